@@ -1,7 +1,7 @@
 from libc.stdint cimport uint32_t
 from libc.string cimport memcpy
 
-from streamcover.engine.buffer cimport Buffer, Reader, Text, int128, take_text
+from streamcover.engine.memory.buffer cimport Buffer, Reader, Text, int128, take_text
 
 
 cdef struct CoverChange:

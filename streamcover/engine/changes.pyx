@@ -1,6 +1,6 @@
 """What one batch changed. It holds copies, so it stays valid while the engine moves on."""
 
-from streamcover.engine.buffer cimport read_from, release, to_int, to_str
+from streamcover.engine.memory.buffer cimport read_from, release, to_int, to_str
 
 
 cdef class Changes:

@@ -3,27 +3,27 @@
 cimport cython
 from libc.stdint cimport int64_t, uint32_t
 
-from streamcover.engine.bound cimport refresh
-from streamcover.engine.buffer cimport Buffer, empty, release
+from streamcover.engine.batch.publish cimport end_batch, write_assignments, write_covers
+from streamcover.engine.batch.schedule cimport Refused, apply_batch
+from streamcover.engine.batch.updates cimport (
+    FINITE_CAPACITY, TOO_MANY_EDGES, TOO_MANY_GRAPHS, TOO_MANY_VERTICES, Engine,
+)
+from streamcover.engine.bound.water_filling cimport refresh
 from streamcover.engine.changes cimport Changes
 from streamcover.engine.events cimport NO_TIME, Event, EventBatch
-from streamcover.engine.expiry cimport next_expiry
-from streamcover.engine.journal cimport write_journal, write_snapshot
-from streamcover.engine.layout cimport UNIT, Graph, Store, graph_at
-from streamcover.engine.loader cimport Loader, finish_load, load_chunk
-from streamcover.engine.packing cimport close_packing, improve, open_packing
-from streamcover.engine.publish cimport end_batch, write_assignments, write_covers
+from streamcover.engine.memory.buffer cimport Buffer, empty, release
+from streamcover.engine.packing.guard cimport close_packing, improve, open_packing
 from streamcover.engine.queries cimport (
     live_edge, live_graph, live_vertex, page_edges, page_graphs, page_incident, page_vertices,
     read_stats, read_trace, view_edge, view_graph, view_vertex,
 )
-from streamcover.engine.resume cimport cover_gathered, cover_stored
-from streamcover.engine.schedule cimport Refused, apply_batch
-from streamcover.engine.scheme cimport BY_DEMAND, close_scheme, open_scheme
-from streamcover.engine.store cimport close_store, open_store
-from streamcover.engine.updates cimport (
-    FINITE_CAPACITY, TOO_MANY_EDGES, TOO_MANY_GRAPHS, TOO_MANY_VERTICES, Engine,
-)
+from streamcover.engine.scheme.constants cimport BY_DEMAND, close_scheme, open_scheme
+from streamcover.engine.state.journal cimport write_journal, write_snapshot
+from streamcover.engine.state.loader cimport Loader, finish_load, load_chunk
+from streamcover.engine.state.resume cimport cover_gathered, cover_stored
+from streamcover.engine.store.expiry cimport next_expiry
+from streamcover.engine.store.graphs cimport close_store, open_store
+from streamcover.engine.store.layout cimport UNIT, Graph, Store, graph_at
 
 from fractions import Fraction
 

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 
-from streamcover.engine.buffer cimport Buffer, Text
+from streamcover.engine.memory.buffer cimport Buffer, Text
 
 cdef enum Op:
     VERTEX

@@ -1,6 +1,6 @@
 """A batch of decoded events, laid out so that the engine can read it without the GIL."""
 
-from streamcover.engine.buffer cimport (
+from streamcover.engine.memory.buffer cimport (
     Reader, extend, from_str, put_bytes, put_text, read_from, release, take_text, to_str,
 )
 

@@ -1,6 +1,6 @@
 from libc.stdint cimport uint32_t
 
-from streamcover.engine.updates cimport Engine
+from streamcover.engine.batch.updates cimport Engine
 
 cdef object read_stats(Engine* engine, bint static)
 cdef uint32_t live_graph(Engine* engine, str name) except? 0

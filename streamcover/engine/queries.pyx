@@ -2,25 +2,23 @@
 
 from libc.string cimport memset
 
-from streamcover.engine.accounts cimport best_cluster, discount, level_bound, potential
-from streamcover.engine.bound cimport filled_bound
-from streamcover.engine.buffer cimport extend, from_str, int128, to_int, to_str
-from streamcover.engine.layout cimport (
+from streamcover.engine.batch.updates cimport COST_BUCKETS
+from streamcover.engine.bound.water_filling cimport filled_bound
+from streamcover.engine.memory.buffer cimport extend, from_str, int128, to_int, to_str
+from streamcover.engine.memory.pool cimport label_text
+from streamcover.engine.memory.sums cimport Sum, add, value
+from streamcover.engine.scheme.accounts cimport best_cluster, discount, level_bound, potential
+from streamcover.engine.scheme.constants cimport guarantee, mass_of
+from streamcover.engine.scheme.levels cimport Step
+from streamcover.engine.scheme.nodes cimport find_node
+from streamcover.engine.store.graphs cimport EdgeKey, find_edge, find_graph, find_vertex
+from streamcover.engine.store.layout cimport (
     DECLARED, LIVE, Edge, Graph, Node, Store, Vertex, copies_for, demand_of, edge_at, edge_of,
     graph_at, graph_of, name_of, next_pin, vertex_at, vertex_of,
 )
-from streamcover.engine.levels cimport Step
-from streamcover.engine.nodes cimport find_node
-from streamcover.engine.pool cimport label_text
-from streamcover.engine.scheme cimport guarantee, mass_of
-from streamcover.engine.store cimport EdgeKey, find_edge, find_graph, find_vertex
-from streamcover.engine.sums cimport Sum, add, value
-from streamcover.engine.updates cimport COST_BUCKETS
 
 from streamcover.engine.events import OP_NAMES
-from streamcover.engine.views import (
-    EdgeView, GraphView, LevelStep, LevelView, Stats, VertexView,
-)
+from streamcover.engine.views import EdgeView, GraphView, LevelStep, LevelView, Stats, VertexView
 
 
 cdef struct Totals:

@@ -4,12 +4,12 @@ from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport strlen
 
-from streamcover.engine.buffer cimport (
-    Buffer, Reader, Text, int128, put_byte, put_bytes, read_from, release, reserve, take_text,
-    to_int,
-)
 from streamcover.engine.changes cimport (
     AssignmentChange, Changes, CoverChange, take_assignment, take_cover,
+)
+from streamcover.engine.memory.buffer cimport (
+    Buffer, Reader, Text, int128, put_byte, put_bytes, read_from, release, reserve, take_text,
+    to_int,
 )
 
 cdef enum:

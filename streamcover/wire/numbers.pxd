@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t
 
-from streamcover.engine.buffer cimport Text
+from streamcover.engine.memory.buffer cimport Text
 from streamcover.wire.tokens cimport FRACTION, INTEGER, Token, is_digit
 
 cdef enum:

@@ -7,8 +7,10 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcmp
 
-from streamcover.engine.buffer cimport Buffer, Text, extend, from_str, release, reserve, same_text
 from streamcover.engine.events cimport DELETE, INSERT, KEEP, NO_TIME, VERTEX, Event, EventBatch
+from streamcover.engine.memory.buffer cimport (
+    Buffer, Text, extend, from_str, release, reserve, same_text,
+)
 from streamcover.wire.numbers cimport UNSURE, cost_of, date_of, scaled
 from streamcover.wire.tokens cimport (
     ABSENT, ARRAY, ESCAPED, INTEGER, NOTHING, STRING, Token, skip_multibyte, skip_space, take_name,

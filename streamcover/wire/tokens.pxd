@@ -7,7 +7,7 @@ function needs the end. Each returns the position after what it read, or NULL to
 from libc.stdint cimport uint8_t
 from libc.string cimport strchr, strncmp
 
-from streamcover.engine.buffer cimport Text
+from streamcover.engine.memory.buffer cimport Text
 
 cdef enum Kind:
     ABSENT

@@ -1,0 +1,93 @@
+"""Ends a batch: writes its net changes in the form that changes.pxd reads, and frees the dead."""
+
+from libc.stdint cimport uint8_t, uint32_t
+
+from streamcover.engine.memory.buffer cimport Text, empty, int128, put_bytes, put_text
+from streamcover.engine.memory.pool cimport label_text
+from streamcover.engine.store.graphs cimport free_edge, free_graph, free_vertex
+from streamcover.engine.store.layout cimport (
+    LIVE, RELEVELLED, RESTATE, STORED, TOUCHED, TouchedEdge, TouchedVertex, Vertex, copies_for,
+    edge_at, edge_size, graph_at, graph_of, name_of, next_pin, pin_at, vertex_at, vertex_of,
+)
+
+
+cdef Py_ssize_t write_covers(Buffer* out, const Store* store) except -1 nogil:
+    cdef Py_ssize_t increases = _write_covers(out, store, True)
+    return increases + _write_covers(out, store, False)
+
+
+cdef Py_ssize_t _write_covers(Buffer* out, const Store* store, bint rising) except -1 nogil:
+    cdef TouchedVertex* touched = <TouchedVertex*>store.touched_vertices.data
+    cdef Py_ssize_t count = 0
+    cdef Vertex* vertex
+    cdef int128 copies, delta
+    cdef size_t i
+    for i in range(store.touched_vertices.size // sizeof(TouchedVertex)):
+        vertex = vertex_at(store, touched[i].vertex)
+        copies = copies_for(vertex.load, vertex.capacity)
+        delta = copies - touched[i].copies
+        if delta and (delta > 0) == rising:
+            put_text(out, label_text(&graph_at(store, vertex.graph).label))
+            put_text(out, label_text(&vertex.label))
+            put_bytes(out, &copies, sizeof(int128))
+            put_bytes(out, &delta, sizeof(int128))
+            count += 1
+    return count
+
+
+cdef Py_ssize_t write_assignments(Buffer* out, const Store* store, bint every) except -1 nogil:
+    """Those that changed, or with `every` also those that did not."""
+    cdef TouchedEdge* touched = <TouchedEdge*>store.touched_edges.data
+    cdef Py_ssize_t count = 0
+    cdef uint32_t e, owner
+    cdef size_t i
+    for i in range(store.touched_edges.size // sizeof(TouchedEdge)):
+        owner = pin_at(store, edge_at(store, touched[i].edge).owner).vertex
+        if owner != touched[i].owner and not (every and owner):
+            _write_assignment(out, store, touched[i].edge)
+            count += 1
+    if every:
+        for e in range(1, store.edge_pool.top):
+            if edge_at(store, e).flags & LIVE:
+                _write_assignment(out, store, e)
+                count += 1
+    return count
+
+
+cdef int _write_assignment(Buffer* out, const Store* store, uint32_t e) except -1 nogil:
+    cdef Text name = name_of(store, e)
+    cdef uint32_t pin = 0 if name.size else 2 * e
+    cdef uint32_t count = 0 if name.size else edge_size(store, e)
+    put_text(out, label_text(&graph_of(store, e).label))
+    put_text(out, name)
+    put_text(out, label_text(&vertex_of(store, edge_at(store, e).owner).label))
+    put_bytes(out, &count, sizeof(uint32_t))
+    while pin:
+        put_text(out, label_text(&vertex_of(store, pin).label))
+        pin = next_pin(store, pin)
+    return 0
+
+
+cdef void end_batch(Store* store) noexcept nogil:
+    cdef uint32_t slot
+    cdef size_t i
+    for i in range(store.touched_edges.size // sizeof(TouchedEdge)):
+        slot = (<TouchedEdge*>store.touched_edges.data)[i].edge
+        if not _survives(&edge_at(store, slot).flags):
+            free_edge(store, slot)
+    for i in range(store.touched_vertices.size // sizeof(TouchedVertex)):
+        slot = (<TouchedVertex*>store.touched_vertices.data)[i].vertex
+        if not _survives(&vertex_at(store, slot).flags):
+            free_vertex(store, slot)
+    for i in range(store.touched_graphs.size // sizeof(uint32_t)):
+        slot = (<uint32_t*>store.touched_graphs.data)[i]
+        if not _survives(&graph_at(store, slot).flags):
+            free_graph(store, slot)
+    empty(&store.touched_edges)
+    empty(&store.touched_vertices)
+    empty(&store.touched_graphs)
+
+
+cdef inline bint _survives(uint8_t* flags) noexcept nogil:
+    flags[0] = flags[0] & ~(TOUCHED | RESTATE | RELEVELLED) | STORED
+    return flags[0] & LIVE

@@ -1,0 +1,14 @@
+from libc.stdint cimport uint32_t
+
+from streamcover.engine.batch.updates cimport Engine
+from streamcover.engine.memory.buffer cimport Buffer
+
+
+cdef struct Refused:
+    uint32_t place      # in the batch
+    int verdict
+
+
+cdef int apply_batch(
+    Engine* engine, const Buffer* events, const Buffer* texts, Buffer* refused
+) except -1 nogil

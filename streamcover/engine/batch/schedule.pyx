@@ -1,0 +1,186 @@
+"""Applies a batch so as to wait little on memory: a graph at a time, and prefetching.
+
+Graphs share only the partition's limits and its clock. If either could matter, the events go in
+the order in which they came.
+"""
+
+from libc.string cimport memset
+
+from streamcover.engine.batch.updates cimport APPLIED, apply_event
+from streamcover.engine.events cimport Event
+from streamcover.engine.memory.buffer cimport (
+    Reader, Text, extend, order_of, prefetch, read_from, release, same_text, take_text,
+)
+from streamcover.engine.memory.pool cimport hash_text
+from streamcover.engine.store.graphs cimport EdgeKey, edge_bucket, find_graph, vertex_bucket
+from streamcover.engine.store.layout cimport Store, Vertex, edge_at, prefetch_vertex, vertex_at
+
+cdef enum:
+    WINDOW = 16
+    CACHED_VERTICES = 20000     # a smaller store is in the processor's cache already
+
+
+cdef struct Place:
+    const char* texts
+    uint32_t next       # the chain's next event; 0 if there is none
+    uint32_t last       # on a chain's first event, one more than its last; else 0
+
+
+cdef struct Window:
+    const Event* events
+    const Place* places
+    uint32_t count
+    uint32_t members[WINDOW]
+
+
+cdef int apply_batch(
+    Engine* engine, const Buffer* events, const Buffer* texts, Buffer* refused
+) except -1 nogil:
+    """Add a `Refused` for each event that is not applied, in no set order."""
+    cdef const Event* first = <const Event*>events.data
+    cdef uint32_t count = events.size // sizeof(Event)
+    cdef Buffer places = Buffer(NULL, 0, 0)
+    try:
+        _link(first, count, read_from(texts), _independent(engine, first, count), &places)
+        _apply_chains(engine, first, count, <Place*>places.data, refused)
+    finally:
+        release(&places)
+    return 0
+
+
+cdef bint _independent(const Engine* engine, const Event* events, uint32_t count) noexcept nogil:
+    cdef size_t i, vertices = count
+    for i in range(count):
+        vertices += events[i].endpoints
+    return (
+        not engine.expiry.ttl
+        and engine.store.graphs + <size_t>count <= engine.rules.max_graphs
+        and engine.store.edges + <size_t>count <= engine.rules.max_edges
+        and engine.store.vertices + vertices <= engine.rules.max_vertices
+    )
+
+
+cdef int _link(
+    const Event* events, uint32_t count, Reader reader, bint by_graph, Buffer* out
+) except -1 nogil:
+    """Fill `out` with a Place for each event: one chain, or one for each graph."""
+    cdef size_t mask = 1
+    while mask < 2 * <size_t>count:
+        mask = 2 * mask + 1
+    cdef size_t size = count * sizeof(Place) + (mask + 1) * sizeof(uint32_t)
+    cdef Place* places = <Place*>extend(out, size)
+    cdef uint32_t* table = <uint32_t*>(places + count)
+    cdef Text graph, before = Text(NULL, 0)
+    cdef uint32_t i, head = 0
+    memset(places, 0, size)
+    for i in range(count):
+        places[i].texts = reader.at
+        graph = take_text(&reader)
+        for _ in range(events[i].endpoints + 1):
+            take_text(&reader)
+        if by_graph and not same_text(graph, before):
+            head, before = _first_of(places, table, mask, graph, i), graph
+        if head != i:
+            places[places[head].last - 1].next = i
+        places[head].last = i + 1
+    return 0
+
+
+cdef inline uint32_t _first_of(
+    const Place* places, uint32_t* table, size_t mask, Text graph, uint32_t i
+) noexcept nogil:
+    """The graph's first event, which is `i` if the table has not seen the graph."""
+    cdef size_t slot = hash_text(graph) & mask
+    cdef Reader reader
+    while table[slot]:
+        reader.at = places[table[slot] - 1].texts
+        if same_text(take_text(&reader), graph):
+            return table[slot] - 1
+        slot = (slot + 1) & mask
+    table[slot] = i + 1
+    return i
+
+
+cdef int _apply_chains(
+    Engine* engine, const Event* events, uint32_t count, const Place* places, Buffer* refused
+) except -1 nogil:
+    cdef uint32_t head, i
+    cdef Window window
+    window.events, window.places, window.count = events, places, 0
+    for head in range(count):
+        i = head
+        while places[head].last:
+            window.members[window.count] = i
+            window.count += 1
+            if window.count == WINDOW:
+                _apply_window(engine, &window, refused)
+            i = places[i].next
+            if not i:
+                break
+    return _apply_window(engine, &window, refused)
+
+
+cdef int _apply_window(Engine* engine, Window* window, Buffer* refused) except -1 nogil:
+    cdef Reader texts
+    cdef uint32_t i
+    cdef int verdict
+    if engine.store.vertices > CACHED_VERTICES:
+        _prefetch(&engine.store, window)
+    for i in window.members[:window.count]:
+        texts.at = window.places[i].texts
+        verdict = apply_event(engine, window.events + i, &texts)
+        if verdict != APPLIED:
+            (<Refused*>extend(refused, sizeof(Refused)))[0] = Refused(i, verdict)
+    window.count = 0
+    return 0
+
+
+cdef void _prefetch(const Store* store, Window* window) noexcept nogil:
+    """For two-ended edges, take each step of their lookups together. A wrong guess does no harm."""
+    cdef uint32_t* buckets[2 * WINDOW]
+    cdef uint32_t ends[2 * WINDOW]
+    cdef size_t i, j, count = _find_buckets(store, window, buckets)
+    cdef EdgeKey key = EdgeKey(0, Text(NULL, 0), NULL, 2)
+    cdef Vertex* vertex
+    for i in range(count):
+        ends[i] = buckets[i][0]
+        prefetch_vertex(vertex_at(store, ends[i]))
+    for i in range(count):
+        vertex = vertex_at(store, ends[i])
+        prefetch_vertex(vertex_at(store, vertex.entry.chain))
+        prefetch(vertex.pins)
+        prefetch(vertex.node.buckets)
+    for i in range(0, count, 2):
+        key.vertices = ends + i
+        buckets[i] = edge_bucket(store, &key)
+        prefetch(buckets[i])
+    for i in range(0, count, 2):
+        prefetch(edge_at(store, buckets[i][0]))
+    for i in range(count):
+        vertex = vertex_at(store, ends[i])
+        for j in range(min(vertex.degree, <uint32_t>4)):
+            prefetch(edge_at(store, vertex.pins[j] >> 1))
+
+
+cdef size_t _find_buckets(const Store* store, Window* window, uint32_t** buckets) noexcept nogil:
+    cdef Text u, v, graph, before = Text(NULL, 0)
+    cdef size_t count = 0
+    cdef uint32_t i, g = 0
+    cdef Reader texts
+    for i in window.members[:window.count]:
+        if window.events[i].endpoints != 2:
+            continue
+        texts.at = window.places[i].texts
+        graph = take_text(&texts)
+        if not same_text(graph, before):
+            g, before = find_graph(store, graph), graph
+        take_text(&texts)
+        u = take_text(&texts)
+        v = take_text(&texts)
+        if order_of(u, v) > 0:
+            u, v = v, u
+        buckets[count], buckets[count + 1] = vertex_bucket(store, g, u), vertex_bucket(store, g, v)
+        prefetch(buckets[count])
+        prefetch(buckets[count + 1])
+        count += 2
+    return count

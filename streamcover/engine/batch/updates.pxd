@@ -1,0 +1,56 @@
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+
+from streamcover.engine.bound.water_filling cimport Bound
+from streamcover.engine.events cimport Event
+from streamcover.engine.memory.buffer cimport Buffer, Reader
+from streamcover.engine.packing.guard cimport Packing
+from streamcover.engine.scheme.levels cimport Levels
+from streamcover.engine.store.expiry cimport Expiry
+from streamcover.engine.store.layout cimport Store
+
+cdef enum Verdict:
+    APPLIED
+    TOO_MANY_EDGES
+    TOO_MANY_VERTICES
+    TOO_MANY_GRAPHS
+    FINITE_CAPACITY
+    UNSPLIT_DEMAND
+
+cdef enum:
+    COST_BUCKETS = 23
+
+
+cdef struct Rules:
+    double default_cost
+    int64_t default_capacity
+    int64_t max_split_demand    # in millionths; 0 unless demands are split
+    uint32_t max_edges
+    uint32_t max_vertices
+    uint32_t max_graphs
+
+
+cdef struct Counters:
+    uint64_t events[5]
+    uint64_t repeated_inserts
+    uint64_t unknown_deletes
+    uint64_t expired_edges
+    uint64_t update_cost[COST_BUCKETS]
+
+
+cdef struct Engine:
+    Store store
+    Levels levels
+    Packing packing
+    Bound bound
+    Expiry expiry
+    Rules rules
+    Counters counters
+    bint gathering      # events only go into the store, for the static scheme to cover
+    uint32_t graph      # the last event's, which the next is likely to share
+    Buffer ids          # scratch: an event's endpoints, as Text
+    Buffer vertices     # scratch: the same, as slots
+
+
+cdef int apply_event(Engine* engine, const Event* event, Reader* texts) except -1 nogil
+cdef bint fits_split(const Rules* rules, int64_t demand) noexcept nogil
+cdef int change_terms(Engine* engine, uint32_t v, double cost, int64_t capacity) except -1 nogil

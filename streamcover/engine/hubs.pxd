@@ -1,8 +1,0 @@
-from libc.stdint cimport uint32_t
-
-from streamcover.engine.layout cimport Graph
-from streamcover.engine.levels cimport Levels
-
-cdef bint may_lag(Levels* levels, uint32_t v) except -1 nogil
-cdef bint must_catch_up(Levels* levels, Graph* graph) noexcept nogil
-cdef int catch_up(Levels* levels, Graph* graph) except -1 nogil

@@ -1,0 +1,1 @@
+"""Buffers, pools, heaps and exact sums, which know nothing of graphs."""

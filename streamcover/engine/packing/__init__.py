@@ -1,0 +1,1 @@
+"""The published cover, and the search for a cheaper one."""

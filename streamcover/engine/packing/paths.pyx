@@ -1,0 +1,86 @@
+"""Finds room without opening a copy: short paths of reassignments that end in slack."""
+
+from streamcover.engine.packing.trial cimport has_room, move, roll_back, trial_size
+from streamcover.engine.store.layout cimport demand_of, edge_of, next_pin, vertex_at, vertex_of
+
+cdef enum:
+    MOVE_STEPS = 4
+
+
+cdef int64_t make_way(Search* search, uint32_t e, int depth) except -1 nogil:
+    """Push other edges aside for an unserved edge. Return the pin that now has room, or 0."""
+    _new_epoch(search)
+    return _push(search, e, 0, depth)
+
+
+cdef bint unload(Search* search, Vertex* vertex, int depth) except -1 nogil:
+    """Move edges off an overloaded vertex. Those that move stay moved, even if it fails."""
+    _new_epoch(search)
+    return _shed(search, vertex, 0, depth)
+
+
+cdef inline void _new_epoch(Search* search) noexcept nogil:
+    cdef uint32_t v
+    search.epoch += 1
+    if not search.epoch:
+        for v in range(search.store.vertex_pool.top):
+            vertex_at(search.store, v).stamp = 0
+        search.epoch = 1
+
+
+cdef inline uint32_t _roomy_pin(Search* search, uint32_t e, uint32_t own) noexcept nogil:
+    """An endpoint other than `own` with slack for the edge, or 0."""
+    cdef Store* store = search.store
+    cdef int64_t demand = demand_of(store, e)
+    cdef uint32_t pin = 2 * e
+    while pin:
+        if pin != own:
+            search.steps += 1
+            if vertex_of(store, pin).slack >= demand:
+                return pin
+        pin = next_pin(store, pin)
+    return 0
+
+
+cdef inline int64_t _push(Search* search, uint32_t e, uint32_t own, int depth) except -1 nogil:
+    cdef Store* store = search.store
+    cdef size_t size = trial_size(&search.trial)
+    cdef uint32_t pin = 2 * e
+    cdef Vertex* other
+    while pin:
+        if pin != own:
+            search.steps += 1
+            other = vertex_of(store, pin)
+            if other.capacity and other.owned and other.stamp != search.epoch:
+                if _shed(search, other, demand_of(store, e), depth):
+                    other.stamp = 0
+                    return pin
+                roll_back(&search.trial, size)
+        pin = next_pin(store, pin)
+    return 0
+
+
+cdef bint _shed(Search* search, Vertex* vertex, int64_t room, int depth) except -1 nogil:
+    """Try the neighbours' own slack first, and only then longer paths."""
+    cdef uint32_t e, i, own, pin, tries
+    cdef int deep
+    vertex.stamp = search.epoch
+    for deep in range(2 if depth else 1):
+        i = draw(search, vertex.owned)
+        tries = min(vertex.owned, search.effort.width)
+        while tries and not has_room(vertex, room):
+            if out_of_steps(search):
+                return False
+            i = (i if 0 < i <= vertex.owned else vertex.owned) - 1
+            own = vertex.pins[i]
+            e = edge_of(search.store, own)
+            pin = _push(search, e, own, depth - 1) if deep else _roomy_pin(search, e, own)
+            if pin:
+                search.steps += MOVE_STEPS
+                move(&search.trial, e, pin)
+                tries = min(vertex.owned, search.effort.width)
+            else:
+                tries -= 1
+        if has_room(vertex, room):
+            return True
+    return False

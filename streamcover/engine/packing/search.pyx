@@ -1,0 +1,306 @@
+"""The moves that open and close copies.
+
+    exchange  close a copy, open others for the edges that find no room, and harvest those
+    harvest   close neighbours' copies into a vertex's slack
+    invite    open a copy, and harvest it
+    wander    exchange at a loss, then look for a way down through exchanges of equal cost
+"""
+
+from libc.float cimport DBL_MIN
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+
+from streamcover.engine.packing.paths cimport draw, make_way, out_of_steps, unload
+from streamcover.engine.packing.trial cimport (
+    Change, add_copies, change_at, copies_to_fit, has_copy, move, opened_at, roll_back, trial_size,
+)
+from streamcover.engine.store.layout cimport (
+    FRESH, ON_TRIAL, Store, Vertex, demand_of, edge_at, edge_of, next_pin, pin_at, swap_pins,
+    vertex_at, vertex_of,
+)
+
+cdef double ROUNDING = 1e-9
+# The share of a vertex's other edges that a new copy of it can expect to take over.
+cdef double TAKEOVER = 0.3
+# A copy that is less full than this is worth trying to close, however many edges it holds.
+cdef double LOOSE = 0.3
+# Slack for more edges than this is not what keeps a neighbour's copy open.
+cdef double SCARCE = 16
+
+
+cdef struct Stake:
+    # How much of a loss a move may run up on its way.
+    int opens
+    double loss
+
+
+cdef int serve(Search* search, uint32_t e) except -1 nogil:
+    """Give a new edge an owner. Open a copy only when no room can be made."""
+    cdef Store* store = search.store
+    cdef int64_t demand = demand_of(store, e)
+    cdef uint32_t pin = 2 * e, best = 0
+    cdef double score = INFINITY
+    while pin:
+        if vertex_of(store, pin).slack >= demand:
+            if not best or _demand_for(vertex_of(store, pin)) < _demand_for(vertex_of(store, best)):
+                best = pin
+        pin = next_pin(store, pin)
+    if not best:
+        best = make_way(search, e, search.effort.place_depth)
+    if not best:
+        best = _best_to_open(search, e, 0, 0, &score)
+        _open_for(search, e, best)
+    return move(&search.trial, e, best)
+
+
+cdef inline uint32_t _demand_for(const Vertex* vertex) noexcept nogil:
+    """How many edges compete for its slack."""
+    return vertex.degree if vertex.capacity else 0
+
+
+cdef int search_from(Search* search, uint32_t v, bint drift) except -1 nogil:
+    """Look for a cheaper cover near `v`. With `drift`, one of equal cost will do."""
+    cdef Vertex* vertex = vertex_at(search.store, v)
+    cdef bint fresh = vertex.marks & FRESH
+    cdef double gain = 0 if drift else ROUNDING
+    vertex.marks &= ~FRESH
+    if not vertex.owned:
+        return _invite(search, v)
+    cdef int64_t demand = demand_of(search.store, edge_of(search.store, vertex.pins[0]))
+    if fresh or _worth_closing(vertex, demand, search.effort.load):
+        if _exchange(search, v, True, gain):
+            return 0
+    if fresh or (vertex.capacity and vertex.slack <= SCARCE * demand):
+        _harvest(search, v)
+    if fresh and vertex.capacity and vertex.slack < demand and not trial_size(&search.trial):
+        _invite(search, v)
+    if search.effort.walk and vertex.cost and not trial_size(&search.trial):
+        _wander(search, v, gain)
+    return 0
+
+
+cdef inline bint _worth_closing(const Vertex* vertex, int64_t demand, double edges) noexcept nogil:
+    if not vertex.capacity:
+        return True
+    return vertex.capacity - vertex.slack <= max(edges * demand, LOOSE * vertex.capacity)
+
+
+cdef inline bint _keep(Search* search, size_t size, double limit) noexcept nogil:
+    """Take back the changes from `size` on, unless the trial's cost is at most `limit`."""
+    if search.trial.cost <= limit:
+        return True
+    roll_back(&search.trial, size)
+    return False
+
+
+# Opening
+
+cdef uint32_t _best_to_open(
+    Search* search, uint32_t e, uint32_t own, double noise, double* best
+) noexcept nogil:
+    """The endpoint with the lowest cost per edge that it may come to serve, if below `best`."""
+    cdef int64_t demand = demand_of(search.store, e)
+    cdef uint32_t pin = 2 * e, found = 0
+    cdef double served, score
+    cdef Vertex* vertex
+    while pin:
+        vertex = vertex_of(search.store, pin)
+        if pin != own and not vertex.marks & ON_TRIAL:
+            search.steps += 1
+            served = 1 + TAKEOVER * (vertex.degree - vertex.owned - 1)
+            if vertex.capacity:
+                served = min(served, max(<double>vertex.capacity / demand, 1))
+            score = vertex.cost * copies_to_fit(vertex, demand) / served
+            score *= 1 + noise * draw(search, 1024) / 1024
+            if score < best[0]:
+                best[0], found = score, pin
+        pin = next_pin(search.store, pin)
+    return found
+
+
+cdef inline int _open_for(Search* search, uint32_t e, uint32_t pin) except -1 nogil:
+    cdef uint32_t v = pin_at(search.store, pin).vertex
+    search.steps += 2
+    return add_copies(
+        &search.trial, v, copies_to_fit(vertex_at(search.store, v), demand_of(search.store, e))
+    )
+
+
+cdef inline bint _afford(
+    Search* search, uint32_t pin, Stake* stake, double start
+) except -1 nogil:
+    """Open a copy for the pin's edge, and say whether the stake covers it."""
+    _open_for(search, edge_of(search.store, pin), pin)
+    stake.opens -= 1
+    cdef double loss = search.trial.cost - start
+    return loss <= 0 or (stake.opens >= 0 and loss <= stake.loss)
+
+
+# Closing
+
+cdef bint _evict(Search* search, uint32_t v, Stake stake, int depth) except -1 nogil:
+    """Close a copy and find its edges other owners. If this fails, the caller rolls back."""
+    cdef Vertex* vertex = vertex_at(search.store, v)
+    cdef double start = search.trial.cost
+    cdef uint32_t pin
+    search.steps += 2
+    add_copies(&search.trial, v, -1)
+    if _has_no_copy_left(vertex) and not _open_exits(search, vertex, &stake, start):
+        return False
+    while not unload(search, vertex, depth):
+        pin = 0 if out_of_steps(search) else _best_exit(search, vertex)
+        if not pin or not _afford(search, pin, &stake, start):
+            return False
+        move(&search.trial, edge_of(search.store, pin), pin)
+    if 0 < vertex.capacity <= vertex.slack:
+        add_copies(&search.trial, v, -(vertex.slack // vertex.capacity))
+    return True
+
+
+cdef inline bint _has_no_copy_left(const Vertex* vertex) noexcept nogil:
+    # `load` is as it was before the trial, which is good enough to choose a strategy by.
+    return not vertex.capacity or vertex.load == -vertex.slack
+
+
+cdef bint _open_exits(Search* search, Vertex* vertex, Stake* stake, double start) except -1 nogil:
+    """Before any edge moves, open a copy for each one that has no open neighbour.
+
+    Those edges go to the front, so that a vertex that cannot close finds out at once next time.
+    """
+    cdef Store* store = search.store
+    cdef uint32_t i, e, pin, stuck = 0
+    cdef double score
+    for i in range(vertex.owned):
+        if out_of_steps(search):
+            return False
+        e = edge_of(store, vertex.pins[i])
+        if _has_open_neighbour(search, e, vertex.pins[i]):
+            continue
+        score = INFINITY
+        pin = _best_to_open(search, e, vertex.pins[i], search.effort.noise, &score)
+        swap_pins(store, vertex, i, stuck)
+        stuck += 1
+        if not pin or not _afford(search, pin, stake, start):
+            return False
+    return True
+
+
+cdef inline bint _has_open_neighbour(Search* search, uint32_t e, uint32_t own) noexcept nogil:
+    cdef uint32_t pin = 2 * e
+    while pin:
+        if pin != own:
+            search.steps += 1
+            if has_copy(vertex_of(search.store, pin)):
+                return True
+        pin = next_pin(search.store, pin)
+    return False
+
+
+cdef uint32_t _best_exit(Search* search, Vertex* vertex) noexcept nogil:
+    """The pin to open a copy at, among the far ends of some of the vertex's edges."""
+    cdef double score = INFINITY
+    cdef uint32_t i, pin, best = 0
+    for i in range(min(vertex.owned, search.effort.width)):
+        pin = vertex.pins[i]
+        pin = _best_to_open(search, edge_of(search.store, pin), pin, search.effort.noise, &score)
+        best = pin if pin else best
+    return best
+
+
+# Moves
+
+cdef bint _exchange(Search* search, uint32_t v, bint first, double gain) except -1 nogil:
+    """Only the first exchange of a move may run up a loss, to win it back by harvesting."""
+    cdef Vertex* vertex = vertex_at(search.store, v)
+    cdef size_t size = trial_size(&search.trial)
+    cdef double limit = search.trial.cost - gain * vertex.cost
+    cdef Stake stake = Stake(search.effort.opens if first else 0, search.effort.loss * vertex.cost)
+    if not has_copy(vertex) or vertex.marks & ON_TRIAL or not vertex.cost:
+        return False
+    if not _evict(search, v, stake, search.effort.inner_depth if size else search.effort.depth):
+        roll_back(&search.trial, size)
+        return False
+    if first:
+        _harvest_opened(search, size)
+    return _keep(search, size, limit)
+
+
+cdef int _harvest_opened(Search* search, size_t start) except -1 nogil:
+    cdef size_t i
+    for i in range(start, trial_size(&search.trial)):
+        if opened_at(&search.trial, i):
+            _harvest(search, opened_at(&search.trial, i))
+    return 0
+
+
+cdef int _harvest(Search* search, uint32_t v) except -1 nogil:
+    cdef Store* store = search.store
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef uint32_t i = vertex.owned + draw(search, vertex.degree - vertex.owned)
+    cdef uint32_t e, owner, tries = search.effort.callers
+    cdef int64_t demand
+    for _ in range(vertex.degree - vertex.owned):
+        if not tries or vertex.slack <= 0 or vertex.owned == vertex.degree or out_of_steps(search):
+            break
+        i = i + 1 if vertex.owned <= i + 1 < vertex.degree else vertex.owned
+        e = edge_of(store, vertex.pins[i])
+        demand, owner = demand_of(store, e), pin_at(store, edge_at(store, e).owner).vertex
+        search.steps += 1
+        tries -= 1
+        if vertex.slack < demand:
+            continue
+        if _worth_closing(vertex_at(store, owner), demand, search.effort.inner_load):
+            if _exchange(search, owner, False, ROUNDING):
+                tries = search.effort.callers
+    return 0
+
+
+cdef int _invite(Search* search, uint32_t v) except -1 nogil:
+    cdef double gain = ROUNDING * vertex_at(search.store, v).cost
+    add_copies(&search.trial, v, 1)
+    _harvest(search, v)
+    _keep(search, 0, -max(gain, DBL_MIN))
+    return 0
+
+
+cdef int _wander(Search* search, uint32_t v, double gain) except -1 nogil:
+    cdef double cost = vertex_at(search.store, v).cost
+    cdef Stake stake = Stake(4 * search.effort.opens, 4 * search.effort.loss * cost)
+    cdef size_t size = 1  # `v` stays closed
+    if not _evict(search, v, stake, search.effort.depth):
+        roll_back(&search.trial, 0)
+        return 0
+    _harvest_opened(search, 0)
+    for _ in range(search.effort.walk):
+        if search.trial.cost <= -gain * cost or out_of_steps(search):
+            break
+        _release(search, size)
+        size = trial_size(&search.trial)
+        search.steps += 4
+        _exchange(search, _near_trial(search), True, 0)
+    _keep(search, 0, -gain * cost)
+    return 0
+
+
+cdef void _release(Search* search, size_t start) noexcept nogil:
+    """Let the next exchange touch the vertices that the last one changed."""
+    cdef Change* change
+    cdef size_t i
+    for i in range(start, trial_size(&search.trial)):
+        change = change_at(&search.trial, i)
+        if not change.edge:
+            vertex_at(search.store, change.vertex).marks &= ~ON_TRIAL
+
+
+cdef uint32_t _near_trial(Search* search) noexcept nogil:
+    """A vertex with a copy, a step or two from one that the trial has changed."""
+    cdef Store* store = search.store
+    cdef Change* change = change_at(&search.trial, draw(search, trial_size(&search.trial)))
+    cdef uint32_t e = 0, pin, v = change.vertex
+    if change.edge:
+        v = pin_at(store, change.target if draw(search, 2) else change.source).vertex
+    for _ in range(1 + draw(search, 2)):
+        pin = vertex_at(store, v).pins[draw(search, vertex_at(store, v).degree)]
+        e, pin = edge_of(store, pin), next_pin(store, pin)
+        v = pin_at(store, pin if pin else 2 * e).vertex
+    return v if has_copy(vertex_at(store, v)) else pin_at(store, edge_at(store, e).owner).vertex

@@ -1,6 +1,0 @@
-from streamcover.engine.buffer cimport Buffer
-from streamcover.engine.layout cimport Store
-
-cdef Py_ssize_t write_covers(Buffer* out, const Store* store) except -1 nogil
-cdef Py_ssize_t write_assignments(Buffer* out, const Store* store, bint every) except -1 nogil
-cdef void end_batch(Store* store) noexcept nogil

@@ -1,0 +1,155 @@
+"""The static scheme (Lemma 6, section 5.3): every vertex comes down from level L.
+
+The paper lowers one vertex at a time. Then a dear vertex can be stuck high up only because its
+descent would overload a cheap neighbour, and the lemma fails. Here all come down together, and a
+vertex stops only when its own weight would pass its cost, which is what the proof needs.
+"""
+
+from libc.math cimport INFINITY
+from libc.stdint cimport uint32_t
+
+from streamcover.engine.memory.buffer cimport Buffer, extend, release
+from streamcover.engine.memory.sums cimport Sum, add, value, zero
+from streamcover.engine.scheme.constants cimport capacity_in, last_level_above, mass_of
+from streamcover.engine.scheme.nodes cimport add_node
+from streamcover.engine.store.layout cimport (
+    Vertex, demand_of, edge_at, edge_of, next_member, next_pin, vertex_at, vertex_of,
+)
+
+
+cdef struct Descent:
+    Vertex* vertex
+    Sum falling         # the mass of its edges that are still coming down
+    uint32_t edges      # their number
+    double stopped      # the mass of those that stopped at the current level
+    double above        # the weight of those that stopped higher up
+
+
+cdef struct Rounds:
+    Store* store
+    const Scheme* scheme
+    int level
+    Buffer descents     # indexed by `Vertex.stamp`
+    Buffer active       # of Descent*
+    Buffer suspects     # of Descent*
+
+
+cdef int choose_levels(Store* store, const Scheme* scheme, Graph* graph) except -1 nogil:
+    """Leave each vertex that stops above its floor with a node at that level."""
+    cdef Rounds rounds
+    cdef uint32_t v = graph.members
+    rounds.store, rounds.scheme = store, scheme
+    rounds.descents = rounds.active = rounds.suspects = Buffer(NULL, 0, 0)
+    try:
+        _start(&rounds, graph)
+        while rounds.active.size:
+            _round(&rounds)
+    finally:
+        release(&rounds.descents)
+        release(&rounds.active)
+        release(&rounds.suspects)
+    while v:
+        vertex_at(store, v).stamp = 0
+        v = next_member(store, graph, v)
+    return 0
+
+
+cdef int _start(Rounds* rounds, Graph* graph) except -1 nogil:
+    cdef Store* store = rounds.store
+    cdef Descent* descents = <Descent*>extend(&rounds.descents, graph.vertices * sizeof(Descent))
+    cdef Descent* descent
+    cdef Vertex* vertex
+    cdef uint32_t i, j, e, v = graph.members
+    cdef double safe = INFINITY
+    for i in range(graph.vertices):
+        descent, vertex = descents + i, vertex_at(store, v)
+        descent.vertex, descent.edges = vertex, vertex.degree
+        descent.stopped = descent.above = 0
+        vertex.stamp = i
+        zero(&descent.falling)
+        for j in range(vertex.degree):
+            e = edge_of(store, vertex.pins[j])
+            edge_at(store, e).advice = 0
+            add(&descent.falling, mass_of(rounds.scheme, demand_of(store, e)))
+        if vertex.degree and vertex.cost:
+            safe = min(safe, vertex.cost / value(&descent.falling))
+            _push(&rounds.active, descent)
+        v = vertex.members.next
+    rounds.level = rounds.scheme.free
+    for i in range(graph.vertices):
+        if descents[i].vertex.cost == 0:
+            _stop(rounds, descents + i)
+    for i in range(graph.vertices):
+        descents[i].stopped = 0
+    rounds.suspects.size = 0
+    rounds.level = last_level_above(rounds.scheme, 1, safe) + 1
+    return 0
+
+
+cdef int _round(Rounds* rounds) except -1 nogil:
+    """Stop those who cannot go below the current level, and take the others down by one."""
+    cdef Descent** active = <Descent**>rounds.active.data
+    cdef size_t i, kept = 0, count = rounds.active.size // sizeof(Descent*)
+    cdef Descent* descent
+    for i in range(count):
+        _push(&rounds.suspects, active[i])
+        while rounds.suspects.size:
+            rounds.suspects.size -= sizeof(Descent*)
+            descent = (<Descent**>(rounds.suspects.data + rounds.suspects.size))[0]
+            if descent.edges and _weight_below(rounds, descent) > descent.vertex.cost:
+                _stop(rounds, descent)
+    for i in range(count):
+        descent = active[i]
+        descent.above += _bucket_weight(rounds, descent, descent.stopped, rounds.level)
+        descent.stopped = 0
+        if descent.edges:
+            active[kept] = descent
+            kept += 1
+    rounds.active.size = kept * sizeof(Descent*)
+    rounds.level -= 1
+    return 0
+
+
+cdef inline double _bucket_weight(
+    Rounds* rounds, Descent* descent, double mass, int level
+) noexcept nogil:
+    return min(capacity_in(descent.vertex, 0), mass) * rounds.scheme.weights[level]
+
+
+cdef inline double _weight_below(Rounds* rounds, Descent* descent) noexcept nogil:
+    return (
+        _bucket_weight(rounds, descent, value(&descent.falling), rounds.level - 1)
+        + _bucket_weight(rounds, descent, descent.stopped, rounds.level)
+        + descent.above
+    )
+
+
+cdef int _stop(Rounds* rounds, Descent* descent) except -1 nogil:
+    cdef Store* store = rounds.store
+    cdef Vertex* vertex = descent.vertex
+    cdef Descent* other
+    cdef uint32_t i, e, pin
+    cdef double mass
+    add_node(vertex, 0).level = rounds.level
+    for i in range(vertex.degree):
+        e = edge_of(store, vertex.pins[i])
+        if edge_at(store, e).advice:
+            continue
+        edge_at(store, e).advice = vertex.pins[i]
+        mass = mass_of(rounds.scheme, demand_of(store, e))
+        pin = 2 * e
+        while pin:
+            other = <Descent*>rounds.descents.data + vertex_of(store, pin).stamp
+            add(&other.falling, -mass)
+            other.stopped += mass
+            other.edges -= 1
+            if other != descent:
+                # With a capacity, an edge that stops can make a neighbour heavier.
+                _push(&rounds.suspects, other)
+            pin = next_pin(store, pin)
+    return 0
+
+
+cdef inline int _push(Buffer* stack, Descent* descent) except -1 nogil:
+    (<Descent**>extend(stack, sizeof(Descent*)))[0] = descent
+    return 0

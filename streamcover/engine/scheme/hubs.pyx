@@ -1,0 +1,53 @@
+"""Keeps a hub whose cost or capacity flips from moving all of its edges each time.
+
+A hub's first change goes through the levels in full. For its later ones, its nodes keep the
+highest cost and the lowest capacity that they have had, and its edges' duals count only at a
+discount that suits its real terms. The levels catch up once the graph has had as many changes as
+it has edges, or at once if the discounted bound stops proving the guarantee.
+"""
+
+from streamcover.engine.memory.buffer cimport extend
+from streamcover.engine.memory.sums cimport value
+from streamcover.engine.scheme.accounts cimport level_bound
+from streamcover.engine.scheme.constants cimport guarantee
+from streamcover.engine.scheme.levels cimport change_vertex
+from streamcover.engine.store.layout cimport WATCHED, Vertex, graph_at, vertex_at
+
+cdef enum:
+    HUB_DEGREE = 256
+
+
+cdef bint may_lag(Levels* levels, uint32_t v) except -1 nogil:
+    """Call it once for each change of a vertex's terms, before the change."""
+    cdef Vertex* vertex = vertex_at(levels.store, v)
+    cdef Graph* graph = graph_at(levels.store, vertex.graph)
+    if vertex.marks & WATCHED:
+        return True
+    if vertex.degree > HUB_DEGREE:
+        if not graph.watched.size:
+            graph.watch_for = graph.edges
+        (<uint32_t*>extend(&graph.watched, sizeof(uint32_t)))[0] = v
+        vertex.marks |= WATCHED
+    return False
+
+
+cdef bint must_catch_up(Levels* levels, Graph* graph) noexcept nogil:
+    """Call it once for each change to a graph, after the change."""
+    if not graph.watched.size:
+        return False
+    graph.watch_for -= 1
+    return not graph.watch_for or (
+        value(&graph.cost) > guarantee(&levels.scheme, graph, False) * level_bound(graph)
+    )
+
+
+cdef int catch_up(Levels* levels, Graph* graph) except -1 nogil:
+    cdef uint32_t* watched = <uint32_t*>graph.watched.data
+    cdef Vertex* vertex
+    cdef size_t i
+    for i in range(graph.watched.size // sizeof(uint32_t)):
+        vertex = vertex_at(levels.store, watched[i])
+        change_vertex(levels, watched[i], vertex.cost, vertex.capacity, False)
+        vertex.marks &= ~WATCHED
+    graph.watched.size = 0
+    return 0

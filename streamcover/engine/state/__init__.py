@@ -1,0 +1,1 @@
+"""Writing stored state, and reading it back."""

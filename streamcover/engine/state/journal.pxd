@@ -1,0 +1,28 @@
+from streamcover.engine.memory.buffer cimport Buffer
+from streamcover.engine.store.expiry cimport Expiry
+from streamcover.engine.store.layout cimport Store
+
+# Format 1. These numbers are in stored state: never change one.
+cdef enum Tag:
+    GRAPH = 1
+    GRAPH_GONE = 2
+    VERTEX = 3
+    VERTEX_GONE = 4
+    LEVELS = 5
+    CLOCK = 6
+    CLOCK_GONE = 7
+    EDGE_GONE = 8       # plus NAMED
+    EDGE = 16           # plus any of NAMED, DEMANDING and SEEN
+
+cdef enum:
+    NAMED = 1
+    DEMANDING = 2
+    SEEN = 4
+
+cdef enum:  # a VERTEX entry's flags
+    IS_DECLARED = 1
+    STATES_COST = 2
+    STATES_CAPACITY = 4
+
+cdef int write_journal(Buffer* out, const Store* store, const Expiry* expiry) except -1 nogil
+cdef int write_snapshot(Buffer* out, const Store* store, const Expiry* expiry) except -1 nogil

@@ -1,0 +1,205 @@
+"""Writes state as a stream of entries. A snapshot is the journal of building it all from nothing.
+
+An entry is a tag and its fields. Numbers are LEB128, in zigzag form if signed; text is its size
+and its UTF-8; a cost is a little-endian IEEE double. Graphs and vertices go by a number, which is
+free again once they are gone. Endpoints come in the order of their ids.
+
+    GRAPH        number, name, f
+    GRAPH_GONE   number
+    VERTEX       number, graph, flags, id, cost, capacity in millionths (0: unlimited)
+    VERTEX_GONE  number
+    LEVELS       vertex, count, then that many (signed cluster, signed level) above the floor
+    CLOCK        signed milliseconds
+    CLOCK_GONE
+    EDGE         count, endpoints, the owner's place among them, [id], [demand], [signed last seen]
+    EDGE_GONE    count and endpoints, or graph and id
+
+f and the levels are only hints: a reader is free to run any scheme over the graph.
+"""
+
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy
+
+from streamcover.engine.events cimport NO_TIME
+from streamcover.engine.memory.buffer cimport Text, put_byte, put_text, put_varint
+from streamcover.engine.memory.pool cimport label_text
+from streamcover.engine.store.expiry cimport last_seen
+from streamcover.engine.store.layout cimport (
+    DECLARED, LIVE, OWN_CAPACITY, OWN_COST, RELEVELLED, RESTATE, STORED, UNIT, Edge, Graph, Node,
+    TouchedEdge, TouchedVertex, Vertex, demand_of, edge_at, edge_size, graph_at, name_of, next_pin,
+    pin_at, vertex_at, vertex_of,
+)
+
+
+cdef int write_snapshot(Buffer* out, const Store* store, const Expiry* expiry) except -1 nogil:
+    cdef uint32_t slot
+    if expiry.clock != NO_TIME:
+        _put_clock(out, expiry.clock)
+    for slot in range(1, store.graph_pool.top):
+        if graph_at(store, slot).flags & LIVE:
+            _put_graph(out, store, slot)
+    for slot in range(1, store.vertex_pool.top):
+        if vertex_at(store, slot).flags & LIVE:
+            _put_vertex(out, store, slot)
+            if _raised_nodes(vertex_at(store, slot)):
+                _put_levels(out, store, slot)
+    for slot in range(1, store.edge_pool.top):
+        if edge_at(store, slot).flags & LIVE:
+            _put_edge(out, store, expiry, slot)
+    return 0
+
+
+cdef int write_journal(Buffer* out, const Store* store, const Expiry* expiry) except -1 nogil:
+    """Whatever an entry refers to is stated before it, and goes after it."""
+    cdef uint32_t* graphs = <uint32_t*>store.touched_graphs.data
+    cdef TouchedVertex* vertices = <TouchedVertex*>store.touched_vertices.data
+    cdef size_t i, graph_count = store.touched_graphs.size // sizeof(uint32_t)
+    cdef size_t vertex_count = store.touched_vertices.size // sizeof(TouchedVertex)
+    if expiry.started != NO_TIME and expiry.started != expiry.clock:
+        _put_clock(out, expiry.started)
+    if expiry.clock != expiry.logged:
+        _put_clock(out, expiry.clock)
+    for i in range(graph_count):
+        if graph_at(store, graphs[i]).flags & LIVE:
+            _put_graph(out, store, graphs[i])
+    for i in range(vertex_count):
+        _journal_vertex(out, store, vertices[i].vertex)
+    for i in range(store.touched_edges.size // sizeof(TouchedEdge)):
+        _journal_edge(out, store, expiry, (<TouchedEdge*>store.touched_edges.data)[i])
+    for i in range(vertex_count):
+        if _gone(vertex_at(store, vertices[i].vertex).flags):
+            put_byte(out, VERTEX_GONE)
+            put_varint(out, vertices[i].vertex)
+    for i in range(graph_count):
+        if _gone(graph_at(store, graphs[i]).flags):
+            put_byte(out, GRAPH_GONE)
+            put_varint(out, graphs[i])
+    return 0
+
+
+cdef inline bint _gone(uint8_t flags) noexcept nogil:
+    return flags & (LIVE | STORED) == STORED
+
+
+cdef int _journal_vertex(Buffer* out, const Store* store, uint32_t v) except -1 nogil:
+    cdef uint8_t flags = vertex_at(store, v).flags
+    if flags & RESTATE:
+        _put_vertex(out, store, v)
+    if flags & (RESTATE | RELEVELLED) and (flags & STORED or _raised_nodes(vertex_at(store, v))):
+        _put_levels(out, store, v)
+    return 0
+
+
+cdef int _journal_edge(
+    Buffer* out, const Store* store, const Expiry* expiry, TouchedEdge touched
+) except -1 nogil:
+    cdef Edge* edge = edge_at(store, touched.edge)
+    cdef Text name = name_of(store, touched.edge)
+    if edge.flags & LIVE:
+        if edge.flags & RESTATE or pin_at(store, edge.owner).vertex != touched.owner:
+            _put_edge(out, store, expiry, touched.edge)
+    elif _gone(edge.flags) and name.size:
+        put_byte(out, EDGE_GONE + NAMED)
+        put_varint(out, vertex_of(store, 2 * touched.edge).graph)
+        put_text(out, name)
+    elif _gone(edge.flags):
+        put_byte(out, EDGE_GONE)
+        _put_endpoints(out, store, touched.edge)
+    return 0
+
+
+cdef inline int _put_signed(Buffer* out, int64_t value) except -1 nogil:
+    return put_varint(out, (<uint64_t>value << 1) ^ <uint64_t>(value >> 63))
+
+
+cdef int _put_clock(Buffer* out, int64_t time) except -1 nogil:
+    if time == NO_TIME:
+        return put_byte(out, CLOCK_GONE)
+    put_byte(out, CLOCK)
+    return _put_signed(out, time)
+
+
+cdef int _put_graph(Buffer* out, const Store* store, uint32_t g) except -1 nogil:
+    cdef Graph* graph = graph_at(store, g)
+    put_byte(out, GRAPH)
+    put_varint(out, g)
+    put_text(out, label_text(&graph.label))
+    return put_varint(out, graph.frequency)
+
+
+cdef int _put_vertex(Buffer* out, const Store* store, uint32_t v) except -1 nogil:
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef uint64_t bits
+    cdef int i
+    put_byte(out, VERTEX)
+    put_varint(out, v)
+    put_varint(out, vertex.graph)
+    put_byte(
+        out,
+        (IS_DECLARED if vertex.flags & DECLARED else 0)
+        | (STATES_COST if vertex.flags & OWN_COST else 0)
+        | (STATES_CAPACITY if vertex.flags & OWN_CAPACITY else 0),
+    )
+    put_text(out, label_text(&vertex.label))
+    memcpy(&bits, &vertex.cost, sizeof(double))
+    for i in range(8):
+        put_byte(out, <uint8_t>(bits >> 8 * i))
+    return put_varint(out, vertex.capacity)
+
+
+cdef inline uint32_t _raised_nodes(const Vertex* vertex) noexcept nogil:
+    cdef const Node* node = &vertex.node
+    cdef uint32_t count = 0
+    while node:
+        count += node.level > node.floor
+        node = node.next
+    return count
+
+
+cdef int _put_levels(Buffer* out, const Store* store, uint32_t v) except -1 nogil:
+    cdef Node* node = &vertex_at(store, v).node
+    put_byte(out, LEVELS)
+    put_varint(out, v)
+    put_varint(out, _raised_nodes(vertex_at(store, v)))
+    while node:
+        if node.level > node.floor:
+            _put_signed(out, node.cluster)
+            _put_signed(out, node.level)
+        node = node.next
+    return 0
+
+
+cdef int _put_endpoints(Buffer* out, const Store* store, uint32_t e) except -1 nogil:
+    """Return the owner's place among them."""
+    cdef uint32_t pin = 2 * e
+    cdef int place = 0, owner = 0
+    put_varint(out, edge_size(store, e))
+    while pin:
+        put_varint(out, pin_at(store, pin).vertex)
+        if pin == edge_at(store, e).owner:
+            owner = place
+        place += 1
+        pin = next_pin(store, pin)
+    return owner
+
+
+cdef int _put_edge(
+    Buffer* out, const Store* store, const Expiry* expiry, uint32_t e
+) except -1 nogil:
+    cdef Text name = name_of(store, e)
+    cdef int64_t demand = demand_of(store, e), seen = last_seen(expiry, e)
+    put_byte(
+        out,
+        EDGE
+        + (NAMED if name.size else 0)
+        + (DEMANDING if demand != UNIT else 0)
+        + (SEEN if seen != NO_TIME else 0),
+    )
+    put_varint(out, _put_endpoints(out, store, e))
+    if name.size:
+        put_text(out, name)
+    if demand != UNIT:
+        put_varint(out, demand)
+    if seen != NO_TIME:
+        _put_signed(out, seen)
+    return 0

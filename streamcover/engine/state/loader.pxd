@@ -1,0 +1,18 @@
+from libc.stdint cimport uint32_t
+
+from streamcover.engine.memory.buffer cimport Buffer
+from streamcover.engine.store.expiry cimport Expiry
+from streamcover.engine.store.layout cimport Store
+
+
+cdef struct Loader:
+    Store* store
+    Expiry* expiry
+    uint32_t max_graphs
+    uint32_t max_vertices
+    Buffer pending      # the start of an entry that the next chunk finishes
+    Buffer vertices     # scratch
+
+
+cdef int load_chunk(Loader* loader, const char* data, size_t size) except -1 nogil
+cdef int finish_load(Loader* loader) except -1 nogil

@@ -1,0 +1,340 @@
+"""Reads the entries that journal.pyx describes into the store. It trusts none of them."""
+
+from libc.stdint cimport INT8_MAX, INT16_MAX, INT32_MAX, int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy, memmove
+
+from streamcover.engine.events cimport NO_TIME
+from streamcover.engine.memory.buffer cimport Text, extend, order_of, put_bytes, release, to_str
+from streamcover.engine.memory.pool cimport Pool, collect_free_slots, label_text, reach_slot
+from streamcover.engine.scheme.nodes cimport add_node, find_node
+from streamcover.engine.state.cursor cimport Cursor, read_byte, read_number
+from streamcover.engine.state.journal cimport (
+    CLOCK, CLOCK_GONE, DEMANDING, EDGE, EDGE_GONE, GRAPH, GRAPH_GONE, IS_DECLARED, LEVELS, NAMED,
+    SEEN, STATES_CAPACITY, STATES_COST, VERTEX, VERTEX_GONE,
+)
+from streamcover.engine.state.prefetch cimport prefetch_entries
+from streamcover.engine.store.expiry cimport set_clock, start_timer, stop_clock, stop_timer
+from streamcover.engine.store.graphs cimport (
+    EdgeKey, add_edge, add_graph, add_vertex, find_edge, find_graph, find_vertex, free_edge,
+    free_graph, free_nodes, free_vertex, has_endpoints, retire_edge, retire_graph, retire_vertex,
+)
+from streamcover.engine.store.layout cimport (
+    DECLARED, LIVE, OWN_CAPACITY, OWN_COST, STORED, UNIT, Vertex, demand_of, graph_at, next_pin,
+    vertex_at,
+)
+from streamcover.engine.store.loads cimport assign, set_terms
+
+from streamcover.engine import settings
+from streamcover.engine.views import StateError
+
+cdef uint64_t MAX_AMOUNT = settings.MAX_AMOUNT * settings.UNIT
+cdef uint64_t MAX_ENDPOINTS = settings.MAX_ENDPOINTS
+cdef int64_t MAX_TIME = settings.MAX_TIME
+cdef double MIN_COST = settings.MIN_COST, MAX_COST = settings.MAX_COST
+
+cdef enum:
+    # Numbers outrun the limits by what one batch adds and removes again.
+    SPARE_NUMBERS = 1 << 20
+
+
+cdef int load_chunk(Loader* loader, const char* data, size_t size) except -1 nogil:
+    cdef Cursor cursor
+    cdef const char* entry
+    cdef const char* prefetched
+    if not size:
+        return 0
+    put_bytes(&loader.pending, data, size)
+    entry = prefetched = cursor.at = loader.pending.data
+    cursor.end, cursor.cut = cursor.at + loader.pending.size, False
+    while cursor.at < cursor.end:
+        if cursor.at >= prefetched:
+            prefetched = prefetch_entries(loader.store, cursor)
+        _entry(loader, &cursor)
+        if cursor.cut:
+            break
+        entry = cursor.at
+    loader.pending.size = cursor.end - entry
+    memmove(loader.pending.data, entry, loader.pending.size)
+    return 0
+
+
+cdef int finish_load(Loader* loader) except -1 nogil:
+    cdef Store* store = loader.store
+    cdef Vertex* vertex
+    cdef uint32_t slot
+    _require(not loader.pending.size, b"it ends in the middle of an entry")
+    for slot in range(1, store.vertex_pool.top):
+        vertex = vertex_at(store, slot)
+        if vertex.flags & LIVE:
+            _require(vertex.degree or vertex.flags & DECLARED, b"a vertex has lost its edges")
+    for slot in range(1, store.graph_pool.top):
+        if graph_at(store, slot).flags & LIVE:
+            _require(graph_at(store, slot).vertices, b"a graph has lost its vertices")
+    collect_free_slots(&store.graph_pool)
+    collect_free_slots(&store.vertex_pool)
+    release(&loader.pending)
+    return 0
+
+
+cdef inline int _require(bint holds, const char* fault) except -1 nogil:
+    return 0 if holds else _refuse(fault)
+
+
+cdef int _refuse(const char* fault) except -1 with gil:
+    raise StateError(f"the stored state is damaged: {fault.decode()}")
+
+
+cdef int _entry(Loader* loader, Cursor* cursor) except -1 nogil:
+    """Read one entry whole, and only then apply it."""
+    cdef uint8_t tag = read_byte(cursor)
+    if EDGE <= tag <= EDGE + NAMED + DEMANDING + SEEN:
+        return _edge(loader, cursor, tag)
+    if tag == EDGE_GONE or tag == EDGE_GONE + NAMED:
+        return _edge_gone(loader, cursor, tag)
+    if tag == LEVELS:
+        return _levels(loader, cursor)
+    if tag == VERTEX:
+        return _vertex(loader, cursor)
+    if tag == VERTEX_GONE:
+        return _vertex_gone(loader, cursor)
+    if tag == GRAPH:
+        return _graph(loader, cursor)
+    if tag == GRAPH_GONE:
+        return _graph_gone(loader, cursor)
+    if tag == CLOCK or tag == CLOCK_GONE:
+        return _clock(loader, cursor, tag)
+    return _refuse(b"an entry is of no known kind")
+
+
+# Fields
+
+cdef inline int64_t _signed(Cursor* cursor, int64_t limit) except 0x7FFFFFFFFFFFFFFF nogil:
+    cdef uint64_t zigzag = read_number(cursor)
+    _require(zigzag <= 2 * <uint64_t>limit, b"a number is out of range")
+    return <int64_t>(zigzag >> 1) ^ -<int64_t>(zigzag & 1)
+
+
+cdef int _text(Cursor* cursor, Text* text) except -1 nogil:
+    cdef uint64_t i, size = read_number(cursor)
+    _require(cursor.cut or 0 < size <= <uint64_t>INT32_MAX, b"an id has an impossible length")
+    if cursor.cut or size > <uint64_t>(cursor.end - cursor.at):
+        cursor.at, cursor.cut = cursor.end, True
+        return 0
+    text.data, text.size = cursor.at, <uint32_t>size
+    cursor.at += size
+    for i in range(size):
+        if text.data[i] & 128:
+            return _check_utf8(text[0])
+    return 0
+
+
+cdef int _check_utf8(Text text) except -1 with gil:
+    try:
+        to_str(text)
+    except UnicodeDecodeError:
+        _refuse(b"an id is not UTF-8")
+    return 0
+
+
+cdef inline uint32_t _live_graph(Store* store, uint64_t g) except 0 nogil:
+    _require(g < store.graph_pool.top and graph_at(store, g).flags & LIVE, b"a graph is missing")
+    return <uint32_t>g
+
+
+cdef inline uint32_t _live_vertex(Store* store, uint64_t v) except 0 nogil:
+    _require(v < store.vertex_pool.top and vertex_at(store, v).flags & LIVE, b"a vertex is missing")
+    return <uint32_t>v
+
+
+cdef int _claim(Pool* pool, uint64_t number, uint32_t limit, const char* setting) except -1 nogil:
+    _require(0 < number <= <uint64_t>INT32_MAX, b"a graph or a vertex has an impossible number")
+    if number > 2 * <uint64_t>limit + SPARE_NUMBERS:
+        with gil:
+            raise StateError(
+                f"the stored state is far larger than {setting.decode()} allows: "
+                f"raise that setting to {number // 2}"
+            )
+    return reach_slot(pool, <uint32_t>number)
+
+
+cdef int _endpoints(Loader* loader, Cursor* cursor, EdgeKey* key) except -1 nogil:
+    cdef Store* store = loader.store
+    cdef uint64_t v, count = read_number(cursor)
+    cdef Text text, previous = Text(NULL, 0)
+    cdef uint32_t i
+    if cursor.cut:
+        return 0
+    _require(0 < count <= MAX_ENDPOINTS, b"an edge has an impossible number of endpoints")
+    loader.vertices.size = 0
+    key.vertices = <uint32_t*>extend(&loader.vertices, count * sizeof(uint32_t))
+    key.count = <uint32_t>count
+    for i in range(key.count):
+        v = read_number(cursor)
+        if cursor.cut:
+            return 0
+        key.vertices[i] = _live_vertex(store, v)
+        text = label_text(&vertex_at(store, v).label)
+        if i:
+            _require(vertex_at(store, v).graph == key.graph, b"an edge spans two graphs")
+            _require(order_of(previous, text) < 0, b"an edge's endpoints are out of order")
+        key.graph, previous = vertex_at(store, v).graph, text
+    return 0
+
+
+# Entries
+
+cdef int _graph(Loader* loader, Cursor* cursor) except -1 nogil:
+    cdef Store* store = loader.store
+    cdef uint64_t g = read_number(cursor)
+    cdef Text name
+    _text(cursor, &name)
+    cdef uint64_t frequency = read_number(cursor)
+    if cursor.cut:
+        return 0
+    _require(frequency <= MAX_ENDPOINTS, b"a number is out of range")
+    _claim(&store.graph_pool, g, loader.max_graphs, b"max_graphs")
+    cdef uint32_t known = find_graph(store, name)
+    if known != g:
+        _require(not known and not graph_at(store, g).flags & LIVE, b"two graphs collide")
+        add_graph(store, g, name)
+    graph_at(store, g).frequency = frequency
+    return 0
+
+
+cdef int _graph_gone(Loader* loader, Cursor* cursor) except -1 nogil:
+    cdef uint64_t g = read_number(cursor)
+    if cursor.cut:
+        return 0
+    _live_graph(loader.store, g)
+    _require(not graph_at(loader.store, g).vertices, b"a graph goes before its vertices")
+    retire_graph(loader.store, g)
+    free_graph(loader.store, g)
+    return 0
+
+
+cdef int _vertex(Loader* loader, Cursor* cursor) except -1 nogil:
+    cdef Store* store = loader.store
+    cdef uint64_t bits = 0, v = read_number(cursor)
+    cdef uint64_t g = read_number(cursor)
+    cdef uint8_t flags = read_byte(cursor)
+    cdef Text name
+    cdef double cost
+    cdef int i
+    _text(cursor, &name)
+    for i in range(8):
+        bits |= <uint64_t>read_byte(cursor) << 8 * i
+    cdef uint64_t capacity = read_number(cursor)
+    if cursor.cut:
+        return 0
+    memcpy(&cost, &bits, sizeof(double))
+    _require(bits == 0 or MIN_COST <= cost <= MAX_COST, b"a cost is out of range")
+    _require(capacity <= MAX_AMOUNT, b"a capacity is out of range")
+    _require(flags == 0 or (flags < 8 and flags & IS_DECLARED), b"a vertex has unknown flags")
+    _claim(&store.vertex_pool, v, loader.max_vertices, b"max_vertices")
+    cdef uint32_t known = find_vertex(store, _live_graph(store, g), name)
+    if known != v:
+        _require(not known and not vertex_at(store, v).flags & LIVE, b"two vertices collide")
+        add_vertex(store, v, g, name)
+    vertex_at(store, v).flags = (
+        LIVE | STORED
+        | (DECLARED if flags & IS_DECLARED else 0)
+        | (OWN_COST if flags & STATES_COST else 0)
+        | (OWN_CAPACITY if flags & STATES_CAPACITY else 0)
+    )
+    return set_terms(store, v, cost, capacity)
+
+
+cdef int _vertex_gone(Loader* loader, Cursor* cursor) except -1 nogil:
+    cdef uint64_t v = read_number(cursor)
+    if cursor.cut:
+        return 0
+    _live_vertex(loader.store, v)
+    _require(not vertex_at(loader.store, v).degree, b"a vertex goes before its edges")
+    retire_vertex(loader.store, v)
+    free_vertex(loader.store, v)
+    return 0
+
+
+cdef int _levels(Loader* loader, Cursor* cursor) except -1 nogil:
+    """These are hints and replace one another, so an entry that is cut short can be begun."""
+    cdef uint64_t v = read_number(cursor)
+    cdef uint64_t count = read_number(cursor)
+    cdef int cluster, level
+    if cursor.cut:
+        return 0
+    cdef Vertex* vertex = vertex_at(loader.store, _live_vertex(loader.store, v))
+    _require(count <= INT8_MAX, b"a vertex has too many levels")
+    free_nodes(vertex)
+    for _ in range(count):
+        cluster = _signed(cursor, INT8_MAX)
+        level = _signed(cursor, INT16_MAX)
+        if cursor.cut:
+            return 0
+        _require(not find_node(vertex, cluster), b"a vertex has two levels in one cluster")
+        add_node(vertex, cluster).level = level
+    return 0
+
+
+cdef int _clock(Loader* loader, Cursor* cursor, uint8_t tag) except -1 nogil:
+    cdef int64_t time = _signed(cursor, MAX_TIME) if tag == CLOCK else NO_TIME
+    if cursor.cut:
+        return 0
+    if time == NO_TIME:
+        stop_clock(loader.expiry)
+    set_clock(loader.expiry, time)
+    loader.expiry.logged, loader.expiry.started = time, NO_TIME
+    return 0
+
+
+cdef int _edge(Loader* loader, Cursor* cursor, uint8_t tag) except -1 nogil:
+    cdef Store* store = loader.store
+    cdef EdgeKey key
+    key.name.size = 0
+    _endpoints(loader, cursor, &key)
+    cdef uint64_t owner = read_number(cursor)
+    if tag & NAMED:
+        _text(cursor, &key.name)
+    cdef uint64_t demand = read_number(cursor) if tag & DEMANDING else UNIT
+    cdef int64_t seen = _signed(cursor, MAX_TIME) if tag & SEEN else NO_TIME
+    if cursor.cut:
+        return 0
+    _require(owner < key.count, b"an edge's owner is not one of its endpoints")
+    _require(0 < demand <= MAX_AMOUNT, b"a demand is out of range")
+    cdef uint32_t e = find_edge(store, &key)
+    if e and has_endpoints(store, e, &key) and demand_of(store, e) == <int64_t>demand:
+        stop_timer(loader.expiry, e)
+    else:
+        if e:
+            _retire(loader, e)
+        e = add_edge(store, e, &key, demand)
+    cdef uint32_t pin = 2 * e
+    for _ in range(owner):
+        pin = next_pin(store, pin)
+    assign(store, e, pin)
+    return start_timer(loader.expiry, e, seen)
+
+
+cdef int _edge_gone(Loader* loader, Cursor* cursor, uint8_t tag) except -1 nogil:
+    cdef EdgeKey key
+    cdef uint64_t g = 0
+    key.name.size = 0
+    if tag & NAMED:
+        g = read_number(cursor)
+        _text(cursor, &key.name)
+    else:
+        _endpoints(loader, cursor, &key)
+    if cursor.cut:
+        return 0
+    if tag & NAMED:
+        key.graph = _live_graph(loader.store, g)
+    cdef uint32_t e = find_edge(loader.store, &key)
+    _require(e, b"an edge is missing")
+    _retire(loader, e)
+    free_edge(loader.store, e)
+    return 0
+
+
+cdef int _retire(Loader* loader, uint32_t e) except -1 nogil:
+    stop_timer(loader.expiry, e)
+    assign(loader.store, e, 0)
+    return retire_edge(loader.store, e)

@@ -1,0 +1,79 @@
+from libc.stdint cimport int64_t, uint32_t
+
+from streamcover.engine.memory.buffer cimport Text, extend
+from streamcover.engine.store.layout cimport (
+    TOUCHED, Edge, Graph, Store, TouchedEdge, TouchedVertex, Vertex, copies_for, edge_at, graph_at,
+    pin_at, vertex_at,
+)
+
+
+cdef struct EdgeKey:
+    uint32_t graph
+    Text name
+    uint32_t* vertices   # in the order of their ids, none twice
+    uint32_t count
+
+
+cdef int open_store(Store* store, bint timed) except -1 nogil
+cdef void close_store(Store* store) noexcept nogil
+cdef uint32_t sort_ids(Text* ids, uint32_t count) noexcept nogil
+
+# `find_*` also returns what has gone since the last flush. `add_*` takes that slot, or 0.
+cdef uint32_t find_graph(const Store* store, Text name) noexcept nogil
+cdef uint32_t find_vertex(const Store* store, uint32_t g, Text name) noexcept nogil
+cdef uint32_t find_edge(const Store* store, const EdgeKey* key) noexcept nogil
+cdef bint has_endpoints(const Store* store, uint32_t e, const EdgeKey* key) noexcept nogil
+cdef uint32_t add_graph(Store* store, uint32_t g, Text name) except 0 nogil
+cdef uint32_t add_vertex(Store* store, uint32_t v, uint32_t g, Text name) except 0 nogil
+cdef uint32_t add_edge(Store* store, uint32_t e, const EdgeKey* key, int64_t demand) except 0 nogil
+
+# Where `find_*` would start, for those who prefetch.
+cdef uint32_t* vertex_bucket(const Store* store, uint32_t g, Text name) noexcept nogil
+cdef uint32_t* edge_bucket(const Store* store, const EdgeKey* key) noexcept nogil
+
+cdef int retire_graph(Store* store, uint32_t g) except -1 nogil
+cdef int retire_vertex(Store* store, uint32_t v) except -1 nogil
+cdef int retire_edge(Store* store, uint32_t e) except -1 nogil
+cdef int retire_all(Store* store, uint32_t g) except -1 nogil
+cdef void free_graph(Store* store, uint32_t g) noexcept nogil
+cdef void free_vertex(Store* store, uint32_t v) noexcept nogil
+cdef void free_edge(Store* store, uint32_t e) noexcept nogil
+cdef void free_nodes(Vertex* vertex) noexcept nogil
+
+
+# Call these before a change that a flush has to report.
+
+cdef inline int touch_graph(Store* store, uint32_t g, int flags) except -1 nogil:
+    cdef Graph* graph = graph_at(store, g)
+    if store.loading:
+        return 0
+    if not graph.flags & TOUCHED:
+        (<uint32_t*>extend(&store.touched_graphs, sizeof(uint32_t)))[0] = g
+    graph.flags |= TOUCHED | flags
+    return 0
+
+
+cdef inline int touch_vertex(Store* store, uint32_t v, int flags) except -1 nogil:
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef TouchedVertex* touched
+    if store.loading:
+        return 0
+    if not vertex.flags & TOUCHED:
+        touched = <TouchedVertex*>extend(&store.touched_vertices, sizeof(TouchedVertex))
+        touched.vertex = v
+        touched.copies = copies_for(vertex.load, vertex.capacity)
+    vertex.flags |= TOUCHED | flags
+    return 0
+
+
+cdef inline int touch_edge(Store* store, uint32_t e, int flags) except -1 nogil:
+    cdef Edge* edge = edge_at(store, e)
+    cdef TouchedEdge* touched
+    if store.loading:
+        return 0
+    if not edge.flags & TOUCHED:
+        touched = <TouchedEdge*>extend(&store.touched_edges, sizeof(TouchedEdge))
+        touched.edge = e
+        touched.owner = pin_at(store, edge.owner).vertex
+    edge.flags |= TOUCHED | flags
+    return 0

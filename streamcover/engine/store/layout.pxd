@@ -1,0 +1,296 @@
+"""The records of the graph store, and how to walk them.
+
+A pin is one endpoint of one edge. Pins 2e and 2e + 1 lie in edge slot e, and an edge with more
+endpoints chains further slots. Each layer owns the fields under its name.
+"""
+
+from libc.stdint cimport int8_t, int16_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+
+from streamcover.engine.memory.buffer cimport Buffer, Text, int128, prefetch
+from streamcover.engine.memory.pool cimport Entry, Label, Pool, label_text
+from streamcover.engine.memory.sums cimport Sum
+
+cdef enum:
+    UNIT = 1000000
+
+cdef enum:  # flags
+    LIVE = 1        # what has gone keeps its slot until the flush, and can come back before it
+    TOUCHED = 2     # it is in the store's list of what this batch may have changed
+    STORED = 4      # the last flush saw it live
+    RESTATE = 8     # the journal must state it anew
+    FOLLOWER = 16   # an edge slot that only holds more pins
+    RELEVELLED = 16
+    DECLARED = 32
+    OWN_COST = 64
+    OWN_CAPACITY = 128
+
+cdef enum:  # a vertex's marks
+    REFITTED = 1    # bound: its edges were scaled down since the last refresh
+    MUTED = 2       # bound: its edges stay at 0 until the next refresh
+    ON_TRIAL = 4    # packing: the move under way has changed its copies
+    FRESH = 8       # packing: it has a new copy or new terms since its last search
+    WATCHED = 16    # levels: it is in its graph's `watched`
+
+
+cdef struct Pin:
+    uint32_t vertex
+    uint32_t position   # in the vertex's `pins`
+    # levels: the neighbours in its bucket
+    uint32_t previous
+    uint32_t next
+
+
+cdef struct Edge:
+    Entry entry
+    Pin pins[2]         # in the order of the vertices' ids
+    uint32_t more       # the slot with the next pins
+    uint32_t owner      # the pin that serves it; in a follower, the edge's first slot
+    # levels
+    uint32_t advice     # the pin that the level scheme would have serve it
+    int16_t level
+    int8_t cluster
+    uint8_t flags
+    # bound
+    double dual
+
+
+cdef struct Bucket:
+    double mass         # of the node's edges at this level; the paper's D_v(i)
+    uint32_t head
+    int16_t level
+
+
+cdef struct Node:
+    # A vertex in the level scheme of one demand cluster.
+    double weight
+    double cost         # the vertex's, unless the node lags (see hubs.pyx)
+    double capacity     # likewise, in edges of the cluster
+    Bucket* buckets     # the levels that have edges, in rising order
+    Node* next
+    int16_t level
+    int16_t floor
+    uint16_t count
+    uint16_t room
+    uint16_t stale      # updates since `weight` was last derived from the buckets
+    int8_t cluster
+    uint8_t used
+    uint8_t listed      # it is on the stack of dirty nodes
+
+
+cdef struct Ring:
+    uint32_t previous
+    uint32_t next
+
+
+cdef struct Vertex:
+    Entry entry
+    int64_t slack       # room in the last copy; with no limit, all or nothing
+    int64_t capacity    # 0 is no limit
+    double cost
+    uint32_t* pins      # those that it serves come first
+    uint32_t owned
+    uint32_t degree
+    uint32_t stamp      # scratch for one search or one pass
+    uint32_t graph
+    int128 load
+    int128 advised_load
+    Ring members        # the graph's vertices
+    Ring queue          # packing: those that wait for a search
+    uint32_t room       # of `pins`
+    uint8_t flags
+    uint8_t marks
+    uint16_t rest       # packing: calls to let pass before the next search from it
+    Label label
+    Node node
+    # bound: the dual's q_v, and k_v q_v plus the sum of l_ev
+    double price
+    double spent
+
+
+cdef struct Cluster:
+    Sum dual
+    uint32_t edges
+    int8_t cluster
+
+
+cdef struct Graph:
+    Entry entry
+    Label label
+    uint32_t vertices
+    uint32_t edges
+    uint32_t members
+    uint8_t flags
+    # cover
+    Sum cost
+    Sum advised_cost
+    int128 copies
+    # levels
+    Sum psi
+    double mass
+    double least_cost
+    int64_t level_sum
+    int64_t priced_edges    # those with no free endpoint; a split one counts for each unit
+    uint32_t uneven_edges   # those whose demand is above their cluster's
+    uint32_t frequency
+    int16_t top
+    uint8_t cluster_count
+    Cluster* clusters
+    Buffer watched          # hubs whose terms have changed of late
+    uint32_t watch_for      # changes until the levels catch up with them
+    # bound
+    Sum dual
+    uint64_t changes
+    uint64_t refresh_at
+    # packing
+    uint32_t queue
+    int64_t credit      # search steps earned and not yet spent
+    int64_t guard_debt  # edges that the guard looked at in vain, and has not yet paid for
+    uint64_t random
+
+
+cdef struct TouchedVertex:
+    uint32_t vertex
+    int128 copies       # at the last flush
+
+
+cdef struct TouchedEdge:
+    uint32_t edge
+    uint32_t owner      # the vertex at the last flush, or 0
+
+
+cdef struct Store:
+    Pool graph_pool
+    Pool vertex_pool
+    Pool edge_pool
+    # Columns by edge slot, NULL until an edge needs them.
+    int64_t* demands
+    Label* names
+    uint32_t* timers    # places in the expiry heap
+    uint32_t column_room
+    uint64_t seed
+    uint32_t graphs
+    uint32_t vertices
+    uint32_t edges
+    bint loading        # what changes now is already published
+    Buffer touched_graphs
+    Buffer touched_vertices
+    Buffer touched_edges
+
+
+cdef inline Graph* graph_at(const Store* store, uint32_t g) noexcept nogil:
+    return <Graph*>store.graph_pool.items + g
+
+
+cdef inline Vertex* vertex_at(const Store* store, uint32_t v) noexcept nogil:
+    return <Vertex*>store.vertex_pool.items + v
+
+
+cdef inline Edge* edge_at(const Store* store, uint32_t e) noexcept nogil:
+    return <Edge*>store.edge_pool.items + e
+
+
+cdef inline Pin* pin_at(const Store* store, uint32_t pin) noexcept nogil:
+    return &edge_at(store, pin >> 1).pins[pin & 1]
+
+
+cdef inline Vertex* vertex_of(const Store* store, uint32_t pin) noexcept nogil:
+    return vertex_at(store, pin_at(store, pin).vertex)
+
+
+cdef inline uint32_t edge_of(const Store* store, uint32_t pin) noexcept nogil:
+    cdef Edge* slot = edge_at(store, pin >> 1)
+    return slot.owner if slot.flags & FOLLOWER else pin >> 1
+
+
+cdef inline Graph* graph_of(const Store* store, uint32_t e) noexcept nogil:
+    return graph_at(store, vertex_of(store, 2 * e).graph)
+
+
+cdef inline uint32_t next_pin(const Store* store, uint32_t pin) noexcept nogil:
+    """The edge's next pin, or 0. Edge e's first is 2e."""
+    cdef Edge* slot = edge_at(store, pin >> 1)
+    if pin & 1:
+        return 2 * slot.more
+    return pin + 1 if slot.pins[1].vertex else 0
+
+
+cdef inline uint32_t edge_size(const Store* store, uint32_t e) noexcept nogil:
+    cdef uint32_t size = 0, pin = 2 * e
+    while pin:
+        size += 1
+        pin = next_pin(store, pin)
+    return size
+
+
+cdef inline int64_t demand_of(const Store* store, uint32_t e) noexcept nogil:
+    return store.demands[e] if store.demands else UNIT
+
+
+cdef inline Text name_of(const Store* store, uint32_t e) noexcept nogil:
+    cdef Text none
+    if store.names:
+        return label_text(&store.names[e])
+    none.data, none.size = NULL, 0
+    return none
+
+
+cdef inline void swap_pins(Store* store, Vertex* vertex, uint32_t i, uint32_t j) noexcept nogil:
+    cdef uint32_t first = vertex.pins[i], second = vertex.pins[j]
+    vertex.pins[i], vertex.pins[j] = second, first
+    pin_at(store, first).position = j
+    pin_at(store, second).position = i
+
+
+cdef inline void prefetch_vertex(const Vertex* vertex) noexcept nogil:
+    cdef size_t line
+    for line in range(sizeof(Vertex) // 64 + 1):
+        prefetch(<const char*>vertex + 64 * line)
+
+
+cdef inline int128 copies_for(int128 load, int64_t capacity) noexcept nogil:
+    if load == 0 or capacity == 0:
+        return load > 0
+    if load >> 63:
+        return (load - 1) // capacity + 1
+    return <uint64_t>(load - 1) // <uint64_t>capacity + 1
+
+
+# A ring is a circular list of vertices through one of their `Ring` fields.
+
+cdef enum RingKind:
+    MEMBERS
+    QUEUE
+
+
+cdef inline Ring* ring_at(const Store* store, RingKind kind, uint32_t v) noexcept nogil:
+    return &vertex_at(store, v).members if kind == MEMBERS else &vertex_at(store, v).queue
+
+
+cdef inline void ring_append(
+    Store* store, RingKind kind, uint32_t* head, uint32_t v
+) noexcept nogil:
+    cdef Ring* ring = ring_at(store, kind, v)
+    if not head[0]:
+        head[0] = ring.previous = ring.next = v
+        return
+    ring.next = head[0]
+    ring.previous = ring_at(store, kind, head[0]).previous
+    ring_at(store, kind, ring.previous).next = v
+    ring_at(store, kind, ring.next).previous = v
+
+
+cdef inline void ring_remove(
+    Store* store, RingKind kind, uint32_t* head, uint32_t v
+) noexcept nogil:
+    cdef Ring* ring = ring_at(store, kind, v)
+    ring_at(store, kind, ring.previous).next = ring.next
+    ring_at(store, kind, ring.next).previous = ring.previous
+    if head[0] == v:
+        head[0] = 0 if ring.next == v else ring.next
+    ring.previous = ring.next = 0
+
+
+cdef inline uint32_t next_member(const Store* store, const Graph* graph, uint32_t v) noexcept nogil:
+    """The graph's next vertex, or 0. Its first is `graph.members`."""
+    v = vertex_at(store, v).members.next
+    return 0 if v == graph.members else v

@@ -1,0 +1,26 @@
+from libc.stdint cimport INT64_MAX, int64_t, uint32_t
+
+from streamcover.engine.store.layout cimport Store, Vertex, pin_at, swap_pins
+
+cdef int assign(Store* store, uint32_t e, uint32_t pin) except -1 nogil
+cdef void advise(Store* store, uint32_t e, uint32_t pin) noexcept nogil
+cdef int set_terms(Store* store, uint32_t v, double cost, int64_t capacity) except -1 nogil
+
+
+cdef inline void take_pin(Store* store, Vertex* vertex, uint32_t pin) noexcept nogil:
+    swap_pins(store, vertex, pin_at(store, pin).position, vertex.owned)
+    vertex.owned += 1
+
+
+cdef inline void drop_pin(Store* store, Vertex* vertex, uint32_t pin) noexcept nogil:
+    vertex.owned -= 1
+    swap_pins(store, vertex, pin_at(store, pin).position, vertex.owned)
+
+
+cdef inline bint above_advice(const Vertex* vertex) noexcept nogil:
+    """Whether it has more copies than the level scheme would give it."""
+    if not vertex.owned:
+        return False
+    if not vertex.capacity:
+        return vertex.advised_load == 0
+    return vertex.load + vertex.slack - vertex.capacity >= vertex.advised_load

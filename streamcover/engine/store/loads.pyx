@@ -1,0 +1,109 @@
+"""Loads, copies and costs of two covers: the published one, and the one that the levels advise.
+
+A vertex that rises above the advice moves to the front of its graph's ring, where the guard looks.
+"""
+
+from streamcover.engine.memory.buffer cimport int128
+from streamcover.engine.memory.sums cimport add_multiple
+from streamcover.engine.store.graphs cimport touch_edge, touch_vertex
+from streamcover.engine.store.layout cimport (
+    MEMBERS, RESTATE, Edge, Graph, copies_for, demand_of, edge_at, graph_at, ring_append,
+    ring_remove, vertex_at,
+)
+
+
+cdef int assign(Store* store, uint32_t e, uint32_t pin) except -1 nogil:
+    """Have `pin` serve the edge; 0 leaves it unserved."""
+    cdef Edge* edge = edge_at(store, e)
+    cdef int64_t demand = demand_of(store, e)
+    cdef uint32_t v
+    if edge.owner == pin:
+        return 0
+    touch_edge(store, e, 0)
+    if edge.owner:
+        v = pin_at(store, edge.owner).vertex
+        drop_pin(store, vertex_at(store, v), edge.owner)
+        _add_load(store, v, -demand)
+    edge.owner = pin
+    if pin:
+        v = pin_at(store, pin).vertex
+        take_pin(store, vertex_at(store, v), pin)
+        _add_load(store, v, demand)
+    return 0
+
+
+cdef inline int _add_load(Store* store, uint32_t v, int64_t demand) except -1 nogil:
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef int64_t slack = vertex.slack - demand if vertex.capacity else 0
+    cdef int64_t opened = 0
+    if not vertex.capacity:
+        opened = (vertex.owned > 0) - (vertex.slack > 0)
+    elif slack < 0:
+        opened = (-slack - 1) // vertex.capacity + 1
+    elif slack >= vertex.capacity:
+        opened = -(slack // vertex.capacity)
+    if opened:
+        touch_vertex(store, v, 0)
+    vertex.load += demand
+    if vertex.capacity:
+        vertex.slack = slack + opened * vertex.capacity
+    else:
+        vertex.slack = INT64_MAX if vertex.owned else 0
+    if opened:
+        graph_at(store, vertex.graph).copies += opened
+        add_multiple(&graph_at(store, vertex.graph).cost, vertex.cost, opened)
+        if opened > 0:
+            _show_to_guard(store, v)
+    return 0
+
+
+cdef void advise(Store* store, uint32_t e, uint32_t pin) noexcept nogil:
+    """Have `pin` serve the edge in the levels' cover; 0 leaves it unserved."""
+    cdef Edge* edge = edge_at(store, e)
+    if edge.advice:
+        _add_advised_load(store, pin_at(store, edge.advice).vertex, -demand_of(store, e))
+    edge.advice = pin
+    if pin:
+        _add_advised_load(store, pin_at(store, pin).vertex, demand_of(store, e))
+
+
+cdef inline void _add_advised_load(Store* store, uint32_t v, int64_t demand) noexcept nogil:
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef int128 opened = -copies_for(vertex.advised_load, vertex.capacity)
+    vertex.advised_load += demand
+    opened += copies_for(vertex.advised_load, vertex.capacity)
+    if opened:
+        add_multiple(&graph_at(store, vertex.graph).advised_cost, vertex.cost, opened)
+        if opened < 0:
+            _show_to_guard(store, v)
+
+
+cdef int set_terms(Store* store, uint32_t v, double cost, int64_t capacity) except -1 nogil:
+    cdef Vertex* vertex = vertex_at(store, v)
+    touch_vertex(store, v, RESTATE)
+    _count_copies(store, vertex, -1)
+    vertex.cost, vertex.capacity = cost, capacity
+    _count_copies(store, vertex, 1)
+    if capacity:
+        vertex.slack = <int64_t>(copies_for(vertex.load, capacity) * capacity - vertex.load)
+    else:
+        vertex.slack = INT64_MAX if vertex.owned else 0
+    _show_to_guard(store, v)
+    return 0
+
+
+cdef void _count_copies(Store* store, Vertex* vertex, int sign) noexcept nogil:
+    cdef Graph* graph = graph_at(store, vertex.graph)
+    cdef int128 copies = sign * copies_for(vertex.load, vertex.capacity)
+    cdef int128 advised = sign * copies_for(vertex.advised_load, vertex.capacity)
+    graph.copies += copies
+    add_multiple(&graph.cost, vertex.cost, copies)
+    add_multiple(&graph.advised_cost, vertex.cost, advised)
+
+
+cdef inline void _show_to_guard(Store* store, uint32_t v) noexcept nogil:
+    cdef Graph* graph = graph_at(store, vertex_at(store, v).graph)
+    if above_advice(vertex_at(store, v)) and not store.loading:
+        ring_remove(store, MEMBERS, &graph.members, v)
+        ring_append(store, MEMBERS, &graph.members, v)
+        graph.members = v
