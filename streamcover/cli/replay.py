@@ -14,10 +14,10 @@ import click
 import orjson
 
 from streamcover.cli.options import with_settings
+from streamcover.cli.plot import CostPlot
 from streamcover.errors import StreamcoverError
 from streamcover.files import FileError, FileOptions, FileRecord, open_records
 from streamcover.files.options import file_options
-from streamcover.files.plot import CostPlot
 from streamcover.pipeline import Pipeline, PipelineSettings, Rejection
 from streamcover.wire.records import SummaryRecord
 

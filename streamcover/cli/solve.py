@@ -19,8 +19,8 @@ from streamcover.engine.views import Stats
 from streamcover.exact_json import dumps
 from streamcover.files import FileOptions, FileRecord, open_records
 from streamcover.files.options import file_options
-from streamcover.files.progress import Meter
 from streamcover.files.report import print_note
+from streamcover.files.source.progress import Meter
 from streamcover.library.certificate import certified_gap
 from streamcover.library.search import DEFAULT_TIME_LIMIT, Stop, search
 from streamcover.pipeline import Intake

@@ -7,19 +7,19 @@ from dataclasses import replace
 from itertools import chain, islice
 from typing import NamedTuple
 
-from streamcover.files.detect import format_by_name, graph_format, sniff_json, take_head
-from streamcover.files.dimacs import read_dimacs
-from streamcover.files.edge_list import read_edge_list
 from streamcover.files.events import Events, encode
-from streamcover.files.lines import byte_lines, text_lines
-from streamcover.files.matrix_market import read_matrix_market
-from streamcover.files.metis import read_metis
+from streamcover.files.formats.detect import format_by_name, graph_format, sniff_json
+from streamcover.files.formats.dimacs import read_dimacs
+from streamcover.files.formats.edge_list import read_edge_list
+from streamcover.files.formats.matrix_market import read_matrix_market
+from streamcover.files.formats.metis import read_metis
+from streamcover.files.formats.orlib import read_orlib
 from streamcover.files.options import FileOptions, Format
-from streamcover.files.orlib import read_orlib
-from streamcover.files.progress import Meter
 from streamcover.files.report import Report, print_note
-from streamcover.files.source import STDIN, Chunks, open_chunks
-from streamcover.files.vertex_table import read_vertex_table
+from streamcover.files.source.chunks import STDIN, Chunks, open_chunks
+from streamcover.files.source.lines import byte_lines, take_head, text_lines
+from streamcover.files.source.progress import Meter
+from streamcover.files.tables.vertex_table import read_vertex_table
 from streamcover.text import printable
 
 _NUMBERED_READERS = {

@@ -12,7 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from streamcover.files import FileError, FileOptions, open_records, source
+from streamcover.files import FileError, FileOptions, open_records
+from streamcover.files.source import chunks
 from tests.files.reading import read, write
 
 EVENT = b'{"op":"insert","u":1,"v":2}'
@@ -32,7 +33,7 @@ def lines_of(folder, content, name="events", **arguments):
 @pytest.mark.parametrize("compress", COMPRESSORS.values(), ids=COMPRESSORS)
 @pytest.mark.parametrize("chunk", [1, 7, 65536])
 def test_compression_is_known_by_content(tmp_path, monkeypatch, compress, chunk):
-    monkeypatch.setattr(source, "CHUNK_BYTES", chunk)
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", chunk)
     data = CITIES.encode("utf-16")
     streams = compress(data[:9]) + compress(data[9:]) + b"\0" * 4
     found = read(tmp_path, streams)
@@ -114,7 +115,7 @@ def test_bad_text(tmp_path, content, options, message):
 
 @pytest.mark.parametrize("chunk", [1, 5, 65536])
 def test_json_lines_pass_as_they_are(tmp_path, monkeypatch, chunk):
-    monkeypatch.setattr(source, "CHUNK_BYTES", chunk)
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", chunk)
     odd = '{"id":"a\u2028b\x85",\r"n":1.0}'.encode()
     content = b"\xef\xbb\xbf" + EVENT + b"\r\n\n \t\r\n" + odd + b'\n{"u":"\xff"}\n' + EVENT
     assert lines_of(tmp_path, content) == [(1, EVENT), (4, odd), (5, b'{"u":"\xff"}'), (6, EVENT)]

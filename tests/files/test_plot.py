@@ -3,8 +3,8 @@ from itertools import pairwise
 
 import pytest
 
+from streamcover.cli.plot import MAX_POINTS, CostPlot
 from streamcover.errors import StreamcoverError
-from streamcover.files.plot import MAX_POINTS, CostPlot
 
 
 def test_a_long_stream_is_thinned_evenly(tmp_path):

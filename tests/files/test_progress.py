@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from streamcover.files import progress
+from streamcover.files.source import progress
 from tests.files.reading import read
 
 

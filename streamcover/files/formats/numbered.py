@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import orjson
 
 from streamcover.files.events import Event, json_number
-from streamcover.files.lines import Lines
 from streamcover.files.options import FileOptions
 from streamcover.files.report import FileError, Report
-from streamcover.files.values import Numbers
+from streamcover.files.source.lines import Lines
+from streamcover.files.tables.values import Numbers
 from streamcover.text import quoted
 
 WEIGHT_COLUMN = ("3", "weight")

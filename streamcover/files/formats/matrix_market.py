@@ -1,10 +1,10 @@
 """Matrix Market files: each stored entry of a square matrix is an edge."""
 
 from streamcover.files.events import Events
-from streamcover.files.lines import Lines
-from streamcover.files.numbered import NumberedGraph, worded
+from streamcover.files.formats.numbered import NumberedGraph, worded
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
+from streamcover.files.source.lines import Lines
 
 
 def read_matrix_market(lines: Lines, options: FileOptions, report: Report) -> Events:

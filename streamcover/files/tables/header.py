@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
-from streamcover.files.cells import Cells, usual_width
 from streamcover.files.report import Report
-from streamcover.files.values import is_number
+from streamcover.files.tables.cells import Cells, usual_width
+from streamcover.files.tables.values import is_number
 
 Row = tuple[int, Cells]
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from streamcover.files.events import Events
-from streamcover.files.lines import Lines
-from streamcover.files.numbered import NumberedGraph, worded
+from streamcover.files.formats.numbered import NumberedGraph, worded
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
+from streamcover.files.source.lines import Lines
 from streamcover.text import quoted
 
 _GRAPH_PROBLEMS = ("edge", "edges", "col", "td", "tw", "vc", "ds", "cep", "sp")

@@ -3,14 +3,14 @@
 from functools import partial
 from typing import NamedTuple
 
-from streamcover.files.cells import Cells
 from streamcover.files.events import Event, Events, json_number
-from streamcover.files.header import Kind, key_of
-from streamcover.files.lines import Lines
 from streamcover.files.options import SPACE, FileOptions
 from streamcover.files.report import Report
-from streamcover.files.table import Table
-from streamcover.files.values import Numbers, is_number
+from streamcover.files.source.lines import Lines
+from streamcover.files.tables.cells import Cells
+from streamcover.files.tables.header import Kind, key_of
+from streamcover.files.tables.table import Table
+from streamcover.files.tables.values import Numbers, is_number
 from streamcover.text import quoted
 
 _ID_NAMES = ("vertex", "vertexid", "node", "nodeid", "id", "name")

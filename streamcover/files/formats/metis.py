@@ -4,10 +4,10 @@ import re
 from typing import NamedTuple
 
 from streamcover.files.events import Events
-from streamcover.files.lines import Lines
-from streamcover.files.numbered import NumberedGraph, is_count
+from streamcover.files.formats.numbered import NumberedGraph, is_count
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
+from streamcover.files.source.lines import Lines
 
 
 class _Header(NamedTuple):

@@ -15,8 +15,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Protocol, cast
 
-from streamcover.files.progress import Meter
 from streamcover.files.report import Report
+from streamcover.files.source.progress import Meter
 
 STDIN = "-"
 CHUNK_BYTES = 1 << 16

@@ -4,16 +4,12 @@ import re
 from itertools import chain
 from pathlib import PurePath
 
-from streamcover.files.lines import Line, Lines
-from streamcover.files.metis import read_metis
+from streamcover.files.formats.metis import read_metis
 from streamcover.files.options import FileOptions, Format
 from streamcover.files.report import FileError, Report
-from streamcover.files.source import Chunks
+from streamcover.files.source.chunks import Chunks
+from streamcover.files.source.lines import Line, Lines
 
-HEAD_LINES = 1000
-"""Lines of a graph file that are looked at before any is read."""
-
-_HEAD_CHARACTERS = 1 << 22
 _JSON_HEAD_LINES = 100
 _JSON_HEAD_BYTES = 1 << 20
 _COMPRESSED = (".gz", ".bz2", ".xz")
@@ -61,18 +57,6 @@ def sniff_json(chunks: Chunks, named: Format | None) -> tuple[bool, Chunks]:
 
 def _has_json(head: bytes, named: Format | None) -> bool:
     return bool(_JSON_LINE.match(head.lstrip()) if named else _JSON_LINE.search(head))
-
-
-def take_head(lines: Lines) -> tuple[list[Line], bool]:
-    """The first lines, and whether they are all."""
-    head: list[Line] = []
-    characters = 0
-    for line in lines:
-        head.append(line)
-        characters += len(line[1])
-        if len(head) >= HEAD_LINES or characters >= _HEAD_CHARACTERS:
-            return head, False
-    return head, True
 
 
 def graph_format(head: list[Line], named: Format | None, report: Report, *, whole: bool) -> Format:

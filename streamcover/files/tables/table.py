@@ -4,13 +4,12 @@ import re
 from collections.abc import Collection, Iterator
 from itertools import chain
 
-from streamcover.files.cells import Cells, detect_delimiter, split, usual_width
-from streamcover.files.detect import take_head
-from streamcover.files.header import Kind, Row, find_data, key_of
-from streamcover.files.lines import CodePage, Line, Lines
 from streamcover.files.options import SPACE, FileOptions
 from streamcover.files.report import FileError, Report
-from streamcover.files.values import Numbers, is_number, whole_id
+from streamcover.files.source.lines import CodePage, Line, Lines, take_head
+from streamcover.files.tables.cells import Cells, detect_delimiter, split, usual_width
+from streamcover.files.tables.header import Kind, Row, find_data, key_of
+from streamcover.files.tables.values import Numbers, is_number, whole_id
 from streamcover.text import quoted
 
 _MARKS = "#%"

@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Callable
 from itertools import chain, islice
 
-from streamcover.files.lines import Line, Lines
 from streamcover.files.options import SPACE
 from streamcover.files.report import FileError, Report
-from streamcover.files.values import is_number
+from streamcover.files.source.lines import Line, Lines
+from streamcover.files.tables.values import is_number
 
 Cells = list[str]
 

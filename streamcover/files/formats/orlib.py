@@ -1,10 +1,10 @@
 """OR-Library set cover files. A column is a vertex, and a row is an edge over its columns."""
 
 from streamcover.files.events import Events
-from streamcover.files.lines import Lines
-from streamcover.files.numbered import NumberedGraph, worded
+from streamcover.files.formats.numbered import NumberedGraph, worded
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
+from streamcover.files.source.lines import Lines
 
 
 def read_orlib(lines: Lines, options: FileOptions, report: Report) -> Events:

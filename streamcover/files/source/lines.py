@@ -6,8 +6,11 @@ import re
 from collections.abc import Iterator
 
 from streamcover.files.report import Report
-from streamcover.files.source import Chunks
+from streamcover.files.source.chunks import Chunks
 
+HEAD_LINES = 1000
+"""Lines of a graph file that are looked at before any is read."""
+_HEAD_CHARACTERS = 1 << 22
 MAX_LINE = 1 << 26
 """Characters in a line of a graph file. METIS puts all of a hub's neighbours on one."""
 
@@ -92,3 +95,15 @@ class CodePage:
         message = "this is not UTF-8, and is read as Windows-1252; --encoding names another"
         self._report.note("encoding", line, message)
         return western
+
+
+def take_head(lines: Lines) -> tuple[list[Line], bool]:
+    """The first lines, and whether they are all."""
+    head: list[Line] = []
+    characters = 0
+    for line in lines:
+        head.append(line)
+        characters += len(line[1])
+        if len(head) >= HEAD_LINES or characters >= _HEAD_CHARACTERS:
+            return head, False
+    return head, True
