@@ -8,15 +8,15 @@ import click
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from streamcover.api.settings import ApiSettings
 from streamcover.cli.main import main as root
 from streamcover.cli.options import is_secret
 from streamcover.engine.settings import EngineSettings
 from streamcover.files.options import file_options
 from streamcover.kafka.connection import ConnectionSettings
 from streamcover.pipeline import PipelineSettings
-from streamcover.service.metrics import PARTITION_METRICS, SERVICE_METRICS, Metric
+from streamcover.service.api_settings import ApiSettings
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.telemetry.metrics import PARTITION_METRICS, SERVICE_METRICS, Metric
 
 PAGE = Path(__file__).parent.parent / "docs" / "reference.md"
 

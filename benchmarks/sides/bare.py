@@ -6,7 +6,7 @@ import orjson
 import uvloop
 from aiokafka import AIOKafkaConsumer
 
-from streamcover.service.feed import _FETCH_BYTES
+from streamcover.service.partition.input import _FETCH_BYTES
 from streamcover.service.process import _tune_interpreter
 
 

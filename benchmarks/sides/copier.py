@@ -10,7 +10,7 @@ import uvloop
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 
 from streamcover.kafka import workarounds
-from streamcover.service.feed import _FETCH_BYTES
+from streamcover.service.partition.input import _FETCH_BYTES
 from streamcover.service.process import _tune_interpreter
 
 Arrivals = asyncio.Queue[list[ConsumerRecord]]

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 
 from streamcover.admin import stored
+from streamcover.admin.deployment import Site
 from streamcover.admin.gaps import Gap, find_gaps
-from streamcover.admin.layout import Layout
-from streamcover.admin.site import Site
 from streamcover.admin.takeover import Outdated, taken_over
-from streamcover.service.commit import Change, Committer
+from streamcover.admin.topic_plan import Layout
 from streamcover.service.errors import START_AGAIN, ServiceError
-from streamcover.service.identity import check_layout, check_owner
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.state_format import Head, Position
+from streamcover.service.state.commit import Change, Committer
+from streamcover.service.state.format import Head, Position
+from streamcover.service.state.identity import check_layout, check_owner
 
 
 @dataclass(frozen=True)

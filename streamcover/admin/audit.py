@@ -12,13 +12,13 @@ import orjson
 from pydantic import BaseModel
 
 from streamcover.admin import stored
+from streamcover.admin.deployment import Site
 from streamcover.admin.published import Held, Kind, Published, called_for, reaches
-from streamcover.admin.site import Site
 from streamcover.engine.core import Core
 from streamcover.service.errors import LogMoved, ServiceError
-from streamcover.service.identity import check_owner
 from streamcover.service.reader import LogReader
-from streamcover.service.state_format import Head
+from streamcover.service.state.format import Head
+from streamcover.service.state.identity import check_owner
 
 _MARKER_SECONDS: Final = 3
 """How much later than its deltas a transaction's head may become readable."""

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from streamcover.admin.site import Site
-from streamcover.service.state_format import Head
+from streamcover.admin.deployment import Site
+from streamcover.service.state.format import Head
 
 
 class Gap(NamedTuple):

@@ -10,15 +10,15 @@ from typing import NamedTuple
 from pydantic import BaseModel
 
 from streamcover.admin import stored
+from streamcover.admin.deployment import Site
 from streamcover.admin.gaps import find_gaps
 from streamcover.admin.published import every
-from streamcover.admin.site import Site
 from streamcover.engine.core import Core
 from streamcover.engine.views import GraphView, Stats
 from streamcover.service.errors import LogMoved, ServiceError
-from streamcover.service.identity import ACCEPT_OR_RESET, check_layout, check_owner
-from streamcover.service.state_format import Head
-from streamcover.service.state_log import RESTORE_OR_RESET
+from streamcover.service.state.format import Head
+from streamcover.service.state.identity import ACCEPT_OR_RESET, check_layout, check_owner
+from streamcover.service.state.log import RESTORE_OR_RESET
 
 
 class Wanted(NamedTuple):

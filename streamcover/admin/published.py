@@ -6,11 +6,11 @@ from typing import Literal, TypeVar
 
 import orjson
 
-from streamcover.admin.site import Site
+from streamcover.admin.deployment import Site
 from streamcover.engine.core import Core
 from streamcover.exact_json import read_output
 from streamcover.service.reader import KafkaRecord, LogReader
-from streamcover.service.state_format import Head
+from streamcover.service.state.format import Head
 
 T = TypeVar("T")
 Kind = Literal["cover", "assignment"]

@@ -11,9 +11,9 @@ from typing import Final
 from aiokafka import AIOKafkaProducer, errors
 from aiokafka.protocol.admin import CreateTopicsRequest
 
-from streamcover.admin import letters
-from streamcover.admin.letters import Letter, Mailbox, Selection, Status
-from streamcover.admin.site import Site
+from streamcover.admin import dead_letters
+from streamcover.admin.dead_letters import Letter, Mailbox, Selection, Status
+from streamcover.admin.deployment import Site
 from streamcover.admin.takeover import Outdated
 from streamcover.errors import StreamcoverError
 from streamcover.kafka import workarounds
@@ -39,7 +39,7 @@ class Plan:
     creates_topic: bool
 
     def steps(self) -> list[str]:
-        topic = letters.receipts_topic(self.settings)
+        topic = dead_letters.receipts_topic(self.settings)
         steps = [f"Create the topic {topic}, to note what is sent."] * self.creates_topic
         return steps + [
             f"Send {count:,} rejected as {reason} to partition {partition} of {topic}."
@@ -51,9 +51,9 @@ async def plan(
     settings: ServiceSettings, selection: Selection, statuses: Collection[Status]
 ) -> Plan:
     async with Site.open(settings) as site:
-        facts = await letters.describe_receipts(settings)
+        facts = await dead_letters.describe_receipts(settings)
         if facts and facts.configs.get("cleanup.policy", "compact") != "compact":
-            topic = letters.receipts_topic(settings)
+            topic = dead_letters.receipts_topic(settings)
             raise StreamcoverError(
                 f"{topic} would forget which letters have been sent: set cleanup.policy=compact"
             )
@@ -76,7 +76,7 @@ async def apply(planned: Plan, sent: Callable[[int], None]) -> None:
     async with Site.open(planned.settings) as site:
         if planned.creates_topic:
             await _create_receipts(site)
-        receipts = letters.receipts_topic(site.settings)
+        receipts = dead_letters.receipts_topic(site.settings)
         await site.require_write({receipts, *(topic for topic, _, _ in planned.sending)})
         # Starting the producer shuts out any other run, so only then are the receipts final.
         async with _producer(site) as producer:
@@ -114,7 +114,7 @@ async def _lots(mailbox: Mailbox, planned: Plan) -> AsyncIterator[list[Letter]]:
     async for letter in mailbox.letters(planned.selection):
         if letter.status in planned.statuses:
             lot.append(letter)
-            size += letters.size_of(letter)
+            size += dead_letters.size_of(letter)
         if len(lot) >= LOT_LETTERS or size >= _LOT_BYTES:
             yield lot
             lot, size = [], 0
@@ -150,7 +150,7 @@ async def _producer(site: Site) -> AsyncIterator[AIOKafkaProducer]:
 
 
 async def _create_receipts(site: Site) -> None:
-    settings, name = site.settings, letters.receipts_topic(site.settings)
+    settings, name = site.settings, dead_letters.receipts_topic(site.settings)
     replicas = site.facts[settings.dead_letters].replicas
     configs = [("cleanup.policy", "compact"), *[("min.insync.replicas", "2")] * (replicas >= 3)]
     timeout = round(settings.request_timeout * 1000)
@@ -162,5 +162,5 @@ async def _create_receipts(site: Site) -> None:
     if code and code != errors.TopicAlreadyExistsError.errno:
         raise StreamcoverError(f"cannot create the topic {name}: {message}")
     async with asyncio.timeout(settings.request_timeout):
-        while not await letters.describe_receipts(settings):  # noqa: ASYNC110
+        while not await dead_letters.describe_receipts(settings):  # noqa: ASYNC110
             await asyncio.sleep(0.05)

@@ -13,18 +13,18 @@ from typing import Literal, NamedTuple
 import orjson
 
 from streamcover.admin import stored
-from streamcover.admin.layout import Layout
+from streamcover.admin.deployment import Site
 from streamcover.admin.published import Published, called_for, reaches
-from streamcover.admin.site import Site
 from streamcover.admin.takeover import Outdated, taken_over
+from streamcover.admin.topic_plan import Layout
 from streamcover.exact_json import dumps
-from streamcover.service.commit import Change, Committer
 from streamcover.service.errors import ServiceError
-from streamcover.service.identity import published_by
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.state_format import Head, Position
-from streamcover.service.takeover import Takeover
-from streamcover.service.writer import Pair
+from streamcover.service.state.commit import Change, Committer
+from streamcover.service.state.format import Head, Position
+from streamcover.service.state.identity import published_by
+from streamcover.service.state.takeover import Takeover
+from streamcover.service.state.writer import Pair
 
 Origin = Literal["start", "end"]
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Final, NamedTuple, TypeVar
 
-from streamcover.admin.site import Site
+from streamcover.admin.deployment import Site
 from streamcover.engine.core import Core
 from streamcover.pipeline import Pipeline
 from streamcover.service.reader import KafkaRecord
-from streamcover.service.replica import Replica
-from streamcover.service.state_format import (
+from streamcover.service.state.engine_thread import Replica
+from streamcover.service.state.format import (
     HEAD_KEY,
     DamagedRecord,
     Head,
@@ -18,7 +18,7 @@ from streamcover.service.state_format import (
     decode_head,
     parse_chunk_key,
 )
-from streamcover.service.state_log import StateLog
+from streamcover.service.state.log import StateLog
 
 T = TypeVar("T")
 

@@ -3,9 +3,9 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from streamcover.admin.site import Site
+from streamcover.admin.deployment import Site
 from streamcover.errors import StreamcoverError
-from streamcover.service.takeover import Takeover
+from streamcover.service.state.takeover import Takeover
 
 
 class Outdated(StreamcoverError):

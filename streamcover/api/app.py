@@ -10,12 +10,13 @@ from aiohttp import web
 
 from streamcover.api.models import STATUSES, Problem, Refusal
 from streamcover.api.openapi import document
-from streamcover.api.outbox import Body, Outbox
+from streamcover.api.replies import Body, Outbox
 from streamcover.api.routes import PREFIX, ROUTES
 from streamcover.api.scope import Scope
 from streamcover.api.token import Token
-from streamcover.service.status import ServiceStatus
-from streamcover.service.worker import PartitionWorker
+from streamcover.service.app import Service
+from streamcover.service.partition.worker import PartitionWorker
+from streamcover.service.telemetry.status import ServiceStatus
 
 _ROUTES: Final = {route.name: route for route in ROUTES}
 _HEADERS: Final = {
@@ -26,12 +27,10 @@ _HEADERS: Final = {
 }
 
 
-def mount_api(
-    app: web.Application, status: ServiceStatus, owned: Mapping[int, PartitionWorker]
-) -> None:
-    """Add the routes, if the API is enabled. `owned` must follow the replica's assignment."""
-    if status.settings.api_enabled:
-        api = _Api(status, owned)
+def mount_api(service: Service) -> None:
+    """Add the routes to a service that has not started, if the API is enabled."""
+    if service.settings.api_enabled:
+        app, api = service.app, _Api(service.status, service.partitions.owned)
         app.on_startup.append(api.start)
         app.router.add_get(f"{PREFIX}/openapi.json", api.describe)
         app.router.add_route("*", PREFIX + "/{route:.*}", api.handle)

@@ -12,9 +12,9 @@ from typing import Final, TypeVar
 import orjson
 
 from streamcover.api import models
-from streamcover.api.outbox import Body
 from streamcover.api.parameters import GraphQuery
 from streamcover.api.queries import edge_ids, fitting
+from streamcover.api.replies import Body
 from streamcover.api.scope import Scope
 from streamcover.engine.core import Core
 from streamcover.service.settings import ServiceSettings

@@ -10,9 +10,9 @@ from aiokafka.partitioner import murmur2
 from streamcover.api.models import Code, Part, Refusal, Unread
 from streamcover.api.parameters import PageQuery
 from streamcover.engine.core import Core
-from streamcover.service.control import Unavailable
-from streamcover.service.status import ServiceStatus
-from streamcover.service.worker import PartitionWorker
+from streamcover.service.partition.control import Unavailable
+from streamcover.service.partition.worker import PartitionWorker
+from streamcover.service.telemetry.status import ServiceStatus
 
 T = TypeVar("T")
 Pager = Callable[[Core, int, int], tuple[T, int, int | None]]

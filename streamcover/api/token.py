@@ -8,8 +8,8 @@ import time
 from typing import Final
 
 from streamcover.api.models import Refusal
-from streamcover.api.settings import ApiSettings
 from streamcover.kafka.credentials import CredentialError, read_secret
+from streamcover.service.api_settings import ApiSettings
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,8 @@
 
 import click
 
-from streamcover.admin import accept_gap, console
+from streamcover.admin import accept_gap
+from streamcover.cli import console
 from streamcover.cli.clients import run
 from streamcover.service.settings import ServiceSettings
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import click
 
-from streamcover.admin import console
 from streamcover.admin.audit import Audit, Difference, audit
-from streamcover.admin.site import Site
+from streamcover.admin.deployment import Site
+from streamcover.cli import console
 from streamcover.cli.clients import count, run
 from streamcover.engine.settings import EngineSettings
 from streamcover.service.settings import ServiceSettings

@@ -9,9 +9,10 @@ from typing import Any, get_args
 
 import click
 
-from streamcover.admin import console, resend
-from streamcover.admin.letters import SENDABLE, Letter, Mailbox, Selection, Status
-from streamcover.admin.site import Site
+from streamcover.admin import resend
+from streamcover.admin.dead_letters import SENDABLE, Letter, Mailbox, Selection, Status
+from streamcover.admin.deployment import Site
+from streamcover.cli import console
 from streamcover.cli.clients import count, note, run
 from streamcover.cli.options import Callback
 from streamcover.service.settings import ServiceSettings

@@ -2,9 +2,9 @@
 
 import click
 
+from streamcover.admin.doctor import examine
 from streamcover.cli.clients import count, run
 from streamcover.cli.options import with_settings
-from streamcover.kafka.checkup import examine
 from streamcover.service.settings import ServiceSettings
 from streamcover.text import printable
 

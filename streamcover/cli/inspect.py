@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import click
 
-from streamcover.admin import console
+from streamcover.admin.deployment import Site
 from streamcover.admin.inspection import Contents, Inspection, Log, Totals, Wanted, inspect
-from streamcover.admin.site import Site
+from streamcover.cli import console
 from streamcover.cli.clients import count, run
 from streamcover.engine.settings import EngineSettings
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.state_format import Head
+from streamcover.service.state.format import Head
 
 
 @click.command()

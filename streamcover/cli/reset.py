@@ -2,7 +2,8 @@
 
 import click
 
-from streamcover.admin import console, reset
+from streamcover.admin import reset
+from streamcover.cli import console
 from streamcover.cli.clients import note, run
 from streamcover.service.settings import ServiceSettings
 

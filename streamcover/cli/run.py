@@ -4,7 +4,9 @@ import sys
 
 import click
 
+from streamcover.api.app import mount_api
 from streamcover.cli.options import with_settings
+from streamcover.service.app import Service
 from streamcover.service.process import run_process
 from streamcover.service.settings import ServiceSettings
 
@@ -17,4 +19,6 @@ def command(settings: ServiceSettings) -> None:
     Creates the topics that are missing, and checks the rest. Stops on SIGTERM with status 0. If it
     cannot deliver each delta exactly once, it names the cause and stops with status 1.
     """
-    sys.exit(run_process(settings))
+    service = Service(settings)
+    mount_api(service)
+    sys.exit(run_process(service))

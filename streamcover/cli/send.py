@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import click
 
 from streamcover.cli.clients import all_but, count, note, run
+from streamcover.cli.handoff import Feed
 from streamcover.cli.options import with_settings
-from streamcover.client.feed import Feed
 from streamcover.client.routing import Router
 from streamcover.client.sender import Outgoing, Sender, open_sender
 from streamcover.files import FileOptions, open_records

@@ -6,22 +6,21 @@ import os
 import time
 from typing import Final
 
-from streamcover.api.app import mount_api
 from streamcover.kafka import workarounds
 from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.diagnosis import ConnectionProblem, diagnose
-from streamcover.kafka.rights import lacking_on_topics
 from streamcover.service.errors import PASSING, ServiceError, raise_if_denied
-from streamcover.service.group import Membership
-from streamcover.service.http import build_app, serve
-from streamcover.service.partitions import Partitions
+from streamcover.service.group.membership import Membership
+from streamcover.service.group.partitions import Partitions
+from streamcover.service.partition.worker import Shared
 from streamcover.service.reader import connect
+from streamcover.service.rights import lacking_on_topics
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.status import ServiceStatus
-from streamcover.service.takeover import check_first_partition
+from streamcover.service.state.takeover import check_first_partition
 from streamcover.service.tasks import race
+from streamcover.service.telemetry.http import build_app, serve
+from streamcover.service.telemetry.status import ServiceStatus
 from streamcover.service.topics import Topics, check_topics, input_partitions, require_sound
-from streamcover.service.worker import Shared
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +44,6 @@ class Service:
         turns = asyncio.Semaphore(min(4, max(2, os.cpu_count() or 1)))
         shared = Shared(settings, self._topics, self._membership.confirm, turns)
         self.partitions = self._membership.partitions = Partitions(shared, self.status, self.stop)
-        mount_api(self.app, self.status, self.partitions.owned)
 
     def stop(self, error: BaseException | None = None) -> None:
         self.error = self.error or error

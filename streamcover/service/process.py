@@ -14,19 +14,18 @@ import uvloop
 from streamcover.errors import StreamcoverError
 from streamcover.service.app import Service
 from streamcover.service.errors import ServiceError
-from streamcover.service.logs import configure_logging
-from streamcover.service.settings import ServiceSettings
+from streamcover.service.telemetry.logs import configure_logging
 
 log = logging.getLogger(__name__)
 
 
-def run_process(settings: ServiceSettings) -> int:
+def run_process(service: Service) -> int:
     """Serve until SIGTERM or SIGINT, and return the exit status."""
+    settings = service.settings
     configure_logging(settings)
     _tune_interpreter()
     facts = {"version": version("streamcover"), "group": settings.group_id}
     log.info("starting", extra=facts | {"bootstrap_servers": settings.bootstrap_servers})
-    service = Service(settings)
     try:
         uvloop.run(_serve(service))
     except Exception as error:

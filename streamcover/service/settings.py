@@ -5,9 +5,9 @@ from typing import Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from streamcover.api.settings import ApiSettings
 from streamcover.kafka.connection import ConnectionSettings
 from streamcover.pipeline import PipelineSettings
+from streamcover.service.api_settings import ApiSettings
 from streamcover.text import quoted
 
 MAX_TRANSACTION_TIMEOUT = 900

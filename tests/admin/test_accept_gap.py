@@ -1,7 +1,7 @@
 import pytest
 
 from streamcover.admin import accept_gap
-from streamcover.service import state_format
+from streamcover.service.state import format as state_format
 from tests.admin.support import (
     assert_stops,
     command,

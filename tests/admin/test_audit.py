@@ -4,7 +4,7 @@ import orjson
 import pytest
 
 from streamcover.admin import audit, stored
-from streamcover.service.state_format import Position, decode_head, encode_head
+from streamcover.service.state.format import Position, decode_head, encode_head
 from tests.admin.support import (
     command,
     flip_a_chunk,

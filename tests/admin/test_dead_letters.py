@@ -1,7 +1,8 @@
 import base64
 import json
 
-from streamcover.admin import console, resend
+from streamcover.admin import resend
+from streamcover.cli import console
 from tests.admin.support import command, footprint, serving, subscribed, work_off
 from tests.service.support import insert
 

@@ -1,6 +1,6 @@
 import socket
 
-from streamcover.service import state_format
+from streamcover.service.state import format as state_format
 from tests.admin.support import (
     command,
     flip_a_chunk,

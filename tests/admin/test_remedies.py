@@ -5,7 +5,7 @@ import socket
 import pytest
 from confluent_kafka import Consumer
 
-from streamcover.service import state_format
+from streamcover.service.state import format as state_format
 from tests.admin.support import (
     COMPACTED,
     Running,

@@ -8,9 +8,9 @@ import sys
 
 import pytest
 
-from streamcover.admin import console
+from streamcover.cli import console
 from streamcover.client import ConnectionSettings, Subscriber
-from streamcover.service import state_format
+from streamcover.service.state import format as state_format
 from tests.admin.support import (
     assert_stops,
     command,
@@ -163,7 +163,7 @@ def test_a_new_group_is_warned_that_the_output_may_be_anothers(used):
 def test_killed_inside_a_transaction_it_can_be_run_again(deploy, stream):
     deployment = deploy(partitions=2)
     work_off(deployment, stream.take(300))
-    launcher = patched(kill("commit.Committer.end", skip=1))
+    launcher = patched(kill("state.commit.Committer.end", skip=1))
     arguments = [sys.executable, "-m", *launcher, "reset", "--yes"]
     killed = subprocess.run(arguments, env=deployment.env(), cwd=ROOT, timeout=PATIENCE)
     assert killed.returncode == -signal.SIGKILL

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import pytest
 
-from streamcover.api import certificate, outbox
+from streamcover.api import certificate, replies
 from tests.admin.support import serving
 from tests.api.support import ENABLED, TOKEN, Api, check_certificate
 from tests.harness.deployment import Deployment
@@ -92,22 +92,22 @@ def test_a_client_that_stops_reading_holds_up_no_one(site):
 
 
 def test_the_slowest_client_is_dropped_when_memory_is_needed(site, monkeypatch):
-    monkeypatch.setattr(outbox, "BUDGET_BYTES", 1000)
+    monkeypatch.setattr(replies, "BUDGET_BYTES", 1000)
     first, second = stalled(site[2]), stalled(site[2])
     assert not rest_of(first).endswith(b"]}]}")
     assert rest_of(second).endswith(b"]}]}")
 
 
 def test_a_client_that_takes_nothing_is_dropped_in_time(site, monkeypatch):
-    monkeypatch.setattr(outbox, "STALL_SECONDS", 0.2)
-    send, ended = outbox.Outbox.send, threading.Event()
+    monkeypatch.setattr(replies, "STALL_SECONDS", 0.2)
+    send, ended = replies.Outbox.send, threading.Event()
 
     async def noted(*arguments):
         response = await send(*arguments)
         ended.set()
         return response
 
-    monkeypatch.setattr(outbox.Outbox, "send", noted)
+    monkeypatch.setattr(replies.Outbox, "send", noted)
     client = stalled(site[2])
     assert ended.wait(PATIENCE)
     assert not rest_of(client).endswith(b"]}]}")

@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from streamcover.api import scope
-from streamcover.service.commit import Committer
-from streamcover.service.pump import Pump
-from streamcover.service.worker import PartitionWorker
+from streamcover.service.partition.loop import Pump
+from streamcover.service.partition.worker import PartitionWorker
+from streamcover.service.state.commit import Committer
 from tests.admin.support import Running, serving
 from tests.api.support import ENABLED, Api
 from tests.harness.events import EventStream

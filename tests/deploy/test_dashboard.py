@@ -1,7 +1,7 @@
 import re
 from itertools import groupby
 
-from streamcover.service.metrics import PARTITION_METRICS, SERVICE_METRICS
+from streamcover.service.telemetry.metrics import PARTITION_METRICS, SERVICE_METRICS
 from tests.deploy.chart import OPTIONS, render, rules, scaler
 from tests.deploy.prometheus import DASHBOARD, PANELS, VARIABLES
 

@@ -1,6 +1,6 @@
 """Runs the service with some of its steps patched, so that the product needs no test switches.
 
-    deployment.start(launcher=patched(kill("commit.Committer.end", skip=2)))
+    deployment.start(launcher=patched(kill("state.commit.Committer.end", skip=2)))
 
 A step is named from `streamcover.service` down. One that no longer exists stops the launcher.
 """
@@ -53,8 +53,8 @@ def without(protection):
 
 
 def _find(name):
-    module, *path, attribute = name.split(".")
-    owner = pkgutil.resolve_name(f"streamcover.service.{module}:{'.'.join(path)}")
+    path, _, attribute = name.rpartition(".")
+    owner = pkgutil.resolve_name(f"streamcover.service.{path}")
     return owner, attribute, getattr(owner, attribute)
 
 

@@ -4,13 +4,13 @@ import asyncio
 import os
 
 from streamcover.service import reader
-from streamcover.service.commit import Committer
-from streamcover.service.group import Membership
-from streamcover.service.replica import Replica
+from streamcover.service.group.membership import Membership
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.state_log import StateLog
-from streamcover.service.takeover import Takeover
-from streamcover.service.writer import Writer
+from streamcover.service.state.commit import Committer
+from streamcover.service.state.engine_thread import Replica
+from streamcover.service.state.log import StateLog
+from streamcover.service.state.takeover import Takeover
+from streamcover.service.state.writer import Writer
 
 
 def _replace(owner, name, value):

@@ -5,7 +5,7 @@ import signal
 
 from tests.faults.launcher import REACHED, patched
 
-COMMIT = "commit.Committer.commit"
+COMMIT = "state.commit.Committer.commit"
 # The group waits this long for a worker that has died or frozen.
 BRIEF = {"session_timeout": 2}
 SMALL_BATCHES = {"max_batch_records": 100}
@@ -13,7 +13,7 @@ OFTEN_SNAPSHOTS = {"snapshot_min_bytes": 1, "snapshot_ratio": 0.5}
 
 
 def step(name):
-    return f"commit.Committer.{name}"
+    return f"state.commit.Committer.{name}"
 
 
 def work_off(deployment, records, **settings):

@@ -14,7 +14,7 @@ from tests.faults.support import (
 from tests.harness.feeder import Feeder
 from tests.harness.waiting import wait_until
 
-LOAD = "state_log.StateLog._load_lot"
+LOAD = "state.log.StateLog._load_lot"
 
 
 def await_shares(workers, partitions):
@@ -64,7 +64,7 @@ def test_replicas_joining_during_a_slow_restore(deploy, stream, tmp_path):
         freeze(step("begin"), within=COMMIT, skip=3),
         freeze(step("send_state"), within=COMMIT, skip=3),
         freeze(step("end"), within=COMMIT, skip=3),
-        freeze("takeover.Takeover.fence"),
+        freeze("state.takeover.Takeover.fence"),
     ],
     ids=["before a transaction", "inside it", "before its commit", "about to fence"],
 )

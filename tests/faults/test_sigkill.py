@@ -38,13 +38,13 @@ SNAPSHOT_TRAPS = {
     "between sweeps": kill(COMMIT, after=True, within=step("sweep"), skip=1),
 }
 RESTORE_TRAPS = {
-    "fenced": kill("takeover.Takeover.fence", after=True),
-    "head read": kill("takeover.Takeover.read_head", after=True),
-    "verified": kill("takeover.Takeover.verify", after=True),
-    "half loaded": kill("state_log.StateLog._load_lot", skip=2),
-    "loaded": kill("state_log.StateLog.load", after=True),
-    "resumed": kill("state_log.StateLog.resume", after=True),
-    "publishing": kill(step("end"), within="pump.Pump.publish_restored"),
+    "fenced": kill("state.takeover.Takeover.fence", after=True),
+    "head read": kill("state.takeover.Takeover.read_head", after=True),
+    "verified": kill("state.takeover.Takeover.verify", after=True),
+    "half loaded": kill("state.log.StateLog._load_lot", skip=2),
+    "loaded": kill("state.log.StateLog.load", after=True),
+    "resumed": kill("state.log.StateLog.resume", after=True),
+    "publishing": kill(step("end"), within="partition.loop.PartitionLoop.publish_restored"),
 }
 
 
@@ -64,7 +64,10 @@ def test_during_a_snapshot(deploy, stream, moment):
     small = {"cleanup.policy": "compact", "max.message.bytes": "2000"}
     deployment.topics.create(deployment.state_topic, config=small)
     deployment.send(stream.take(1500))
-    many_steps = constant("commit.SNAPSHOT_STEP_BYTES", 1), constant("commit.SWEEP_STEP", 1)
+    many_steps = (
+        constant("state.commit.SNAPSHOT_STEP_BYTES", 1),
+        constant("state.commit.SWEEP_STEP", 1),
+    )
     die_at(deployment, *many_steps, SNAPSHOT_TRAPS[moment])
     # Only a second restore reads what the first successor wrote over the remains.
     work_off(deployment, stream.take(200))

@@ -37,7 +37,7 @@ def test_a_log_that_ends_in_an_aborted_transaction(deploy, stream):
     work_off(deployment, stream.take(200))
     deployment.send(stream.take(300))
     die_at(deployment, kill(step("end"), within=COMMIT, skip=2))
-    die_at(deployment, kill("takeover.Takeover.fence", after=True))
+    die_at(deployment, kill("state.takeover.Takeover.fence", after=True))
     topics, state = deployment.topics, deployment.state_topic
     assert topics.read(state)[-1].offset() < topics.read(state, committed=False)[-1].offset()
     deployment.start()

@@ -3,8 +3,8 @@
 import struct
 import zlib
 
-from streamcover.service import state_format
-from streamcover.service.state_format import (
+from streamcover.service.state import format as state_format
+from streamcover.service.state.format import (
     HEAD_KEY,
     Chunk,
     DamagedRecord,

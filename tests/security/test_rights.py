@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+from streamcover.admin.doctor import examine
 from streamcover.client import (
     ConnectionSettings,
     DeliveryError,
@@ -11,7 +12,6 @@ from streamcover.client import (
     StreamcoverError,
     Subscriber,
 )
-from streamcover.kafka.checkup import examine
 from streamcover.service.settings import ServiceSettings
 from tests.client.output import Output, next_batch
 from tests.harness.events import EventStream

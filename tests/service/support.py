@@ -5,12 +5,13 @@ import json
 import time
 from contextlib import asynccontextmanager
 
+from streamcover.api.app import mount_api
 from streamcover.cli.options import load_settings
 from streamcover.service.app import Service
 from streamcover.service.reader import LogReader, connect
-from streamcover.service.replica import Replica
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.state_log import StateLog
+from streamcover.service.state.engine_thread import Replica
+from streamcover.service.state.log import StateLog
 from tests.harness.waiting import PATIENCE
 
 in_thread = asyncio.to_thread
@@ -46,6 +47,7 @@ async def until(condition, what, service=None):
 @asynccontextmanager
 async def running(deployment, *, ready=True, **overrides):
     service = Service(settings_of(deployment, **overrides))
+    mount_api(service)
     task = asyncio.create_task(service.run())
     try:
         if ready:

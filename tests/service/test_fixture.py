@@ -4,7 +4,7 @@ import base64
 import json
 from pathlib import Path
 
-from streamcover.service.state_format import HEAD_KEY, Position, decode_head, encode_head
+from streamcover.service.state.format import HEAD_KEY, Position, decode_head, encode_head
 from tests.service.record_fixture import SETTINGS, contents
 from tests.service.support import consumed, fed, restored, running, settings_of, values
 

@@ -9,11 +9,11 @@ from types import SimpleNamespace
 import pytest
 
 from streamcover.pipeline import Rejection
-from streamcover.service.commit import Committer
-from streamcover.service.control import Unavailable
-from streamcover.service.dead_letters import Rejected, dead_letter
-from streamcover.service.feed import Feed
+from streamcover.service.partition.control import Unavailable
+from streamcover.service.partition.dead_letters import Rejected, dead_letter
+from streamcover.service.partition.input import Feed
 from streamcover.service.reader import connect
+from streamcover.service.state.commit import Committer
 from streamcover.service.tasks import cancel
 from tests.deploy.tools import tool
 from tests.harness.events import EventStream

@@ -2,10 +2,10 @@
 
 import asyncio
 
-from streamcover.service import commit
-from streamcover.service.commit import Committer
+from streamcover.service.state import commit
+from streamcover.service.state.commit import Committer
+from streamcover.service.state.writer import Writer
 from streamcover.service.topics import Topics
-from streamcover.service.writer import Writer
 from tests.service.support import (
     compacted,
     consumed,

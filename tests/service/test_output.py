@@ -4,7 +4,7 @@ import json
 import pytest
 
 from streamcover.service.errors import ServiceError
-from streamcover.service.pump import Pump
+from streamcover.service.partition.loop import Pump
 from tests.service.support import (
     compacted,
     consumed,

@@ -3,8 +3,8 @@ import threading
 
 import pytest
 
-from streamcover.service.assignor import Holdings, share_out
-from streamcover.service.state_log import StateLog
+from streamcover.service.group.assignor import Holdings, share_out
+from streamcover.service.state.log import StateLog
 from tests.harness.events import EventStream
 from tests.harness.waiting import PATIENCE
 from tests.service.support import consumed, fed, in_thread, insert, running, until

@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 from streamcover.local.ports import LOOPBACK, free_port
-from streamcover.service.metrics import PARTITION_METRICS, SERVICE_METRICS
+from streamcover.service.telemetry.metrics import PARTITION_METRICS, SERVICE_METRICS
 from tests.deploy.tools import tool
 from tests.harness.events import EventStream
 from tests.harness.judge import letter_headers

@@ -5,8 +5,8 @@ import pytest
 from click.testing import CliRunner
 
 from streamcover.cli.main import main
-from streamcover.service.logs import JsonFormatter, RepeatFilter, TextFormatter
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.telemetry.logs import JsonFormatter, RepeatFilter, TextFormatter
 
 
 def test_the_fixed_defaults():
@@ -67,4 +67,6 @@ def test_a_log_line_is_one_line_whatever_it_quotes():
 def test_only_the_clients_repeats_are_dropped():
     passes = RepeatFilter().filter
     assert [passes(record("aiokafka", created=t)) for t in (100, 101, 111)] == [True, False, True]
-    assert all(passes(record("streamcover.service.worker", created=t)) for t in (100, 101))
+    assert all(
+        passes(record("streamcover.service.partition.worker", created=t)) for t in (100, 101)
+    )

@@ -6,10 +6,10 @@ import struct
 import pytest
 
 from streamcover.engine.views import STATE_VERSION
-from streamcover.service import state_format
 from streamcover.service.errors import LogMoved, ServiceError
-from streamcover.service.replica import Replica
-from streamcover.service.state_format import (
+from streamcover.service.state import format as state_format
+from streamcover.service.state.engine_thread import Replica
+from streamcover.service.state.format import (
     HEAD_KEY,
     Chunk,
     DamagedRecord,

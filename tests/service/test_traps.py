@@ -28,8 +28,8 @@ from aiokafka.record.memory_records import MemoryRecords
 
 from streamcover.kafka import workarounds
 from streamcover.service.reader import LogReader, connect
+from streamcover.service.state.writer import RecordRefused, Writer
 from streamcover.service.topics import Topics
-from streamcover.service.writer import RecordRefused, Writer
 from tests.deploy.tools import tool
 from tests.harness.kafka import make_broker
 from tests.harness.waiting import PATIENCE

@@ -7,7 +7,7 @@ from typing import Self
 from aiokafka import errors
 from aiokafka.protocol.admin import CreatePartitionsRequest
 
-from streamcover.admin.site import Site
+from streamcover.admin.deployment import Site
 from streamcover.errors import StreamcoverError
 from streamcover.service.errors import not_authorized
 from streamcover.service.topics import require_sound

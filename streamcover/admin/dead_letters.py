@@ -4,9 +4,9 @@ from collections.abc import AsyncIterator, Collection
 from dataclasses import dataclass
 from typing import Final, Literal, NamedTuple, Self
 
-from streamcover.admin.site import Site
+from streamcover.admin.deployment import Site
 from streamcover.errors import StreamcoverError
-from streamcover.service.dead_letters import PREFIX, TRUNCATED
+from streamcover.service.partition.dead_letters import PREFIX, TRUNCATED
 from streamcover.service.reader import KafkaRecord, LogReader
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.topics import TopicFacts, Topics

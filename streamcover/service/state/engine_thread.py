@@ -8,7 +8,7 @@ from typing import TypeVar
 from streamcover.engine.views import Stats
 from streamcover.pipeline import Pipeline
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.state_format import Head
+from streamcover.service.state.format import Head
 
 T = TypeVar("T")
 

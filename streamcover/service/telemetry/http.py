@@ -7,10 +7,10 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from streamcover.api.server import Runner
 from streamcover.service.errors import ServiceError
-from streamcover.service.metrics import build_registry
-from streamcover.service.status import ServiceStatus
+from streamcover.service.telemetry.metrics import build_registry
+from streamcover.service.telemetry.server import Runner
+from streamcover.service.telemetry.status import ServiceStatus
 
 
 def build_app(status: ServiceStatus) -> web.Application:

@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from streamcover.pipeline import REASONS
-from streamcover.service.status import Distribution, PartitionStatus, Phase, ServiceStatus
+from streamcover.service.telemetry.status import Distribution, PartitionStatus, Phase, ServiceStatus
 
 Source = TypeVar("Source")
 Reading = float | Distribution | Mapping[str, float] | None

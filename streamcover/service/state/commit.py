@@ -10,7 +10,7 @@ from typing import Any, Final
 from aiokafka import errors
 
 from streamcover.service.settings import MAX_TRANSACTION_TIMEOUT, ServiceSettings
-from streamcover.service.state_format import (
+from streamcover.service.state.format import (
     HEAD_KEY,
     Chunk,
     Head,
@@ -21,7 +21,7 @@ from streamcover.service.state_format import (
     encode_head,
     new_chain,
 )
-from streamcover.service.writer import Headed, Pair, Writer
+from streamcover.service.state.writer import Headed, Pair, Writer
 
 CHUNK_OVERHEAD: Final = 256
 """What a chunk counts for beyond its data, so that many small ones also bring on a snapshot."""

@@ -4,7 +4,7 @@ from typing import Final, NamedTuple
 
 from streamcover.pipeline import Rejection
 from streamcover.service.reader import KafkaRecord
-from streamcover.service.writer import Headed
+from streamcover.service.state.writer import Headed
 
 PREFIX: Final = "streamcover."
 """Starts the name of each header that the service adds."""

@@ -10,19 +10,19 @@ from functools import partial
 from typing import Final, TypeVar
 
 from streamcover.engine.core import Core
-from streamcover.service.commit import Committer
-from streamcover.service.control import Control, Unavailable
 from streamcover.service.errors import PASSING, LogMoved, raise_if_denied
-from streamcover.service.feed import Feed
-from streamcover.service.pump import Pump
-from streamcover.service.replica import Replica
+from streamcover.service.partition.control import Control, Unavailable
+from streamcover.service.partition.input import Feed
+from streamcover.service.partition.loop import Pump
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.state_format import Head
-from streamcover.service.status import PartitionStatus
-from streamcover.service.takeover import Takeover, existing_topics
+from streamcover.service.state.commit import Committer
+from streamcover.service.state.engine_thread import Replica
+from streamcover.service.state.format import Head
+from streamcover.service.state.takeover import Takeover, existing_topics
+from streamcover.service.state.writer import RecordRefused, too_large
 from streamcover.service.tasks import race
+from streamcover.service.telemetry.status import PartitionStatus
 from streamcover.service.topics import Facts, Topics, layout
-from streamcover.service.writer import RecordRefused, too_large
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

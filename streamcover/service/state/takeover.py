@@ -9,13 +9,18 @@ from aiokafka import errors
 from aiokafka.client import AIOKafkaClient
 
 from streamcover.service.errors import START_AGAIN, LogMoved, ServiceError
-from streamcover.service.identity import ACCEPT_OR_RESET, check_layout, check_owner, published_by
 from streamcover.service.reader import LogReader, connect
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.state_format import Head, Position
-from streamcover.service.state_log import RESTORE_OR_RESET, StateLog
+from streamcover.service.state.format import Head, Position
+from streamcover.service.state.identity import (
+    ACCEPT_OR_RESET,
+    check_layout,
+    check_owner,
+    published_by,
+)
+from streamcover.service.state.log import RESTORE_OR_RESET, StateLog
+from streamcover.service.state.writer import Writer
 from streamcover.service.topics import Facts, Topics, input_partitions, require_sound
-from streamcover.service.writer import Writer
 
 _METADATA_LAG_SECONDS: Final = 3
 

@@ -2,7 +2,7 @@
 
 from streamcover.service.errors import START_AGAIN, ServiceError
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.state_format import Head, Position
+from streamcover.service.state.format import Head, Position
 from streamcover.service.topics import ADDED_PARTITIONS, KEYS_MOVED, Facts, input_partitions
 
 ACCEPT_OR_RESET = f"run `streamcover accept-gap` to go on without those events, or {START_AGAIN}"

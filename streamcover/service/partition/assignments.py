@@ -7,8 +7,8 @@ import orjson
 
 from streamcover.pipeline import Pipeline
 from streamcover.service.reader import KafkaRecord, LogReader
-from streamcover.service.replica import Replica
-from streamcover.service.writer import Pair
+from streamcover.service.state.engine_thread import Replica
+from streamcover.service.state.writer import Pair
 
 
 async def find_stale(reader: LogReader, end: int, replica: Replica, seq: int) -> dict[bytes, bytes]:

@@ -10,8 +10,8 @@ from streamcover.engine.views import StateError
 from streamcover.pipeline import Pipeline
 from streamcover.service.errors import START_AGAIN, LogMoved, ServiceError
 from streamcover.service.reader import KafkaRecord, LogReader
-from streamcover.service.replica import Replica
-from streamcover.service.state_format import (
+from streamcover.service.state.engine_thread import Replica
+from streamcover.service.state.format import (
     HEAD_KEY,
     DamagedRecord,
     Head,

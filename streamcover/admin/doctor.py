@@ -10,7 +10,7 @@ from aiokafka.protocol.admin import DescribeConfigsRequest
 from streamcover.kafka.cluster import Cluster, Topic
 from streamcover.kafka.credentials import CredentialError
 from streamcover.kafka.diagnosis import ConnectionProblem, diagnose
-from streamcover.kafka.rights import lacking_on_group, lacking_on_topics
+from streamcover.service.rights import lacking_on_group, lacking_on_topics
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.topics import Facts, Topics, check_topics, input_partitions
 

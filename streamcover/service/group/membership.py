@@ -14,12 +14,12 @@ from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 
 from streamcover.kafka import workarounds
 from streamcover.kafka.diagnosis import diagnose
-from streamcover.service.assignor import StickyAssignor
 from streamcover.service.errors import PASSING, ServiceError, raise_if_denied
-from streamcover.service.partitions import Partitions
+from streamcover.service.group.assignor import StickyAssignor
+from streamcover.service.group.partitions import Partitions
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.status import ServiceStatus
 from streamcover.service.tasks import race
+from streamcover.service.telemetry.status import ServiceStatus
 
 log = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ from collections.abc import Callable, Collection, Coroutine
 from contextlib import suppress
 from typing import Final
 
-from streamcover.service.assignor import Holdings
-from streamcover.service.status import PartitionStatus, ServiceStatus
+from streamcover.service.group.assignor import Holdings
+from streamcover.service.partition.worker import PartitionWorker, Shared
 from streamcover.service.tasks import cancel
-from streamcover.service.worker import PartitionWorker, Shared
+from streamcover.service.telemetry.status import PartitionStatus, ServiceStatus
 
 log = logging.getLogger(__name__)
 

@@ -13,17 +13,17 @@ from typing import Final, TypeVar
 from streamcover.engine.core import Core
 from streamcover.engine.views import Stats
 from streamcover.pipeline import Output, Pipeline
-from streamcover.service.assignments import find_stale, retractions
-from streamcover.service.commit import Change, Committer
-from streamcover.service.control import Control
-from streamcover.service.dead_letters import Rejected, dead_letter
 from streamcover.service.errors import LogMoved
-from streamcover.service.expiry import IdleClock
-from streamcover.service.feed import Feed, Intake
-from streamcover.service.replica import Replica
-from streamcover.service.status import PartitionStatus
-from streamcover.service.takeover import Takeover
+from streamcover.service.partition.assignments import find_stale, retractions
+from streamcover.service.partition.control import Control
+from streamcover.service.partition.dead_letters import Rejected, dead_letter
+from streamcover.service.partition.expiry import IdleClock
+from streamcover.service.partition.input import Feed, Intake
+from streamcover.service.state.commit import Change, Committer
+from streamcover.service.state.engine_thread import Replica
+from streamcover.service.state.takeover import Takeover
 from streamcover.service.tasks import cancel
+from streamcover.service.telemetry.status import PartitionStatus
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

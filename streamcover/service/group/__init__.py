@@ -1,0 +1,1 @@
+"""The consumer group, which decides what replica owns each partition."""

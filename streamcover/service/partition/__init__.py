@@ -1,0 +1,1 @@
+"""An owned partition's life, from its input to its commits."""

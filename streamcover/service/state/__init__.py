@@ -1,0 +1,1 @@
+"""The state log: its format, and how an owner takes it over, reads it and writes it."""
