@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from streamcover.admin import stored
-from streamcover.admin.deployment import Site
+from streamcover.admin.deployment import Deployment
 from streamcover.admin.gaps import Gap, find_gaps
 from streamcover.admin.takeover import Outdated, taken_over
-from streamcover.admin.topic_plan import Layout
+from streamcover.admin.topic_plan import TopicPlan
 from streamcover.service.errors import START_AGAIN, ServiceError
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.state.commit import Change, Committer
+from streamcover.service.state.commit import Committer, Transaction
 from streamcover.service.state.format import Head, Position
 from streamcover.service.state.identity import check_layout, check_owner
 
@@ -19,35 +19,35 @@ class Mend:
     head: Head
     gaps: list[Gap]
 
-    def mended(self, site: Site) -> Head:
+    def mended(self, deployment: Deployment) -> Head:
         inputs = dict(self.head.inputs)
         for topic, resume, _ in self.gaps:
             del inputs[topic]
-            if resume is not None and topic in site.facts:
-                inputs[topic] = Position(id=site.facts[topic].id, offset=resume)
-        return self.head.model_copy(update={"inputs": inputs, "partitions": site.partitions})
+            if resume is not None and topic in deployment.facts:
+                inputs[topic] = Position(id=deployment.facts[topic].id, offset=resume)
+        return self.head.model_copy(update={"inputs": inputs, "partitions": deployment.partitions})
 
 
 @dataclass(frozen=True)
 class Plan:
     settings: ServiceSettings
-    layout: Layout
+    topics: TopicPlan
     mends: list[Mend]
 
     @property
     def needed(self) -> bool:
-        return bool(self.mends or self.layout.short)
+        return bool(self.mends or self.topics.short)
 
     def steps(self) -> list[str]:
-        steps = self.layout.steps()
+        steps = self.topics.steps()
         for mend in self.mends:
             where = f"Partition {mend.head.partition}"
             for _, resume, description in mend.gaps:
                 then = "Go on without it" if resume is None else f"Go on from offset {resume}"
                 steps.append(f"{where}: {description}. {then}.")
-            if (before := mend.head.partitions) != self.layout.inputs:
+            if (before := mend.head.partitions) != self.topics.inputs:
                 steps.append(
-                    f"{where}: accept {self.layout.inputs} input partitions in place of {before}. "
+                    f"{where}: accept {self.topics.inputs} input partitions in place of {before}. "
                     "Its graphs stay on it, even if their keys now lead elsewhere."
                 )
         return steps
@@ -55,33 +55,33 @@ class Plan:
 
 async def plan(settings: ServiceSettings) -> Plan:
     """Raises if accepting the gaps would not be enough."""
-    async with Site.open(settings) as site:
+    async with Deployment.open(settings) as deployment:
         mends = []
-        for partition in range(site.count(settings.state_topic)):
-            if mend := await _find_mend(site, partition):
+        for partition in range(deployment.count(settings.state_topic)):
+            if mend := await _find_mend(deployment, partition):
                 mends.append(mend)
-        planned = Plan(settings, Layout.plan(site, site.partitions), mends)
+        planned = Plan(settings, TopicPlan.plan(deployment, deployment.partitions), mends)
         if planned.needed:
-            await site.require_stopped()
+            await deployment.require_stopped()
         return planned
 
 
 async def apply(planned: Plan) -> None:
-    async with Site.open(planned.settings) as site:
-        await site.require_stopped()
-        if Layout.plan(site, site.partitions) != planned.layout:
+    async with Deployment.open(planned.settings) as deployment:
+        await deployment.require_stopped()
+        if TopicPlan.plan(deployment, deployment.partitions) != planned.topics:
             raise Outdated("the topics")
-        await planned.layout.apply(site)
+        await planned.topics.apply(deployment)
         # Workers check partition 0 before they join, so it is best left to the last.
         for mend in reversed(planned.mends):
-            await _commit(site, mend)
+            await _commit(deployment, mend)
 
 
-async def _find_mend(site: Site, partition: int) -> Mend | None:
-    if (point := await stored.latest(site, partition)) is None:
+async def _find_mend(deployment: Deployment, partition: int) -> Mend | None:
+    if (point := await stored.latest(deployment, partition)) is None:
         return None
     head = point.head
-    if partition >= site.partitions:
+    if partition >= deployment.partitions:
         if not head.inputs:
             return None  # A reset has retired it.
         raise ServiceError(
@@ -89,17 +89,19 @@ async def _find_mend(site: Site, partition: int) -> Mend | None:
             f"the input no longer has a partition {partition}, so its graphs would be stranded",
             f"give the input {head.partitions} partitions, or {START_AGAIN}",
         )
-    mend = Mend(head, await find_gaps(site, head))
-    mended = mend.mended(site)
-    check_owner(site.settings, partition, mended)
-    check_layout(site.settings, mended, site.facts)
+    mend = Mend(head, await find_gaps(deployment, head))
+    mended = mend.mended(deployment)
+    check_owner(deployment.settings, partition, mended)
+    check_layout(deployment.settings, mended, deployment.facts)
     return mend if mended != head else None
 
 
-async def _commit(site: Site, mend: Mend) -> None:
-    async with taken_over(site, mend.head.partition) as takeover:
+async def _commit(deployment: Deployment, mend: Mend) -> None:
+    async with taken_over(deployment, mend.head.partition) as takeover:
         if await takeover.read_head() != mend.head:
             raise Outdated(f"partition {mend.head.partition}")
-        head = await takeover.verify(mend.mended(site))
+        head = await takeover.verify(mend.mended(deployment))
         offsets = {topic: position.offset for topic, position in head.inputs.items()}
-        await Committer(site.settings, takeover.writer, head).commit(Change(offsets=offsets))
+        await Committer(deployment.settings, takeover.writer, head).commit(
+            Transaction(offsets=offsets)
+        )

@@ -12,7 +12,7 @@ import orjson
 from pydantic import BaseModel
 
 from streamcover.admin import stored
-from streamcover.admin.deployment import Site
+from streamcover.admin.deployment import Deployment
 from streamcover.admin.published import Held, Kind, Published, called_for, reaches
 from streamcover.engine.core import Core
 from streamcover.service.errors import LogMoved, ServiceError
@@ -50,9 +50,9 @@ class Audit(BaseModel):
         return not (self.difference_count or self.problems)
 
 
-async def audit(site: Site, partition: int, limit: int) -> Audit:
+async def audit(deployment: Deployment, partition: int, limit: int) -> Audit:
     """Lists at most `limit` of the differences."""
-    auditor = _Auditor(site, partition, limit)
+    auditor = _Auditor(deployment, partition, limit)
     for _ in range(stored.ATTEMPTS - 1):
         try:
             return await auditor.run()
@@ -62,12 +62,12 @@ async def audit(site: Site, partition: int, limit: int) -> Audit:
 
 
 class _Auditor:
-    def __init__(self, site: Site, partition: int, limit: int) -> None:
-        self._site, self._partition, self._limit = site, partition, limit
+    def __init__(self, deployment: Deployment, partition: int, limit: int) -> None:
+        self._deployment, self._partition, self._limit = deployment, partition, limit
         kinds: tuple[Kind, ...] = ("cover", "assignment")
         self._topics = {
-            topic: Published(kind, site.reader(topic, partition))
-            for kind, topic in zip(kinds, site.settings.published_topics, strict=False)
+            topic: Published(kind, deployment.reader(topic, partition))
+            for kind, topic in zip(kinds, deployment.settings.published_topics, strict=False)
         }
         self._report = Audit(partition=partition)
 
@@ -87,10 +87,10 @@ class _Auditor:
         return self._report
 
     async def _catch_up(self) -> stored.Point | None:
-        if point := await stored.latest(self._site, self._partition):
-            check_owner(self._site.settings, self._partition, point.head)
+        if point := await stored.latest(self._deployment, self._partition):
+            check_owner(self._deployment.settings, self._partition, point.head)
             for topic, published in self._audited(point.head).items():
-                if await reaches(self._site, topic, point.head):
+                if await reaches(self._deployment, topic, point.head):
                     await published.read_to(point.head.outputs[topic].offset)
                 else:
                     await published.read_to()
@@ -108,14 +108,16 @@ class _Auditor:
         for topic in {*self._topics, head.assignment_topic} - {*audited, None}:
             report.notes.append(f"{topic} is not audited: it is set either here or in the service")
         results, as_stored = await stored.examine(
-            self._site, point, lambda core: [self._differing(core, p) for p in audited.values()]
+            self._deployment,
+            point,
+            lambda core: [self._differing(core, p) for p in audited.values()],
         )
         if not as_stored:
             report.problems.append(stored.OTHER_SETTINGS)
             return
         for (topic, published), (count, differing) in zip(audited.items(), results, strict=True):
             report.compared[published.kind] = count
-            if not await reaches(self._site, topic, head):
+            if not await reaches(self._deployment, topic, head):
                 report.problems.append(f"{topic} has been deleted or recreated, or lost its end")
             elif differing and published.reader:
                 await self._excuse_rewritten(published.reader, published.position, differing)
@@ -135,7 +137,7 @@ class _Auditor:
 
     async def _excuse_rewritten(self, reader: LogReader, start: int, differing: Differing) -> None:
         """Compaction may drop a record once a later commit has replaced it."""
-        point = await stored.latest(self._site, self._partition)
+        point = await stored.latest(self._deployment, self._partition)
         before = len(differing)
         end = point.head.outputs[reader.topic].offset if point else start
         async for records in reader.scan(start, end):
@@ -169,7 +171,7 @@ class _Auditor:
             last = records[-1].offset
         deadline = time.monotonic() + _MARKER_SECONDS
         while last is not None and time.monotonic() < deadline:
-            point = await stored.latest(self._site, self._partition)
+            point = await stored.latest(self._deployment, self._partition)
             position = point.head.outputs.get(reader.topic) if point else None
             if position and position.offset > last:
                 return None

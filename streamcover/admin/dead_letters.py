@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Collection
 from dataclasses import dataclass
 from typing import Final, Literal, NamedTuple, Self
 
-from streamcover.admin.deployment import Site
+from streamcover.admin.deployment import Deployment
 from streamcover.errors import StreamcoverError
 from streamcover.service.partition.dead_letters import PREFIX, TRUNCATED
 from streamcover.service.reader import KafkaRecord, LogReader
@@ -34,7 +34,7 @@ class Origin(NamedTuple):
         return "/".join(map(str, self)).encode()
 
 
-class Letter(NamedTuple):
+class DeadLetter(NamedTuple):
     record: KafkaRecord
     origin: Origin | None
     """None if the service did not write it."""
@@ -57,7 +57,7 @@ class Selection:
     partitions: Collection[int] = ()
     offsets: Collection[range] = ()
 
-    def matches(self, letter: Letter) -> bool:
+    def matches(self, letter: DeadLetter) -> bool:
         if (origin := letter.origin) is None:
             return not (self.reasons or self.topics or self.partitions or self.offsets)
         return (
@@ -83,29 +83,29 @@ async def describe_receipts(settings: ServiceSettings) -> TopicFacts | None:
 
 
 @dataclass(frozen=True)
-class Mailbox:
+class DeadLetterLog:
     """The letters below fixed ends, so that one that is rejected again is not met in this run."""
 
-    site: Site
+    deployment: Deployment
     ends: tuple[int, ...]
     receipts: frozenset[bytes]
 
     @classmethod
-    async def open(cls, site: Site, ends: tuple[int, ...] | None = None) -> Self:
+    async def open(cls, deployment: Deployment, ends: tuple[int, ...] | None = None) -> Self:
         if ends is None:
-            ends = tuple([await reader.stable_end() for reader in _readers(site)])
-        return cls(site, ends, await _read_receipts(site))
+            ends = tuple([await reader.stable_end() for reader in _readers(deployment)])
+        return cls(deployment, ends, await _read_receipts(deployment))
 
-    async def letters(self, selection: Selection) -> AsyncIterator[Letter]:
+    async def letters(self, selection: Selection) -> AsyncIterator[DeadLetter]:
         """The letters of one input partition come in their order."""
         seen: set[Origin | None] = set()
-        for reader, end in zip(_readers(self.site), self.ends, strict=False):
+        for reader, end in zip(_readers(self.deployment), self.ends, strict=False):
             async for records in reader.scan(await reader.start(), end):
                 for letter in filter(selection.matches, map(_parse, records)):
                     yield letter._replace(status=self._status(letter, letter.origin in seen))
                     seen.add(letter.origin)
 
-    def _status(self, letter: Letter, repeats: bool) -> Status:
+    def _status(self, letter: DeadLetter, repeats: bool) -> Status:
         names = {name for name, _ in letter.record.headers}
         if TRUNCATED in names:
             return "cut"
@@ -117,16 +117,16 @@ class Mailbox:
             return "resent"
         return "returned" if RESENT_HEADER in names else "new"
 
-    def _can_return(self, letter: Letter, origin: Origin) -> bool:
-        site, record = self.site, letter.record
-        if origin.topic not in site.settings.input_topics or record.value is None:
+    def _can_return(self, letter: DeadLetter, origin: Origin) -> bool:
+        deployment, record = self.deployment, letter.record
+        if origin.topic not in deployment.settings.input_topics or record.value is None:
             return False
-        if not 0 <= origin.partition < site.count(origin.topic):
+        if not 0 <= origin.partition < deployment.count(origin.topic):
             return False
-        return size_of(letter) <= site.facts[origin.topic].record_limit
+        return size_of(letter) <= deployment.facts[origin.topic].record_limit
 
 
-def size_of(letter: Letter) -> int:
+def size_of(letter: DeadLetter) -> int:
     """At most this many bytes, when it is sent again."""
     record = letter.record
     headers = (
@@ -136,24 +136,26 @@ def size_of(letter: Letter) -> int:
     return len(record.key or b"") + len(record.value or b"") + sum(headers) + _RECORD_OVERHEAD
 
 
-def _readers(site: Site) -> list[LogReader]:
-    topic = site.settings.dead_letters
-    if topic not in site.facts:
+def _readers(deployment: Deployment) -> list[LogReader]:
+    topic = deployment.settings.dead_letters
+    if topic not in deployment.facts:
         raise StreamcoverError(f"there is no topic {topic}: check group_id and dead_letter_topic")
-    return [LogReader(site.client, topic, number) for number in range(site.count(topic))]
+    return [
+        LogReader(deployment.client, topic, number) for number in range(deployment.count(topic))
+    ]
 
 
-async def _read_receipts(site: Site) -> frozenset[bytes]:
-    name, facts = receipts_topic(site.settings), await describe_receipts(site.settings)
+async def _read_receipts(deployment: Deployment) -> frozenset[bytes]:
+    name, facts = receipts_topic(deployment.settings), await describe_receipts(deployment.settings)
     keys: set[bytes] = set()
     for number in range(facts.partitions if facts else 0):
-        reader = LogReader(site.client, name, number)
+        reader = LogReader(deployment.client, name, number)
         async for records in reader.scan(await reader.start(), await reader.end()):
             keys.update(record.key for record in records if record.key)
     return frozenset(keys)
 
 
-def _parse(record: KafkaRecord) -> Letter:
+def _parse(record: KafkaRecord) -> DeadLetter:
     facts = {
         name.removeprefix(PREFIX): (value or b"").decode(errors="replace")
         for name, value in record.headers
@@ -163,5 +165,5 @@ def _parse(record: KafkaRecord) -> Letter:
         numbers = (int(facts[name]) for name in ("partition", "offset", "timestamp"))
         origin = Origin(facts["topic"], *numbers)
     except (KeyError, ValueError):
-        return Letter(record, None, "", "The service did not write this record.", "unsendable")
-    return Letter(record, origin, facts.get("reason", ""), facts.get("message", ""), "new")
+        return DeadLetter(record, None, "", "The service did not write this record.", "unsendable")
+    return DeadLetter(record, origin, facts.get("reason", ""), facts.get("message", ""), "new")

@@ -22,7 +22,7 @@ _COORDINATOR_PAUSE: Final = 0.2
 
 
 @dataclass
-class Site:
+class Deployment:
     settings: ServiceSettings
     client: AIOKafkaClient
     topics: Topics

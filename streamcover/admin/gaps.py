@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from streamcover.admin.deployment import Site
+from streamcover.admin.deployment import Deployment
 from streamcover.service.state.format import Head
 
 
@@ -13,20 +13,20 @@ class Gap(NamedTuple):
     description: str
 
 
-async def find_gaps(site: Site, head: Head) -> list[Gap]:
-    gaps = [await _gap(site, head, topic) for topic in head.inputs]
+async def find_gaps(deployment: Deployment, head: Head) -> list[Gap]:
+    gaps = [await _gap(deployment, head, topic) for topic in head.inputs]
     return [gap for gap in gaps if gap]
 
 
-async def _gap(site: Site, head: Head, topic: str) -> Gap | None:
+async def _gap(deployment: Deployment, head: Head, topic: str) -> Gap | None:
     position = head.inputs[topic]
     unread = f"whatever it had from offset {position.offset} on"
-    if topic not in site.settings.input_topics:
+    if topic not in deployment.settings.input_topics:
         return Gap(topic, None, f"{topic} is no longer an input topic, so {unread} stays unread")
-    if (reader := site.reader(topic, head.partition)) is None:
+    if (reader := deployment.reader(topic, head.partition)) is None:
         return Gap(topic, 0, f"{topic} has been deleted, with {unread}")
     start, end = await reader.start(), await reader.end()
-    if position.id not in (None, site.facts[topic].id):
+    if position.id not in (None, deployment.facts[topic].id):
         return Gap(topic, start, f"{topic} has been deleted, with {unread}, and recreated")
     if position.offset < start:
         lost = f"offsets {position.offset} to {start - 1} of {topic}"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pydantic import BaseModel
 
 from streamcover.admin import stored
-from streamcover.admin.deployment import Site
+from streamcover.admin.deployment import Deployment
 from streamcover.admin.gaps import find_gaps
 from streamcover.admin.published import every
 from streamcover.engine.core import Core
@@ -86,18 +86,18 @@ class Inspection(BaseModel):
     notes: list[str] = []
 
 
-async def inspect(site: Site, partition: int, wanted: Wanted) -> Inspection:
+async def inspect(deployment: Deployment, partition: int, wanted: Wanted) -> Inspection:
     for _ in range(stored.ATTEMPTS - 1):
         try:
-            return await _Inspector(site, wanted, Inspection(partition=partition)).run()
+            return await _Inspector(deployment, wanted, Inspection(partition=partition)).run()
         except LogMoved:
             continue
-    return await _Inspector(site, wanted, Inspection(partition=partition)).run()
+    return await _Inspector(deployment, wanted, Inspection(partition=partition)).run()
 
 
 @dataclass
 class _Inspector:
-    site: Site
+    deployment: Deployment
     wanted: Wanted
     report: Inspection
     readable: bool = field(default=False, init=False)
@@ -115,40 +115,42 @@ class _Inspector:
         return self.report
 
     async def _read(self) -> None:
-        if (point := await stored.latest(self.site, self.report.partition)) is None:
+        if (point := await stored.latest(self.deployment, self.report.partition)) is None:
             return
         self.report.head = point.head
         if self.wanted.load:
             query = partial(_contents, self.wanted)
-            self.report.contents, as_stored = await stored.examine(self.site, point, query)
+            self.report.contents, as_stored = await stored.examine(self.deployment, point, query)
             self.report.notes += [] if as_stored else [stored.OTHER_SETTINGS]
 
     async def _survey(self) -> None:
-        found = await stored.survey(self.site, self.report.partition)
+        found = await stored.survey(self.deployment, self.report.partition)
         self.report.log = Log.model_validate(found, from_attributes=True)
         self.report.head = self.report.head or found.last_good_head
 
     async def _check(self, head: Head) -> None:
-        site, report = self.site, self.report
+        deployment, report = self.deployment, self.report
         for topic, position in head.inputs.items():
             report.inputs.append(place := Input(topic=topic, offset=position.offset))
-            if reader := site.reader(topic, report.partition):
+            if reader := deployment.reader(topic, report.partition):
                 place.start, place.end = await reader.start(), await reader.stable_end()
         with self._noting():
-            check_owner(site.settings, report.partition, head)
-            check_layout(site.settings, head, site.facts)
+            check_owner(deployment.settings, report.partition, head)
+            check_layout(deployment.settings, head, deployment.facts)
             # An older head's offsets say nothing of what the service has read.
-            if self.readable and (gaps := await find_gaps(site, head)):
+            if self.readable and (gaps := await find_gaps(deployment, head)):
                 cause = "; ".join(gap.description for gap in gaps)
                 raise ServiceError("input_gap", cause, ACCEPT_OR_RESET)
 
     async def _check_unused(self) -> None:
         """No state is right only where nothing has been published."""
-        reader = self.site.reader(self.site.settings.output_topic, self.report.partition)
+        reader = self.deployment.reader(
+            self.deployment.settings.output_topic, self.report.partition
+        )
         if reader is None:
             return
         async for _ in reader.scan(await reader.start(), await reader.stable_end()):
-            if await stored.latest(self.site, self.report.partition):
+            if await stored.latest(self.deployment, self.report.partition):
                 raise LogMoved("the service has just started")
             cause = f"nothing is stored, but {reader} has records"
             problem = Problem(code="state_missing", cause=cause, remedy=RESTORE_OR_RESET)

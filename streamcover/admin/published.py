@@ -6,7 +6,7 @@ from typing import Literal, TypeVar
 
 import orjson
 
-from streamcover.admin.deployment import Site
+from streamcover.admin.deployment import Deployment
 from streamcover.engine.core import Core
 from streamcover.exact_json import read_output
 from streamcover.service.reader import KafkaRecord, LogReader
@@ -68,10 +68,10 @@ class Published:
         return key, held, seq
 
 
-async def reaches(site: Site, topic: str, head: Head) -> bool:
+async def reaches(deployment: Deployment, topic: str, head: Head) -> bool:
     """Whether it is still the topic that the head was written with, and as long as it was then."""
-    reader, position = site.reader(topic, head.partition), head.outputs[topic]
-    if reader is None or position.id not in (None, site.facts[topic].id):
+    reader, position = deployment.reader(topic, head.partition), head.outputs[topic]
+    if reader is None or position.id not in (None, deployment.facts[topic].id):
         return False
     return await reader.end() >= position.offset
 

@@ -12,8 +12,8 @@ from aiokafka import AIOKafkaProducer, errors
 from aiokafka.protocol.admin import CreateTopicsRequest
 
 from streamcover.admin import dead_letters
-from streamcover.admin.dead_letters import Letter, Mailbox, Selection, Status
-from streamcover.admin.deployment import Site
+from streamcover.admin.dead_letters import DeadLetter, DeadLetterLog, Selection, Status
+from streamcover.admin.deployment import Deployment
 from streamcover.admin.takeover import Outdated
 from streamcover.errors import StreamcoverError
 from streamcover.kafka import workarounds
@@ -50,45 +50,43 @@ class Plan:
 async def plan(
     settings: ServiceSettings, selection: Selection, statuses: Collection[Status]
 ) -> Plan:
-    async with Site.open(settings) as site:
+    async with Deployment.open(settings) as deployment:
         facts = await dead_letters.describe_receipts(settings)
         if facts and facts.configs.get("cleanup.policy", "compact") != "compact":
             topic = dead_letters.receipts_topic(settings)
             raise StreamcoverError(
                 f"{topic} would forget which letters have been sent: set cleanup.policy=compact"
             )
-        mailbox = await Mailbox.open(site)
+        log = await DeadLetterLog.open(deployment)
         sending: Counter[tuple[str, int, str]] = Counter()
         skipped: Counter[Status] = Counter()
-        async for letter in mailbox.letters(selection):
+        async for letter in log.letters(selection):
             if letter.origin and letter.status in statuses:
                 sending[letter.origin.topic, letter.origin.partition, letter.reason] += 1
             else:
                 skipped[letter.status] += 1
-        receipts = len(mailbox.receipts)
-        return Plan(
-            settings, selection, statuses, mailbox.ends, receipts, sending, skipped, not facts
-        )
+        receipts = len(log.receipts)
+        return Plan(settings, selection, statuses, log.ends, receipts, sending, skipped, not facts)
 
 
 async def apply(planned: Plan, sent: Callable[[int], None]) -> None:
     """`sent` is told the size of each lot, once it is committed."""
-    async with Site.open(planned.settings) as site:
+    async with Deployment.open(planned.settings) as deployment:
         if planned.creates_topic:
-            await _create_receipts(site)
-        receipts = dead_letters.receipts_topic(site.settings)
-        await site.require_write({receipts, *(topic for topic, _, _ in planned.sending)})
+            await _create_receipts(deployment)
+        receipts = dead_letters.receipts_topic(deployment.settings)
+        await deployment.require_write({receipts, *(topic for topic, _, _ in planned.sending)})
         # Starting the producer shuts out any other run, so only then are the receipts final.
-        async with _producer(site) as producer:
-            mailbox = await Mailbox.open(site, planned.ends)
-            if len(mailbox.receipts) != planned.receipts:
+        async with _producer(deployment) as producer:
+            log = await DeadLetterLog.open(deployment, planned.ends)
+            if len(log.receipts) != planned.receipts:
                 raise Outdated("the record of resent letters")
-            async for lot in _lots(mailbox, planned):
+            async for lot in _lots(log, planned):
                 await send_lot(producer, lot, receipts)
                 sent(len(lot))
 
 
-async def send_lot(producer: AIOKafkaProducer, lot: list[Letter], receipts: str) -> None:
+async def send_lot(producer: AIOKafkaProducer, lot: list[DeadLetter], receipts: str) -> None:
     """The records get a new timestamp: with their old one, retention could take them unread."""
     await workarounds.begin_transaction(producer)
     now = b"%d" % (time.time() * 1000)
@@ -108,10 +106,10 @@ async def send_lot(producer: AIOKafkaProducer, lot: list[Letter], receipts: str)
         await producer.commit_transaction()
 
 
-async def _lots(mailbox: Mailbox, planned: Plan) -> AsyncIterator[list[Letter]]:
-    lot: list[Letter] = []
+async def _lots(log: DeadLetterLog, planned: Plan) -> AsyncIterator[list[DeadLetter]]:
+    lot: list[DeadLetter] = []
     size = 0
-    async for letter in mailbox.letters(planned.selection):
+    async for letter in log.letters(planned.selection):
         if letter.status in planned.statuses:
             lot.append(letter)
             size += dead_letters.size_of(letter)
@@ -123,9 +121,13 @@ async def _lots(mailbox: Mailbox, planned: Plan) -> AsyncIterator[list[Letter]]:
 
 
 @asynccontextmanager
-async def _producer(site: Site) -> AsyncIterator[AIOKafkaProducer]:
-    settings = site.settings
-    limits = [site.facts[name].record_limit for name in settings.input_topics if name in site.facts]
+async def _producer(deployment: Deployment) -> AsyncIterator[AIOKafkaProducer]:
+    settings = deployment.settings
+    limits = [
+        deployment.facts[name].record_limit
+        for name in settings.input_topics
+        if name in deployment.facts
+    ]
     producer = AIOKafkaProducer(
         **settings.client_options(),
         client_id=settings.group_id,
@@ -149,13 +151,13 @@ async def _producer(site: Site) -> AsyncIterator[AIOKafkaProducer]:
         await workarounds.close_producer(producer)
 
 
-async def _create_receipts(site: Site) -> None:
-    settings, name = site.settings, dead_letters.receipts_topic(site.settings)
-    replicas = site.facts[settings.dead_letters].replicas
+async def _create_receipts(deployment: Deployment) -> None:
+    settings, name = deployment.settings, dead_letters.receipts_topic(deployment.settings)
+    replicas = deployment.facts[settings.dead_letters].replicas
     configs = [("cleanup.policy", "compact"), *[("min.insync.replicas", "2")] * (replicas >= 3)]
     timeout = round(settings.request_timeout * 1000)
     request = CreateTopicsRequest([(name, 1, replicas, [], configs)], timeout, False)
-    response = await site.client.send(site.client.cluster.controller.nodeId, request)
+    response = await deployment.client.send(deployment.client.cluster.controller.nodeId, request)
     [(_, code, message)] = response.topic_errors
     if code == errors.TopicAuthorizationFailedError.errno:
         raise not_authorized(f"create the topic {name}")

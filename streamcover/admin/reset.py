@@ -13,14 +13,14 @@ from typing import Literal, NamedTuple
 import orjson
 
 from streamcover.admin import stored
-from streamcover.admin.deployment import Site
+from streamcover.admin.deployment import Deployment
 from streamcover.admin.published import Published, called_for, reaches
 from streamcover.admin.takeover import Outdated, taken_over
-from streamcover.admin.topic_plan import Layout
+from streamcover.admin.topic_plan import TopicPlan
 from streamcover.exact_json import dumps
 from streamcover.service.errors import ServiceError
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.state.commit import Change, Committer
+from streamcover.service.state.commit import Committer, Transaction
 from streamcover.service.state.format import Head, Position
 from streamcover.service.state.identity import published_by
 from streamcover.service.state.takeover import Takeover
@@ -66,12 +66,12 @@ class Step(NamedTuple):
 @dataclass(frozen=True)
 class Plan:
     settings: ServiceSettings
-    layout: Layout
+    topics: TopicPlan
     partitions: list[Step]
     warnings: list[str]
 
     def steps(self) -> list[str]:
-        return [*self.layout.steps(), *map(self._describe, self.partitions)]
+        return [*self.topics.steps(), *map(self._describe, self.partitions)]
 
     def _describe(self, step: Step) -> str:
         stock, settings = step.stock, self.settings
@@ -87,78 +87,84 @@ class Plan:
 
 
 async def plan(settings: ServiceSettings, origin: Origin) -> Plan:
-    async with Site.open(settings) as site:
-        await site.require_stopped()
+    async with Deployment.open(settings) as deployment:
+        await deployment.require_stopped()
         steps = []
         warnings: list[str] = []
-        widest = max(map(site.count, (settings.state_topic, *settings.published_topics)))
-        for partition in range(max(widest, site.partitions)):
-            remains = await _remains(site, partition, {})
-            if partition < site.partitions:
+        widest = max(map(deployment.count, (settings.state_topic, *settings.published_topics)))
+        for partition in range(max(widest, deployment.partitions)):
+            remains = await _remains(deployment, partition, {})
+            if partition < deployment.partitions:
                 steps.append(
-                    Step(partition, remains.stock, await _offsets(site, partition, origin))
+                    Step(partition, remains.stock, await _offsets(deployment, partition, origin))
                 )
             elif any(remains.stock) or remains.state.end:
                 steps.append(Step(partition, remains.stock, {}))
-            warnings += _warnings(site, remains, origin)
-        layout = Layout.plan(site, steps[-1].partition + 1)
-        return Plan(settings, layout, steps, list(dict.fromkeys(warnings)))
+            warnings += _warnings(deployment, remains, origin)
+        topics = TopicPlan.plan(deployment, steps[-1].partition + 1)
+        return Plan(settings, topics, steps, list(dict.fromkeys(warnings)))
 
 
 async def apply(planned: Plan, done: Callable[[int], None]) -> None:
-    async with Site.open(planned.settings) as site:
-        await site.require_stopped()
-        if Layout.plan(site, planned.layout.width) != planned.layout:
+    async with Deployment.open(planned.settings) as deployment:
+        await deployment.require_stopped()
+        if TopicPlan.plan(deployment, planned.topics.width) != planned.topics:
             raise Outdated("the topics")
-        await planned.layout.apply(site)
+        await planned.topics.apply(deployment)
         # Workers check partition 0 before they join, so it is best left to the last.
         for step in reversed(planned.partitions):
-            async with taken_over(site, step.partition) as takeover:
-                await _reset(site, takeover, step)
+            async with taken_over(deployment, step.partition) as takeover:
+                await _reset(deployment, takeover, step)
             done(step.partition)
 
 
-async def _remains(site: Site, partition: int, ends: Mapping[str, int]) -> Remains:
-    settings = site.settings
-    covers = Published("cover", site.reader(settings.output_topic, partition))
+async def _remains(deployment: Deployment, partition: int, ends: Mapping[str, int]) -> Remains:
+    settings = deployment.settings
+    covers = Published("cover", deployment.reader(settings.output_topic, partition))
     await covers.read_to(ends.get(settings.output_topic))
     topic = settings.assignment_topic or ""
-    assignments = Published("assignment", site.reader(topic, partition))
+    assignments = Published("assignment", deployment.reader(topic, partition))
     await assignments.read_to(ends.get(topic))
-    state = await stored.survey(site, partition, ends.get(settings.state_topic))
+    state = await stored.survey(deployment, partition, ends.get(settings.state_topic))
     head = state.last_good_head
     own = head and (head.group, head.partition) == (settings.group_id, partition)
     if head and own:
         for name, published in ((settings.output_topic, covers), (topic, assignments)):
-            await _recall(site, head, name, published)
+            await _recall(deployment, head, name, published)
     return Remains(covers, assignments, state, head if own else None)
 
 
-async def _recall(site: Site, head: Head, topic: str, published: Published) -> None:
+async def _recall(deployment: Deployment, head: Head, topic: str, published: Published) -> None:
     """Subscribers may still hold what the topic has lost. The state knows it, if that loads."""
     if topic not in published_by(head):
         return
-    if published.reader and await reaches(site, topic, head) and not await published.reader.start():
+    if (
+        published.reader
+        and await reaches(deployment, topic, head)
+        and not await published.reader.start()
+    ):
         return
     with suppress(ServiceError):
-        if point := await stored.latest(site, head.partition):
+        if point := await stored.latest(deployment, head.partition):
             held, _ = await stored.examine(
-                site, point, lambda core: dict(called_for(core, head.partition, published.kind))
+                deployment,
+                point,
+                lambda core: dict(called_for(core, head.partition, published.kind)),
             )
             published.held = held | published.held
 
 
-async def _offsets(site: Site, partition: int, origin: Origin) -> dict[str, int]:
-    offsets = dict.fromkeys(site.settings.input_topics, 0)
+async def _offsets(deployment: Deployment, partition: int, origin: Origin) -> dict[str, int]:
+    offsets = dict.fromkeys(deployment.settings.input_topics, 0)
     for topic in offsets:
-        if reader := site.reader(topic, partition):
+        if reader := deployment.reader(topic, partition):
             offsets[topic] = await (reader.start() if origin == "start" else reader.stable_end())
     return offsets
 
 
-def _warnings(site: Site, remains: Remains, origin: Origin) -> Iterator[str]:
-    settings, head = site.settings, remains.head
-    if head and head.partitions < site.partitions and origin == "start":
+def _warnings(deployment: Deployment, remains: Remains, origin: Origin) -> Iterator[str]:
+    settings, head = deployment.settings, remains.head
+    if head and head.partitions < deployment.partitions and origin == "start":
         yield (
             "The input has gained partitions. If keys have moved, newer deletes will miss older "
             "edges: use --from end instead, and send the graphs again."
@@ -173,35 +179,37 @@ def _warnings(site: Site, remains: Remains, origin: Origin) -> Iterator[str]:
             yield f"The service last wrote to {topic}, which keeps its records: it is not set here."
 
 
-async def _reset(site: Site, takeover: Takeover, step: Step) -> None:
-    settings = site.settings
-    remains = await _remains(site, step.partition, takeover.writer.positions)
+async def _reset(deployment: Deployment, takeover: Takeover, step: Step) -> None:
+    settings = deployment.settings
+    remains = await _remains(deployment, step.partition, takeover.writer.positions)
     if remains.stock != step.stock:
         raise Outdated(f"partition {step.partition}")
-    change = Change(
+    transaction = Transaction(
         offsets=step.offsets,
         covers=_retractions(remains.covers, remains.seq, settings.tombstones),
         assignments=_retractions(remains.assignments, remains.seq, settings.tombstones),
         records=2 * (step.stock.vertices + step.stock.assignments) + len(remains.state.chunk_keys),
     )
-    committer = _Eraser(settings, takeover.writer, _empty_head(site, takeover, step, remains))
+    committer = _Eraser(settings, takeover.writer, _empty_head(deployment, takeover, step, remains))
     committer.chunk_keys = remains.state.chunk_keys
-    committer.before_fencing = site.require_stopped
-    await committer.commit(change)
+    committer.before_fencing = deployment.require_stopped
+    await committer.commit(transaction)
 
 
-def _empty_head(site: Site, takeover: Takeover, step: Step, remains: Remains) -> Head:
+def _empty_head(deployment: Deployment, takeover: Takeover, step: Step, remains: Remains) -> Head:
     """A former assignment topic stays listed, so that the service can put it right later."""
-    settings = site.settings
+    settings = deployment.settings
 
     def positions(offsets: Mapping[str, int]) -> dict[str, Position]:
-        return {name: Position(id=site.facts[name].id, offset=at) for name, at in offsets.items()}
+        return {
+            name: Position(id=deployment.facts[name].id, offset=at) for name, at in offsets.items()
+        }
 
     ends = {topic: takeover.writer.positions[topic] for topic in settings.published_topics}
     return Head(
         group=settings.group_id,
         partition=step.partition,
-        partitions=site.partitions,
+        partitions=deployment.partitions,
         seq=remains.seq,
         inputs=positions(step.offsets),
         output_topic=settings.output_topic,

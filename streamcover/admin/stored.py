@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Final, NamedTuple, TypeVar
 
-from streamcover.admin.deployment import Site
+from streamcover.admin.deployment import Deployment
 from streamcover.engine.core import Core
 from streamcover.pipeline import Pipeline
 from streamcover.service.reader import KafkaRecord
-from streamcover.service.state.engine_thread import Replica
+from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.format import (
     HEAD_KEY,
     DamagedRecord,
@@ -40,16 +40,18 @@ class Point(NamedTuple):
     end: int
 
 
-async def latest(site: Site, partition: int) -> Point | None:
+async def latest(deployment: Deployment, partition: int) -> Point | None:
     """None if nothing is stored. Raises ServiceError if the log's end is damaged."""
-    if (reader := site.reader(site.settings.state_topic, partition)) is None:
+    if (reader := deployment.reader(deployment.settings.state_topic, partition)) is None:
         return None
     log = StateLog(reader)
     head, end = await log.latest_head()
     return Point(log, partition, head, end) if head else None
 
 
-async def examine(site: Site, point: Point, query: Callable[[Core], T]) -> tuple[T, bool]:
+async def examine(
+    deployment: Deployment, point: Point, query: Callable[[Core], T]
+) -> tuple[T, bool]:
     """Load an engine and query it. Also say whether its cover is the stored one.
 
     Raises ServiceError for damage, and LogMoved if the owner has replaced the state meanwhile.
@@ -59,13 +61,13 @@ async def examine(site: Site, point: Point, query: Callable[[Core], T]) -> tuple
         changes = pipeline.core.flush(assignments=True)
         return query(pipeline.core), not (changes.cover_count or changes.assignment_count)
 
-    replica = Replica(site.settings, point.partition, point.head)
+    engine = EngineThread(deployment.settings, point.partition, point.head)
     try:
-        await point.log.load(replica, point.head, point.end)
-        await point.log.resume(replica)
-        return await replica.call(run)
+        await point.log.load(engine, point.head, point.end)
+        await point.log.resume(engine)
+        return await engine.call(run)
     finally:
-        replica.close()
+        engine.close()
 
 
 class Damage(NamedTuple):
@@ -107,9 +109,9 @@ class Survey:
                 self.first_damaged.append(Damage(record.offset, key.decode(), str(error)))
 
 
-async def survey(site: Site, partition: int, end: int | None = None) -> Survey:
+async def survey(deployment: Deployment, partition: int, end: int | None = None) -> Survey:
     """Up to `end`, or else as far as no transaction is open."""
-    if (reader := site.reader(site.settings.state_topic, partition)) is None:
+    if (reader := deployment.reader(deployment.settings.state_topic, partition)) is None:
         return Survey()
     found = Survey(await reader.start(), await reader.stable_end() if end is None else end)
     async for records in reader.scan(found.start, found.end):

@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from streamcover.admin.deployment import Site
+from streamcover.admin.deployment import Deployment
 from streamcover.errors import StreamcoverError
 from streamcover.service.state.takeover import Takeover
 
@@ -14,9 +14,9 @@ class Outdated(StreamcoverError):
 
 
 @asynccontextmanager
-async def taken_over(site: Site, partition: int) -> AsyncIterator[Takeover]:
+async def taken_over(deployment: Deployment, partition: int) -> AsyncIterator[Takeover]:
     """A worker that starts meanwhile fences the command, whose transaction then fails whole."""
-    await site.require_stopped()
-    async with Takeover.connect(site.settings, partition, site.facts) as takeover:
+    await deployment.require_stopped()
+    async with Takeover.connect(deployment.settings, partition, deployment.facts) as takeover:
         await takeover.fence()
         yield takeover

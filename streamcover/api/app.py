@@ -1,4 +1,4 @@
-"""Takes a request through the token, the queue and its route, and hands the reply to the outbox."""
+"""Takes a request through the token, the queue and its route, and sends the reply."""
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping
@@ -10,7 +10,7 @@ from aiohttp import web
 
 from streamcover.api.models import STATUSES, Problem, Refusal
 from streamcover.api.openapi import document
-from streamcover.api.replies import Body, Outbox
+from streamcover.api.replies import Body, ReplyWriter
 from streamcover.api.routes import PREFIX, ROUTES
 from streamcover.api.scope import Scope
 from streamcover.api.token import Token
@@ -60,7 +60,7 @@ class _Api:
         self._status = status
         self._owned = owned
         self._document = document()
-        self._outbox = Outbox()
+        self._replies = ReplyWriter()
         self._light = _Queue(at_once=4, waiting=60)
         self._heavy = _Queue(at_once=1, waiting=7)
 
@@ -76,7 +76,7 @@ class _Api:
             body = await self._answer(request)
         except Refusal as refusal:
             return _refuse(refusal.problem)
-        return await self._outbox.send(request, body)
+        return await self._replies.send(request, body)
 
     async def _answer(self, request: web.Request) -> Body:
         if (route := _ROUTES.get(request.match_info["route"])) is None:

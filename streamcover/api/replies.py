@@ -40,7 +40,7 @@ class Body:
         return (zlib.decompress(piece) if packed else piece for piece, packed in self.pieces)
 
 
-class Outbox:
+class ReplyWriter:
     def __init__(self) -> None:
         self._sizes: dict[asyncio.Transport, int] = {}
         """In the order in which the clients last took a piece."""

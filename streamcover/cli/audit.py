@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import click
 
 from streamcover.admin.audit import Audit, Difference, audit
-from streamcover.admin.deployment import Site
+from streamcover.admin.deployment import Deployment
 from streamcover.cli import console
 from streamcover.cli.clients import count, run
 from streamcover.engine.settings import EngineSettings
@@ -47,8 +47,10 @@ def command(settings: ServiceSettings, chosen: tuple[int, ...], limit: int, as_j
 
 
 async def _audit(settings: ServiceSettings, chosen: tuple[int, ...], limit: int) -> list[Audit]:
-    async with Site.open(settings) as site:
-        return [await audit(site, partition, limit) for partition in site.choose(chosen)]
+    async with Deployment.open(settings) as deployment:
+        return [
+            await audit(deployment, partition, limit) for partition in deployment.choose(chosen)
+        ]
 
 
 def _lines(report: Audit) -> Iterator[str]:

@@ -10,8 +10,8 @@ from typing import Any, get_args
 import click
 
 from streamcover.admin import resend
-from streamcover.admin.dead_letters import SENDABLE, Letter, Mailbox, Selection, Status
-from streamcover.admin.deployment import Site
+from streamcover.admin.dead_letters import SENDABLE, DeadLetter, DeadLetterLog, Selection, Status
+from streamcover.admin.deployment import Deployment
 from streamcover.cli import console
 from streamcover.cli.clients import count, note, run
 from streamcover.cli.options import Callback
@@ -100,8 +100,10 @@ def list_letters(
     reasons: Counter[str] = Counter()
 
     async def show() -> None:
-        async with Site.open(settings) as site:
-            async for letter in (await Mailbox.open(site)).letters(_selection(**selection)):
+        async with Deployment.open(settings) as deployment:
+            async for letter in (await DeadLetterLog.open(deployment)).letters(
+                _selection(**selection)
+            ):
                 if statuses and letter.status not in statuses:
                     continue
                 if limit is None or reasons.total() < limit:
@@ -149,7 +151,7 @@ def resend_letters(
         console.say(f"Sent {sum(lots):,} of {plan.sending.total():,}.")
 
 
-def _as_text(letter: Letter) -> list[str]:
+def _as_text(letter: DeadLetter) -> list[str]:
     origin, record = letter.origin, letter.record
     place = f"{origin.topic} partition {origin.partition} offset {origin.offset}" if origin else "?"
     key = f"key {_excerpt(record.key)}  " if record.key else ""
@@ -163,7 +165,7 @@ def _excerpt(data: bytes) -> str:
     return data[:200].decode(errors="backslashreplace") + "..." * (len(data) > 200)
 
 
-def _as_json(letter: Letter) -> str:
+def _as_json(letter: DeadLetter) -> str:
     origin = letter.origin._asdict() if letter.origin else {}
     fields = {name: origin.get(name) for name in ("topic", "partition", "offset", "timestamp")}
     fields |= {"status": letter.status, "reason": letter.reason, "message": letter.message}

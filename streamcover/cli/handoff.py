@@ -13,7 +13,7 @@ _CHUNK = 4096
 _CHUNK_BYTES = 4 << 20
 
 
-class Feed(Generic[Item]):
+class Handoff(Generic[Item]):
     """A fast source moves in large chunks, and a slow one, such as a pipe, item by item."""
 
     def __init__(self, size: Callable[[Item], int]) -> None:
@@ -24,7 +24,7 @@ class Feed(Generic[Item]):
         self._closed = False
 
     def fill(self, items: Iterable[Item]) -> None:
-        """In the reading thread: pass on `items`, unless the feed is closed first."""
+        """In the reading thread: pass on `items`, unless the handoff is closed first."""
         self._wanted.wait()
         if self._closed:
             return

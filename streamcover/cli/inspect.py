@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import click
 
-from streamcover.admin.deployment import Site
+from streamcover.admin.deployment import Deployment
 from streamcover.admin.inspection import Contents, Inspection, Log, Totals, Wanted, inspect
 from streamcover.cli import console
 from streamcover.cli.clients import count, run
@@ -60,8 +60,10 @@ def command(
 async def _inspect(
     settings: ServiceSettings, chosen: tuple[int, ...], wanted: Wanted
 ) -> tuple[list[str], list[Inspection]]:
-    async with Site.open(settings) as site:
-        return await site.workers(), [await inspect(site, n, wanted) for n in site.choose(chosen)]
+    async with Deployment.open(settings) as deployment:
+        return await deployment.workers(), [
+            await inspect(deployment, n, wanted) for n in deployment.choose(chosen)
+        ]
 
 
 def _lines(report: Inspection) -> Iterator[str]:

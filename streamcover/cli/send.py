@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import click
 
 from streamcover.cli.clients import all_but, count, note, run
-from streamcover.cli.handoff import Feed
+from streamcover.cli.handoff import Handoff
 from streamcover.cli.options import with_settings
 from streamcover.client.routing import Router
 from streamcover.client.sender import Outgoing, Sender, open_sender
@@ -60,18 +60,18 @@ def command(
     """
     topic = checked_topic_name(settings.input_topics[0] if topic is None else topic)
     job = _Job(settings, topic, _key(graph, settings), spread, create_topic, timeout)
-    feed = Feed[FileRecord](lambda record: len(record.value))
+    handoff = Handoff[FileRecord](lambda record: len(record.value))
     # Reading stays in the main thread, where Ctrl-C can interrupt it.
     with (
         open_records(file, file_options, max_record_bytes=settings.max_record_bytes) as records,
         ThreadPoolExecutor(1) as pool,
     ):
-        sending = pool.submit(run, job.send(feed))
-        sending.add_done_callback(lambda _: feed.close())
+        sending = pool.submit(run, job.send(handoff))
+        sending.add_done_callback(lambda _: handoff.close())
         try:
-            feed.fill(records)
+            handoff.fill(records)
         finally:
-            feed.close()
+            handoff.close()
             sending.result()
             note(job.summary())
     if job.rejected:
@@ -105,13 +105,13 @@ class _Job:
     sent: int = 0
     rejected: int = 0
 
-    async def send(self, feed: Feed[FileRecord]) -> None:
+    async def send(self, handoff: Handoff[FileRecord]) -> None:
         if self.create_topic:
             await self._create_topic()
         async with open_sender(
             self.settings, self.topic, self.settings, spread=self.spread, timeout=self.timeout
         ) as sender:
-            async for chunk in feed.chunks():
+            async for chunk in handoff.chunks():
                 await self._send_chunk(sender, chunk)
                 await asyncio.sleep(0)
 

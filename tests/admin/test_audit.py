@@ -29,8 +29,8 @@ def test_it_passes_while_the_service_commits_between_its_steps(deploy, stream, m
     deployment = deploy(snapshot_min_bytes=1, snapshot_ratio=0.5)
     latest, sent = stored.latest, []
 
-    async def latest_and_then_outdated(site, partition):
-        point = await latest(site, partition)
+    async def latest_and_then_outdated(seen, partition):
+        point = await latest(seen, partition)
         sent.extend(records := stream.take(60))
         deployment.send(records)
         running.consumed(len(sent))
@@ -51,8 +51,8 @@ def test_compaction_under_its_feet_is_no_difference(used, stream, monkeypatch):
     latest, topic = stored.latest, used.output_topic
     calls = []
 
-    async def stuck_in_the_past(site, partition):
-        calls.append(await latest(site, partition))
+    async def stuck_in_the_past(seen, partition):
+        calls.append(await latest(seen, partition))
         if len(calls) == 1:
             used.topics.configure(topic, {"segment.ms": "1"})
             for _ in range(3):

@@ -100,14 +100,14 @@ def test_the_slowest_client_is_dropped_when_memory_is_needed(site, monkeypatch):
 
 def test_a_client_that_takes_nothing_is_dropped_in_time(site, monkeypatch):
     monkeypatch.setattr(replies, "STALL_SECONDS", 0.2)
-    send, ended = replies.Outbox.send, threading.Event()
+    send, ended = replies.ReplyWriter.send, threading.Event()
 
     async def noted(*arguments):
         response = await send(*arguments)
         ended.set()
         return response
 
-    monkeypatch.setattr(replies.Outbox, "send", noted)
+    monkeypatch.setattr(replies.ReplyWriter, "send", noted)
     client = stalled(site[2])
     assert ended.wait(PATIENCE)
     assert not rest_of(client).endswith(b"]}]}")

@@ -7,7 +7,7 @@ from streamcover.service import reader
 from streamcover.service.group.membership import Membership
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.state.commit import Committer
-from streamcover.service.state.engine_thread import Replica
+from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.log import StateLog
 from streamcover.service.state.takeover import Takeover
 from streamcover.service.state.writer import Writer
@@ -35,7 +35,7 @@ def checking_sends():
 
 def dropping_the_engine():
     """After a failed transaction the engine is kept, with a batch that was never published."""
-    Replica.ahead = property(lambda self: False, lambda self, value: None)
+    EngineThread.ahead = property(lambda self: False, lambda self, value: None)
 
 
 def hiding_aborted_input():

@@ -10,7 +10,7 @@ from streamcover.cli.options import load_settings
 from streamcover.service.app import Service
 from streamcover.service.reader import LogReader, connect
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.state.engine_thread import Replica
+from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.log import StateLog
 from tests.harness.waiting import PATIENCE
 
@@ -83,13 +83,13 @@ async def restored(settings, query):
     """Load partition 0 without fencing anyone. Return its head, and `query(core)`."""
     async with state_log(settings) as log:
         head, end = await log.latest_head()
-        replica = Replica(settings, 0, head)
+        engine = EngineThread(settings, 0, head)
         try:
-            await log.load(replica, head, end)
-            await log.resume(replica)
-            return head, await replica.call(lambda pipeline: query(pipeline.core))
+            await log.load(engine, head, end)
+            await log.resume(engine)
+            return head, await engine.call(lambda pipeline: query(pipeline.core))
         finally:
-            replica.close()
+            engine.close()
 
 
 def every(read):

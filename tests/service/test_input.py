@@ -10,8 +10,8 @@ import pytest
 
 from streamcover.pipeline import Rejection
 from streamcover.service.partition.control import Unavailable
-from streamcover.service.partition.dead_letters import Rejected, dead_letter
-from streamcover.service.partition.input import Feed
+from streamcover.service.partition.dead_letters import RejectedRecord, dead_letter
+from streamcover.service.partition.input import InputBuffer
 from streamcover.service.reader import connect
 from streamcover.service.state.commit import Committer
 from streamcover.service.tasks import cancel
@@ -111,7 +111,7 @@ async def test_a_header_name_that_is_not_text_stops_nothing(deployment, codec):
 @pytest.mark.parametrize("header", [None, b"h" * 5000])
 def test_a_dead_letter_fits_and_says_when_it_was_cut(key, value, header):
     record = SimpleNamespace(key=key, value=value, headers=[("h", header)], offset=1, timestamp=2)
-    rejected = Rejected("in", 0, record, Rejection(0, "bad_json", "é" * 900))
+    rejected = RejectedRecord("in", 0, record, Rejection(0, "bad_json", "é" * 900))
     new_key, new_value, headers = dead_letter(rejected, 1000)
     size = sum(len(part or b"") for part in (new_key, new_value, *sum(headers, ())))
     assert size <= 1000
@@ -128,19 +128,19 @@ async def test_a_feed_reads_only_so_far_ahead_and_still_knows_its_lag(deployment
     await in_thread(d.send, sent[:2000], producer=producer)
     settings = settings_of(d, max_batch_bytes=10_000, max_batch_records=33)
     async with connect(settings) as client:
-        feed = Feed(settings, client, 0, {d.input_topic: 5})
-        following = asyncio.create_task(feed.run())
+        buffer = InputBuffer(settings, client, 0, {d.input_topic: 5})
+        following = asyncio.create_task(buffer.run())
         await in_thread(d.send, sent[2000:], producer=producer)
-        await until(lambda: feed.lag == 2995, "the lag of a full feed")
+        await until(lambda: buffer.lag == 2995, "the lag of a full buffer")
         taken = []
-        while (intake := feed.take()).records:
+        while (intake := buffer.take()).records:
             assert len(intake.records) <= 33
             taken += intake.records
             assert intake.offsets == {d.input_topic: taken[-1].offset + 1}
         assert len(taken) <= 200
         while len(taken) < 2995:
-            await until(lambda: feed.ready, "more input")
-            taken += feed.take().records
+            await until(lambda: buffer.ready, "more input")
+            taken += buffer.take().records
         await cancel(following)
     assert [record.value for record in taken] == sent[5:]
 

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from streamcover.service.errors import ServiceError
-from streamcover.service.partition.loop import Pump
+from streamcover.service.partition.loop import PartitionLoop
 from tests.service.support import (
     compacted,
     consumed,
@@ -72,13 +72,13 @@ async def test_of_two_deployments_that_began_on_an_empty_output_the_later_writer
 
 
 async def test_a_lull_tightens_the_bound_once(deployment, monkeypatch):
-    tighten, bounds = Pump._tighten, []
+    tighten, bounds = PartitionLoop._tighten, []
 
-    def noting(pump, pipeline):
-        tighten(pump, pipeline)
+    def noting(loop, pipeline):
+        tighten(loop, pipeline)
         bounds.append(pipeline.core.stats())
 
-    monkeypatch.setattr(Pump, "_tighten", noting)
+    monkeypatch.setattr(PartitionLoop, "_tighten", noting)
     async with running(deployment) as service:
         status = service.status.partitions[0]
         await in_thread(deployment.send, [insert("a", "b"), insert("c", "d")])

@@ -8,7 +8,7 @@ import pytest
 from streamcover.engine.views import STATE_VERSION
 from streamcover.service.errors import LogMoved, ServiceError
 from streamcover.service.state import format as state_format
-from streamcover.service.state.engine_thread import Replica
+from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.format import (
     HEAD_KEY,
     Chunk,
@@ -181,8 +181,8 @@ async def test_a_reader_that_compaction_overtakes_is_told_so_and_a_new_one_is_ri
             while not await in_thread(old_chain_has_gone):
                 await until(lambda: not service.status.partitions[0].lag, "a commit", service)
             await in_thread(d.judge.check)
-        replica = Replica(settings, 0, head)
+        engine = EngineThread(settings, 0, head)
         with pytest.raises(LogMoved):
-            await log.load(replica, head, end)
-        replica.close()
+            await log.load(engine, head, end)
+        engine.close()
     assert (await restored(settings, cover_of))[1] == d.judge.cover()

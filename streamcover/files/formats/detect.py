@@ -8,7 +8,7 @@ from streamcover.files.formats.metis import read_metis
 from streamcover.files.options import FileOptions, Format
 from streamcover.files.report import FileError, Report
 from streamcover.files.source.chunks import Chunks
-from streamcover.files.source.lines import Line, Lines
+from streamcover.files.source.lines import Line
 
 _JSON_HEAD_LINES = 100
 _JSON_HEAD_BYTES = 1 << 20

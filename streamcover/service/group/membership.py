@@ -1,6 +1,6 @@
 """Membership of the consumer group, which decides who owns each partition number.
 
-The group's consumer reads nothing. Each partition has its own feed, which starts from the offsets
+The group's consumer reads nothing. Each partition fetches for itself, starting from the offsets
 in the state log.
 """
 

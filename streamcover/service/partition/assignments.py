@@ -7,15 +7,17 @@ import orjson
 
 from streamcover.pipeline import Pipeline
 from streamcover.service.reader import KafkaRecord, LogReader
-from streamcover.service.state.engine_thread import Replica
+from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.writer import Pair
 
 
-async def find_stale(reader: LogReader, end: int, replica: Replica, seq: int) -> dict[bytes, bytes]:
+async def find_stale(
+    reader: LogReader, end: int, engine: EngineThread, seq: int
+) -> dict[bytes, bytes]:
     """The key of each stale assignment below `end`, and the value that takes it back."""
     stale: dict[bytes, bytes] = {}
     async for records in reader.scan(await reader.start(), end):
-        await replica.call(partial(_collect, stale, records, seq))
+        await engine.call(partial(_collect, stale, records, seq))
     return stale
 
 

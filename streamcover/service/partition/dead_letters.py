@@ -12,14 +12,14 @@ TRUNCATED: Final = f"{PREFIX}truncated"
 _HEADER_OVERHEAD: Final = 10
 
 
-class Rejected(NamedTuple):
+class RejectedRecord(NamedTuple):
     topic: str
     partition: int
     record: KafkaRecord
     rejection: Rejection
 
 
-def dead_letter(rejected: Rejected, room: int) -> Headed:
+def dead_letter(rejected: RejectedRecord, room: int) -> Headed:
     """The record as it came, if it fits in `room` bytes. Else it loses its headers and is cut."""
     record, rejection = rejected.record, rejected.rejection
     facts = {

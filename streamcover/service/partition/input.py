@@ -24,7 +24,7 @@ _value = attrgetter("value")
 
 
 @dataclass
-class Intake:
+class InputBatch:
     """One batch of input. `offsets` say where each topic's next record is."""
 
     records: list[KafkaRecord] = field(default_factory=list)
@@ -36,7 +36,7 @@ class Intake:
 
 
 class _Source:
-    """One topic's share of a feed."""
+    """One topic's share of the buffer."""
 
     def __init__(self, reader: LogReader, offset: int) -> None:
         self.reader = reader
@@ -81,7 +81,7 @@ class _Source:
         return records
 
 
-class Feed:
+class InputBuffer:
     """Stops fetching while `max_batch_bytes` wait, so slow output holds input back in Kafka."""
 
     def __init__(
@@ -131,16 +131,16 @@ class Feed:
     async def run(self) -> None:
         await race(*map(self._follow, self._sources))
 
-    def take(self) -> Intake:
+    def take(self) -> InputBatch:
         """All that waits, up to the batch limits. Topics take turns by their records' times."""
-        intake = Intake()
-        records = intake.records
+        taken = InputBatch()
+        records = taken.records
         bytes_left = self._settings.max_batch_bytes
         limit = self._settings.max_batch_records
         holding = [source for source in self._sources if source.holds_records and self._in_step()]
         while holding and len(records) < limit and bytes_left > 0:
             source = min(holding, key=_Source.next_timestamp) if len(holding) > 1 else holding[0]
-            intake.runs.append((len(records), source.reader.topic))
+            taken.runs.append((len(records), source.reader.topic))
             run = source.take(limit - len(records))
             records += run
             bytes_left -= sum(map(len, filter(None, map(_value, run))))
@@ -149,10 +149,10 @@ class Feed:
                 if source.awaited:
                     break
         for source in self._sources:
-            source.handed_out = intake.offsets[source.reader.topic] = source.next_offset
+            source.handed_out = taken.offsets[source.reader.topic] = source.next_offset
             source.room.set()
         self._uncommitted += len(records)
-        return intake
+        return taken
 
     def committed(self, records: int) -> None:
         self._uncommitted -= records

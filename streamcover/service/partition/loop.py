@@ -16,11 +16,11 @@ from streamcover.pipeline import Output, Pipeline
 from streamcover.service.errors import LogMoved
 from streamcover.service.partition.assignments import find_stale, retractions
 from streamcover.service.partition.control import Control
-from streamcover.service.partition.dead_letters import Rejected, dead_letter
+from streamcover.service.partition.dead_letters import RejectedRecord, dead_letter
 from streamcover.service.partition.expiry import IdleClock
-from streamcover.service.partition.input import Feed, Intake
-from streamcover.service.state.commit import Change, Committer
-from streamcover.service.state.engine_thread import Replica
+from streamcover.service.partition.input import InputBatch, InputBuffer
+from streamcover.service.state.commit import Committer, Transaction
+from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.takeover import Takeover
 from streamcover.service.tasks import cancel
 from streamcover.service.telemetry.status import PartitionStatus
@@ -35,20 +35,20 @@ _KEEPALIVE_SECONDS: Final = 3600
 
 
 @dataclass
-class Batch:
-    """What the engine made of one intake."""
+class AppliedBatch:
+    """What the engine made of one batch of input."""
 
     output: Output
     length: int
     seq: int
     offsets: dict[str, int]
-    rejected: list[Rejected]
+    rejected: list[RejectedRecord]
     clock: tuple[int, int] | None
     stats: Stats | None
     seconds: float
 
 
-class Chore:
+class IdleWork:
     """Work that is worth doing after a change, for no more than a small share of the time."""
 
     def __init__(self, share: float) -> None:
@@ -67,11 +67,11 @@ class Chore:
 
 
 @dataclass
-class Pump:
+class PartitionLoop:
     takeover: Takeover
     committer: Committer
-    replica: Replica
-    feed: Feed
+    engine: EngineThread
+    buffer: InputBuffer
     control: Control
     status: PartitionStatus
     turns: asyncio.Semaphore
@@ -82,8 +82,8 @@ class Pump:
         self._seq = self.committer.head.seq
         self._clock = IdleClock(self._settings, self.committer.head.clock)
         self._committing: asyncio.Task[None] | None = None
-        self._counting = Chore(0.05)
-        self._tightening = Chore(0.02)
+        self._counting = IdleWork(0.05)
+        self._tightening = IdleWork(0.02)
         self._committed_at = time.monotonic()
 
     async def publish_restored(self) -> None:
@@ -91,18 +91,18 @@ class Pump:
         topic = self._settings.assignment_topic
         turned_on = topic is not None and topic != self.committer.head.assignment_topic
         if turned_on:
-            await self.replica.call(lambda pipeline: pipeline.core.republish_assignments())
+            await self.engine.call(lambda pipeline: pipeline.core.republish_assignments())
         offsets = {name: at.offset for name, at in self.committer.head.inputs.items()}
-        batch = await self.replica.call(partial(self.apply, Intake(offsets=offsets), None))
-        change = self._change(batch)
-        change.head = {**change.head, "assignment_topic": topic}
+        batch = await self.engine.call(partial(self.apply, InputBatch(offsets=offsets), None))
+        transaction = self._transaction(batch)
+        transaction.head = {**transaction.head, "assignment_topic": topic}
         if topic and turned_on:
             end = self.takeover.writer.positions[topic]
-            stale = await find_stale(self.takeover.reader(topic), end, self.replica, self._seq)
+            stale = await find_stale(self.takeover.reader(topic), end, self.engine, self._seq)
             retracted = retractions(stale, tombstones=self._settings.tombstones)
-            change.assignments = itertools.chain(retracted, change.assignments)
-            change.records += 2 * len(stale)
-        await self._commit(batch, change)
+            transaction.assignments = itertools.chain(retracted, transaction.assignments)
+            transaction.records += 2 * len(stale)
+        await self._commit(batch, transaction)
 
     async def run(self) -> None:
         try:
@@ -111,7 +111,7 @@ class Pump:
                     await self._while_committing()
                 else:
                     await self._settle()
-                    self.replica.ahead = False
+                    self.engine.ahead = False
                     await self._serve_reads()
                     await self._between_commits()
         finally:
@@ -119,9 +119,12 @@ class Pump:
                 await cancel(self._committing)
 
     async def _while_committing(self) -> None:
-        """Work ahead only on a backlog. Else what arrives now would wait for one commit more."""
+        """Apply the next batch during a commit only if much input waits.
+
+        Otherwise a record that arrives now would have to wait for one commit more.
+        """
         wanted = self.control.paused or self.control.reads or self._snapshot_due()
-        if self.feed.backlogged and not wanted:
+        if self.buffer.backlogged and not wanted:
             await self._next_batch()
         else:
             await self.control.nap(_NAP_SECONDS)
@@ -133,37 +136,37 @@ class Pump:
             await self.control.nap(_NAP_SECONDS)
             return
         self.control.settled.clear()
-        if self.feed.lost:
+        if self.buffer.lost:
             raise LogMoved("the input no longer has the next offset")
         if self._snapshot_due():
             await self.snapshot()
-        elif self.feed.ready:
+        elif self.buffer.ready:
             await self._next_batch()
-        elif self.feed.drained and (now := self._clock.due(_wall())) is not None:
+        elif self.buffer.drained and (now := self._clock.due(_wall())) is not None:
             await self._next_batch(now)
         elif self.committer.head.stale or self._quiet_for(_KEEPALIVE_SECONDS):
             await self._next_batch()
         else:
-            await self._chores()
+            await self._work_while_idle()
             await self.control.nap(_NAP_SECONDS)
 
     async def _next_batch(self, now: int | None = None) -> None:
         async with self.turns:
-            intake = Intake() if now is not None else self.feed.take()
-            self.replica.ahead = True
-            applying = self.replica.call(partial(self.apply, intake, now))
-            del intake
+            taken = InputBatch() if now is not None else self.buffer.take()
+            self.engine.ahead = True
+            applying = self.engine.call(partial(self.apply, taken, now))
+            del taken
             # A call that outlasts its turn is inside the engine, and leaves the interpreter free.
             await asyncio.wait([applying], timeout=_TURN_SECONDS)
         batch = await applying
         await self._settle()
-        self._committing = asyncio.create_task(self._commit(batch, self._change(batch)))
+        self._committing = asyncio.create_task(self._commit(batch, self._transaction(batch)))
         self._committing.add_done_callback(lambda _: self.control.wake())
         await asyncio.sleep(0)
 
-    def apply(self, intake: Intake, now: int | None, pipeline: Pipeline) -> Batch:
+    def apply(self, taken: InputBatch, now: int | None, pipeline: Pipeline) -> AppliedBatch:
         """Runs in the engine's thread."""
-        began, records, core = time.monotonic(), intake.records, pipeline.core
+        began, records, core = time.monotonic(), taken.records, pipeline.core
         self._seq += len(records)
         before = core.clock
         output = pipeline.process(records, self._seq, now=now)
@@ -172,16 +175,16 @@ class Pump:
         )
         partition = self.takeover.partition
         rejected = [
-            Rejected(intake.topic_of(r.record), partition, records[r.record], r)
+            RejectedRecord(taken.topic_of(r.record), partition, records[r.record], r)
             for r in output.rejections
         ]
         self._counting.wanted = self._tightening.wanted = True
         stats = self._count(pipeline) if self._counting.due else None
-        return Batch(
+        return AppliedBatch(
             output,
             len(records),
             self._seq,
-            intake.offsets,
+            taken.offsets,
             rejected,
             self._clock.anchor,
             stats,
@@ -190,9 +193,9 @@ class Pump:
 
     async def snapshot(self) -> None:
         began = time.monotonic()
-        stats = await self.replica.call(self._count)
+        stats = await self.engine.call(self._count)
         self._publish(stats)
-        chunks = await self.replica.call(lambda pipeline: pipeline.core.snapshot())
+        chunks = await self.engine.call(lambda pipeline: pipeline.core.snapshot())
         with self.status.transaction():
             await self.committer.snapshot(chunks, _items(stats), self.status.note_progress)
         self._note_head()
@@ -200,10 +203,10 @@ class Pump:
         facts = {"bytes": self.status.snapshot_bytes, "seconds": time.monotonic() - began}
         log.debug("wrote a snapshot", extra={"partition": self.takeover.partition, **facts})
 
-    def _change(self, batch: Batch) -> Change:
+    def _transaction(self, batch: AppliedBatch) -> Transaction:
         output = batch.output
         room = self.takeover.writer.room(self._settings.dead_letters)
-        return Change(
+        return Transaction(
             head={"seq": batch.seq, "clock": batch.clock},
             offsets=batch.offsets,
             covers=output.covers(),
@@ -213,10 +216,10 @@ class Pump:
             records=2 * (output.cover_count + output.assignment_count) + len(batch.rejected),
         )
 
-    async def _commit(self, batch: Batch, change: Change) -> None:
+    async def _commit(self, batch: AppliedBatch, transaction: Transaction) -> None:
         began, status = time.monotonic(), self.status
-        with status.transaction(self.committer.seconds_for(change)):
-            await self.committer.commit(change)
+        with status.transaction(self.committer.seconds_for(transaction)):
+            await self.committer.commit(transaction)
         self._committed_at = time.monotonic()
         status.commit_seconds.observe(self._committed_at - began)
         self._note_batch(batch)
@@ -226,7 +229,7 @@ class Pump:
             await self._committing
             self._committing = None
 
-    def _note_batch(self, batch: Batch) -> None:
+    def _note_batch(self, batch: AppliedBatch) -> None:
         status, output = self.status, batch.output
         status.batch_seconds.observe(batch.seconds)
         status.rejections += Counter(rejection.reason for rejection in output.rejections)
@@ -243,27 +246,27 @@ class Pump:
         if batch.length:
             status.note_progress()
         self._note_head()
-        self.feed.committed(batch.length)
+        self.buffer.committed(batch.length)
 
     def _note_head(self) -> None:
         head, status = self.committer.head, self.status
-        self.replica.level_with(head, self.committer.state_end)
+        self.engine.level_with(head, self.committer.state_end)
         status.seq = head.seq
         status.snapshot_bytes, status.journal_bytes = head.snapshot_bytes, head.journal_bytes
 
     def _snapshot_due(self) -> bool:
-        return self.committer.snapshot_due(_items(self.replica.stats))
+        return self.committer.snapshot_due(_items(self.engine.stats))
 
     def _quiet_for(self, seconds: float) -> bool:
         return time.monotonic() - self._committed_at >= seconds
 
-    async def _chores(self) -> None:
+    async def _work_while_idle(self) -> None:
         """Input waits for a tightening, so one starts only after a lull as long as itself."""
-        expected = self._tightening.seconds or _items(self.replica.stats) * 1e-6
+        expected = self._tightening.seconds or _items(self.engine.stats) * 1e-6
         if self._tightening.due and self._quiet_for(max(_NAP_SECONDS, expected)):
-            await self.replica.call(self._tighten)
+            await self.engine.call(self._tighten)
         if self._counting.due:
-            self._publish(await self.replica.call(self._count))
+            self._publish(await self.engine.call(self._count))
 
     def _tighten(self, pipeline: Pipeline) -> None:
         began = time.monotonic()
@@ -278,14 +281,14 @@ class Pump:
         return stats
 
     def _publish(self, stats: Stats) -> None:
-        self.status.note_stats(stats, self.replica.stats)
-        self.replica.stats = stats
+        self.status.note_stats(stats, self.engine.stats)
+        self.engine.stats = stats
 
     async def _serve_reads(self) -> None:
         """Only those that are waiting now, so that a stream of them cannot starve the input."""
         for query, answer in list(self.control.reads):
             if not answer.done():
-                reading = self.replica.call(partial(_read, query, self._seq))
+                reading = self.engine.call(partial(_read, query, self._seq))
                 await asyncio.wait([reading])
                 _pass_on(reading, answer)
             del self.control.reads[0]

@@ -12,11 +12,11 @@ from typing import Final, TypeVar
 from streamcover.engine.core import Core
 from streamcover.service.errors import PASSING, LogMoved, raise_if_denied
 from streamcover.service.partition.control import Control, Unavailable
-from streamcover.service.partition.input import Feed
-from streamcover.service.partition.loop import Pump
+from streamcover.service.partition.input import InputBuffer
+from streamcover.service.partition.loop import PartitionLoop
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.state.commit import Committer
-from streamcover.service.state.engine_thread import Replica
+from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.format import Head
 from streamcover.service.state.takeover import Takeover, existing_topics
 from streamcover.service.state.writer import RecordRefused, too_large
@@ -52,7 +52,7 @@ class PartitionWorker:
         self.control = Control()
         self._shared = shared
         self._settings = shared.settings
-        self._replica: Replica | None = None
+        self._engine: EngineThread | None = None
         self._head: Head | None = None
         self._failures = 0
         self._timeouts = 0
@@ -61,7 +61,7 @@ class PartitionWorker:
 
     @property
     def holds_engine(self) -> bool:
-        return self._replica is not None
+        return self._engine is not None
 
     async def read(self, query: Callable[[Core], T]) -> tuple[T, int]:
         """Run a short query on exactly the committed state. Return its result, and that seq."""
@@ -99,9 +99,9 @@ class PartitionWorker:
             await asyncio.sleep(backoff * random.random())
 
     def _drop_engine(self) -> None:
-        if self._replica:
-            self._replica.close()
-        self._replica = None
+        if self._engine:
+            self._engine.close()
+        self._engine = None
 
     async def _own(self) -> None:
         facts = await existing_topics(self._settings, self._shared.topics, self._head)
@@ -121,57 +121,57 @@ class PartitionWorker:
         await self._shared.confirm_ownership()
         self._head = head = await takeover.claim()
         offsets = {topic: position.offset for topic, position in head.inputs.items()}
-        feed = Feed(self._settings, takeover.client, self.partition, offsets)
-        feed.on_change = lambda: self._note_input(feed)
-        await race(self._serve(takeover, head, feed), feed.run())
+        buffer = InputBuffer(self._settings, takeover.client, self.partition, offsets)
+        buffer.on_change = lambda: self._note_input(buffer)
+        await race(self._serve(takeover, head, buffer), buffer.run())
 
-    async def _serve(self, takeover: Takeover, head: Head, feed: Feed) -> None:
-        replica = await self.restore(takeover, head)
+    async def _serve(self, takeover: Takeover, head: Head, buffer: InputBuffer) -> None:
+        engine = await self.restore(takeover, head)
         committer = Committer(self._settings, takeover.writer, head)
         committer.patience = 2 ** min(self._timeouts, 6)
         committer.before_commit = partial(self._check_layout, takeover.facts, _LAYOUT_MAX_AGE)
         committer.before_fencing = self._shared.confirm_ownership
         turns = self._shared.turns
-        pump = Pump(takeover, committer, replica, feed, self.control, self.status, turns)
+        loop = PartitionLoop(takeover, committer, engine, buffer, self.control, self.status, turns)
         self.control.settled.clear()
-        await pump.publish_restored()
+        await loop.publish_restored()
         self._head = committer.head
         self.status.phase, self.status.restore_ended = "running", time.monotonic()
         facts = {"seq": head.seq, "seconds": round(self.status.restore_seconds, 3)}
         log.info("running", extra={"partition": self.partition, **facts})
-        await pump.run()
+        await loop.run()
 
-    async def restore(self, takeover: Takeover, head: Head) -> Replica:
+    async def restore(self, takeover: Takeover, head: Head) -> EngineThread:
         """Load what the engine lacks. Time spent on that does not count as a stall."""
         status = self.status
-        if self._replica:
-            await self._replica.call(lambda pipeline: None)  # A cancelled load may be running yet.
-            if not self._replica.can_reach(head):
+        if self._engine:
+            await self._engine.call(lambda pipeline: None)  # A cancelled load may be running yet.
+            if not self._engine.can_reach(head):
                 self._drop_engine()
-        kept = self._replica is not None
-        replica = self._replica = self._replica or Replica(self._settings, self.partition, head)
-        first, mark = replica.chunks, time.monotonic()
+        kept = self._engine is not None
+        engine = self._engine = self._engine or EngineThread(self._settings, self.partition, head)
+        first, mark = engine.chunks, time.monotonic()
 
         def progress(size: int) -> None:
             nonlocal mark
             status.totals["restored_bytes"] += size
-            status.restore_progress = (replica.chunks - first) / max(1, head.chunks - first)
+            status.restore_progress = (engine.chunks - first) / max(1, head.chunks - first)
             mark = status.excuse(since=mark)
 
         log.info("restoring", extra={"partition": self.partition, "chunks": head.chunks - first})
-        status.working = lambda: replica.busy
+        status.working = lambda: engine.busy
         try:
-            await takeover.state.load(replica, head, takeover.state_end, progress)
-            await takeover.state.resume(replica)
+            await takeover.state.load(engine, head, takeover.state_end, progress)
+            await takeover.state.resume(engine)
         finally:
             status.working = bool
         progress(0)
         status.restore_progress = 1
         status.totals["catch_ups" if kept else "full_restores"] += 1
-        return replica
+        return engine
 
-    def _note_input(self, feed: Feed) -> None:
-        self.status.note_lag(feed.lag)
+    def _note_input(self, buffer: InputBuffer) -> None:
+        self.status.note_lag(buffer.lag)
         self.control.wake()
 
     async def _check_layout(self, known: Facts, max_age: float) -> None:
@@ -192,7 +192,7 @@ class PartitionWorker:
             await self._check_layout(known, _LAYOUT_INTERVAL)
 
     def _stand_down(self) -> None:
-        if self._replica and self._replica.ahead:
+        if self._engine and self._engine.ahead:
             self._drop_engine()
         if self.status.phase == "running":
             self.status.note_failure()

@@ -33,7 +33,7 @@ _BYTES_PER_SECOND: Final = 2 * 2**20
 
 
 @dataclass
-class Change:
+class Transaction:
     """What one transaction publishes. The iterables are read once, as they are sent."""
 
     head: Mapping[str, Any] = field(default_factory=dict)
@@ -68,18 +68,18 @@ class Committer:
     def state_end(self) -> int:
         return self._writer.positions[self._settings.state_topic]
 
-    async def commit(self, change: Change) -> None:
-        """Publish all of the change or none. After an exception, no one can say which."""
-        chunks = self._fitted(change.journal)
-        await self.make_time(self.seconds_for(change))
+    async def commit(self, transaction: Transaction) -> None:
+        """Publish all of it or none. After an exception, no one can say which."""
+        chunks = self._fitted(transaction.journal)
+        await self.make_time(self.seconds_for(transaction))
         async with self._deadline():
             await self.begin()
-            await self.send_covers(change)
-            await self.send_assignments(change)
-            await self.send_dead_letters(change)
-            head = self._advanced(change, chunks)
+            await self.send_covers(transaction)
+            await self.send_assignments(transaction)
+            await self.send_dead_letters(transaction)
+            head = self._advanced(transaction, chunks)
             await self.send_state(self._journal_and_tombstones(chunks, head), head)
-            await self.send_offsets(change)
+            await self.send_offsets(transaction)
             await self.await_answers()
             await self.end()
         self.head = head
@@ -105,12 +105,12 @@ class Committer:
 
     async def sweep(self, on_step: Callable[[], None]) -> None:
         while self.head.stale:
-            await self.commit(Change())
+            await self.commit(Transaction())
             on_step()
 
     async def write_snapshot_part(self, chain: int, first: int, chunks: list[bytes]) -> None:
         head = self.head.model_copy(update={"stale": first + len(chunks)})
-        await self.make_time(self.seconds_for(Change(journal=chunks)))
+        await self.make_time(self.seconds_for(Transaction(journal=chunks)))
         await self._commit_state(_records(chain, head.other_side, first, chunks), head)
 
     async def switch_to_snapshot(
@@ -128,9 +128,12 @@ class Committer:
         }
         await self._commit_state((), self.head.model_copy(update=update))
 
-    def seconds_for(self, change: Change) -> float:
-        """A generous guess at how long the change takes to write."""
-        seconds = change.records / _RECORDS_PER_SECOND + _weight(change.journal) / _BYTES_PER_SECOND
+    def seconds_for(self, transaction: Transaction) -> float:
+        """A generous guess at how long the transaction takes to write."""
+        seconds = (
+            transaction.records / _RECORDS_PER_SECOND
+            + _weight(transaction.journal) / _BYTES_PER_SECOND
+        )
         return min(self.patience * seconds, MAX_TRANSACTION_TIMEOUT)
 
     async def make_time(self, seconds: float) -> None:
@@ -153,23 +156,23 @@ class Committer:
     async def begin(self) -> None:
         await self._writer.begin()
 
-    async def send_covers(self, change: Change) -> None:
-        await self._writer.send(self._settings.output_topic, change.covers)
+    async def send_covers(self, transaction: Transaction) -> None:
+        await self._writer.send(self._settings.output_topic, transaction.covers)
 
-    async def send_assignments(self, change: Change) -> None:
+    async def send_assignments(self, transaction: Transaction) -> None:
         if topic := self._settings.assignment_topic:
-            await self._writer.send(topic, change.assignments)
+            await self._writer.send(topic, transaction.assignments)
 
-    async def send_dead_letters(self, change: Change) -> None:
-        await self._writer.send_with_headers(self._settings.dead_letters, change.dead_letters)
+    async def send_dead_letters(self, transaction: Transaction) -> None:
+        await self._writer.send_with_headers(self._settings.dead_letters, transaction.dead_letters)
 
     async def send_state(self, records: Iterable[Pair], head: Head) -> None:
         last = (HEAD_KEY, encode_head(head))
         await self._writer.send(self._settings.state_topic, itertools.chain(records, [last]))
 
-    async def send_offsets(self, change: Change) -> None:
-        if change.offsets:
-            await self._writer.send_offsets(change.offsets)
+    async def send_offsets(self, transaction: Transaction) -> None:
+        if transaction.offsets:
+            await self._writer.send_offsets(transaction.offsets)
 
     async def await_answers(self) -> None:
         await self.before_commit()
@@ -198,16 +201,16 @@ class Committer:
         size = max(self._writer.room(self._settings.state_topic) - 64, 64)
         return [chunk[at : at + size] for chunk in chunks for at in range(0, len(chunk), size)]
 
-    def _advanced(self, change: Change, chunks: list[bytes]) -> Head:
+    def _advanced(self, transaction: Transaction, chunks: list[bytes]) -> Head:
         head = self.head
         update = {
-            "inputs": _moved(head.inputs, change.offsets),
+            "inputs": _moved(head.inputs, transaction.offsets),
             "outputs": _moved(head.outputs, self._writer.positions),
             "chunks": head.chunks + len(chunks),
             "journal_bytes": head.journal_bytes + _weight(chunks),
             "stale": max(0, head.stale - SWEEP_STEP),
         }
-        return head.model_copy(update={**update, **change.head})
+        return head.model_copy(update={**update, **transaction.head})
 
     def _journal_and_tombstones(self, chunks: list[bytes], after: Head) -> Iterator[Pair]:
         head = self.head

@@ -13,7 +13,7 @@ from streamcover.service.state.format import Head
 T = TypeVar("T")
 
 
-class Replica:
+class EngineThread:
     """All use of the pipeline goes through `call`, so calls neither overlap nor block the loop."""
 
     def __init__(self, settings: ServiceSettings, partition: int, head: Head) -> None:

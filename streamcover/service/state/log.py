@@ -10,7 +10,7 @@ from streamcover.engine.views import StateError
 from streamcover.pipeline import Pipeline
 from streamcover.service.errors import START_AGAIN, LogMoved, ServiceError
 from streamcover.service.reader import KafkaRecord, LogReader
-from streamcover.service.state.engine_thread import Replica
+from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.format import (
     HEAD_KEY,
     DamagedRecord,
@@ -65,7 +65,7 @@ class StateLog:
                     raise
 
     async def load(
-        self, replica: Replica, head: Head, end: int, progress: Progress = lambda size: None
+        self, engine: EngineThread, head: Head, end: int, progress: Progress = lambda size: None
     ) -> None:
         """Bring `replica`, which `can_reach` it, to the head found below `end`.
 
@@ -73,30 +73,30 @@ class StateLog:
         chain, and compaction has taken it.
         """
         start = await self.reader.start()
-        hint = max(start, replica.offset)
+        hint = max(start, engine.offset)
         for offset in dict.fromkeys([hint, start]):
-            if replica.chunks < head.chunks:
-                await self._load_from(offset, replica, head, end, progress)
-        if replica.chunks < head.chunks:
+            if engine.chunks < head.chunks:
+                await self._load_from(offset, engine, head, end, progress)
+        if engine.chunks < head.chunks:
             latest, _ = await self.latest_head()
             if latest is None or latest.chain != head.chain:
                 raise LogMoved(f"{self.reader} got a new snapshot while it was being read")
             raise ServiceError(
                 "state_missing",
                 f"the state is incomplete: {self.reader} has been cut, and lacks the record "
-                f"{head.side}/{replica.chunks} of {head.chunks}",
+                f"{head.side}/{engine.chunks} of {head.chunks}",
                 RESTORE_OR_RESET,
             )
-        replica.level_with(head, end)
+        engine.level_with(head, end)
 
-    async def resume(self, replica: Replica) -> None:
+    async def resume(self, engine: EngineThread) -> None:
         """Finish a load. If the settings have changed, the engine is now ahead of the log."""
-        replica.ahead = True
+        engine.ahead = True
         with self._refusing("the stored state"):
-            await replica.call(lambda pipeline: pipeline.core.resume())
+            await engine.call(lambda pipeline: pipeline.core.resume())
 
     async def _load_from(
-        self, offset: int, replica: Replica, head: Head, end: int, progress: Progress
+        self, offset: int, engine: EngineThread, head: Head, end: int, progress: Progress
     ) -> None:
         """Fetch each lot of records while the engine loads the one before."""
         loading: asyncio.Future[bool] | None = None
@@ -104,7 +104,7 @@ class StateLog:
             async for records in self.reader.scan(offset, end):
                 if loading and not await loading:
                     return
-                loading = replica.call(partial(self._load_lot, replica, head, records))
+                loading = engine.call(partial(self._load_lot, engine, head, records))
                 progress(sum(len(record.value or b"") for record in records))
             if loading:
                 await loading
@@ -113,7 +113,7 @@ class StateLog:
                 loading.exception()
 
     def _load_lot(
-        self, replica: Replica, head: Head, records: list[KafkaRecord], pipeline: Pipeline
+        self, engine: EngineThread, head: Head, records: list[KafkaRecord], pipeline: Pipeline
     ) -> bool:
         """Runs in the engine's thread. False if a chunk has been passed over."""
         for record in records:
@@ -121,16 +121,16 @@ class StateLog:
             if not (record.key and place and record.value is not None):
                 continue
             side, index = place
-            if side != head.side or not replica.chunks <= index < head.chunks:
+            if side != head.side or not engine.chunks <= index < head.chunks:
                 continue
             with self._refusing(self._name(record)):
                 chunk = decode_chunk(record.key, record.value)
                 if chunk.chain != head.chain:
                     continue
-                if index > replica.chunks:
+                if index > engine.chunks:
                     return False
                 pipeline.core.load(chunk.data)
-            replica.chunks, replica.offset = index + 1, record.offset + 1
+            engine.chunks, engine.offset = index + 1, record.offset + 1
         return True
 
     def _as_head(self, record: KafkaRecord) -> Head:
