@@ -1,15 +1,18 @@
 """Exactly-once delivery with no work: copy what has arrived, with its offset, in a transaction.
 
-It has the service's aiokafka workarounds, which spare each commit some waiting.
+It writes with the service's producer, whose commits wait less than aiokafka's.
 """
 
 import asyncio
 import sys
 
 import uvloop
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord
 
-from streamcover.kafka import workarounds
+from streamcover.kafka.cluster import Cluster
+from streamcover.kafka.connection import ConnectionSettings
+from streamcover.kafka.fetch import Place
+from streamcover.kafka.transactions import TransactionalProducer
 from streamcover.service.partition.input import _FETCH_BYTES
 from streamcover.service.process import _tune_interpreter
 
@@ -26,21 +29,20 @@ async def copy(servers: str, group: str, source: str, sink: str) -> None:
         isolation_level="read_committed",
         max_partition_fetch_bytes=_FETCH_BYTES,
     )
-    producer = AIOKafkaProducer(
-        bootstrap_servers=servers, transactional_id=group, max_batch_size=2**19, retry_backoff_ms=50
-    )
+    cluster = Cluster(ConnectionSettings(bootstrap_servers=servers))
+    producer = TransactionalProducer(cluster, group, 60)
     arrivals = Arrivals()
-    async with consumer, producer, asyncio.TaskGroup() as tasks:
+    async with consumer, cluster, asyncio.TaskGroup() as tasks:
+        await producer.start()
         tasks.create_task(_read(consumer, arrivals))
         while True:
             records = await arrivals.get()
             while not arrivals.empty():
                 records += arrivals.get_nowait()
-            await workarounds.begin_transaction(producer)
-            await _send(producer, sink, records)
-            offsets = {TopicPartition(source, 0): records[-1].offset + 1}
-            await producer.send_offsets_to_transaction(offsets, group)
-            await producer.commit_transaction()
+            await producer.begin()
+            await _send(producer, Place(sink, 0), records)
+            await producer.send_offsets(group, {Place(source, 0): records[-1].offset + 1})
+            await producer.commit()
 
 
 async def _read(consumer: AIOKafkaConsumer, arrivals: Arrivals) -> None:
@@ -50,16 +52,19 @@ async def _read(consumer: AIOKafkaConsumer, arrivals: Arrivals) -> None:
             arrivals.put_nowait(records)
 
 
-async def _send(producer: AIOKafkaProducer, topic: str, records: list[ConsumerRecord]) -> None:
-    batch = producer.create_batch()
+async def _send(
+    producer: TransactionalProducer, sink: Place, records: list[ConsumerRecord]
+) -> None:
+    batch = producer.new_batch(sink, 2**19)
     for record in records:
-        while batch.append(timestamp=None, key=record.key, value=record.value) is None:
-            await producer.send_batch(batch, topic, partition=0)
-            batch = producer.create_batch()
-    await producer.send_batch(batch, topic, partition=0)
+        while not batch.add(None, record.key, record.value):
+            producer.queue(batch)
+            batch = producer.new_batch(sink, 2**19)
+    producer.queue(batch)
+    while producer.waiting:
+        await producer.send_round()
 
 
 if __name__ == "__main__":
-    workarounds.install()
     _tune_interpreter()
     uvloop.run(copy(*sys.argv[1:]))

@@ -101,7 +101,7 @@ async def _commit(deployment: Deployment, mend: Mend) -> None:
         if await takeover.read_head() != mend.head:
             raise Outdated(f"partition {mend.head.partition}")
         head = await takeover.verify(mend.mended(deployment))
-        offsets = {topic: position.offset for topic, position in head.inputs.items()}
+        cursors = {topic: position.cursor for topic, position in head.inputs.items()}
         await Committer(deployment.settings, takeover.writer, head).commit(
-            Transaction(offsets=offsets)
+            Transaction(cursors=cursors)
         )

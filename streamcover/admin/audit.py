@@ -15,8 +15,9 @@ from streamcover.admin import stored
 from streamcover.admin.deployment import Deployment
 from streamcover.admin.published import Held, Kind, Published, called_for, reaches
 from streamcover.engine.core import Core
-from streamcover.service.errors import LogMoved, ServiceError
-from streamcover.service.reader import LogReader
+from streamcover.kafka.errors import LogMoved
+from streamcover.kafka.reader import LogReader
+from streamcover.service.errors import ServiceError
 from streamcover.service.state.format import Head
 from streamcover.service.state.identity import check_owner
 

@@ -6,10 +6,13 @@ from typing import Final, Literal, NamedTuple, Self
 
 from streamcover.admin.deployment import Deployment
 from streamcover.errors import StreamcoverError
+from streamcover.kafka.cluster import Topic
+from streamcover.kafka.producer import Headers
+from streamcover.kafka.reader import LogReader
+from streamcover.kafka.records import KafkaRecord
 from streamcover.service.partition.dead_letters import PREFIX, TRUNCATED
-from streamcover.service.reader import KafkaRecord, LogReader
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.topics import TopicFacts, Topics
+from streamcover.service.topics.catalog import existing
 
 Status = Literal["new", "returned", "resent", "repeat", "cut", "unsendable"]
 SENDABLE: Final[tuple[Status, ...]] = ("new", "returned", "resent")
@@ -17,8 +20,6 @@ RESENT_HEADER: Final = "streamcover-resent"
 """It lacks the prefix of the service's headers, so it survives a second rejection."""
 _RECORD_OVERHEAD: Final = 96
 _HEADER_OVERHEAD: Final = 10
-
-Headers = list[tuple[str, bytes | None]]
 
 
 class Origin(NamedTuple):
@@ -76,10 +77,9 @@ def receipts_topic(settings: ServiceSettings) -> str:
     return name
 
 
-async def describe_receipts(settings: ServiceSettings) -> TopicFacts | None:
-    name = receipts_topic(settings)
-    async with Topics.connect(settings.model_copy(update={"input_topics": (name,)})) as topics:
-        return (await topics.describe()).get(name)
+async def describe_receipts(deployment: Deployment) -> Topic | None:
+    name = receipts_topic(deployment.settings)
+    return (await existing(deployment.cluster, [name])).get(name)
 
 
 @dataclass(frozen=True)
@@ -141,15 +141,15 @@ def _readers(deployment: Deployment) -> list[LogReader]:
     if topic not in deployment.facts:
         raise StreamcoverError(f"there is no topic {topic}: check group_id and dead_letter_topic")
     return [
-        LogReader(deployment.client, topic, number) for number in range(deployment.count(topic))
+        LogReader(deployment.cluster, topic, number) for number in range(deployment.count(topic))
     ]
 
 
 async def _read_receipts(deployment: Deployment) -> frozenset[bytes]:
-    name, facts = receipts_topic(deployment.settings), await describe_receipts(deployment.settings)
+    name, facts = receipts_topic(deployment.settings), await describe_receipts(deployment)
     keys: set[bytes] = set()
     for number in range(facts.partitions if facts else 0):
-        reader = LogReader(deployment.client, name, number)
+        reader = LogReader(deployment.cluster, name, number)
         async for records in reader.scan(await reader.start(), await reader.end()):
             keys.update(record.key for record in records if record.key)
     return frozenset(keys)

@@ -4,27 +4,25 @@ import asyncio
 from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
-from typing import Final, Self
-
-from aiokafka import errors
-from aiokafka.client import AIOKafkaClient, CoordinationType
-from aiokafka.protocol.admin import DescribeGroupsRequest
+from typing import Self
 
 from streamcover.errors import StreamcoverError
-from streamcover.kafka.cluster import AccessDenied, Cluster
+from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.diagnosis import diagnose
-from streamcover.service.errors import PASSING, LogMoved, not_authorized, raise_if_denied
-from streamcover.service.reader import LogReader, connect
+from streamcover.kafka.errors import AccessDenied, LogMoved
+from streamcover.kafka.group import member_hosts
+from streamcover.kafka.reader import LogReader
+from streamcover.service.connect import connect
+from streamcover.service.errors import PASSING, raise_if_denied
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.topics import Facts, Topics, input_partitions
-
-_COORDINATOR_PAUSE: Final = 0.2
+from streamcover.service.topics.catalog import Topics
+from streamcover.service.topics.checks import Facts, input_partitions
 
 
 @dataclass
 class Deployment:
     settings: ServiceSettings
-    client: AIOKafkaClient
+    cluster: Cluster
     topics: Topics
     facts: Facts
 
@@ -33,13 +31,14 @@ class Deployment:
     async def open(cls, settings: ServiceSettings) -> AsyncIterator[Self]:
         """Kafka's failures inside the block come out as errors that name their cause."""
         try:
-            async with connect(settings) as client, Topics.connect(settings) as topics:
+            async with connect(settings) as cluster:
+                topics = Topics(settings, cluster)
                 if not (facts := await topics.describe()):
                     raise StreamcoverError(
                         f"none of the topics {', '.join(settings.topics)} exists: give this "
                         "command the settings of the service"
                     )
-                yield cls(settings, client, topics, facts)
+                yield cls(settings, cluster, topics, facts)
         except PASSING as error:
             raise_if_denied(error)
             if isinstance(error, BrokenPipeError):
@@ -59,7 +58,7 @@ class Deployment:
 
     def reader(self, topic: str, partition: int) -> LogReader | None:
         """None if there is no such partition, for which a reader would wait for ever."""
-        return LogReader(self.client, topic, partition) if partition < self.count(topic) else None
+        return LogReader(self.cluster, topic, partition) if partition < self.count(topic) else None
 
     def choose(self, wanted: Collection[int]) -> list[int]:
         """The partitions that were asked for, or else all."""
@@ -71,15 +70,7 @@ class Deployment:
     async def workers(self) -> list[str]:
         """The host of each member of the consumer group."""
         async with asyncio.timeout(self.settings.request_timeout):
-            while True:
-                try:
-                    return await self._members()
-                except errors.GroupAuthorizationFailedError as error:
-                    raise not_authorized(f"describe the group {self.settings.group_id}") from error
-                except errors.KafkaError as error:
-                    if not error.retriable:
-                        raise
-                await asyncio.sleep(_COORDINATOR_PAUSE)
+            return await member_hosts(self.cluster, self.settings.group_id)
 
     async def require_stopped(self) -> None:
         if hosts := await self.workers():
@@ -90,18 +81,8 @@ class Deployment:
             )
 
     async def require_write(self, topics: Collection[str]) -> None:
-        """Inside a transaction, aiokafka reports the lack of this right as some other error."""
-        async with Cluster(self.settings) as cluster:
-            described = await cluster.describe(topics, rights=True)
+        """So that a command does not find out halfway."""
+        described = await self.cluster.describe(topics, rights=True)
         for name, topic in sorted(described.items()):
             if topic.leaders and not topic.allows("Write"):
                 raise AccessDenied("Write", "topic", name)
-
-    async def _members(self) -> list[str]:
-        group = self.settings.group_id
-        coordinator = await self.client.coordinator_lookup(CoordinationType.GROUP, group)
-        response = await self.client.send(coordinator, DescribeGroupsRequest([group]))
-        code, _, _, _, _, members, *_ = response.groups[0]
-        if code:
-            raise errors.for_code(code)()
-        return [host.lstrip("/") for _, _, host, *_ in members]

@@ -1,24 +1,36 @@
 """Checks, from outside, whether the service can run with its settings."""
 
+import asyncio
 from collections.abc import AsyncIterator, Iterator
 from typing import Literal, NamedTuple
 
 from aiokafka import errors
-from aiokafka.admin.config_resource import ConfigResourceType
-from aiokafka.protocol.admin import DescribeConfigsRequest
 
 from streamcover.kafka.cluster import Cluster, Topic
-from streamcover.kafka.credentials import CredentialError
+from streamcover.kafka.credentials import CredentialError, read_secret
 from streamcover.kafka.diagnosis import ConnectionProblem, diagnose
+from streamcover.kafka.group import GroupMember
+from streamcover.kafka.topics import broker_configs
+from streamcover.service.connect import connect
+from streamcover.service.errors import ServiceError
+from streamcover.service.group.assignor import PROTOCOL
+from streamcover.service.group.membership import refused_session_timeout
 from streamcover.service.rights import lacking_on_group, lacking_on_topics
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.topics import Facts, Topics, check_topics, input_partitions
+from streamcover.service.state.takeover import check_first_partition
+from streamcover.service.topics.catalog import Topics
+from streamcover.service.topics.checks import Facts, input_partitions
+from streamcover.service.topics.creation import obstacles
+
+Status = Literal["ok", "warning", "problem"]
+
+_STATUSES: dict[str, Status] = {"missing": "ok", "warning": "warning", "error": "problem"}
 
 
 class Result(NamedTuple):
     """A problem keeps the service from working. A warning does not."""
 
-    status: Literal["ok", "warning", "problem"]
+    status: Status
     area: str
     message: str
 
@@ -27,7 +39,9 @@ async def examine(settings: ServiceSettings) -> AsyncIterator[Result]:
     """Every result, as it is found."""
     for result in _exposure(settings):
         yield result
-    cluster = Cluster(settings, "streamcover-doctor")
+    for result in _own_files(settings):
+        yield result
+    cluster = connect(settings)
     try:
         if problem := await diagnose(settings):
             raise problem
@@ -40,8 +54,10 @@ async def examine(settings: ServiceSettings) -> AsyncIterator[Result]:
                 yield result
     except (ConnectionProblem, CredentialError, errors.KafkaError) as error:
         yield Result("problem", "connection", str(error))
+    except TimeoutError:
+        yield Result("problem", "connection", "the cluster took too long to answer")
     finally:
-        await cluster.close()
+        cluster.close()
 
 
 def _exposure(settings: ServiceSettings) -> Iterator[Result]:
@@ -53,13 +69,23 @@ def _exposure(settings: ServiceSettings) -> Iterator[Result]:
         yield Result("warning", "connection", message)
 
 
+def _own_files(settings: ServiceSettings) -> Iterator[Result]:
+    try:
+        if settings.api_enabled and settings.api_token_file:
+            read_secret(settings.api_token_file, "api_token_file")
+    except CredentialError as error:
+        yield Result("problem", "settings", str(error))
+
+
 async def _connection(cluster: Cluster, settings: ServiceSettings) -> list[Result]:
     problems = []
     for broker, address in sorted(cluster.brokers.items()):
-        if problem := await diagnose(settings.model_copy(update={"bootstrap_servers": address})):
+        if problem := await diagnose(
+            settings.model_copy(update={"bootstrap_servers": str(address)})
+        ):
             problems.append(Result("problem", "connection", f"broker {broker}: {problem}"))
     way = " with ".join(filter(None, [settings.security_protocol, settings.sasl_mechanism]))
-    addresses = ", ".join(sorted(cluster.brokers.values()))
+    addresses = ", ".join(sorted(map(str, cluster.brokers.values())))
     return problems or [Result("ok", "connection", f"reached {addresses} over {way}")]
 
 
@@ -67,8 +93,7 @@ async def _deployment(cluster: Cluster, settings: ServiceSettings) -> list[Resul
     topics = await cluster.describe(settings.topics, rights=True)
     facts: Facts = {}
     if visible := all(topic.visible for topic in topics.values()):
-        async with Topics.connect(settings) as described:
-            facts = await described.describe()
+        facts = await Topics(settings, cluster).describe()
     partitions = input_partitions(settings, facts)
     lacking = [
         *lacking_on_topics(settings, topics),
@@ -81,6 +106,8 @@ async def _deployment(cluster: Cluster, settings: ServiceSettings) -> list[Resul
         results.append(Result("warning", "rights", "these brokers do not report rights on topics"))
     if visible:
         results += await _topics(cluster, settings, facts)
+        if all(result.status != "problem" for result in results) and not any(_leaderless(topics)):
+            results += await _state(cluster, settings, facts)
     else:
         results.append(Result("warning", "topics", "not checked until those rights are granted"))
     results += [Result("problem", "topics", fault) for fault in _leaderless(topics)]
@@ -88,36 +115,45 @@ async def _deployment(cluster: Cluster, settings: ServiceSettings) -> list[Resul
 
 
 async def _topics(cluster: Cluster, settings: ServiceSettings, facts: Facts) -> list[Result]:
-    results = []
-    partitions, replicas = input_partitions(settings, facts), settings.replication_factor
-    for finding in check_topics(settings, facts):
-        message = f"{finding.problem}: {finding.remedy}"
-        if finding.severity != "missing":
-            is_error = finding.severity == "error"
-            results.append(Result("problem" if is_error else "warning", "topics", message))
-        elif refusal := await cluster.creation_refusal(finding.topic, partitions, replicas):
-            results.append(Result("problem", "topics", refusal))
-        else:
-            results.append(Result("ok", "topics", message))
+    catalog = Topics(settings, cluster)
+    planned = await catalog.missing(facts)
+    faults = (
+        [str(fault) for fault in await obstacles(cluster, settings, planned)] if planned else []
+    )
+    results = [Result("problem", "topics", fault) for fault in faults]
+    for severity, _, problem, remedy, _ in await catalog.findings(facts):
+        if severity != "missing" or not faults:
+            results.append(Result(_STATUSES[severity], "topics", f"{problem}: {remedy}"))
     if facts and all(result.status == "ok" for result in results):
         results.append(Result("ok", "topics", f"rightly configured: {', '.join(sorted(facts))}"))
     return results
 
 
+async def _state(cluster: Cluster, settings: ServiceSettings, facts: Facts) -> list[Result]:
+    """What a replica checks before it joins the group."""
+    try:
+        if settings.state_topic in facts:
+            async with asyncio.timeout(2 * settings.request_timeout):
+                await check_first_partition(settings, cluster, facts)
+    except ServiceError as error:
+        return [Result("problem", "state", str(error))]
+    return []
+
+
 def _leaderless(topics: dict[str, Topic]) -> Iterator[str]:
     for name, topic in topics.items():
-        if numbers := sorted(number for number, leader in topic.leaders.items() if leader < 0):
+        if numbers := sorted(
+            number for number, leader in topic.leaders.items() if leader.broker < 0
+        ):
             yield f"{name} has no leader for partitions {numbers}: bring their brokers back"
 
 
 async def _broker_limits(cluster: Cluster, settings: ServiceSettings) -> list[Result]:
-    """Nothing, unless we may read a broker's configuration. The service does not need to."""
-    broker = min(cluster.brokers)
-    request = DescribeConfigsRequest([(ConfigResourceType.BROKER, str(broker), None)])
-    [(code, *_, entries)] = (await cluster.ask(request, broker)).resources
-    if code:
-        return []
-    limits = {name: int(value) for name, value, *_ in entries if value and value.isdecimal()}
+    """The service does not need to read a broker's configuration, and we may not be allowed to."""
+    configs = await broker_configs(cluster)
+    if not configs:
+        return await _session_timeout(cluster, settings)
+    limits = {name: int(value) for name, value in configs.items() if value.isdecimal()}
     faults = [
         f"{name} is {limits[name]}, and the number of brokers is {len(cluster.brokers)}: "
         "lower it or add brokers"
@@ -131,6 +167,13 @@ async def _broker_limits(cluster: Cluster, settings: ServiceSettings) -> list[Re
     return [Result("problem", "brokers", fault) for fault in faults] or [
         Result("ok", "brokers", "their limits allow the group and its transactions")
     ]
+
+
+async def _session_timeout(cluster: Cluster, settings: ServiceSettings) -> list[Result]:
+    member = GroupMember(cluster, settings.group_id, PROTOCOL, settings.session_timeout)
+    async with asyncio.timeout(settings.request_timeout):
+        refused = isinstance(await member.refusal(), errors.InvalidSessionTimeoutError)
+    return [Result("problem", "brokers", str(refused_session_timeout(settings)))] * refused
 
 
 async def _is_absent(cluster: Cluster, name: str) -> bool:

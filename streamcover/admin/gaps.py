@@ -26,11 +26,14 @@ async def _gap(deployment: Deployment, head: Head, topic: str) -> Gap | None:
     if (reader := deployment.reader(topic, head.partition)) is None:
         return Gap(topic, 0, f"{topic} has been deleted, with {unread}")
     start, end = await reader.start(), await reader.end()
-    if position.id not in (None, deployment.facts[topic].id):
+    if deployment.facts[topic].replaces(position.id):
         return Gap(topic, start, f"{topic} has been deleted, with {unread}, and recreated")
     if position.offset < start:
         lost = f"offsets {position.offset} to {start - 1} of {topic}"
         return Gap(topic, start, f"{lost} were removed before they were read")
+    if (lost_at := await reader.truncated_at(position.cursor)) is not None:
+        lost = f"offsets {lost_at} to {position.offset - 1} of {topic}"
+        return Gap(topic, max(start, lost_at), f"{lost} were read, and then truncated")
     if position.offset > end:
         # Without ids, a shorter log is more likely a new topic than one that lost its end.
         resume = start if position.id is None else end

@@ -15,7 +15,8 @@ from streamcover.admin.gaps import find_gaps
 from streamcover.admin.published import every
 from streamcover.engine.core import Core
 from streamcover.engine.views import GraphView, Stats
-from streamcover.service.errors import LogMoved, ServiceError
+from streamcover.kafka.errors import LogMoved
+from streamcover.service.errors import ServiceError
 from streamcover.service.state.format import Head
 from streamcover.service.state.identity import ACCEPT_OR_RESET, check_layout, check_owner
 from streamcover.service.state.log import RESTORE_OR_RESET

@@ -9,7 +9,8 @@ import orjson
 from streamcover.admin.deployment import Deployment
 from streamcover.engine.core import Core
 from streamcover.exact_json import read_output
-from streamcover.service.reader import KafkaRecord, LogReader
+from streamcover.kafka.reader import LogReader
+from streamcover.kafka.records import KafkaRecord
 from streamcover.service.state.format import Head
 
 T = TypeVar("T")
@@ -71,7 +72,7 @@ class Published:
 async def reaches(deployment: Deployment, topic: str, head: Head) -> bool:
     """Whether it is still the topic that the head was written with, and as long as it was then."""
     reader, position = deployment.reader(topic, head.partition), head.outputs[topic]
-    if reader is None or position.id not in (None, deployment.facts[topic].id):
+    if reader is None or deployment.facts[topic].replaces(position.id):
         return False
     return await reader.end() >= position.offset
 

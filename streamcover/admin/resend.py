@@ -4,26 +4,24 @@ import asyncio
 import time
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Collection
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import Final
-
-from aiokafka import AIOKafkaProducer, errors
-from aiokafka.protocol.admin import CreateTopicsRequest
 
 from streamcover.admin import dead_letters
 from streamcover.admin.dead_letters import DeadLetter, DeadLetterLog, Selection, Status
 from streamcover.admin.deployment import Deployment
 from streamcover.admin.takeover import Outdated
 from streamcover.errors import StreamcoverError
-from streamcover.kafka import workarounds
-from streamcover.service.errors import not_authorized
+from streamcover.kafka.fetch import Place
+from streamcover.kafka.producer import Headers, OutgoingBatch
+from streamcover.kafka.transactions import TransactionalProducer
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.topics.creation import create_topics, plan_topics
 
 LOT_LETTERS: Final = 2000
 _LOT_BYTES: Final = 4 * 2**20
 _BATCH_BYTES: Final = 2**17
-_ABORT_SECONDS: Final = 2
 
 
 @dataclass(frozen=True)
@@ -51,7 +49,7 @@ async def plan(
     settings: ServiceSettings, selection: Selection, statuses: Collection[Status]
 ) -> Plan:
     async with Deployment.open(settings) as deployment:
-        facts = await dead_letters.describe_receipts(settings)
+        facts = await dead_letters.describe_receipts(deployment)
         if facts and facts.configs.get("cleanup.policy", "compact") != "compact":
             topic = dead_letters.receipts_topic(settings)
             raise StreamcoverError(
@@ -82,28 +80,37 @@ async def apply(planned: Plan, sent: Callable[[int], None]) -> None:
             if len(log.receipts) != planned.receipts:
                 raise Outdated("the record of resent letters")
             async for lot in _lots(log, planned):
-                await send_lot(producer, lot, receipts)
+                await send_lot(deployment, producer, lot)
                 sent(len(lot))
 
 
-async def send_lot(producer: AIOKafkaProducer, lot: list[DeadLetter], receipts: str) -> None:
+async def send_lot(
+    deployment: Deployment, producer: TransactionalProducer, lot: list[DeadLetter]
+) -> None:
     """The records get a new timestamp: with their old one, retention could take them unread."""
-    await workarounds.begin_transaction(producer)
+    receipts = Place(dead_letters.receipts_topic(deployment.settings), 0)
+    size = min(_BATCH_BYTES, *(topic.record_limit for topic in deployment.facts.values()))
+    batches: dict[Place, OutgoingBatch] = {}
+
+    def add(place: Place, key: bytes | None, value: bytes | None, headers: Headers) -> None:
+        while place not in batches or not batches[place].add(None, key, value, headers):
+            if place in batches:
+                producer.queue(batches[place])
+            batches[place] = producer.new_batch(place, size)
+
     now = b"%d" % (time.time() * 1000)
-    answers = []
-    with workarounds.root_cause(producer):
-        for letter in lot:
-            assert letter.origin is not None
-            topic, partition, *_ = letter.origin
-            record, headers = letter.record, letter.headers_to_resend()
-            answers += [
-                await producer.send(topic, record.value, record.key, partition, headers=headers),
-                await producer.send(receipts, now, letter.origin.key, 0),
-            ]
-            for answer in answers[-2:]:
-                answer.add_done_callback(workarounds.ignore_outcome)
-        await asyncio.gather(*answers)  # aiokafka would commit after a send has failed.
-        await producer.commit_transaction()
+    for letter in lot:
+        assert letter.origin is not None
+        place = Place(letter.origin.topic, letter.origin.partition)
+        add(place, letter.record.key, letter.record.value, letter.headers_to_resend())
+        add(receipts, letter.origin.key, now, [])
+    for batch in batches.values():
+        producer.queue(batch)
+    await producer.begin()
+    async with asyncio.timeout(producer.timeout):
+        while producer.waiting:
+            await producer.send_round()
+        await producer.commit()
 
 
 async def _lots(log: DeadLetterLog, planned: Plan) -> AsyncIterator[list[DeadLetter]]:
@@ -121,48 +128,22 @@ async def _lots(log: DeadLetterLog, planned: Plan) -> AsyncIterator[list[DeadLet
 
 
 @asynccontextmanager
-async def _producer(deployment: Deployment) -> AsyncIterator[AIOKafkaProducer]:
+async def _producer(deployment: Deployment) -> AsyncIterator[TransactionalProducer]:
     settings = deployment.settings
-    limits = [
-        deployment.facts[name].record_limit
-        for name in settings.input_topics
-        if name in deployment.facts
-    ]
-    producer = AIOKafkaProducer(
-        **settings.client_options(),
-        client_id=settings.group_id,
-        transactional_id=f"{settings.group_id}-resend",
-        transaction_timeout_ms=round(settings.transaction_timeout * 1000),
-        request_timeout_ms=round(settings.request_timeout * 1000),
-        max_batch_size=min(_BATCH_BYTES, *limits),
-        max_request_size=2**30,
-    )
+    name = f"{settings.group_id}-resend"
+    producer = TransactionalProducer(deployment.cluster, name, settings.transaction_timeout)
+    async with asyncio.timeout(2 * settings.request_timeout):
+        await producer.start()
     try:
-        async with asyncio.timeout(2 * settings.request_timeout):
-            await producer.start()
         yield producer
-    except BaseException:
-        # An open transaction would hold up the service's input until it timed out.
-        with suppress(errors.KafkaError, AssertionError, TimeoutError):
-            async with asyncio.timeout(_ABORT_SECONDS):
-                await producer.abort_transaction()
-        raise
     finally:
-        await workarounds.close_producer(producer)
+        # An open transaction would hold up the service's input until it timed out.
+        await producer.abort()
 
 
 async def _create_receipts(deployment: Deployment) -> None:
-    settings, name = deployment.settings, dead_letters.receipts_topic(deployment.settings)
-    replicas = deployment.facts[settings.dead_letters].replicas
-    configs = [("cleanup.policy", "compact"), *[("min.insync.replicas", "2")] * (replicas >= 3)]
-    timeout = round(settings.request_timeout * 1000)
-    request = CreateTopicsRequest([(name, 1, replicas, [], configs)], timeout, False)
-    response = await deployment.client.send(deployment.client.cluster.controller.nodeId, request)
-    [(_, code, message)] = response.topic_errors
-    if code == errors.TopicAuthorizationFailedError.errno:
-        raise not_authorized(f"create the topic {name}")
-    if code and code != errors.TopicAlreadyExistsError.errno:
-        raise StreamcoverError(f"cannot create the topic {name}: {message}")
-    async with asyncio.timeout(settings.request_timeout):
-        while not await dead_letters.describe_receipts(settings):  # noqa: ASYNC110
-            await asyncio.sleep(0.05)
+    cluster, settings = deployment.cluster, deployment.settings
+    name = dead_letters.receipts_topic(settings)
+    await create_topics(
+        cluster, settings, await plan_topics(cluster, settings, {name: "resent"}, 1)
+    )

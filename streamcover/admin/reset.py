@@ -18,6 +18,7 @@ from streamcover.admin.published import Published, called_for, reaches
 from streamcover.admin.takeover import Outdated, taken_over
 from streamcover.admin.topic_plan import TopicPlan
 from streamcover.exact_json import dumps
+from streamcover.kafka.fetch import Cursor
 from streamcover.service.errors import ServiceError
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.state.commit import Committer, Transaction
@@ -185,14 +186,13 @@ async def _reset(deployment: Deployment, takeover: Takeover, step: Step) -> None
     if remains.stock != step.stock:
         raise Outdated(f"partition {step.partition}")
     transaction = Transaction(
-        offsets=step.offsets,
+        cursors={topic: Cursor(offset) for topic, offset in step.offsets.items()},
         covers=_retractions(remains.covers, remains.seq, settings.tombstones),
         assignments=_retractions(remains.assignments, remains.seq, settings.tombstones),
         records=2 * (step.stock.vertices + step.stock.assignments) + len(remains.state.chunk_keys),
     )
     committer = _Eraser(settings, takeover.writer, _empty_head(deployment, takeover, step, remains))
     committer.chunk_keys = remains.state.chunk_keys
-    committer.before_fencing = deployment.require_stopped
     await committer.commit(transaction)
 
 
@@ -238,6 +238,6 @@ class _Eraser(Committer):
 
     chunk_keys: Iterable[bytes] = ()
 
-    async def send_state(self, records: Iterable[Pair], head: Head) -> None:
+    async def send_state(self, records: Iterable[Pair], head: Head) -> Head:
         tombstones = ((key, None) for key in self.chunk_keys)
-        await super().send_state(itertools.chain(tombstones, records), head)
+        return await super().send_state(itertools.chain(tombstones, records), head)

@@ -6,8 +6,8 @@ from typing import Final, NamedTuple, TypeVar
 
 from streamcover.admin.deployment import Deployment
 from streamcover.engine.core import Core
+from streamcover.kafka.records import KafkaRecord
 from streamcover.pipeline import Pipeline
-from streamcover.service.reader import KafkaRecord
 from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.format import (
     HEAD_KEY,

@@ -17,6 +17,9 @@ class Outdated(StreamcoverError):
 async def taken_over(deployment: Deployment, partition: int) -> AsyncIterator[Takeover]:
     """A worker that starts meanwhile fences the command, whose transaction then fails whole."""
     await deployment.require_stopped()
-    async with Takeover.connect(deployment.settings, partition, deployment.facts) as takeover:
+    async with Takeover(
+        deployment.settings, partition, deployment.cluster, deployment.facts
+    ) as takeover:
+        takeover.writer.producer.before_renewal = deployment.require_stopped
         await takeover.fence()
         yield takeover

@@ -1,16 +1,16 @@
 """Creates and grows a deployment's topics, as a step of `accept-gap` or `reset`."""
 
-import asyncio
 from dataclasses import dataclass, replace
 from typing import Self
 
 from aiokafka import errors
-from aiokafka.protocol.admin import CreatePartitionsRequest
 
 from streamcover.admin.deployment import Deployment
 from streamcover.errors import StreamcoverError
+from streamcover.kafka.cluster import Leader
+from streamcover.kafka.topics import grow
 from streamcover.service.errors import not_authorized
-from streamcover.service.topics import require_sound
+from streamcover.service.topics.checks import require_sound
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,8 @@ class TopicPlan:
         settings, facts = deployment.settings, deployment.facts
         width = max(width, deployment.partitions)
         short = _short(deployment, width)
-        grown = {name: replace(facts[name], partitions=width) for name in short}
+        leaders = dict.fromkeys(range(width), Leader(-1))
+        grown = {name: replace(facts[name], leaders=leaders) for name in short}
         require_sound(settings, {**facts, **grown})
         missing = tuple(name for name in settings.topics if name not in facts)
         return cls(
@@ -49,26 +50,15 @@ class TopicPlan:
         await deployment.require_write(
             [deployment.settings.state_topic, *deployment.settings.published_topics]
         )
-        await deployment.client.force_metadata_update()
 
     async def _grow(self, deployment: Deployment) -> None:
         if not (names := _short(deployment, self.width)):
             return
-        seconds = deployment.settings.request_timeout
-        wanted = [(name, (self.width, None)) for name in names]
-        request = CreatePartitionsRequest(wanted, round(seconds * 1000), False)
-        response = await deployment.client.send(
-            deployment.client.cluster.controller.nodeId, request
-        )
-        for name, code, message in response.topic_errors:
-            if code == errors.TopicAuthorizationFailedError.errno:
+        for name, error, message in await grow(deployment.cluster, names, self.width):
+            if isinstance(error, errors.TopicAuthorizationFailedError):
                 raise not_authorized(f"give {name} {self.width} partitions, which takes Alter")
-            if code:
-                raise StreamcoverError(f"cannot give {name} {self.width} partitions: {message}")
-        async with asyncio.timeout(seconds):
-            while _short(deployment, self.width):
-                await asyncio.sleep(0.05)
-                deployment.facts = await deployment.topics.describe()
+            raise StreamcoverError(f"cannot give {name} {self.width} partitions: {message}")
+        deployment.facts = await deployment.topics.describe()
 
 
 def _short(deployment: Deployment, width: int) -> list[str]:

@@ -1,10 +1,12 @@
 """`streamcover doctor`: say what stands between the service and its cluster."""
 
+import os
+
 import click
 
-from streamcover.admin.doctor import examine
+from streamcover.admin.doctor import Result, examine
 from streamcover.cli.clients import count, run
-from streamcover.cli.options import with_settings
+from streamcover.cli.options import unknown_variables, with_settings
 from streamcover.service.settings import ServiceSettings
 from streamcover.text import printable
 
@@ -12,7 +14,7 @@ _COLOURS = {"ok": "green", "warning": "yellow", "problem": "red"}
 
 
 @click.command()
-@with_settings(ServiceSettings)
+@with_settings(ServiceSettings, warn=False)
 def command(settings: ServiceSettings) -> None:
     """Check the connection, the rights and the topics, and say what to fix.
 
@@ -27,8 +29,14 @@ def command(settings: ServiceSettings) -> None:
 
 async def _report(settings: ServiceSettings) -> int:
     problems = 0
-    async for status, area, message in examine(settings):
-        label = click.style(f"{status:7}", fg=_COLOURS[status])
-        click.echo(f"{label}  {area:10}  {printable(message)}")
-        problems += status == "problem"
+    for warning in unknown_variables(ServiceSettings, os.environ):
+        _show(Result("warning", "settings", warning))
+    async for result in examine(settings):
+        _show(result)
+        problems += result.status == "problem"
     return problems
+
+
+def _show(result: Result) -> None:
+    label = click.style(f"{result.status:7}", fg=_COLOURS[result.status])
+    click.echo(f"{label}  {result.area:10}  {printable(result.message)}")

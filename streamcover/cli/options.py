@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 import tomllib
 from collections.abc import Callable, Collection, Iterator, Mapping
 from difflib import get_close_matches
@@ -18,6 +19,9 @@ from streamcover.text import printable, quoted
 Model = TypeVar("Model", bound=BaseModel)
 Callback = Callable[..., Any]
 
+# What Kubernetes sets in a pod for each Service whose name starts with "streamcover".
+_FROM_KUBERNETES = re.compile(r"_SERVICE_(HOST|PORT(_\w+)?)$|_PORT_\d+_(TCP|UDP)")
+
 
 def flag_name(field: str) -> str:
     return "--" + field.replace("_", "-")
@@ -33,9 +37,12 @@ def is_secret(field: FieldInfo) -> bool:
 
 
 def with_settings(
-    model: type[BaseModel], *, hide: Collection[str] = ()
+    model: type[BaseModel], *, hide: Collection[str] = (), warn: bool = True
 ) -> Callable[[Callback], Callback]:
-    """Add `--config` and a flag per field not in `hide`; pass the result as `settings`."""
+    """Add `--config` and a flag per field not in `hide`; pass the result as `settings`.
+
+    A command that reports `unknown_variables` in its own way turns `warn` off.
+    """
     flagged = [n for n, f in model.model_fields.items() if n not in hide and not is_secret(f)]
 
     def decorate(callback: Callback) -> Callback:
@@ -43,6 +50,8 @@ def with_settings(
         def command(*args: Any, config: Path | None, **options: Any) -> Any:
             flags = {name: options.pop(name) for name in flagged}
             settings = load_settings(model, flags, os.environ, config)
+            for warning in unknown_variables(model, os.environ) if warn else ():
+                click.echo(warning, err=True)
             return callback(*args, settings=settings, **options)
 
         decorated: Callback = command
@@ -80,6 +89,31 @@ def load_settings(
     except ValidationError as error:
         problems = map(printable, _problems(error, model, origins))
         raise click.UsageError("\n".join(problems)) from None
+
+
+def unknown_variables(model: type[BaseModel], environ: Mapping[str, str]) -> list[str]:
+    """A warning for each variable that looks like a setting, and is none. No value is shown."""
+    names = {name for name in environ if name.upper().startswith(variable_name(""))}
+    names -= {variable_name(field) for field in (*model.model_fields, "config")}
+    known = {variable_name(field) for field in _all_settings(model)} if names else set()
+    return [
+        printable(f"the variable {name} is no setting, and is ignored{_hint(name.upper(), known)}")
+        for name in sorted(names - known)
+        if not (_FROM_KUBERNETES.search(name) or environ[name].startswith("tcp://"))
+    ]
+
+
+def _all_settings(model: type[BaseModel]) -> set[str]:
+    """The service's file and variables serve every command, so its settings are no mistake."""
+    from streamcover.service.settings import ServiceSettings
+
+    return {*model.model_fields, *ServiceSettings.model_fields}
+
+
+def _hint(name: str, known: Collection[str]) -> str:
+    bare = {each.removeprefix(variable_name("")): each for each in known}
+    near = get_close_matches(name.removeprefix(variable_name("")), bare, n=1)
+    return "".join(f"; did you mean {bare[each]}?" for each in near)
 
 
 def _types(annotation: Any) -> tuple[Any, ...]:
@@ -120,12 +154,9 @@ def _read_file(path: Path, model: type[BaseModel]) -> dict[str, Any]:
     stored = {key.replace("-", "_"): value for key, value in table.items()}
     known = set(model.model_fields)
     if not known.issuperset(stored):
-        # The service's file serves every command, so its other settings are no mistake.
-        from streamcover.service.settings import ServiceSettings
-
-        known |= set(ServiceSettings.model_fields)
+        known = _all_settings(model)
     for key in sorted(stored.keys() - known):
-        hint = "".join(f"; did you mean {near}?" for near in get_close_matches(key, known, n=1))
+        hint = _hint(key, known)
         raise click.UsageError(printable(f"{path} has the unknown setting {quoted(key)}{hint}"))
     return stored
 

@@ -1,18 +1,19 @@
 """`streamcover run`: the service."""
 
+import os
 import sys
 
 import click
 
 from streamcover.api.app import mount_api
-from streamcover.cli.options import with_settings
+from streamcover.cli.options import unknown_variables, with_settings
 from streamcover.service.app import Service
 from streamcover.service.process import run_process
 from streamcover.service.settings import ServiceSettings
 
 
 @click.command()
-@with_settings(ServiceSettings)
+@with_settings(ServiceSettings, warn=False)
 def command(settings: ServiceSettings) -> None:
     """Read edge events from Kafka, and publish cover deltas.
 
@@ -21,4 +22,4 @@ def command(settings: ServiceSettings) -> None:
     """
     service = Service(settings)
     mount_api(service)
-    sys.exit(run_process(service))
+    sys.exit(run_process(service, unknown_variables(ServiceSettings, os.environ)))

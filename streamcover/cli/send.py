@@ -19,6 +19,7 @@ from streamcover.files.records import FileRecord
 from streamcover.kafka.cluster import Cluster, checked_topic_name
 from streamcover.kafka.connection import ConnectionSettings
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.topics.creation import create_topics, plan_topics
 
 
 @click.command()
@@ -129,8 +130,12 @@ class _Job:
 
     async def _create_topic(self) -> None:
         partitions = max(self.settings.partitions, self.spread)
-        replicas = self.settings.replication_factor
         async with Cluster(self.settings) as cluster:
-            if await cluster.create_if_missing(self.topic, partitions, replicas):
+            topic = (await cluster.describe([self.topic]))[self.topic]
+            if topic.visible and not topic.partitions:
+                planned = await plan_topics(
+                    cluster, self.settings, {self.topic: "input"}, partitions
+                )
+                await create_topics(cluster, self.settings, planned)
                 size = count(partitions, "partition", "partitions")
                 note(f"created topic {self.topic} with {size}")

@@ -4,27 +4,35 @@ import asyncio
 import logging
 import time
 from collections import defaultdict, deque
-from typing import Any, NamedTuple
+from math import inf
+from typing import NamedTuple
 
 from aiokafka import errors
-from aiokafka.protocol.fetch import FetchRequest
-from aiokafka.protocol.offset import OffsetRequest
 
 from streamcover.client.cover import Update
-from streamcover.client.log import Fetched
 from streamcover.client.partition import MissedRecords, PartitionReader
-from streamcover.kafka.cluster import AccessDenied, Cluster, Topic
+from streamcover.kafka.cluster import Cluster, Leader, Topic
+from streamcover.kafka.errors import AccessDenied, LogMoved, is_retriable
+from streamcover.kafka.fetch import (
+    EARLIEST,
+    POLL_SECONDS,
+    Cursor,
+    Fetcher,
+    Page,
+    Place,
+    list_offset,
+)
+from streamcover.kafka.topics import with_configs
 
 log = logging.getLogger("streamcover.client")
 
-_READ_COMMITTED = 1
-_EARLIEST = -2
-_WAIT_MS = 500
 _PARTITION_BYTES = 1 << 20
 _FETCH_BYTES = 8 << 20
 _PAUSE_SECONDS = 0.2
-_STALE_LOAD_SECONDS = 60
-"""A load that stalls this long starts again, lest a tombstone ahead of it has expired."""
+_QUICK_LOAD_SECONDS = 60
+"""A load that takes longer is held against the time for which the topic keeps tombstones."""
+_USUAL_TOMBSTONE_MS = 86_400_000
+_THROTTLE_NOTE_SECONDS = 60
 
 
 class Step(NamedTuple):
@@ -35,8 +43,7 @@ class Step(NamedTuple):
 
 class _Answer(NamedTuple):
     reader: PartitionReader
-    error: Any
-    fetched: Fetched
+    outcome: Page | errors.KafkaError | LogMoved
 
 
 class Follower:
@@ -53,6 +60,9 @@ class Follower:
         self._reset = False
         self._starts: dict[int, int] = {}
         self._heard: dict[int, float] = {}
+        self._load_began: dict[int, float] = {}
+        self._fetchers: dict[int, Fetcher] = defaultdict(lambda: Fetcher(cluster, "fetch"))
+        self._throttle_noted = -inf
         self._marks: dict[int, int] = {}
 
     @property
@@ -63,7 +73,7 @@ class Follower:
     def at_mark(self) -> bool:
         """Whether all that was committed at the latest `mark` has been queued."""
         return not (self.loading or self.missing) and all(
-            number in self._marks and (reader.position or 0) >= self._marks[number]
+            number in self._marks and reader.reached(self._marks[number])
             for number, reader in self._readers.items()
         )
 
@@ -89,6 +99,8 @@ class Follower:
         done = [broker for broker, (_, task) in self._fetches.items() if task.done()]
         # A fetch names its topic, so its answer counts only if the topic is still the same one.
         self._adopt((await self._cluster.describe([self._name]))[self._name])
+        await self._restart_stale_loads()
+        self._note_throttling()
         for broker in done:
             for answer in self._fetches.pop(broker)[1].result():
                 if not self.missing and self._readers.get(answer.reader.number) is answer.reader:
@@ -104,10 +116,10 @@ class Follower:
             return
         known, self._topic = self._topic, topic
         # With no ids to compare, a topic that was gone for a while is taken to be a new one.
-        if known and (topic.id != known.id or (self.missing and topic.id is None)):
+        if known and (topic.replaces(known.id) or (self.missing and None in (topic.id, known.id))):
             log.warning("topic %s was replaced; reading it afresh", self._name)
             self._loaded = [Update(number, {}, whole=True) for number in self._starts]
-            self._readers, self._reset = {}, True
+            self._readers, self._load_began, self._reset = {}, {}, True
         self.missing = False
         for number in topic.leaders.keys() - self._readers.keys():
             self._reload(number)
@@ -115,78 +127,101 @@ class Follower:
     def _reload(self, number: int) -> None:
         self._readers[number] = PartitionReader(self._name, number, self._graph)
         self._marks.pop(number, None)
+        self._load_began.pop(number, None)
+
+    async def _restart_stale_loads(self) -> None:
+        """Once a tombstone has expired, a load that read what it deleted would keep that."""
+        now = time.monotonic()
+        ages = {n: now - at for n, at in self._load_began.items() if self._readers[n].loading}
+        if self._topic is None or max(ages.values(), default=0) <= _QUICK_LOAD_SECONDS:
+            return
+        [topic] = (await with_configs(self._cluster, {self._name: self._topic})).values()
+        kept = int(topic.configs.get("delete.retention.ms", _USUAL_TOMBSTONE_MS)) / 1000
+        for number, age in ages.items():
+            if age > max(kept, _QUICK_LOAD_SECONDS):
+                log.warning(
+                    "loading partition %d of %s has taken %.0f s, so tombstones may have expired; "
+                    "reading it afresh. If this goes on, raise the topic's delete.retention.ms",
+                    *(number, self._name, age),
+                )
+                self._reload(number)
+
+    def _note_throttling(self) -> None:
+        now = time.monotonic()
+        if self._cluster.throttled_until > now > self._throttle_noted + _THROTTLE_NOTE_SECONDS:
+            self._throttle_noted = now
+            log.warning("a quota is slowing the reading of %s", self._name)
 
     def _start_fetches(self) -> None:
         if self._topic is None or self.missing:
             return
         loading = self.loading
         busy = {reader for readers, _ in self._fetches.values() for reader in readers}
-        wanted = defaultdict(list)
+        wanted: dict[int, dict[PartitionReader, Leader]] = defaultdict(dict)
         # Partitions that waited longest go first, since an answer's size is limited.
         for number in sorted(self._readers, key=lambda n: self._heard.get(n, 0)):
-            reader, leader = self._readers[number], self._topic.leaders.get(number, -1)
-            if reader.loading == loading and reader not in busy and leader >= 0:
-                wanted[leader].append(reader)
-        for leader in wanted.keys() - self._fetches.keys():
-            task = asyncio.create_task(self._fetch(leader, wanted[leader]))
-            self._fetches[leader] = wanted[leader], task
+            reader, leader = self._readers[number], self._topic.leaders.get(number, Leader(-1))
+            if reader.loading == loading and reader not in busy and leader.broker >= 0:
+                wanted[leader.broker][reader] = leader
+        for broker in wanted.keys() - self._fetches.keys():
+            task = asyncio.create_task(self._fetch(broker, wanted[broker]))
+            self._fetches[broker] = list(wanted[broker]), task
 
-    async def _fetch(self, broker: int, readers: list[PartitionReader]) -> list[_Answer]:
-        await self._find_starts(broker, [r for r in readers if r.position is None])
-        placed = {reader.number: reader for reader in readers if reader.position is not None}
-        offsets = [(number, reader.position, _PARTITION_BYTES) for number, reader in placed.items()]
-        wait = _WAIT_MS if placed.keys() <= self._marks.keys() else 0
-        request = FetchRequest(wait, 1, _FETCH_BYTES, _READ_COMMITTED, [(self._name, offsets)])
-        response = await self._cluster.fetch(broker, request)
-        answers = [
-            _Answer(placed[n], errors.for_code(code), Fetched(start, end, aborted, data))
-            for _, partitions in response.topics
-            for n, code, _, end, start, aborted, *_, data in partitions
-        ]
-        if not any(answer.error is errors.NoError for answer in answers):
+    async def _fetch(self, broker: int, leaders: dict[PartitionReader, Leader]) -> list[_Answer]:
+        wanted, readers = {}, {}
+        for reader, leader in leaders.items():
+            place = Place(self._name, reader.number)
+            if cursor := reader.cursor or await self._find_start(broker, place, reader):
+                wanted[place], readers[place] = (leader, cursor), reader
+        answers: list[_Answer] = []
+        if wanted:
+            wait = POLL_SECONDS if all(place.partition in self._marks for place in wanted) else 0
+            fetcher = self._fetchers[broker]
+            outcomes = await fetcher.fetch(wanted, _FETCH_BYTES, each=_PARTITION_BYTES, wait=wait)
+            answers = [_Answer(readers[place], outcome) for place, outcome in outcomes.items()]
+        if not any(isinstance(answer.outcome, Page) for answer in answers):
             await asyncio.sleep(_PAUSE_SECONDS)
         return answers
 
-    async def _find_starts(self, broker: int, readers: list[PartitionReader]) -> None:
-        if not readers:
-            return
-        by_number = {reader.number: reader for reader in readers}
-        wanted = [(self._name, [(number, _EARLIEST) for number in by_number])]
-        response = await self._cluster.ask(OffsetRequest(-1, _READ_COMMITTED, wanted), broker)
-        for number, code, _, offset, *_ in response.topics[0][1]:
-            if not code:
-                by_number[number].position = offset
-                self._starts[number], self._heard[number] = offset, time.monotonic()
+    async def _find_start(
+        self, broker: int, place: Place, reader: PartitionReader
+    ) -> Cursor | None:
+        try:
+            self._starts[reader.number] = await list_offset(self._cluster, broker, place, EARLIEST)
+        except errors.BrokerResponseError:
+            return None  # The next description of the topic shows what has changed.
+        reader.cursor = Cursor(self._starts[reader.number])
+        return reader.cursor
 
     def _take(self, answer: _Answer) -> None:
-        reader, error, fetched = answer
+        reader, outcome = answer
         number = reader.number
-        if error is errors.TopicAuthorizationFailedError:
+        if isinstance(outcome, errors.TopicAuthorizationFailedError):
             raise AccessDenied("Read", "topic", self._name)
-        if error is errors.OffsetOutOfRangeError or self._emptied(answer):
+        if isinstance(outcome, LogMoved) or self._emptied(answer):
             log.warning("partition %d of %s was cut; reading it afresh", number, self._name)
             self._reset = True
             self._reload(number)
-        elif reader.loading and time.monotonic() - self._heard[number] > _STALE_LOAD_SECONDS:
-            self._reload(number)
-        elif error is errors.NoError:
-            self._marks.setdefault(number, fetched.end)
-            self._read(reader, fetched)
-        elif not error.retriable:
-            raise error()
+        elif isinstance(outcome, Page):
+            self._marks.setdefault(number, outcome.stable_end)
+            self._read(reader, outcome)
+        elif not is_retriable(outcome):
+            raise outcome
 
     def _emptied(self, answer: _Answer) -> bool:
-        start = answer.fetched.start
-        moved = start > self._starts[answer.reader.number]
-        return answer.error is errors.NoError and moved and start == answer.reader.position
+        reader, page = answer
+        if not isinstance(page, Page) or reader.cursor is None:
+            return False
+        return self._starts[reader.number] < page.start == reader.cursor.offset
 
-    def _read(self, reader: PartitionReader, fetched: Fetched) -> None:
+    def _read(self, reader: PartitionReader, page: Page) -> None:
         number = reader.number
-        self._starts[number] = fetched.start
-        if fetched.data:
+        self._starts[number] = page.start
+        if page.batches:
             self._heard[number] = time.monotonic()
+            self._load_began.setdefault(number, self._heard[number])
         try:
-            for update in reader.read(fetched):
+            for update in reader.read(page):
                 self._queue(update)
         except MissedRecords:
             log.info("partition %d of %s was compacted; reading it afresh", number, self._name)

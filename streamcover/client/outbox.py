@@ -1,19 +1,24 @@
 """Packs records into Kafka batches, and keeps track of whether they arrived."""
 
 import asyncio
-from collections import deque
-from collections.abc import AsyncIterator, Iterable
-from contextlib import asynccontextmanager, suppress
-from typing import Any
+import time
+from collections.abc import Callable, Iterable
 
-from aiokafka import AIOKafkaProducer, errors
+from aiokafka import errors
 
 from streamcover.client.routing import Parcel
 from streamcover.errors import StreamcoverError
-from streamcover.kafka.cluster import AccessDenied
+from streamcover.kafka.cluster import Cluster, Topic
+from streamcover.kafka.errors import AccessDenied, LogMoved
+from streamcover.kafka.fetch import Place
+from streamcover.kafka.producer import PRODUCE, OutgoingBatch, Producer
+from streamcover.kafka.retry import retrying
 
-BATCH_BYTES = 256 * 1024
+_BATCH_BYTES = 256 * 1024
+_QUEUED_BATCHES = 2
 _LINGER_SECONDS = 0.005
+_TOPIC_CHECK_SECONDS = 1
+_METADATA_LAG_SECONDS = 3
 
 
 class DeliveryError(StreamcoverError):
@@ -21,105 +26,113 @@ class DeliveryError(StreamcoverError):
 
 
 class Outbox:
-    """Events depend on their order, so the first failure is final and every later call raises it.
+    """Events depend on their order, so the first failure is final: every later call raises it."""
 
-    Batches are filled here because aiokafka's `send` costs a future for each record.
-    """
-
-    def __init__(self, producer: AIOKafkaProducer, topic: str, timeout: float) -> None:
-        self._producer, self._topic, self._timeout = producer, topic, timeout
-        self._filling: dict[int, Any] = {}
-        self._full: deque[tuple[int, Any]] = deque()
-        self._unconfirmed: dict[asyncio.Future[Any], asyncio.TimerHandle] = {}
-        self._shipping = asyncio.Lock()
-        self._filled = asyncio.Event()
+    def __init__(self, cluster: Cluster, producer: Producer, topic: Topic, timeout: float) -> None:
+        self._cluster, self._producer, self._topic, self._timeout = (
+            cluster,
+            producer,
+            topic,
+            timeout,
+        )
+        self._filling: dict[int, OutgoingBatch] = {}
+        self._filled, self._moved = asyncio.Event(), asyncio.Event()
         self._failure: str | None = None
-        self._courier = asyncio.create_task(self._ship_lingering())
+        self._topic_seen = time.monotonic()
+        producer.before_retry = self._check_topic
+        self._courier = asyncio.create_task(self._deliver())
 
     async def add(self, parcels: Iterable[Parcel]) -> None:
         """Take all the parcels before the first await, so that a cancellation cannot part them."""
         self._raise_failure()
+        producer, queued = self._producer, False
         for partition, key, value in parcels:
             batch = self._filling.get(partition)
-            if batch is None or batch.append(key=key, value=value, timestamp=None) is None:
+            if batch is None or not batch.add(None, key, value):
                 if batch is not None:
-                    self._full.append((partition, batch))
-                batch = self._filling[partition] = self._producer.create_batch()
-                batch.append(key=key, value=value, timestamp=None)
+                    producer.queue(batch)
+                    queued = True
+                place = Place(self._topic.name, partition)
+                batch = self._filling[partition] = producer.new_batch(place, _BATCH_BYTES)
+                batch.add(None, key, value)
         self._filled.set()
-        if self._full:
-            await self._ship()
+        if queued:
+            queues = producer.waiting.values()
+            await self._until(lambda: max(map(len, queues), default=0) <= _QUEUED_BATCHES)
 
     async def flush(self) -> None:
-        self._seal()
-        await self._ship()
-        async with self._guarded():
-            waiting = set(self._unconfirmed)
-            while waiting and not self._failure:
-                _, waiting = await asyncio.wait(waiting, return_when=asyncio.FIRST_COMPLETED)
-        self._raise_failure()
+        while self._filling:
+            self._producer.queue(self._filling.popitem()[1])
+        last = [queue[-1] for queue in self._producer.waiting.values()]
+        await self._until(lambda: all(batch.offset is not None for batch in last))
 
     async def close(self) -> None:
         self._fail("the producer was closed")
         self._courier.cancel()
         await asyncio.wait([self._courier])
 
-    async def _ship_lingering(self) -> None:
-        with suppress(DeliveryError):
-            while await self._filled.wait():
-                await asyncio.sleep(_LINGER_SECONDS)
-                self._filled.clear()
-                self._seal()
-                await self._ship()
-
-    def _seal(self) -> None:
-        self._full.extend(self._filling.items())
-        self._filling.clear()
-
-    async def _ship(self) -> None:
-        async with self._shipping:
-            while self._full and not self._failure:
-                async with self._guarded():
-                    await self._hand_over(*self._full[0])
-                    self._full.popleft()
+    async def _until(self, done: Callable[[], bool]) -> None:
+        while not (self._failure or done()):
+            self._moved.clear()
+            await self._moved.wait()
         self._raise_failure()
 
-    async def _hand_over(self, partition: int, batch: Any) -> None:
-        while True:
-            # aiokafka gives up waiting for room sooner than our own deadline.
-            with suppress(errors.KafkaTimeoutError):
-                sent = await self._producer.send_batch(batch, self._topic, partition=partition)
-                break
-        self._unconfirmed[sent] = asyncio.get_running_loop().call_later(self._timeout, sent.cancel)
-        sent.add_done_callback(self._confirm)
-
-    def _confirm(self, sent: asyncio.Future[Any]) -> None:
-        self._unconfirmed.pop(sent).cancel()
-        if error := TimeoutError() if sent.cancelled() else sent.exception():
-            self._fail(self._explain(error))
-
-    @asynccontextmanager
-    async def _guarded(self) -> AsyncIterator[None]:
+    async def _deliver(self) -> None:
         try:
-            async with asyncio.timeout(self._timeout):
-                yield
-        except (TimeoutError, errors.KafkaError) as error:
+            while await self._filled.wait():
+                if not self._producer.waiting:
+                    await asyncio.sleep(_LINGER_SECONDS)
+                await self._cluster.unthrottled(PRODUCE)
+                async with asyncio.timeout(self._timeout):
+                    await self._send_round()
+                self._moved.set()
+                if not (self._filling or self._producer.waiting):
+                    self._filled.clear()
+        except Exception as error:
             self._fail(self._explain(error))
+
+    async def _send_round(self) -> None:
+        if time.monotonic() - self._topic_seen > _TOPIC_CHECK_SECONDS:
+            await self._check_topic()
+        for partition, batch in list(self._filling.items()):
+            if batch.place not in self._producer.waiting:
+                self._producer.queue(self._filling.pop(partition))
+        await self._producer.send_round()
+
+    async def _check_topic(self) -> None:
+        """Kafka writes to a recreated topic as if nothing had happened."""
+        known, began = self._topic, time.monotonic()
+        while not (topic := await self._describe()).partitions:
+            if not topic.visible:
+                raise errors.TopicAuthorizationFailedError(known.name)
+            if time.monotonic() - began > _METADATA_LAG_SECONDS:
+                raise LogMoved("the topic has been deleted")
+            await asyncio.sleep(0.2)
+        if topic.replaces(known.id) or topic.partitions < known.partitions:
+            raise LogMoved("the topic has been deleted and recreated")
+        self._topic_seen = began
+
+    async def _describe(self) -> Topic:
+        name = self._topic.name
+
+        async def attempt() -> Topic:
+            return (await self._cluster.describe([name]))[name]
+
+        return await retrying(f"describe {name}", attempt, self._cluster.forget)
 
     def _explain(self, error: BaseException) -> str:
         if isinstance(error, TimeoutError):
             return f"Kafka confirmed nothing for {self._timeout:g} s, so the outcome is unknown"
         if isinstance(error, errors.TopicAuthorizationFailedError):
-            return str(AccessDenied("Write", "topic", self._topic))
+            return str(AccessDenied("Write", "topic", self._topic.name))
         if isinstance(error, errors.MessageSizeTooLargeError):
             return "a batch is larger than the topic's max.message.bytes: raise that"
-        return str(error)
+        return str(error) or repr(error)
 
     def _fail(self, cause: str) -> None:
         self._failure = self._failure or cause
-        for sent in self._unconfirmed:
-            sent.cancel()
+        self._moved.set()
 
     def _raise_failure(self) -> None:
         if self._failure:
-            raise DeliveryError(f"cannot deliver events to {self._topic}: {self._failure}")
+            raise DeliveryError(f"cannot deliver events to {self._topic.name}: {self._failure}")

@@ -6,9 +6,10 @@ from typing import Any
 import orjson
 
 from streamcover.client.cover import Key, Update
-from streamcover.client.log import Fetched, Run, runs
 from streamcover.errors import StreamcoverError
 from streamcover.exact_json import read_output
+from streamcover.kafka.fetch import Cursor, Page
+from streamcover.kafka.records import RecordBatch
 
 
 class MissedRecords(Exception):
@@ -20,8 +21,8 @@ class PartitionReader:
 
     def __init__(self, topic: str, number: int, graph: str | None = None) -> None:
         self.number = number
-        self.position: int | None = None
-        """The next offset to read. None until the log's start is known."""
+        self.cursor: Cursor | None = None
+        """Where to read on. None until the log's start is known."""
         self.loading = True
         self._topic, self._graph = topic, graph
         self._load_until: int | None = None
@@ -30,21 +31,28 @@ class PartitionReader:
         self._zeroed: Key | None = None
         self._mid_batch = False
 
-    def read(self, fetched: Fetched) -> Iterator[Update]:
-        """Take the answer to a fetch at `position`. After `MissedRecords`, use a new reader."""
-        assert self.position is not None
+    def read(self, page: Page) -> Iterator[Update]:
+        """Take the answer to a fetch at `cursor`. After `MissedRecords`, use a new reader."""
+        assert self.cursor is not None
         if self._load_until is None:
-            self._load_until = fetched.end
-        for run in runs(fetched, self.position):
-            if run.thinned:
-                self._passed_gap(fetched.end)
-            yield from self._take(run)
+            self._load_until = page.stable_end
+        for batch in page.batches:
+            # An aborted record is harmless, but a compacted one may have been part of a batch.
+            emptied = batch.kind != "control" and batch.length < batch.end - batch.offset
+            if thinned := emptied or batch.offset > self.cursor.offset:
+                self._passed_gap(page.stable_end)
+            if batch.kind == "records":
+                yield from self._take(batch, self.cursor.offset, thinned=thinned)
+            self.cursor = Cursor(batch.end, batch.epoch)
             if self.loading and self._loaded():
                 yield self._finish()
         # Tombstones that belong to no batch have no last record to wait for.
-        at_rest = self.position >= fetched.end and not self._mid_batch
+        at_rest = self.reached(page.stable_end) and not self._mid_batch
         if self._loaded() if self.loading else at_rest and self._copies:
             yield self._finish()
+
+    def reached(self, offset: int) -> bool:
+        return self.cursor is not None and self.cursor.offset >= offset
 
     def _passed_gap(self, end: int) -> None:
         if not self.loading:
@@ -52,8 +60,8 @@ class PartitionReader:
         # Whatever replaced the removed records lies before the present end.
         self._load_until, self._mid_batch = end, False
 
-    def _take(self, run: Run) -> Iterator[Update]:
-        for record in run.records:
+    def _take(self, batch: RecordBatch, start: int, *, thinned: bool) -> Iterator[Update]:
+        for record in batch.unpack(start):
             key, copies, last = self._decode(record)
             repeats = last is None and key == self._zeroed
             self._zeroed = None if copies else key
@@ -63,15 +71,13 @@ class PartitionReader:
                 else:
                     self._copies.pop(key, None)
             if last is not None:
-                self._mid_batch = not last and not run.thinned
+                self._mid_batch = not last and not thinned
             if last and not self.loading:
                 yield self._finish()
-        self.position = run.position
 
     def _loaded(self) -> bool:
-        assert self.position is not None
         assert self._load_until is not None
-        return self.position >= self._load_until and not self._mid_batch
+        return self.reached(self._load_until) and not self._mid_batch
 
     def _finish(self) -> Update:
         update = Update(self.number, self._copies, self.loading, self._seq)

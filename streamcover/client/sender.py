@@ -5,16 +5,16 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import NamedTuple
 
-from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 
-from streamcover.client.outbox import BATCH_BYTES, Outbox
+from streamcover.client.outbox import Outbox
 from streamcover.client.routing import Router
 from streamcover.errors import StreamcoverError
-from streamcover.kafka import workarounds
-from streamcover.kafka.cluster import AccessDenied, Cluster, checked_topic_name
+from streamcover.kafka.cluster import Cluster, Topic, checked_topic_name
 from streamcover.kafka.connection import ConnectionSettings
-from streamcover.kafka.diagnosis import ConnectionProblem, start_client
+from streamcover.kafka.diagnosis import ConnectionProblem
+from streamcover.kafka.errors import AccessDenied
+from streamcover.kafka.producer import Producer
 from streamcover.wire.decoder import Record
 from streamcover.wire.reasons import Rejected
 from streamcover.wire.settings import WireSettings
@@ -42,19 +42,11 @@ async def open_sender(
     connection: ConnectionSettings, topic: str, rules: WireSettings, *, spread: int, timeout: float
 ) -> AsyncIterator[Sender]:
     """Leaving the block delivers what is queued, unless it is left by a cancellation."""
-    router = Router(rules, await _partitions(connection, topic, spread), spread)
-    workarounds.install()
-    producer = AIOKafkaProducer(
-        client_id="streamcover-producer",
-        enable_idempotence=True,
-        max_batch_size=BATCH_BYTES,
-        **connection.client_options(),
-    )
-    try:
-        await _start(producer, connection, timeout)
-        outbox = Outbox(producer, topic, timeout)
+    async with Cluster(connection, "streamcover-producer") as cluster:
+        described = await _writable(cluster, checked_topic_name(topic), spread)
+        outbox = Outbox(cluster, await _started(cluster, timeout), described, timeout)
         try:
-            yield Sender(router, outbox)
+            yield Sender(Router(rules, described.partitions, spread), outbox)
         except Exception:
             await outbox.flush()
             raise
@@ -62,30 +54,27 @@ async def open_sender(
             await outbox.flush()
         finally:
             await outbox.close()
-    finally:
-        await workarounds.close_producer(producer)
 
 
-async def _start(
-    producer: AIOKafkaProducer, connection: ConnectionSettings, timeout: float
-) -> None:
+async def _started(cluster: Cluster, timeout: float) -> Producer:
+    producer = Producer(cluster)
     try:
         async with asyncio.timeout(timeout):
-            await start_client(producer, connection)
+            await producer.start()
     except (TimeoutError, KafkaError) as error:
         cause = str(error) or f"no answer within {timeout:g} s"
         raise ConnectionProblem(f"cannot start a producer: {cause}", retriable=True) from error
+    return producer
 
 
-async def _partitions(connection: ConnectionSettings, name: str, spread: int) -> int:
-    async with Cluster(connection) as cluster:
-        topic = (await cluster.describe([checked_topic_name(name)], rights=True))[name]
+async def _writable(cluster: Cluster, name: str, spread: int) -> Topic:
+    topic = (await cluster.describe([name], rights=True))[name]
     if not topic.visible or (topic.leaders and not topic.allows("Write")):
         raise AccessDenied("Write", "topic", name)
     if not topic.leaders:
         raise StreamcoverError(f"there is no topic {name}: `streamcover run` creates it")
-    if spread > len(topic.leaders):
+    if spread > topic.partitions:
         raise StreamcoverError(
-            f"cannot spread a graph over {spread} partitions: topic {name} has {len(topic.leaders)}"
+            f"cannot spread a graph over {spread} partitions: topic {name} has {topic.partitions}"
         )
-    return len(topic.leaders)
+    return topic

@@ -145,4 +145,4 @@ class Subscriber:
 
     async def _disconnect(self) -> None:
         await self._follower.drop_fetches()
-        await self._cluster.close()
+        self._cluster.close()

@@ -1,1 +1,4 @@
-"""What the service, the client and the commands share to talk to Kafka."""
+"""All that streamcover says to Kafka, on aiokafka's connections, requests and record batches.
+
+Nothing here changes aiokafka itself, so a program's own clients behave as they would without us.
+"""

@@ -91,14 +91,16 @@ class ConnectionSettings(BaseModel):
 
         Each call reads the files afresh, and raises `CredentialError` for one that is no use.
         """
-        options: dict[str, Any] = {
-            "bootstrap_servers": self.servers,
-            "security_protocol": self.security_protocol,
-        }
+        if self.uses_sasl:
+            hide_sasl_in_logs()
+        return {"bootstrap_servers": self.servers, **self._sign_in_options()}
+
+    def _sign_in_options(self) -> dict[str, Any]:
+        """Those of one connection. For use inside this package."""
+        options: dict[str, Any] = {"security_protocol": self.security_protocol}
         if self.uses_tls:
             options["ssl_context"] = RenewedContext.of(self._tls_files())
         if self.uses_sasl:
-            hide_sasl_in_logs()
             options |= self._sasl_options()
         return options
 

@@ -19,12 +19,15 @@ from streamcover.errors import StreamcoverError
 
 log = logging.getLogger(__name__)
 
+SASL_EXCHANGE = "<SASL exchange>"
+"""What a log shows in place of a sign-in."""
+
 _BEARER_TOKEN = re.compile(r"[A-Za-z0-9._~+/-]+=*")
 _PROVIDER_SECONDS = 30
 
 
 class CredentialError(StreamcoverError, OSError):
-    """A secret cannot be had. As an OSError it fails one connection, and aiokafka tries again."""
+    """A secret cannot be had. As an OSError it fails one connection, which is tried again."""
 
 
 def read_secret(source: Path | SecretStr, setting: str) -> str:
@@ -215,7 +218,7 @@ def hide_sasl_in_logs() -> None:
 def _without_sasl(record: logging.LogRecord) -> bool:
     if isinstance(record.args, tuple):
         record.args = tuple(
-            "<SASL exchange>"
+            SASL_EXCHANGE
             if getattr(argument, "API_KEY", None) == SaslAuthenticateRequest.API_KEY
             else argument
             for argument in record.args

@@ -1,18 +1,23 @@
-"""Finds out why a cluster cannot be reached. aiokafka says only "Unable to bootstrap"."""
+"""Finds out why a cluster cannot be reached, and says what to change."""
 
 import asyncio
 import socket
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import Any, Protocol
+from typing import Any
 
 from aiokafka import errors
-from aiokafka.conn import AIOKafkaConnection, get_ip_port_afi
 from aiokafka.protocol.admin import SaslHandShakeRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from streamcover.errors import StreamcoverError
+from streamcover.kafka.channel import (
+    Address,
+    BrokerConnection,
+    bootstrap_addresses,
+    sign_in_options,
+)
 from streamcover.kafka.connection import ConnectionSettings
 from streamcover.kafka.credentials import CredentialError
 
@@ -31,29 +36,15 @@ class ConnectionProblem(StreamcoverError):
         self.retriable = retriable
 
 
-class _Client(Protocol):
-    async def start(self) -> None: ...
-
-
-async def start_client(client: _Client, settings: ConnectionSettings) -> None:
-    """Start an aiokafka client, or raise the real cause. The caller closes it either way."""
-    try:
-        await client.start()
-    except (errors.KafkaConnectionError, errors.NodeNotReadyError) as error:
-        raise await diagnose(settings) or ConnectionProblem(
-            f"lost the connection to {settings.bootstrap_servers}", retriable=True
-        ) from error
-
-
 async def diagnose(
     settings: ConnectionSettings, *, timeout: float = 10
 ) -> ConnectionProblem | None:
     """Sign in to the cluster. Return what is wrong, or None if one of its brokers can be used."""
     try:
-        options = settings.client_options()
+        options = sign_in_options(settings)
     except CredentialError as error:
         return ConnectionProblem(str(error))
-    addresses = [get_ip_port_afi(server)[:2] for server in settings.servers]
+    addresses = bootstrap_addresses(settings)
     brokers = await _any_of([_Probe(settings, options, a, timeout) for a in addresses])
     if isinstance(brokers, ConnectionProblem):
         return brokers
@@ -69,7 +60,7 @@ async def diagnose(
     return None
 
 
-async def _any_of(probes: list["_Probe"]) -> list[tuple[str, int]] | ConnectionProblem:
+async def _any_of(probes: list["_Probe"]) -> list[Address] | ConnectionProblem:
     tasks = [asyncio.create_task(probe.run()) for probe in probes]
     try:
         for next_done in asyncio.as_completed(tasks):
@@ -91,16 +82,14 @@ class _Probe:
         self,
         settings: ConnectionSettings,
         options: dict[str, Any],
-        address: tuple[str, int],
+        address: Address,
         timeout: float,
     ) -> None:
         self._settings = settings
-        self._options = {k: v for k, v in options.items() if k != "bootstrap_servers"}
-        host, port = address
-        self._host, self._port, self._timeout = host, port, timeout
-        self._name = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        self._options, self._address, self._timeout = options, address, timeout
+        self._host, self._name = address.host, str(address)
 
-    async def run(self) -> list[tuple[str, int]] | ConnectionProblem:
+    async def run(self) -> list[Address] | ConnectionProblem:
         """The addresses of the cluster's brokers, or the reason for not having them."""
         signed_in = False
         try:
@@ -116,26 +105,18 @@ class _Probe:
                 or await (self._dropped() if signed_in else self._wrong_protocol())
             )
         if metadata.brokers:
-            return [(host, port) for _, host, port, *_ in metadata.brokers]
-        # aiokafka takes the refusal of a token for success, and then gets an empty answer.
-        if self._settings.sasl_mechanism == "OAUTHBEARER" and metadata.cluster_id is None:
-            return ConnectionProblem(f"{self._name} {self._credentials_fault()}")
+            return [Address(host, port) for _, host, port, *_ in metadata.brokers]
         return ConnectionProblem(f"{self._name} lists no broker yet", retriable=True)
 
     @asynccontextmanager
-    async def _connect(self, **options: Any) -> AsyncIterator[Any]:
-        connection = AIOKafkaConnection(
-            self._host,
-            self._port,
-            client_id="streamcover",
-            request_timeout_ms=self._timeout * 1000,
-            **options,
-        )
+    async def _connect(self, **options: Any) -> AsyncIterator[BrokerConnection]:
+        connection = BrokerConnection(self._address, "streamcover", options)
         try:
-            await connection.connect()
-            yield connection
+            async with asyncio.timeout(self._timeout):
+                await connection.connect()
+                yield connection
         finally:
-            connection.close()
+            connection.abort()
 
     def _unreachable(self, error: BaseException) -> ConnectionProblem | None:
         if isinstance(error, socket.gaierror):
@@ -259,7 +240,7 @@ class _Probe:
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         try:
             async with asyncio.timeout(self._timeout):
-                _, writer = await asyncio.open_connection(self._host, self._port, ssl=context)
+                _, writer = await asyncio.open_connection(*self._address, ssl=context)
         except OSError as error:
             return "ALERT" in str(getattr(error, "reason", ""))
         writer.transport.abort()

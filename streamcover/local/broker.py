@@ -14,7 +14,7 @@ from typing import Any, Final, Self
 
 from streamcover.local.ports import LOOPBACK, free_port, port_problem
 from streamcover.local.process import Child
-from streamcover.local.runtime import LocalError, find_java, kafka_classpath
+from streamcover.local.runtime import KAFKA, LocalError, find_java
 
 _READY: Final = "Kafka Server started"
 _START_TIMEOUT: Final = 240.0
@@ -76,6 +76,7 @@ class Broker:
         format_arguments: Sequence[str] = (),
         full_speed: bool = False,
         jvm_options: Sequence[str] = (),
+        classpath: str | None = None,
         node_id: int = 1,
         quorum: Quorum | None = None,
     ) -> None:
@@ -89,6 +90,7 @@ class Broker:
         self._quorum = quorum or Quorum((free_port(),))
         self._format_arguments = format_arguments
         self._jvm_options = (*(_FULL_JVM if full_speed else _LIGHT_JVM), *jvm_options)
+        self._classpath = classpath
         self._held = ExitStack()
 
     @property
@@ -189,7 +191,13 @@ class Broker:
             "-Djava.net.preferIPv4Stack=true",
             "-Dlog4j2.configurationFile=kafka-log4j2.properties",
         ]
-        command = [str(find_java()), *options, "-cp", kafka_classpath(), *arguments]
+        command = [
+            str(find_java()),
+            *options,
+            "-cp",
+            self._classpath or KAFKA.classpath(),
+            *arguments,
+        ]
         child = Child(command, self.log, cwd=self.directory)
         self._held.callback(child.kill)
         return child

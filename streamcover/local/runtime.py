@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Final
+from typing import Final, NamedTuple
 
 from streamcover.errors import StreamcoverError
 from streamcover.local.process import Child
@@ -19,10 +19,6 @@ from streamcover.text import printable
 
 KAFKA_VERSION: Final = "4.1.1"
 _MIN_JAVA: Final = 17
-_ARTIFACTS: Final = (
-    ("org.apache.kafka", "kafka_2.13", KAFKA_VERSION),
-    ("org.apache.logging.log4j", "log4j-slf4j-impl", "2.24.3"),
-)
 _COPY_GOAL: Final = "org.apache.maven.plugins:maven-dependency-plugin:2.8:copy-dependencies"
 _EXTRA: Final = "install streamcover with its demo extra, streamcover[demo]"
 
@@ -31,13 +27,58 @@ class LocalError(StreamcoverError):
     """The local broker or the demo cannot run."""
 
 
+class Jars(NamedTuple):
+    """Maven artifacts, as group:artifact:version, with all that they need."""
+
+    name: str
+    version: str
+    artifacts: tuple[str, ...]
+
+    @property
+    def directory(self) -> Path:
+        """It exists only when it is complete."""
+        return cache_directory() / f"{self.name.lower()}-{self.version}"
+
+    @property
+    def cached(self) -> bool:
+        try:
+            return any(self.directory.glob("*.jar"))
+        except OSError:
+            return False
+
+    def classpath(self) -> str:
+        """The first call on a machine fetches them."""
+        target = self.directory
+        try:
+            if not self.cached:
+                with building(target) as scratch:
+                    if not self.cached:
+                        _fetch(self, scratch).rename(target)
+        except OSError as error:
+            raise LocalError(
+                f"cannot keep {self.name} in {target}: {error}. "
+                "Set XDG_CACHE_HOME to a writable folder."
+            ) from error
+        return os.pathsep.join(map(str, sorted(target.glob("*.jar"))))
+
+
+KAFKA: Final = Jars(
+    "Kafka",
+    KAFKA_VERSION,
+    (
+        f"org.apache.kafka:kafka_2.13:{KAFKA_VERSION}",
+        "org.apache.logging.log4j:log4j-slf4j-impl:2.24.3",
+    ),
+)
+
+
 def prepare(say: Callable[[str], None]) -> None:
     """Get all that a broker needs, and `say` so if that means a download."""
     find_java()
-    if not _is_cached():
-        where = printable(str(jar_directory()))
+    if not KAFKA.cached:
+        where = printable(str(KAFKA.directory))
         say(f"Fetching Apache Kafka {KAFKA_VERSION} (about 45 MB, once) into {where}...")
-    kafka_classpath()
+    KAFKA.classpath()
 
 
 @functools.cache
@@ -76,18 +117,6 @@ def cache_directory() -> Path:
     return (base if base.is_absolute() else Path.home() / ".cache") / "streamcover"
 
 
-def jar_directory() -> Path:
-    """It exists only when it is complete."""
-    return cache_directory() / f"kafka-{KAFKA_VERSION}"
-
-
-def _is_cached() -> bool:
-    try:
-        return any(jar_directory().glob("*.jar"))
-    except OSError:
-        return False
-
-
 @contextmanager
 def building(target: Path) -> Iterator[Path]:
     """An empty folder beside `target`, held by one process at a time and removed afterwards."""
@@ -103,33 +132,18 @@ def building(target: Path) -> Iterator[Path]:
             shutil.rmtree(scratch, ignore_errors=True)
 
 
-def kafka_classpath() -> str:
-    """The jars, which the first call on a machine fetches."""
-    target = jar_directory()
-    try:
-        if not _is_cached():
-            with building(target) as scratch:
-                if not _is_cached():
-                    _fetch(scratch).rename(target)
-    except OSError as error:
-        raise LocalError(
-            f"cannot keep Kafka in {target}: {error}. Set XDG_CACHE_HOME to a writable folder."
-        ) from error
-    return os.pathsep.join(map(str, sorted(target.glob("*.jar"))))
-
-
-def _fetch(scratch: Path) -> Path:
+def _fetch(wanted: Jars, scratch: Path) -> Path:
     """Maven goes first, since it knows the user's mirror and proxy."""
     jars = scratch / "jars"
     fetchers = {}
     if maven := shutil.which("mvn"):
-        (scratch / "pom.xml").write_text(_pom())
+        (scratch / "pom.xml").write_text(_pom(wanted))
         options = ["--batch-mode", "--quiet", "-DincludeScope=runtime", "-DoutputDirectory=jars"]
         fetchers["Maven"] = [maven, *options, _COPY_GOAL]
     if find_spec("jgo"):
-        fetchers["jgo"] = [sys.executable, "-m", __name__, str(jars)]
+        fetchers["jgo"] = [sys.executable, "-m", __name__, str(jars), *wanted.artifacts]
     if not fetchers:
-        raise LocalError(f"fetching Kafka needs Maven or jgo. Install Maven, or {_EXTRA}.")
+        raise LocalError(f"fetching {wanted.name} needs Maven or jgo. Install Maven, or {_EXTRA}.")
     failures = ""
     for name, command in fetchers.items():
         shutil.rmtree(jars, ignore_errors=True)
@@ -141,27 +155,28 @@ def _fetch(scratch: Path) -> Path:
             child.kill()
         failures += f"\n{name}: {child.output().strip().partition(chr(10))[0]}"
     raise LocalError(
-        f"cannot fetch Kafka {KAFKA_VERSION}. Check the network; behind a mirror, install Maven "
-        f"and name the mirror in its settings.xml.{failures}"
+        f"cannot fetch {wanted.name} {wanted.version}. Check the network; behind a mirror, "
+        f"install Maven and name the mirror in its settings.xml.{failures}"
     )
 
 
-def _pom() -> str:
+def _pom(wanted: Jars) -> str:
     place = "<groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version>"
-    needs = "".join(f"<dependency>{place.format(*each)}</dependency>" for each in _ARTIFACTS)
+    places = (place.format(*artifact.split(":")) for artifact in wanted.artifacts)
+    needs = "".join(f"<dependency>{each}</dependency>" for each in places)
     return (
         f"<project><modelVersion>4.0.0</modelVersion>{place.format('local', 'broker', 1)}"
         f"<dependencies>{needs}</dependencies></project>"
     )
 
 
-def _copy_with_jgo(jars: Path) -> None:
+def _copy_with_jgo(jars: Path, artifacts: list[str]) -> None:
     from jgo.maven import MavenContext
 
     # A private repository, because jgo leaves half a file behind when it is interrupted.
     jars.mkdir()
     context = MavenContext(repo_cache=jars.with_name("repository"), timeout=60)
-    roots = [context.create_dependency(":".join(each)) for each in _ARTIFACTS]
+    roots = [context.create_dependency(artifact) for artifact in artifacts]
     for root in roots:
         root.raw = True  # Or log4j's own list of versions would pick Kafka's libraries.
     given, implied = context.resolver.resolve(roots)
@@ -171,6 +186,6 @@ def _copy_with_jgo(jars: Path) -> None:
 
 if __name__ == "__main__":
     try:
-        _copy_with_jgo(Path(sys.argv[1]))
+        _copy_with_jgo(Path(sys.argv[1]), sys.argv[2:])
     except Exception as failure:
         sys.exit(f"{type(failure).__name__}: {failure}")

@@ -6,21 +6,20 @@ import os
 import time
 from typing import Final
 
-from streamcover.kafka import workarounds
-from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.diagnosis import ConnectionProblem, diagnose
+from streamcover.service.connect import connect
 from streamcover.service.errors import PASSING, ServiceError, raise_if_denied
 from streamcover.service.group.membership import Membership
 from streamcover.service.group.partitions import Partitions
 from streamcover.service.partition.worker import Shared
-from streamcover.service.reader import connect
 from streamcover.service.rights import lacking_on_topics
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.state.takeover import check_first_partition
 from streamcover.service.tasks import race
 from streamcover.service.telemetry.http import build_app, serve
 from streamcover.service.telemetry.status import ServiceStatus
-from streamcover.service.topics import Topics, check_topics, input_partitions, require_sound
+from streamcover.service.topics.catalog import ANSWER_SECONDS, Topics
+from streamcover.service.topics.checks import input_partitions, require_sound
 
 log = logging.getLogger(__name__)
 
@@ -39,10 +38,15 @@ class Service:
         self.port: int | None = None
         self.error: BaseException | None = None
         self.stopping = asyncio.Event()
-        self._topics = Topics(settings)
-        self._membership = Membership(settings, self.status)
+        on_throttle = self.status.note_throttle
+        self._cluster = connect(settings, on_throttle, longest_wait=ANSWER_SECONDS)
+        self._topics = Topics(settings, self._cluster)
+        self._membership = Membership(settings, self.status, self._topics)
+        self._lag_cluster = connect(settings, on_throttle, longest_wait=ANSWER_SECONDS)
         turns = asyncio.Semaphore(min(4, max(2, os.cpu_count() or 1)))
-        shared = Shared(settings, self._topics, self._membership.confirm, turns)
+        shared = Shared(
+            settings, self._lag_cluster, self._topics, self._membership.confirm, turns, on_throttle
+        )
         self.partitions = self._membership.partitions = Partitions(shared, self.status, self.stop)
 
     def stop(self, error: BaseException | None = None) -> None:
@@ -51,7 +55,6 @@ class Service:
         self.stopping.set()
 
     async def run(self) -> None:
-        workarounds.install()
         async with serve(self.app, self.settings.http_host, self.settings.http_port) as self.port:
             log.info("listening", extra={"host": self.settings.http_host, "port": self.port})
             try:
@@ -60,7 +63,8 @@ class Service:
                 self.stop(error)
             finally:
                 await self.partitions.close()
-                await self._topics.close()
+                self._cluster.close()
+                self._lag_cluster.close()
         if self.error:
             raise self.error
 
@@ -96,21 +100,20 @@ class Service:
 
     async def _prepare(self) -> None:
         """A replica with the wrong settings stops here, before it takes anyone's partitions."""
+        await self._cluster.connect()
         facts = await self._topics.describe()
         if self.settings.state_topic in facts:
             require_sound(self.settings, facts)
-            async with connect(self.settings) as client:
-                await check_first_partition(self.settings, client, facts)
+            await check_first_partition(self.settings, self._cluster, facts)
         facts = await self._topics.prepare()
         await self._check_rights()
-        for finding in check_topics(self.settings, facts):
+        for finding in await self._topics.findings(facts):
             log.warning("%s: %s", finding.problem, finding.remedy)
         self.status.input_partitions = input_partitions(self.settings, facts)
 
     async def _check_rights(self) -> None:
         """Some are first used at a restore or by a bad record, which is late to find out."""
-        async with Cluster(self.settings) as cluster:
-            described = await cluster.describe(self.settings.topics, rights=True)
+        described = await self._cluster.describe(self.settings.topics, rights=True)
         if grants := lacking_on_topics(self.settings, described):
             raise ServiceError("not_authorized", "a right is missing", "; ".join(grants))
 

@@ -5,6 +5,7 @@ from typing import Final, Literal
 from aiokafka import errors
 
 from streamcover.errors import StreamcoverError
+from streamcover.kafka.errors import LogMoved
 
 Code = Literal[
     "bad_setting",
@@ -36,10 +37,6 @@ class ServiceError(StreamcoverError):
         self.remedy = remedy
 
 
-class LogMoved(Exception):
-    """A log is not as this owner last saw it. Taking over again finds out why."""
-
-
 PASSING: Final = (LogMoved, errors.KafkaError, TimeoutError, OSError)
 """Failures that a fresh start may get past."""
 
@@ -63,7 +60,5 @@ def raise_if_denied(error: BaseException) -> None:
     cause: BaseException | None = error
     while cause is not None:
         if kind := _RESOURCES.get(type(cause)):
-            named = cause.args[0] if cause.args else ""
-            names = ", ".join(sorted(named)) if isinstance(named, set) else named
-            raise not_authorized(f"use the {kind} {names}".strip()) from error
+            raise not_authorized(f"use the {kind} {cause.args[0]}") from error
         cause = cause.__cause__

@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import threading
+from collections.abc import Iterable
 from importlib.metadata import version
 
 import uvloop
@@ -19,13 +20,15 @@ from streamcover.service.telemetry.logs import configure_logging
 log = logging.getLogger(__name__)
 
 
-def run_process(service: Service) -> int:
+def run_process(service: Service, warnings: Iterable[str]) -> int:
     """Serve until SIGTERM or SIGINT, and return the exit status."""
     settings = service.settings
     configure_logging(settings)
     _tune_interpreter()
     facts = {"version": version("streamcover"), "group": settings.group_id}
     log.info("starting", extra=facts | {"bootstrap_servers": settings.bootstrap_servers})
+    for warning in warnings:
+        log.warning("%s", warning)
     try:
         uvloop.run(_serve(service))
     except Exception as error:

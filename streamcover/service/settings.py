@@ -1,19 +1,20 @@
 """Everything that `streamcover run` can be told. Durations are in seconds."""
 
-import re
 from typing import Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
+from streamcover.kafka.cluster import TOPIC_NAME
 from streamcover.kafka.connection import ConnectionSettings
+from streamcover.kafka.producer import Compression
 from streamcover.pipeline import PipelineSettings
 from streamcover.service.api_settings import ApiSettings
+from streamcover.service.topic_configs import Role, checked_entries
 from streamcover.text import quoted
 
 MAX_TRANSACTION_TIMEOUT = 900
 """What a broker allows unless its transaction.max.timeout.ms is changed."""
 
-_TOPIC_NAME = re.compile(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}")
 _TOPIC_RULE = "1 to 249 letters, digits, dots, underscores and hyphens"
 
 
@@ -55,7 +56,12 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
         le=32_767,
         description="Replicas of the topics it creates. Unset is 3, or all brokers if fewer.",
     )
-    compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = Field(
+    topic_configs: tuple[str, ...] = Field(
+        default=(),
+        description="Configs of the topics it creates: name=value, or name= to leave one out. "
+        "A prefix such as state: limits an entry to one kind of topic.",
+    )
+    compression: Compression = Field(
         default="none", description="How to compress what the service writes."
     )
 
@@ -149,6 +155,15 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
         return (self.output_topic, *filter(None, [self.assignment_topic]))
 
     @property
+    def roles(self) -> dict[str, Role]:
+        """What each of `topics` is for."""
+        roles: dict[str, Role] = dict.fromkeys(self.input_topics, "input")
+        roles[self.output_topic] = "output"
+        if self.assignment_topic:
+            roles[self.assignment_topic] = "assignment"
+        return roles | {self.state_topic: "state", self.dead_letters: "dead_letters"}
+
+    @property
     def topics(self) -> tuple[str, ...]:
         """Every topic that the service uses."""
         return (*self.input_topics, *self.published_topics, self.state_topic, self.dead_letters)
@@ -170,14 +185,19 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
     @classmethod
     def _legal_topics(cls, value: tuple[str, ...] | str | None) -> tuple[str, ...] | str | None:
         names = (value,) if isinstance(value, str) else value or ()
-        if not all(map(_TOPIC_NAME.fullmatch, names)):
+        if not all(map(TOPIC_NAME.fullmatch, names)):
             raise ValueError(f"a topic's name is {_TOPIC_RULE}")
         return value
+
+    @field_validator("topic_configs")
+    @classmethod
+    def _legal_configs(cls, items: tuple[str, ...]) -> tuple[str, ...]:
+        return checked_entries(items)
 
     @field_validator("group_id")
     @classmethod
     def _legal_prefix(cls, group: str) -> str:
-        if not group or not _TOPIC_NAME.fullmatch(f"{group}-dead-letters"):
+        if not group or not TOPIC_NAME.fullmatch(f"{group}-dead-letters"):
             raise ValueError(f"the group's id starts the names of topics, which are {_TOPIC_RULE}")
         return group
 

@@ -8,8 +8,9 @@ from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from aiokafka.record.util import calc_crc32c
 
 from streamcover.client.cover import Cover
-from streamcover.client.log import Fetched
 from streamcover.client.partition import MissedRecords, PartitionReader
+from streamcover.kafka.fetch import Cursor, Page
+from streamcover.kafka.records import split
 
 PRODUCER = 7
 
@@ -65,7 +66,7 @@ class Log:
         kept = [b for b in self.batches if b[3] > position and (b[2] or b[0] == "marker")]
         data = b"".join(_encode(*batch) for batch in kept[: self.chance.randint(1, 4)])
         aborted = [(PRODUCER, first) for first, end in self.aborted if end > position]
-        return Fetched(0, self.end, aborted, data)
+        return Page(split(data, aborted, position), None, 0, self.end, self.end)
 
 
 def _encode(kind, start, records, end):
@@ -82,7 +83,7 @@ def _encode(kind, start, records, end):
 
 def new_reader():
     reader = PartitionReader("cover", 0)
-    reader.position = 0
+    reader.cursor = Cursor(0)
     return reader
 
 
@@ -97,10 +98,10 @@ def test_every_cover_held_is_one_that_was_published(compacted):
                 log.transact()
             if compacted and turn < 50 and chance.random() < 0.1:
                 # A load is shorter than the time for which tombstones are kept.
-                log.compact(expire=not reader.loading or reader.position == 0)
+                log.compact(expire=not reader.loading or reader.cursor.offset == 0)
             if chance.random() < 0.6:
                 try:
-                    for update in reader.read(log.fetch(reader.position)):
+                    for update in reader.read(log.fetch(reader.cursor.offset)):
                         cover.apply([update])
                         held.append(dict(cover.graphs.get("g", {})))
                 except MissedRecords:

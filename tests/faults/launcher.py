@@ -2,7 +2,8 @@
 
     deployment.start(launcher=patched(kill("state.commit.Committer.end", skip=2)))
 
-A step is named from `streamcover.service` down. One that no longer exists stops the launcher.
+A step is named from `streamcover.service` down, or starts with `kafka.`. One that no longer exists
+stops the launcher.
 """
 
 import asyncio
@@ -54,7 +55,8 @@ def without(protection):
 
 def _find(name):
     path, _, attribute = name.rpartition(".")
-    owner = pkgutil.resolve_name(f"streamcover.service.{path}")
+    package = "streamcover" if path.startswith("kafka.") else "streamcover.service"
+    owner = pkgutil.resolve_name(f"{package}.{path}")
     return owner, attribute, getattr(owner, attribute)
 
 

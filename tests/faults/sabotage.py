@@ -1,9 +1,13 @@
 """Each function takes one protection out of the service, in a worker's own process."""
 
 import asyncio
+import contextlib
 import os
 
-from streamcover.service import reader
+from aiokafka import errors
+
+from streamcover.kafka import fetch, reader
+from streamcover.kafka.producer import Producer
 from streamcover.service.group.membership import Membership
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.state.commit import Committer
@@ -27,10 +31,17 @@ def restoring():
 
 
 def checking_sends():
-    async def wait_only(self, sent):
-        await asyncio.wait([sent.answer])
+    """A batch that the broker refuses counts as sent, and so does one that lands out of place."""
+    send = Producer._send
 
-    _replace(Writer, "_check", wait_only)
+    async def carelessly(self, batches):
+        with contextlib.suppress(errors.MessageSizeTooLargeError):
+            await send(self, batches)
+        for batch in batches:
+            batch.offset = batch.offset or 0
+
+    _replace(Producer, "_send", carelessly)
+    _replace(Writer, "_check_landing", _nothing)
 
 
 def dropping_the_engine():
@@ -39,8 +50,8 @@ def dropping_the_engine():
 
 
 def hiding_aborted_input():
-    committed = reader._committed
-    _replace(reader, "_committed", lambda data, aborted, offset: committed(data, [], offset))
+    split = fetch.split
+    _replace(fetch, "split", lambda data, aborted, offset: split(data, [], offset))
 
 
 def fencing():
@@ -60,7 +71,6 @@ def atomicity():
 
     async def and_commit(self, change):
         await send_dead_letters(self, change)
-        await self.await_answers()
         await self.end()
         await self.begin()
 

@@ -113,7 +113,7 @@ def test_a_size_limit_lowered_under_a_running_owner(deployment, stream):
 def test_a_transactional_id_that_expires_on_an_idle_partition(deploy, stream, tmp_path):
     with make_broker(tmp_path / "kafka", properties=FORGETFUL) as broker:
         deployment = deploy(on=broker)
-        deployment.start()
+        worker = deployment.start()
         deployment.send(stream.take(300))
         deployment.judge.check()
 
@@ -126,3 +126,4 @@ def test_a_transactional_id_that_expires_on_an_idle_partition(deploy, stream, tm
         deployment.send(stream.take(300), producer=deployment.producer())
         deployment.judge.check()
         assert deployment.judge.seq == 600
+        assert worker.metric("streamcover_restores_total") == 1

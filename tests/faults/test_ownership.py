@@ -46,7 +46,7 @@ def test_replicas_joining_during_a_slow_restore(deploy, stream, tmp_path):
     deployment = deploy(partitions=3, **SMALL_BATCHES)
     work_off(deployment, stream.take(3000))
     with Feeder(deployment, stream) as feeder:
-        piecemeal = constant("reader._SCAN_BYTES", 1), slow(LOAD, 0.1)
+        piecemeal = constant("kafka.reader._SCAN_BYTES", 1), slow(LOAD, 0.1)
         gated = hold(LOAD, skip=2, gate=tmp_path / "go")
         first = run_into(deployment, *piecemeal, gated, session_timeout=6)
         others = [deployment.start(), deployment.start()]
@@ -143,7 +143,7 @@ def test_a_replica_that_cannot_commit_stops_looking_healthy(deploy, stream, tmp_
 def test_a_restore_longer_than_the_liveness_window(deploy, stream):
     deployment = deploy(max_batch_records=25)
     work_off(deployment, stream.take(1000))
-    slowly = patched(constant("reader._SCAN_BYTES", 1), slow(LOAD, 0.25))
+    slowly = patched(constant("kafka.reader._SCAN_BYTES", 1), slow(LOAD, 0.25))
     worker = deployment.start(launcher=slowly, stall_timeout=6, session_timeout=6)
     progress = set()
 

@@ -22,7 +22,7 @@ COMMIT_STEPS = (
     "send_dead_letters",
     "send_state",
     "send_offsets",
-    "await_answers",
+    "check_topics",
     "end",
 )
 PART, SWITCH = step("write_snapshot_part"), step("switch_to_snapshot")
@@ -81,7 +81,7 @@ def test_at_each_step_of_a_restore(deploy, stream):
     deployment.send(stream.take(300))
     for trap in RESTORE_TRAPS.values():
         # A new default gives the restore something to publish.
-        die_at(deployment, constant("reader._SCAN_BYTES", 1), trap, default_capacity=2)
+        die_at(deployment, constant("kafka.reader._SCAN_BYTES", 1), trap, default_capacity=2)
     deployment.start()
     deployment.judge.check()
     assert deployment.judge.seq == 2300

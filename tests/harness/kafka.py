@@ -8,7 +8,7 @@ from pathlib import Path
 from confluent_kafka import Producer
 
 from streamcover.local.broker import Broker, Cluster
-from streamcover.local.runtime import building, cache_directory, find_java, kafka_classpath
+from streamcover.local.runtime import KAFKA, building, cache_directory, find_java
 
 PROPERTIES = {
     "log.cleaner.backoff.ms": 250,
@@ -36,7 +36,7 @@ def make_cluster(directory, *, properties=None, **options):
 @functools.cache
 def shared_classes():
     """JVM options for an archive of Kafka's parsed classes, which is built once per machine."""
-    java, classpath = find_java(), kafka_classpath()
+    java, classpath = find_java(), KAFKA.classpath()
     files = [java.resolve(), *map(Path, classpath.split(":"))]
     identity = repr([(str(file), file.stat().st_mtime_ns) for file in files])
     archive = cache_directory() / f"classes-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"

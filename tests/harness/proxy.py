@@ -1,17 +1,33 @@
-"""A loopback TCP proxy whose connections can be cut."""
+"""A loopback TCP proxy whose connections can be cut, held up or forgotten."""
 
 import socket
 import threading
+import time
 from contextlib import suppress
 
 from streamcover.local.broker import Listener
 from streamcover.local.ports import LOOPBACK, free_port
 
 
+class _Link:
+    """One connection's two sockets."""
+
+    def __init__(self, client, server):
+        self.ends = client, server
+        self.active_at = time.monotonic()
+        self.forgotten = False
+        self.flowing = threading.Event()
+        self.flowing.set()
+
+
 class Proxy:
     """Forwards `port` to `target_port`. Give `listener()` to a broker, and it advertises us."""
 
     def __init__(self, target_port=None):
+        self.idle_timeout = float("inf")
+        """A connection that has been idle for this long is forgotten."""
+        self.swallowed = 0
+        """How many writes have gone into forgotten connections."""
         self.target_port = target_port or free_port()
         self._server = socket.create_server((LOOPBACK, 0))
         self.port = self._server.getsockname()[1]
@@ -30,8 +46,8 @@ class Proxy:
     def cut(self):
         """Break every open connection, and return how many there were."""
         with self._lock:
-            for pair in self._connections:
-                _shut(pair)
+            for link in self._connections:
+                _shut(link.ends)
             return len(self._connections)
 
     def refuse(self):
@@ -43,8 +59,25 @@ class Proxy:
         """Keep connections open, but hold their bytes until `heal`."""
         self._flowing.clear()
 
+    def forget(self, idle):
+        """Drop whatever connections idle for that many seconds carry from now on, in silence."""
+        with self._lock:
+            old = [c for c in self._connections if time.monotonic() - c.active_at >= idle]
+        for link in old:
+            link.forgotten = True
+        return len(old)
+
+    def delay(self):
+        """Hold the bytes of the connections that are open now until `heal`. New ones work."""
+        with self._lock:
+            for link in self._connections:
+                link.flowing.clear()
+
     def heal(self):
         self._refusing = False
+        with self._lock:
+            for link in self._connections:
+                link.flowing.set()
         self._flowing.set()
 
     def __enter__(self):
@@ -56,7 +89,7 @@ class Proxy:
         self._acceptor.join()
         self._server.close()
         self.refuse()
-        self._flowing.set()
+        self.heal()
 
     def _accept(self):
         while True:
@@ -69,26 +102,32 @@ class Proxy:
     def _serve(self, client):
         target = LOOPBACK, self.target_port
         with suppress(OSError), client, socket.create_connection(target) as server:
-            self._relay((client, server))
+            self._relay(_Link(client, server))
 
-    def _relay(self, pair):
+    def _relay(self, link):
         with self._lock:
             if self._refusing:
                 return
-            self._connections.add(pair)
-        replies = threading.Thread(target=self._pump, args=pair[::-1], daemon=True)
+            self._connections.add(link)
+        replies = threading.Thread(target=self._pump, args=(link, *link.ends[::-1]), daemon=True)
         replies.start()
-        self._pump(*pair)
+        self._pump(link, *link.ends)
         replies.join()
         with self._lock:
-            self._connections.remove(pair)
+            self._connections.remove(link)
 
-    def _pump(self, source, sink):
+    def _pump(self, link, source, sink):
         with suppress(OSError):
             sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while data := source.recv(2**16):
+                link.forgotten |= time.monotonic() - link.active_at > self.idle_timeout
+                if link.forgotten:
+                    self.swallowed += 1
+                    continue
                 self._flowing.wait()
+                link.flowing.wait()
                 sink.sendall(data)
+                link.active_at = time.monotonic()
         _shut((source, sink))
 
 

@@ -62,14 +62,14 @@ def test_without_java_the_error_says_what_to_install(bare, no_extra):
 
 def test_without_a_resolver_the_error_says_what_to_install(bare, no_extra):
     with pytest.raises(LocalError, match=r"Install Maven, or .*streamcover\[demo\]"):
-        runtime.kafka_classpath()
+        runtime.KAFKA.classpath()
 
 
 def test_a_failed_fetch_is_explained_and_leaves_nothing_in_the_cache(bare, no_extra):
     half = "pathlib.Path('jars').mkdir(); pathlib.Path('jars/half.jar').touch()"
     install(bare / "mvn", f"{half}; sys.exit('[ERROR] the mirror is down')")
     with pytest.raises(LocalError, match=r"Maven: \[ERROR\] the mirror is down"):
-        runtime.kafka_classpath()
+        runtime.KAFKA.classpath()
     assert not list(runtime.cache_directory().rglob("*.jar"))
 
 
@@ -81,14 +81,14 @@ def test_callers_at_the_same_time_share_one_fetch(bare, no_extra, tmp_path):
 
     def call(_):
         together.wait()
-        return runtime.kafka_classpath()
+        return runtime.KAFKA.classpath()
 
     with ThreadPoolExecutor(4) as pool:
-        assert set(pool.map(call, range(4))) == {str(runtime.jar_directory() / "kafka.jar")}
+        assert set(pool.map(call, range(4))) == {str(runtime.KAFKA.directory / "kafka.jar")}
     assert calls.read_text() == "x"
 
 
 def test_an_unwritable_cache_is_named(bare, tmp_path):
     (tmp_path / "cache").touch()
     with pytest.raises(LocalError, match="Set XDG_CACHE_HOME"):
-        runtime.kafka_classpath()
+        runtime.KAFKA.classpath()

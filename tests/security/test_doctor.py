@@ -54,7 +54,7 @@ def test_it_says_how_to_mend_each_topic(secured, deploy):
     result = deployment.run("doctor")
     assert result.returncode == 1
     state, narrow, uncompacted = problems(result)
-    assert state.startswith(f"cannot create topic {deployment.state_topic}")
+    assert state.startswith(f"cannot create the topic {deployment.state_topic}")
     assert narrow.endswith(f"give {deployment.output_topic} 2 partitions")
     assert uncompacted.endswith(f"set cleanup.policy=compact on {deployment.output_topic}")
 

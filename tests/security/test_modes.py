@@ -1,15 +1,16 @@
 """The service, a producer and a subscriber under each way of signing in."""
 
 import asyncio
+import json
 import time
 
 import pytest
 import trustme
-from aiokafka import AIOKafkaConsumer
+from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient
 
 from streamcover.client import ConnectionSettings, Producer, Subscriber
-from streamcover.kafka import workarounds
+from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.diagnosis import diagnose
 from tests.harness.events import EventStream
 from tests.harness.waiting import PATIENCE
@@ -128,6 +129,18 @@ async def test_the_broker_ends_sessions_and_a_password_rotates_under_load(secure
     assert "refused the user name or password" in str(await diagnose(old))
 
 
+def test_sessions_are_renewed_before_they_end_with_no_complaint(secured, deploy):
+    deployment = prepare(secured, deploy)
+    worker = deployment.start(**secured.by_password(listener="BRIEF")).wait_ready()
+    events, until = EventStream(bad=0), time.monotonic() + 2.5 * SESSION_SECONDS
+    while time.monotonic() < until:
+        deployment.send(events.take(20))
+        deployment.judge.check()
+    lines = map(json.loads, worker.output().splitlines())
+    assert [line for line in lines if line["level"] != "info"] == []
+    assert worker.metric("streamcover_restores_total") == 1
+
+
 async def test_that_listener_does_end_sessions(secured):
     admin = AIOKafkaAdminClient(
         **ConnectionSettings(**secured.by_password(listener="BRIEF")).client_options()
@@ -146,16 +159,16 @@ async def test_a_client_that_already_exists_signs_in_with_a_renewed_file(secured
         settings = secured.by_certificate("renewed", authority=trustme.CA())
     else:
         settings = secured.by_token(sasl_token_file=secured.write("jwt", token(lifetime=-3600)))
-    workarounds.install()
-    consumer = AIOKafkaConsumer(**ConnectionSettings(**settings).client_options())
+    cluster = Cluster(ConnectionSettings(**settings))
     try:
-        with pytest.raises(Exception, match="Unable to bootstrap"):
-            await consumer.start()
+        with pytest.raises(errors.KafkaConnectionError):
+            await cluster.describe([])
         secured.by_certificate("renewed")
         secured.write("jwt", token())
-        await consumer.start()
+        await cluster.describe([])
+        assert cluster.brokers
     finally:
-        await workarounds.close_consumer(consumer, PATIENCE)
+        cluster.close()
 
 
 async def test_a_half_replaced_certificate_leaves_the_previous_one_in_use(secured, caplog):

@@ -7,11 +7,14 @@ from contextlib import asynccontextmanager
 
 from streamcover.api.app import mount_api
 from streamcover.cli.options import load_settings
+from streamcover.kafka.reader import LogReader
 from streamcover.service.app import Service
-from streamcover.service.reader import LogReader, connect
+from streamcover.service.connect import connect
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.log import StateLog
+from streamcover.service.state.writer import Writer
+from streamcover.service.topics.catalog import Topics
 from tests.harness.waiting import PATIENCE
 
 in_thread = asyncio.to_thread
@@ -71,6 +74,24 @@ async def fed(deployment, records, **overrides):
     async with running(deployment, **overrides) as service:
         await consumed(service, total)
         return service.status.partitions[0]
+
+
+@asynccontextmanager
+async def topics_of(settings):
+    async with connect(settings) as cluster:
+        yield Topics(settings, cluster)
+
+
+@asynccontextmanager
+async def writing(settings):
+    """Partition 0's writer, opened, on topics that are created if need be."""
+    async with connect(settings) as cluster:
+        writer = Writer(settings, 0, await Topics(settings, cluster).prepare(), cluster)
+        try:
+            await writer.open()
+            yield writer
+        finally:
+            await writer.close()
 
 
 @asynccontextmanager

@@ -8,13 +8,16 @@ from types import SimpleNamespace
 
 import pytest
 
+from streamcover.kafka.fetch import Cursor, Place
 from streamcover.pipeline import Rejection
+from streamcover.service.connect import connect
 from streamcover.service.partition.control import Unavailable
 from streamcover.service.partition.dead_letters import RejectedRecord, dead_letter
 from streamcover.service.partition.input import InputBuffer
-from streamcover.service.reader import connect
+from streamcover.service.partition.lag import watch_lag
 from streamcover.service.state.commit import Committer
-from streamcover.service.tasks import cancel
+from streamcover.service.tasks import cancel, race
+from streamcover.service.telemetry.status import PartitionStatus
 from tests.deploy.tools import tool
 from tests.harness.events import EventStream
 from tests.harness.judge import letter_headers
@@ -122,25 +125,27 @@ def test_a_dead_letter_fits_and_says_when_it_was_cut(key, value, header):
     assert dict(headers).get("streamcover.truncated") == (None if whole else b"%d" % len(value))
 
 
-async def test_a_feed_reads_only_so_far_ahead_and_still_knows_its_lag(deployment):
+async def test_a_buffer_reads_only_so_far_ahead_and_still_knows_its_lag(deployment):
     d, sent = deployment, [b"%05d" % n * 20 for n in range(3000)]
     producer = d.producer(batch_num_messages=10)
     await in_thread(d.send, sent[:2000], producer=producer)
     settings = settings_of(d, max_batch_bytes=10_000, max_batch_records=33)
     async with connect(settings) as client:
-        buffer = InputBuffer(settings, client, 0, {d.input_topic: 5})
-        following = asyncio.create_task(buffer.run())
+        status = PartitionStatus()
+        buffer = InputBuffer(settings, client, 0, {d.input_topic: Cursor(5)}, status)
+        lag = watch_lag(client, d.group, [Place(d.input_topic, 0)], status)
+        following = asyncio.create_task(race(buffer.run(), lag))
         await in_thread(d.send, sent[2000:], producer=producer)
-        await until(lambda: buffer.lag == 2995, "the lag of a full buffer")
+        await until(lambda: status.lag == 2995, "the lag of a full buffer")
         taken = []
-        while (intake := buffer.take()).records:
+        while (intake := buffer.take(33)).records:
             assert len(intake.records) <= 33
             taken += intake.records
-            assert intake.offsets == {d.input_topic: taken[-1].offset + 1}
+            assert intake.cursors == {d.input_topic: Cursor(taken[-1].offset + 1, 0)}
         assert len(taken) <= 200
         while len(taken) < 2995:
             await until(lambda: buffer.ready, "more input")
-            taken += buffer.take().records
+            taken += buffer.take(33).records
         await cancel(following)
     assert [record.value for record in taken] == sent[5:]
 

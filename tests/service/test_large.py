@@ -4,8 +4,6 @@ import asyncio
 
 from streamcover.service.state import commit
 from streamcover.service.state.commit import Committer
-from streamcover.service.state.writer import Writer
-from streamcover.service.topics import Topics
 from tests.service.support import (
     compacted,
     consumed,
@@ -17,6 +15,7 @@ from tests.service.support import (
     running,
     settings_of,
     until,
+    writing,
 )
 
 EDGES = [insert(n, n + 1) for n in range(0, 20_000, 2)]
@@ -54,11 +53,11 @@ async def test_a_transaction_that_needs_longer_than_the_timeout_is_given_longer(
     end, timeouts = Committer.end, []
 
     async def slowly(committer):
-        await asyncio.sleep(5 if committer._writer.timeout > 3 else 0)
-        timeouts.append(committer._writer.timeout)
+        await asyncio.sleep(5 if committer._writer.producer.timeout > 3 else 0)
+        timeouts.append(committer._writer.producer.timeout)
         await end(committer)
 
-    monkeypatch.setattr(commit, "_RECORDS_PER_SECOND", 200)
+    monkeypatch.setattr(commit, "_BYTES_PER_RECORD", 10_500)
     monkeypatch.setattr(Committer, "end", slowly)
     async with running(d, transaction_timeout=3) as service:
         await in_thread(d.send, [{"op": "clear"}])
@@ -69,10 +68,6 @@ async def test_a_transaction_that_needs_longer_than_the_timeout_is_given_longer(
 
 async def test_more_time_is_asked_for_only_up_to_what_the_broker_allows(deployment):
     settings = settings_of(deployment)
-    async with Topics.connect(settings) as topics:
-        writer = Writer(settings, 0, await topics.prepare())
-    try:
+    async with writing(settings) as writer:
         await Committer(settings, writer, None).make_time(3000)
-        assert writer.timeout == 750
-    finally:
-        await writer.close()
+        assert writer.producer.timeout == 750

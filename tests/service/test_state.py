@@ -6,7 +6,8 @@ import struct
 import pytest
 
 from streamcover.engine.views import STATE_VERSION
-from streamcover.service.errors import LogMoved, ServiceError
+from streamcover.kafka.errors import LogMoved
+from streamcover.service.errors import ServiceError
 from streamcover.service.state import format as state_format
 from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.format import (

@@ -1,9 +1,10 @@
 import pytest
 
+from streamcover.kafka.cluster import Leader, Topic
 from streamcover.service.errors import ServiceError
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.topics import TopicFacts, Topics, check_topics
-from tests.service.support import in_thread, settings_of
+from streamcover.service.topics.checks import check_topics
+from tests.service.support import in_thread, settings_of, topics_of
 
 SETTINGS = ServiceSettings(
     group_id="g", input_topics=("in", "more"), output_topic="out", assignment_topic="owners"
@@ -13,7 +14,7 @@ FOR_EVER = {"cleanup.policy": "compact,delete", "retention.ms": "-1", "retention
 
 
 def topic(configs, partitions=2, replicas=1):
-    return TopicFacts("id", partitions, replicas, configs)
+    return Topic("name", dict.fromkeys(range(partitions), Leader(1)), replicas, "id", configs)
 
 
 SOUND = {name: topic(DELETE) for name in ("in", "more", "g-dead-letters")} | {
@@ -60,7 +61,7 @@ def test_sound_topics_pass(change):
 async def test_describing_creates_nothing_and_preparing_follows_the_input(deploy):
     d = deploy(partitions=3)
     settings = settings_of(d)
-    async with Topics.connect(settings) as topics:
+    async with topics_of(settings) as topics:
         findings = check_topics(settings, await topics.describe())
         assert [finding.severity for finding in findings] == ["missing"] * 4
         facts = await topics.prepare()
@@ -72,19 +73,19 @@ async def test_describing_creates_nothing_and_preparing_follows_the_input(deploy
 
 async def test_a_missing_input_gets_the_set_number_of_partitions(deploy):
     d = deploy(partitions=0)
-    async with Topics.connect(settings_of(d, partitions=2)) as topics:
+    async with topics_of(settings_of(d, partitions=2)) as topics:
         assert (await topics.prepare())[d.input_topic].partitions == 2
 
 
 async def test_nothing_is_created_beside_a_wrong_topic(deployment):
     await in_thread(deployment.topics.create, deployment.output_topic)
-    async with Topics.connect(settings_of(deployment)) as topics:
+    async with topics_of(settings_of(deployment)) as topics:
         with pytest.raises(ServiceError, match=r"set cleanup\.policy=compact on"):
             await topics.prepare()
         assert deployment.state_topic not in await topics.describe()
 
 
 async def test_a_refused_creation_gives_the_brokers_reason(deployment):
-    async with Topics.connect(settings_of(deployment, replication_factor=3)) as topics:
+    async with topics_of(settings_of(deployment, replication_factor=3)) as topics:
         with pytest.raises(ServiceError, match=r"cannot create the topic .*replication factor"):
             await topics.prepare()

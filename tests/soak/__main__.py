@@ -15,7 +15,7 @@ from tests.soak.run import soak
 @click.command()
 @click.option("--seed", default=1, show_default=True, help="Fixes the events and the faults.")
 @click.option("--faults", type=click.IntRange(1), default=200, show_default=True)
-@click.option("--limit", default=1200, show_default=True, help="Fail after this many seconds.")
+@click.option("--limit", default=1800, show_default=True, help="Fail after this many seconds.")
 def main(seed, faults, limit):
     """Strike a three-broker cluster and its workers with random faults, and judge the output."""
     directory = Path(tempfile.mkdtemp(prefix="streamcover-soak-"))
@@ -28,7 +28,9 @@ def main(seed, faults, limit):
     say(
         f"\nPassed in {time.monotonic() - started:.0f} s with seed {seed}.\n"
         f"{faults} faults: {kinds}.\n"
-        f"{result.workers} worker processes, {result.connections_cut:,} connections cut.\n"
+        f"{result.workers} worker processes, {result.connections_cut:,} connections cut, "
+        f"{result.requests_swallowed:,} writes lost in forgotten ones, and waits of at least "
+        f"{result.throttled_seconds:.0f} s for quotas.\n"
         f"{result.records:,} records, {result.batches:,} batches of deltas, "
         f"{result.dead_letters:,} dead letters: none lost, none repeated.\n"
         f"New work was committed after every fault: in {statistics.median(result.recoveries):.1f} "

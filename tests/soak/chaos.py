@@ -1,11 +1,20 @@
 """Strikes workers, brokers and connections, and undoes each fault when its time is up."""
 
 import signal
+import struct
 import time
+from contextlib import suppress
 
+from tests.harness.quotas import set_quota
 from tests.harness.waiting import wait_until
 
 SPARE = 3
+# Well below what the load needs, but above a tenth of the largest record batch.
+QUOTAS = (
+    {"producer_byte_rate": 10_000},
+    {"consumer_byte_rate": 20_000},
+    {"producer_byte_rate": 20_000, "request_percentage": 1},
+)
 
 
 class Chaos:
@@ -13,6 +22,7 @@ class Chaos:
 
     def __init__(self, deployment, brokers, proxies, **settings):
         self.connections_cut = 0
+        self.throttled_seconds = 0
         self._deployment = deployment
         self._brokers = brokers
         self._proxies = proxies
@@ -98,6 +108,33 @@ class Chaos:
         self._restarted = self._brokers[node]
         self._restarted.kill()
         self._later("broker", lasts, self._restarted.launch)
+
+    def _quota(self, which, lasts):
+        self._repair("quota")
+        self._set_quota(QUOTAS[which])
+        self._later("quota", 4 + lasts, lambda: self._lift_quota(QUOTAS[which]))
+
+    def _lift_quota(self, rates):
+        self._set_quota(dict.fromkeys(rates))
+        awake = [worker for slot, worker in self._workers.items() if slot not in self._repairs]
+        seconds = sum(worker.metric("streamcover_throttle_seconds_total") or 0 for worker in awake)
+        self.throttled_seconds = max(self.throttled_seconds, seconds)
+
+    def _set_quota(self, rates):
+        def done():
+            for broker in self._brokers:
+                if broker.running and broker is not self._restarted:
+                    with suppress(OSError, struct.error):
+                        set_quota(broker.bootstrap_servers, self._deployment.group, **rates)
+                        return True
+            return False
+
+        wait_until(done, "the quota to change")
+
+    def _forget_idle(self, _, lasts):
+        """From the merely quiet connections to, at times, nearly all."""
+        for proxy in self._proxies:
+            proxy.forget(idle=lasts / 25)
 
     def _cut(self, node, lasts):
         """Mostly every connection at once; sometimes one broker's, for a while."""

@@ -3,8 +3,9 @@
 import random
 from typing import NamedTuple
 
-# Each hand of ten is shuffled, so that even a short run meets every kind.
-HAND = ("sigkill",) * 2 + ("sigstop",) * 2 + ("scale_in", "scale_out", "broker_loss") + ("cut",) * 3
+# Each hand is shuffled, so that even a short run meets every kind.
+HAND = ("sigkill",) * 2 + ("sigstop",) * 2 + ("scale_in", "scale_out", "broker_loss") + ("cut",) * 2
+HAND += ("quota", "forget_idle")
 
 
 class Fault(NamedTuple):

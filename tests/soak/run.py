@@ -21,6 +21,8 @@ SETTINGS = {
     "transaction_timeout": 20,
     "snapshot_min_bytes": 20_000,
 }
+# A short window, so that a quota bites within the seconds for which it is set.
+BROKERS = {"quota.window.num": 4}
 
 
 @dataclass
@@ -33,6 +35,9 @@ class Result:
     dead_letters: int = 0
     workers: int = 0
     connections_cut: int = 0
+    requests_swallowed: int = 0
+    throttled_seconds: float = 0
+    """The most that the workers who were alive at one time had been asked to wait."""
 
 
 def soak(directory, *, seed, faults, limit, say=print):
@@ -41,7 +46,9 @@ def soak(directory, *, seed, faults, limit, say=print):
     with ExitStack() as stack:
         proxies = [stack.enter_context(Proxy()) for _ in range(3)]
         listeners = [{"PROXIED": proxy.listener()} for proxy in proxies]
-        cluster = stack.enter_context(make_cluster(directory, listeners=listeners))
+        cluster = stack.enter_context(
+            make_cluster(directory, listeners=listeners, properties=BROKERS)
+        )
         deployment = stack.enter_context(
             Deployment(cluster.bootstrap_servers, directory, partitions=PARTITIONS, **SETTINGS)
         )
@@ -56,6 +63,8 @@ def soak(directory, *, seed, faults, limit, say=print):
         result.records, result.batches = judge.seq, judge.batches
         result.dead_letters, result.workers = len(judge.dead_letters), len(deployment.workers)
         result.connections_cut = chaos.connections_cut
+        result.requests_swallowed = sum(proxy.swallowed for proxy in proxies)
+        result.throttled_seconds = chaos.throttled_seconds
         return result
 
 

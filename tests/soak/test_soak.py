@@ -10,6 +10,8 @@ def test_a_short_soak(tmp_path):
     assert set(result.faults) == set(HAND)
     assert result.batches > len(HAND)
     assert result.connections_cut
+    assert result.requests_swallowed
+    assert result.throttled_seconds
 
 
 def test_the_seed_fixes_the_plan():

@@ -1,13 +1,15 @@
 """Shares out partition numbers, and moves as few engines as it can."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Final
 
 from aiokafka.coordinator.protocol import (
     ConsumerProtocolMemberAssignment,
     ConsumerProtocolMemberMetadata,
 )
 from pydantic import BaseModel, ValidationError
+
+PROTOCOL: Final = "streamcover"
 
 
 class Holdings(BaseModel):
@@ -38,33 +40,27 @@ def share_out(partitions: int, members: Mapping[str, Holdings]) -> dict[str, lis
     return {member: sorted(share) for member, share in shares.items()}
 
 
-class StickyAssignor:
-    """aiokafka's own either split a partition number over members, or reshuffle on every join."""
+def encode_subscription(topics: Iterable[str], holdings: Holdings) -> bytes:
+    """In the consumers' usual form, so that Kafka's tools show the group."""
+    held = holdings.model_dump_json().encode()
+    return bytes(ConsumerProtocolMemberMetadata(0, sorted(topics), held).encode())
 
-    name = "streamcover"
 
-    def __init__(self, holdings: Callable[[], Holdings]) -> None:
-        self._holdings = holdings
+def assign(partitions: int, subscriptions: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Each member gets the same partition numbers of all its topics."""
+    members = {name: ConsumerProtocolMemberMetadata.decode(s) for name, s in subscriptions.items()}
+    shares = share_out(partitions, {name: _holdings(member) for name, member in members.items()})
+    return {
+        name: ConsumerProtocolMemberAssignment(
+            0, [(topic, shares[name]) for topic in member.subscription], b""
+        ).encode()
+        for name, member in members.items()
+    }
 
-    def metadata(self, topics: Iterable[str]) -> ConsumerProtocolMemberMetadata:
-        held = self._holdings().model_dump_json().encode()
-        return ConsumerProtocolMemberMetadata(0, sorted(topics), held)
 
-    def assign(
-        self, cluster: Any, members: Mapping[str, ConsumerProtocolMemberMetadata]
-    ) -> dict[str, ConsumerProtocolMemberAssignment]:
-        topics = {topic for member in members.values() for topic in member.subscription}
-        count = max(len(cluster.partitions_for_topic(topic) or ()) for topic in topics)
-        shares = share_out(count, {name: _holdings(member) for name, member in members.items()})
-        return {
-            name: ConsumerProtocolMemberAssignment(
-                0, [(topic, shares[name]) for topic in member.subscription], b""
-            )
-            for name, member in members.items()
-        }
-
-    def on_assignment(self, assignment: ConsumerProtocolMemberAssignment) -> None:
-        """The rebalance listener does the work."""
+def decode_assignment(assignment: bytes) -> set[int]:
+    topics = ConsumerProtocolMemberAssignment.decode(assignment).assignment if assignment else ()
+    return {number for _, numbers in topics for number in numbers}
 
 
 def _holdings(member: ConsumerProtocolMemberMetadata) -> Holdings:

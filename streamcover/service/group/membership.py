@@ -1,151 +1,150 @@
 """Membership of the consumer group, which decides who owns each partition number.
 
-The group's consumer reads nothing. Each partition fetches for itself, starting from the offsets
-in the state log.
+The group's member reads nothing. Each partition fetches for itself, starting from the offsets in
+the state log.
 """
 
 import asyncio
 import logging
 import time
-from collections.abc import Collection
+from collections.abc import Mapping
+from contextlib import closing
 from typing import Final
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition, errors
+from aiokafka import errors
 
-from streamcover.kafka import workarounds
 from streamcover.kafka.diagnosis import diagnose
+from streamcover.kafka.group import GroupMember
+from streamcover.service.connect import connect
 from streamcover.service.errors import PASSING, ServiceError, raise_if_denied
-from streamcover.service.group.assignor import StickyAssignor
+from streamcover.service.group import assignor
 from streamcover.service.group.partitions import Partitions
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.tasks import race
 from streamcover.service.telemetry.status import ServiceStatus
+from streamcover.service.topics.catalog import Topics
+from streamcover.service.topics.checks import input_partitions
 
 log = logging.getLogger(__name__)
 
-_LEAVE_SECONDS: Final = 2
+_LEAST_WAIT_SECONDS: Final = 5
+_COMPLAIN_SECONDS: Final = 10
 
 
-class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
+class Membership:
     partitions: Partitions
 
-    def __init__(self, settings: ServiceSettings, status: ServiceStatus) -> None:
-        self._settings = settings
-        self._status = status
-        self._heartbeat = min(1, settings.session_timeout / 5)
-        self._consumer: AIOKafkaConsumer | None = None
+    def __init__(self, settings: ServiceSettings, status: ServiceStatus, topics: Topics) -> None:
+        self._settings, self._status, self._topics = settings, status, topics
+        self._interval = min(1, settings.session_timeout / 5)
+        wait = max(settings.session_timeout / 2, _LEAST_WAIT_SECONDS)
+        self._cluster = connect(settings, status.note_throttle, longest_wait=wait)
+        self._member: GroupMember | None = None
         self._assigned: set[int] | None = None
         """None while a rebalance is under way."""
         self._generation: int | None = None
         self._heard_at = time.monotonic()
-        self._listener_error: Exception | None = None
+        self._rejoin = asyncio.Event()
 
     async def run(self) -> None:
         """Stay in the group until cancelled, through any loss of brokers."""
-        while True:
+        group, session = self._settings.group_id, self._settings.session_timeout
+        with closing(self._cluster) as cluster:
+            member = self._member = GroupMember(cluster, group, assignor.PROTOCOL, session)
+            self._heard_at = time.monotonic()
             try:
-                await self._join()
-            except PASSING as error:
-                self._raise_if_lasting(error)
-                log.warning("joining the group again, after %r", error)
-                if (problem := await diagnose(self._settings)) and not problem.retriable:
-                    log.error("cannot use the cluster: %s", problem)
-            await asyncio.sleep(self._heartbeat)
+                await race(self._rebalance(member), self._send_heartbeats(), self._watch())
+            finally:
+                self._member = self._assigned = None
+                self._give_up()
+                await member.leave()
 
     async def confirm(self) -> None:
-        """Wait until the coordinator says that the last assignment still holds."""
+        """Wait until the coordinator says that the last assignment still holds.
+
+        Transactions carry no generation, so the broker would let a replica that has been replaced
+        fence its successor.
+        """
+        while self._assigned is None or not await self._heartbeat():  # noqa: ASYNC110
+            await asyncio.sleep(self._interval / 4)
+
+    async def _rebalance(self, member: GroupMember) -> None:
         while True:
-            consumer, assigned = self._consumer, self._assigned
-            if consumer and assigned is not None:
-                standing = await workarounds.standing(consumer)
-                if standing == "member" and self._assigned is assigned:
-                    return
-            await asyncio.sleep(self._heartbeat / 4)
+            self._assigned = None
+            await self.partitions.pause(self._settings.session_timeout / 3)
+            assigned = await self._join(member)
+            self._rejoin.clear()
+            self._accept(assigned, member.generation)
+            await self._rejoin.wait()
 
-    async def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
-        """aiokafka revokes everything in each rebalance. Most of it comes straight back."""
-        self._assigned = None
-        await self.partitions.pause(self._settings.session_timeout / 3)
+    async def _join(self, member: GroupMember) -> set[int]:
+        complain_at = time.monotonic() + self._interval
+        while True:
+            try:
+                return assignor.decode_assignment(await member.join(self._subscribe, self._assign))
+            except PASSING as error:
+                self._raise_if_lasting(error)
+                if time.monotonic() >= complain_at:
+                    complain_at = time.monotonic() + _COMPLAIN_SECONDS
+                    await self._complain(error)
+            await asyncio.sleep(self._interval / 4)
 
-    def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
-        """Must not wait: no heartbeat goes out meanwhile. aiokafka swallows its exceptions."""
-        try:
-            self._accept(assigned)
-        except Exception as error:
-            self._listener_error = error
+    async def _complain(self, error: BaseException) -> None:
+        log.warning("cannot join the group yet: %r", error)
+        if isinstance(error, errors.KafkaConnectionError):
+            problem = await diagnose(self._settings, timeout=_LEAST_WAIT_SECONDS)
+            if problem and not problem.retriable:
+                log.error("cannot use the cluster: %s", problem)
 
-    def _accept(self, assigned: Collection[TopicPartition]) -> None:
-        if self._consumer is None:
-            return
-        for place in assigned:
-            self._consumer.pause(place)
-            self._consumer.seek(place, 0)
-        last, self._generation = self._generation, workarounds.generation(self._consumer)
-        self._assigned = {place.partition for place in assigned}
+    def _subscribe(self) -> bytes:
+        return assignor.encode_subscription(self._settings.input_topics, self.partitions.holdings())
+
+    async def _assign(self, subscriptions: Mapping[str, bytes]) -> Mapping[str, bytes]:
+        """Only the group's leader does this."""
+        facts = await self._topics.describe(configs=False)
+        return assignor.assign(input_partitions(self._settings, facts), subscriptions)
+
+    def _accept(self, assigned: set[int], generation: int) -> None:
+        last, self._generation = self._generation, generation
+        self._assigned = assigned
         self._heard_at = time.monotonic()
         self._status.rebalances += 1
         self._status.member = True
-        log.info("assigned", extra={"partitions": sorted(self._assigned)})
-        self.partitions.assign(self._assigned, unbroken=last == self._generation - 1)
+        log.info("assigned", extra={"partitions": sorted(assigned)})
+        self.partitions.assign(assigned, unbroken=last == generation - 1)
 
-    async def _join(self) -> None:
-        consumer = self._consumer = self._new_consumer()
-        workarounds.ask_modestly(consumer)
-        try:
-            await consumer.start()
-            consumer.subscribe(self._settings.input_topics, listener=self)
-            self._heard_at = time.monotonic()
-            await race(self._poll(consumer), self._probe(consumer), self._watch())
-        finally:
-            self._consumer = self._assigned = None
-            self._give_up()
-            await workarounds.close_consumer(consumer, _LEAVE_SECONDS)
-
-    def _new_consumer(self) -> AIOKafkaConsumer:
-        settings = self._settings
-        longest_join = settings.session_timeout + 5
-        return AIOKafkaConsumer(
-            **settings.client_options(),
-            client_id=settings.group_id,
-            group_id=settings.group_id,
-            enable_auto_commit=False,
-            partition_assignment_strategy=[StickyAssignor(self.partitions.holdings)],
-            session_timeout_ms=round(settings.session_timeout * 1000),
-            heartbeat_interval_ms=round(self._heartbeat * 1000),
-            request_timeout_ms=round(max(settings.request_timeout, longest_join) * 1000),
-            metadata_max_age_ms=10_000,
-        )
-
-    async def _poll(self, consumer: AIOKafkaConsumer) -> None:
-        """Polling is how aiokafka reports the group's errors, and knows that we are alive."""
+    async def _send_heartbeats(self) -> None:
         while True:
-            await consumer.getmany(timeout_ms=1000)
-
-    async def _probe(self, consumer: AIOKafkaConsumer) -> None:
-        while True:
-            await asyncio.sleep(self._heartbeat)
-            asked, assigned = time.monotonic(), self._assigned
-            standing = await workarounds.standing(consumer)
-            if standing != "unknown":
-                self._heard_at = max(self._heard_at, asked)
-            holds = standing == "member" and assigned is not None and assigned is self._assigned
-            if holds and not self._status.member:
+            await asyncio.sleep(self._interval)
+            if await self._heartbeat() and not self._status.member:
                 self._status.member = True
-                self.partitions.assign(assigned or ())
+                self.partitions.assign(self._assigned or ())
+
+    async def _heartbeat(self) -> bool:
+        """Whether the present assignment holds."""
+        asked, assigned = time.monotonic(), self._assigned
+        try:
+            standing = await self._member.heartbeat() if self._member else "unknown"
+        except errors.KafkaError as error:
+            self._raise_if_lasting(error)
+            log.warning("a heartbeat failed: %r", error)
+            standing = "outside"
+        if standing in ("member", "rebalancing"):
+            self._heard_at = max(self._heard_at, asked)
+        if assigned is None or assigned is not self._assigned:
+            return False
+        if standing in ("rebalancing", "outside"):
+            self._rejoin.set()
+        return standing == "member"
 
     async def _watch(self) -> None:
         """A replica that is out of touch for a session has been replaced, and must act so."""
-        session = self._settings.session_timeout
         while True:
-            await asyncio.sleep(self._heartbeat / 2)
-            if self._listener_error:
-                raise self._listener_error
+            await asyncio.sleep(self._interval / 2)
             silence = time.monotonic() - self._heard_at
-            if silence > session and self._status.member:
+            if silence > self._settings.session_timeout and self._status.member:
                 log.warning("out of touch with the group's coordinator: giving up all partitions")
                 self._give_up()
-            if silence > 2 * session + self._settings.request_timeout:
-                raise TimeoutError(f"no word from the group's coordinator for {silence:.0f} s")
 
     def _give_up(self) -> None:
         self._status.member = False
@@ -154,11 +153,15 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     def _raise_if_lasting(self, error: BaseException) -> None:
         raise_if_denied(error)
         if isinstance(error, errors.InvalidSessionTimeoutError):
-            raise ServiceError(
-                "bad_setting",
-                f"the brokers refuse a session_timeout of {self._settings.session_timeout:g} s",
-                "set it within their group.min.session.timeout.ms and group.max.session.timeout.ms",
-            ) from error
+            raise refused_session_timeout(self._settings) from error
         if isinstance(error, errors.InconsistentGroupProtocolError):
             cause = f"another application consumes as the group {self._settings.group_id}"
             raise ServiceError("bad_setting", cause, "choose another group_id") from error
+
+
+def refused_session_timeout(settings: ServiceSettings) -> ServiceError:
+    return ServiceError(
+        "bad_setting",
+        f"the brokers refuse a session_timeout of {settings.session_timeout:g} s",
+        "set it within their group.min.session.timeout.ms and group.max.session.timeout.ms",
+    )

@@ -37,8 +37,7 @@ class Partitions:
         """Let batches under way commit, and start no more. Restores go on."""
         workers = list(self.owned.values())
         for worker in workers:
-            worker.control.paused = True
-            worker.control.wake()
+            worker.pause(True)
         with suppress(TimeoutError):
             async with asyncio.timeout(timeout):
                 for worker in workers:
@@ -52,8 +51,7 @@ class Partitions:
         for rank, number in enumerate(sorted(set(numbers) - self.owned.keys())):
             self._acquire(number, rank * _STAGGER_SECONDS)
         for worker in self.owned.values():
-            worker.control.paused = self._status.stopping
-            worker.control.wake()
+            worker.pause(self._status.stopping)
         self._status.standby = len(self._standby)
 
     async def close(self) -> None:

@@ -5,8 +5,9 @@ from functools import partial
 
 import orjson
 
+from streamcover.kafka.reader import LogReader
+from streamcover.kafka.records import KafkaRecord
 from streamcover.pipeline import Pipeline
-from streamcover.service.reader import KafkaRecord, LogReader
 from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.writer import Pair
 

@@ -2,8 +2,8 @@
 
 from typing import Final, NamedTuple
 
+from streamcover.kafka.records import KafkaRecord
 from streamcover.pipeline import Rejection
-from streamcover.service.reader import KafkaRecord
 from streamcover.service.state.writer import Headed
 
 PREFIX: Final = "streamcover."

@@ -10,11 +10,14 @@ from math import inf
 from operator import attrgetter, itemgetter
 from typing import Final
 
-from aiokafka.client import AIOKafkaClient
-
-from streamcover.service.reader import KafkaRecord, LogReader, OutOfRange, PackedBatch
+from streamcover.kafka.cluster import Cluster
+from streamcover.kafka.errors import OutOfRange
+from streamcover.kafka.fetch import Cursor, Place
+from streamcover.kafka.reader import LogReader
+from streamcover.kafka.records import KafkaRecord, RecordBatch
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.tasks import race
+from streamcover.service.telemetry.status import PartitionStatus
 
 _BACKLOG_RECORDS: Final = 5000
 _FETCH_BYTES: Final = 2**21
@@ -25,10 +28,10 @@ _value = attrgetter("value")
 
 @dataclass
 class InputBatch:
-    """One batch of input. `offsets` say where each topic's next record is."""
+    """One batch of input. `cursors` say where each topic's next record is."""
 
     records: list[KafkaRecord] = field(default_factory=list)
-    offsets: dict[str, int] = field(default_factory=dict)
+    cursors: dict[str, Cursor] = field(default_factory=dict)
     runs: list[tuple[int, str]] = field(default_factory=list)
 
     def topic_of(self, index: int) -> str:
@@ -38,12 +41,15 @@ class InputBatch:
 class _Source:
     """One topic's share of the buffer."""
 
-    def __init__(self, reader: LogReader, offset: int) -> None:
+    def __init__(self, reader: LogReader, cursor: Cursor) -> None:
         self.reader = reader
-        self.handed_out = self.taken = self.fetched = self.stable_end = self.end = offset
+        self.place = Place(reader.topic, reader.partition)
+        self.handed_out = self.taken = self.fetched = cursor
+        self.stable_end = self.end = cursor.offset
         self.fetched_at = -inf
-        self.packed: deque[PackedBatch] = deque()
+        self.packed: deque[RecordBatch] = deque()
         self.unpacked: list[KafkaRecord] = []
+        self.unpacked_epoch = cursor.epoch
         self.size = 0
         self.length = 0
         self.room = asyncio.Event()
@@ -56,11 +62,11 @@ class _Source:
     @property
     def awaited(self) -> bool:
         """Its next record is still on the broker, and may be older than the other topics'."""
-        unread = self.fetched < self.stable_end or self.fetched_at == -inf
+        unread = self.fetched.offset < self.stable_end or self.fetched_at == -inf
         return unread and not (self.holds_records or self.lost)
 
     @property
-    def next_offset(self) -> int:
+    def cursor(self) -> Cursor:
         return self.taken if self.holds_records else self.fetched
 
     def next_timestamp(self) -> int:
@@ -71,13 +77,14 @@ class _Source:
         records = self.unpacked
         if not records:
             batch = self.packed.popleft()
-            records = batch.unpack(self.taken)
+            records = batch.unpack(self.taken.offset)
+            self.unpacked_epoch = batch.epoch
             self.size -= len(batch.data)
             self.length -= batch.length - len(records)
         records, self.unpacked = records[:limit], records[limit:]
         self.length -= len(records)
         if records:
-            self.taken = records[-1].offset + 1
+            self.taken = Cursor(records[-1].offset + 1, self.unpacked_epoch)
         return records
 
 
@@ -87,22 +94,26 @@ class InputBuffer:
     def __init__(
         self,
         settings: ServiceSettings,
-        client: AIOKafkaClient,
+        cluster: Cluster,
         partition: int,
-        offsets: Mapping[str, int],
+        cursors: Mapping[str, Cursor],
+        status: PartitionStatus,
     ) -> None:
         self.on_change: Callable[[], None] = lambda: None
         self._settings = settings
         self._sources = [
-            _Source(LogReader(client, topic, partition, polls=True), offset)
-            for topic, offset in offsets.items()
+            _Source(LogReader(cluster, topic, partition, polls=True), cursor)
+            for topic, cursor in cursors.items()
         ]
+        self._status = status
         self._uncommitted = 0
+        status.backlog.drop_fetched()
+        self.committed(0, cursors)
 
     @property
     def ready(self) -> bool:
         """There are records to take, or at least markers to commit the offsets past."""
-        news = any(s.holds_records or s.fetched > s.handed_out for s in self._sources)
+        news = any(s.holds_records or s.fetched != s.handed_out for s in self._sources)
         return news and self._in_step()
 
     @property
@@ -114,7 +125,7 @@ class InputBuffer:
     def drained(self) -> bool:
         """The brokers have just said that nothing more is there, or on its way."""
         recent = time.monotonic() - _FRESH_SECONDS
-        at_end = all(s.fetched >= s.end and s.fetched_at > recent for s in self._sources)
+        at_end = all(s.fetched.offset >= s.end and s.fetched_at > recent for s in self._sources)
         return at_end and not self.ready
 
     @property
@@ -122,21 +133,14 @@ class InputBuffer:
         """A topic no longer has the next offset, and all that was read of it has been taken."""
         return any(s.lost and not s.holds_records for s in self._sources)
 
-    @property
-    def lag(self) -> int:
-        """Records in hand, and offsets not yet fetched."""
-        waiting = sum(s.length + max(0, s.stable_end - s.fetched) for s in self._sources)
-        return self._uncommitted + waiting
-
     async def run(self) -> None:
         await race(*map(self._follow, self._sources))
 
-    def take(self) -> InputBatch:
-        """All that waits, up to the batch limits. Topics take turns by their records' times."""
+    def take(self, limit: int) -> InputBatch:
+        """All that waits, up to `limit` records. Topics take turns by their records' times."""
         taken = InputBatch()
         records = taken.records
         bytes_left = self._settings.max_batch_bytes
-        limit = self._settings.max_batch_records
         holding = [source for source in self._sources if source.holds_records and self._in_step()]
         while holding and len(records) < limit and bytes_left > 0:
             source = min(holding, key=_Source.next_timestamp) if len(holding) > 1 else holding[0]
@@ -149,14 +153,21 @@ class InputBuffer:
                 if source.awaited:
                     break
         for source in self._sources:
-            source.handed_out = taken.offsets[source.reader.topic] = source.next_offset
+            source.handed_out = taken.cursors[source.reader.topic] = source.cursor
             source.room.set()
         self._uncommitted += len(records)
         return taken
 
-    def committed(self, records: int) -> None:
+    def committed(self, records: int, cursors: Mapping[str, Cursor]) -> None:
         self._uncommitted -= records
+        for source in self._sources:
+            if cursor := cursors.get(source.reader.topic):
+                self._status.backlog.note_committed(source.place, cursor.offset)
+        self._count_in_hand()
         self.on_change()
+
+    def _count_in_hand(self) -> None:
+        self._status.backlog.in_hand = self._uncommitted + sum(s.length for s in self._sources)
 
     def _in_step(self) -> bool:
         return not any(source.awaited for source in self._sources)
@@ -167,9 +178,10 @@ class InputBuffer:
     async def _follow(self, source: _Source) -> None:
         while not source.lost:
             if self._is_full(source):
-                await self._wait_for_room(source)
+                source.room.clear()
+                await source.room.wait()
                 continue
-            if source.holds_records and source.fetched >= source.stable_end:
+            if source.holds_records and source.fetched.offset >= source.stable_end:
                 await asyncio.sleep(_POLL_GAP)  # A fetch per arriving record would hog the loop.
             await self._fetch(source)
             self.on_change()
@@ -182,18 +194,15 @@ class InputBuffer:
         except OutOfRange:
             source.lost = True
             return
-        source.taken = source.next_offset
-        source.packed += page.batches
-        source.size += sum(len(batch.data) for batch in page.batches)
-        source.length += sum(batch.length for batch in page.batches)
-        source.fetched, source.stable_end, source.end = page.position, page.stable_end, page.end
+        batches, source.taken = page.committed, source.cursor
+        if batches and (passed := source.fetched.offset - batches[0].offset) > 0:
+            batches[0] = batches[0]._replace(length=max(1, batches[0].length - passed))
+        source.packed += batches
+        source.size += sum(len(batch.data) for batch in batches)
+        source.length += sum(batch.length for batch in batches)
+        source.fetched, source.stable_end, source.end = page.cursor, page.stable_end, page.end
         source.fetched_at = time.monotonic()
-
-    async def _wait_for_room(self, source: _Source) -> None:
-        source.room.clear()
-        try:
-            async with asyncio.timeout(1):
-                await source.room.wait()
-        except TimeoutError:
-            source.stable_end = await source.reader.stable_end()
-            self.on_change()
+        with self._status.updating_backlog() as backlog:
+            backlog.note_ends(source.place, page.stable_end, page.end)
+            backlog.note_fetched(source.place, page.cursor.offset, batches)
+            self._count_in_hand()

@@ -12,8 +12,9 @@ from typing import Final, TypeVar
 
 from streamcover.engine.core import Core
 from streamcover.engine.views import Stats
+from streamcover.kafka.errors import LogMoved
+from streamcover.kafka.fetch import Cursor, Place
 from streamcover.pipeline import Output, Pipeline
-from streamcover.service.errors import LogMoved
 from streamcover.service.partition.assignments import find_stale, retractions
 from streamcover.service.partition.control import Control
 from streamcover.service.partition.dead_letters import RejectedRecord, dead_letter
@@ -23,6 +24,7 @@ from streamcover.service.state.commit import Committer, Transaction
 from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.takeover import Takeover
 from streamcover.service.tasks import cancel
+from streamcover.service.telemetry.notices import Notices
 from streamcover.service.telemetry.status import PartitionStatus
 
 log = logging.getLogger(__name__)
@@ -31,7 +33,7 @@ T = TypeVar("T")
 _NAP_SECONDS: Final = 0.25
 _TURN_SECONDS: Final = 0.25
 _KEEPALIVE_SECONDS: Final = 3600
-"""Brokers forget an unused transactional id, by default after a week. That costs a restore."""
+"""Brokers forget a producer that has long been idle, and some then refuse its records."""
 
 
 @dataclass
@@ -41,7 +43,7 @@ class AppliedBatch:
     output: Output
     length: int
     seq: int
-    offsets: dict[str, int]
+    cursors: dict[str, Cursor]
     rejected: list[RejectedRecord]
     clock: tuple[int, int] | None
     stats: Stats | None
@@ -74,6 +76,7 @@ class PartitionLoop:
     buffer: InputBuffer
     control: Control
     status: PartitionStatus
+    notices: Notices
     turns: asyncio.Semaphore
     """Limits how many partitions' threads contend with the loop for the interpreter."""
 
@@ -92,8 +95,8 @@ class PartitionLoop:
         turned_on = topic is not None and topic != self.committer.head.assignment_topic
         if turned_on:
             await self.engine.call(lambda pipeline: pipeline.core.republish_assignments())
-        offsets = {name: at.offset for name, at in self.committer.head.inputs.items()}
-        batch = await self.engine.call(partial(self.apply, InputBatch(offsets=offsets), None))
+        cursors = {name: at.cursor for name, at in self.committer.head.inputs.items()}
+        batch = await self.engine.call(partial(self.apply, InputBatch(cursors=cursors), None))
         transaction = self._transaction(batch)
         transaction.head = {**transaction.head, "assignment_topic": topic}
         if topic and turned_on:
@@ -152,7 +155,7 @@ class PartitionLoop:
 
     async def _next_batch(self, now: int | None = None) -> None:
         async with self.turns:
-            taken = InputBatch() if now is not None else self.buffer.take()
+            taken = InputBatch() if now is not None else self.buffer.take(self._batch_limit)
             self.engine.ahead = True
             applying = self.engine.call(partial(self.apply, taken, now))
             del taken
@@ -184,7 +187,7 @@ class PartitionLoop:
             output,
             len(records),
             self._seq,
-            taken.offsets,
+            taken.cursors,
             rejected,
             self._clock.anchor,
             stats,
@@ -208,7 +211,8 @@ class PartitionLoop:
         room = self.takeover.writer.room(self._settings.dead_letters)
         return Transaction(
             head={"seq": batch.seq, "clock": batch.clock},
-            offsets=batch.offsets,
+            cursors=batch.cursors,
+            consumed=batch.length,
             covers=output.covers(),
             assignments=output.assignments(),
             dead_letters=(dead_letter(rejected, room) for rejected in batch.rejected),
@@ -232,7 +236,9 @@ class PartitionLoop:
     def _note_batch(self, batch: AppliedBatch) -> None:
         status, output = self.status, batch.output
         status.batch_seconds.observe(batch.seconds)
-        status.rejections += Counter(rejection.reason for rejection in output.rejections)
+        status.batch_limit = self._batch_limit
+        if batch.rejected:
+            self._note_rejected(batch.rejected)
         status.totals.update(
             records=batch.length,
             skipped_records=output.skipped,
@@ -246,7 +252,19 @@ class PartitionLoop:
         if batch.length:
             status.note_progress()
         self._note_head()
-        self.buffer.committed(batch.length)
+        self.buffer.committed(batch.length, batch.cursors)
+
+    def _note_rejected(self, rejected: list[RejectedRecord]) -> None:
+        reasons = Counter(each.rejection.reason for each in rejected)
+        self.status.rejections += reasons
+        self.status.rejection_time = time.time()
+        topic, partition, record, rejection = rejected[0]
+        first = f"offset {record.offset} of {Place(topic, partition)}: {rejection.message}"
+        self.notices.note_rejections(reasons, {"first": first})
+
+    @property
+    def _batch_limit(self) -> int:
+        return min(self.committer.pace.records, self._settings.max_batch_records)
 
     def _note_head(self) -> None:
         head, status = self.committer.head, self.status

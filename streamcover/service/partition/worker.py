@@ -5,24 +5,33 @@ import logging
 import random
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Final, TypeVar
 
 from streamcover.engine.core import Core
-from streamcover.service.errors import PASSING, LogMoved, raise_if_denied
+from streamcover.kafka.cluster import Cluster, Throttled
+from streamcover.kafka.errors import LogMoved
+from streamcover.kafka.fetch import Place
+from streamcover.service.connect import connect
+from streamcover.service.errors import PASSING, raise_if_denied
 from streamcover.service.partition.control import Control, Unavailable
 from streamcover.service.partition.input import InputBuffer
+from streamcover.service.partition.lag import watch_lag
 from streamcover.service.partition.loop import PartitionLoop
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.state.commit import Committer
 from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.format import Head
+from streamcover.service.state.pace import Pace
 from streamcover.service.state.takeover import Takeover, existing_topics
 from streamcover.service.state.writer import RecordRefused, too_large
 from streamcover.service.tasks import race
+from streamcover.service.telemetry.notices import Notices
 from streamcover.service.telemetry.status import PartitionStatus
-from streamcover.service.topics import Facts, Topics, layout
+from streamcover.service.topics.catalog import Topics
+from streamcover.service.topics.checks import Facts, layout
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -37,10 +46,13 @@ class Shared:
     """What a replica's partitions have in common."""
 
     settings: ServiceSettings
+    cluster: Cluster
+    """For measuring lag. Each takeover has a client of its own for the rest."""
     topics: Topics
     confirm_ownership: Callable[[], Awaitable[None]]
     """Returns once the group's coordinator has said that the assignment still holds."""
     turns: asyncio.Semaphore
+    on_throttle: Callable[[Throttled, float], None]
 
 
 class PartitionWorker:
@@ -55,7 +67,8 @@ class PartitionWorker:
         self._engine: EngineThread | None = None
         self._head: Head | None = None
         self._failures = 0
-        self._timeouts = 0
+        self._pace = Pace(shared.settings.transaction_timeout)
+        self._notices = Notices(partition)
         self._running = asyncio.Lock()
         self._log = logging.LoggerAdapter(log, {"partition": partition})
 
@@ -75,8 +88,17 @@ class PartitionWorker:
     async def run(self, status: PartitionStatus) -> None:
         """Own the partition until cancelled, or until the guarantee cannot be kept."""
         async with self._running:
-            self.status = status
-            await self._own_through_failures()
+            self.status, status.paused = status, self.control.paused
+            places = [Place(topic, self.partition) for topic in self._settings.input_topics]
+            lag = watch_lag(self._shared.cluster, self._settings.group_id, places, status)
+            try:
+                await race(self._own_through_failures(), lag, self._give_notices())
+            finally:
+                self._notices.say_rejections()
+
+    def pause(self, paused: bool) -> None:
+        self.control.paused = self.status.paused = paused
+        self.control.wake()
 
     async def close(self) -> None:
         """Free the engine, once the last `run` has ended."""
@@ -91,12 +113,20 @@ class PartitionWorker:
             except (*PASSING, RecordRefused) as error:
                 raise_if_denied(error)
                 if self.status.totals["records"] > committed:
-                    self._failures = self._timeouts = 0
+                    self._failures = 0
                 self._failures += 1
-                self._timeouts += isinstance(error, TimeoutError)
                 self._log.warning("taking the partition over again, after %s", _describe(error))
             backoff = min(0.05 * 2 ** min(self._failures, 8), _MAX_BACKOFF)
             await asyncio.sleep(backoff * random.random())
+
+    async def _give_notices(self) -> None:
+        while True:
+            await asyncio.sleep(1)
+            self._notices.tick(self.status)
+
+    def _note_throttle(self, kind: Throttled, seconds: float) -> None:
+        self.status.note_throttle(seconds)
+        self._shared.on_throttle(kind, seconds)
 
     def _drop_engine(self) -> None:
         if self._engine:
@@ -105,7 +135,13 @@ class PartitionWorker:
 
     async def _own(self) -> None:
         facts = await existing_topics(self._settings, self._shared.topics, self._head)
-        async with Takeover.connect(self._settings, self.partition, facts) as takeover:
+        with closing(connect(self._settings, self._note_throttle)) as cluster:
+            await self._take_over(Takeover(self._settings, self.partition, cluster, facts))
+
+    async def _take_over(self, takeover: Takeover) -> None:
+        facts = takeover.facts
+        takeover.writer.producer.before_renewal = self._shared.confirm_ownership
+        async with takeover:
             try:
                 await race(self._claim(takeover), self._watch_layout(facts))
             except RecordRefused as error:
@@ -120,19 +156,19 @@ class PartitionWorker:
     async def _claim(self, takeover: Takeover) -> None:
         await self._shared.confirm_ownership()
         self._head = head = await takeover.claim()
-        offsets = {topic: position.offset for topic, position in head.inputs.items()}
-        buffer = InputBuffer(self._settings, takeover.client, self.partition, offsets)
-        buffer.on_change = lambda: self._note_input(buffer)
+        cursors = {topic: position.cursor for topic, position in head.inputs.items()}
+        buffer = InputBuffer(self._settings, takeover.cluster, self.partition, cursors, self.status)
+        buffer.on_change = self.control.wake
         await race(self._serve(takeover, head, buffer), buffer.run())
 
     async def _serve(self, takeover: Takeover, head: Head, buffer: InputBuffer) -> None:
         engine = await self.restore(takeover, head)
-        committer = Committer(self._settings, takeover.writer, head)
-        committer.patience = 2 ** min(self._timeouts, 6)
+        committer = Committer(self._settings, takeover.writer, head, self._pace)
         committer.before_commit = partial(self._check_layout, takeover.facts, _LAYOUT_MAX_AGE)
-        committer.before_fencing = self._shared.confirm_ownership
         turns = self._shared.turns
-        loop = PartitionLoop(takeover, committer, engine, buffer, self.control, self.status, turns)
+        loop = PartitionLoop(
+            takeover, committer, engine, buffer, self.control, self.status, self._notices, turns
+        )
         self.control.settled.clear()
         await loop.publish_restored()
         self._head = committer.head
@@ -170,10 +206,6 @@ class PartitionWorker:
         status.totals["catch_ups" if kept else "full_restores"] += 1
         return engine
 
-    def _note_input(self, buffer: InputBuffer) -> None:
-        self.status.note_lag(buffer.lag)
-        self.control.wake()
-
     async def _check_layout(self, known: Facts, max_age: float) -> None:
         """Kafka reads and writes a recreated topic as if nothing had happened."""
         while True:
@@ -196,6 +228,7 @@ class PartitionWorker:
             self._drop_engine()
         if self.status.phase == "running":
             self.status.note_failure()
+        self.status.backlog.drop_fetched()
         self.control.settled.set()
         for _, answer in self.control.take_reads():
             if not answer.done():
@@ -203,5 +236,4 @@ class PartitionWorker:
 
 
 def _describe(error: BaseException) -> str:
-    cause = error.__cause__ if error.__cause__ and "Unexpected" in str(error) else error
-    return str(cause) if isinstance(cause, LogMoved | RecordRefused) else repr(cause)
+    return str(error) if isinstance(error, LogMoved | RecordRefused) else repr(error)

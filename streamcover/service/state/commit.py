@@ -1,7 +1,7 @@
 """The transactions of one partition: a batch, a snapshot, and the sweep that follows it."""
 
 import asyncio
-import itertools
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
@@ -9,6 +9,7 @@ from typing import Any, Final
 
 from aiokafka import errors
 
+from streamcover.kafka.fetch import Cursor
 from streamcover.service.settings import MAX_TRANSACTION_TIMEOUT, ServiceSettings
 from streamcover.service.state.format import (
     HEAD_KEY,
@@ -21,15 +22,14 @@ from streamcover.service.state.format import (
     encode_head,
     new_chain,
 )
+from streamcover.service.state.pace import Pace
 from streamcover.service.state.writer import Headed, Pair, Writer
 
 CHUNK_OVERHEAD: Final = 256
 """What a chunk counts for beyond its data, so that many small ones also bring on a snapshot."""
 SNAPSHOT_STEP_BYTES: Final = 16 * 2**20
 SWEEP_STEP: Final = 2000
-# Far below what a working cluster takes.
-_RECORDS_PER_SECOND: Final = 20_000
-_BYTES_PER_SECOND: Final = 2 * 2**20
+_BYTES_PER_RECORD: Final = 100
 
 
 @dataclass
@@ -38,13 +38,21 @@ class Transaction:
 
     head: Mapping[str, Any] = field(default_factory=dict)
     """Fields of the head that change."""
-    offsets: Mapping[str, int] = field(default_factory=dict)
+    cursors: Mapping[str, Cursor] = field(default_factory=dict)
+    """Where each input topic's next record is."""
+    consumed: int = 0
+    """How many input records it accounts for."""
     covers: Iterable[Pair] = ()
     assignments: Iterable[Pair] = ()
     dead_letters: Iterable[Headed] = ()
     journal: list[bytes] = field(default_factory=list)
     records: int = 0
     """About how many the iterables hold."""
+
+    @property
+    def size(self) -> int:
+        """About how many bytes it has."""
+        return self.records * _BYTES_PER_RECORD + _weight(self.journal)
 
 
 async def _nothing() -> None:
@@ -54,13 +62,13 @@ async def _nothing() -> None:
 class Committer:
     """Each step is a method. The process may die between any two of them."""
 
-    def __init__(self, settings: ServiceSettings, writer: Writer, head: Head) -> None:
+    def __init__(
+        self, settings: ServiceSettings, writer: Writer, head: Head, pace: Pace | None = None
+    ) -> None:
         self.head = head
         """The last that was committed."""
-        self.patience = 1.0
-        """Scales the time that a large transaction is expected to need."""
+        self.pace = pace or Pace(settings.transaction_timeout)
         self.before_commit: Callable[[], Awaitable[None]] = _nothing
-        self.before_fencing: Callable[[], Awaitable[None]] = _nothing
         self._settings = settings
         self._writer = writer
 
@@ -71,17 +79,13 @@ class Committer:
     async def commit(self, transaction: Transaction) -> None:
         """Publish all of it or none. After an exception, no one can say which."""
         chunks = self._fitted(transaction.journal)
-        await self.make_time(self.seconds_for(transaction))
-        async with self._deadline():
-            await self.begin()
+        async with self._transacting(transaction):
             await self.send_covers(transaction)
             await self.send_assignments(transaction)
             await self.send_dead_letters(transaction)
             head = self._advanced(transaction, chunks)
-            await self.send_state(self._journal_and_tombstones(chunks, head), head)
+            head = await self.send_state(self._journal_and_tombstones(chunks, head), head)
             await self.send_offsets(transaction)
-            await self.await_answers()
-            await self.end()
         self.head = head
 
     def snapshot_due(self, items: int) -> bool:
@@ -97,7 +101,10 @@ class Committer:
         chunks = self._fitted(data)
         chain, start = new_chain(), self.state_end
         written = 0
-        for step in _steps(chunks):
+        length = max(map(len, chunks), default=1)
+        while written < len(chunks):
+            count = max(1, min(self.pace.bytes, SNAPSHOT_STEP_BYTES) // length)
+            step = chunks[written : written + count]
             await self.write_snapshot_part(chain, written, step)
             written += len(step)
             on_step()
@@ -110,8 +117,9 @@ class Committer:
 
     async def write_snapshot_part(self, chain: int, first: int, chunks: list[bytes]) -> None:
         head = self.head.model_copy(update={"stale": first + len(chunks)})
-        await self.make_time(self.seconds_for(Transaction(journal=chunks)))
-        await self._commit_state(_records(chain, head.other_side, first, chunks), head)
+        async with self._transacting(Transaction(journal=chunks)):
+            head = await self.send_state(_records(chain, head.other_side, first, chunks), head)
+        self.head = head
 
     async def switch_to_snapshot(
         self, chain: int, start: int, chunks: list[bytes], items: int
@@ -126,32 +134,22 @@ class Committer:
             "snapshot_items": items,
             "journal_bytes": 0,
         }
-        await self._commit_state((), self.head.model_copy(update=update))
+        async with self._transacting(Transaction()):
+            head = await self.send_state((), self.head.model_copy(update=update))
+        self.head = head
 
     def seconds_for(self, transaction: Transaction) -> float:
         """A generous guess at how long the transaction takes to write."""
-        seconds = (
-            transaction.records / _RECORDS_PER_SECOND
-            + _weight(transaction.journal) / _BYTES_PER_SECOND
-        )
-        return min(self.patience * seconds, MAX_TRANSACTION_TIMEOUT)
+        return min(self.pace.seconds_for(transaction.size), MAX_TRANSACTION_TIMEOUT)
 
     async def make_time(self, seconds: float) -> None:
-        """Get a producer with a longer timeout, if need be, up to what the broker allows.
-
-        Should another owner have written meanwhile, the head lands in the wrong place and says so.
-        """
-        if seconds <= self._writer.timeout:
-            return
-        usual = self._writer.timeout
-        await self.before_fencing()
-        while True:
+        """Get a longer timeout, if need be, up to what the broker allows."""
+        producer = self._writer.producer
+        while seconds > producer.timeout:
             try:
-                return await self._writer.open(seconds)
+                return await producer.renew(seconds)
             except errors.InvalidTransactionTimeout:
-                if seconds == usual:
-                    raise
-                seconds = max(seconds / 2, usual)
+                seconds /= 2
 
     async def begin(self) -> None:
         await self._writer.begin()
@@ -166,36 +164,49 @@ class Committer:
     async def send_dead_letters(self, transaction: Transaction) -> None:
         await self._writer.send_with_headers(self._settings.dead_letters, transaction.dead_letters)
 
-    async def send_state(self, records: Iterable[Pair], head: Head) -> None:
-        last = (HEAD_KEY, encode_head(head))
-        await self._writer.send(self._settings.state_topic, itertools.chain(records, [last]))
+    async def send_state(self, records: Iterable[Pair], head: Head) -> Head:
+        """Send the records and the head, wait for every answer, and return the head as it stands.
+
+        The head says where the output ends. To save a round trip it goes out with a guess, and a
+        second one follows if the guess was wrong.
+        """
+        writer, topic = self._writer, self._settings.state_topic
+        await writer.send(topic, records)
+        sent = None
+        while sent != (head := _with_outputs(head, await writer.expected_positions())):
+            await writer.send(topic, [(HEAD_KEY, encode_head(head))])
+            await writer.flush()
+            sent = head
+        return head
 
     async def send_offsets(self, transaction: Transaction) -> None:
-        if transaction.offsets:
-            await self._writer.send_offsets(transaction.offsets)
+        if cursors := transaction.cursors:
+            await self._writer.send_offsets({topic: at.offset for topic, at in cursors.items()})
 
-    async def await_answers(self) -> None:
+    async def check_topics(self) -> None:
         await self.before_commit()
-        await self._writer.flush()
 
     async def end(self) -> None:
         await self._writer.commit()
 
-    async def _commit_state(self, records: Iterable[Pair], head: Head) -> None:
-        async with self._deadline():
-            await self.begin()
-            await self.send_state(records, head)
-            await self.await_answers()
-            await self.end()
-        self.head = head
-
     @asynccontextmanager
-    async def _deadline(self) -> AsyncIterator[None]:
+    async def _transacting(self, transaction: Transaction) -> AsyncIterator[None]:
+        """Begin, and commit what the block has sent. A throttle is waited out before the begin."""
+        writer = self._writer
+        await self.make_time(self.seconds_for(transaction))
+        await self.begin()
+        began, timeout = time.monotonic(), writer.producer.timeout
         try:
-            async with asyncio.timeout(self._writer.timeout):
+            async with asyncio.timeout(timeout):
                 yield
+                await self.check_topics()
+                await self.end()
         except TimeoutError:
-            raise TimeoutError(f"a transaction took over {self._writer.timeout:g} s") from None
+            self.pace.note_timeout(transaction.consumed, transaction.size)
+            raise TimeoutError(f"a transaction took over {timeout:g} s") from None
+        owed = writer.throttle_left
+        seconds = time.monotonic() - began + owed
+        self.pace.note_commit(transaction.consumed, writer.written, seconds, throttled=owed > 0)
 
     def _fitted(self, chunks: list[bytes]) -> list[bytes]:
         size = max(self._writer.room(self._settings.state_topic) - 64, 64)
@@ -204,8 +215,7 @@ class Committer:
     def _advanced(self, transaction: Transaction, chunks: list[bytes]) -> Head:
         head = self.head
         update = {
-            "inputs": _moved(head.inputs, transaction.offsets),
-            "outputs": _moved(head.outputs, self._writer.positions),
+            "inputs": _moved(head.inputs, transaction.cursors),
             "chunks": head.chunks + len(chunks),
             "journal_bytes": head.journal_bytes + _weight(chunks),
             "stale": max(0, head.stale - SWEEP_STEP),
@@ -225,17 +235,18 @@ def _records(chain: int, side: Side, first: int, chunks: list[bytes]) -> Iterato
         yield key, encode_chunk(key, Chunk(chain, data))
 
 
-def _moved(positions: dict[str, Position], offsets: Mapping[str, int]) -> dict[str, Position]:
-    return {
-        topic: Position(id=position.id, offset=offsets.get(topic, position.offset))
-        for topic, position in positions.items()
+def _moved(positions: dict[str, Position], cursors: Mapping[str, Cursor]) -> dict[str, Position]:
+    return positions | {
+        topic: Position(id=positions[topic].id, offset=offset, epoch=epoch)
+        for topic, (offset, epoch) in cursors.items()
+        if topic in positions
     }
+
+
+def _with_outputs(head: Head, ends: Mapping[str, int]) -> Head:
+    cursors = {topic: Cursor(end) for topic, end in ends.items()}
+    return head.model_copy(update={"outputs": _moved(head.outputs, cursors)})
 
 
 def _weight(chunks: list[bytes]) -> int:
     return sum(map(len, chunks)) + CHUNK_OVERHEAD * len(chunks)
-
-
-def _steps(chunks: list[bytes]) -> Iterator[list[bytes]]:
-    length = max(1, SNAPSHOT_STEP_BYTES // max(map(len, chunks), default=1))
-    return (chunks[at : at + length] for at in range(0, len(chunks), length))

@@ -6,9 +6,11 @@ import struct
 import zlib
 from typing import Final, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError, field_validator
 
 from streamcover.engine.views import STATE_VERSION
+from streamcover.kafka.fetch import Cursor
+from streamcover.kafka.protocol import NO_EPOCH, NO_TOPIC_ID
 
 FORMAT: Final = 1
 HEAD_KEY: Final = b"head"
@@ -41,6 +43,18 @@ class Position(BaseModel):
 
     id: str | None
     offset: NonNegativeInt
+    epoch: int = NO_EPOCH
+    """In the input, the leader epoch of the record before `offset`."""
+
+    @property
+    def cursor(self) -> Cursor:
+        return Cursor(self.offset, self.epoch)
+
+    @field_validator("id")
+    @classmethod
+    def _zero_is_no_id(cls, value: str | None) -> str | None:
+        """The first release stored what a cluster with no topic ids reports in their place."""
+        return None if value == NO_TOPIC_ID.hex() else value
 
 
 class Head(BaseModel):

@@ -3,7 +3,7 @@
 from streamcover.service.errors import START_AGAIN, ServiceError
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.state.format import Head, Position
-from streamcover.service.topics import ADDED_PARTITIONS, KEYS_MOVED, Facts, input_partitions
+from streamcover.service.topics.checks import ADDED_PARTITIONS, KEYS_MOVED, Facts, input_partitions
 
 ACCEPT_OR_RESET = f"run `streamcover accept-gap` to go on without those events, or {START_AGAIN}"
 
@@ -56,4 +56,4 @@ def published_by(head: Head) -> list[str]:
 def _replaced(name: str, position: Position, facts: Facts) -> str | None:
     if name not in facts:
         return "deleted"
-    return None if position.id in (None, facts[name].id) else "deleted and recreated"
+    return "deleted and recreated" if facts[name].replaces(position.id) else None

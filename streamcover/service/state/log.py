@@ -7,9 +7,11 @@ from functools import partial
 from typing import Final
 
 from streamcover.engine.views import StateError
+from streamcover.kafka.errors import LogMoved
+from streamcover.kafka.reader import LogReader
+from streamcover.kafka.records import KafkaRecord
 from streamcover.pipeline import Pipeline
-from streamcover.service.errors import START_AGAIN, LogMoved, ServiceError
-from streamcover.service.reader import KafkaRecord, LogReader
+from streamcover.service.errors import START_AGAIN, ServiceError
 from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.format import (
     HEAD_KEY,

@@ -1,15 +1,15 @@
 """Becoming a partition's only writer, and finding out where it stands."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 from typing import Final, Self
 
 from aiokafka import errors
-from aiokafka.client import AIOKafkaClient
 
-from streamcover.service.errors import START_AGAIN, LogMoved, ServiceError
-from streamcover.service.reader import LogReader, connect
+from streamcover.kafka.cluster import Cluster
+from streamcover.kafka.errors import LogMoved
+from streamcover.kafka.fetch import Cursor
+from streamcover.kafka.reader import LogReader
+from streamcover.service.errors import START_AGAIN, ServiceError
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.state.format import Head, Position
 from streamcover.service.state.identity import (
@@ -20,7 +20,8 @@ from streamcover.service.state.identity import (
 )
 from streamcover.service.state.log import RESTORE_OR_RESET, StateLog
 from streamcover.service.state.writer import Writer
-from streamcover.service.topics import Facts, Topics, input_partitions, require_sound
+from streamcover.service.topics.catalog import Topics
+from streamcover.service.topics.checks import Facts, input_partitions, require_sound
 
 _METADATA_LAG_SECONDS: Final = 3
 
@@ -29,35 +30,28 @@ class Takeover:
     """The steps, in order: `fence`, `read_head`, `verify`. Only `verify` judges what it finds."""
 
     def __init__(
-        self, settings: ServiceSettings, partition: int, client: AIOKafkaClient, facts: Facts
+        self, settings: ServiceSettings, partition: int, cluster: Cluster, facts: Facts
     ) -> None:
+        """`facts` must have all of the deployment's topics."""
         self.settings = settings
         self.partition = partition
-        self.client = client
+        self.cluster = cluster
         self.facts = facts
-        self.writer = Writer(settings, partition, facts)
+        self.writer = Writer(settings, partition, facts, cluster)
         self.state = StateLog(self.reader(settings.state_topic))
 
-    @classmethod
-    @asynccontextmanager
-    async def connect(
-        cls, settings: ServiceSettings, partition: int, facts: Facts
-    ) -> AsyncIterator[Self]:
-        """`facts` must have all of the deployment's topics."""
-        async with connect(settings) as client:
-            await client.set_topics(settings.topics)
-            takeover = cls(settings, partition, client, facts)
-            try:
-                yield takeover
-            finally:
-                await takeover.writer.close()
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.writer.close()
 
     @property
     def state_end(self) -> int:
         return self.writer.positions[self.settings.state_topic]
 
     def reader(self, topic: str) -> LogReader:
-        return LogReader(self.client, topic, self.partition)
+        return LogReader(self.cluster, topic, self.partition)
 
     async def claim(self) -> Head:
         """All three steps. What looks wrong may only be the work of an owner who came after us."""
@@ -93,7 +87,7 @@ class Takeover:
 
     async def first_head(self) -> Head:
         if self.partition:
-            await check_first_partition(self.settings, self.client, self.facts)
+            await check_first_partition(self.settings, self.cluster, self.facts)
         return Head(
             group=self.settings.group_id,
             partition=self.partition,
@@ -108,7 +102,9 @@ class Takeover:
         """Where to read on from. A topic that the head does not know is read from its start."""
         reader = self.reader(topic)
         start, end = await reader.start(), await reader.end()
-        offset = head.inputs[topic].offset if topic in head.inputs else start
+        offset, epoch = cursor = (
+            head.inputs[topic].cursor if topic in head.inputs else Cursor(start)
+        )
         if offset < start:
             cause = (
                 f"there is a gap in the input: offsets {offset} to {start - 1} of {reader} were "
@@ -118,13 +114,19 @@ class Takeover:
         if offset > end:
             cause = f"{reader} has lost records: it ends at {end}, but was read up to {offset}"
             raise ServiceError("input_recreated", cause, ACCEPT_OR_RESET)
-        return Position(id=self.facts[topic].id, offset=offset)
+        if (lost := await reader.truncated_at(cursor)) is not None:
+            cause = (
+                f"{reader} has lost records: offsets {lost} to {offset - 1} were read, and have "
+                "since been truncated and written again"
+            )
+            raise ServiceError("input_recreated", cause, ACCEPT_OR_RESET)
+        return Position(id=self.facts[topic].id, offset=offset, epoch=epoch)
 
     async def check_output(self, topic: str, head: Head) -> Position:
         """Make sure that the topic holds what the head accounts for, and no more."""
         reader, end = self.reader(topic), self.writer.positions[topic]
         known = head.outputs.get(topic)
-        written = known.offset if known and known.id in (None, self.facts[topic].id) else 0
+        written = known.offset if known and not self.facts[topic].replaces(known.id) else 0
         if written > end and topic in published_by(head):
             cause = f"{reader} has lost records: it ends at {end}, but was written up to {written}"
             raise ServiceError("output_lost", cause, START_AGAIN)
@@ -152,11 +154,9 @@ class Takeover:
         )
 
 
-async def check_first_partition(
-    settings: ServiceSettings, client: AIOKafkaClient, facts: Facts
-) -> None:
+async def check_first_partition(settings: ServiceSettings, cluster: Cluster, facts: Facts) -> None:
     """Hold the settings and topics against partition 0's head, without disturbing its owner."""
-    head, _ = await StateLog(LogReader(client, settings.state_topic, 0)).latest_head()
+    head, _ = await StateLog(LogReader(cluster, settings.state_topic, 0)).latest_head()
     if head:
         check_owner(settings, 0, head)
         check_layout(settings, head, facts)

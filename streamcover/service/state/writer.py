@@ -1,25 +1,28 @@
-"""A partition's transactional producer, which checks where each of its records lands."""
+"""A partition's transactional producer, which checks that no one else writes to its logs."""
 
 import asyncio
 import time
-from collections import deque
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from typing import Any, Final, NamedTuple
+from typing import Final
 
-from aiokafka import AIOKafkaProducer, TopicPartition, errors
+from aiokafka import errors
 
-from streamcover.kafka import workarounds
-from streamcover.service.errors import LogMoved, ServiceError
+from streamcover.kafka.cluster import Cluster
+from streamcover.kafka.errors import LogMoved
+from streamcover.kafka.fetch import Place
+from streamcover.kafka.producer import PRODUCE, OutgoingBatch
+from streamcover.kafka.reader import LogReader
+from streamcover.kafka.transactions import TransactionalProducer
+from streamcover.service.errors import ServiceError
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.topics import Facts
+from streamcover.service.tasks import cancel
+from streamcover.service.topics.checks import Facts
 
 Pair = tuple[bytes | None, bytes | None]
 Headed = tuple[bytes | None, bytes | None, list[tuple[str, bytes | None]]]
 
 # Filling a batch holds the event loop, so this bounds each turn at a few milliseconds.
 _MAX_BATCH_BYTES: Final = 512 * 1024
-_ABORT_SECONDS: Final = 2
 
 
 class RecordRefused(Exception):
@@ -30,138 +33,145 @@ class RecordRefused(Exception):
         self.topic = topic
 
 
-class _Sent(NamedTuple):
-    topic: str
-    offset: int | None
-    answer: asyncio.Future[Any]
-
-
 class Writer:
-    """After any failure it must be closed: aiokafka's producer does not recover."""
+    """After any failure it must be closed."""
 
-    def __init__(self, settings: ServiceSettings, partition: int, facts: Facts) -> None:
+    def __init__(
+        self, settings: ServiceSettings, partition: int, facts: Facts, cluster: Cluster
+    ) -> None:
         self.facts = facts
-        self.timeout = settings.transaction_timeout
         self.positions: dict[str, int] = {}
-        """For each topic that has no other writer, where the next record must land."""
-        self._settings = settings
-        self._partition = partition
-        self._producer: AIOKafkaProducer | None = None
-        self._sent: deque[_Sent] = deque()
+        """For each topic that has no other writer, the offset below which all is accounted for."""
+        self.written = 0
+        """Bytes that the brokers have confirmed in this transaction."""
+        name, timeout = settings.transactional_id(partition), settings.transaction_timeout
+        self.producer = TransactionalProducer(cluster, name, timeout, settings.compression)
+        self._settings, self._partition, self._cluster = settings, partition, cluster
+        self._sending: asyncio.Task[None] | None = None
+        self._batches: dict[str, OutgoingBatch] = {}
+        """Those that are still being filled."""
         self._touched: set[str] = set()
+        self._ended: set[str] = set()
+        """Topics that have had nothing since a commit."""
+        self._marker_offsets: dict[str, int] = {}
+        """The fewest offsets that the broker has been seen to put between two transactions."""
+
+    @property
+    def throttle_left(self) -> float:
+        return self._cluster.throttle_left(PRODUCE)
 
     def room(self, topic: str) -> int:
         """Bytes of key, value and headers that surely fit in one record, compressed or not."""
         limit = self.facts[topic].record_limit
         return limit - limit // 64 - 192
 
-    async def open(self, timeout: float | None = None) -> None:
-        """Start a producer. That fences every earlier one, and ends its open transaction."""
-        await self.close()
-        workarounds.install()
-        settings = self._settings
-        written = [name for name in settings.topics if name not in settings.input_topics]
-        self.timeout = timeout or self.timeout
-        self._producer = AIOKafkaProducer(
-            **settings.client_options(),
-            client_id=settings.group_id,
-            transactional_id=settings.transactional_id(self._partition),
-            transaction_timeout_ms=round(self.timeout * 1000),
-            request_timeout_ms=round(settings.request_timeout * 1000),
-            retry_backoff_ms=50,
-            compression_type=None if settings.compression == "none" else settings.compression,
-            max_batch_size=max(1, min(_MAX_BATCH_BYTES, *map(self.room, written))),
-        )
-        workarounds.ask_modestly(self._producer.client)
-        async with asyncio.timeout(2 * settings.request_timeout):
-            await self._producer.start()
-            await self._producer.client.set_topics(written)
+    async def expected_positions(self) -> dict[str, int]:
+        """A guess at what `positions` will be after the next `flush`."""
+        await self._await_sending()
+        expected = dict(self.positions)
+        for topic, batch in self._batches.items():
+            if topic in expected and batch.length:
+                gap = self._marker_offsets.get(topic, 1) if topic in self._ended else 0
+                expected[topic] += gap + batch.length
+        return expected
+
+    async def open(self) -> None:
+        """Fence every earlier producer, and end its open transaction."""
+        async with asyncio.timeout(2 * self._settings.request_timeout):
+            await self.producer.start()
 
     async def close(self) -> None:
-        """An open transaction is aborted if that is quick, so that it holds up no reader."""
-        producer, self._producer = self._producer, None
-        if producer is None:
-            return
-        try:
-            if self._touched:
-                with suppress(errors.KafkaError, AssertionError, TimeoutError):
-                    async with asyncio.timeout(_ABORT_SECONDS):
-                        await producer.abort_transaction()
-        finally:
-            await workarounds.close_producer(producer)
+        if self._sending:
+            await cancel(self._sending)
+        await self.producer.abort()
 
     async def begin(self) -> None:
-        await workarounds.begin_transaction(self._open)
+        self.written = 0
+        await self.producer.begin()
 
     async def send(self, topic: str, records: Iterable[Pair]) -> None:
-        """Queue the records. This waits only while earlier batches are still to be sent."""
+        """Queue the records. A full batch goes out while the next is filled."""
         now = round(time.time() * 1000)
-        batch = self._open.create_batch()
-        append = batch.append
+        batch = self._filling(topic)
         for key, value in records:
-            if append(timestamp=now, key=key, value=value) is None:
-                batch = await self._replace(topic, batch)
-                append = batch.append
-                append(timestamp=now, key=key, value=value)
-        await self._queue(topic, batch)
+            while not batch.add(now, key, value):
+                batch = await self._replace(batch)
 
     async def send_with_headers(self, topic: str, records: Iterable[Headed]) -> None:
-        batch = self._open.create_batch()
+        batch = self._filling(topic)
         for key, value, headers in records:
-            while batch.append(timestamp=None, key=key, value=value, headers=headers) is None:
-                batch = await self._replace(topic, batch)
-        await self._queue(topic, batch)
+            while not batch.add(None, key, value, headers):
+                batch = await self._replace(batch)
 
     async def send_offsets(self, offsets: Mapping[str, int]) -> None:
         """Commit the group's offsets with the transaction. Only tools that show lag read them."""
-        places = {TopicPartition(topic, self._partition): at for topic, at in offsets.items()}
-        with workarounds.root_cause(self._open):
-            await self._open.send_offsets_to_transaction(places, self._settings.group_id)
+        places = {Place(topic, self._partition): at for topic, at in offsets.items()}
+        await self.producer.send_offsets(self._settings.group_id, places)
 
     async def flush(self) -> None:
-        """Wait for every answer. aiokafka would commit a transaction whose sends have failed."""
-        while self._sent:
-            await self._check(self._sent.popleft())
+        """Send all that is queued, and wait for every answer."""
+        await self._await_sending()
+        while self._batches:
+            self.producer.queue(self._batches.popitem()[1])
+        while self.producer.waiting:
+            await self._send_round()
 
     async def commit(self) -> None:
-        with workarounds.root_cause(self._open):
-            await self._open.commit_transaction()
-        for topic in self._touched & self.positions.keys():
-            self.positions[topic] += 1  # The transaction's marker.
+        await self.flush()
+        await self.producer.commit()
+        self._ended |= self._touched
         self._touched.clear()
 
-    @property
-    def _open(self) -> AIOKafkaProducer:
-        if self._producer is None:
-            raise errors.ProducerClosed()
-        return self._producer
+    def _filling(self, topic: str) -> OutgoingBatch:
+        if topic not in self._batches:
+            place = Place(topic, self._partition % self.facts[topic].partitions)
+            size = max(1, min(_MAX_BATCH_BYTES, self.room(topic)))
+            self._batches[topic] = self.producer.new_batch(place, size)
+        return self._batches[topic]
 
-    async def _replace(self, topic: str, full: Any) -> Any:
-        await self._queue(topic, full)
+    async def _replace(self, full: OutgoingBatch) -> OutgoingBatch:
+        await self._await_sending()
+        self.producer.queue(self._batches.pop(full.place.topic))
+        self._sending = asyncio.create_task(self._send_round())
         await asyncio.sleep(0)
-        while self._sent and self._sent[0].answer.done():
-            await self._check(self._sent.popleft())
-        return self._open.create_batch()
+        return self._filling(full.place.topic)
 
-    async def _queue(self, topic: str, batch: Any) -> None:
-        if not (count := batch.record_count()):
-            return
-        partition = self._partition % self.facts[topic].partitions
-        self._touched.add(topic)
-        with workarounds.root_cause(self._open):
-            answer = await self._open.send_batch(batch, topic, partition=partition)
-        answer.add_done_callback(workarounds.ignore_outcome)
-        self._sent.append(_Sent(topic, self.positions.get(topic), answer))
-        if topic in self.positions:
-            self.positions[topic] += count
+    async def _await_sending(self) -> None:
+        if self._sending:
+            await self._sending
+            self._sending = None
 
-    async def _check(self, sent: _Sent) -> None:
+    async def _send_round(self) -> None:
         try:
-            landed = (await sent.answer).offset
+            batches = await self.producer.send_round()
         except (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError) as error:
-            raise RecordRefused(sent.topic) from error
-        if sent.offset is not None and landed != sent.offset:
-            raise LogMoved(f"a record landed at offset {landed} of {sent.topic}, not {sent.offset}")
+            raise RecordRefused(error.args[0]) from error
+        for batch in batches:
+            topic = batch.place.topic
+            assert batch.offset is not None
+            if topic in self.positions:
+                await self._check_landing(topic, batch.offset)
+                self.positions[topic] = batch.offset + batch.length
+            self.written += len(batch.data)
+            self._touched.add(topic)
+            self._ended.discard(topic)
+
+    async def _check_landing(self, topic: str, landed: int) -> None:
+        """Only the broker's own records may lie between two of ours. How many is its affair.
+
+        So a gap is read, unless it is between transactions and as small as any that has been.
+        """
+        position, ended = self.positions[topic], topic in self._ended
+        gap = landed - position
+        if gap < 0:
+            raise LogMoved(f"a record landed at offset {landed} of {topic}, below {position}")
+        usual = self._marker_offsets.get(topic) if ended else 0
+        if gap == usual:
+            return
+        if await LogReader(self._cluster, topic, self._partition).holds_records(position, landed):
+            raise LogMoved(f"someone else has written to {topic}, from offset {position} on")
+        if ended:
+            self._marker_offsets[topic] = gap if usual is None else min(gap, usual)
 
 
 def too_large(topic: str, limit: int) -> ServiceError:

@@ -58,7 +58,7 @@ class RepeatFilter(logging.Filter):
         self._said: dict[tuple[str, int], float] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
-        if not record.name.startswith(("aiokafka", "streamcover.service.reader")):
+        if not record.name.startswith(("aiokafka", "streamcover.kafka")):
             return True
         place = record.pathname, record.lineno
         if 0 <= record.created - self._said.get(place, 0) < _REPEAT_SECONDS:

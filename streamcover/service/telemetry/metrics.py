@@ -12,7 +12,13 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from streamcover.pipeline import REASONS
-from streamcover.service.telemetry.status import Distribution, PartitionStatus, Phase, ServiceStatus
+from streamcover.service.telemetry.status import (
+    Distribution,
+    PartitionStatus,
+    Phase,
+    Reason,
+    ServiceStatus,
+)
 
 Source = TypeVar("Source")
 Reading = float | Distribution | Mapping[str, float] | None
@@ -56,6 +62,10 @@ def _histogram(name: str, text: str) -> Metric[PartitionStatus]:
     return Metric(f"streamcover_{name}", "histogram", text, lambda p: getattr(p, name))
 
 
+def _one_of(choices: Any, chosen: str | None) -> dict[str, int]:
+    return {choice: int(choice == chosen) for choice in get_args(choices)}
+
+
 PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
     _stat("cover_cost", "Cost of the published cover.", "cost"),
     _stat("lower_bound", "Proven lower bound on the cost of any cover."),
@@ -83,6 +93,11 @@ PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
         "reason",
         lambda p: {reason: p.rejections[reason] for reason in REASONS},
     ),
+    _gauge(
+        "last_rejection_timestamp_seconds",
+        "When a record was last sent to the dead-letter topic. 0 if none has been.",
+        lambda p: p.rejection_time,
+    ),
     _total("skipped_records", "Tombstones in the input."),
     _total("repeated_inserts", "Inserts of an edge that was live."),
     _total("unknown_deletes", "Deletes of an edge that was not live: a sign of wrong keying."),
@@ -98,14 +113,30 @@ PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
     _gauge(
         "partition_state",
         "1 for the state that an owned partition is in, 0 for the others.",
-        lambda p: {phase: int(p.phase == phase) for phase in get_args(Phase)},
+        lambda p: _one_of(Phase, p.phase),
         "state",
     ),
     _gauge("seq", "Input records consumed in all, as in the output's seq.", lambda p: p.seq),
     _gauge(
         "lag_records",
-        "Readable input not yet committed. 0 when only markers and aborted records are left.",
+        "Input not yet committed, readable or not. 0 when only markers and aborts are left.",
         lambda p: p.lag,
+    ),
+    _gauge(
+        "oldest_waiting_seconds",
+        "How long the oldest input that is not yet committed has waited. 0 when there is none.",
+        lambda p: p.backlog.seconds,
+    ),
+    _gauge(
+        "waiting_reason",
+        "1 for the reason that input waits, if any does. 0 for the others.",
+        lambda p: _one_of(Reason, p.reason),
+        "reason",
+    ),
+    _gauge(
+        "batch_limit_records",
+        "The most input records for the next transaction, going by what the last ones took.",
+        lambda p: p.batch_limit,
     ),
     _gauge(
         "last_progress_timestamp_seconds",
@@ -173,6 +204,13 @@ SERVICE_METRICS: Final[tuple[Metric[ServiceStatus], ...]] = (
         "counter",
         "Assignments received from the consumer group.",
         lambda s: s.rebalances,
+    ),
+    Metric(
+        "streamcover_throttle_seconds_total",
+        "counter",
+        "Waits that the brokers have asked for, to hold this client to a quota.",
+        lambda s: {str(kind): seconds for kind, seconds in s.throttle_seconds.items()},
+        "request",
     ),
     Metric(
         "streamcover_max_edges", "gauge", "Limit per partition.", lambda s: s.settings.max_edges

@@ -6,14 +6,32 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Final, Literal
+from math import inf
+from typing import Final, Literal, get_args
 
 from streamcover.engine.views import UPDATE_COST_BOUNDS, Stats
+from streamcover.kafka.cluster import Throttled
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.telemetry.backlog import Backlog
 
 Phase = Literal["restoring", "running", "recovering"]
+Reason = Literal[
+    "unreachable", "throttled", "restoring", "rebalancing", "open_transaction", "writing", "backlog"
+]
+
+EXPLANATIONS: Final[dict[Reason, str]] = {
+    "unreachable": "the input's leader does not answer, so more may be waiting than is known",
+    "throttled": "the brokers are throttling this client: raise its quota",
+    "restoring": "the partition is being taken over and restored",
+    "rebalancing": "the consumer group is rebalancing",
+    "open_transaction": "a producer holds a transaction open on the input, and nothing after its "
+    "first record can be read: `kafka-transactions.sh find-hanging` shows one that is stuck",
+    "writing": "a transaction or a snapshot is taking long to write",
+    "backlog": "more has arrived than the partition has had time to apply",
+}
 
 SECONDS_BOUNDS: Final = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
+_RECENT_SECONDS: Final = 5
 _ENGINE_COUNTERS: Final = (
     "level_ups",
     "level_downs",
@@ -47,7 +65,12 @@ class PartitionStatus:
     stats: Stats | None = None
     """The committed engine's totals. None until the first restore ends."""
     seq: int = 0
-    lag: int | None = None
+    backlog: Backlog = field(default_factory=Backlog)
+    paused: bool = False
+    throttled_until: float = -inf
+    batch_limit: int | None = None
+    rejection_time: float = 0
+    writing_since: float = inf
     totals: Counter[str] = field(default_factory=Counter)
     """Counters, which run on when an engine is replaced."""
     events: Counter[str] = field(default_factory=Counter)
@@ -73,8 +96,28 @@ class PartitionStatus:
         return (self.restore_ended or time.monotonic()) - self.restore_started
 
     @property
+    def lag(self) -> int | None:
+        return self.backlog.records
+
+    @property
+    def reason(self) -> Reason | None:
+        """Why input waits, if any does."""
+        recently = time.monotonic() - _RECENT_SECONDS
+        holds: dict[Reason, bool] = {
+            "throttled": self.throttled_until > recently,
+            "restoring": self.phase != "running",
+            "rebalancing": self.paused,
+            "open_transaction": self.backlog.blocked,
+            "writing": self.writing_since < recently,
+            "backlog": True,
+        }
+        if self.backlog.silent:
+            return "unreachable"
+        return next(reason for reason in holds if holds[reason]) if self.lag else None
+
+    @property
     def stalled_seconds(self) -> float:
-        idle = self.phase == "running" and not self.lag
+        idle = self.phase == "running" and self.reason is None
         waited = time.monotonic() - self.waiting_since - self.allowance
         return 0 if idle or self.working() else max(0, waited)
 
@@ -87,26 +130,37 @@ class PartitionStatus:
 
     @contextmanager
     def transaction(self, allowance: float = 0) -> Iterator[None]:
-        self.allowance = allowance
+        self.allowance, self.writing_since = allowance, time.monotonic()
         try:
             yield
         except Exception:
             self.totals["failed_transactions"] += 1
             raise
         finally:
-            self.allowance = 0
+            self.allowance, self.writing_since = 0, inf
 
     def note_progress(self) -> None:
         self.progress_time = time.time()
         self.waiting_since = time.monotonic()
 
-    def note_lag(self, lag: int) -> None:
-        if self.phase == "running" and not self.lag:
-            self.note_progress()
-        self.lag = lag
+    @contextmanager
+    def updating_backlog(self) -> Iterator[Backlog]:
+        """Input starts to wait only when it is seen, or can first be read.
+
+        A restart would not end a producer's open transaction, so that wait is no stall.
+        """
+        if self.phase == "running" and not self.backlog.silent:
+            if not self.lag:
+                self.note_progress()
+            elif self.backlog.blocked:
+                self.waiting_since = time.monotonic()
+        yield self.backlog
+
+    def note_throttle(self, seconds: float) -> None:
+        self.throttled_until = max(self.throttled_until, time.monotonic() + seconds)
 
     def note_failure(self) -> None:
-        if not self.lag:
+        if self.reason is None:
             self.note_progress()
         self.phase, self.restore_progress = "recovering", 0
         self.restore_started, self.restore_ended = time.monotonic(), None
@@ -136,11 +190,17 @@ class ServiceStatus:
     member: bool = False
     stopping: bool = False
     loop_stall_seconds: Distribution = field(default_factory=Distribution)
+    throttle_seconds: dict[Throttled, float] = field(
+        default_factory=lambda: dict.fromkeys(get_args(Throttled), 0.0)
+    )
+
+    def note_throttle(self, kind: Throttled, seconds: float) -> None:
+        self.throttle_seconds[kind] += seconds
 
     def why_not_live(self) -> list[str]:
         return [
             f"partition {number} has had work waiting for {status.stalled_seconds:.0f} s "
-            "with no progress"
+            f"with no progress: {EXPLANATIONS[status.reason or 'restoring']}"
             for number, status in sorted(self.partitions.items())
             if status.stalled_seconds > self.settings.stall_timeout
         ]

@@ -1,0 +1,173 @@
+"""Fetches from one broker: no more than its quota lets through, and never past a truncation."""
+
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from math import inf
+from typing import Any, Final, NamedTuple
+
+from aiokafka import errors
+from aiokafka.protocol.offset import OffsetRequest
+
+from streamcover.kafka.cluster import Cluster, Leader
+from streamcover.kafka.errors import LogMoved, OutOfRange, Truncated, check, error_for
+from streamcover.kafka.protocol import NO_EPOCH, Fetch, FindEpochEnd
+from streamcover.kafka.records import RecordBatch, split
+
+log = logging.getLogger(__name__)
+
+POLL_SECONDS: Final = 0.5
+LATEST, EARLIEST = -1, -2
+_LEAST_BYTES: Final = 4096
+_STARVED_SECONDS: Final = 15
+"""Longer than the window over which brokers measure a quota, unless they are told otherwise."""
+
+
+class Place(NamedTuple):
+    topic: str
+    partition: int
+
+    def __str__(self) -> str:
+        return f"partition {self.partition} of {self.topic}"
+
+
+class Cursor(NamedTuple):
+    """The next offset to read, and the leader epoch of the record before it if that is known."""
+
+    offset: int
+    epoch: int = NO_EPOCH
+
+
+class Page(NamedTuple):
+    """A broker's answer for one partition."""
+
+    batches: list[RecordBatch]
+    cursor: Cursor
+    """Past all of the batches."""
+    start: int
+    """The log's first offset."""
+    stable_end: int
+    """No transaction is open below it, and compaction never looks past it."""
+    end: int
+
+    @property
+    def committed(self) -> list[RecordBatch]:
+        return [batch for batch in self.batches if batch.kind == "records" and batch.length]
+
+
+Wanted = Mapping[Place, tuple[Leader, Cursor]]
+Answers = dict[Place, Page | errors.KafkaError | LogMoved]
+
+
+class Fetcher:
+    """Keep one for as long as the reading goes on: it learns what the quota allows."""
+
+    def __init__(self, cluster: Cluster, channel: str, *, committed: bool = True) -> None:
+        self._cluster, self._channel, self._committed = cluster, channel, committed
+        self._checked: dict[Place, tuple[int, Cursor]] = {}
+        """The leader epoch under which each log was last seen to lead up to a cursor."""
+        self._allowance = inf
+        self._largest_batch = 0
+        self._starved_since: float | None = None
+
+    async def fetch(
+        self, wanted: Wanted, max_bytes: int, *, each: int = 0, wait: float = POLL_SECONDS
+    ) -> Answers:
+        """Ask the partitions' common leader for `max_bytes`, and at most `each` for any one.
+
+        The earlier partitions are served first. A throttled fetch has no answers.
+        """
+        if faults := await self._check_epochs(wanted):
+            return faults
+        size = self._size(max_bytes)
+        topics = defaultdict(list)
+        for place, (leader, cursor) in wanted.items():
+            topics[place.topic].append((place.partition, leader.epoch, cursor.offset, each or size))
+        request = Fetch(topics, wait=wait, max_bytes=size, committed=self._committed)
+        response = await self._cluster.send(leader.broker, request, self._channel, wait=wait)
+        check(getattr(response, "error_code", 0), place.topic)
+        answers = {
+            (place := Place(topic, number)): self._answer(place, *wanted[place], fields)
+            for topic, partitions in response.topics
+            for number, *fields in partitions
+        }
+        self._adapt(answers, max_bytes, response.throttle_time_ms / 1000, place)
+        return answers
+
+    async def _check_epochs(self, wanted: Wanted) -> Answers:
+        faults: Answers = {}
+        for place, (leader, cursor) in wanted.items():
+            if self._checked.get(place) != (leader.epoch, cursor):
+                try:
+                    await check_epoch(self._cluster, place, leader, cursor)
+                except (Truncated, errors.KafkaError) as error:
+                    faults[place] = error
+                else:
+                    self._checked[place] = leader.epoch, cursor
+        return faults
+
+    def _answer(
+        self, place: Place, leader: Leader, cursor: Cursor, fields: Sequence[Any]
+    ) -> Page | errors.KafkaError | LogMoved:
+        code, end, stable_end, start, aborted, *_, data = fields
+        if code == errors.OffsetOutOfRangeError.errno:
+            return OutOfRange(f"{place} does not hold offset {cursor.offset}")
+        if code:
+            return error_for(code, place.topic)
+        if batches := split(data or b"", aborted or (), cursor.offset):
+            cursor = Cursor(batches[-1].end, batches[-1].epoch)
+            self._checked[place] = leader.epoch, cursor
+        return Page(batches, cursor, start, stable_end, end)
+
+    def _size(self, max_bytes: int) -> int:
+        """A broker cuts the last batch off at the limit, and charges the quota for that piece.
+
+        It always sends the first batch whole, so under a quota large ones are fetched singly.
+        """
+        if self._allowance >= max_bytes:
+            return max_bytes
+        return 1 if 8 * self._largest_batch > self._allowance else int(self._allowance)
+
+    def _adapt(self, answers: Answers, max_bytes: int, throttle: float, place: Place) -> None:
+        """A broker sends nothing at all if the whole answer would pass the quota."""
+        pages = (answer for answer in answers.values() if isinstance(answer, Page))
+        if sizes := [len(batch.data) for page in pages for batch in page.batches]:
+            self._largest_batch = max(sizes)
+            self._allowance *= 1.25
+        if answers or not throttle:
+            self._starved_since = None
+            return
+        self._allowance = max(min(self._allowance, max_bytes) / 4, _LEAST_BYTES)
+        now = time.monotonic()
+        self._starved_since = self._starved_since or now
+        if now + throttle - self._starved_since > _STARVED_SECONDS:
+            self._starved_since = now
+            log.warning(
+                "a quota lets nothing through from %s, and the broker asks for a wait of %.1f s. "
+                "It never sends a record batch that is over about ten seconds' worth of "
+                "consumer_byte_rate: if this goes on, raise that quota",
+                place.topic,
+                throttle,
+            )
+
+
+async def check_epoch(cluster: Cluster, place: Place, leader: Leader, cursor: Cursor) -> None:
+    """Raise Truncated unless the leader's log still holds all that was read up to the cursor."""
+    if not NO_EPOCH < cursor.epoch <= leader.epoch:
+        return
+    request = FindEpochEnd(*place, leader.epoch, cursor.epoch)
+    [(_, [(code, _, _, end)])] = (await cluster.send(leader.broker, request)).topics
+    check(code, place.topic)
+    if 0 <= end < cursor.offset:
+        raise Truncated(str(place), end)
+
+
+async def list_offset(
+    cluster: Cluster, broker: int, place: Place, which: int, *, committed: bool = False
+) -> int:
+    """The log's EARLIEST or LATEST offset. No quota on bytes holds this request up."""
+    request = OffsetRequest(-1, int(committed), [(place.topic, [(place.partition, which)])])
+    [(_, [(_, code, _, offset)])] = (await cluster.send(broker, request)).topics
+    check(code, place.topic)
+    return int(offset)

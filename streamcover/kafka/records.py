@@ -1,0 +1,113 @@
+"""Cuts fetched bytes into record batches, and tells committed ones from aborted ones."""
+
+import struct
+from collections.abc import Iterable, Sequence
+from typing import Any, Final, Literal, NamedTuple, Protocol
+
+from aiokafka import errors
+from aiokafka.record.control_record import ABORT_MARKER, COMMIT_MARKER, ControlRecord
+from aiokafka.record.default_records import DefaultRecordBatch, _DefaultRecordBatchPy
+
+_HEADER: Final = struct.Struct(">qiib4xhiqqq6xi")
+_LENGTH_END: Final = 12
+_APPEND_TIME: Final = 0x08
+_TRANSACTIONAL: Final = 0x10
+_CONTROL: Final = 0x20
+
+
+class KafkaRecord(Protocol):
+    @property
+    def offset(self) -> int: ...
+    @property
+    def timestamp(self) -> int | None: ...
+    @property
+    def key(self) -> bytes | None: ...
+    @property
+    def value(self) -> bytes | None: ...
+    @property
+    def headers(self) -> Sequence[tuple[str, bytes | None]]: ...
+
+
+class RecordBatch(NamedTuple):
+    """A producer's batch as the broker stores it, still packed. It spans `offset` up to `end`."""
+
+    kind: Literal["records", "aborted", "control"]
+    data: bytes
+    offset: int
+    end: int
+    length: int
+    """Its records. Compaction leaves fewer than it has offsets."""
+    timestamp: int
+    epoch: int
+    """That of the leader which appended it."""
+
+    def unpack(self, start: int = 0) -> list[KafkaRecord]:
+        """Its records from the offset `start` on."""
+        records = _unpack(self.data)
+        return records if self.offset >= start else [r for r in records if r.offset >= start]
+
+
+def split(data: bytes, aborted: Iterable[tuple[int, int]], position: int) -> list[RecordBatch]:
+    """The whole batches that reach past `position`.
+
+    `aborted` has the producer and the first offset of each aborted transaction.
+    """
+    ahead = sorted(aborted, key=lambda transaction: -transaction[1])
+    aborting: set[int] = set()
+    batches = []
+    at = 0
+    while at + _HEADER.size <= len(data):
+        offset, size, epoch, magic, flags, last, first_time, last_time, producer, length = (
+            _HEADER.unpack_from(data, at)
+        )
+        after, end = at + _LENGTH_END + size, offset + last + 1
+        if after > len(data):
+            break
+        if magic != 2:
+            raise errors.UnsupportedForMessageFormatError("records from before Kafka 0.11")
+        packed, at = data[at:after], after
+        while ahead and ahead[-1][1] < end:
+            aborting.add(ahead.pop()[0])
+        kind: Literal["records", "aborted", "control"] = "records"
+        if flags & _CONTROL:
+            kind = "control"
+            if producer in aborting and _ends_transaction(packed):
+                aborting.remove(producer)
+        elif flags & _TRANSACTIONAL and producer in aborting:
+            kind = "aborted"
+        if end > position:
+            timestamp = last_time if flags & _APPEND_TIME else first_time
+            batches.append(RecordBatch(kind, packed, offset, end, length, timestamp, epoch))
+    return batches
+
+
+def _ends_transaction(control_batch: bytes) -> bool:
+    """Compaction can leave a marker with no record. Some brokers write other control records."""
+    keys = [record.key or b"" for record in _unpack(control_batch)]
+    return not keys or (len(keys[0]) >= 4 and ControlRecord.parse(keys[0]) in _MARKERS)
+
+
+_MARKERS: Final = (ABORT_MARKER, COMMIT_MARKER)
+
+
+def _unpack(data: bytes) -> list[KafkaRecord]:
+    """aiokafka raises on a header name that is not UTF-8, which brokers take."""
+    batch = DefaultRecordBatch(data)
+    if not batch.validate_crc():
+        raise errors.CorruptRecordException("a batch of records fails its checksum")
+    try:
+        return list(batch)
+    except UnicodeDecodeError:
+        lenient = _DefaultRecordBatchPy(data)
+        lenient._maybe_uncompress()
+        lenient._buffer = _LenientBytes(lenient._buffer)
+        return list(lenient)
+
+
+class _LenientBytes(bytearray):
+    def __getitem__(self, index: Any) -> Any:
+        part = super().__getitem__(index)
+        return _LenientBytes(part) if isinstance(index, slice) else part
+
+    def decode(self, encoding: str = "utf-8", errors: str = "strict") -> str:
+        return super().decode(encoding, "replace")

@@ -1,0 +1,55 @@
+"""Keeps a partition's backlog true while fetches do not: in a restore, under a quota, or worse."""
+
+import asyncio
+import logging
+from collections.abc import Iterable
+from typing import Final
+
+from streamcover.kafka.cluster import Cluster
+from streamcover.kafka.fetch import Place
+from streamcover.kafka.group import committed_offsets
+from streamcover.kafka.reader import LogReader
+from streamcover.service.errors import PASSING
+from streamcover.service.tasks import race
+from streamcover.service.telemetry.status import PartitionStatus
+
+log = logging.getLogger(__name__)
+
+_INTERVAL: Final = 1
+_GROUP_SECONDS: Final = 5
+
+
+async def watch_lag(
+    cluster: Cluster, group: str, places: Iterable[Place], status: PartitionStatus
+) -> None:
+    """Until cancelled, ask for the end of each log that has not been heard of lately."""
+    await race(*(_watch(cluster, group, place, status) for place in places))
+
+
+async def _watch(cluster: Cluster, group: str, place: Place, status: PartitionStatus) -> None:
+    reader = LogReader(cluster, *place)
+    while True:
+        await asyncio.sleep(_INTERVAL)
+        try:
+            if place not in status.backlog:
+                await _guess_position(cluster, group, place, status)
+            if not status.backlog.heard_within(place, _INTERVAL):
+                stable_end, end = await reader.stable_end(), await reader.end()
+                # A fetch that was answered meanwhile knows better.
+                if not status.backlog.heard_within(place, _INTERVAL):
+                    with status.updating_backlog() as backlog:
+                        backlog.note_ends(place, stable_end, end)
+        except PASSING as error:
+            log.debug("cannot measure the lag of %s: %r", place, error)
+
+
+async def _guess_position(
+    cluster: Cluster, group: str, place: Place, status: PartitionStatus
+) -> None:
+    """Until a takeover has read the head, the group's offsets say how far the input was read."""
+    async with asyncio.timeout(_GROUP_SECONDS):
+        offset = (await committed_offsets(cluster, group, [place])).get(place)
+    if offset is None:
+        offset = await LogReader(cluster, *place).start()
+    if place not in status.backlog:
+        status.backlog.note_committed(place, offset)

@@ -1,0 +1,112 @@
+"""How much input waits for one partition, and for how long it has. It does no I/O."""
+
+import time
+from collections import deque
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from math import inf
+from typing import Final
+
+from streamcover.kafka.records import RecordBatch
+
+SILENCE_SECONDS: Final = 10
+"""With no word of a log's end for this long, input may be waiting unseen."""
+_MAX_MARKS: Final = 4096
+
+
+@dataclass
+class _Log:
+    committed: int
+    fetched: int
+    stable_end: int = 0
+    end: int = 0
+    heard_at: float = field(default_factory=time.monotonic)
+    first_end: float = inf
+    """The end when we first looked. Only their timestamps say when the records below it came."""
+    arrivals: deque[tuple[int, float]] = field(default_factory=deque)
+    """Offsets, each with the time at which the log was first seen to reach it."""
+    stamps: deque[tuple[int, float]] = field(default_factory=deque)
+    """The ends of fetched batches that lie below `first_end`, each with its first timestamp."""
+
+    def waited(self) -> float:
+        seen = time.monotonic() - self.arrivals[0][1] if self.arrivals else 0
+        return max(seen, time.time() - self.stamps[0][1] if self.stamps else 0)
+
+
+class Backlog:
+    """Outlives the partition's takeovers, so that a failure does not make waiting input young."""
+
+    def __init__(self) -> None:
+        self.in_hand = 0
+        """Records that have been fetched, but not committed."""
+        self._logs: dict[Hashable, _Log] = {}
+
+    def __contains__(self, log: Hashable) -> bool:
+        return log in self._logs
+
+    @property
+    def records(self) -> int | None:
+        """None until a log's end is known. An offset that has not been fetched counts as one."""
+        logs = [log for log in self._logs.values() if log.first_end < inf]
+        return self.in_hand + sum(max(0, log.end - log.fetched) for log in logs) if logs else None
+
+    @property
+    def seconds(self) -> float:
+        """How long the oldest record has waited, or may have if the brokers are silent."""
+        waited = max(map(_Log.waited, self._logs.values())) if self.records else 0
+        return max(waited, self.silence if self.silent else 0)
+
+    @property
+    def silence(self) -> float:
+        now = time.monotonic()
+        return now - min((log.heard_at for log in self._logs.values()), default=now)
+
+    @property
+    def silent(self) -> bool:
+        return self.silence > SILENCE_SECONDS
+
+    @property
+    def blocked(self) -> bool:
+        """All that waits lies behind a transaction that its producer has yet to end."""
+        unreadable = all(log.fetched >= log.stable_end for log in self._logs.values())
+        return bool(self.records) and not self.in_hand and unreadable
+
+    def heard_within(self, log: Hashable, seconds: float) -> bool:
+        known = self._logs[log]
+        return known.first_end < inf and time.monotonic() - known.heard_at < seconds
+
+    def note_committed(self, log: Hashable, offset: int) -> None:
+        known = self._logs.setdefault(log, _Log(offset, offset))
+        known.committed, known.fetched = offset, max(offset, known.fetched)
+        for marks in (known.arrivals, known.stamps):
+            while marks and marks[0][0] <= offset:
+                marks.popleft()
+
+    def note_ends(self, log: Hashable, stable_end: int, end: int) -> None:
+        known, now = self._logs[log], time.monotonic()
+        if end > (known.arrivals[-1][0] if known.arrivals else known.committed):
+            _mark(known.arrivals, end, now)
+        known.stable_end, known.end, known.heard_at = stable_end, end, now
+        known.first_end = min(known.first_end, end)
+
+    def note_fetched(self, log: Hashable, offset: int, batches: Iterable[RecordBatch]) -> None:
+        known = self._logs[log]
+        known.fetched = offset
+        for batch in batches:
+            new = not known.stamps or batch.end > known.stamps[-1][0]
+            if new and batch.offset < known.first_end and batch.timestamp > 0:
+                _mark(known.stamps, batch.end, batch.timestamp / 1000)
+
+    def drop_fetched(self) -> None:
+        """What was in hand will be fetched again."""
+        self.in_hand = 0
+        for log in self._logs.values():
+            log.fetched = log.committed
+
+
+def _mark(marks: deque[tuple[int, float]], offset: int, moment: float) -> None:
+    """When there are too many, each pair becomes one with the earlier time."""
+    if len(marks) >= _MAX_MARKS:
+        pairs = [(marks.popleft()[1], marks.popleft()[0]) for _ in range(len(marks) // 2)]
+        marks.extend((end, first) for first, end in pairs)
+    marks.append((offset, moment))

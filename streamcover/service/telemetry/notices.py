@@ -1,0 +1,63 @@
+"""Tells the log why a partition's input waits, and what it has rejected, without flooding it."""
+
+import logging
+import time
+from collections import Counter
+from math import inf
+from typing import Any, Final
+
+from streamcover.service.telemetry.status import EXPLANATIONS, PartitionStatus, Reason
+
+log = logging.getLogger(__name__)
+
+_WAIT_SECONDS: Final = 5
+_QUIET_SECONDS: Final = 10
+_REPEAT_SECONDS: Final = 60
+
+
+class Notices:
+    """Call `tick` about once a second."""
+
+    def __init__(self, partition: int) -> None:
+        self._partition = partition
+        self._waiting_since = inf
+        self._reason: Reason | None = None
+        self._reason_said = self._rejections_said = -inf
+        self._rejections: Counter[str] = Counter()
+        self._example: dict[str, Any] = {}
+
+    def tick(self, status: PartitionStatus) -> None:
+        now = time.monotonic()
+        self._say_why(status, now)
+        if now - self._rejections_said >= _QUIET_SECONDS:
+            self.say_rejections()
+
+    def note_rejections(self, reasons: Counter[str], example: dict[str, Any]) -> None:
+        self._rejections += reasons
+        self._example = self._example or example
+        if time.monotonic() - self._rejections_said >= _QUIET_SECONDS:
+            self.say_rejections()
+
+    def say_rejections(self) -> None:
+        if self._rejections:
+            count, reasons = self._rejections.total(), dict(self._rejections)
+            facts = {"partition": self._partition, "records": count, "reasons": reasons}
+            log.warning("sent records to the dead-letter topic", extra=facts | self._example)
+            self._rejections, self._example = Counter(), {}
+            self._rejections_said = time.monotonic()
+
+    def _say_why(self, status: PartitionStatus, now: float) -> None:
+        reason, seconds = status.reason, status.backlog.seconds
+        if reason is None or seconds < _WAIT_SECONDS:
+            if self._reason:
+                log.info("caught up with the input", extra={"partition": self._partition})
+            self._reason, self._waiting_since = None, inf
+            return
+        # Old input that a new owner works off at once is no news.
+        self._waiting_since = min(self._waiting_since, now)
+        pause = _REPEAT_SECONDS if reason == self._reason else _QUIET_SECONDS
+        if now - self._waiting_since >= _WAIT_SECONDS and now - self._reason_said >= pause:
+            self._reason, self._reason_said = reason, now
+            facts = {"reason": reason, "records": status.lag, "seconds": round(seconds)}
+            text = EXPLANATIONS[reason]
+            log.warning("input waits: %s", text, extra={"partition": self._partition, **facts})

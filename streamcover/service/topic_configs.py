@@ -1,0 +1,50 @@
+"""The configurations that the service's topics are created with, and the operator's changes."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Final, Literal, get_args
+
+from streamcover.text import quoted
+
+Role = Literal["input", "output", "assignment", "state", "dead_letters", "resent"]
+
+_ENTRY: Final = re.compile(r"(?:(\w+):)?\s*([a-z][\w.-]*)\s*=\s*(.*)", re.DOTALL)
+_HOUR_MS: Final = 3_600_000
+_COMPACTED: Final = {"cleanup.policy": "compact", "segment.bytes": 64 * 2**20}
+# The lag lets a subscriber that is up to an hour behind see every delta.
+_PUBLISHED: Final = _COMPACTED | {"segment.ms": 24 * _HOUR_MS, "min.compaction.lag.ms": _HOUR_MS}
+_DEFAULTS: Final[Mapping[Role, Mapping[str, object]]] = {
+    "input": {"cleanup.policy": "delete"},
+    "output": _PUBLISHED,
+    "assignment": _PUBLISHED,
+    "state": _COMPACTED | {"segment.ms": _HOUR_MS, "delete.retention.ms": _HOUR_MS},
+    "dead_letters": {"cleanup.policy": "delete"},
+    "resent": {"cleanup.policy": "compact"},
+}
+
+
+def checked_entries(items: Iterable[str]) -> tuple[str, ...]:
+    """Validate the setting. An item with no `=` was cut from the value before it, at a comma."""
+    entries: list[str] = []
+    for item in items:
+        if "=" not in item and entries and "." not in item and not entries[-1].endswith("="):
+            entries[-1] += f",{item}"
+        elif not (match := _ENTRY.fullmatch(item)):
+            raise ValueError(f"{quoted(item)} is not name=value, or name= to leave a config out")
+        elif match[1] not in (None, *get_args(Role)):
+            roles = ", ".join(get_args(Role))
+            raise ValueError(f"{quoted(match[1])} is no kind of topic: use one of {roles}")
+        else:
+            entries.append(item)
+    return tuple(entries)
+
+
+def configs_for(role: Role, replicas: int, entries: Iterable[str]) -> dict[str, str]:
+    """An entry that names the role beats one for all topics, which beats our own value."""
+    configs = {name: str(value) for name, value in _DEFAULTS[role].items()}
+    if replicas >= 3:
+        configs["min.insync.replicas"] = "2"
+    matches = [match for match in map(_ENTRY.fullmatch, entries) if match]
+    for scope in (None, role):
+        configs |= {match[2]: match[3] for match in matches if match[1] == scope}
+    return {name: value for name, value in configs.items() if value}

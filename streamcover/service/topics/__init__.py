@@ -1,0 +1,1 @@
+"""A deployment's topics: what they are, what is wrong with them, and how they are created."""

@@ -1,0 +1,129 @@
+"""What a deployment needs of its topics. It does no I/O."""
+
+from collections.abc import Iterator, Mapping
+from typing import Final, Literal, NamedTuple
+
+from streamcover.kafka.cluster import Topic
+from streamcover.service.errors import START_AGAIN, Code, ServiceError
+from streamcover.service.settings import ServiceSettings
+
+ADDED_PARTITIONS: Final = ": adding partitions moves keys, so deletes would miss their edges"
+KEYS_MOVED: Final = f"if no key has moved, run `streamcover accept-gap`; else {START_AGAIN}"
+_LARGEST_ASSIGNMENT: Final = 1_000_000
+
+Facts = Mapping[str, Topic]
+"""The deployment's topics that exist."""
+
+
+class Finding(NamedTuple):
+    """An error stops the service. A missing topic is created."""
+
+    severity: Literal["error", "warning", "missing"]
+    topic: str
+    problem: str
+    remedy: str
+    code: Code = "bad_topic"
+
+
+def check_topics(settings: ServiceSettings, facts: Facts) -> list[Finding]:
+    """All that is wrong with the topics, or risky."""
+    findings = [
+        Finding("missing", name, f"the topic {name} does not exist", "`streamcover run` creates it")
+        for name in settings.topics
+        if name not in facts
+    ]
+    findings += _check_partitions(settings, facts)
+    for name, topic in facts.items():
+        if topic.configs:
+            findings += _check_cleanup(settings, name, topic.configs)
+            findings += _check_durability(name, topic)
+            findings += _check_record_limit(settings, name, topic)
+        else:
+            problem = f"the configuration of {name} cannot be read, so it is not checked"
+            findings.append(Finding("warning", name, problem, "grant DescribeConfigs on it"))
+    return findings
+
+
+def require_sound(settings: ServiceSettings, facts: Facts) -> None:
+    """Raise the errors among the findings."""
+    if faults := [f for f in check_topics(settings, facts) if f.severity == "error"]:
+        remedies = dict.fromkeys(fault.remedy for fault in faults)
+        raise ServiceError(
+            faults[0].code, "; ".join(f.problem for f in faults), "; ".join(remedies)
+        )
+
+
+def check_replicas(settings: ServiceSettings, facts: Facts, usual: int) -> list[Finding]:
+    """The topics that the service writes, if they are less safe than the cluster's `usual`."""
+    wanted = settings.replication_factor or usual
+    return [
+        Finding(
+            "warning",
+            name,
+            f"{name} has a replication factor of {topic.replicas}, where "
+            + (f"{wanted} is set" if settings.replication_factor else f"{wanted} is usual here"),
+            "add replicas with kafka-reassign-partitions, or accept it in replication_factor",
+        )
+        for name, topic in facts.items()
+        if name not in settings.input_topics and topic.replicas < wanted
+    ]
+
+
+def layout(facts: Facts) -> dict[str, tuple[str | None, int]]:
+    """What changes when a topic is deleted, recreated or given more partitions."""
+    return {name: (topic.id, topic.partitions) for name, topic in facts.items()}
+
+
+def input_partitions(settings: ServiceSettings, facts: Facts) -> int:
+    """How many partitions the input has, or will be created with."""
+    for names in (settings.input_topics, (settings.state_topic,)):
+        if counts := [facts[name].partitions for name in names if name in facts]:
+            return max(counts)
+    return settings.partitions
+
+
+def _check_partitions(settings: ServiceSettings, facts: Facts) -> Iterator[Finding]:
+    wanted = input_partitions(settings, facts)
+    short = {
+        name: f"{name} has {topic.partitions} partitions, but the input has {wanted}"
+        for name, topic in facts.items()
+        if topic.partitions < wanted and name != settings.dead_letters
+    }
+    if problem := short.get(state := settings.state_topic):
+        yield Finding("error", state, problem + ADDED_PARTITIONS, KEYS_MOVED, "partitions_changed")
+        return
+    for name, problem in short.items():
+        yield Finding("error", name, problem, f"give {name} {wanted} partitions")
+
+
+def _check_cleanup(
+    settings: ServiceSettings, name: str, configs: Mapping[str, str]
+) -> Iterator[Finding]:
+    stated = configs.get("cleanup.policy", "delete")
+    policy = {word.strip() for word in stated.split(",")}
+    keeps_all = configs.get("retention.ms") == configs.get("retention.bytes") == "-1"
+    if name == settings.state_topic or name in settings.published_topics:
+        if "compact" not in policy or ("delete" in policy and not keeps_all):
+            problem = f"{name} has cleanup.policy={stated}, but must be compacted and lose nothing"
+            yield Finding("error", name, problem, f"set cleanup.policy=compact on {name}")
+    elif "compact" in policy and name == settings.dead_letters:
+        problem = f"{name} is compacted, so it would drop dead letters and refuse those with no key"
+        yield Finding("error", name, problem, f"set cleanup.policy=delete on {name}")
+    elif "compact" in policy:
+        problem = f"{name} is compacted, so unread events that share a key can vanish unnoticed"
+        yield Finding("warning", name, problem, "compact input only if each edge has its own key")
+
+
+def _check_durability(name: str, topic: Topic) -> Iterator[Finding]:
+    if topic.configs.get("unclean.leader.election.enable") == "true":
+        problem = f"{name} allows unclean leader elections, which lose committed records"
+        yield Finding("warning", name, problem, "set unclean.leader.election.enable=false")
+    if topic.replicas >= 3 and topic.configs.get("min.insync.replicas") == "1":
+        problem = f"{name} has min.insync.replicas=1, so one lost disk can lose committed records"
+        yield Finding("warning", name, problem, "set min.insync.replicas=2")
+
+
+def _check_record_limit(settings: ServiceSettings, name: str, topic: Topic) -> Iterator[Finding]:
+    if name == settings.assignment_topic and topic.record_limit < _LARGEST_ASSIGNMENT:
+        problem = f"{name} takes only {topic.record_limit} bytes, which a large edge could exceed"
+        yield Finding("warning", name, problem, f"set max.message.bytes={_LARGEST_ASSIGNMENT}")
