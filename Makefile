@@ -4,7 +4,7 @@ JOBS ?= 4
 BIN := .venv/bin
 CYTHON_SOURCES := $(shell find streamcover -name '*.pyx' -o -name '*.pxd') setup.py
 
-.PHONY: demo test lint build soak fuzz bench clean
+.PHONY: demo test lint build soak interop fuzz bench clean
 
 demo: .venv/demo.stamp
 	$(BIN)/streamcover demo $(ARGS)
@@ -25,6 +25,9 @@ build:
 
 soak: .venv/dev.stamp
 	$(BIN)/python -m tests.soak $(ARGS)
+
+interop: .venv/dev.stamp
+	$(BIN)/pytest tests/interop $(ARGS)
 
 fuzz: .venv/dev.stamp
 	$(BIN)/python -m tests.fuzz $(ARGS)

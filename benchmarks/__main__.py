@@ -31,6 +31,7 @@ MEASURES: Final = (
     "latency",
     "shapes",
     "workers",
+    "quota",
     "restore",
     "stall",
 )

@@ -32,7 +32,7 @@ def rules_file() -> str:
     if helm is None:
         sys.exit("Helm is missing: `python -m tests.deploy.tools` installs it.")
     command = [helm, "template", str(CHART), "--show-only=templates/prometheusrule.yaml"]
-    command += ["--skip-schema-validation", "--set=prometheusRule.enabled=true"]
+    command += ["--skip-schema-validation", "--set=prometheusRule.enabled=true", "--is-upgrade"]
     command += ['--set=metricsSelector=job="streamcover"']
     resource = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
     return RULES_HEADER + textwrap.dedent(resource.partition("\nspec:\n")[2]).strip() + "\n"

@@ -4,7 +4,7 @@ It uses the classic model, which the SDK marks as deprecated but which older Gra
 """
 
 from collections.abc import Iterator, Mapping
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 from grafana_foundation_sdk.builders import dashboard, stat, table, timeseries
@@ -54,8 +54,42 @@ def used(limit: str) -> str:
     )
 
 
-def headlines(alerts: Alerts) -> Iterator[stat.Panel]:
+def health(alerts: Alerts) -> Iterator[stat.Panel]:
+    """These come first, and are red when nothing reports."""
     running = f'max by (partition) (streamcover_partition_state{{{JOB}, state="running"}})'
+    rejected = f"streamcover_rejected_events_total{{{CHOSEN}}}"
+    # A new owner's counter can start above 0, and increase() misses all before the first scrape.
+    new = f"max_over_time({rejected}[$__range]) unless {rejected} offset $__range"
+    panels = [
+        figure(
+            "Not running",
+            "Partitions of the whole job that have no owner, or are restoring or recovering.",
+            "short",
+            f"max(streamcover_input_partitions{{{JOB}}}) - (sum({running}) or vector(0))",
+            warn=1,
+            absent="red",
+        ),
+        figure(
+            "Oldest waiting",
+            "How long the oldest input that the cover does not yet reflect has waited.",
+            "s",
+            f"max({each('oldest_waiting_seconds')})",
+            warn=alerts["oldInput"]["threshold"],
+            absent="red",
+        ),
+        figure(
+            "Rejected",
+            "Records sent to the dead-letter topic in the chosen time range.",
+            "short",
+            f"round(sum(({new}) or increase({rejected}[$__range]))) and count({rejected})",
+            warn=1,
+            absent="red",
+        ),
+    ]
+    return (panel.span(8) for panel in panels)
+
+
+def headlines(alerts: Alerts) -> Iterator[stat.Panel]:
     yield figure("Cover cost", "Total cost of the published copies.", "short", total("cover_cost"))
     yield figure(
         "Certified ratio",
@@ -69,20 +103,6 @@ def headlines(alerts: Alerts) -> Iterator[stat.Panel]:
     yield figure("Input", "Input records committed per second.", "cps", rate("records_total"))
     yield figure(
         "Waiting", "Lag: input that the cover does not yet reflect.", "short", total("lag_records")
-    )
-    yield figure(
-        "Rejected",
-        "Records sent to the dead-letter topic in the chosen time range.",
-        "short",
-        f"round(sum(increase(streamcover_rejected_events_total{{{CHOSEN}}}[$__range])))",
-        warn=1,
-    )
-    yield figure(
-        "Not running",
-        "Partitions of the whole job that have no owner, or are restoring or recovering.",
-        "short",
-        f"max(streamcover_input_partitions{{{JOB}}}) - (sum({running}) or vector(0))",
-        warn=1,
     )
 
 
@@ -124,6 +144,25 @@ def flow(alerts: Alerts) -> Iterator[timeseries.Panel]:
         "Input records not yet committed. It is 0 when only transaction markers are left.",
         "short",
         {"partition {{partition}}": each("lag_records")},
+    )
+    yield graph(
+        "Oldest waiting input",
+        "How far out of date the cover is. The alert is at the dashed line.",
+        "s",
+        {"partition {{partition}}": each("oldest_waiting_seconds")},
+        warn=alerts["oldInput"]["threshold"],
+    )
+    yield graph(
+        "Why input waits",
+        "Partitions that have input waiting, by the reason. Their owners' logs say more.",
+        "short",
+        {"{{reason}}": f"sum by (reason) ({each('waiting_reason', 'partition, reason')})"},
+    ).decimals(0)
+    yield graph(
+        "Throttling",
+        "Seconds of waiting that the brokers ask for per second, over all connections.",
+        "none",
+        {"{{request}}": rate("throttle_seconds_total", "request", JOB)},
     )
     yield graph(
         "Batch and commit time",
@@ -238,18 +277,19 @@ def tables() -> Iterator[table.Panel]:
     cost, bound = each("cover_cost", owner), each("lower_bound", owner)
     yield listing(
         "Partitions",
-        "Each partition with its owner. The guarantee is the worst case for any input.",
+        "Each partition with its owner. The ratio is certified, and the guarantee the worst case.",
         ["partition", "instance"],
         [
+            Column("Lag", "short", each("lag_records", owner)),
+            Column("Waited", "s", each("oldest_waiting_seconds", owner)),
             Column("Graphs", "short", each("graphs", owner)),
             Column("Vertices", "short", each("vertices", owner)),
             Column("Edges", "short", each("edges", owner)),
             Column("Copies", "short", each("copies", owner)),
             Column("Cost", "short", cost),
-            Column("Certified ratio", "none", ratio(cost, bound)),
+            Column("Ratio", "none", ratio(cost, bound)),
             Column("Guarantee", "none", each("guarantee", owner)),
             Column("Input", "cps", rate("records_total", owner)),
-            Column("Lag", "short", each("lag_records", owner)),
             Column("Restored", "percentunit", each("restore_progress_ratio", owner)),
         ],
     )
@@ -305,7 +345,7 @@ def dashboard_json(alerts: Alerts) -> str:
     for variable in variables():
         board.with_variable(variable)
     rows: dict[str, Iterator[Any]] = {
-        "Now": headlines(alerts),
+        "Now": chain(health(alerts), headlines(alerts)),
         "Cover": cover(alerts),
         "Input": flow(alerts),
         "Engine": engine(),

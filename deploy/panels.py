@@ -25,6 +25,10 @@ from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 SOURCE = DataSourceRef(type_val="prometheus", uid="${datasource}")
 
+_COLUMN_PIXELS = 70
+"""Grafana's own least width, 150, pushes the last columns off the screen."""
+_OWNER_PIXELS = 190
+
 
 class Column(NamedTuple):
     title: str
@@ -32,22 +36,33 @@ class Column(NamedTuple):
     query: str
 
 
-def figure(title: str, text: str, unit: str, query: str, warn: float | None = None) -> stat.Panel:
-    """One number as of now, so that a figure whose series has gone is not shown as current."""
+def figure(
+    title: str,
+    text: str,
+    unit: str,
+    query: str,
+    warn: float | None = None,
+    *,
+    absent: str = "text",
+) -> stat.Panel:
+    """One number as of now, so that a figure whose series has gone is not shown as current.
+
+    `absent` is the colour for that case.
+    """
     return (
         stat.Panel()
         .title(title)
         .description(text)
         .datasource(SOURCE)
         .unit(unit)
-        .no_value("none")
-        .span(3)
+        .no_value("no data")
+        .span(4)
         .height(4)
         .with_target(_target(0, query).instant())
         .reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
         .graph_mode(BigValueGraphMode.NONE)
         .color_mode(BigValueColorMode.NONE if warn is None else BigValueColorMode.VALUE)
-        .thresholds(_thresholds(warn))
+        .thresholds(_thresholds(warn, absent))
     )
 
 
@@ -71,7 +86,7 @@ def graph(
         .show_points(VisibilityMode.NEVER)
         .legend(legend.placement(LegendPlacement.BOTTOM))
         .tooltip(tooltip)
-        .thresholds(_thresholds(warn))
+        .thresholds(_line_at(warn))
         .thresholds_style(common.GraphThresholdsStyleConfig().mode(line))
     )
     for index, (name, query) in enumerate(queries.items()):
@@ -95,10 +110,13 @@ def listing(title: str, text: str, labels: Sequence[str], columns: Sequence[Colu
         .datasource(SOURCE)
         .unit("none")
         .span(24)
+        .min_width(_COLUMN_PIXELS)
         .height(8)
         .with_transformation(DataTransformerConfig(id_val="merge", options={}))
         .with_transformation(DataTransformerConfig(id_val="organize", options=layout))
     )
+    width = DynamicConfigValue(id_val="custom.width", value=_OWNER_PIXELS)
+    panel.override_by_name("Instance", [width])
     for index, column in enumerate(columns):
         panel.with_target(_target(index, column.query).instant().format(PromQueryFormat.TABLE))
         unit = DynamicConfigValue(id_val="unit", value=column.unit)
@@ -114,8 +132,14 @@ def _target(index: int, query: str) -> prometheus.Dataquery:
     return prometheus.Dataquery().ref_id(_reference(index)).datasource(SOURCE).expr(query)
 
 
-def _thresholds(warn: float | None) -> dashboard.ThresholdsConfig:
-    steps = [Threshold(color="green")]
+def _line_at(warn: float | None) -> dashboard.ThresholdsConfig:
+    steps = [Threshold(color="text"), *[Threshold(value=warn, color="orange")] * (warn is not None)]
+    return dashboard.ThresholdsConfig().mode(ThresholdsMode.ABSOLUTE).steps(steps)
+
+
+def _thresholds(warn: float | None, absent: str) -> dashboard.ThresholdsConfig:
+    """Grafana gives a missing value the colour of the first step, so that is never green."""
+    steps = [Threshold(color=absent)]
     if warn is not None:
-        steps.append(Threshold(value=warn, color="orange"))
+        steps += [Threshold(value=0, color="green"), Threshold(value=warn, color="orange")]
     return dashboard.ThresholdsConfig().mode(ThresholdsMode.ABSOLUTE).steps(steps)

@@ -40,7 +40,8 @@ Settings, commands and metrics. `python -m scripts.reference` writes this page f
 A flag beats a variable, which beats the TOML file that `--config` or `STREAMCOVER_CONFIG` names.
 The setting `group_id` is the flag `--group-id`, the variable `STREAMCOVER_GROUP_ID` and the TOML
 key `group_id`. An empty variable counts as unset. Lists are comma-separated, durations are in
-seconds, and a secret has no flag. One file serves every command."""
+seconds, and a secret has no flag. One file serves every command. A `STREAMCOVER_*` variable that is
+no setting gets a warning."""
 
 PROBES = """\
 ## HTTP

@@ -59,6 +59,25 @@ tests:
               runbook: docs/runbook.md#streamcovernoprogress
       - {alertname: StreamcoverNoProgress, eval_time: 13m, exp_alerts: *stuck}
 
+  - name: lag grows for two hours while some records commit, beside a partition that keeps up
+    interval: 1m
+    input_series:
+      - {series: 'streamcover_lag_records{job="streamcover", partition="0"}', values: 0+5000000x120}
+      - {series: 'streamcover_records_total{job="streamcover", partition="0"}', values: 0+5000000x120}
+      - {series: 'streamcover_oldest_waiting_seconds{job="streamcover", partition="0"}', values: 0+30x120}
+      - {series: 'streamcover_oldest_waiting_seconds{job="streamcover", partition="1"}', values: 2x9 900 2x110}
+    alert_rule_test:
+      - {alertname: StreamcoverNoProgress, eval_time: 2h, exp_alerts: []}
+      - {alertname: StreamcoverOldInput, eval_time: 13m, exp_alerts: []}
+      - alertname: StreamcoverOldInput
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: streamcover, partition: "0", severity: critical}
+            exp_annotations:
+              summary: Input has been waiting for a long time.
+              description: Partition 0 of streamcover has input that has waited for 7m 30s.
+              runbook: docs/runbook.md#streamcoveroldinput
+
   - name: a recovery that never ends
     interval: 1m
     input_series:
@@ -141,6 +160,29 @@ tests:
               description: 5% of the input of streamcover is rejected as bad_json.
               runbook: docs/runbook.md#streamcoverrejections
       - {alertname: StreamcoverRejections, eval_time: 40m, exp_alerts: []}
+
+  - name: a new owner rejects records before its first scrape, and another did so long ago
+    interval: 1m
+    input_series:
+      - {series: 'streamcover_records_total{job="streamcover", partition="0"}', values: _x60 1000x30}
+      - series: 'streamcover_rejected_events_total{job="streamcover", partition="0", reason="bad_json"}'
+        values: _x60 100x30
+      - series: 'streamcover_last_rejection_timestamp_seconds{job="streamcover", partition="0"}'
+        values: _x60 3590x30
+      - series: 'streamcover_rejected_events_total{job="streamcover", partition="1", reason="bad_id"}'
+        values: _x60 100x30
+      - series: 'streamcover_last_rejection_timestamp_seconds{job="streamcover", partition="1"}'
+        values: _x60 5x30
+    alert_rule_test:
+      - alertname: StreamcoverRejections
+        eval_time: 62m
+        exp_alerts:
+          - exp_labels: {job: streamcover, reason: bad_json, severity: warning}
+            exp_annotations:
+              summary: Input is going to the dead-letter topic.
+              description: 10% of the input of streamcover is rejected as bad_json.
+              runbook: docs/runbook.md#streamcoverrejections
+      - {alertname: StreamcoverRejections, eval_time: 80m, exp_alerts: []}
 
   - name: a few repeated deletes, and then a producer with the wrong key
     interval: 1m

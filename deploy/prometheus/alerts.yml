@@ -62,6 +62,17 @@ groups:
           summary: "A partition has work waiting and commits nothing."
           description: "Partition {{ $labels.partition }} of {{ $labels.job }} is stuck, so its cover is out of date."
           runbook: docs/runbook.md#streamcovernoprogress
+      - alert: StreamcoverOldInput
+        expr: |-
+          max by (namespace, job, partition) (max_over_time(streamcover_oldest_waiting_seconds{job="streamcover"}[2m]))
+          > 300
+        for: 3m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Input has been waiting for a long time."
+          description: "Partition {{ $labels.partition }} of {{ $labels.job }} has input that has waited for {{ $value | humanizeDuration }}."
+          runbook: docs/runbook.md#streamcoveroldinput
       - alert: StreamcoverPartitionWithoutOwner
         expr: |-
           max by (namespace, job) (streamcover_input_partitions{job="streamcover"})
@@ -78,9 +89,18 @@ groups:
           runbook: docs/runbook.md#streamcoverpartitionwithoutowner
       - alert: StreamcoverRejections
         expr: |-
-          sum by (namespace, job, reason) (rate(streamcover_rejected_events_total{job="streamcover"}[15m]))
+          sum by (namespace, job, reason) (
+            (
+              max_over_time(streamcover_rejected_events_total{job="streamcover"}[15m]) unless streamcover_rejected_events_total{job="streamcover"} offset 15m
+              and ignoring (reason) time() - max_over_time(streamcover_last_rejection_timestamp_seconds{job="streamcover"}[15m]) < 900
+            )
+            or increase(streamcover_rejected_events_total{job="streamcover"}[15m])
+          )
           / ignoring (reason) group_left
-          sum by (namespace, job) (rate(streamcover_records_total{job="streamcover"}[15m]))
+          sum by (namespace, job) (
+            (max_over_time(streamcover_records_total{job="streamcover"}[15m]) unless streamcover_records_total{job="streamcover"} offset 15m)
+            or increase(streamcover_records_total{job="streamcover"}[15m])
+          )
           > 0
         for: 1m
         labels:

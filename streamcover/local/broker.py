@@ -16,7 +16,6 @@ from streamcover.local.ports import LOOPBACK, free_port, port_problem
 from streamcover.local.process import Child
 from streamcover.local.runtime import KAFKA, LocalError, find_java
 
-_READY: Final = "Kafka Server started"
 _START_TIMEOUT: Final = 240.0
 _LIGHT_JVM: Final = ("-Xms64m", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1")
 _FULL_JVM: Final = ("-Xms256m", "-Xmx1g", "-XX:+UseG1GC", "-XX:MaxGCPauseMillis=20")
@@ -65,6 +64,8 @@ class Broker:
     themselves. `properties` override ours, and are read again at each start. The JVM is tuned to
     start quickly and stay small, unless `full_speed` is set.
     """
+
+    ready_line = "Kafka Server started"
 
     def __init__(
         self,
@@ -132,7 +133,7 @@ class Broker:
         assert self.process is not None
         deadline = time.monotonic() + _START_TIMEOUT
         try:
-            while _READY not in self.process.output():
+            while self.ready_line not in self.process.output():
                 if self.process.wait(0.1) is not None or time.monotonic() > deadline:
                     raise self.failure("Kafka did not start")
         except BaseException:

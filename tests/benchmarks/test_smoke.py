@@ -22,6 +22,7 @@ ROWS = {
     "latency": 2,
     "shapes": 2,
     "workers": 1,
+    "quota": 2,
     "restore": 1,
     "stall": 2,
 }

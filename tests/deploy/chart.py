@@ -35,8 +35,9 @@ def helm(*arguments, values=None):
     return done.stdout
 
 
-def render(values=None, *flags, release="covers", namespace="graphs"):
-    """The release's resources by kind."""
+def render(values=None, *flags, release="covers", namespace="graphs", image=True):
+    """The release's resources by kind. With `image`, one is taken to be on the nodes."""
+    flags += ("--set=image.pullPolicy=Never",) * image
     text = helm("template", release, CHART, f"--namespace={namespace}", *flags, values=values)
     resources = list(filter(None, yaml.safe_load_all(text)))
     by_kind = {resource["kind"]: resource for resource in resources}

@@ -60,18 +60,21 @@ def test_a_release_looks_at_its_own_series_only():
         ([(50_000, 1), (100_000, 1), (0, 1)], 1.5),
         pytest.param([(10**9, 1), (0, 1), (0, 1)], 1, id="one hot partition"),
         pytest.param([(10**9, 0), (10**9, 0), (10**9, 1)], 1, id="two are restoring"),
+        pytest.param([(10**9, 1), (10**9, 1), (0, 1), (0, 1)], 2, id="each has a hot one"),
+        pytest.param([(10**9, 1), (0, 1), (10**9, 1), (0, 1)], 3, id="one has both hot ones"),
     ],
 )
 def test_keda_asks_for_the_replicas_that_would_help(tmp_path, partitions, replicas):
     trigger = scaler(render(OPTIONS | {"metricsSelector": 'job="covers"'}))
-    series = []
+    pods = [f'job="covers", instance="{name}"' for name in "ab"]
+    series = [{"series": f"streamcover_build_info{{{pod}}}", "values": "1"} for pod in pods]
     for number, (lag, running) in enumerate(partitions):
-        labels = f'job="covers", partition="{number}"'
+        labels = f'{pods[number % 2]}, partition="{number}"'
         state = f'streamcover_partition_state{{{labels}, state="running"}}'
         series.append({"series": f"streamcover_lag_records{{{labels}}}", "values": str(lag)})
         series.append({"series": state, "values": str(running)})
     check = {
-        "expr": f"{trigger['query']} / {trigger['threshold']}",
+        "expr": f"({trigger['query']}) / {trigger['threshold']}",
         "exp_samples": [{"labels": "{}", "value": replicas}],
     }
     case = {"interval": "1m", "input_series": series, "promql_expr_test": [check]}

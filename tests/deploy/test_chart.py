@@ -11,6 +11,7 @@ import yaml
 from deploy import CHART, DEPLOY
 from streamcover.cli.options import is_secret, variable_name
 from streamcover.service.settings import ServiceSettings
+from tests.deploy.api_server import api_server
 from tests.deploy.chart import (
     OPTIONS,
     RefusedError,
@@ -66,6 +67,8 @@ keda:
   authenticationRef: {name: prometheus}
 """
 CUSTOM = {"ServiceMonitor", "PrometheusRule", "ScaledObject"}
+
+SASL = {"security_protocol": "SASL_SSL", "sasl_username": "covers"}
 
 
 @pytest.fixture(scope="module")
@@ -258,6 +261,10 @@ def test_no_secret_can_be_given_by_value():
         ({"secrets": {"sasl_password_file": {"name": "kafka"}}}, "key"),
         (SECURED | {"settings": {"ssl_ca_file": "/ca.pem"}}, "both settings and secrets"),
         ({"alerts": {"down": {"for": "soon"}}}, "down"),
+        ({"settings": {"api_enabled": True}}, "set secrets.api_token_file"),
+        ({"settings": {"security_protocol": "SASL_SSL"}}, "needs settings.sasl_mechanism"),
+        ({"settings": SASL | {"sasl_mechanism": "PLAIN"}}, "secrets.sasl_password_file"),
+        ({"settings": SASL | {"sasl_mechanism": "OAUTHBEARER"}}, "secrets.sasl_token_file"),
         ({"keda": {"enabled": True}}, "prometheusAddress"),
         ({"keda": OPTIONS["keda"] | {"minReplicas": 0}}, "minReplicas"),
         ({"keda": OPTIONS["keda"] | {"minReplicas": 9}}, "above keda.maxReplicas"),
@@ -266,6 +273,30 @@ def test_no_secret_can_be_given_by_value():
 def test_a_mistake_is_refused_by_name(values, named):
     with pytest.raises(RefusedError, match=named):
         render(values)
+
+
+def test_a_first_install_must_say_where_its_image_is():
+    with pytest.raises(RefusedError, match="no image is published"):
+        render(image=False)
+    for flag in ("--is-upgrade", "--set=image.tag=mine", "--set=image.repository=example.com/s"):
+        assert "Deployment" in render(None, flag, image=False)
+
+
+@pytest.mark.parametrize("name", ["API_TOKEN", "CONFIG"])
+def test_a_token_may_come_from_outside_the_settings(name):
+    source = {
+        "name": f"STREAMCOVER_{name}",
+        "valueFrom": {"secretKeyRef": {"name": "s", "key": "k"}},
+    }
+    release = render({"settings": {"api_enabled": True}, "extraEnv": [source]})
+    assert container(release)["env"][-1] == source
+
+
+def test_an_upgrade_with_keda_keeps_the_replicas_that_run(tmp_path):
+    with api_server(tmp_path, "covers-streamcover", {"replicas": 5}) as kubeconfig:
+        flags = "--is-upgrade", "--dry-run=server", f"--kubeconfig={kubeconfig}"
+        assert render(OPTIONS, *flags)["Deployment"]["spec"]["replicas"] == 5
+    assert render(OPTIONS, "--is-upgrade")["Deployment"]["spec"]["replicas"] == 2
 
 
 def test_keda_alone_sets_the_replicas(plain, full):

@@ -44,6 +44,18 @@ def test_figures_come_first_then_graphs_then_tables():
     assert kinds == ["stat", "timeseries", "table"]
 
 
+def test_a_missing_value_is_never_green():
+    for panel in PANELS:
+        thresholds = panel["fieldConfig"]["defaults"].get("thresholds")
+        assert not thresholds or thresholds["steps"][0]["color"] != "green", panel["title"]
+
+
+def test_every_column_fits_a_screen_of_1280_pixels():
+    for panel in (panel for panel in PANELS if panel["type"] == "table"):
+        columns = len(panel["transformations"][1]["options"]["renameByName"])
+        assert 190 + (columns - 1) * panel["fieldConfig"]["defaults"]["custom"]["minWidth"] < 1200
+
+
 def test_panels_fill_the_grid_without_overlap():
     places = [panel["gridPos"] for panel in DASHBOARD["panels"]]
     cells = [

@@ -10,7 +10,7 @@ import pytest
 from streamcover.local.ports import LOOPBACK, free_port
 from streamcover.local.process import Child
 from tests.deploy.chart import OPTIONS, container, environment, pod, render, scaler
-from tests.deploy.prometheus import PANELS, Prometheus, promtool
+from tests.deploy.prometheus import PANELS, Prometheus, interpolate, promtool
 from tests.harness.deployment import Deployment
 from tests.harness.events import EventStream
 from tests.harness.waiting import wait_until
@@ -134,6 +134,15 @@ def test_the_headline_figures_agree_with_the_topics(running):
     assert figures["Certified ratio"] >= 1
     assert figures["Rejected"] >= len(deployment.judge.dead_letters) > 0
     assert figures["Not running"] == 0
+
+
+def test_once_nothing_reports_no_headline_figure_has_a_value(running):
+    """Ten minutes on, the hour before still holds the last samples."""
+    *_, server = running
+    later = server.api("query", query="time()")["result"][0] + 600
+    for panel in (panel for panel in PANELS if panel["type"] == "stat"):
+        query = interpolate(panel["targets"][0]["expr"], job=JOB, partition=".+")
+        assert server.api("query", query=query, time=later)["result"] == [], panel["title"]
 
 
 def test_a_tables_columns_share_their_labels_and_so_their_rows(running):

@@ -3,16 +3,14 @@
 import socket
 import struct
 
-from tests.harness.waiting import PATIENCE
-
 _ALTER_CLIENT_QUOTAS = 49
 
 
-def _text(value):
+def _text(value: str) -> bytes:
     return struct.pack(">h", len(value)) + value.encode()
 
 
-def set_quota(bootstrap_servers, client_id, **rates):
+def set_quota(bootstrap_servers: str, client_id: str, **rates: float | None) -> None:
     """For instance `producer_byte_rate=5000`. None removes one. Brokers learn of it in a moment."""
     entity = struct.pack(">i", 1) + _text("client-id") + _text(client_id)
     changes = [
@@ -22,7 +20,7 @@ def set_quota(bootstrap_servers, client_id, **rates):
     request += struct.pack(">i", 1) + entity + struct.pack(">i", len(changes)) + b"".join(changes)
     request += struct.pack(">?", False)
     host, port = bootstrap_servers.split(",")[0].split(":")
-    with socket.create_connection((host, int(port)), PATIENCE) as connection:
+    with socket.create_connection((host, int(port)), 60) as connection:
         connection.sendall(struct.pack(">i", len(request)) + request)
         with connection.makefile("rb") as replies:
             reply = replies.read(int.from_bytes(replies.read(4)))

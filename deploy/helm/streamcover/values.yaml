@@ -1,4 +1,6 @@
-# No image is published. Build one from the Dockerfile and push it to your registry.
+# No image is published. Build one from the Dockerfile and push it to your registry. A first
+# install with none of these values changed is refused. For an image that is already on the nodes
+# under this name, set pullPolicy to Never.
 image:
   repository: streamcover
   # The chart's appVersion, if empty.
@@ -120,6 +122,8 @@ prometheusRule:
 alerts:
   down: {enabled: true, severity: critical, for: 5m}
   noProgress: {enabled: true, severity: critical, for: 3m}
+  # The threshold is the seconds for which the oldest input has waited.
+  oldInput: {enabled: true, severity: critical, for: 3m, threshold: 300}
   partitionWithoutOwner: {enabled: true, severity: critical, for: 5m}
   slowRestore: {enabled: true, severity: warning, for: 15m}
   # The threshold is a share of the input records. At 0, one rejection is enough.

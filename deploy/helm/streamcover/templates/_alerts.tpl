@@ -28,6 +28,14 @@ noProgress:
   summary: A partition has work waiting and commits nothing.
   description: "{{ $where }} is stuck, so its cover is out of date."
 
+{{- /* The window bridges a move, during which the partition has no series. */}}
+oldInput:
+  expr: |
+    max {{ $partition }} (max_over_time(streamcover_oldest_waiting_seconds{ {{- $ours -}} }[2m]))
+    > {{ include "streamcover.text" .Values.alerts.oldInput.threshold }}
+  summary: Input has been waiting for a long time.
+  description: "{{ $where }} has input that has waited for {{ "{{ $value | humanizeDuration }}" }}."
+
 partitionWithoutOwner:
   expr: |
     max {{ $job }} (streamcover_input_partitions{ {{- $ours -}} })
@@ -45,11 +53,23 @@ slowRestore:
   summary: A restore is slow.
   description: "{{ $where }} is still restoring, and publishes nothing until it is done."
 
+{{- /* A new owner's counters can start above 0, and increase() misses all before the first scrape. */}}
+{{- $rejected := printf "streamcover_rejected_events_total{%s}" $ours }}
+{{- $records := printf "streamcover_records_total{%s}" $ours }}
 rejections:
   expr: |
-    sum by (namespace, job, reason) (rate(streamcover_rejected_events_total{ {{- $ours -}} }[15m]))
+    sum by (namespace, job, reason) (
+      (
+        max_over_time({{ $rejected }}[15m]) unless {{ $rejected }} offset 15m
+        and ignoring (reason) time() - max_over_time(streamcover_last_rejection_timestamp_seconds{ {{- $ours -}} }[15m]) < 900
+      )
+      or increase({{ $rejected }}[15m])
+    )
     / ignoring (reason) group_left
-    sum {{ $job }} (rate(streamcover_records_total{ {{- $ours -}} }[15m]))
+    sum {{ $job }} (
+      (max_over_time({{ $records }}[15m]) unless {{ $records }} offset 15m)
+      or increase({{ $records }}[15m])
+    )
     > {{ include "streamcover.text" .Values.alerts.rejections.threshold }}
   summary: Input is going to the dead-letter topic.
   description: "{{ $share }} of the input of {{ "{{ $labels.job }} is rejected as {{ $labels.reason }}" }}."

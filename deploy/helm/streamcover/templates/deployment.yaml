@@ -1,3 +1,4 @@
+{{- include "streamcover.checks" . -}}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -9,6 +10,10 @@ metadata:
 spec:
   {{- if not .Values.keda.enabled }}
   replicas: {{ int .Values.replicaCount }}
+  {{- else if .Release.IsUpgrade }}
+  {{- /* An upgrade that dropped the field would reset it to 1, until KEDA next acts. */}}
+  {{- $live := lookup "apps/v1" "Deployment" .Release.Namespace (include "streamcover.fullname" .) }}
+  replicas: {{ dig "spec" "replicas" .Values.keda.minReplicas $live | int }}
   {{- end }}
   progressDeadlineSeconds: {{ int .Values.progressDeadlineSeconds }}
   minReadySeconds: {{ int .Values.minReadySeconds }}

@@ -25,11 +25,14 @@ spec:
         serverAddress: {{ required "keda.prometheusAddress is needed when keda.enabled is true" $keda.prometheusAddress | quote }}
         # The service's own lag is 0 when only transaction markers and aborted records are left.
         # A partition can use one replica at most, and a new replica cannot hasten its restore.
+        # While partitions that are far behind share a replica, more are called for than there are.
+        {{- $waiting := printf "streamcover_lag_records{%s} * ignoring (state) streamcover_partition_state{%s, state=\"running\"}" $ours $ours }}
         query: |-
-          sum(max by (partition) (
-            clamp_max(streamcover_lag_records{ {{- $ours -}} }, {{ $lag }})
-            * ignoring (state) streamcover_partition_state{ {{- $ours }}, state="running"}
-          ))
+          {{ $lag }} * (
+            count(streamcover_build_info{ {{- $ours -}} })
+            + sum(count by (instance) ({{ $waiting }} >= {{ $lag }}) - 1 > 0)
+          )
+          or sum(max by (partition) (clamp_max({{ $waiting }}, {{ $lag }})))
         threshold: {{ quote $lag }}
         # No data holds the number of replicas. It does not mean no lag.
         ignoreNullValues: "false"
