@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from types import EllipsisType
+from typing import Any
 
 from streamcover.engine.core import Core
 from streamcover.engine.events import EventBatch
 from streamcover.engine.settings import Effort
+from streamcover.engine.views import STATE_VERSION, StateError
 from streamcover.library import inputs
 from streamcover.library.certificate import Certificate
 from streamcover.library.inputs import GRAPH, Id, Number
@@ -27,7 +29,8 @@ class Engine:
     """Keeps a cheap cover while edges come and go. Use it from one thread at a time.
 
     Ids and numbers follow the rules of events: `7` and `"7"` are one vertex, and ids come back as
-    strings. A call that breaks a rule raises InputError and changes nothing.
+    strings. A call that breaks a rule raises InputError and changes nothing. A copy, or an engine
+    that was pickled, starts with the same graph, cover and unread changes, and shares nothing.
     """
 
     def __init__(
@@ -37,10 +40,30 @@ class Engine:
         default_cost: Number = 1,
         default_capacity: Number | None = None,
     ) -> None:
-        self._core = Core(inputs.to_settings(effort, default_cost, default_capacity))
+        settings = inputs.to_settings(effort, default_cost, default_capacity)
+        self._arguments = (settings.effort, settings.default_cost, settings.default_capacity)
+        self._core = Core(settings)
         self._unflushed = 0
         self._copies: dict[str, int] = {}
         self._deltas: dict[str, int] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._flush()
+        return vars(self) | {
+            "_core": (STATE_VERSION, self._core.snapshot()),
+            "_copies": dict(self._copies),
+            "_deltas": dict(self._deltas),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        version, chunks = state["_core"]
+        if version > STATE_VERSION:
+            raise StateError("this engine was pickled by a later release of streamcover")
+        core = Core(inputs.to_settings(*state["_arguments"]))
+        for chunk in chunks:
+            core.load(chunk)
+        core.resume()
+        vars(self).update(state, _core=core)
 
     def set_vertex(
         self,

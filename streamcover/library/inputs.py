@@ -69,8 +69,14 @@ def to_demand(value: object, what: str = "demand") -> int:
     return _checked(read_amount, value, what)
 
 
+def _is_infinity(value: object) -> bool:
+    if isinstance(value, Decimal):
+        return value.is_infinite() and value > 0
+    return isinstance(value, Real) and value == math.inf
+
+
 def to_capacity(value: object, what: str = "capacity") -> int:
-    return UNLIMITED if value is None else _checked(read_amount, value, what)
+    return UNLIMITED if value is None or _is_infinity(value) else _checked(read_amount, value, what)
 
 
 def check_endpoint_count(endpoints: Sequence[object]) -> None:

@@ -1,3 +1,5 @@
+import copy
+import pickle
 import random
 from decimal import Decimal
 from fractions import Fraction
@@ -152,3 +154,21 @@ def test_a_random_stream_keeps_its_proof(effort):
             certificate.verify()
             assert {edge.id: set(edge.endpoints) for edge in certificate.edges} == live
             assert certificate.copies == engine.cover() == {v: n for v, n in followed.items() if n}
+
+
+@pytest.mark.parametrize(
+    "duplicate", [copy.copy, copy.deepcopy, lambda engine: pickle.loads(pickle.dumps(engine))]
+)
+def test_a_copy_has_the_state_and_shares_none_of_it(duplicate):
+    assert duplicate(Engine()).cover() == {}
+    rng, engine = random.Random(5), Engine(default_cost=2.5, default_capacity=3)
+    engine.set_vertex("idle", cost=7, capacity=float("inf"))
+    for _ in range(100):
+        engine.insert(rng.randrange(20), rng.randrange(20), demand=rng.choice([0.5, 2]))
+    twin, cover, cost = duplicate(engine), engine.cover(), engine.cost
+    assert (twin.cover(), twin.cost, twin.changes()) == (cover, cost, engine.changes())
+    twin.insert("new", demand=4)
+    twin.insert("idle", demand=4)
+    assert twin.cost == cost + 2 * 2.5 + 7
+    assert (engine.cover(), engine.changes(), engine.owner("new")) == (cover, [], None)
+    twin.certificate().verify()
