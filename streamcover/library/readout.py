@@ -31,12 +31,12 @@ def read_certificate(core: Core) -> Certificate[str]:
         guarantee=stats.guarantee,
         copies={v.id: v.copies for v in vertices if v.copies},
         vertices={
-            v.id: Vertex(cost=v.cost, capacity=_amount(v.capacity) if v.capacity else None)
+            v.id: Vertex(cost=v.cost, capacity=amount(v.capacity) if v.capacity else None)
             for v in vertices
         },
         edges=tuple(
             Edge(
-                id=e.id, endpoints=e.endpoints, demand=_amount(e.demand), owner=e.owner, dual=e.dual
+                id=e.id, endpoints=e.endpoints, demand=amount(e.demand), owner=e.owner, dual=e.dual
             )
             for e in edges
         ),
@@ -44,6 +44,6 @@ def read_certificate(core: Core) -> Certificate[str]:
 
 
 @lru_cache(maxsize=1024)
-def _amount(millionths: int) -> Decimal:
+def amount(millionths: int) -> Decimal:
     whole, fraction = divmod(millionths, 10**6)
     return Decimal(f"{whole}.{fraction:06}".rstrip("0"))

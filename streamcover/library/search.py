@@ -12,6 +12,8 @@ from streamcover.library.certificate import certified_gap
 Stop = Literal["optimal", "effort_off", "stalled", "time_limit", "interrupted"]
 
 DEFAULT_TIME_LIMIT = 10.0
+SEARCH_SHARE = 0.25
+"""The part of a time limit that the search gets, however long the work before it took."""
 SLICE_STEPS = 10**6
 _PATIENCE: dict[Effort, int] = {"default": 20_000, "thorough": 200_000}
 """Steps without a gain, for each edge and vertex, after which the search gives up."""
@@ -23,11 +25,17 @@ def search(
     deadline: float,
     on_slice: Callable[[Stats], None] = lambda _: None,
     clock: Callable[[], float] = time.monotonic,
+    *,
+    at_least: float = 0,
 ) -> Stop:
-    """Search a covered graph, leaving time to refresh its lower bound before `deadline`."""
+    """Search a covered graph, leaving time to refresh its lower bound before `deadline`.
+
+    The deadline moves back if it would leave the search less than `at_least` seconds.
+    """
     started = clock()
     core.tighten()
-    deadline -= clock() - started
+    now = clock()
+    deadline = max(deadline - (now - started), now + at_least)
     stats = core.stats()
     if effort == "off":
         return "effort_off"

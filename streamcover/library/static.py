@@ -1,6 +1,7 @@
 """Covers a whole graph at once."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
@@ -11,18 +12,19 @@ from streamcover.engine.events import EventBatch
 from streamcover.engine.settings import UNIT, Effort
 from streamcover.library import inputs
 from streamcover.library.certificate import Certificate, Edge
-from streamcover.library.graphs import Attributes, GivenGraph, take_apart
+from streamcover.library.given import Attributes, GivenGraph
+from streamcover.library.graphs import take_apart
 from streamcover.library.inputs import GRAPH, InputError
 from streamcover.library.readout import read_certificate
-from streamcover.library.search import DEFAULT_TIME_LIMIT, search
+from streamcover.library.search import DEFAULT_TIME_LIMIT, SEARCH_SHARE, search
 
-NodeValues = str | SupportsFloat | Mapping[Any, Any] | None
+NodeValues = str | SupportsFloat | Mapping[Any, Any] | Iterable[Any] | None
 
 _MISSING = object()
 
 
 def solve(
-    graph: Iterable[Any],
+    graph: object,
     *,
     cost: NodeValues = "cost",
     capacity: NodeValues = "capacity",
@@ -30,18 +32,19 @@ def solve(
     effort: Effort = "default",
     time_limit: float = DEFAULT_TIME_LIMIT,
 ) -> Certificate[Any]:
-    """Cover a NetworkX graph, or an iterable of edges that are collections of endpoints.
+    """Cover a graph, a data frame of edges, an adjacency matrix or an iterable of edges.
 
-    Nodes are any hashable values, and come back as they went in. `cost` and `capacity` are each a
-    node attribute's name, a mapping from node to value, one number for all, or None for the
-    default: cost 1 and no limit. `demand` names an edge attribute. The search for a cheaper cover
-    ends `time_limit` seconds after the call at the latest.
+    Graphs are those of NetworkX, igraph and rustworkx. Nodes are any hashable values but None and
+    NaN, and come back as they went in. `cost` and `capacity` are each a node attribute's name, a
+    mapping or Series from node to value, one number for all, or None for the default: cost 1 and
+    no limit. `demand` names an edge attribute or a column. The search for a cheaper cover ends
+    `time_limit` seconds after the call, but always gets a quarter of that time.
     """
     if not isinstance(time_limit, Real) or not time_limit >= 0:
         raise InputError(f"time_limit is a number of seconds from 0 up, not {time_limit!r}")
     deadline = time.monotonic() + time_limit
     core = Core(inputs.to_settings(effort), static=True)
-    given = take_apart(graph)
+    given = take_apart(graph, demand)
     # Nodes go in by position, since their text may be equal, empty or too long.
     names = {node: str(position) for position, node in enumerate(given.nodes)}
     batch = EventBatch()
@@ -49,7 +52,7 @@ def solve(
     _add_edges(batch, given, names, demand)
     inputs.apply(core, batch)
     core.resume()
-    search(core, effort, deadline)
+    search(core, effort, deadline, at_least=SEARCH_SHARE * time_limit)
     return _as_given(read_certificate(core), given)
 
 
@@ -64,11 +67,35 @@ def _lookup(what: str, source: NodeValues, given: GivenGraph) -> Callable[[Hasha
     if isinstance(source, str):
         _check_attribute(what, source, given.nodes.values(), "node")
         return lambda node: given.nodes[node].get(source, _MISSING)
+    if not isinstance(source, Iterable) or getattr(source, "shape", None) == ():
+        return lambda _: _MISSING if source is None else source
+    values = _as_mapping(what, source, given)
+    if values and given.nodes and not any(node in values for node in given.nodes):
+        raise InputError(f"no key of the {what} mapping is a node of the graph")
+    if isinstance(values, defaultdict) and (default := values.default_factory):
+        # Looking a node up would add it to the caller's mapping.
+        return lambda node: values[node] if node in values else default()
+    return lambda node: values.get(node, _MISSING)
+
+
+def _as_mapping(what: str, source: Iterable[Any], given: GivenGraph) -> Mapping[Any, Any]:
+    """A Series goes by its index, and a list or an array by position."""
     if isinstance(source, Mapping):
-        if source and given.nodes and not any(node in source for node in given.nodes):
-            raise InputError(f"no key of the {what} mapping is a node of the graph")
-        return lambda node: source.get(node, _MISSING)
-    return lambda _: _MISSING if source is None else source
+        return source
+    if len(getattr(source, "shape", ())) > 1:
+        raise InputError(f"{what} has several columns; give one, as a Series or a mapping")
+    if hasattr(source, "items"):
+        pairs = list(source.items())
+        if len(values := dict(pairs)) < len(pairs):
+            raise InputError(f"the index of {what} has a node twice")
+        return values
+    values = dict(enumerate(source)) if isinstance(source, list) or hasattr(source, "shape") else {}
+    if not values or values.keys() != given.nodes.keys():
+        raise InputError(
+            f"{what} is a {type(source).__name__}; give a mapping from node to value, "
+            "or a list with one value for each of the nodes 0, 1, 2 and so on"
+        )
+    return values
 
 
 def _add_nodes(

@@ -50,3 +50,9 @@ def test_patience_grows_with_the_graph_the_effort_and_late_gains():
 def test_effort_off_never_searches():
     script = Script([101])
     assert (script.run(effort="off"), script.slices) == ("effort_off", 0)
+
+
+def test_a_deadline_that_has_passed_still_leaves_the_least_time():
+    script = Script(range(1000, 100, -1))
+    assert search(script, "default", -5, clock=lambda: script.now, at_least=4) == "time_limit"
+    assert script.slices == 3

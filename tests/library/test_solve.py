@@ -9,7 +9,7 @@ from streamcover import InputError, solve
 
 
 def test_nodes_come_back_as_they_went_in():
-    nodes = [7, "7", (1, 2), "", None, frozenset("ab"), 2.5, object(), "x" * 5000]
+    nodes = [7, "7", (1, 2), "", frozenset("ab"), 2.5, object(), "x" * 5000]
     result = solve((node, ("leaf", i, j)) for i, node in enumerate(nodes) for j in range(2))
     result.verify()
     assert all(found is node for found, node in zip(result.copies, nodes, strict=True))

@@ -1,0 +1,91 @@
+"""Data frames, arrays and sparse matrices: lists of edges, or adjacency matrices."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from numbers import Real
+from typing import Any
+
+from streamcover.library.edges import from_edges, from_rows
+from streamcover.library.given import NONE, GivenEdge, GivenGraph
+from streamcover.library.inputs import InputError
+
+_ENTRY = "weight"
+"""The edge attribute that holds a matrix's entry."""
+
+
+def is_frame(graph: object) -> bool:
+    """Of pandas, Polars or Arrow."""
+    return any(hasattr(type(graph), name) for name in ("itertuples", "iter_rows", "to_pydict"))
+
+
+def from_frame(frame: Any, demand: str | None) -> GivenGraph:
+    if hasattr(type(frame), "to_pydict"):
+        rows = zip(*(column.to_pylist() for column in frame.columns), strict=True)
+        return from_rows(frame.column_names, rows, demand)
+    names = list(frame.columns)
+    if hasattr(type(frame), "iter_rows"):
+        return from_rows(names, frame.iter_rows(), demand)
+    if names and len(frame) == len(set(names)) == len(names) and set(frame.index) == set(names):
+        square = frame.loc[names].to_numpy()
+        if names == list(range(len(names))) and not _is_adjacency(square.tolist()):
+            return from_array(square, demand)
+        return _from_entries(names, _entries(square.tolist()), demand)
+    if any(name is not None and name not in names for name in frame.index.names):
+        frame = frame.reset_index()
+    return from_rows(list(frame.columns), frame.itertuples(index=False, name=None), demand)
+
+
+def from_array(array: Any, demand: str | None) -> GivenGraph:
+    (height, width), rows = array.shape, array.tolist()
+    if height == width and _is_adjacency(rows):
+        return _from_entries(range(height), _entries(rows), demand)
+    if width > 2 and 1 < height <= width:
+        raise InputError(
+            f"an array of {height} by {width} can be read in several ways. Give array.T if it has "
+            "two rows of endpoints, a SciPy sparse array for an adjacency matrix, or "
+            "map(set, array) if each row is one edge"
+        )
+    return from_edges(rows, demand)
+
+
+def from_sparse(matrix: Any, demand: str | None) -> GivenGraph:
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"an adjacency matrix is square, and this has the shape {matrix.shape}")
+    stored = matrix.tocoo(copy=True)
+    stored.sum_duplicates()
+    entries = zip(stored.row.tolist(), stored.col.tolist(), stored.data.tolist(), strict=True)
+    return _from_entries(range(matrix.shape[0]), entries, demand)
+
+
+def _is_adjacency(rows: list[list[Any]]) -> bool:
+    """Whether a square array has the zeros of a matrix, which rows of endpoints would not."""
+    if not all(isinstance(value, Real) for row in rows for value in row):
+        return False
+    if not any(row[place] for place, row in enumerate(rows)) or isinstance(rows[0][0], bool):
+        return True
+    binary = all(value in (0, 1) for row in rows for value in row)
+    return len(rows) > 2 and (binary or any(row.count(0) > 1 for row in rows))
+
+
+def _entries(rows: list[list[Any]]) -> Iterable[tuple[int, int, Any]]:
+    return ((i, j, value) for i, row in enumerate(rows) for j, value in enumerate(row))
+
+
+def _from_entries(
+    nodes: Sequence[Hashable], entries: Iterable[tuple[int, int, Any]], demand: str | None
+) -> GivenGraph:
+    """An entry other than 0 is an edge, and its mirror image is the same edge."""
+    values: dict[tuple[int, int], Any] = {}
+    for i, j, value in entries:
+        if not isinstance(value, Real) or not abs(float(value)) < float("inf"):
+            place = f"{nodes[i]!r:.60}, {nodes[j]!r:.60}"
+            raise InputError(f"the entry at {place} is {value!r:.60}; give 0 for no edge")
+        if not value:
+            continue
+        mirrored = values.setdefault((min(i, j), max(i, j)), value)
+        if demand == _ENTRY and mirrored != value:
+            raise InputError(
+                f"the edge of {nodes[i]!r:.60} and {nodes[j]!r:.60} has the demands {mirrored} "
+                f"and {value}; make the matrix symmetric"
+            )
+    edges = [GivenEdge((nodes[i], nodes[j]), None, {_ENTRY: w}) for (i, j), w in values.items()]
+    return GivenGraph(dict.fromkeys(nodes, NONE), edges)
