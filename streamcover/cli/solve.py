@@ -6,29 +6,33 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any
 
 import click
 from pydantic import Field
 
 from streamcover import _IMPORTED_AT
 from streamcover.cli.options import with_settings
+from streamcover.cli.spreadsheet import check_paths, id_order, write_assignments, write_cover
 from streamcover.engine.core import Core
 from streamcover.engine.settings import MAX_ENDPOINTS, Effort
 from streamcover.engine.views import Stats
 from streamcover.exact_json import dumps
-from streamcover.files import FileOptions, FileRecord, open_records
+from streamcover.files import FileError, FileOptions, FileRecord, open_records
 from streamcover.files.options import file_options
 from streamcover.files.report import print_note
 from streamcover.files.source.progress import Meter
 from streamcover.library.certificate import certified_gap
-from streamcover.library.search import DEFAULT_TIME_LIMIT, Stop, search
+from streamcover.library.search import DEFAULT_TIME_LIMIT, SEARCH_SHARE, Stop, search
 from streamcover.pipeline import Intake
 from streamcover.text import printable
 from streamcover.wire.decoder import Decoder
 from streamcover.wire.settings import WireSettings
 
 _BATCH_RECORDS = 1024
+_HELD_BYTES = 1 << 20
 _MAX_STARTUP_SECONDS = 3.0
 _EXIT_SECONDS = 0.2
 _OUTPUT_SECONDS_PER_VERTEX = 3e-6
@@ -67,12 +71,28 @@ def _seconds(_context: click.Context, _option: click.Parameter, seconds: float) 
     show_default=True,
     metavar="SECONDS",
     callback=_seconds,
-    help="End within this time, unless reading the file and covering it once take longer.",
+    help="End within this time. After a slow start, the search still gets a quarter of it.",
+)
+@click.option(
+    "--cover-csv",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    help="Also write the cover to this file, with a row for each vertex that has copies.",
+)
+@click.option(
+    "--assignments-csv",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    help="Also write which vertex serves each edge to this file.",
 )
 @file_options
 @with_settings(SolveSettings, hide=_HIDDEN)
 def command(
-    file: str, as_json: bool, time_limit: float, file_options: FileOptions, settings: SolveSettings
+    file: str,
+    as_json: bool,
+    time_limit: float,
+    cover_csv: Path | None,
+    assignments_csv: Path | None,
+    file_options: FileOptions,
+    settings: SolveSettings,
 ) -> None:
     """Cover a whole graph file, and prove how close the cover is to the cheapest.
 
@@ -83,6 +103,7 @@ def command(
     started = time.monotonic() - startup
     # A machine that was slow to start the interpreter will be slow to stop it.
     deadline = started + time_limit - _EXIT_SECONDS - startup / 2
+    check_paths([cover_csv, assignments_csv], [file, file_options.vertex_table])
     core = Core(settings, static=True)
     with open_records(
         file,
@@ -92,27 +113,53 @@ def command(
         time_field=settings.time_field,
     ) as records:
         rejected = _load(core, records, settings)
-    stop = _cover(core, settings.effort, started, deadline)
+    stop = _cover(core, settings.effort, started, deadline, SEARCH_SHARE * time_limit)
     result = _result(core, rejected, stop)
+    if cover_csv:
+        write_cover(core, cover_csv)
+    if assignments_csv:
+        write_assignments(core, assignments_csv)
     click.echo(dumps(result) if as_json else _encodable("\n".join(_lines(result))))
     if rejected:
         raise SystemExit(1)
 
 
 def _load(core: Core, records: Iterator[FileRecord], settings: SolveSettings) -> int:
-    """Return how many records were rejected."""
-    decoder, rejected = Decoder(settings), 0
-    while batch := list(islice(records, _BATCH_RECORDS)):
-        intake = Intake(decoder, core)
-        intake.add(batch)
-        intake.apply()
-        for position, reason, message in sorted(intake.rejections):
-            click.echo(f"{batch[position].place}: {message} ({reason})", err=True)
-        rejected += len(intake.rejections)
+    """Return how many records were rejected. If that is all of the file's, it is one error."""
+    decoder, rejected, in_file, rejected_in_file, first = Decoder(settings), 0, 0, 0, ""
+    with SpooledTemporaryFile(_HELD_BYTES, "w+", encoding="utf-8") as held:
+        while batch := list(islice(records, _BATCH_RECORDS)):
+            intake = Intake(decoder, core)
+            intake.add(batch)
+            intake.apply()
+            rejected += len(intake.rejections)
+            in_file += sum(record.table is None for record in batch)
+            for position, reason, message in sorted(intake.rejections):
+                text = f"{batch[position].place}: {message} ({reason})"
+                held.write(f"{text}\n")
+                if batch[position].table is None:
+                    rejected_in_file, first = rejected_in_file + 1, first or text
+            if in_file > rejected_in_file:
+                _release(held)
+        if rejected_in_file and rejected_in_file == in_file:
+            raise FileError(
+                f"no event could be read ({in_file:,} rejected), so there is no cover; if the "
+                f"file is in another format, give --format. The first fault is on {first}"
+            )
+        _release(held)
     return rejected
 
 
-def _cover(core: Core, effort: Effort, started: float, deadline: float) -> Stop:
+def _release(held: IO[str]) -> None:
+    if held.tell():
+        held.seek(0)
+        for line in held:
+            click.echo(line, err=True, nl=False)
+        held.seek(0)
+        held.truncate()
+
+
+def _cover(core: Core, effort: Effort, started: float, deadline: float, at_least: float) -> Stop:
     with Meter("Covering", since=started) as meter:
 
         def show(stats: Stats) -> None:
@@ -123,12 +170,13 @@ def _cover(core: Core, effort: Effort, started: float, deadline: float) -> Stop:
         meter.update(0, None, "")
         core.resume()
         reserve = _OUTPUT_SECONDS_PER_VERTEX * core.stats().vertices
-        if effort != "off" and time.monotonic() >= deadline - reserve:
-            print_note("no time is left to search for a cheaper cover; raise --time-limit")
+        late = time.monotonic() + at_least >= deadline - reserve
         try:
-            stop = search(core, effort, deadline - reserve, show)
+            stop = search(core, effort, deadline - reserve, show, at_least=at_least)
         except KeyboardInterrupt:
             stop = "interrupted"
+    if late and stop == "time_limit":
+        print_note("little time was left to search for a cheaper cover; raise --time-limit")
     core.tighten()
     return stop
 
@@ -157,11 +205,7 @@ def _result(core: Core, rejected: int, stop: Stop) -> dict[str, Any]:
 
 
 def _in_order(copies: dict[str, int]) -> dict[str, int]:
-    """Whole numbers by value, then other ids by text."""
-    order = sorted(
-        copies, key=lambda vertex: (len(vertex) if vertex.isdigit() else math.inf, vertex)
-    )
-    return {vertex: copies[vertex] for vertex in order}
+    return {vertex: copies[vertex] for vertex in sorted(copies, key=id_order)}
 
 
 def _encodable(text: str) -> str:

@@ -41,12 +41,12 @@ class _Wanted(NamedTuple):
 class FileRecord:
     """One JSON event, and where it came from."""
 
-    __slots__ = ("_table", "line", "value")
+    __slots__ = ("line", "table", "value")
 
     def __init__(self, value: bytes, line: int, table: str | None = None) -> None:
         self.value = value
         self.line = line
-        self._table = table
+        self.table = table
 
     @property
     def key(self) -> None:
@@ -60,7 +60,7 @@ class FileRecord:
     def place(self) -> str:
         """The line, for a message. It names the file if that is the vertex table."""
         line = f"line {self.line}"
-        return line if self._table is None else f"{printable(self._table)}, {line}"
+        return line if self.table is None else f"{printable(self.table)}, {line}"
 
 
 @contextmanager

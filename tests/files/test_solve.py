@@ -1,3 +1,4 @@
+import csv
 import gzip
 import random
 import signal
@@ -187,3 +188,69 @@ def test_a_count_beyond_64_bits_is_printed_exactly(run):
     loops = [{"op": "insert", "id": i, "vertices": ["a"], "demand": 10**12} for i in range(20)]
     result = run(events({"op": "vertex", "id": "a", "capacity": 1e-6}, *loops), "--json")
     assert f'"copies":{{"a":{2 * 10**19}}}' in result.stdout
+
+
+def test_a_slow_start_leaves_the_search_its_share(solved, monkeypatch):
+    monkeypatch.setattr(solve, "_EXIT_SECONDS", 10**6)
+    assert solved(TRIANGLE, "--time-limit", "1000")["stopped"] == "stalled"
+
+
+def test_a_file_with_no_readable_event_is_one_error(run, tmp_path):
+    table = write(tmp_path / "costs.csv", "id,cost\n1,2\n")
+    result = run(events(*[{"from": 1, "to": 2}] * 3000), "--vertex-table", table)
+    assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (1, "", 1)
+    assert "no event could be read (3,000 rejected)" in result.stderr
+    assert "line 1: the event has no op" in result.stderr
+
+
+def test_rejections_before_the_first_good_event_are_all_named(run):
+    result = run(events(*[{"op": "x"}] * 1500, {"op": "insert", "u": 1, "v": 1}, {"op": "y"}))
+    places = [line.split(":")[0] for line in result.stderr.splitlines()]
+    assert places == [f"line {line}" for line in (*range(1, 1501), 1502)]
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.reader(file))
+
+
+def test_the_cover_and_its_assignments_as_csv(solved, tmp_path):
+    cover, assignments = tmp_path / "cover.csv", tmp_path / "assignments.csv"
+    content = events(
+        {"op": "vertex", "id": "Ås", "cost": 0.25, "capacity": 2},
+        {"op": "insert", "u": "Ås", "v": "b", "demand": 2.5},
+        {"op": "insert", "id": "e", "vertices": ["Ås", "c", "d"]},
+        {"op": "insert", "u": 7, "v": 7, "graph": "other"},
+    )
+    assert solved(content, "--cover-csv", cover, "--assignments-csv", assignments)["cost"] == 1.5
+    assert cover.read_bytes().startswith(b"\xef\xbb\xbf")
+    assert rows_of(cover) == [
+        ["vertex", "copies", "cost", "capacity", "load", "graph"],
+        ["Ås", "2", "0.25", "2", "3.5", "default"],
+        ["7", "1", "1.0", "", "1", "other"],
+    ]
+    assert rows_of(assignments) == [
+        ["source", "target", "vertex", "demand", "edge_id", "endpoints", "graph"],
+        ["b", "Ås", "Ås", "2.5", "", "", "default"],
+        ["", "", "Ås", "1", "e", '["c","d","Ås"]', "default"],
+        ["7", "7", "7", "1", "", "", "other"],
+    ]
+
+
+def test_ids_stay_text_in_a_spreadsheet(solved, tmp_path):
+    changed = ["=1+1", "+1", "-1", "@a", "\t=1", "007", "1E5", "1-2", "SEPT2", "true", "'a"]
+    changed += ["123456789012", "1.10"]
+    kept = ["0", "42", "core-1", 'a,"b"\nc', "Marseille"]
+    loops = [{"op": "insert", "vertices": [name]} for name in changed + kept]
+    solved(events(*loops), "--cover-csv", tmp_path / "cover.csv")
+    found = {row[0] for row in rows_of(tmp_path / "cover.csv")[1:]}
+    assert found == {*kept, *(f"'{name}" for name in changed)}
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("graph", "would overwrite"), ("none/a.csv", "does not exist")]
+)
+def test_a_csv_file_that_cannot_be_is_refused_first(run, tmp_path, name, message):
+    result = run(STAR, "--cover-csv", tmp_path / name)
+    assert (result.exit_code, (tmp_path / "graph").read_text()) == (2, STAR)
+    assert message in result.stderr
