@@ -117,7 +117,7 @@ class Replay:
             )
         message = rejection.message
         if record.line == 1 and _opens_a_document(record.value):
-            message += "; each line must be one whole event (`jq -c '.[]'` splits an array)"
+            message += "; each line must be one whole event (--format json reads other JSON)"
         self.rejected += 1
         print(f"{record.place}: {message} [{rejection.reason}]", file=sys.stderr)
 
@@ -220,6 +220,7 @@ def command(
             max_record_bytes=settings.max_record_bytes,
             timed=settings.ttl is not None,
             time_field=settings.time_field,
+            time_unit=settings.time_unit,
             progress=not sys.stdout.isatty(),
         ) as records:
             replay.run(records, live=_may_pause(file))

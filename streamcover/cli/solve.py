@@ -111,6 +111,7 @@ def command(
         max_record_bytes=settings.max_record_bytes,
         timed=settings.ttl is not None,
         time_field=settings.time_field,
+        time_unit=settings.time_unit,
     ) as records:
         rejected = _load(core, records, settings)
     stop = _cover(core, settings.effort, started, deadline, SEARCH_SHARE * time_limit)

@@ -7,11 +7,32 @@ from typing import Any, Literal, get_args
 
 import click
 
-Format = Literal["jsonl", "edges", "dimacs", "metis", "mtx", "orlib"]
+Format = Literal[
+    "jsonl",
+    "json",
+    "edges",
+    "adjlist",
+    "sets",
+    "matrix",
+    "sif",
+    "seq",
+    "dimacs",
+    "metis",
+    "hmetis",
+    "mtx",
+    "orlib",
+    "graphml",
+    "gexf",
+    "gml",
+    "dot",
+    "pajek",
+]
+ParallelEdges = Literal["keep", "merge"]
 DecimalMark = Literal["point", "comma"]
 
 SPACE = " "
 """The delimiter that stands for any run of white space."""
+MAX_DOCUMENT_BYTES = 1 << 28
 
 _FORMAT_ALIASES = {
     "csv": "edges",
@@ -20,6 +41,9 @@ _FORMAT_ALIASES = {
     "snap": "edges",
     "konect": "edges",
     "pace": "dimacs",
+    "node-link": "json",
+    # These hold a table of any format, and are known by their first bytes.
+    **dict.fromkeys(("xlsx", "parquet", "feather"), "auto"),
 }
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
 
@@ -41,7 +65,14 @@ class FileOptions:
     time_column: str | None = None
     id_column: str | None = None
     op_column: str | None = None
+    time_format: str | None = None
+    literal_ids: bool = False
+    sheet: str | None = None
+    vertex_label: str | None = None
+    parallel_edges: ParallelEdges | None = None
+    max_document_bytes: int = MAX_DOCUMENT_BYTES
     vertex_table: str | None = None
+    vertex_sheet: str | None = None
     vertex_column: str | None = None
     cost_column: str | None = None
     capacity_column: str | None = None
@@ -81,9 +112,9 @@ def _column(role: str, text: str) -> Callable[[Callable[..., Any]], Callable[...
 _FLAGS = (
     click.option(
         "--format",
-        metavar="|".join(get_args(Format)),
+        metavar="NAME",
         callback=_format,
-        help="The file's format. All but orlib are detected.",
+        help=f"The file's format, if it is not detected: {', '.join(get_args(Format))}.",
     ),
     click.option(
         "--encoding",
@@ -121,18 +152,48 @@ _FLAGS = (
     ),
     _column("source", "The column of an edge's first endpoint: a name, or a number from 1."),
     _column("target", "The column of an edge's second endpoint."),
-    _column("demand", "The column of demands. 3 takes DIMACS, METIS and Matrix Market weights."),
+    _column("demand", "The column or attribute of demands. 3 takes other formats' edge weights."),
     _column("time", "The column of event times, as epoch numbers or in ISO 8601."),
     _column("id", "The column of edge ids, which keep parallel edges apart."),
     _column("op", "The column that says insert or delete."),
+    click.option(
+        "--time-format",
+        metavar="PATTERN",
+        help="How the time column is written, such as %Y%m%d, or `number` to take it as it is.",
+    ),
+    click.option(
+        "--literal-ids",
+        is_flag=True,
+        help="Take ids as they are written, even such as NA, -> and (1.",
+    ),
+    click.option("--sheet", metavar="NAME|N", help="The workbook's sheet that holds the graph."),
+    click.option(
+        "--vertex-label",
+        metavar="NAME",
+        help="The attribute that names a vertex in GraphML, GML and the like, or `none`.",
+    ),
+    click.option(
+        "--parallel-edges",
+        type=click.Choice(get_args(ParallelEdges)),
+        help="In such files and in matrices, whether edges with the same endpoints stay apart.",
+    ),
+    click.option(
+        "--max-document-bytes",
+        type=click.IntRange(min=1),
+        default=MAX_DOCUMENT_BYTES,
+        show_default=True,
+        metavar="N",
+        help="The unpacked size of a file that is held in memory to be read.",
+    ),
     click.option(
         "--vertex-table",
         metavar="FILE",
         help="A table of vertices with their costs, capacities or both.",
     ),
+    click.option("--vertex-sheet", metavar="NAME|N", help="The sheet of the vertex table."),
     _column("vertex", "The vertex table's column of ids."),
-    _column("cost", "The vertex table's column of costs."),
-    _column("capacity", "The vertex table's column of capacities."),
+    _column("cost", "The vertex table's column of costs, or with no table the attribute."),
+    _column("capacity", "The vertex table's column of capacities, or with no table the attribute."),
 )
 
 

@@ -1,10 +1,12 @@
 """Errors and notes that name their file and line."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from streamcover.errors import StreamcoverError
-from streamcover.text import printable
+from streamcover.text import printable, quoted
+
+SHOWN_ROWS = 4
 
 
 class FileError(StreamcoverError):
@@ -13,6 +15,15 @@ class FileError(StreamcoverError):
 
 def print_note(message: str) -> None:
     print(f"Note: {message}", file=sys.stderr)
+
+
+def some(items: list[str], most: int = 5) -> str:
+    """The first few, for a message."""
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if items[most:] else "")
+
+
+def _listed(ids: list[str]) -> str:
+    return some([quoted(text, 30) for text in ids])
 
 
 class Report:
@@ -26,6 +37,14 @@ class Report:
     def error(self, line: int | None, message: str) -> FileError:
         return FileError(self._placed(line, message))
 
+    def doubt(
+        self, line: int | None, problem: str, rows: Iterable[tuple[int, list[str]]], remedy: str
+    ) -> FileError:
+        """A reading that looks wrong: why, the ids that `rows` would give, and what settles it."""
+        shown = [f"  line {number}: {_listed(ids)}" for number, ids in rows]
+        head = self._placed(line, f"{problem}. The first rows would be read as")
+        return FileError("\n".join([head, *map(printable, shown), printable(remedy)]))
+
     def note(self, topic: str, line: int | None, message: str) -> None:
         """Only the first note on each topic is passed on."""
         if topic not in self._topics:
@@ -37,5 +56,5 @@ class Report:
         return Report(self.name, lambda _: None)
 
     def _placed(self, line: int | None, message: str) -> str:
-        place = self.name if line is None else f"{self.name}, line {line}"
+        place = self.name if not line else f"{self.name}, line {line}"
         return printable(f"{place}: {message}")

@@ -68,7 +68,7 @@ def _from_networkx(graph: Any) -> GivenGraph:
 
 def _from_edge_view(view: Any, demand: str | None) -> GivenGraph:
     """What follows the two endpoints in a view of NetworkX is a key or data, and never a third."""
-    if isinstance(view, Mapping):
+    if callable(view):
         view = view(keys=True, data=True)
     keyed = getattr(view, "keys", False)
     edges = []

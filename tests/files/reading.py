@@ -31,10 +31,12 @@ def write(path, content):
     return str(path)
 
 
-def read(folder, content, name="graph.txt", *, timed=None, table=None, **options):
+def read(folder, content, name="graph.txt", *, timed=None, unit="s", table=None, **options):
     if table is not None:
         options["vertex_table"] = write(folder / "vertices.csv", table)
     path, notes = write(folder / name, content), []
-    with open_records(path, FileOptions(**options), timed=timed, on_note=notes.append) as records:
+    with open_records(
+        path, FileOptions(**options), timed=timed, time_unit=unit, on_note=notes.append
+    ) as records:
         found = [(orjson.loads(record.value), record.line) for record in records]
     return Reading([event for event, _ in found], [line for _, line in found], "\n".join(notes))

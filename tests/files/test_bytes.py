@@ -58,7 +58,7 @@ def test_other_containers_are_named(tmp_path):
         tar.addfile(tarfile.TarInfo("graph.txt"))
     for content, kind in [
         (archive.getvalue(), "a tar archive"),
-        (b"PK\x03\x04" + bytes(30), "a zip archive"),
+        (b"PK\x03\x04" + bytes(30), "zip archive"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
     ]:
         with pytest.raises(FileError, match=kind):

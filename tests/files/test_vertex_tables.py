@@ -66,3 +66,37 @@ def test_its_records_name_their_file(tmp_path):
 def test_faults(tmp_path, table, message):
     with pytest.raises(FileError, match=message):
         read(tmp_path, "a b\n", table=table)
+
+
+EVENTS = '{"op":"insert","vertices":["lima",7,123456789012345678901234]}\n'
+
+
+@pytest.mark.parametrize("graph", ["lima 7\n7 123456789012345678901234\n", EVENTS])
+def test_ids_that_match_no_endpoint_are_named(tmp_path, graph):
+    table = "id,cost\n7,1\nfar,1\nLima ,2\n123456789012345678901234,3\n"
+    assert read(tmp_path, graph, table=table).notes.endswith(
+        "vertices.csv, line 4: 2 of its 4 ids match no endpoint: 'Lima' (nearest: 'lima'), 'far'"
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("id,cost\nlimma,1\n007,2\n", r"'007' \(nearest: '7'\), 'limma' \(nearest: 'lima'\)"),
+        ("id,town,cost\n1,lima,1\n", "give --vertex-column 2"),
+    ],
+)
+def test_a_table_that_matches_nothing_stops(tmp_path, table, message):
+    with pytest.raises(FileError, match=f"none of its ids matches an endpoint: .*{message}"):
+        read(tmp_path, "lima 7\n", table=table)
+
+
+def test_the_graph_tells_whether_row_numbers_are_the_ids(tmp_path):
+    table = ",site,cost\n0,lima,5\n1,cusco,6\n"
+    assert read(tmp_path, "lima cusco\n", table=table).costs == {"lima": 5, "cusco": 6}
+    assert read(tmp_path, "0 1\n", table=table).costs == {"0": 5, "1": 6}
+
+
+def test_events_of_a_named_graph_are_told_that_the_table_is_not_theirs(tmp_path):
+    found = read(tmp_path, '{"op":"insert","u":1,"v":2,"graph":"g"}\n', table="id,cost\n1,2\n")
+    assert "holds for the default graph, and an event names 'g'" in found.notes

@@ -1,65 +1,127 @@
 """Tells a file's format from its name and its first lines."""
 
+import json
 import re
 from itertools import chain
 from pathlib import PurePath
 
 from streamcover.files.formats.metis import read_metis
+from streamcover.files.formats.sequence import fits_sequence
 from streamcover.files.options import FileOptions, Format
 from streamcover.files.report import FileError, Report
 from streamcover.files.source.chunks import Chunks
 from streamcover.files.source.lines import Line
 
-_JSON_HEAD_LINES = 100
-_JSON_HEAD_BYTES = 1 << 20
+_HEAD_LINES = 100
+_HEAD_BYTES = 1 << 20
 _COMPRESSED = (".gz", ".bz2", ".xz")
-_SUFFIXES: dict[str, Format] = {
-    **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
+SUFFIXES: dict[str, Format] = {
+    **dict.fromkeys((".jsonl", ".ndjson", ".json", ".cyjs"), "jsonl"),
     **dict.fromkeys((".csv", ".tsv", ".edges", ".edgelist"), "edges"),
-    **dict.fromkeys((".gr", ".hgr", ".col", ".clq", ".mis", ".mwvc", ".dimacs"), "dimacs"),
+    **dict.fromkeys((".gr", ".col", ".clq", ".mis", ".mwvc", ".dimacs"), "dimacs"),
     **dict.fromkeys((".graph", ".metis"), "metis"),
+    **dict.fromkeys((".hgr", ".hmetis"), "hmetis"),
+    **dict.fromkeys((".dot", ".gv"), "dot"),
+    ".adjlist": "adjlist",
+    ".gexf": "gexf",
+    ".gml": "gml",
+    ".graphml": "graphml",
     ".mtx": "mtx",
+    ".seq": "seq",
+    ".sif": "sif",
+}
+# How a document starts, after any comments. The reader of XML goes by the root element.
+_STARTS: dict[Format, re.Pattern[bytes]] = {
+    "graphml": re.compile(rb"\s*<(\?xml|!--|!doctype|(graphml|gexf|html|svg|gxl)[\s>])", re.I),
+    "gml": re.compile(
+        rb'(\s|#.*|\w+[ \t]+("[^"]*"|[\d.]+(?=\s+(graph|Creator|Version))))*+graph\s*\[\s'
+    ),
+    "dot": re.compile(
+        rb"(\s|//.*|#.*|/\*(?s:.*?)\*/)*+(strict\s+)?(di)?graph\b"
+        rb"""\s*("[^"]*"|[\w\x80-\xff.]+)?\s*\{(?!'|\}\s*\S)""",
+        re.IGNORECASE,
+    ),
+    "pajek": re.compile(rb"(\s|%.*)*+\*(network\b|vertices\s+\d)", re.IGNORECASE),
 }
 # A line that opens an object, or an array. An id in braces, such as a GUID, does neither.
 _JSON_LINE = re.compile(
-    rb'^[ \t]*(\{(?![\w-]+\}[,;|\t ])[^\n]*\n|\{[ \t]*"|\[[ \t]*([{"\r\n]|[\d, ]*\]\r?\n))', re.M
+    rb'^[ \t]*(\{(?![\w-]+\}[,;|\t ])[^\n]*\n|\{[ \t]*"|\[[ \t]*([{\["\r\n]|[\d, ]*\]\r?\n))', re.M
 )
+_GRAPH_KEY = re.compile(rb'"(nodes|edges|links|elements)"\s*:\s*[\[{]')
+_EVENT_KEY = re.compile(rb'"op"\s*:')
+_EVENT_LINE = re.compile(rb'^\{[ \t]*".*\}\s*$', re.MULTILINE)
 _PROBLEM_LINE = re.compile(r"\s*p\s+[a-z]+\s+\d+\s+\d+\s*", re.IGNORECASE)
 _BANNER = re.compile(r"\s*%+\s*MatrixMarket", re.IGNORECASE)
-_OTHER_FORMATS = re.compile(
-    r"\s*(<\?xml|<graphml|<gexf|<!doctype|<html|\*vertices\s+\d|(strict\s+)?(di)?graph\b.*[\[{]\s*$)",
-    re.IGNORECASE,
-)
+_NETWORKX_DATE = re.compile(r"# GMT \w{3} \w{3} ")
 
 
-def format_by_name(path: str) -> Format | None:
+def suffix_of(path: str) -> str:
     name = PurePath(path.lower())
-    return _SUFFIXES.get((name.with_suffix("") if name.suffix in _COMPRESSED else name).suffix)
+    return (name.with_suffix("") if name.suffix in _COMPRESSED else name).suffix
 
 
-def sniff_json(chunks: Chunks, named: Format | None) -> tuple[bool, Chunks]:
-    """Whether this is JSON Lines, and all the chunks again. It answers at the first event."""
-    if named == "jsonl":
-        return True, chunks
+def sniff_document(chunks: Chunks, named: Format | None) -> tuple[Format | None, Chunks]:
+    """The format, unless it is made of rows, and all the chunks again.
+
+    For JSON Lines it answers at the first event.
+    """
     head = b""
     for chunk in chunks:
         head += chunk
-        if _has_json(head, named):
-            return True, chain([head], chunks)
-        if len(head) > _JSON_HEAD_BYTES or head.count(b"\n") > _JSON_HEAD_LINES:
+        full = len(head) > _HEAD_BYTES or head.count(b"\n") > _HEAD_LINES
+        if (form := _document(head, named, final=full)) or full:
             break
     else:
-        return _has_json(head + b"\n", named), iter([head])
+        return _document(head + b"\n", named, final=True), iter([head])
     # No graph format starts with so long a line, so it is taken for an over-long event.
-    endless = len(head) > _JSON_HEAD_BYTES and not re.search(rb"[\r\n]", head[:_JSON_HEAD_BYTES])
-    return endless and named is None, chain([head], chunks)
+    endless = len(head) > _HEAD_BYTES and not re.search(rb"[\r\n]", head[:_HEAD_BYTES])
+    return form or ("jsonl" if endless and named is None else None), chain([head], chunks)
 
 
-def _has_json(head: bytes, named: Format | None) -> bool:
-    return bool(_JSON_LINE.match(head.lstrip()) if named else _JSON_LINE.search(head))
+def _document(head: bytes, named: Format | None, *, final: bool) -> Format | None:
+    """Unless the head is `final`, None can also mean that it is too short to tell."""
+    for form, start in _STARTS.items():
+        if start.match(head):
+            return form
+    text = head.lstrip()
+    if named == "jsonl" or (_JSON_LINE.match(text) if named else _JSON_LINE.search(head)):
+        return _kind_of_json(text, final=final)
+    return None
 
 
-def graph_format(head: list[Line], named: Format | None, report: Report, *, whole: bool) -> Format:
+def _kind_of_json(head: bytes, *, final: bool) -> Format | None:
+    """A bad first line does not keep a file from being JSON Lines."""
+    first, ended, rest = head.partition(b"\n")
+    if re.match(rb"\[\s*[\[{\]]", head):
+        return "json"
+    if not ended and not final:
+        return None
+    if not first.startswith((b"{", b"[")):
+        return "jsonl"
+    if first.startswith(b"{") and (not ended or _is_whole(first)):
+        return "json" if _GRAPH_KEY.search(first) and not _EVENT_KEY.search(first) else "jsonl"
+    if first.strip() == b"{" and re.match(rb'\s*"', rest):
+        return "json"
+    if _EVENT_LINE.match(rest.lstrip(b"\r\n")) and not first.rstrip().endswith(b"["):
+        return "jsonl"
+    if not final and b"\n" not in rest.lstrip():
+        return None
+    return (
+        "json"
+        if re.match(rb'\[|\{\s*"', first) and (rest.strip() or first[:1] == b"[")
+        else "jsonl"
+    )
+
+
+def _is_whole(line: bytes) -> bool:
+    try:
+        json.loads(line.decode(errors="replace"), parse_int=str)
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
+def row_format(head: list[Line], named: Format | None, report: Report, *, whole: bool) -> Format:
     filled = [(line, text) for line, text in head if text.strip()]
     if not filled:
         return named or "edges"
@@ -67,11 +129,12 @@ def graph_format(head: list[Line], named: Format | None, report: Report, *, whol
         return "mtx"
     if any(_PROBLEM_LINE.fullmatch(text) for _, text in filled):
         return "dimacs"
-    if _OTHER_FORMATS.match(filled[0][1]):
-        message = "XML, GML, DOT and Pajek are not read; export an edge list, or give --format"
-        raise report.error(filled[0][0], message)
     if named is not None:
         return named
+    if fits_sequence(filled):
+        return "seq"
+    if any(_NETWORKX_DATE.match(text) for _, text in filled[1:2]):
+        return "adjlist"
     if not _fits_metis(head, report, whole=whole):
         return "edges"
     rows = [(line, text) for line, text in filled if not text.lstrip().startswith("%")]

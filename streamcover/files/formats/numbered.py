@@ -30,11 +30,14 @@ def worded(lines: Lines, comments: str) -> Iterator[tuple[int, list[str]]]:
 class NumberedGraph:
     """Makes events, and holds the file to the number of vertices in its header."""
 
-    def __init__(self, options: FileOptions, report: Report) -> None:
+    def __init__(
+        self, options: FileOptions, report: Report, numbers: Numbers | None = None
+    ) -> None:
         self.vertices = 0
         self._report = report
-        self._numbers = Numbers(options.decimal or "point", " ", ())
+        self._numbers = numbers or Numbers(options.decimal or "point", " ", ())
         self._demand_column = (options.demand_column or "").lower()
+        self.are_demands = self._demand_column in WEIGHT_COLUMN
         if self._demand_column not in ("", "none", *WEIGHT_COLUMN):
             message = "this format has one weight per edge, which is --demand-column 3"
             raise report.error(None, message)
@@ -55,18 +58,18 @@ class NumberedGraph:
         return {"op": "vertex", "id": str(vertex), "cost": self._number(line, word)}
 
     def edge(self, line: int, u: int, v: int, weight: str | None) -> Event:
-        return self._weighted(line, {"op": "insert", "u": str(u), "v": str(v)}, weight)
+        return self.weighted(line, {"op": "insert", "u": str(u), "v": str(v)}, weight)
 
-    def hyperedge(self, line: int, members: list[int]) -> Event:
-        return self._weighted(line, {"op": "insert", "vertices": list(map(str, members))}, None)
+    def hyperedge(self, line: int, members: list[int], weight: str | None = None) -> Event:
+        return self.weighted(line, {"op": "insert", "vertices": list(map(str, members))}, weight)
 
     def broken_promise(self, line: int, promised: int, found: int, things: str) -> FileError:
         cause = "it may be cut short" if found < promised else "one of the two is wrong"
         message = f"the header promises {promised:,} {things}, and the file has {found:,}; {cause}"
         return self._report.error(line, message)
 
-    def _weighted(self, line: int, event: Event, weight: str | None) -> Event:
-        if self._demand_column in WEIGHT_COLUMN:
+    def weighted(self, line: int, event: Event, weight: str | None) -> Event:
+        if self.are_demands:
             if weight is None:
                 raise self._report.error(line, "this edge has no weight for --demand-column")
             event["demand"] = self._number(line, weight)

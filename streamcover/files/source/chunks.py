@@ -1,4 +1,4 @@
-"""A file as chunks of UTF-8: opened, decompressed and transcoded as its bytes arrive."""
+"""A file as chunks: opened, decompressed and transcoded as its bytes arrive."""
 
 import bz2
 import codecs
@@ -37,13 +37,6 @@ _COMPRESSIONS: tuple[tuple[str, bytes, Callable[[], _Decompressor]], ...] = (
     ("bzip2", rb"BZh[1-9](1AY&SY|\x17rE8P|.{0,5}\Z)", bz2.BZ2Decompressor),
     ("xz", rb"\xfd7zXZ", lzma.LZMADecompressor),
 )
-_FOREIGN = (
-    (rb"PK\x03\x04", "a zip archive or a workbook; unpack it, or save the sheet as CSV"),
-    (rb"\xd0\xcf\x11\xe0", "a workbook; save the sheet as CSV"),
-    (rb"\x28\xb5\x2f\xfd", "compressed with zstd; pipe it in through `zstd -dc`"),
-    (rb"PAR1[\x00-\x1f]", "a Parquet file; export it as CSV"),
-    (rb"(?s).{257}ustar(\x00|  \x00)", "a tar archive; unpack it and name the graph file"),
-)
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -57,8 +50,7 @@ _SIGNATURE_BYTES = 10
 
 
 @contextmanager
-def open_chunks(path: str, encoding: str | None, report: Report, meter: Meter) -> Iterator[Chunks]:
-    """Bytes that are meant as UTF-8 pass unchecked, so that a bad one spoils only its line."""
+def open_chunks(path: str, report: Report, meter: Meter) -> Iterator[Chunks]:
     if path == STDIN and sys.stdin is None:
         raise report.error(None, "it is closed")
     try:
@@ -67,7 +59,7 @@ def open_chunks(path: str, encoding: str | None, report: Report, meter: Meter) -
         raise report.error(None, f"cannot open it: {error.strerror}") from None
     with opened as stream:
         chunks = _read(cast(BufferedIOBase, stream), report, meter)
-        yield _as_utf8(_decompressed(chunks, report), encoding, report)
+        yield _decompressed(chunks, report)
 
 
 def _size(stream: BufferedIOBase) -> int | None:
@@ -89,7 +81,7 @@ def _read(stream: BufferedIOBase, report: Report, meter: Meter) -> Chunks:
         raise report.error(None, f"cannot read it: {error.strerror}") from None
 
 
-def _start(chunks: Chunks) -> tuple[bytes, Chunks]:
+def split_start(chunks: Chunks) -> tuple[bytes, Chunks]:
     """Enough bytes to tell a signature by, and the chunks after them."""
     start = b""
     for chunk in chunks:
@@ -99,8 +91,23 @@ def _start(chunks: Chunks) -> tuple[bytes, Chunks]:
     return start, chunks
 
 
+def bounded(chunks: Chunks, limit: int, report: Report) -> Chunks:
+    """For what is held in memory. A small archive can unpack to any size."""
+    size = 0
+    for chunk in chunks:
+        size += len(chunk)
+        check_size(size, limit, report)
+        yield chunk
+
+
+def check_size(size: int, limit: int, report: Report) -> None:
+    if size > limit:
+        message = f"it takes more than {limit:,} bytes when unpacked; raise --max-document-bytes"
+        raise report.error(None, message)
+
+
 def _decompressed(chunks: Chunks, report: Report) -> Chunks:
-    start, rest = _start(chunks)
+    start, rest = split_start(chunks)
     for name, signature, begin in _COMPRESSIONS:
         if re.match(signature, start):
             try:
@@ -136,11 +143,9 @@ def _inflate(chunks: Chunks, begin: Callable[[], _Decompressor]) -> Chunks:
         raise EOFError
 
 
-def _as_utf8(chunks: Chunks, encoding: str | None, report: Report) -> Chunks:
-    start, rest = _start(chunks)
-    for signature, kind in _FOREIGN:
-        if re.match(signature, start):
-            raise report.error(None, f"it is {kind}")
+def as_utf8(chunks: Chunks, encoding: str | None, report: Report) -> Chunks:
+    """Bytes that are meant as UTF-8 pass unchecked, so that a bad one spoils only its line."""
+    start, rest = split_start(chunks)
     for mark, marked in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             start, encoding = start.removeprefix(mark), marked

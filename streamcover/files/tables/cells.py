@@ -12,11 +12,15 @@ from streamcover.files.source.lines import Line, Lines
 from streamcover.files.tables.values import is_number
 
 Cells = list[str]
+Row = tuple[int, Cells]
 
 _DELIMITERS = ("\t", ";", ",", "|")
 _MAX_LINES_IN_ROW = 1000
 # A quoted word, NetworkX's trailing dictionary of attributes, or a plain word.
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\{(?:[\'"].*)?\}\s*$|\S+)')
+# What only a table with spaces between its columns has: a quoted word, and a comment after data.
+_QUOTED_WORD = re.compile(r'(?<![^ ])"[^"]*"(?![^ ])')
+_COMMENT = re.compile(r"\A( *(?:[^\s,;|]+ +){2,}?)# .*")
 
 
 def split(line: int, text: str, delimiter: str, more: Lines, report: Report) -> Cells:
@@ -24,6 +28,10 @@ def split(line: int, text: str, delimiter: str, more: Lines, report: Report) -> 
     if delimiter == SPACE:
         return _words(line, text, report)
     cells = _quoted(line, text, delimiter, more, report) if '"' in text else text.split(delimiter)
+    return trimmed(cells)
+
+
+def trimmed(cells: Cells) -> Cells:
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
@@ -69,7 +77,11 @@ def detect_delimiter(head: list[Line], is_header: Callable[[Cells], bool], repor
     for delimiter in _DELIMITERS:
         if any(map(is_header, filled[delimiter][:30])):
             return delimiter
-    splits = {d: sum(len(cells) > 1 for cells in filled[d]) for d in _DELIMITERS}
+    bare = [_COMMENT.sub(r"\1", _QUOTED_WORD.sub("_", text)) for _, text in head]
+    splits = {
+        d: sum(len(cells) > 1 and d in text for cells, text in zip(trials[d], bare, strict=True))
+        for d in _DELIMITERS
+    }
     most = max(splits.values())
     best = [d for d in _DELIMITERS if splits[d] == most and 2 * most >= len(filled[d])]
     if not most or not best or _is_spaced(filled[SPACE], filled[best[0]], best[0]):

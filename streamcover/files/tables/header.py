@@ -2,18 +2,20 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from streamcover.files.report import Report
-from streamcover.files.tables.cells import Cells, usual_width
+from streamcover.files.report import SHOWN_ROWS, Report
+from streamcover.files.tables.cells import Cells, Row, usual_width
+from streamcover.files.tables.frames import frame_header
 from streamcover.files.tables.values import is_number
-
-Row = tuple[int, Cells]
 
 _MAX_TITLE_ROWS = 30
 _READ_AS_HEADER = "this is read as a header; if it is data, give --no-header"
 _READ_AS_DATA = "this is read as data; if it is a header, give --header"
+_TWIN_ENDINGS = (["1", "2"], ["a", "b"], ["x", "y"], ["a", "z"])
+_WORDS_OF_NAMES = {"id", "name", "node", "vertex", "from", "to", "source", "target", "weight"}
 
 
 class Kind(NamedTuple):
@@ -40,9 +42,12 @@ def find_data(
     """The place in `rows` where the data starts, and the header if there is one."""
     if header is False or not rows:
         return 0, None
-    place = _known_header(rows, kind, header, report)
-    if place is not None:
+    if found := frame_header(rows[:_MAX_TITLE_ROWS], rows, kind.is_header):
+        place, names = found
+        rows = [*rows[:place], (rows[place][0], names)]
         header = True
+    elif (known := _known_header(rows, kind, header, report)) is not None:
+        place, header = known, True
     else:
         place = _title_rows(rows, kind)
         header = header or _stands_out(rows[place:], kind, report)
@@ -73,7 +78,7 @@ def _known_header(rows: list[Row], kind: Kind, header: bool | None, report: Repo
         if any(_recurs(other, below, kind) or all(map(is_number, other)) for other in like_data):
             if header:
                 return None
-            message = "this looks like a header below data; give --skip-lines or --no-header"
+            message = "this looks like a header below data; move it up, or give --no-header"
             raise report.error(line, message)
         if not header and _recurs(cells, below, kind):
             report.note("header", line, _READ_AS_HEADER)
@@ -117,8 +122,45 @@ def _stands_out(rows: list[Row], kind: Kind, report: Report) -> bool:
     (line, cells), below = rows[0], rows[1:]
     if not below or any(map(is_number, cells)) or _recurs(cells, below, kind):
         return False
-    if _contrasts(cells, below):
+    ids = [other[: kind.ids] for _, other in below]
+    if _contrasts(cells, below) or _are_twins(cells[: kind.ids], ids):
         report.note("header", line, _READ_AS_HEADER)
         return True
+    if kind.ids > 1 and _is_unlike(cells, ids):
+        raise report.doubt(
+            line,
+            "this row shares no id with those below it, and may be a header",
+            [(number, other[: kind.ids]) for number, other in rows[:SHOWN_ROWS]],
+            "Give --header if it names the columns, or --no-header if it is an edge.",
+        )
     report.note("header", line, _READ_AS_DATA)
     return False
+
+
+def _are_twins(cells: Cells, below: list[Cells]) -> bool:
+    """Whether these are names such as `router_a` and `router_b`, and no id below is made so."""
+    words = [words_of(cell) for cell in cells]
+    if len(words) != 2 or len(words[0]) < 2 or words[0][:-1] != words[1][:-1]:
+        return False
+    endings = [name[-1] for name in words]
+    others = (words_of(cell) for row in below for cell in row if cell[:1].isalpha())
+    alike = any(
+        len(name) > 1 and (name[-1] in endings or name[0] == words[0][0]) for name in others
+    )
+    return endings in _TWIN_ENDINGS and not alike
+
+
+def _is_unlike(cells: Cells, below: list[Cells]) -> bool:
+    """Whether the row differs from the ids below in its words, its shape, or by standing alone."""
+    ids = Counter(cell for row in below for cell in row)
+    used = {word for cell in ids for word in words_of(cell)}
+    if any(word in _WORDS_OF_NAMES - used for cell in cells[:2] for word in words_of(cell)):
+        return True
+    has_digit = re.compile(r"\d").search
+    if all(map(has_digit, ids)) and not any(map(has_digit, cells[:2])):
+        return True
+    alike = len({len(cell) for cell in (*ids, *cells[:2])}) == 1 or (
+        all(map(has_digit, cells[:2])) and any(map(has_digit, ids))
+    )
+    alone = sum(all(ids[cell] == 1 for cell in row) for row in below)
+    return not alike and len(below) >= 3 and alone <= len(below) // 50

@@ -1,57 +1,38 @@
-"""A table as people save it: finds its delimiter, comments and header, then yields its rows."""
+"""What every table has, whether it was saved as text or as cells."""
 
-import re
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
 from itertools import chain
 
 from streamcover.files.options import SPACE, FileOptions
-from streamcover.files.report import FileError, Report
-from streamcover.files.source.lines import CodePage, Line, Lines, take_head
-from streamcover.files.tables.cells import Cells, detect_delimiter, split, usual_width
-from streamcover.files.tables.header import Kind, Row, find_data, key_of
-from streamcover.files.tables.values import Numbers, is_number, whole_id
+from streamcover.files.report import Report
+from streamcover.files.tables.cells import Cells, Row, usual_width
+from streamcover.files.tables.header import key_of
+from streamcover.files.tables.values import Numbers
 from streamcover.text import quoted
 
-_MARKS = "#%"
-_SURE_COMMENT = re.compile(r"[#%][#%!=*-]*(\s|$)")
-_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 
+class Table(ABC):
+    """`sample` is the first rows of data, and `names` is empty if there is no header.
 
-class Table:
-    """`sample` is the first rows of data, and `names` is empty if there is no header."""
+    Only a table in text has a `delimiter`, `comments` above it, and its first rows as `text`.
+    """
 
-    def __init__(self, lines: Lines, kind: Kind, options: FileOptions, report: Report) -> None:
+    def __init__(self, options: FileOptions, report: Report) -> None:
         self.report = report
         self.comments: list[str] = []
+        self.delimiter = self.text = ""
         self._options = options
-        self._kind = kind
-        self._marks = {None: _MARKS, "none": ""}.get(options.comments, options.comments or "")
-        self._code_page = CodePage(report, guess=options.encoding is None)
-        head = self._head(lines)
-        self.delimiter, head = self._delimiter(head)
-        rows = self._sample_rows(head)
-        start, header = find_data(
-            rows, kind._replace(is_header=self._is_header), options.header, report
-        )
-        self.sample = [cells for _, cells in rows[start:]]
-        self.names = self._decoded(*header) if header else self._commented_names()
-        self.width = len(self.names) or usual_width(self.sample)
-        self.line = header[0] if header else rows[start][0] if rows else 1
-        self._header = header[1] if header else None
-        above = header[0] if header else rows[start - 1][0] if start else 0
-        self._lines = chain((line for line in head if line[0] > above), lines)
 
+    def _settle(self, data: list[Row], header: Row | None) -> None:
+        self.sample = [cells for _, cells in data]
+        self.names: Cells = header[1] if header else []
+        self.width = len(self.names) or usual_width(self.sample)
+        self.line = header[0] if header else data[0][0] if data else 1
+
+    @abstractmethod
     def rows(self) -> Iterator[Row]:
-        """The rows of data. Blank rows, comments and repeats of the header are left out."""
-        lines, delimiter, marks, report = self._lines, self.delimiter, self._marks, self.report
-        for line, text in lines:
-            start = text.lstrip()[:1]
-            if not start or (start in marks and self._is_comment(line, text.strip())):
-                continue
-            cells = split(line, text, delimiter, lines, report)
-            if cells and cells != self._header:
-                plain = text.isascii() and '"' not in text
-                yield line, cells if plain else self._decoded(line, cells)
+        """The rows of data, from the first. They can be read once."""
 
     def column(self, role: str, chosen: str | None, known: Collection[str] = ()) -> int | None:
         """The column that `--ROLE-column` chose, else the one whose name is `known`."""
@@ -74,6 +55,10 @@ class Table:
             raise self.report.error(self.line, f"{message}; give --{role}-column a number")
         return found[0] if found else None
 
+    def is_ragged(self, cells: Cells) -> bool:
+        """A long row, or any odd one between spaces, may have shifted cells."""
+        return len(cells) > self.width or (len(cells) < self.width and self.delimiter == SPACE)
+
     def label(self, column: int) -> str:
         name = self.names[column] if self.names else ""
         return f"column {column + 1}" + (f" ({quoted(name, 30)})" if name else "")
@@ -88,117 +73,7 @@ class Table:
         samples = chain.from_iterable(map(self.values, columns))
         return Numbers(self._options.decimal, self.delimiter, samples)
 
-    def identifier(self, line: int, text: str, column: int) -> str:
-        if not text:
-            raise self.report.error(line, f"{self.label(column)} has no id")
-        if "\n" in text:
-            raise self.report.error(line, "an id runs over several lines; is a quote left open?")
-        if "." not in text:
-            return text
-        try:
-            whole = whole_id(text)
-        except ValueError as error:
-            raise self.report.error(line, str(error)) from None
-        if whole != text:
-            self.report.note("ids", line, f"the id {quoted(text)} is read as the number {whole}")
-        return whole
-
     def _no_such_column(self, role: str, chosen: str) -> str:
         names = ", ".join(quoted(name, 30) for name in self.names[:20])
         have = f"the columns are {names}" if names else f"there are {self.width}, with no header"
         return f"--{role}-column {quoted(chosen)} is not a column; {have}"
-
-    def _decoded(self, line: int, cells: Cells) -> Cells:
-        return [cell if cell.isascii() else self._code_page.decode(line, cell) for cell in cells]
-
-    def _head(self, lines: Lines) -> list[Line]:
-        """The first lines, from the first that is not blank and not surely a comment."""
-        for line, text in lines:
-            if text.strip() and not self._is_sure_comment(text.strip()):
-                return take_head(chain([(line, text)], lines))[0]
-            if text.strip():
-                self.comments = [*self.comments[:10], text.strip()]
-        return []
-
-    def _is_sure_comment(self, text: str) -> bool:
-        if text[0] not in self._marks:
-            return False
-        if self._options.comments is not None:
-            return True
-        numbered_header = re.match(r"#\s*[,;|\t]\s*\w", text)
-        return _SURE_COMMENT.match(text) is not None and not numbered_header
-
-    def _unsure(self, head: list[Line]) -> list[Line]:
-        filled = [(line, text) for line, text in head if text.strip()]
-        return [(line, text) for line, text in filled if not self._is_sure_comment(text.strip())]
-
-    def _delimiter(self, head: list[Line]) -> tuple[str, list[Line]]:
-        if head and (declared := _DECLARED_DELIMITER.fullmatch(head[0][1].strip(" "))):
-            return self._options.delimiter or declared[1], head[1:]
-        if self._options.delimiter is not None:
-            return self._options.delimiter, head
-        lines = self._unsure(head)
-        unmarked = [(line, text) for line, text in lines if text.lstrip()[0] not in self._marks]
-        return detect_delimiter(unmarked or lines, self._kind.is_header, self.report), head
-
-    def _sample_rows(self, head: list[Line]) -> list[Row]:
-        """The head's rows. Those that start with a comment mark count if they are like the rest."""
-        lines = iter(self._unsure(head))
-        rows: list[Row] = []
-        marked = set()
-        for line, text in lines:
-            is_marked = text.lstrip()[0] in self._marks
-            if cells := self._try_split(line, text, iter(()) if is_marked else lines):
-                rows.append((line, cells))
-                if is_marked:
-                    marked.add(line)
-        plain = [cells for line, cells in rows if line not in marked]
-        self._row_width = usual_width(plain or [cells for _, cells in rows])
-        self._numbered = bool(plain) and all(is_number(cells[0]) for cells in plain[1:] or plain)
-        self._marked_ids = {cell[:1] for _, cells in rows for cell in cells[1 : self._kind.ids]}
-        return [
-            (line, cells)
-            for line, cells in rows
-            if line not in marked or self._is_header(cells) or self._may_be_data(cells)
-        ]
-
-    def _is_header(self, cells: Cells) -> bool:
-        """Between spaces, a title such as `Roads from A to B` has a header's words."""
-        fits = self.delimiter != SPACE or len(cells) == self._row_width
-        return fits and self._kind.is_header(cells)
-
-    def _try_split(self, line: int, text: str, more: Lines) -> Cells:
-        """No cells for a line with a fault, which `rows` reports if it turns out to be data."""
-        try:
-            return split(line, text, self.delimiter, more, self.report)
-        except FileError:
-            return []
-
-    def _may_be_data(self, cells: Cells) -> bool:
-        if self.delimiter == SPACE and len(cells) != self._row_width:
-            return False
-        return len(cells) > 1 and (cells[0][:1] in self._marked_ids or not self._numbered)
-
-    def _is_comment(self, line: int, text: str) -> bool:
-        sure = self._is_sure_comment(text)
-        if sure and (self.delimiter == SPACE or self._options.comments is not None):
-            return True
-        mark, cells = text[0], self._try_split(line, text, iter(()))
-        choice = f"give --comments '{mark}' for a comment, or --comments none for an id"
-        if sure or not self._may_be_data(cells):
-            if len(cells) == self.width:
-                self.report.note("comment", line, f"this is read as a comment; {choice}")
-            return True
-        if mark not in self._marked_ids:
-            if self.delimiter == SPACE:
-                raise self.report.error(line, f"this could be a comment or data; {choice}")
-            self.report.note("marked id", line, f"{quoted(cells[0])} is read as an id; {choice}")
-        return False
-
-    def _commented_names(self) -> Cells:
-        """The names in a last comment such as `# source target time`."""
-        if not self.comments or self._options.header is False:
-            return []
-        cells = self._try_split(1, self.comments[-1].lstrip(self._marks), iter(()))
-        fits = len(cells) == usual_width(self.sample) and self._kind.is_header(cells)
-        return cells if fits else []

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from datetime import datetime
 from decimal import Decimal
 
 from streamcover.files.options import DecimalMark
@@ -16,23 +15,33 @@ _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
     "comma": re.compile(rf"[-+]?(([1-9]\d{{0,2}}(\.\d{{3}})+|\d+)(,\d*)?|,\d+){_EXPONENT}", re.A),
 }
 _WHOLE_FLOAT = re.compile(r"(-?(?:0|[1-9]\d*))\.0+", re.ASCII)
-_SCIENTIFIC = re.compile(r"-?\d\.(\d+)[eE]\+(\d{1,3})", re.ASCII)
+_SCIENTIFIC = re.compile(r"-?\d(?:\.(\d+)[eE]|[eE](?=\+\d\d))\+(\d{1,3})", re.ASCII)
+# R writes a round number this way where that is shorter, and drops no digit to do so.
+_ROUND = re.compile(r"-?[1-9](\.\d{1,3})?e\+(0[5-9]|1[0-4])", re.ASCII)
+_FIRST_INEXACT_FLOAT = 2**53
+_UNLIMITED = ("unlimited", "inf", "+inf", "infinity", "null", "none", "∞")
 
 
 def is_number(text: str) -> bool:
     return _NUMERIC.fullmatch(text) is not None
 
 
+def is_unlimited(text: str) -> bool:
+    return text.lower() in _UNLIMITED
+
+
 def whole_id(text: str) -> str:
-    """`7.0` and `7.00e+00`, as numeric tools write whole numbers, are the id `7`."""
-    if match := _WHOLE_FLOAT.fullmatch(text):
-        return match[1]
+    """`7.0`, `7.00e+00` and `1e+05`, as numeric tools write whole numbers, are those numbers."""
     if match := _SCIENTIFIC.fullmatch(text):
-        if len(match[1]) < int(match[2]):
-            raise ValueError(f"the id {quoted(text)} has lost digits; export the column as text")
-        if (number := Decimal(text)) == int(number):
-            return str(int(number))
-    return text
+        lost = len(match[1] or "") < int(match[2]) and not _ROUND.fullmatch(text)
+    elif _WHOLE_FLOAT.fullmatch(text):
+        lost = False
+    else:
+        return text
+    number = Decimal(text)
+    if lost or abs(number) >= _FIRST_INEXACT_FLOAT:
+        raise ValueError(f"the id {quoted(text)} has lost digits; export the column as text")
+    return str(int(number)) if number == int(number) else text
 
 
 def _readings(text: str) -> dict[DecimalMark, Decimal]:
@@ -71,13 +80,3 @@ class Numbers:
             f"{quoted(text)} is {readings['point']} with --decimal point "
             f"and {readings['comma']} with --decimal comma; give one of them"
         )
-
-
-def check_iso_time(text: str) -> None:
-    try:
-        datetime.fromisoformat(text.upper())
-    except ValueError:
-        raise ValueError(
-            f"the time {quoted(text)} is neither an epoch number nor in ISO 8601, "
-            "as 2024-01-31T12:00:00Z is; see --time-column"
-        ) from None

@@ -1,22 +1,28 @@
 """The table of costs and capacities that may come with a graph."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 from streamcover.files.events import Event, Events, json_number
-from streamcover.files.options import SPACE, FileOptions
+from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
-from streamcover.files.source.lines import Lines
 from streamcover.files.tables.cells import Cells
+from streamcover.files.tables.columns import Column
+from streamcover.files.tables.frames import names_row_numbers
+from streamcover.files.tables.grid import Source, read_table
 from streamcover.files.tables.header import Kind, key_of
+from streamcover.files.tables.ids import Ids
 from streamcover.files.tables.table import Table
-from streamcover.files.tables.values import Numbers, is_number
+from streamcover.files.tables.values import Numbers, is_number, is_unlimited
 from streamcover.text import quoted
 
 _ID_NAMES = ("vertex", "vertexid", "node", "nodeid", "id", "name")
 _COST_NAMES = ("cost", "price", "weight")
 _CAPACITY_NAMES = ("capacity", "cap")
-_UNLIMITED = ("unlimited", "inf", "infinity", "null", "none", "∞")
+
+Endpoints = Callable[[], set[str]]
+"""Gives the graph's first endpoints."""
 
 
 class _Columns(NamedTuple):
@@ -25,27 +31,45 @@ class _Columns(NamedTuple):
     capacity: int | None
 
 
-def read_vertex_table(lines: Lines, options: FileOptions, report: Report) -> Events:
-    table = Table(lines, Kind(partial(_is_header, options), ids=1), options, report)
-    if not table.sample:
-        raise report.error(None, "the vertex table has no rows")
-    columns = _columns(table, options)
-    numbers = table.numbers(columns.cost, columns.capacity)
-    seen: dict[str, tuple[int, Cells]] = {}
-    for line, cells in table.rows():
-        if len(cells) > table.width or (len(cells) < table.width and table.delimiter == SPACE):
-            message = f"this row has {len(cells)} columns, where the table has {table.width}"
-            raise report.error(line, f"{message}; quote any cell that holds the delimiter")
-        cells += [""] * (table.width - len(cells))
-        vertex = table.identifier(line, cells[columns.vertex], columns.vertex)
-        cost, capacity = ("" if column is None else cells[column] for column in columns[1:])
-        first, values = seen.setdefault(vertex, (line, [cost, capacity]))
-        if values != [cost, capacity]:
-            raise report.error(line, f"{quoted(vertex)} has other values on line {first}")
-        try:
-            yield line, _event(vertex, cost, capacity, numbers)
-        except ValueError as error:
-            raise report.error(line, str(error)) from None
+class VertexTable:
+    def __init__(
+        self, source: Source, options: FileOptions, report: Report, endpoints: Endpoints
+    ) -> None:
+        self.report = report
+        self._table = read_table(source, Kind(partial(_is_header, options), ids=1), options, report)
+        if not self._table.sample:
+            raise report.error(None, "the vertex table has no rows")
+        self._columns = _columns(self._table, options, endpoints)
+        self._ids = Ids(report, None, literal=options.literal_ids)
+
+    def events(self) -> Events:
+        table, columns, report = self._table, self._columns, self.report
+        numbers, where = table.numbers(columns.cost, columns.capacity), table.label(columns.vertex)
+        seen: dict[str, tuple[int, Cells]] = {}
+        for line, cells in table.rows():
+            if table.is_ragged(cells):
+                message = f"this row has {len(cells)} columns, where the table has {table.width}"
+                raise report.error(line, f"{message}; quote any cell that holds the delimiter")
+            cells += [""] * (table.width - len(cells))
+            vertex = self._ids.read(line, cells[columns.vertex], where)
+            cost, capacity = ("" if column is None else cells[column] for column in columns[1:])
+            first, values = seen.setdefault(vertex, (line, [cost, capacity]))
+            if values != [cost, capacity]:
+                raise report.error(line, f"{quoted(vertex)} has other values on line {first}")
+            try:
+                yield line, _event(vertex, cost, capacity, numbers)
+            except ValueError as error:
+                raise report.error(line, str(error)) from None
+
+    def better_column(self, endpoints: set[str]) -> int | None:
+        """The unused column that has the most of these ids, if any has one."""
+        unused = [place for place in range(self._table.width) if place not in self._columns]
+        matches = {place: _matches(self._table, place, endpoints) for place in unused}
+        return max(unused, key=matches.__getitem__) if any(matches.values()) else None
+
+
+def _matches(table: Table, column: int, endpoints: set[str]) -> int:
+    return len(endpoints.intersection(table.values(column)))
 
 
 def _event(vertex: str, cost: str, capacity: str, numbers: Numbers) -> Event:
@@ -53,8 +77,7 @@ def _event(vertex: str, cost: str, capacity: str, numbers: Numbers) -> Event:
     if cost:
         event["cost"] = json_number(numbers.read(cost))
     if capacity:
-        unlimited = capacity.lower() in _UNLIMITED
-        event["capacity"] = None if unlimited else json_number(numbers.read(capacity))
+        event["capacity"] = None if is_unlimited(capacity) else json_number(numbers.read(capacity))
     return event
 
 
@@ -64,13 +87,14 @@ def _is_header(options: FileOptions, cells: Cells) -> bool:
     return len(cells) > 1 and not any(map(is_number, cells)) and bool(names & {*map(key_of, cells)})
 
 
-def _columns(table: Table, options: FileOptions) -> _Columns:
+def _columns(table: Table, options: FileOptions, endpoints: Endpoints) -> _Columns:
     cost = table.column("cost", options.cost_column, _COST_NAMES)
     capacity = table.column("capacity", options.capacity_column, _CAPACITY_NAMES)
     vertex = table.column("vertex", options.vertex_column, _ID_NAMES)
     free = [c for c in range(table.width) if c not in (vertex, cost, capacity) and table.values(c)]
     if vertex is None and free:
-        vertex = free.pop(0)
+        vertex = _vertex_column(table, free, endpoints)
+        free.remove(vertex)
     if not table.names and not options.cost_column and not options.capacity_column and free:
         cost, capacity = free.pop(0), free.pop(0) if free else None
         roles = f"{table.label(cost)} is read as the cost"
@@ -79,7 +103,17 @@ def _columns(table: Table, options: FileOptions) -> _Columns:
     if vertex is None or cost == capacity or vertex in (cost, capacity):
         message = "give --vertex-column, and --cost-column or --capacity-column, a column each"
         raise table.report.error(table.line, f"the columns are not clear; {message}")
-    if free:
+    if free := [c for c in free if not table.names or not names_row_numbers(table.names[c])]:
         message = f"ignoring {', '.join(map(table.label, free[:5]))}"
         table.report.note("ignored", table.line, f"{message}; see --cost-column, --capacity-column")
     return _Columns(vertex, cost, capacity)
+
+
+def _vertex_column(table: Table, free: list[int], endpoints: Endpoints) -> int:
+    """Row numbers are the ids of a numbered graph, and of no other, so the graph must tell."""
+    numbered = [c for c in free if table.names and names_row_numbers(table.names[c])]
+    named = [c for c in free if c not in numbered and Column(table.sample, c).is_unique]
+    if free[0] not in numbered or not named:
+        return free[0]
+    ids = endpoints()
+    return max(named[0], free[0], key=lambda column: _matches(table, column, ids))

@@ -1,0 +1,1 @@
+"""Formats that list vertices and edges with named attributes, and are read whole."""

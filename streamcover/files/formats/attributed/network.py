@@ -1,0 +1,164 @@
+"""A graph with attributes, whatever file it came from, and the events that it gives."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from streamcover.files.events import Event, Events, json_number
+from streamcover.files.formats.parallel import ParallelEdges
+from streamcover.files.options import FileOptions
+from streamcover.files.report import Report, some
+from streamcover.files.tables.header import key_of
+from streamcover.files.tables.values import Numbers, is_number, is_unlimited
+from streamcover.text import quoted
+from streamcover.wire.reasons import Rejected
+from streamcover.wire.values import read_amount, read_cost
+
+Attributes = dict[str, str]
+
+_LABELS = ("label", "name")
+_POSITION = re.compile(r"n\d+(::n\d+)*")
+_ABSENT = ("", "nan")
+_NO_AMOUNTS = {"id", "key", "x", "y", "z", "source", "target", "from", "to", *_LABELS}
+_RULES: dict[str, Callable[[object, str], object]] = {
+    "cost": read_cost,
+    "capacity": read_amount,
+    "demand": read_amount,
+}
+
+
+class Node(NamedTuple):
+    line: int
+    id: str
+    attributes: Attributes
+
+
+class Link(NamedTuple):
+    line: int
+    ends: tuple[str, ...]
+    directed: bool
+    attributes: Attributes
+
+
+@dataclass
+class Network:
+    """With `by_label`, the format's ids only serve to join its edges to its nodes."""
+
+    nodes: list[Node] = field(default_factory=list)
+    links: list[Link] = field(default_factory=list)
+    by_label: bool = False
+
+
+def network_events(network: Network, options: FileOptions, report: Report) -> Events:
+    names = _names(network, options.vertex_label, report)
+    # With a vertex table, these two options name its columns.
+    own = options.vertex_table is None
+    chosen = {"cost": options.cost_column, "capacity": options.capacity_column}
+    chosen = {role: name if own else None for role, name in chosen.items()}
+    terms = _Amounts(network.nodes, chosen, "vertex", options, report)
+    demands = _Amounts(network.links, {"demand": options.demand_column}, "edge", options, report)
+    for node in network.nodes:
+        if fields := terms.read(node, [names[node.id]]):
+            yield node.line, {"op": "vertex", "id": names[node.id], **fields}
+    if not network.links:
+        report.note("empty", None, "the file has no edges")
+    edges = ParallelEdges(options, report)
+    for link in network.links:
+        for end in link.ends:
+            if not end or (names and end not in names):
+                raise report.error(link.line, f"an edge ends at {quoted(end)}, which is no node")
+        ends = [names.get(end, end) for end in link.ends]
+        fields = demands.read(link, ends)
+        if event := edges.insertion(link.line, ends, fields, directed=link.directed):
+            yield link.line, event
+
+
+def _names(network: Network, chosen: str | None, report: Report) -> dict[str, str]:
+    """Each node's id in the file, to its id in the cover."""
+    ids: dict[str, str] = {}
+    for node in network.nodes:
+        if node.id in ids or not node.id:
+            problem = f"two nodes have the id {quoted(node.id)}" if node.id else "a node has no id"
+            raise report.error(node.line, problem)
+        ids[node.id] = node.id
+    if chosen == "none" or not (chosen or network.by_label or _are_positions(ids)):
+        return ids
+    for wanted in [chosen] if chosen else _LABELS:
+        name = _attribute(network.nodes, wanted)
+        labels = {node.id: node.attributes.get(name or "", "").strip() for node in network.nodes}
+        if len(set(labels.values()) - {""}) == len(ids):
+            if labels != ids and not chosen and not network.by_label:
+                message = f"vertices are named by {quoted(wanted)}; --vertex-label none keeps ids"
+                report.note("labels", None, message)
+            return labels
+        problem = f"not every vertex has a {quoted(wanted)} of its own"
+        if chosen:
+            raise report.error(None, f"{problem}, which --vertex-label needs")
+        if name is not None:
+            report.note("unlabelled", None, f"{problem}, so it does not name them")
+    return ids
+
+
+def _are_positions(ids: dict[str, str]) -> bool:
+    numbers = {str(number) for number in range(len(ids) + 1)}
+    return numbers.issuperset(ids) or all(map(_POSITION.fullmatch, ids))
+
+
+def _attribute(items: Sequence[Node | Link], wanted: str) -> str | None:
+    names = {name: None for item in items for name in item.attributes}
+    alike = (name for name in names if key_of(name) == key_of(wanted))
+    return wanted if wanted in names else next(alike, None)
+
+
+class _Amounts:
+    """Reads the attributes that are `chosen` for some roles, or that have the roles' names."""
+
+    def __init__(
+        self,
+        items: Sequence[Node | Link],
+        chosen: dict[str, str | None],
+        kind: str,
+        options: FileOptions,
+        report: Report,
+    ) -> None:
+        self._kind, self._report = kind, report
+        self._numbers = Numbers(options.decimal, " ", ())
+        self._names: dict[str, str] = {}
+        numeric = {n: None for item in items for n, v in item.attributes.items() if is_number(v)}
+        for role, wanted in chosen.items():
+            name = None if wanted == "none" else _attribute(items, wanted or role)
+            if name is not None:
+                self._names[role] = name
+            elif wanted not in (None, "none") and items:
+                there = some([quoted(name, 30) for name in numeric], 20) or "none"
+                message = f"--{role}-column {quoted(wanted or '')} is no {kind}'s attribute"
+                raise report.error(None, f"{message}; those with numbers are {there}")
+        used = {*self._names.values(), *_NO_AMOUNTS}
+        ignored = [quoted(n, 30) for n in numeric if n not in used and n.lower() not in used]
+        if ignored and not any(chosen.values()):
+            flags = " or ".join(f"--{role}-column" for role in chosen)
+            message = f"ignoring the {kind} attributes {some(ignored)}; {flags} reads one"
+            report.note(kind, None, message)
+
+    def read(self, item: Node | Link, ids: list[str]) -> Event:
+        fields: Event = {}
+        for role, name in self._names.items():
+            text = item.attributes.get(name, "").strip()
+            if text.lower() in _ABSENT:
+                message = f"{self._called(ids)} has no {quoted(name)}; any such gets the default"
+                self._report.note(f"no {role}", item.line, message)
+            elif role == "capacity" and is_unlimited(text):
+                fields[role] = None
+            else:
+                try:
+                    number = self._numbers.read(text)
+                    _RULES[role](number, role)
+                except (ValueError, Rejected) as error:
+                    message = f"the {quoted(name)} of {self._called(ids)}: {error}"
+                    raise self._report.error(item.line, message) from None
+                fields[role] = json_number(number)
+        return fields
+
+    def _called(self, ids: list[str]) -> str:
+        return f"the {self._kind} {some([quoted(text, 30) for text in ids], 2)}"

@@ -1,0 +1,1 @@
+"""Edge lists: one edge on each row of a table."""

@@ -1,0 +1,74 @@
+"""Stops where the first rows of an edge list look wrong, and shows how they would be read."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+from streamcover.files.formats.edge_list.doubts import find_doubt
+from streamcover.files.options import SPACE
+from streamcover.files.report import SHOWN_ROWS
+from streamcover.files.tables.cells import Row
+from streamcover.files.tables.columns import value_of
+from streamcover.files.tables.table import Table
+
+_ROWS_BEFORE_STOPPING = 100_000
+"""The first rows of a sorted file can look wrong, so a doubt must outlast this many."""
+_CELLS_BEFORE_STOPPING = 1_000_000
+_RULE = frozenset("-=+:| \u2500\u253c")
+
+
+def check_rules(table: Table, first: list[Row], shown: list[Row]) -> None:
+    """Markdown and database shells draw a line under the header."""
+    for place, (line, cells) in enumerate(first):
+        if any(len(cell) > 2 for cell in cells) and _RULE.issuperset("".join(cells)):
+            under_header = place <= (not table.names) and not first[0][1][0].isdigit()
+            remedy = f"If no edge is above it, give --skip-lines {line}." * under_header
+            problem = "this is a row of dashes"
+            raise table.report.doubt(line, problem, shown[:SHOWN_ROWS], remedy or "Remove the row.")
+
+
+def check_guess(
+    table: Table,
+    first: list[Row],
+    rest: Iterator[Row],
+    ends: tuple[int, int],
+    unused: list[int],
+    shown: list[Row],
+) -> None:
+    """Rows that are taken from `rest` for a second look are added to `first`."""
+    if any(table.is_ragged(cells) for _, cells in first):
+        return
+    if find_doubt(table, [cells for _, cells in first], ends, unused) is None:
+        return
+    first += islice(rest, min(_ROWS_BEFORE_STOPPING, _CELLS_BEFORE_STOPPING // table.width))
+    if doubt := find_doubt(table, [cells for _, cells in first], ends, unused):
+        confirm = f"--source-column {ends[0] + 1} --target-column {ends[1] + 1}"
+        remedy = f"{doubt.remedy} If each row is only the edge shown, give {confirm}."
+        raise table.report.doubt(table.line, doubt.problem, shown[:SHOWN_ROWS], remedy)
+
+
+def check_first_row(table: Table, rows: int, *, sure: bool) -> None:
+    """Numbers on top of numbers can be counts, or the names that pandas gives by default.
+
+    `rows` is how many the file has, and `sure` whether the user called it an edge list.
+    """
+    first, rest = table.sample[0], table.sample[1:]
+    if table.names or not rest or not all(cell.isdecimal() for cell in first):
+        return
+    ids = {value_of(cell) for cells in rest for cell in cells[:2]}
+    if table.delimiter != SPACE and first == [*map(str, range(len(first)))] and 0 not in ids:
+        message = "this is read as an edge; if it numbers the columns, give --header"
+        table.report.note("header", table.line, message)
+    if len(first) != 2 or str(rows - 1) not in first:
+        return
+    vertices = float(first[0] if first[1] == str(rows - 1) else first[1])
+    highest = max((value for value in ids if isinstance(value, float)), default=0)
+    if len(ids) > vertices:
+        return
+    problem = "this could be an edge, or the counts of vertices and edges"
+    remedy = f"Give --skip-lines {table.line} for counts, or --no-header for an edge."
+    if not sure and rows > 3 and highest <= vertices:
+        shown = list(enumerate((cells[:2] for cells in table.sample[:1]), table.line))
+        raise table.report.doubt(table.line, problem, shown, remedy)
+    if first[1] == str(rows - 1):
+        message = "this is read as an edge; if it counts vertices and edges, give --skip-lines"
+        table.report.note("counts", table.line, f"{message} {table.line}")

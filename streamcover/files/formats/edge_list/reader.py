@@ -1,0 +1,184 @@
+"""Gives each column of an edge list its meaning, and makes an event of each row."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
+
+from streamcover.files.events import Event, Events, json_number
+from streamcover.files.formats.edge_list.deletions import OPS, op_column, watched
+from streamcover.files.formats.edge_list.endpoints import (
+    TIME_NAMES,
+    Columns,
+    find_endpoints,
+    is_row_number,
+    names_endpoints,
+)
+from streamcover.files.formats.edge_list.first_rows import check_first_row, check_guess, check_rules
+from streamcover.files.formats.edge_list.konect import Konect
+from streamcover.files.formats.edge_list.times import Times, Timing, check_times
+from streamcover.files.options import FileOptions
+from streamcover.files.report import some
+from streamcover.files.tables.cells import Cells, Row
+from streamcover.files.tables.header import Kind, key_of
+from streamcover.files.tables.ids import Ids
+from streamcover.files.tables.table import Table
+from streamcover.files.tables.values import is_number
+from streamcover.text import quoted
+
+
+def edge_kind(options: FileOptions) -> Kind:
+    return Kind(partial(_is_header, options), ids=2)
+
+
+def read_edge_list(table: Table, options: FileOptions, timing: Timing) -> Events:
+    report, rows = table.report, table.rows()
+    if not table.sample:
+        # A row that could not be split is in no sample, and raises here.
+        for line, _ in rows:
+            raise report.error(line, "the first rows hold no edge; give --format or --skip-lines")
+        report.note("empty", None, "the file has no edges")
+        return iter(())
+    if table.width < 2:
+        message = "an edge needs two columns; give --delimiter, or --format if this is no edge list"
+        raise report.error(table.line, message)
+    konect = Konect(table)
+    if konect.is_dynamic and table.width > 2:
+        time = options.time_column or ("4" if table.width > 3 else None)
+        options = replace(options, op_column=options.op_column or "3", time_column=time)
+    first = list(islice(rows, len(table.sample)))
+    columns, guessed = _columns(table, options, timing.timed)
+    ends = columns[:2]
+    unused = [c for c in range(table.width) if c not in columns and not is_row_number(table, c)]
+    shown = [(line, [c for end in ends for c in cells[end : end + 1]]) for line, cells in first]
+    check_rules(table, first, shown)
+    if guessed and not konect.is_konect:
+        check_guess(table, first, rows, ends, unused, shown)
+    ids = Ids(report, shown, literal=options.literal_ids, text=table.text)
+    ids.check_first()
+    if timing.timed is False:
+        columns = columns._replace(time=None)
+    if columns.time is not None and options.time_format is None:
+        check_times(table, columns.time, first, timing)
+    rows = watched(chain(first, rows), table, columns, [] if konect.is_signed else unused, options)
+    _note_choices(table, ends if guessed else None, unused)
+    reader = _RowReader(table, columns, ids, konect.sides, options, timing)
+    events = _events(table, rows, reader, konect, options)
+    return events if columns.op is None else konect.undirected(events)
+
+
+def _events(
+    table: Table, rows: Iterator[Row], reader: "_RowReader", konect: Konect, options: FileOptions
+) -> Events:
+    count = 0
+    for line, cells in rows:
+        count += 1
+        yield line, reader.event(line, cells)
+    konect.check_count(count)
+    if options.header is None and not konect.is_konect:
+        check_first_row(table, count, sure=options.format == "edges")
+
+
+def _is_header(options: FileOptions, cells: Cells) -> bool:
+    if len(cells) < 2 or any(map(is_number, cells[:2])):
+        return False
+    chosen = [
+        key_of(name)
+        for role in Columns._fields
+        if (name := getattr(options, f"{role}_column")) and name != "none" and not name.isdigit()
+    ]
+    if chosen and {key_of(cell) for cell in cells}.issuperset(chosen):
+        return True
+    return not any(map(is_number, cells)) and names_endpoints(cells)
+
+
+def _columns(table: Table, options: FileOptions, timed: bool | None) -> tuple[Columns, bool]:
+    """Also whether the endpoints are a guess."""
+    op = op_column(table, options)
+    # A plain `id` is as often a row number or a vertex, so it counts only in a table of events.
+    edge_id = table.column("id", options.id_column, ["edgeid"] if op is None else ["edgeid", "id"])
+    demand = table.column("demand", options.demand_column, ["demand"])
+    time = table.column("time", options.time_column, TIME_NAMES if timed is not False else ())
+    source, target, guessed = find_endpoints(table, options, {op, edge_id, demand, time})
+    if timed and time is None:
+        raise table.report.error(table.line, "--ttl needs times; name them with --time-column")
+    columns = Columns(source, target, demand, time, edge_id, op)
+    used = [column for column in columns if column is not None]
+    for column in used:
+        if used.count(column) > 1:
+            roles = [f"--{r}-column" for r, c in columns._asdict().items() if c == column]
+            message = f"{table.label(column)} cannot be both {' and '.join(roles)}"
+            raise table.report.error(table.line, message)
+    return columns, guessed
+
+
+def _note_choices(table: Table, guessed: tuple[int, int] | None, unused: list[int]) -> None:
+    if guessed and table.width > 2 and (table.names or guessed != (0, 1)):
+        message = f"the endpoints are taken from {' and '.join(map(table.label, guessed))}"
+        table.report.note("ends", table.line, f"{message}; see --source-column, --target-column")
+    if ignored := [table.label(column) for column in unused if table.values(column)]:
+        uses = "--demand-column, --time-column, --id-column and --op-column give a column a meaning"
+        table.report.note("ignored", table.line, f"ignoring {some(ignored)}; {uses}")
+
+
+class _RowReader:
+    def __init__(
+        self,
+        table: Table,
+        columns: Columns,
+        ids: Ids,
+        sides: tuple[str, str],
+        options: FileOptions,
+        timing: Timing,
+    ) -> None:
+        self._table = table
+        self._columns = columns
+        self._id = ids.read
+        self._sides = sides
+        self._timing = timing
+        self._labels = [table.label(column or 0) for column in columns]
+        self._numbers = table.numbers(columns.demand, columns.time)
+        self._times = Times(self._numbers, options, timing)
+        self._ragged_is_fine = bool(options.source_column and options.target_column)
+        self._only_endpoints = all(column is None for column in columns[2:])
+
+    def event(self, line: int, cells: Cells) -> Event:
+        columns = self._columns
+        if len(cells) != self._table.width:
+            cells = self._fitted(line, cells)
+        event: Event = {"op": "insert"}
+        if not self._only_endpoints:
+            try:
+                self._add_fields(line, cells, event)
+            except ValueError as error:
+                raise self._table.report.error(line, str(error)) from None
+            if event["op"] == "delete" and "id" in event:
+                return event
+        event["u"] = self._sides[0] + self._id(line, cells[columns.source], self._labels[0])
+        event["v"] = self._sides[1] + self._id(line, cells[columns.target], self._labels[1])
+        return event
+
+    def _add_fields(self, line: int, cells: Cells, event: Event) -> None:
+        _, _, demand, time, edge_id, op = self._columns
+        if op is not None:
+            if cells[op].lower() not in OPS:
+                raise ValueError(f"{quoted(cells[op])} is not insert or delete; see --op-column")
+            event["op"] = OPS[cells[op].lower()]
+        if edge_id is not None and cells[edge_id]:
+            event["id"] = self._id(line, cells[edge_id], self._labels[4])
+        if demand is not None and cells[demand] and event["op"] == "insert":
+            event["demand"] = json_number(self._numbers.read(cells[demand]))
+        if time is not None and (cells[time] or self._timing.timed):
+            event[self._timing.field] = self._times.read(cells[time])
+
+    def _fitted(self, line: int, cells: Cells) -> Cells:
+        table = self._table
+        if table.is_ragged(cells):
+            message = f"this row has {len(cells)} columns, where the table has {table.width}"
+            formats = "--format adjlist, sets, metis, hmetis or orlib"
+            if not self._ragged_is_fine:
+                remedy = f"Quote ids that hold the delimiter, or give {formats} for such a file"
+                raise table.report.error(line, f"{message}. {remedy}")
+            if len(cells) > table.width:
+                table.report.note("long", line, f"{message}; the rest is ignored. See {formats}")
+        return cells + [""] * (table.width - len(cells))

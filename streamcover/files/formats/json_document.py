@@ -1,0 +1,134 @@
+"""JSON that is not one event on each line: events in an array or spread out, a table, a graph."""
+
+import codecs
+import json
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any, NamedTuple
+
+from streamcover.files.events import Items
+from streamcover.files.formats.attributed.network import Network
+from streamcover.files.formats.attributed.node_link import is_node_link, read_node_link
+from streamcover.files.report import Report
+from streamcover.files.source.chunks import CHUNK_BYTES, Chunks, check_size
+from streamcover.files.tables.grid import Grid, cells_of
+
+_SPACE = re.compile(r"\s*")
+_LIST_OF_ITEMS = re.compile(r"\[\s*(.?)", re.DOTALL)
+_SHAPES = "events, a graph with `nodes` and `edges`, or an array of rows"
+
+
+class _Item(NamedTuple):
+    line: int
+    value: Any
+    text: str
+
+
+def read_json(chunks: Chunks, limit: int, report: Report) -> Items | Grid | Network:
+    """Events are passed on as they arrive. Anything else is held in memory."""
+    items, held, size = _Parser(chunks, limit, report).items(), [], 0
+    for item in items:
+        held.append(item)
+        if _is_event(item.value):
+            spelled = (
+                (i.line, i.text.encode("utf-8", "surrogateescape")) for i in chain(held, items)
+            )
+            return spelled
+        size += len(item.text)
+        check_size(size, limit, report)
+    values = [item.value for item in held]
+    if len(values) == 1 and is_node_link(values[0]):
+        return read_node_link(values[0], report)
+    if values and all(isinstance(v, dict) and isinstance(v.get("data"), dict) for v in values):
+        return read_node_link({"elements": values}, report)
+    if all(isinstance(value, list) for value in values):
+        return Grid((item.line, cells_of(item.value)) for item in held)
+    if all(_is_row(value) for value in values):
+        names = list({name: None for value in values for name in value})
+        return Grid(((item.line, cells_of(map(item.value.get, names))) for item in held), names)
+    raise report.error(None, f"JSON is read if it holds {_SHAPES}, and this is none of them")
+
+
+def _is_event(value: object) -> bool:
+    return isinstance(value, dict) and ("op" in value or value.keys() == {"schema", "payload"})
+
+
+def _is_row(value: object) -> bool:
+    if not isinstance(value, dict) or is_node_link(value):
+        return False
+    return any(isinstance(cell, str) for cell in value.values())
+
+
+class _Parser:
+    """Cuts a stream of values, and the arrays among them, into items. Numbers stay text."""
+
+    def __init__(self, chunks: Chunks, limit: int, report: Report) -> None:
+        self._chunks, self._limit, self._report = chunks, limit, report
+        self._utf8 = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+        self._json = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
+        self._text, self._at, self._line = "", 0, 1
+
+    def items(self) -> Iterator[_Item]:
+        while self._peek():
+            if not self._opens_items():
+                yield self._item()
+                continue
+            self._move(self._at + 1)
+            while self._peek() != "]":
+                yield self._item()
+                if self._peek() == ",":
+                    self._move(self._at + 1)
+                elif self._peek() != "]":
+                    message = "expected a comma or the array's end; the file may be cut short"
+                    raise self._report.error(self._line, message)
+            self._move(self._at + 1)
+
+    def _opens_items(self) -> bool:
+        """An array of plain values is a row, and so an item itself."""
+        while (start := _LIST_OF_ITEMS.match(self._text, self._at)) and not start[1]:
+            if not self._more():
+                break
+        return start is not None and start[1] in ("{", "[", "]")
+
+    def _item(self) -> _Item:
+        while True:
+            try:
+                value, end = self._json.raw_decode(self._text, self._at)
+            except RecursionError:
+                raise self._report.error(self._line, "the JSON is nested too deeply") from None
+            except json.JSONDecodeError as error:
+                # No token spans lines, so only a fault on the last one can be mended by more.
+                if self._text.find("\n", error.pos) >= 0 or not self._more():
+                    self._move(error.pos)
+                    raise self._report.error(self._line, f"bad JSON: {error.msg}") from None
+            else:
+                item = _Item(self._line, value, self._text[self._at : end])
+                self._move(end)
+                return item
+
+    def _peek(self) -> str:
+        """The next character that is not white space, or none at the end."""
+        while True:
+            space = _SPACE.match(self._text, self._at)
+            self._move(space.end() if space else self._at)
+            if self._at < len(self._text) or not self._more():
+                return self._text[self._at : self._at + 1]
+
+    def _move(self, to: int) -> None:
+        self._line += self._text.count("\n", self._at, to)
+        self._at = to
+
+    def _more(self) -> bool:
+        """A long value is parsed anew each time, so the text then grows fourfold."""
+        parts, size = [self._text[self._at :]], len(self._text) - self._at
+        wanted = 4 * size if size > CHUNK_BYTES else 0
+        check_size(size, self._limit, self._report)
+        for chunk in self._chunks:
+            parts.append(self._utf8.decode(chunk))
+            size += len(chunk)
+            if size >= min(wanted, self._limit + 1):
+                break
+        if len(parts) > 1:
+            self._text, self._at = "".join(parts), 0
+        return len(parts) > 1

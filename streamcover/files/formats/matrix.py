@@ -1,0 +1,59 @@
+"""Adjacency matrices in tables: each cell that is not 0 or empty is an edge."""
+
+from streamcover.files.events import Events
+from streamcover.files.formats.numbered import NumberedGraph
+from streamcover.files.formats.parallel import ParallelEdges
+from streamcover.files.options import FileOptions
+from streamcover.files.tables.cells import Cells
+from streamcover.files.tables.columns import is_binary, is_matrix_cell, is_zero
+from streamcover.files.tables.frames import names_row_numbers
+from streamcover.files.tables.ids import Ids
+from streamcover.files.tables.table import Table
+from streamcover.text import quoted
+
+
+def read_matrix(table: Table, options: FileOptions) -> Events:
+    """Labels are above the columns, and perhaps before the rows. With none, they count from 0."""
+    report, ids = table.report, Ids(table.report, None, literal=options.literal_ids)
+    labelled = _has_row_labels(table)
+    names = table.names[labelled:] or [str(place) for place in range(table.width)]
+    labels = [ids.read(table.line, name, "a cell of the header") for name in names]
+    unread = dict.fromkeys(labels)
+    if len(unread) < len(labels):
+        raise report.error(table.line, "two columns of the matrix have one label")
+    weights = NumberedGraph(options, report, table.numbers(*range(labelled, min(table.width, 50))))
+    edges = ParallelEdges(options, report, quiet=True)
+    for line, cells in table.rows():
+        if not unread or len(cells) > table.width:
+            raise report.error(line, _not_square(table, labels))
+        vertex = ids.read(line, cells[0], "column 1") if labelled else next(iter(unread))
+        if vertex not in unread:
+            message = f"the row {quoted(vertex)} comes twice, or no column has that label"
+            raise report.error(line, f"{message}; an adjacency matrix has each label on both sides")
+        del unread[vertex]
+        for other, cell in zip(labels, cells[labelled:], strict=False):
+            if is_zero(cell):
+                continue
+            if not is_matrix_cell(cell):
+                raise report.error(line, f"{quoted(cell)} is not a number; 0 stands for no edge")
+            if other == vertex:
+                report.note("loops", line, "a cell on the diagonal is read as a self-loop")
+            weight = cell if not is_binary(cell) else "1" if weights.are_demands else None
+            fields = weights.weighted(line, {}, weight)
+            if event := edges.insertion(line, (vertex, other), fields, directed=True):
+                yield line, event
+    if unread:
+        raise report.error(None, f"{_not_square(table, labels)}, or the file is cut short")
+
+
+def _has_row_labels(table: Table) -> bool:
+    if not table.names:
+        return False
+    firsts: Cells = table.values(0)
+    in_header = len(set(firsts)) == len(firsts) > 1 and set(table.names[1:]).issuperset(firsts)
+    return names_row_numbers(table.names[0]) or in_header or not all(map(is_matrix_cell, firsts))
+
+
+def _not_square(table: Table, labels: Cells) -> str:
+    hint = "" if table.names else " (--header takes the first row for labels)"
+    return f"a graph's matrix is square, and this one does not have {len(labels):,} rows{hint}"

@@ -1,0 +1,62 @@
+"""Decides which of the edges between the same vertices are one."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import orjson
+
+from streamcover.files.events import Event, encode, insertion
+from streamcover.files.options import FileOptions
+from streamcover.files.report import Report
+from streamcover.text import quoted
+
+_SEE = "see --parallel-edges"
+
+
+class ParallelEdges:
+    """Parallel edges stay apart, and the two directions of a pair are one edge."""
+
+    def __init__(self, options: FileOptions, report: Report, *, quiet: bool = False) -> None:
+        """`quiet` is for a format that lists every edge in both directions."""
+        self._choice = options.parallel_edges
+        self._report = report
+        self._quiet = quiet
+        self._listed: Counter[tuple[str, ...]] = Counter()
+        self._demands: dict[tuple[tuple[str, ...], int], bytes] = {}
+
+    def insertion(
+        self, line: int, ends: Sequence[str], fields: Event, *, directed: bool
+    ) -> Event | None:
+        """None for the other direction of an edge that came before."""
+        event = insertion(ends) | fields
+        if self._choice == "merge":
+            return event
+        members = tuple(sorted(set(ends)))
+        listed = tuple(ends) if directed and self._choice is None else members
+        self._listed[listed] += 1
+        number, demand = self._listed[listed], encode(fields) if fields else b""
+        if (members, number) in self._demands:
+            self._check_mirror(line, ends, self._demands[members, number] == demand)
+            return None
+        self._demands[members, number] = demand
+        if number > 1:
+            event["id"] = orjson.dumps([*members, number]).decode()
+            if self._choice is None:
+                message = f"{_named(ends)} has parallel edges, and each is served; {_SEE}"
+                self._report.note("parallel", line, message)
+        return event
+
+    def _check_mirror(self, line: int, ends: Sequence[str], same_demand: bool) -> None:
+        if not same_demand:
+            raise self._report.error(
+                line,
+                f"the two directions of {_named(ends)} have different demands; give "
+                "--parallel-edges keep to serve both, or --parallel-edges merge for the later one",
+            )
+        if not self._quiet:
+            message = f"the two directions of {_named(ends)}, and of any pair, are one edge; {_SEE}"
+            self._report.note("directions", line, message)
+
+
+def _named(ends: Sequence[str]) -> str:
+    return " and ".join(quoted(end, 30) for end in ends[:2])

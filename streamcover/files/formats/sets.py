@@ -1,0 +1,12 @@
+"""One set on each line: an edge with any number of endpoints."""
+
+from streamcover.files.events import Events, insertion
+from streamcover.files.options import FileOptions
+from streamcover.files.report import Report
+from streamcover.files.tables.grid import Source
+from streamcover.files.tables.lists import id_lists
+
+
+def read_sets(source: Source, options: FileOptions, report: Report) -> Events:
+    for line, members in id_lists(source, options, report):
+        yield line, insertion(members)

@@ -1,0 +1,113 @@
+"""Joins a vertex table to its graph, and says which of its ids no edge has."""
+
+import json
+import re
+from collections.abc import Iterable
+from difflib import get_close_matches
+from itertools import chain, islice
+
+import orjson
+
+from streamcover.files.events import Event, Events, Items
+from streamcover.files.report import some
+from streamcover.files.tables.vertex_table import VertexTable
+from streamcover.text import quoted
+
+_FIRST_ITEMS = 10_000
+_KEPT_ENDPOINTS = 20_000
+_SHOWN_IDS = 3
+_ENDPOINT_FIELDS = ("u", "v", "source", "target")
+_LONG_NUMBER = re.compile(rb"\d{20}")
+"""More digits than orjson keeps."""
+
+
+class Matching:
+    def __init__(self, items: Items) -> None:
+        self._items = items
+        self._stated: dict[str, tuple[str, ...]] = {}
+        self._unmatched: dict[str, int] = {}
+        self._unlisted: set[str] = set()
+
+    def first_endpoints(self) -> set[str]:
+        first = list(islice(self._items, _FIRST_ITEMS))
+        self._items = chain(first, self._items)
+        return {end for _, item in first for end in _endpoints(_parsed(item))}
+
+    def declarations(self, table: VertexTable) -> Events:
+        for line, event in table.events():
+            self._stated[event["id"]] = tuple(f for f in ("cost", "capacity") if f in event)
+            self._unmatched.setdefault(event["id"], line)
+            yield line, event
+
+    def graph(self, table: VertexTable) -> Items:
+        """The graph's items, less the costs and capacities that the table overrides."""
+        for line, item in self._items:
+            if self._unmatched:
+                self._match(_parsed(item), table)
+            if isinstance(item, dict) and item["op"] == "vertex":
+                overridden = self._stated.get(item["id"], ())
+                item = {field: value for field, value in item.items() if field not in overridden}
+                if len(item) == 2:
+                    continue
+            yield line, item
+        self._conclude(table)
+
+    def _match(self, event: Event, table: VertexTable) -> None:
+        if event.get("graph") not in (None, "default"):
+            message = f"it holds for the default graph, and an event names {event['graph']!r:.60}"
+            table.report.note("graph", None, message)
+        for end in _endpoints(event):
+            if end in self._stated:
+                self._unmatched.pop(end, None)
+            elif len(self._unlisted) < _KEPT_ENDPOINTS:
+                self._unlisted.add(end)
+
+    def _conclude(self, table: VertexTable) -> None:
+        none_match = len(self._unmatched) == len(self._stated)
+        if not self._unmatched or (none_match and not self._unlisted):
+            return
+        # An id with a near match is likelier a mistake than one of a vertex with no edges.
+        near = {_folded(end): end for end in sorted(self._unlisted)}
+        ids = sorted(self._unmatched, key=lambda vertex: _folded(vertex) not in near)
+        shown = [_with_nearest(vertex, near) for vertex in ids[:_SHOWN_IDS]]
+        listed = some(shown + ids[_SHOWN_IDS:], _SHOWN_IDS)
+        line = self._unmatched[ids[0]]
+        if not none_match:
+            message = f"{len(ids):,} of its {len(self._stated):,} ids match no endpoint: {listed}"
+            table.report.note("unmatched", line, message)
+            return
+        ends = ", ".join(quoted(end, 30) for end in sorted(self._unlisted)[:_SHOWN_IDS])
+        column = table.better_column(self._unlisted)
+        remedy = "spell them alike" if column is None else f"give --vertex-column {column + 1}"
+        message = f"none of its ids matches an endpoint: {listed}. The graph has such as {ends}"
+        raise table.report.error(line, f"{message}; {remedy}")
+
+
+def _parsed(item: Event | bytes) -> Event:
+    if not isinstance(item, bytes):
+        return item
+    try:
+        event = json.loads(item) if _LONG_NUMBER.search(item) else orjson.loads(item)
+    except (ValueError, RecursionError):
+        return {}
+    return event if isinstance(event, dict) else {}
+
+
+def _endpoints(event: Event) -> Iterable[str]:
+    listed = event.get("vertices")
+    for end in listed if listed and isinstance(listed, list) else map(event.get, _ENDPOINT_FIELDS):
+        if isinstance(end, str):
+            yield end
+        elif isinstance(end, int) or (isinstance(end, float) and end.is_integer()):
+            yield str(int(end))
+
+
+def _folded(text: str) -> str:
+    return "".join(filter(str.isalnum, text.casefold())).lstrip("0")
+
+
+def _with_nearest(vertex: str, near: dict[str, str]) -> str:
+    """`near` gives the endpoints that the table lacks, by their folded spelling."""
+    key = _folded(vertex)
+    close = [key] if key in near else get_close_matches(key[:100], near, n=1)
+    return quoted(vertex, 30) + "".join(f" (nearest: {quoted(near[k], 30)})" for k in close)

@@ -1,0 +1,195 @@
+"""Hands a file to the reader of its format, with the options that apply to it."""
+
+from collections.abc import Callable
+from itertools import chain, dropwhile, islice
+
+from streamcover.files.events import Events, Items
+from streamcover.files.formats.adjacency_list import read_adjacency_list
+from streamcover.files.formats.attributed.dot import read_dot
+from streamcover.files.formats.attributed.gml import read_gml
+from streamcover.files.formats.attributed.network import Network, network_events
+from streamcover.files.formats.attributed.pajek import read_pajek
+from streamcover.files.formats.attributed.xml_graph import read_xml_graph
+from streamcover.files.formats.detect import SUFFIXES, row_format, sniff_document, suffix_of
+from streamcover.files.formats.dimacs import read_dimacs
+from streamcover.files.formats.edge_list.reader import edge_kind, read_edge_list
+from streamcover.files.formats.edge_list.times import Timing
+from streamcover.files.formats.hmetis import read_hmetis
+from streamcover.files.formats.json_document import read_json
+from streamcover.files.formats.matrix import read_matrix
+from streamcover.files.formats.matrix_market import read_matrix_market
+from streamcover.files.formats.metis import read_metis
+from streamcover.files.formats.orlib import read_orlib
+from streamcover.files.formats.sequence import read_sequence
+from streamcover.files.formats.sets import read_sets
+from streamcover.files.formats.sif import read_sif
+from streamcover.files.formats.unread import refuse_unread
+from streamcover.files.options import FileOptions, Format
+from streamcover.files.report import Report
+from streamcover.files.source.chunks import Chunks, as_utf8, bounded
+from streamcover.files.source.containers import sniff_container
+from streamcover.files.source.lines import CodePage, Lines, byte_lines, take_head, text_lines
+from streamcover.files.tables.arrow import read_feather, read_parquet
+from streamcover.files.tables.frames import labels_matrix
+from streamcover.files.tables.grid import Grid, Source, read_table
+from streamcover.files.tables.workbook import Sheet, read_workbook
+
+_NUMBERED: dict[Format, Callable[[Lines, FileOptions, Report], Events]] = {
+    "dimacs": read_dimacs,
+    "hmetis": read_hmetis,
+    "metis": read_metis,
+    "mtx": read_matrix_market,
+    "orlib": read_orlib,
+    "seq": read_sequence,
+}
+_LISTS: dict[Format, Callable[[Source, FileOptions, Report], Events]] = {
+    "adjlist": read_adjacency_list,
+    "sets": read_sets,
+    "sif": read_sif,
+}
+_ATTRIBUTED: dict[Format, Callable[[Lines, Report], Network]] = {
+    "dot": read_dot,
+    "gml": read_gml,
+    "pajek": read_pajek,
+}
+_IN_CELLS = (None, "edges", "matrix", *_LISTS)
+_EDGE_LIST_OPTIONS = (
+    *(f"{role}_column" for role in ("source", "target", "time", "id", "op")),
+    "time_format",
+)
+_ATTRIBUTE_OPTIONS = ("cost_column", "capacity_column")
+
+
+def read_graph(
+    chunks: Chunks,
+    path: str,
+    options: FileOptions,
+    report: Report,
+    timing: Timing,
+    max_record_bytes: int,
+) -> Items:
+    """Nothing is read before the first item is asked for."""
+    yield from _Graph(path, options, report, timing).read(chunks, max_record_bytes)
+
+
+def table_source(chunks: Chunks, options: FileOptions, report: Report) -> Source:
+    """The rows of a vertex table."""
+    sheet = Sheet(options.vertex_sheet, "--vertex-sheet", ("nodes", "vertices"))
+    content = _unpacked(chunks, sheet, options, report)
+    return content if isinstance(content, Grid) else text_lines(content, report)
+
+
+def _unpacked(chunks: Chunks, sheet: Sheet, options: FileOptions, report: Report) -> Grid | Chunks:
+    container, chunks = sniff_container(chunks, report)
+    if sheet.chosen is not None and container != "xlsx":
+        raise report.error(None, f"{sheet.flag} is for workbooks, and this is none")
+    if container is None:
+        return as_utf8(chunks, options.encoding, report)
+    limit = options.max_document_bytes
+    data = b"".join(bounded(chunks, limit, report))
+    if container == "xlsx":
+        return read_workbook(data, sheet, limit, report)
+    return (read_parquet if container == "parquet" else read_feather)(data, limit, report)
+
+
+class _Graph:
+    def __init__(self, path: str, options: FileOptions, report: Report, timing: Timing) -> None:
+        self._suffix = suffix_of(path)
+        self._options, self._report, self._timing = options, report, timing
+
+    def read(self, chunks: Chunks, max_record_bytes: int) -> Items:
+        options, report = self._options, self._report
+        if options.vertex_table is None:
+            self._refuse(("vertex_column", "vertex_sheet"), "needs --vertex-table")
+        sheet = Sheet(options.sheet, "--sheet", ("edges", "links", "edgelist"))
+        content = _unpacked(chunks, sheet, options, report)
+        if isinstance(content, Grid):
+            return self._cells(content, options.format)
+        form, named = options.format, SUFFIXES.get(self._suffix)
+        if form is None:
+            form, content = sniff_document(content, named)
+            if form is None and named in ("graphml", "gexf", *_ATTRIBUTED):
+                form = named
+        elif form in _IN_CELLS and self._suffix == ".json":
+            form = "json"
+        if form == "jsonl":
+            self._allow("JSON Lines", timed=True)
+            lines = byte_lines(content, max_record_bytes)
+            return dropwhile(lambda line: line[0] <= options.skip_lines, lines)
+        if form == "json":
+            return self._json(content)
+        if form in ("graphml", "gexf"):
+            limited = bounded(content, options.max_document_bytes, report)
+            return self._network(read_xml_graph(limited, options, report), "XML")
+        if form in _ATTRIBUTED:
+            return self._network(_ATTRIBUTED[form](self._document(content), report), form)
+        return self._rows(
+            islice(text_lines(content, report), options.skip_lines, None), form, named
+        )
+
+    def _json(self, chunks: Chunks) -> Items:
+        content = read_json(chunks, self._options.max_document_bytes, self._report)
+        if isinstance(content, Grid):
+            form = self._options.format
+            return self._cells(content, None if form == "json" else form)
+        if isinstance(content, Network):
+            return self._network(content, "node-link JSON")
+        self._allow("JSON events", timed=True)
+        return content
+
+    def _document(self, chunks: Chunks) -> Lines:
+        options, report = self._options, self._report
+        code_page = CodePage(report, guess=options.encoding is None)
+        lines = text_lines(bounded(chunks, options.max_document_bytes, report), report)
+        for line, text in islice(lines, options.skip_lines, None):
+            yield line, text if text.isascii() else code_page.decode(line, text)
+
+    def _network(self, network: Network, form: str) -> Events:
+        self._allow(form, "demand_column", "vertex_label", "parallel_edges", *_ATTRIBUTE_OPTIONS)
+        return network_events(network, self._options, self._report)
+
+    def _rows(self, rest: Lines, form: Format | None, named: Format | None) -> Events:
+        head, whole = take_head(rest)
+        if form is None:
+            if not (self._options.source_column and self._options.target_column):
+                refuse_unread(
+                    [line for line in head if line[1].strip()], self._suffix, self._report
+                )
+            form = row_format(head, named, self._report, whole=whole)
+        lines = chain(head, rest)
+        if form not in _NUMBERED:
+            return self._cells(lines, form if form != "edges" else self._options.format)
+        self._allow(form, "demand_column")
+        return _NUMBERED[form](lines, self._options, self._report)
+
+    def _cells(self, source: Source, form: Format | None) -> Events:
+        options, report = self._options, self._report
+        if form not in _IN_CELLS:
+            raise report.error(None, f"it holds a table, which cannot be read as {form}")
+        if form in _LISTS:
+            self._allow(form)
+            return _LISTS[form](source, options, report)
+        table = read_table(source, edge_kind(options), options, report)
+        chosen = form == "edges" or options.source_column or options.target_column
+        if form == "matrix" or (not chosen and labels_matrix(table.names, table.sample)):
+            self._allow("a matrix", "demand_column", "parallel_edges")
+            return read_matrix(table, options)
+        self._allow("an edge list", "demand_column", *_EDGE_LIST_OPTIONS, timed=True)
+        return read_edge_list(table, options, self._timing)
+
+    def _allow(self, form: str, *names: str, timed: bool = False) -> None:
+        """Refuse the other options, which the format would pass over in silence."""
+        if self._options.vertex_table is None and "cost_column" not in names:
+            self._refuse(_ATTRIBUTE_OPTIONS, "needs --vertex-table")
+        for refused, why in (
+            (_EDGE_LIST_OPTIONS, f"is for edge lists, and this is {form}"),
+            (("demand_column", "vertex_label", "parallel_edges"), f"does not apply to {form}"),
+        ):
+            self._refuse(tuple(name for name in refused if name not in names), why)
+        if self._timing.timed and not timed:
+            raise self._report.error(None, f"--ttl needs times, and none are read from {form}")
+
+    def _refuse(self, names: tuple[str, ...], why: str) -> None:
+        for name in names:
+            if getattr(self._options, name) is not None:
+                raise self._report.error(None, f"--{name.replace('_', '-')} {why}")

@@ -1,0 +1,89 @@
+"""What the first cells of a column say about it."""
+
+import re
+from functools import cached_property
+from itertools import pairwise
+
+from streamcover.files.tables.cells import Cells
+from streamcover.files.tables.values import is_number
+
+_DATE_OR_CLOCK = re.compile(
+    r"\d{4}-\d\d-\d\d([T ]\d|$)|\d\d?[./]\d\d?[./]\d{4}( |$)|\d\d?:\d\d(:\d\d)?$"
+)
+_EPOCH_UNITS = (1, 1e3, 1e6, 1e9)
+_FEW = 5
+
+
+def value_of(cell: str) -> float | str:
+    """A number if the cell has one, so that `7` and `7.0` are alike."""
+    try:
+        return float(cell.replace(",", ".")) if is_number(cell) else cell
+    except ValueError:
+        return cell
+
+
+class Column:
+    def __init__(self, rows: list[Cells], place: int) -> None:
+        self.place = place
+        self.values = [value_of(cells[place]) if place < len(cells) else "" for cells in rows]
+        self.distinct = set(self.values) - {""}
+        self.numbers = [value for value in self.values if isinstance(value, float)]
+        self.is_numeric = bool(self.numbers) and all(isinstance(v, float) for v in self.distinct)
+        self.is_whole = self.is_numeric and all(number.is_integer() for number in self.numbers)
+        self.is_text = bool(self.distinct) and not self.is_numeric
+        self.is_unique = len(self.distinct) == len(self.values)
+
+    def shared(self, other: "Column") -> int:
+        return len(self.distinct & other.distinct)
+
+    def likeness(self, other: "Column") -> float:
+        """The part of the two columns' values that both have."""
+        return self.shared(other) / max(len(self.distinct | other.distinct), 1)
+
+    @property
+    def has_few_values(self) -> bool:
+        return len(self.distinct) <= _FEW and len(self.values) >= max(4, 3 * len(self.distinct))
+
+    @cached_property
+    def rises(self) -> bool:
+        return self.is_whole and self.is_unique and all(a < b for a, b in pairwise(self.numbers))
+
+    @property
+    def counts(self) -> bool:
+        """Whether each row has the next whole number."""
+        return self.rises and self.numbers[-1] - self.numbers[0] == len(self.numbers) - 1
+
+    @property
+    def numbers_rows(self) -> bool:
+        return self.counts and self.numbers[0] in (0, 1)
+
+    def follows(self, other: "Column") -> bool:
+        """Whether this is the other plus one step, as on a path. A ring's last row differs."""
+        if not (self.is_whole and other.is_whole):
+            return False
+        steps = {a - b for a, b in zip(self.numbers[:-1], other.numbers, strict=False)}
+        return len(steps) == 1 and steps != {0}
+
+    @cached_property
+    def has_dates(self) -> bool:
+        return self.is_text and all(_DATE_OR_CLOCK.match(str(value)) for value in self.distinct)
+
+    @cached_property
+    def has_times(self) -> bool:
+        """Dates, or counts since 1970 that end in the years 1995 to 2036."""
+        if not self.is_numeric:
+            return self.has_dates
+        low, high = min(self.numbers), max(self.numbers)
+        return any(0.8e9 * unit <= low <= high <= 2.1e9 * unit for unit in _EPOCH_UNITS)
+
+
+def is_matrix_cell(cell: str) -> bool:
+    return not cell or is_number(cell) or cell.lower() in ("true", "false")
+
+
+def is_zero(cell: str) -> bool:
+    return cell == "0" or not cell or cell.lower() == "false" or value_of(cell) == 0
+
+
+def is_binary(cell: str) -> bool:
+    return is_zero(cell) or cell.lower() == "true" or value_of(cell) == 1

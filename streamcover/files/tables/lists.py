@@ -1,0 +1,93 @@
+"""Rows of any length whose cells are all ids, as adjacency lists and lists of sets have."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+
+from streamcover.files.options import SPACE, FileOptions
+from streamcover.files.report import SHOWN_ROWS, Report
+from streamcover.files.source.lines import HEAD_LINES, CodePage, Line, Lines, take_head
+from streamcover.files.tables.cells import Row, split
+from streamcover.files.tables.grid import Grid, Source, filled_rows
+from streamcover.files.tables.header import key_of
+from streamcover.files.tables.ids import Ids
+
+_HEADED = re.compile(r"\s*(\S.*?)\s*(?::|->)(?:\s+(.*)|$)")
+_QUOTED = re.compile(r'"[^"]*"')
+_NAME = re.compile(
+    r"(source|target|node|vertex|neighbou?r|member|set|id|name|interaction)s?(id|\d)?"
+)
+
+
+def id_lists(
+    source: Source,
+    options: FileOptions,
+    report: Report,
+    delimiters: str = "\t,;|",
+    no_id: int | None = None,
+) -> Iterator[Row]:
+    """The first of `delimiters` that most rows have separates them, and otherwise white space.
+
+    The cell at `no_id` may hold anything.
+    """
+    if isinstance(source, Grid):
+        rows = filled_rows(source, options)
+    else:
+        rows = _text_rows(source, options, report, delimiters)
+    rows = ((line, [cell for cell in cells if cell]) for line, cells in rows if cells)
+    first = list(islice(rows, bool(options.header), HEAD_LINES))
+    if options.header is None and first and _names_columns(first):
+        remedy = "Give --header if it names the columns, or --no-header if it is data."
+        raise report.doubt(first[0][0], "this may be a header", first[:SHOWN_ROWS], remedy)
+    ids = Ids(report, first, literal=options.literal_ids)
+    ids.check_first()
+    for line, cells in chain(first, rows):
+        yield line, [c if i == no_id else ids.read(line, c, "a cell") for i, c in enumerate(cells)]
+
+
+def _names_columns(rows: list[Row]) -> bool:
+    below = {cell for _, cells in rows[1:] for cell in cells}
+    cells = rows[0][1]
+    return below.isdisjoint(cells) and any(_NAME.fullmatch(key_of(cell)) for cell in cells)
+
+
+def _text_rows(lines: Lines, options: FileOptions, report: Report, choices: str) -> Iterator[Row]:
+    lines = _uncommented(lines, options, report)
+    head, _ = take_head(lines)
+    headed = bool(head) and all(_HEADED.fullmatch(text) for _, text in head)
+    lists = [_parts(line, headed, report)[1] for line in head]
+    delimiter = options.delimiter or _delimiter(lists, choices)
+    for line in chain(head, lines):
+        heads, rest = _parts(line, headed, report)
+        cells = heads + split(line[0], rest, delimiter, iter(()), report)
+        if options.comments is None and any(cell.startswith(("#", "%")) for cell in cells):
+            choice = "give --comments none if ids start so, or remove the comment"
+            raise report.error(line[0], f"a cell starts with a comment mark; {choice}")
+        yield line[0], cells
+
+
+def _uncommented(lines: Lines, options: FileOptions, report: Report) -> Lines:
+    marks = {None: "#%", "none": ""}.get(options.comments, options.comments or "")
+    code_page = CodePage(report, guess=options.encoding is None)
+    for line, text in lines:
+        if text.strip() and text.lstrip()[0] not in marks:
+            yield line, text if text.isascii() else code_page.decode(line, text)
+
+
+def _parts(line: Line, headed: bool, report: Report) -> tuple[list[str], str]:
+    """With `headed`, the id before a colon or an arrow, and then the rest."""
+    if not headed:
+        return [], line[1]
+    if match := _HEADED.fullmatch(line[1]):
+        return [match[1].strip('"')], match[2] or ""
+    raise report.error(line[0], "this row lacks the colon or arrow that those above it have")
+
+
+def _delimiter(texts: list[str], choices: str) -> str:
+    bare = [_QUOTED.sub("_", text).strip() for text in texts]
+    for delimiter in choices:
+        having = sum(delimiter in text for text in bare)
+        spaced = sum(delimiter not in text and len(text.split()) > 1 for text in bare)
+        if having and having >= spaced:
+            return delimiter
+    return SPACE

@@ -1,0 +1,118 @@
+"""One sheet of an xlsx workbook, by openpyxl."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Collection, Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+from streamcover.files.extras import library
+from streamcover.files.report import FileError, Report, some
+from streamcover.files.source.chunks import check_size
+from streamcover.files.source.containers import ZIP
+from streamcover.files.tables.cells import Row
+from streamcover.files.tables.grid import Grid, cells_of
+from streamcover.files.tables.header import key_of
+from streamcover.text import quoted
+
+_OTHER_ARCHIVES = {
+    "content.xml": "an OpenDocument file; save the sheet as xlsx or CSV",
+    "xl/workbook.bin": "a binary workbook; save the sheet as xlsx or CSV",
+    ".npy": "an archive of NumPy arrays, which is not read; export the edges as CSV",
+}
+_FIRST_ROUNDED = 10**15
+
+
+class Sheet(NamedTuple):
+    """The sheet that `flag` chose. Of several, it is otherwise the one with a `usual` name."""
+
+    chosen: str | None
+    flag: str
+    usual: Collection[str]
+
+
+def read_workbook(data: bytes, sheet: Sheet, limit: int, report: Report) -> Grid:
+    return Grid(_guarded(_rows(data, sheet, limit, report), report))
+
+
+def _guarded(rows: Iterator[Row], report: Report) -> Iterator[Row]:
+    """A damaged workbook makes openpyxl raise almost anything, and a sound one makes it warn."""
+    warnings.filterwarnings("ignore", module="openpyxl")
+    try:
+        yield from rows
+    except FileError:
+        raise
+    except Exception as error:
+        cause = quoted(str(error.__cause__ or error), 120)
+        raise report.error(None, f"the workbook or zip archive cannot be read: {cause}") from None
+
+
+def _rows(data: bytes, sheet: Sheet, limit: int, report: Report) -> Iterator[Row]:
+    _check_archive(data, limit, report)
+    library("defusedxml", "a workbook", report)
+    load = library("openpyxl", "a workbook", report).load_workbook
+    sheets = load(io.BytesIO(data), read_only=True, keep_links=False).worksheets
+    place = _choose(sheets, sheet, report)
+
+    @cache
+    def results() -> Iterator[tuple[int, Any]]:
+        """A reading gives formulas or their results. Only the first tells that one is missing."""
+        book = load(io.BytesIO(data), read_only=True, keep_links=False, data_only=True)
+        return _numbered(book.worksheets[place])
+
+    for line, cells in _numbered(sheets[place]):
+        if formulas := [i for i, cell in enumerate(cells) if cell.data_type == "f"]:
+            cells = next(row for number, row in results() if number == line)
+            if any(cells[i].value is None and cells[i].data_type == "n" for i in formulas):
+                message = "a formula has no stored result; open the workbook, and save it again"
+                raise report.error(line, message)
+        yield line, cells_of(_as_stored(cell.value) for cell in cells)
+
+
+def _as_stored(value: object) -> object:
+    """Every number in a workbook is a float, however many digits it shows."""
+    return float(value) if isinstance(value, int) and abs(value) >= _FIRST_ROUNDED else value
+
+
+def _numbered(sheet: Any) -> Iterator[tuple[int, Any]]:
+    sheet.reset_dimensions()  # Some programs state a size that would cut rows off.
+    return enumerate(sheet.iter_rows(), 1)
+
+
+def _check_archive(data: bytes, limit: int, report: Report) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+    names = [member.filename for member in members]
+    for ending, kind in _OTHER_ARCHIVES.items():
+        if any(name.endswith(ending) for name in names):
+            raise report.error(None, f"it is {kind}")
+    if not any(name.startswith("xl/") for name in names):
+        raise report.error(None, f"it is {ZIP}")
+    # zipfile never unpacks more than the size that a member states.
+    check_size(sum(member.file_size for member in members), limit, report)
+
+
+def _choose(sheets: list[Any], wanted: Sheet, report: Report) -> int:
+    titles = [sheet.title for sheet in sheets]
+    listed = some([quoted(title) for title in titles], 20)
+    if wanted.chosen is not None:
+        for keys in ([t.casefold() for t in titles], [str(i + 1) for i in range(len(titles))]):
+            if wanted.chosen.casefold() in keys:
+                return keys.index(wanted.chosen.casefold())
+        message = f"{wanted.flag} {quoted(wanted.chosen)} is not a sheet; there are {listed}"
+        raise report.error(None, message)
+    filled = [place for place, sheet in enumerate(sheets) if _has_cells(sheet)]
+    if len(filled) < 2:
+        return filled[0] if filled else 0
+    usual = [place for place in filled if key_of(titles[place]) in wanted.usual]
+    if len(usual) != 1:
+        raise report.error(None, f"it has the sheets {listed}; choose one with {wanted.flag}")
+    message = f"of the sheets {listed}, {quoted(titles[usual[0]])} is read; see {wanted.flag}"
+    report.note("sheet", None, message)
+    return usual[0]
+
+
+def _has_cells(sheet: Any) -> bool:
+
+    return any(cell.value is not None for _, cells in _numbered(sheet) for cell in cells)
