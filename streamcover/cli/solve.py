@@ -145,7 +145,7 @@ def _load(core: Core, records: Iterator[FileRecord], settings: SolveSettings) ->
         if rejected_in_file and rejected_in_file == in_file:
             raise FileError(
                 f"no event could be read ({in_file:,} rejected), so there is no cover; if the "
-                f"file is in another format, give --format. The first fault is on {first}"
+                f"file holds rows or a graph, give --format json. The first fault is on {first}"
             )
         _release(held)
     return rejected

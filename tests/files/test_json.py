@@ -60,6 +60,7 @@ def test_arrays_can_be_sets(tmp_path):
     [
         ('[\n{"op":"clear"},\n{"op":"clear"}', "line 3: .*cut short"),
         ('[\n{"op":"clear"},\n{"op":clear}\n]', "line 3: bad JSON"),
+        ('{"source":{"0":"a"},"target":{"0":"b"}}', "orient='records'"),
         ('{\n "a": ["b"]\n}', "JSON is read if it holds"),
         ('[{"source": "a", "target": ["b", "c"]}]', "holds a list"),
         ('[{"source": "a", "target": null}]', "has no id"),

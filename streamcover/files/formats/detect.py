@@ -32,7 +32,9 @@ SUFFIXES: dict[str, Format] = {
 }
 # How a document starts, after any comments. The reader of XML goes by the root element.
 _STARTS: dict[Format, re.Pattern[bytes]] = {
-    "graphml": re.compile(rb"\s*<(\?xml|!--|!doctype|(graphml|gexf|html|svg|gxl)[\s>])", re.I),
+    "graphml": re.compile(
+        rb"\s*<(\?xml|!--|!doctype|(graphml|gexf|html|table|svg|gxl)[\s>])", re.I
+    ),
     "gml": re.compile(
         rb'(\s|#.*|\w+[ \t]+("[^"]*"|[\d.]+(?=\s+(graph|Creator|Version))))*+graph\s*\[\s'
     ),
@@ -48,7 +50,8 @@ _JSON_LINE = re.compile(
     rb'^[ \t]*(\{(?![\w-]+\}[,;|\t ])[^\n]*\n|\{[ \t]*"|\[[ \t]*([{\["\r\n]|[\d, ]*\]\r?\n))', re.M
 )
 _GRAPH_KEY = re.compile(rb'"(nodes|edges|links|elements)"\s*:\s*[\[{]')
-_EVENT_KEY = re.compile(rb'"op"\s*:')
+_NESTING = re.compile(rb'\{\s*"[^"]*"\s*:\s*[\[{]')
+_EVENT_KEY = re.compile(rb'"(op|payload)"\s*:')
 _EVENT_LINE = re.compile(rb'^\{[ \t]*".*\}\s*$', re.MULTILINE)
 _PROBLEM_LINE = re.compile(r"\s*p\s+[a-z]+\s+\d+\s+\d+\s*", re.IGNORECASE)
 _BANNER = re.compile(r"\s*%+\s*MatrixMarket", re.IGNORECASE)
@@ -99,7 +102,8 @@ def _kind_of_json(head: bytes, *, final: bool) -> Format | None:
     if not first.startswith((b"{", b"[")):
         return "jsonl"
     if first.startswith(b"{") and (not ended or _is_whole(first)):
-        return "json" if _GRAPH_KEY.search(first) and not _EVENT_KEY.search(first) else "jsonl"
+        is_document = _GRAPH_KEY.search(first) or (_NESTING.match(first) and not rest.strip())
+        return "json" if is_document and not _EVENT_KEY.search(first) else "jsonl"
     if first.strip() == b"{" and re.match(rb'\s*"', rest):
         return "json"
     if _EVENT_LINE.match(rest.lstrip(b"\r\n")) and not first.rstrip().endswith(b"["):

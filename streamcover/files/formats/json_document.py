@@ -16,7 +16,7 @@ from streamcover.files.tables.grid import Grid, cells_of
 
 _SPACE = re.compile(r"\s*")
 _LIST_OF_ITEMS = re.compile(r"\[\s*(.?)", re.DOTALL)
-_SHAPES = "events, a graph with `nodes` and `edges`, or an array of rows"
+_SHAPES = "events, a graph with `nodes` and `edges`, or an array of rows (pandas: orient='records')"
 
 
 class _Item(NamedTuple):

@@ -9,6 +9,7 @@ from streamcover.files.tables.columns import is_binary, is_matrix_cell, is_zero
 from streamcover.files.tables.frames import names_row_numbers
 from streamcover.files.tables.ids import Ids
 from streamcover.files.tables.table import Table
+from streamcover.files.tables.values import is_number
 from streamcover.text import quoted
 
 
@@ -34,7 +35,7 @@ def read_matrix(table: Table, options: FileOptions) -> Events:
         for other, cell in zip(labels, cells[labelled:], strict=False):
             if is_zero(cell):
                 continue
-            if not is_matrix_cell(cell):
+            if not is_number(cell) and not is_binary(cell):
                 raise report.error(line, f"{quoted(cell)} is not a number; 0 stands for no edge")
             if other == vertex:
                 report.note("loops", line, "a cell on the diagonal is read as a self-loop")

@@ -14,7 +14,7 @@ _FORMATS = (
     ("Tulip", (".tlp",), r"\(tlp\b"),
     ("VNA", (".vna",), r"\*(node|tie) (data|properties)"),
     ("graph6 or sparse6", (".g6", ".s6", ".d6"), ">>(di)?(graph|sparse)6<<"),
-    ("Large Graph Layout", (".lgl",), r"(# \S+\n([^#\s]+( [\d.]+)?\n)+){2}# \S+\n[^#\s]+\n"),
+    ("Large Graph Layout", (".lgl",), r"(# \S+\n([^#\s]+\n)+){3}|(# \S+\n(\S+ \d+\.\d+\n)+){3}"),
     ("Mermaid", (".mmd",), r"(graph|flowchart) (TD|TB|BT|LR|RL);?\n"),
     ("Turtle", (".ttl",), r"@(prefix|base) "),
     ("YAML", (".yaml", ".yml"), r"%YAML|(---\n)?\w+:\n *- "),

@@ -30,6 +30,7 @@ _NOT_READ = {
     rb"SQLite format 3\0": f"an SQLite database, {_AS_CSV}",
     rb"(RDX\d\n)?X\n\0\0\0": f"R data, {_AS_CSV}",
     rb"FEA1\0": f"a file of Feather's first version, {_AS_CSV}",
+    rb"ORC[\x00-\x08\x0b-\x1f]|ORC\n[\x00-\x1f]": f"an ORC file, {_AS_CSV}",
     rb"Obj\x01": f"an Avro file, {_AS_CSV}",
     rb"\xe2\x9b\xbe gt": f"a graph-tool file, {_AS_CSV}",
     rb"%PDF-\d": f"a PDF document, {_AS_CSV}",

@@ -10,6 +10,7 @@ from streamcover.files.tables.values import is_number
 _DATE_OR_CLOCK = re.compile(
     r"\d{4}-\d\d-\d\d([T ]\d|$)|\d\d?[./]\d\d?[./]\d{4}( |$)|\d\d?:\d\d(:\d\d)?$"
 )
+_SERIAL = re.compile(r"(\D+)([0-9]{1,18})")
 _EPOCH_UNITS = (1, 1e3, 1e6, 1e9)
 _FEW = 5
 
@@ -57,6 +58,13 @@ class Column:
     def numbers_rows(self) -> bool:
         return self.counts and self.numbers[0] in (0, 1)
 
+    @cached_property
+    def is_serial(self) -> bool:
+        """Whether the rows are named in turn, as by `e1`, `e2` and `e3`."""
+        found = [_SERIAL.fullmatch(str(value)) for value in self.values] if self.is_text else []
+        parts = [(match[1], int(match[2]) - row) for row, match in enumerate(found) if match]
+        return len(parts) == len(found) > 3 and len(set(parts)) == 1
+
     def follows(self, other: "Column") -> bool:
         """Whether this is the other plus one step, as on a path. A ring's last row differs."""
         if not (self.is_whole and other.is_whole):
@@ -78,7 +86,7 @@ class Column:
 
 
 def is_matrix_cell(cell: str) -> bool:
-    return not cell or is_number(cell) or cell.lower() in ("true", "false")
+    return is_number(cell) or cell.lower() in ("", "true", "false", "inf", "na", "nan")
 
 
 def is_zero(cell: str) -> bool:

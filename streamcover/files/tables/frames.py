@@ -75,7 +75,7 @@ def _numbers_columns(cells: Cells, below: list[Cells]) -> bool:
     return (
         _are_default_names(cells)
         and len(cells) == usual_width(below)
-        and any(not any(is_number(c) for row in below for c in row[i : i + 1]) for i in (0, 1))
+        and not all(Column(below, place).numbers for place in (0, 1))
         and not any(cell in ("0", "1") for row in below for cell in row[:2])
     )
 

@@ -123,10 +123,11 @@ def _stands_out(rows: list[Row], kind: Kind, report: Report) -> bool:
     if not below or any(map(is_number, cells)) or _recurs(cells, below, kind):
         return False
     ids = [other[: kind.ids] for _, other in below]
-    if _contrasts(cells, below) or _are_twins(cells[: kind.ids], ids):
+    twins = _twin_endings(cells[: kind.ids], ids)
+    if _contrasts(cells, below) or (twins and not _has_ending(ids, twins)):
         report.note("header", line, _READ_AS_HEADER)
         return True
-    if kind.ids > 1 and _is_unlike(cells, ids):
+    if twins or (kind.ids > 1 and _is_unlike(cells, ids)):
         raise report.doubt(
             line,
             "this row shares no id with those below it, and may be a header",
@@ -137,17 +138,19 @@ def _stands_out(rows: list[Row], kind: Kind, report: Report) -> bool:
     return False
 
 
-def _are_twins(cells: Cells, below: list[Cells]) -> bool:
-    """Whether these are names such as `router_a` and `router_b`, and no id below is made so."""
-    words = [words_of(cell) for cell in cells]
+def _twin_endings(cells: Cells, below: list[Cells]) -> list[str]:
+    """The endings of names such as `router_a` and `router_b`, if no id below starts as they do."""
+    words = [words_of(cell) for cell in cells[:2]]
     if len(words) != 2 or len(words[0]) < 2 or words[0][:-1] != words[1][:-1]:
-        return False
+        return []
     endings = [name[-1] for name in words]
-    others = (words_of(cell) for row in below for cell in row if cell[:1].isalpha())
-    alike = any(
-        len(name) > 1 and (name[-1] in endings or name[0] == words[0][0]) for name in others
-    )
-    return endings in _TWIN_ENDINGS and not alike
+    starts = {word for row in below for cell in row for word in words_of(cell)[:1]}
+    return endings if endings in _TWIN_ENDINGS and words[0][0] not in starts else []
+
+
+def _has_ending(below: list[Cells], endings: list[str]) -> bool:
+    names = (words_of(cell) for row in below for cell in row if cell[:1].isalpha())
+    return any(len(words) > 1 and words[-1] in endings for words in names)
 
 
 def _is_unlike(cells: Cells, below: list[Cells]) -> bool:

@@ -21,6 +21,7 @@ _BRACKETS = {"(": ")", "[": "]", "{": "}"}
 _ODD_STARTS = frozenset(f"{_STROKES}<>:|+([{{")
 _ODD_ENDS = frozenset(_BRACKETS.values())
 _LIST = re.compile(r"[\s,;|'\"()\[\]{}]+")
+_UNBRACKET = "Remove the brackets, or quote ids that hold the delimiter."
 _LITERAL = "If the ids are meant as they stand, give --literal-ids."
 _AS_LISTS = (
     "If a row lists a vertex and its neighbours, give each its own cell and --format adjlist."
@@ -79,6 +80,10 @@ class Ids:
         if lists and 10 * len(lists) >= len(self._first):
             line, text = lists[0]
             raise self._doubt(line, f"{quoted(text)} holds several ids", _AS_LISTS)
+        torn = [(line, text) for line, cells in self._first for text in cells if _is_torn(text)]
+        if len(torn) >= len(self._first) > 1:
+            line, text = torn[0]
+            raise self._doubt(line, f"{quoted(text)} has half a bracket", _UNBRACKET)
         self._check_endings([cells for _, cells in self._first if len(cells) > 1])
 
     def _check_endings(self, rows: list[list[str]]) -> None:
@@ -103,8 +108,7 @@ class Ids:
             remedy = "Remove it, or name the endpoints with --source-column and --target-column."
             raise self._doubt(line, f"{where} is {quoted(text)}, a line or an arrow", remedy)
         elif _is_cut(text):
-            remedy = "Remove the brackets, or quote ids that hold the delimiter."
-            raise self._doubt(line, f"{where} is {quoted(text)}, with half a bracket", remedy)
+            raise self._doubt(line, f"{where} is {quoted(text)}, with half a bracket", _UNBRACKET)
 
     def _has_codes(self) -> bool:
         """R quotes text and not a missing value. Among codes of two letters, NA may be one."""
@@ -117,6 +121,11 @@ class Ids:
         later: Iterable[Row] = (row for row in self._first[SHOWN_ROWS:] if row[0] == line)
         rows = [*self._first[:SHOWN_ROWS], *later]
         return self._report.doubt(line, problem, rows, f"{remedy} {_LITERAL}")
+
+
+def _is_torn(text: str) -> bool:
+    """A name may have an odd bracket inside it, so this counts only if every row has one."""
+    return any(text.count(opening) != text.count(closing) for opening, closing in _BRACKETS.items())
 
 
 def _is_cut(text: str) -> bool:

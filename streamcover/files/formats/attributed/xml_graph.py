@@ -10,7 +10,13 @@ from streamcover.files.source.chunks import Chunks
 from streamcover.text import quoted
 
 _READERS = {"graphml": read_graphml, "gexf": read_gexf}
-_OTHERS = {"html": "a web page", "svg": "an SVG drawing", "gxl": "GXL", "graph": "XGMML"}
+_OTHERS = {
+    "html": "a web page",
+    "table": "an HTML table",
+    "svg": "an SVG drawing",
+    "gxl": "GXL",
+    "graph": "XGMML",
+}
 
 
 def read_xml_graph(chunks: Chunks, options: FileOptions, report: Report) -> Network:

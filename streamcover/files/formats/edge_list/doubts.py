@@ -36,14 +36,20 @@ def find_doubt(
 
 
 def _vertex_list(source: Column, target: Column) -> Doubt | None:
-    if len(source.values) > 3 and source.numbers_rows and target.is_text and target.is_unique:
-        remedy = "If this lists vertices, give the file of edges instead."
+    if len(source.values) < 4:
+        return None
+    remedy = "If this lists vertices, give the file of edges instead."
+    if source.numbers_rows and target.is_text and target.is_unique:
         return Doubt("the rows only number some names, and no two edges would meet", remedy)
+    if target.is_numeric and not target.is_whole and (source.is_whole or source.is_text):
+        return Doubt("the second endpoint holds fractions, as weights do", remedy)
     return None
 
 
 def _matrix(rows: list[Cells], source: Column, target: Column, width: int) -> Doubt | None:
-    start = source.place + source.is_text
+    if not all(map(is_matrix_cell, rows[0][source.place + 1 :])):
+        rows = rows[1:]  # Labels that were not taken for a header.
+    start = source.place + Column(rows, source.place).is_text
     body = [(cells + [""] * (width - len(cells)))[start:] for cells in rows[:200]]
     cells = [cell for row in body for cell in row]
     if len(rows) < 3 or width - start < 3 or not all(map(is_matrix_cell, cells)):
@@ -64,7 +70,7 @@ def _sideways(rows: list[Cells], start: int, width: int) -> Doubt | None:
     if len(rows) not in (2, 3) or width - start < 4 or any(len(row) < width for row in rows):
         return None
     upper, lower = (Column([[cell] for cell in row[start:]], 0) for row in rows[:2])
-    both = Column([[cell] for row in rows[:2] for cell in row[start:]], 0)
+    both = Column([[cell] for row in rows[:2] for cell in row[start + 1 :]], 0)
     if not (both.is_whole or not both.numbers):
         return None
     if any(Column(rows, place).has_times for place in range(start, width)):
@@ -95,50 +101,72 @@ def _wrong_column(
 
 
 def _plain_sign(suspect: Column, other: Column) -> str | None:
-    if suspect.shared(other):
-        return None
-    if suspect.has_dates or (suspect.has_times and not other.has_times):
+    apart = not suspect.shared(other)
+    if apart and (suspect.has_dates or (suspect.has_times and not other.has_times)):
         return "holds times"
-    if all(str(value).lower() in OP_WORDS for value in suspect.distinct):
+    if apart and all(str(value).lower() in OP_WORDS for value in suspect.distinct):
         return "says insert or delete"
+    if suspect.is_numeric and not suspect.is_whole and (other.is_whole or other.is_text):
+        return "holds fractions, as weights do"
     return None
 
 
 def _sign_by_rival(suspect: Column, other: Column, rival: Column) -> str | None:
-    pairs = list(zip(suspect.values, other.values, strict=True))
-    apart, leads = not suspect.shared(other), suspect.place < other.place
-    if leads and suspect.rises and len(pairs) >= (3 if suspect.counts else 6):
-        is_graph = (other.follows(suspect) and not rival.counts) or _is_tree(suspect, other, rival)
-        return None if is_graph else "only counts up, as row numbers do"
-    if suspect.is_numeric and not suspect.is_whole and other.is_whole:
-        return "holds fractions, as weights do"
-    # A hub meets each neighbour once, and a column of types or signs would meet some twice.
-    collapses = len(set(pairs)) < len(pairs) or any(a == b for a, b in pairs)
-    close = other.shared(rival) > 1 and other.likeness(rival) >= 0.1 and not rival.has_few_values
-    if suspect.has_few_values and not other.has_few_values and not rival.has_few_values:
-        between = other.place < suspect.place < rival.place and suspect.is_text
-        if between or (collapses and (close or (apart and other.is_text))):
-            return "has only a few values, as types and signs do"
-    if not apart:
-        return None
+    if _only_counts(suspect, other, rival):
+        return "only counts up, as row numbers do"
+    if _is_category(suspect, other, rival):
+        return "has only a few values, as types and signs do"
+    if _is_stranger(suspect, other, rival):
+        return f"shares no id with the other endpoint, as column {rival.place + 1} does"
+    return None
+
+
+def _only_counts(suspect: Column, other: Column, rival: Column) -> bool:
+    if suspect.place > other.place:
+        return False
+    if suspect.is_serial:
+        return not suspect.shared(other) and not rival.has_few_values
+    rows = len(suspect.values)
+    if not suspect.rises and suspect.is_whole and suspect.is_unique and rows > 5:
+        return min(suspect.numbers) in (0, 1) and max(suspect.numbers) <= rows  # Sorted anew.
+    if not suspect.rises or rows < (3 if suspect.counts else 6):
+        return False
+    is_path = other.follows(suspect) and not rival.counts
+    # Row numbers start at 0 or 1. In a tree, each vertex after the first names an earlier one.
+    is_tree = (
+        suspect.numbers[0] > 1
+        and other.is_whole
+        and len(other.distinct - suspect.distinct) == 1
+        and all(a < b for a, b in zip(other.numbers, suspect.numbers, strict=False))
+    )
+    return not (is_path or is_tree)
+
+
+def _is_category(suspect: Column, other: Column, rival: Column) -> bool:
+    if not suspect.has_few_values or rival.has_few_values:
+        return False
+    between = other.place < suspect.place < rival.place and suspect.is_text
+    if between or suspect.is_text != other.is_text:
+        return True
+    close = other.shared(rival) > 1 and other.likeness(rival) >= 0.1 and not other.has_few_values
+    return _collapses(suspect, other) and (close or not suspect.shared(other))
+
+
+def _is_stranger(suspect: Column, other: Column, rival: Column) -> bool:
+    if suspect.shared(other):
+        return False
     if other.is_text:
-        closer = other.shared(rival) > 0
-    else:
-        # Weights can equal the ids of one side of a graph, so it takes more than that.
-        odd = len(pairs) > 3 and (suspect.is_unique or collapses)
-        closer = odd and leads and close and other.likeness(rival) >= 0.25
-    sign = f"shares no id with the other endpoint, as column {rival.place + 1} does"
-    return sign if closer else None
+        return other.shared(rival) > 0
+    # Weights can equal the ids of one side of a graph, so it takes more than that.
+    odd = len(suspect.values) > 3 and (suspect.is_unique or _collapses(suspect, other))
+    close = other.shared(rival) > 1 and other.likeness(rival) >= 0.25 and not rival.has_few_values
+    return odd and close and suspect.place < other.place
 
 
-def _is_tree(child: Column, parent: Column, weight: Column) -> bool:
-    """Whether each vertex names an earlier one, and the third column is not as likely an id."""
-    if not parent.is_whole or len(parent.distinct - child.distinct) != 1:
-        return False
-    if not all(p < c for p, c in zip(parent.numbers, child.numbers, strict=False)):
-        return False
-    loops = any(p == w for p, w in zip(parent.values, weight.values, strict=True))
-    return loops or child.numbers[0] == 2 or not parent.shared(weight)
+def _collapses(first: Column, second: Column) -> bool:
+    """Whether the columns would give repeats or self-loops. A hub meets each neighbour once."""
+    pairs = list(zip(first.values, second.values, strict=True))
+    return len(set(pairs)) < len(pairs) or any(a == b for a, b in pairs)
 
 
 def _more_ids(table: Table, source: Column, target: Column, spare: list[Column]) -> Doubt | None:

@@ -31,6 +31,8 @@ _NAMED_PAIRS = [
 ]
 _TWINS = (("1", "2"), ("a", "b"), ("source", "target"), ("src", "dst"), ("from", "to"))
 _NOT_ENDPOINTS = {"", "weight", "cost", "capacity", *TIME_NAMES}
+_RARELY_ENDPOINTS = {"id", "type", "kind", "relation", "interaction", "year"}
+_RARELY_ENDPOINTS |= {"rating", "score", "count", "value", "amount", "distance", "length"}
 
 
 class Columns(NamedTuple):
@@ -111,8 +113,8 @@ def _unnamed_candidates(table: Table, taken: set[int | None]) -> list[int]:
         columns = [
             c for c in columns if keys[c] not in _NOT_ENDPOINTS and not is_row_number(table, c)
         ]
-        without_id = [c for c in columns if keys[c] != "id"]
-        columns = without_id if len(without_id) >= 2 else columns
+        likely = [c for c in columns if keys[c] not in _RARELY_ENDPOINTS]
+        columns = likely if len(likely) >= 2 else columns
     if len(columns) > 2:
         index, first, second = (Column(table.sample, column) for column in columns[:3])
         if index.numbers_rows and first.is_text and first.shared(second):

@@ -7,7 +7,7 @@ from streamcover.files.formats.edge_list.doubts import find_doubt
 from streamcover.files.options import SPACE
 from streamcover.files.report import SHOWN_ROWS
 from streamcover.files.tables.cells import Row
-from streamcover.files.tables.columns import value_of
+from streamcover.files.tables.columns import Column, value_of
 from streamcover.files.tables.table import Table
 
 _ROWS_BEFORE_STOPPING = 100_000
@@ -46,6 +46,20 @@ def check_guess(
         raise table.report.doubt(table.line, doubt.problem, shown[:SHOWN_ROWS], remedy)
 
 
+def check_zeros(table: Table, ends: tuple[int, int], unused: list[int], shown: list[Row]) -> None:
+    """A matrix with a row for each cell lists every pair, with 0 for those that are no edge."""
+    if len(unused) != 1:
+        return
+    source, target, weight = (Column(table.sample, place) for place in (*ends, *unused))
+    pairs = list(zip(source.values, target.values, strict=True))
+    zeros = sum(w == 0 and u != v for (u, v), w in zip(pairs, weight.values, strict=True))
+    full = len(set(pairs)) >= 0.75 * len(source.distinct) * (len(target.distinct) - 1)
+    if full and source.shared(target) > 1 and len(pairs) > 8 and 4 * zeros >= len(pairs):
+        problem = f"nearly every pair is listed, and {table.label(weight.place)} is often 0"
+        remedy = "Leave out the rows that are no edges, or give --demand-column none if all are."
+        raise table.report.doubt(table.line, problem, shown[:SHOWN_ROWS], remedy)
+
+
 def check_first_row(table: Table, rows: int, *, sure: bool) -> None:
     """Numbers on top of numbers can be counts, or the names that pandas gives by default.
 
@@ -56,6 +70,10 @@ def check_first_row(table: Table, rows: int, *, sure: bool) -> None:
         return
     ids = {value_of(cell) for cells in rest for cell in cells[:2]}
     if table.delimiter != SPACE and first == [*map(str, range(len(first)))] and 0 not in ids:
+        if len(first) > 2:
+            remedy = "Give --header if it numbers the columns, or --no-header if it is an edge."
+            shown = [(table.line, first[:2])]
+            raise table.report.doubt(table.line, "this may be a header", shown, remedy)
         message = "this is read as an edge; if it numbers the columns, give --header"
         table.report.note("header", table.line, message)
     if len(first) != 2 or str(rows - 1) not in first:

@@ -14,7 +14,12 @@ from streamcover.files.formats.edge_list.endpoints import (
     is_row_number,
     names_endpoints,
 )
-from streamcover.files.formats.edge_list.first_rows import check_first_row, check_guess, check_rules
+from streamcover.files.formats.edge_list.first_rows import (
+    check_first_row,
+    check_guess,
+    check_rules,
+    check_zeros,
+)
 from streamcover.files.formats.edge_list.konect import Konect
 from streamcover.files.formats.edge_list.times import Times, Timing, check_times
 from streamcover.files.options import FileOptions
@@ -54,6 +59,8 @@ def read_edge_list(table: Table, options: FileOptions, timing: Timing) -> Events
     check_rules(table, first, shown)
     if guessed and not konect.is_konect:
         check_guess(table, first, rows, ends, unused, shown)
+    if options.demand_column is None:
+        check_zeros(table, ends, unused, shown)
     ids = Ids(report, shown, literal=options.literal_ids, text=table.text)
     ids.check_first()
     if timing.timed is False:
