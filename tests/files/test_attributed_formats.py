@@ -52,6 +52,7 @@ WRITERS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:Infinite value")
 @pytest.mark.parametrize("write", WRITERS.values(), ids=WRITERS)
 def test_a_graph_with_its_attributes_is_known_by_content(tmp_path, write):
     write(sites(), tmp_path / "written")

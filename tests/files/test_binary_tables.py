@@ -92,6 +92,7 @@ def test_sheets(tmp_path):
     usual = workbook(Nodes=sites, Edges=links)
     found = read(tmp_path, usual, table=usual)
     assert (found.edges, found.costs, found.lines) == ([("a", "b")], {"a": 4}, [2, 4])
+    assert read(tmp_path, workbook(About=[["Our links"]], May=links)).edges == [("a", "b")]
     other = workbook(May=links, June=[["c", "d"]])
     with pytest.raises(FileError, match=r"'May', 'June'; choose one with --sheet"):
         read(tmp_path, other)

@@ -96,6 +96,7 @@ def test_a_wrong_column_stops_and_the_advice_gives_the_graph(tmp_path, pattern, 
         (rows("{u} {n}.5"), "holds fractions"),
         (rows("{i} ({u}, 0) ({v}, 1) 9"), "half a bracket"),
         (nx.to_pandas_adjacency(nx.Graph(NAMES)).stack().to_csv(header=False), "often 0"),
+        ("1,2\n#REF!,3\n2,3\n", "'#REF!', a missing value"),
         ("AS1,AS2\nr1,r2\nr2,r3\n", "may be a header"),
         ("0,1,2\n5,6,1\n6,7,9\n5,7,4\n", "may be a header"),
         ("left,right\nr1,r2\nr3,r4\n", "may be a header"),
@@ -157,6 +158,7 @@ def test_plain_graphs_with_a_third_column_pass(tmp_path, graph, third):
 def test_a_column_of_actions_is_read(tmp_path):
     found = read(tmp_path, "Action,source,target\nAdded,a,b\nremoved,a,b\n")
     assert found.field("op") == ["insert", "delete"]
+    assert read(tmp_path, "id,type,u,v\n1,add,a,b\n1,add,b,c\n").field("id") == [None, None]
     ignored = read(tmp_path, "a b add\na b remove\n", op_column="none")
     assert ignored.field("op") == ["insert", "insert"]
 

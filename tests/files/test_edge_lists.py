@@ -100,6 +100,8 @@ def test_named_layouts(tmp_path, content):
         ("Nan,none\nnone,a (b)\n", [("Nan", "none"), ("none", "a (b)")]),
         ("1e+05,1e5\n1.2e+07,100000\n", [("100000", "1e5"), ("12000000", "100000")]),
         ("% bip unweighted\n1 1\n1 2\n", [("L1", "R1"), ("L1", "R2")]),
+        ("[[a]] [[b]]\n", [("[[a]]", "[[b]]")]),
+        (",here,there\n", []),
         ("source,target\n", []),
         ("", []),
     ],
@@ -205,6 +207,7 @@ def test_options_overrule_detection(tmp_path, content, options, edges):
         ("u,v\na,b\n# 1,b\n", "line 3: this is read as a comment"),
         ("1 2\n#2 3\n", "line 2: this is read as a comment; give --comments"),
         ("3 2\n1 2\n2 3\n", "line 1: this is read as an edge; if it counts vertices and edges"),
+        ("u,v\nash,elm\nELM,fir\n", "line 3: 'ELM' and 'elm' are read as two vertices"),
         ("", "the file has no edges"),
     ],
 )

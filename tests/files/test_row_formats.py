@@ -16,6 +16,7 @@ PAW = [("a", "b"), ("a", "c"), ("b", "c"), ("c", "d")]
         ("g", "#run.py\n# GMT Mon Jan  1 00:00:00 2024\n# \na b c\nb c\nc d\nd\n", {}),
         ("g", "a: b, c\nb: c\nc: d\nd:\n", {"format": "adjlist"}),
         ("g", "node;near\na;b;c\nb;c;\nc;d;\n", {"format": "adjlist", "header": True}),
+        ("g.adjlist", "sep=;\na;b;c\nb;c\nc;d\n", {}),
         ("g.sif", "a pp b c\nb - c\nlone\nc pd d\n", {}),
         ("g.sif", "a\tbinds to\tb\tc\nb\tpp\tc\nc\tpp\td\n", {}),
         ("g.csv", nx.to_pandas_adjacency(nx.Graph(PAW)).to_csv(), {}),
@@ -33,6 +34,10 @@ def test_a_matrix_with_no_labels_counts_from_0(tmp_path):
         ("0", "1"),
         ("2", "2"),
     ]
+
+
+def test_the_labels_of_a_matrix_in_a_code_page(tmp_path):
+    assert read(tmp_path, ",Köln,b\nKöln,0,1\nb,1,0\n".encode("cp1252")).edges == [("Köln", "b")]
 
 
 def test_the_cells_of_a_matrix_are_demands_on_request(tmp_path):

@@ -47,7 +47,8 @@ _STARTS: dict[Format, re.Pattern[bytes]] = {
 }
 # A line that opens an object, or an array. An id in braces, such as a GUID, does neither.
 _JSON_LINE = re.compile(
-    rb'^[ \t]*(\{(?![\w-]+\}[,;|\t ])[^\n]*\n|\{[ \t]*"|\[[ \t]*([{\["\r\n]|[\d, ]*\]\r?\n))', re.M
+    rb'^[ \t]*(\{(?![\w-]+\}[,;|\t ])[^\n]*\n|\{[ \t]*"|\[[ \t]*([{"\r\n]|\[\s*["\d\[-]|[\d, ]*\]\r?\n))',
+    re.M,
 )
 _GRAPH_KEY = re.compile(rb'"(nodes|edges|links|elements)"\s*:\s*[\[{]')
 _NESTING = re.compile(rb'\{\s*"[^"]*"\s*:\s*[\[{]')
@@ -83,11 +84,11 @@ def sniff_document(chunks: Chunks, named: Format | None) -> tuple[Format | None,
 
 def _document(head: bytes, named: Format | None, *, final: bool) -> Format | None:
     """Unless the head is `final`, None can also mean that it is too short to tell."""
-    for form, start in _STARTS.items():
-        if start.match(head):
-            return form
     text = head.lstrip()
-    if named == "jsonl" or (_JSON_LINE.match(text) if named else _JSON_LINE.search(head)):
+    for form, start in _STARTS.items():
+        if start.match(text):
+            return form
+    if named == "jsonl" or (_JSON_LINE.match(text) if named else _JSON_LINE.search(text)):
         return _kind_of_json(text, final=final)
     return None
 

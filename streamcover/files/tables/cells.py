@@ -14,6 +14,9 @@ from streamcover.files.tables.values import is_number
 Cells = list[str]
 Row = tuple[int, Cells]
 
+DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
+"""The line that tells Excel."""
+
 _DELIMITERS = ("\t", ";", ",", "|")
 _MAX_LINES_IN_ROW = 1000
 # A quoted word, NetworkX's trailing dictionary of attributes, or a plain word.

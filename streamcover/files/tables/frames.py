@@ -22,11 +22,14 @@ def frame_header(
 ) -> tuple[int, Cells] | None:
     """The header's place among the `top` rows, and a name for each column."""
     place = next((i for i, (_, cells) in enumerate(top) if len(cells) > 1), None)
-    if place is None or place + 1 == len(rows):
+    if place is None:
         return None
     cells, below = rows[place][1], [other for _, other in rows[place + 1 :]]
     if any(is_number(other[0]) for _, other in top[:place]):
         return None
+    if not below:
+        is_empty_frame = len(cells) > 2 and not cells[0] and not any(map(is_number, cells))
+        return (place, cells) if is_empty_frame else None
     if labels_matrix(cells, below) or _heads_index(cells, below) or _numbers_columns(cells, below):
         return place, cells
     shifted = ["", *cells]

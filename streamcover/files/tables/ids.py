@@ -1,6 +1,7 @@
 """Reads ids from cells, and stops at those that are more likely something else."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from streamcover.files.report import SHOWN_ROWS, FileError, Report
@@ -11,9 +12,11 @@ from streamcover.text import quoted
 NESTED = "[\u2026]"
 """Stands for a cell that holds a list or an object."""
 
+SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NULL!", "#NUM!"}
+
 _MISSING = frozenset(
     {"NA", "N/A", "n/a", "<NA>", "NULL", "null", "(null)", "\\N", "NaN", "nan", "NaT", "None", "?"}
-    | {"undefined", "#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NULL!", "#NUM!"}
+    | {"undefined", *SPREADSHEET_ERRORS}
 )
 _STROKES = "-=\u2013\u2014\u2500\u2190\u2192\u2194"
 _DRAWING = re.compile(rf"(?=.*[{_STROKES}|])[{_STROKES}<>:|+\u253c]+")
@@ -52,7 +55,7 @@ class Ids:
             raise self._report.error(line, f"{where} has no id")
         if "\n" in text:
             raise self._report.error(line, "an id runs over several lines; is a quote left open?")
-        if "." not in text and "+" not in text:
+        if "+" not in text and (text[-1] != "0" or "." not in text):
             return text
         try:
             whole = whole_id(text)
@@ -84,7 +87,17 @@ class Ids:
         if len(torn) >= len(self._first) > 1:
             line, text = torn[0]
             raise self._doubt(line, f"{quoted(text)} has half a bracket", _UNBRACKET)
+        self._note_lookalikes()
         self._check_endings([cells for _, cells in self._first if len(cells) > 1])
+
+    def _note_lookalikes(self) -> None:
+        spellings: dict[str, str] = {}
+        for line, cells in self._first:
+            for text in (cell for cell in cells if len(cell) > 2):
+                key = unicodedata.normalize("NFKC", text).casefold().rstrip(".")
+                if (other := spellings.setdefault(key, text)) != text:
+                    message = f"{text!a:.60} and {other!a:.60} are read as two vertices"
+                    self._report.note("alike", line, message)
 
     def _check_endings(self, rows: list[list[str]]) -> None:
         """A mark after every id at one end of the rows, and none at the other, is punctuation."""

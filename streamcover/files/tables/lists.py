@@ -7,7 +7,7 @@ from itertools import chain, islice
 from streamcover.files.options import SPACE, FileOptions
 from streamcover.files.report import SHOWN_ROWS, Report
 from streamcover.files.source.lines import HEAD_LINES, CodePage, Line, Lines, take_head
-from streamcover.files.tables.cells import Row, split
+from streamcover.files.tables.cells import DECLARED_DELIMITER, Row, split
 from streamcover.files.tables.grid import Grid, Source, filled_rows
 from streamcover.files.tables.header import key_of
 from streamcover.files.tables.ids import Ids
@@ -26,7 +26,7 @@ def id_lists(
     delimiters: str = "\t,;|",
     no_id: int | None = None,
 ) -> Iterator[Row]:
-    """The first of `delimiters` that most rows have separates them, and otherwise white space.
+    """The one of `delimiters` that most rows have separates them, and otherwise white space.
 
     The cell at `no_id` may hold anything.
     """
@@ -54,6 +54,8 @@ def _names_columns(rows: list[Row]) -> bool:
 def _text_rows(lines: Lines, options: FileOptions, report: Report, choices: str) -> Iterator[Row]:
     lines = _uncommented(lines, options, report)
     head, _ = take_head(lines)
+    if head and (declared := DECLARED_DELIMITER.fullmatch(head[0][1].strip(" "))):
+        head, choices = head[1:], declared[1]
     headed = bool(head) and all(_HEADED.fullmatch(text) for _, text in head)
     lists = [_parts(line, headed, report)[1] for line in head]
     delimiter = options.delimiter or _delimiter(lists, choices)
@@ -85,9 +87,7 @@ def _parts(line: Line, headed: bool, report: Report) -> tuple[list[str], str]:
 
 def _delimiter(texts: list[str], choices: str) -> str:
     bare = [_QUOTED.sub("_", text).strip() for text in texts]
-    for delimiter in choices:
-        having = sum(delimiter in text for text in bare)
-        spaced = sum(delimiter not in text and len(text.split()) > 1 for text in bare)
-        if having and having >= spaced:
-            return delimiter
-    return SPACE
+    best = max(choices, key=lambda delimiter: sum(delimiter in text for text in bare))
+    having = sum(best in text for text in bare)
+    spaced = sum(best not in text and len(text.split()) > 1 for text in bare)
+    return best if having and having >= spaced else SPACE

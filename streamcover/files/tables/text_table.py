@@ -7,15 +7,22 @@ from itertools import chain
 from streamcover.files.options import SPACE, FileOptions
 from streamcover.files.report import FileError, Report
 from streamcover.files.source.lines import CodePage, Line, Lines, take_head
-from streamcover.files.tables.cells import Cells, Row, detect_delimiter, split, usual_width
+from streamcover.files.tables.cells import (
+    DECLARED_DELIMITER,
+    Cells,
+    Row,
+    detect_delimiter,
+    split,
+    usual_width,
+)
 from streamcover.files.tables.header import Kind, find_data
+from streamcover.files.tables.ids import SPREADSHEET_ERRORS
 from streamcover.files.tables.table import Table
 from streamcover.files.tables.values import is_number
 from streamcover.text import quoted
 
 _MARKS = "#%"
 _SURE_COMMENT = re.compile(r"[#%][#%!=*-]*(\s|$)")
-_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 
 
 class TextTable(Table):
@@ -30,7 +37,8 @@ class TextTable(Table):
         start, header = find_data(
             rows, kind._replace(is_header=self._is_header), options.header, report
         )
-        self._settle(rows[start:], header and (header[0], self._decoded(*header)))
+        names = header and (header[0], self._decoded(*header))
+        self._settle([(row[0], self._decoded(*row)) for row in rows[start:]], names)
         self.names = self.names or self._commented_names()
         self.text = "\n".join(text for line, text in head if line > self.line or not header)
         self._header = header[1] if header else None
@@ -74,7 +82,7 @@ class TextTable(Table):
         return [(line, text) for line, text in filled if not self._is_sure_comment(text.strip())]
 
     def _delimiter(self, head: list[Line]) -> tuple[str, list[Line]]:
-        if head and (declared := _DECLARED_DELIMITER.fullmatch(head[0][1].strip(" "))):
+        if head and (declared := DECLARED_DELIMITER.fullmatch(head[0][1].strip(" "))):
             return self._options.delimiter or declared[1], head[1:]
         if self._options.delimiter is not None:
             return self._options.delimiter, head
@@ -118,6 +126,8 @@ class TextTable(Table):
     def _may_be_data(self, cells: Cells) -> bool:
         if self.delimiter == SPACE and len(cells) != self._row_width:
             return False
+        if len(cells) > 1 and cells[0] in SPREADSHEET_ERRORS:
+            return True
         return len(cells) > 1 and (cells[0][:1] in self._marked_ids or not self._numbered)
 
     def _is_comment(self, line: int, text: str) -> bool:

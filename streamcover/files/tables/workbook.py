@@ -102,10 +102,11 @@ def _choose(sheets: list[Any], wanted: Sheet, report: Report) -> int:
                 return keys.index(wanted.chosen.casefold())
         message = f"{wanted.flag} {quoted(wanted.chosen)} is not a sheet; there are {listed}"
         raise report.error(None, message)
-    filled = [place for place, sheet in enumerate(sheets) if _has_cells(sheet)]
-    if len(filled) < 2:
-        return filled[0] if filled else 0
-    usual = [place for place in filled if key_of(titles[place]) in wanted.usual]
+    widths = [_width(sheet) for sheet in sheets]
+    if sum(map(bool, widths)) < 2:
+        return widths.index(max(widths))
+    tables = [place for place, width in enumerate(widths) if width > 1]
+    usual = [place for place in tables if key_of(titles[place]) in wanted.usual] or tables
     if len(usual) != 1:
         raise report.error(None, f"it has the sheets {listed}; choose one with {wanted.flag}")
     message = f"of the sheets {listed}, {quoted(titles[usual[0]])} is read; see {wanted.flag}"
@@ -113,6 +114,11 @@ def _choose(sheets: list[Any], wanted: Sheet, report: Report) -> int:
     return usual[0]
 
 
-def _has_cells(sheet: Any) -> bool:
-
-    return any(cell.value is not None for _, cells in _numbered(sheet) for cell in cells)
+def _width(sheet: Any) -> int:
+    """0 for an empty sheet, 1 for one with only notes, and 2 for a table."""
+    width = 0
+    for _, cells in _numbered(sheet):
+        width = max(width, sum(cell.value is not None for cell in cells))
+        if width > 1:
+            return 2
+    return width

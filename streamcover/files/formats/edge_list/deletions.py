@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain, islice
 from typing import Any
 
 from streamcover.files.formats.edge_list.endpoints import TIME_NAMES, Columns
 from streamcover.files.options import FileOptions
 from streamcover.files.report import SHOWN_ROWS, FileError
-from streamcover.files.tables.cells import Cells, Row
+from streamcover.files.tables.cells import Row
 from streamcover.files.tables.columns import value_of
 from streamcover.files.tables.header import key_of
 from streamcover.files.tables.table import Table
@@ -75,37 +76,37 @@ class _Watch:
         return self._watched(rows) if self._worded or self._signed is not None else rows
 
     def _watched(self, rows: Iterator[Row]) -> Iterator[Row]:
+        self._first = list(islice(rows, SHOWN_ROWS))
+        (u, v), inserted, rows = self._ends, self._inserted, chain(self._first, rows)
+        needed = max(u, v, self._signed or 0)
         for row in rows:
-            if len(self._first) < SHOWN_ROWS:
-                self._first.append(row)
-            if len(row[1]) > max(self._ends):
-                self._check(*row)
+            cells = row[1]
+            for place in self._worded:
+                if place < len(cells) and OP_WORDS.get(cells[place].lower()) == "delete":
+                    raise self._doubt(row, place)
+            if self._signed is not None and needed < len(cells):
+                op = _OP_SIGNS.get(cells[self._signed].lower())
+                if op != "insert":
+                    self._count(row, op, hash(cells[u]) + hash(cells[v]) in inserted)
+                elif len(inserted) < _REMEMBERED_EDGES:
+                    inserted.add(hash(cells[u]) + hash(cells[v]))
             yield row
         self._judge_signs()
 
-    def _check(self, line: int, cells: Cells) -> None:
-        for place in self._worded:
-            if place < len(cells) and OP_WORDS.get(cells[place].lower()) == "delete":
-                raise self._doubt((line, cells), place)
-        if self._signed is None or self._signed >= len(cells):
-            return
-        op = _OP_SIGNS.get(cells[self._signed].lower())
-        edge = hash(cells[self._ends[0]]) + hash(cells[self._ends[1]])
+    def _count(self, row: Row, op: str | None, undoes: bool) -> None:
+        self._negatives += 1
         if op is None:
             self._signed = None
-        elif op == "delete":
-            self._negatives += 1
-            if edge in self._inserted:
-                self._undoing.append((line, cells))
-            if self._negatives == _DELETIONS_THAT_TELL:
-                self._judge_signs()
-        elif len(self._inserted) < _REMEMBERED_EDGES:
-            self._inserted.add(edge)
+        elif undoes:
+            self._undoing.append(row)
+        if op is None or self._negatives == _DELETIONS_THAT_TELL:
+            self._judge_signs()
 
     def _judge_signs(self) -> None:
         if self._signed is not None and 2 * len(self._undoing) > self._negatives:
             raise self._doubt(self._undoing[0], self._signed)
-        self._signed, self._inserted = None, set()
+        self._signed = None
+        self._inserted.clear()
 
     def _doubt(self, row: Row, place: int) -> FileError:
         rows = self._first if row in self._first else [*self._first, row]

@@ -103,7 +103,8 @@ def _columns(table: Table, options: FileOptions, timed: bool | None) -> tuple[Co
     """Also whether the endpoints are a guess."""
     op = op_column(table, options)
     # A plain `id` is as often a row number or a vertex, so it counts only in a table of events.
-    edge_id = table.column("id", options.id_column, ["edgeid"] if op is None else ["edgeid", "id"])
+    of_events = table.column("op", options.op_column, ["op"]) is not None
+    edge_id = table.column("id", options.id_column, ["edgeid", "id"] if of_events else ["edgeid"])
     demand = table.column("demand", options.demand_column, ["demand"])
     time = table.column("time", options.time_column, TIME_NAMES if timed is not False else ())
     source, target, guessed = find_endpoints(table, options, {op, edge_id, demand, time})
