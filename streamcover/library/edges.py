@@ -25,6 +25,7 @@ def from_edges(items: Iterable[Any], demand: str | None) -> GivenGraph:
     edges = [_edge(row) for row in rows]
     graph = _distinct(edges)
     if not any(isinstance(row, Set) for row in rows):
+        _check_lone_nodes(edges, demand)
         _check_columns([edge.endpoints for edge in edges])
     return graph
 
@@ -103,6 +104,15 @@ def _distinct(edges: list[GivenEdge]) -> GivenGraph:
     return of_edges(list(latest.values()))
 
 
+def _check_lone_nodes(edges: list[GivenEdge], demand: str | None) -> None:
+    """The items of a mapping of mappings would be self-loops with attributes."""
+    if len(edges) > 1 and all(
+        len(edge.endpoints) == 1 and edge.attributes is not NONE and demand not in edge.attributes
+        for edge in edges
+    ):
+        raise InputError(f"each item is one node and a mapping; pass the graph itself. {_AS_SETS}")
+
+
 def _check_columns(rows: list[tuple[Hashable, ...]]) -> None:
     """Refuse long rows of one length if they look like a table that has more than endpoints."""
     if not rows or len(rows[0]) < 3 or any(len(row) != len(rows[0]) for row in rows):
@@ -126,8 +136,10 @@ def _check_columns(rows: list[tuple[Hashable, ...]]) -> None:
     # These two may well be meant as they are.
     if counts:
         warnings.warn(numbered, stacklevel=_CALLER_OF_SOLVE)
-    elif _are_numbers(last) and not _are_numbers(first) and not _are_numbers(second):
-        warnings.warn(weighted, stacklevel=_CALLER_OF_SOLVE)
+    elif _are_numbers(last):
+        named = not _are_numbers(first) and not _are_numbers(second)
+        if named or 3 * len(set(last)) <= min(len(rows), len({*first, *second})):
+            warnings.warn(weighted, stacklevel=_CALLER_OF_SOLVE)
 
 
 def _are_numbers(values: tuple[object, ...]) -> bool:

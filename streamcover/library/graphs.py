@@ -38,7 +38,8 @@ def _take_apart(graph: Any, demand: str | None) -> GivenGraph:
         return from_array(graph, demand)
     # A mapping of neighbours would be read as its keys alone. NetworkX's edge views are meant so.
     is_adjacency = isinstance(graph, Mapping) and not kind.endswith("EdgeView")
-    if is_adjacency or isinstance(graph, str | bytes) or not isinstance(graph, Iterable):
+    is_other = is_adjacency or kind.endswith("DegreeView") or isinstance(graph, str | bytes)
+    if is_other or not isinstance(graph, Iterable):
         raise InputError(
             f"solve takes a graph, a data frame, a matrix or an iterable of edges, not a {kind}"
         )

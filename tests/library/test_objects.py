@@ -136,6 +136,8 @@ def test_costs_and_capacities_in_other_holders():
         (np.array([[0, math.nan], [1, 0]]), {}, "the entry at 0, 1 is nan"),
         (np.array([[0, 2], [3, 0]]), {"demand": "weight"}, "demands 2 and 3"),
         (sparse.csr_array(np.ones((2, 3))), {}, "is square"),
+        (list(GRAPH.adjacency()), {}, "one node and a mapping"),
+        (GRAPH.degree, {}, "not a DegreeView"),
         ([("a", None)], {}, "a node is None"),
         (nx.Graph([("a", math.nan)]), {}, "a node is nan"),
         (pd.DataFrame({"u": [1, 2], "v": [2, None]}), {}, "a node is nan"),
@@ -164,3 +166,5 @@ def test_edges_of_three_endpoints_stay_what_they_are():
     with pytest.warns(UserWarning, match="looks like a weight") as caught:
         assert len(solve([("a", "b", 3)]).vertices) == 3
     assert caught[0].filename == __file__
+    with pytest.warns(UserWarning, match="a weight or a key"):
+        solve(list(WEIGHTED.edges(data="weight")))

@@ -47,7 +47,8 @@ _STARTS: dict[Format, re.Pattern[bytes]] = {
 }
 # A line that opens an object, or an array. An id in braces, such as a GUID, does neither.
 _JSON_LINE = re.compile(
-    rb'^[ \t]*(\{(?![\w-]+\}[,;|\t ])[^\n]*\n|\{[ \t]*"|\[[ \t]*([{"\r\n]|\[\s*["\d\[-]|[\d, ]*\]\r?\n))',
+    rb'^[ \t]*(\{(?![\w-]+\}[,;|\t ])[^\n]*\n|\{[ \t]*"'
+    rb'|\[[ \t]*([{"\r\n]|\[\s*["\d\[-]|[\d, ]*\]\r?\n))',
     re.M,
 )
 _GRAPH_KEY = re.compile(rb'"(nodes|edges|links|elements)"\s*:\s*[\[{]')

@@ -155,7 +155,8 @@ def _checked_order(
     for line, cells in rows:
         if len(cells) > max(*ends, op, time):
             edge = hash((cells[ends[0]], cells[ends[1]]))
-            when, does = value_of(cells[time]), OPS.get(cells[op].lower())
+            when: Any = value_of(cells[time])
+            does = OPS.get(cells[op].lower())
             then, did, before = latest.get(edge, (when, does, line))
             sortable = isinstance(when, float) or _ISO_DATE.match(when)
             if sortable and did != does and type(then) is type(when) and then > when:
