@@ -16,7 +16,11 @@ from streamcover.kafka.connection import ConnectionSettings
 from streamcover.pipeline import PipelineSettings
 from streamcover.service.api_settings import ApiSettings
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.telemetry.metrics import PARTITION_METRICS, SERVICE_METRICS, Metric
+from streamcover.service.telemetry.metrics import (
+    PARTITION_METRICS,
+    SERVICE_METRICS,
+    Metric,
+)
 
 PAGE = Path(__file__).parent.parent / "docs" / "reference.md"
 

@@ -7,7 +7,7 @@ from typing import Final
 from benchmarks.bench import Bench, expect
 from benchmarks.report import Row
 from benchmarks.streams import Record, encoded, graphs
-from streamcover.client.routing import Router
+from streamcover.client.routing import Partitioner
 from streamcover.engine.views import Stats
 from streamcover.pipeline import Pipeline, PipelineSettings
 
@@ -38,10 +38,10 @@ def _replay(
 def _batches(
     settings: PipelineSettings, records: list[Record], spread: int
 ) -> Iterator[list[Stats]]:
-    router = Router(settings, spread, spread)
+    partitioner = Partitioner(settings, spread, spread)
     pipelines = [Pipeline(settings, number) for number in range(spread)]
     for at in range(0, len(records), _BATCH):
-        parcels = router.route(records[at : at + _BATCH]).parcels
+        parcels = partitioner.route(records[at : at + _BATCH]).parcels
         for number, pipeline in enumerate(pipelines):
             own = [Record(key, value) for place, key, value in parcels if place == number]
             expect("rejections", pipeline.process(own, at).rejections, [])

@@ -6,7 +6,7 @@ import orjson
 import uvloop
 from aiokafka import AIOKafkaConsumer
 
-from streamcover.service.partition.input import _FETCH_BYTES
+from streamcover.service.partition.input import FETCH_BYTES
 from streamcover.service.process import _tune_interpreter
 
 
@@ -19,7 +19,7 @@ async def consume(servers: str, group: str, topic: str, commit_at: set[int]) -> 
         auto_offset_reset="earliest",
         enable_auto_commit=False,
         isolation_level="read_committed",
-        max_partition_fetch_bytes=_FETCH_BYTES,
+        max_partition_fetch_bytes=FETCH_BYTES,
     )
     loads, parsed = orjson.loads, 0
     async with consumer:

@@ -13,7 +13,7 @@ from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.connection import ConnectionSettings
 from streamcover.kafka.fetch import Place
 from streamcover.kafka.transactions import TransactionalProducer
-from streamcover.service.partition.input import _FETCH_BYTES
+from streamcover.service.partition.input import FETCH_BYTES
 from streamcover.service.process import _tune_interpreter
 
 Arrivals = asyncio.Queue[list[ConsumerRecord]]
@@ -27,7 +27,7 @@ async def copy(servers: str, group: str, source: str, sink: str) -> None:
         auto_offset_reset="earliest",
         enable_auto_commit=False,
         isolation_level="read_committed",
-        max_partition_fetch_bytes=_FETCH_BYTES,
+        max_partition_fetch_bytes=FETCH_BYTES,
     )
     cluster = Cluster(ConnectionSettings(bootstrap_servers=servers))
     producer = TransactionalProducer(cluster, group, 60)

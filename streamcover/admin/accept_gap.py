@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from streamcover.admin import stored
 from streamcover.admin.deployment import Deployment
 from streamcover.admin.gaps import Gap, find_gaps
+from streamcover.admin.published import reaches
 from streamcover.admin.takeover import Outdated, taken_over
 from streamcover.admin.topic_plan import TopicPlan
 from streamcover.service.errors import START_AGAIN, ServiceError
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import Stage
 from streamcover.service.state.commit import Committer, Transaction
 from streamcover.service.state.format import Head, Position
 from streamcover.service.state.identity import check_layout, check_owner
@@ -16,16 +18,23 @@ from streamcover.service.state.identity import check_layout, check_owner
 
 @dataclass(frozen=True)
 class Mend:
+    stage: Stage
     head: Head
     gaps: list[Gap]
+    unsent: list[str]
+    """Partitions of the repartition topic that have lost what the router wrote."""
 
     def mended(self, deployment: Deployment) -> Head:
         inputs = dict(self.head.inputs)
-        for topic, resume, _ in self.gaps:
-            del inputs[topic]
-            if resume is not None and topic in deployment.facts:
-                inputs[topic] = Position(id=deployment.facts[topic].id, offset=resume)
-        return self.head.model_copy(update={"inputs": inputs, "partitions": deployment.partitions})
+        for log, resume, _ in self.gaps:
+            del inputs[log]
+            if resume is not None and (reader := deployment.reader(*self.stage.place(log))):
+                inputs[log] = Position(id=deployment.facts[reader.topic].id, offset=resume)
+        outputs = {log: at for log, at in self.head.outputs.items() if log not in self.unsent}
+        # The router decides where graphs go by the engines' number, so that is not accepted.
+        partitions = self.head.partitions if self.head.spread else deployment.partitions
+        update = {"inputs": inputs, "outputs": outputs, "partitions": partitions}
+        return self.head.model_copy(update=update)
 
 
 @dataclass(frozen=True)
@@ -41,7 +50,10 @@ class Plan:
     def steps(self) -> list[str]:
         steps = self.topics.steps()
         for mend in self.mends:
-            where = f"Partition {mend.head.partition}"
+            where = str(mend.stage).capitalize()
+            steps += [
+                f"{where}: write to {mend.stage.place(log)} from its end." for log in mend.unsent
+            ]
             for _, resume, description in mend.gaps:
                 then = "Go on without it" if resume is None else f"Go on from offset {resume}"
                 steps.append(f"{where}: {description}. {then}.")
@@ -57,7 +69,7 @@ async def plan(settings: ServiceSettings) -> Plan:
     """Raises if accepting the gaps would not be enough."""
     async with Deployment.open(settings) as deployment:
         mends = []
-        for partition in range(deployment.count(settings.state_topic)):
+        for partition in [*range(deployment.count(settings.state_topic)), *deployment.router]:
             if mend := await _find_mend(deployment, partition):
                 mends.append(mend)
         planned = Plan(settings, TopicPlan.plan(deployment, deployment.partitions), mends)
@@ -80,7 +92,9 @@ async def apply(planned: Plan) -> None:
 async def _find_mend(deployment: Deployment, partition: int) -> Mend | None:
     if (point := await stored.latest(deployment, partition)) is None:
         return None
-    head = point.head
+    head, stage = point.head, deployment.stage(partition)
+    if head.spread != deployment.settings.spread:
+        check_owner(stage, head)
     if partition >= deployment.partitions:
         if not head.inputs:
             return None  # A reset has retired it.
@@ -89,19 +103,23 @@ async def _find_mend(deployment: Deployment, partition: int) -> Mend | None:
             f"the input no longer has a partition {partition}, so its graphs would be stranded",
             f"give the input {head.partitions} partitions, or {START_AGAIN}",
         )
-    mend = Mend(head, await find_gaps(deployment, head))
+    outputs = head.outputs if stage.is_router else ()
+    unsent = [log for log in outputs if not await reaches(deployment, log, head)]
+    mend = Mend(stage, head, await find_gaps(deployment, stage, head), unsent)
     mended = mend.mended(deployment)
-    check_owner(deployment.settings, partition, mended)
-    check_layout(deployment.settings, mended, deployment.facts)
+    check_owner(stage, mended)
+    check_layout(stage, mended, deployment.facts)
     return mend if mended != head else None
 
 
 async def _commit(deployment: Deployment, mend: Mend) -> None:
-    async with taken_over(deployment, mend.head.partition) as takeover:
+    async with taken_over(deployment, mend.stage.number) as takeover:
         if await takeover.read_head() != mend.head:
-            raise Outdated(f"partition {mend.head.partition}")
-        head = await takeover.verify(mend.mended(deployment))
+            raise Outdated(str(mend.stage))
+        head = mend.mended(deployment)
+        ends = {
+            log: Position(id=None, offset=takeover.writer.positions[log]) for log in mend.unsent
+        }
+        head = await takeover.verify(head.model_copy(update={"outputs": head.outputs | ends}))
         cursors = {topic: position.cursor for topic, position in head.inputs.items()}
-        await Committer(deployment.settings, takeover.writer, head).commit(
-            Transaction(cursors=cursors)
-        )
+        await Committer(mend.stage, takeover.writer, head).commit(Transaction(cursors=cursors))

@@ -13,11 +13,13 @@ from pydantic import BaseModel
 
 from streamcover.admin import stored
 from streamcover.admin.deployment import Deployment
+from streamcover.admin.inspection import Wanted, inspect
 from streamcover.admin.published import Held, Kind, Published, called_for, reaches
 from streamcover.engine.core import Core
 from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.reader import LogReader
 from streamcover.service.errors import ServiceError
+from streamcover.service.stage import ROUTER
 from streamcover.service.state.format import Head
 from streamcover.service.state.identity import check_owner
 
@@ -53,6 +55,8 @@ class Audit(BaseModel):
 
 async def audit(deployment: Deployment, partition: int, limit: int) -> Audit:
     """Lists at most `limit` of the differences."""
+    if partition == ROUTER:
+        return await audit_router(deployment)
     auditor = _Auditor(deployment, partition, limit)
     for _ in range(stored.ATTEMPTS - 1):
         try:
@@ -60,6 +64,27 @@ async def audit(deployment: Deployment, partition: int, limit: int) -> Audit:
         except LogMoved:
             continue
     return await auditor.run()
+
+
+async def audit_router(deployment: Deployment) -> Audit:
+    """Its state must load, and each engine must be able to read all that it has been sent."""
+    report = Audit(partition=ROUTER)
+    inspection = await inspect(deployment, ROUTER, Wanted(load=True, graphs=(), limit=0))
+    report.problems += [f"{each.cause}. Remedy: {each.remedy}." for each in inspection.problems]
+    if head := inspection.head:
+        report.seq = head.seq
+        for log in head.outputs:
+            place = deployment.stage(ROUTER).place(log)
+            if not await reaches(deployment, log, head):
+                report.problems.append(f"{place} has been deleted or recreated, or lost its end")
+            elif reader := deployment.reader(*place):
+                # An engine deletes only what it has committed, so the start is read first.
+                start = await reader.start()
+                point = await stored.latest(deployment, place.partition)
+                read = point.head.inputs.get(place.topic) if point else None
+                if start > (read.offset if read else 0):
+                    report.problems.append(f"{place} has lost records that its engine had not read")
+    return report
 
 
 class _Auditor:
@@ -89,7 +114,7 @@ class _Auditor:
 
     async def _catch_up(self) -> stored.Point | None:
         if point := await stored.latest(self._deployment, self._partition):
-            check_owner(self._deployment.settings, self._partition, point.head)
+            check_owner(self._deployment.stage(self._partition), point.head)
             for topic, published in self._audited(point.head).items():
                 if await reaches(self._deployment, topic, point.head):
                     await published.read_to(point.head.outputs[topic].offset)

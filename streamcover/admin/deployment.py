@@ -15,6 +15,7 @@ from streamcover.kafka.reader import LogReader
 from streamcover.service.connect import connect
 from streamcover.service.errors import PASSING, raise_if_denied
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import ROUTER, Stage
 from streamcover.service.topics.catalog import Topics
 from streamcover.service.topics.checks import Facts, input_partitions
 
@@ -49,7 +50,7 @@ class Deployment:
 
     @property
     def partitions(self) -> int:
-        """Those of the input."""
+        """Those of the engines' input."""
         return input_partitions(self.settings, self.facts)
 
     def count(self, topic: str) -> int:
@@ -60,12 +61,24 @@ class Deployment:
         """None if there is no such partition, for which a reader would wait for ever."""
         return LogReader(self.cluster, topic, partition) if partition < self.count(topic) else None
 
+    @property
+    def router(self) -> list[int]:
+        """The router's number, if there is one."""
+        return [ROUTER] * self.settings.repartition
+
+    def stage(self, number: int) -> Stage:
+        return Stage(self.settings, number)
+
+    def state_reader(self, number: int) -> LogReader | None:
+        stage = self.stage(number)
+        return self.reader(stage.state_topic, stage.partition)
+
     def choose(self, wanted: Collection[int]) -> list[int]:
-        """The partitions that were asked for, or else all."""
+        """The partitions that were asked for, or else all and the router."""
         count = max(self.partitions, self.count(self.settings.state_topic))
         if wanted and max(wanted) >= count:
             raise StreamcoverError(f"there is no partition {max(wanted)}: the last is {count - 1}")
-        return sorted(set(wanted)) or list(range(count))
+        return sorted(set(wanted)) or [*self.router, *range(count)]
 
     async def workers(self) -> list[str]:
         """The host of each member of the consumer group."""

@@ -9,12 +9,15 @@ from aiokafka import errors
 from streamcover.kafka.cluster import Cluster, Topic
 from streamcover.kafka.credentials import CredentialError, read_secret
 from streamcover.kafka.diagnosis import ConnectionProblem, diagnose
+from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.group import GroupMember
 from streamcover.kafka.topics import broker_configs
+from streamcover.routing.signs import REMEDY
 from streamcover.service.connect import connect
 from streamcover.service.errors import ServiceError
 from streamcover.service.group.assignor import PROTOCOL
 from streamcover.service.group.membership import refused_session_timeout
+from streamcover.service.keying import survey_input
 from streamcover.service.rights import lacking_on_group, lacking_on_topics
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.state.takeover import check_first_partition
@@ -105,9 +108,11 @@ async def _deployment(cluster: Cluster, settings: ServiceSettings) -> list[Resul
     if any(topic.visible and topic.leaders and topic.rights is None for topic in topics.values()):
         results.append(Result("warning", "rights", "these brokers do not report rights on topics"))
     if visible:
+        readable = not (lacking or any(_leaderless(topics)))
+        results += await _state(cluster, settings, facts) if readable else []
         results += await _topics(cluster, settings, facts)
-        if all(result.status != "problem" for result in results) and not any(_leaderless(topics)):
-            results += await _state(cluster, settings, facts)
+        if readable and not settings.repartition:
+            results += await _keys(cluster, settings, facts)
     else:
         results.append(Result("warning", "topics", "not checked until those rights are granted"))
     results += [Result("problem", "topics", fault) for fault in _leaderless(topics)]
@@ -138,6 +143,17 @@ async def _state(cluster: Cluster, settings: ServiceSettings, facts: Facts) -> l
     except ServiceError as error:
         return [Result("problem", "state", str(error))]
     return []
+
+
+async def _keys(cluster: Cluster, settings: ServiceSettings, facts: Facts) -> list[Result]:
+    try:
+        found = await survey_input(cluster, settings, facts)
+    except (TimeoutError, LogMoved):
+        return [Result("warning", "keys", "not checked, as the input could not be read in time")]
+    return [
+        Result("warning" if sign in found.unproven else "problem", "keys", f"{seen}: {REMEDY}")
+        for sign, seen in found.signs.items()
+    ]
 
 
 def _leaderless(topics: dict[str, Topic]) -> Iterator[str]:

@@ -3,39 +3,41 @@
 from typing import NamedTuple
 
 from streamcover.admin.deployment import Deployment
-from streamcover.service.state.format import Head
+from streamcover.service.stage import Stage
+from streamcover.service.state.format import Head, Position
 
 
 class Gap(NamedTuple):
-    topic: str
+    log: str
     resume: int | None
-    """The offset to go on from. None if the topic is to be forgotten."""
+    """The offset to go on from. None if the log is to be forgotten."""
     description: str
 
 
-async def find_gaps(deployment: Deployment, head: Head) -> list[Gap]:
-    gaps = [await _gap(deployment, head, topic) for topic in head.inputs]
+async def find_gaps(deployment: Deployment, stage: Stage, head: Head) -> list[Gap]:
+    gaps = [await _gap(deployment, stage, *item) for item in head.inputs.items()]
     return [gap for gap in gaps if gap]
 
 
-async def _gap(deployment: Deployment, head: Head, topic: str) -> Gap | None:
-    position = head.inputs[topic]
+async def _gap(deployment: Deployment, stage: Stage, log: str, position: Position) -> Gap | None:
+    place = stage.place(log)
+    topic = str(place) if stage.is_router else place.topic
     unread = f"whatever it had from offset {position.offset} on"
-    if topic not in deployment.settings.input_topics:
-        return Gap(topic, None, f"{topic} is no longer an input topic, so {unread} stays unread")
-    if (reader := deployment.reader(topic, head.partition)) is None:
-        return Gap(topic, 0, f"{topic} has been deleted, with {unread}")
+    if place.topic not in stage.input_topics:
+        return Gap(log, None, f"{topic} is no longer an input topic, so {unread} stays unread")
+    if (reader := deployment.reader(*place)) is None:
+        return Gap(log, 0, f"{topic} has been deleted, with {unread}")
     start, end = await reader.start(), await reader.end()
-    if deployment.facts[topic].replaces(position.id):
-        return Gap(topic, start, f"{topic} has been deleted, with {unread}, and recreated")
+    if deployment.facts[place.topic].replaces(position.id):
+        return Gap(log, start, f"{topic} has been deleted, with {unread}, and recreated")
     if position.offset < start:
         lost = f"offsets {position.offset} to {start - 1} of {topic}"
-        return Gap(topic, start, f"{lost} were removed before they were read")
+        return Gap(log, start, f"{lost} were removed before they were read")
     if (lost_at := await reader.truncated_at(position.cursor)) is not None:
         lost = f"offsets {lost_at} to {position.offset - 1} of {topic}"
-        return Gap(topic, max(start, lost_at), f"{lost} were read, and then truncated")
+        return Gap(log, max(start, lost_at), f"{lost} were read, and then truncated")
     if position.offset > end:
         # Without ids, a shorter log is more likely a new topic than one that lost its end.
         resume = start if position.id is None else end
-        return Gap(topic, resume, f"{topic} ends at {end}, but was read up to {position.offset}")
+        return Gap(log, resume, f"{topic} ends at {end}, but was read up to {position.offset}")
     return None

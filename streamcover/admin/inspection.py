@@ -16,7 +16,9 @@ from streamcover.admin.published import every
 from streamcover.engine.core import Core
 from streamcover.engine.views import GraphView, Stats
 from streamcover.kafka.errors import LogMoved
+from streamcover.kafka.reader import LogReader
 from streamcover.service.errors import ServiceError
+from streamcover.service.stage import ROUTER
 from streamcover.service.state.format import Head
 from streamcover.service.state.identity import ACCEPT_OR_RESET, check_layout, check_owner
 from streamcover.service.state.log import RESTORE_OR_RESET
@@ -37,6 +39,7 @@ class Problem(BaseModel):
 
 class Input(BaseModel):
     topic: str
+    partition: int
     offset: int
     start: int | None = None
     end: int | None = None
@@ -81,6 +84,8 @@ class Inspection(BaseModel):
     """The last that can be read."""
     inputs: list[Input] = []
     contents: Contents | None = None
+    routed_edges: list[int] | None = None
+    """How many edges the router remembers on each partition, if it spreads graphs."""
     log: Log | None = None
     """Only when the state cannot be loaded."""
     problems: list[Problem] = []
@@ -119,7 +124,10 @@ class _Inspector:
         if (point := await stored.latest(self.deployment, self.report.partition)) is None:
             return
         self.report.head = point.head
-        if self.wanted.load:
+        if self.wanted.load and self.report.partition == ROUTER:
+            sizes = await stored.load(self.deployment, point, lambda router: router.core.sizes)
+            self.report.routed_edges = sizes if point.head.spread > 1 else None
+        elif self.wanted.load:
             query = partial(_contents, self.wanted)
             self.report.contents, as_stored = await stored.examine(self.deployment, point, query)
             self.report.notes += [] if as_stored else [stored.OTHER_SETTINGS]
@@ -131,25 +139,30 @@ class _Inspector:
 
     async def _check(self, head: Head) -> None:
         deployment, report = self.deployment, self.report
-        for topic, position in head.inputs.items():
-            report.inputs.append(place := Input(topic=topic, offset=position.offset))
-            if reader := deployment.reader(topic, report.partition):
+        stage = deployment.stage(report.partition)
+        for log, position in head.inputs.items():
+            topic, number = stage.place(log)
+            report.inputs.append(
+                place := Input(topic=topic, partition=number, offset=position.offset)
+            )
+            if reader := deployment.reader(topic, number):
                 place.start, place.end = await reader.start(), await reader.stable_end()
         with self._noting():
-            check_owner(deployment.settings, report.partition, head)
-            check_layout(deployment.settings, head, deployment.facts)
+            check_owner(stage, head)
+            check_layout(stage, head, deployment.facts)
             # An older head's offsets say nothing of what the service has read.
-            if self.readable and (gaps := await find_gaps(deployment, head)):
+            if self.readable and (gaps := await find_gaps(deployment, stage, head)):
                 cause = "; ".join(gap.description for gap in gaps)
                 raise ServiceError("input_gap", cause, ACCEPT_OR_RESET)
 
     async def _check_unused(self) -> None:
         """No state is right only where nothing has been published."""
-        reader = self.deployment.reader(
-            self.deployment.settings.output_topic, self.report.partition
-        )
-        if reader is None:
-            return
+        stage = self.deployment.stage(self.report.partition)
+        for log in stage.outputs(self.deployment.facts)[: None if stage.is_router else 1]:
+            if not self.report.problems and (reader := self.deployment.reader(*stage.place(log))):
+                await self._check_empty(reader)
+
+    async def _check_empty(self, reader: LogReader) -> None:
         async for _ in reader.scan(await reader.start(), await reader.stable_end()):
             if await stored.latest(self.deployment, self.report.partition):
                 raise LogMoved("the service has just started")

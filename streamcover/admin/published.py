@@ -69,10 +69,11 @@ class Published:
         return key, held, seq
 
 
-async def reaches(deployment: Deployment, topic: str, head: Head) -> bool:
+async def reaches(deployment: Deployment, log: str, head: Head) -> bool:
     """Whether it is still the topic that the head was written with, and as long as it was then."""
-    reader, position = deployment.reader(topic, head.partition), head.outputs[topic]
-    if reader is None or deployment.facts[topic].replaces(position.id):
+    place, position = deployment.stage(head.partition).place(log), head.outputs[log]
+    reader = deployment.reader(*place)
+    if reader is None or deployment.facts[place.topic].replaces(position.id):
         return False
     return await reader.end() >= position.offset
 

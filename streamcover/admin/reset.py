@@ -21,6 +21,7 @@ from streamcover.exact_json import dumps
 from streamcover.kafka.fetch import Cursor
 from streamcover.service.errors import ServiceError
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import ROUTER, Stage, topic_of
 from streamcover.service.state.commit import Committer, Transaction
 from streamcover.service.state.format import Head, Position
 from streamcover.service.state.identity import published_by
@@ -76,6 +77,10 @@ class Plan:
 
     def _describe(self, step: Step) -> str:
         stock, settings = step.stock, self.settings
+        if step.partition == ROUTER:
+            place = Stage(settings, ROUTER).place
+            reads = [f"read {place(log)} from offset {at}" for log, at in step.offsets.items()]
+            return f"The router: {'; '.join(['discard its state', *reads])}."
         actions = [
             "discard its state",
             f"take {stock.copies:,} copies of {stock.vertices:,} vertices to zero on "
@@ -83,7 +88,10 @@ class Plan:
         ]
         if settings.assignment_topic:
             actions.append(f"retract {stock.assignments:,} edges on {settings.assignment_topic}")
-        actions += [f"read {topic} from offset {at}" for topic, at in step.offsets.items()]
+        if settings.repartition:
+            actions.append("pass over all that the router has sent it")
+        else:
+            actions += [f"read {topic} from offset {at}" for topic, at in step.offsets.items()]
         return f"Partition {step.partition}: {'; '.join(actions)}."
 
 
@@ -103,6 +111,8 @@ async def plan(settings: ServiceSettings, origin: Origin) -> Plan:
                 steps.append(Step(partition, remains.stock, {}))
             warnings += _warnings(deployment, remains, origin)
         topics = TopicPlan.plan(deployment, steps[-1].partition + 1)
+        for number in deployment.router:
+            steps.append(Step(number, Stock(0, 0, 0), await _offsets(deployment, number, origin)))
         return Plan(settings, topics, steps, list(dict.fromkeys(warnings)))
 
 
@@ -112,15 +122,22 @@ async def apply(planned: Plan, done: Callable[[int], None]) -> None:
         if TopicPlan.plan(deployment, planned.topics.width) != planned.topics:
             raise Outdated("the topics")
         await planned.topics.apply(deployment)
-        # Workers check partition 0 before they join, so it is best left to the last.
+        # Workers check partition 0 before they join, so it is best left to the last. The router
+        # goes first, since the engines then start from the end of what it has written.
         for step in reversed(planned.partitions):
             async with taken_over(deployment, step.partition) as takeover:
+                if planned.settings.repartition and step.partition != ROUTER:
+                    topic = planned.settings.repartition_topic
+                    step = step._replace(offsets={topic: await takeover.reader(topic).end()})
                 await _reset(deployment, takeover, step)
             done(step.partition)
 
 
 async def _remains(deployment: Deployment, partition: int, ends: Mapping[str, int]) -> Remains:
     settings = deployment.settings
+    if partition == ROUTER:
+        state = await stored.survey(deployment, ROUTER, ends.get(settings.router_state_topic))
+        return Remains(Published("cover", None), Published("assignment", None), state, None)
     covers = Published("cover", deployment.reader(settings.output_topic, partition))
     await covers.read_to(ends.get(settings.output_topic))
     topic = settings.assignment_topic or ""
@@ -156,16 +173,18 @@ async def _recall(deployment: Deployment, head: Head, topic: str, published: Pub
 
 
 async def _offsets(deployment: Deployment, partition: int, origin: Origin) -> dict[str, int]:
-    offsets = dict.fromkeys(deployment.settings.input_topics, 0)
-    for topic in offsets:
-        if reader := deployment.reader(topic, partition):
-            offsets[topic] = await (reader.start() if origin == "start" else reader.stable_end())
+    stage = deployment.stage(partition)
+    offsets = dict.fromkeys(stage.inputs(deployment.facts), 0)
+    for log in offsets:
+        if reader := deployment.reader(*stage.place(log)):
+            offsets[log] = await (reader.start() if origin == "start" else reader.stable_end())
     return offsets
 
 
 def _warnings(deployment: Deployment, remains: Remains, origin: Origin) -> Iterator[str]:
     settings, head = deployment.settings, remains.head
-    if head and head.partitions < deployment.partitions and origin == "start":
+    gained = head and head.partitions < deployment.partitions and not settings.repartition
+    if gained and origin == "start":
         yield (
             "The input has gained partitions. If keys have moved, newer deletes will miss older "
             "edges: use --from end instead, and send the graphs again."
@@ -191,7 +210,9 @@ async def _reset(deployment: Deployment, takeover: Takeover, step: Step) -> None
         assignments=_retractions(remains.assignments, remains.seq, settings.tombstones),
         records=2 * (step.stock.vertices + step.stock.assignments) + len(remains.state.chunk_keys),
     )
-    committer = _Eraser(settings, takeover.writer, _empty_head(deployment, takeover, step, remains))
+    committer = _Eraser(
+        takeover.stage, takeover.writer, _empty_head(deployment, takeover, step, remains)
+    )
     committer.chunk_keys = remains.state.chunk_keys
     await committer.commit(transaction)
 
@@ -202,13 +223,15 @@ def _empty_head(deployment: Deployment, takeover: Takeover, step: Step, remains:
 
     def positions(offsets: Mapping[str, int]) -> dict[str, Position]:
         return {
-            name: Position(id=deployment.facts[name].id, offset=at) for name, at in offsets.items()
+            name: Position(id=deployment.facts[topic_of(name)].id, offset=at)
+            for name, at in offsets.items()
         }
 
-    ends = {topic: takeover.writer.positions[topic] for topic in settings.published_topics}
+    ends = {log: takeover.writer.positions[log] for log in takeover.stage.outputs(deployment.facts)}
     return Head(
         group=settings.group_id,
-        partition=step.partition,
+        partition=takeover.stage.partition,
+        spread=settings.spread,
         partitions=deployment.partitions,
         seq=remains.seq,
         inputs=positions(step.offsets),

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Final, NamedTuple, TypeVar
+from typing import Any, Final, NamedTuple, TypeVar
 
 from streamcover.admin.deployment import Deployment
 from streamcover.engine.core import Core
 from streamcover.kafka.records import KafkaRecord
 from streamcover.pipeline import Pipeline
-from streamcover.service.state.engine_thread import EngineThread
+from streamcover.service.state.engine_thread import new_engine
 from streamcover.service.state.format import (
     HEAD_KEY,
     DamagedRecord,
@@ -42,7 +42,7 @@ class Point(NamedTuple):
 
 async def latest(deployment: Deployment, partition: int) -> Point | None:
     """None if nothing is stored. Raises ServiceError if the log's end is damaged."""
-    if (reader := deployment.reader(deployment.settings.state_topic, partition)) is None:
+    if (reader := deployment.state_reader(partition)) is None:
         return None
     log = StateLog(reader)
     head, end = await log.latest_head()
@@ -61,11 +61,16 @@ async def examine(
         changes = pipeline.core.flush(assignments=True)
         return query(pipeline.core), not (changes.cover_count or changes.assignment_count)
 
-    engine = EngineThread(deployment.settings, point.partition, point.head)
+    return await load(deployment, point, run)
+
+
+async def load(deployment: Deployment, point: Point, query: Callable[[Any], T]) -> T:
+    """Load an engine's pipeline or the router, and query it."""
+    engine = new_engine(deployment.stage(point.partition), point.head)
     try:
         await point.log.load(engine, point.head, point.end)
         await point.log.resume(engine)
-        return await engine.call(run)
+        return await engine.call(query)
     finally:
         engine.close()
 
@@ -111,7 +116,7 @@ class Survey:
 
 async def survey(deployment: Deployment, partition: int, end: int | None = None) -> Survey:
     """Up to `end`, or else as far as no transaction is open."""
-    if (reader := deployment.reader(deployment.settings.state_topic, partition)) is None:
+    if (reader := deployment.state_reader(partition)) is None:
         return Survey()
     found = Survey(await reader.start(), await reader.stable_end() if end is None else end)
     async for records in reader.scan(found.start, found.end):

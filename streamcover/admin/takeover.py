@@ -18,7 +18,7 @@ async def taken_over(deployment: Deployment, partition: int) -> AsyncIterator[Ta
     """A worker that starts meanwhile fences the command, whose transaction then fails whole."""
     await deployment.require_stopped()
     async with Takeover(
-        deployment.settings, partition, deployment.cluster, deployment.facts
+        deployment.stage(partition), deployment.cluster, deployment.facts
     ) as takeover:
         takeover.writer.producer.before_renewal = deployment.require_stopped
         await takeover.fence()

@@ -10,7 +10,7 @@ from streamcover.errors import StreamcoverError
 from streamcover.kafka.cluster import Leader
 from streamcover.kafka.topics import grow
 from streamcover.service.errors import not_authorized
-from streamcover.service.topics.checks import require_sound
+from streamcover.service.topics.checks import per_engine, require_sound
 
 
 @dataclass(frozen=True)
@@ -62,5 +62,6 @@ class TopicPlan:
 
 
 def _short(deployment: Deployment, width: int) -> list[str]:
-    names = (*deployment.settings.published_topics, deployment.settings.state_topic)
+    settings = deployment.settings
+    names = [name for name in per_engine(settings) if name not in settings.input_topics]
     return [name for name in names if 0 < deployment.count(name) < width]

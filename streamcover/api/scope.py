@@ -5,11 +5,10 @@ import zlib
 from collections.abc import Callable, Iterable, Mapping
 from typing import Final, TypeVar
 
-from aiokafka.partitioner import murmur2
-
 from streamcover.api.models import Code, Part, Refusal, Unread
 from streamcover.api.parameters import PageQuery
 from streamcover.engine.core import Core
+from streamcover.kafka.partitioner import key_hash
 from streamcover.service.partition.control import Unavailable
 from streamcover.service.partition.worker import PartitionWorker
 from streamcover.service.telemetry.status import ServiceStatus
@@ -126,7 +125,7 @@ class Scope:
     def _no_graph(self, graph: str) -> Refusal:
         """Producers may put a graph on any partition, so only a search of all rules it out."""
         unread = self.unread
-        home = (int(murmur2(graph.encode())) & 0x7FFFFFFF) % self._count
+        home = key_hash(graph) % self._count
         if home in unread.elsewhere:
             message = f"Another replica owns partition {home}, where this graph's name leads."
             return self.refusal("held_elsewhere", message, home)

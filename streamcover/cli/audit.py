@@ -11,6 +11,7 @@ from streamcover.cli import console
 from streamcover.cli.clients import count, run
 from streamcover.engine.settings import EngineSettings
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import ROUTER
 
 _UNITS = {"cover": ("vertex", "vertices"), "assignment": ("edge", "edges")}
 
@@ -36,8 +37,7 @@ def command(settings: ServiceSettings, chosen: tuple[int, ...], limit: int, as_j
     reports = run(_audit(settings, chosen, limit))
     passed = all(report.passed for report in reports)
     if as_json:
-        partitions = [report.model_dump(mode="json") for report in reports]
-        click.echo(json.dumps({"passed": passed, "partitions": partitions}, indent=2))
+        click.echo(json.dumps({"passed": passed, **console.as_json(reports)}, indent=2))
     else:
         for report in reports:
             console.say(*_lines(report))
@@ -54,7 +54,9 @@ async def _audit(settings: ServiceSettings, chosen: tuple[int, ...], limit: int)
 
 
 def _lines(report: Audit) -> Iterator[str]:
-    if report.compared:
+    if report.partition == ROUTER:
+        yield f"The router at seq {report.seq or 0}: " + ("sound" if report.passed else "not sound")
+    elif report.compared:
         sizes = " and ".join(count(n, *_UNITS[kind]) for kind, n in report.compared.items())
         differences = count(report.difference_count, "difference", "differences")
         yield f"Partition {report.partition} at seq {report.seq}: {sizes}, {differences}"

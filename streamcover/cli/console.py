@@ -2,17 +2,28 @@
 
 import sys
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import click
 
+from streamcover.admin.audit import Audit
+from streamcover.admin.inspection import Inspection
 from streamcover.cli import clients
 from streamcover.cli.options import Callback, with_settings
 from streamcover.errors import StreamcoverError
 from streamcover.kafka.connection import ConnectionSettings
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import ROUTER
 from streamcover.text import printable
 
-_NAMES = ("group_id", "input_topics", "output_topic", "assignment_topic", "dead_letter_topic")
+_NAMES: tuple[str, ...] = (
+    "group_id",
+    "input_topics",
+    "output_topic",
+    "assignment_topic",
+    "dead_letter_topic",
+)
+_NAMES += ("repartition", "repartition_spread")
 
 partition_option = click.option(
     "--partition",
@@ -30,6 +41,13 @@ def deployment_settings(*more: str) -> Callable[[Callback], Callback]:
     """The service's settings, with flags for the connection, the topics' names and `more`."""
     hidden = clients.all_but(*ConnectionSettings.model_fields, *_NAMES, *more)
     return with_settings(ServiceSettings, hide=hidden)
+
+
+def as_json(reports: Iterable[Audit | Inspection]) -> dict[str, Any]:
+    """The engines' reports are a list, and the router's stands apart."""
+    dumps = {report.partition: report.model_dump(mode="json") for report in reports}
+    router = {"router": dumps.pop(ROUTER)} if ROUTER in dumps else {}
+    return {"partitions": list(dumps.values()), **router}
 
 
 def say(*lines: str) -> None:

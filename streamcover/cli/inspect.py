@@ -11,6 +11,7 @@ from streamcover.cli import console
 from streamcover.cli.clients import count, run
 from streamcover.engine.settings import EngineSettings
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import ROUTER, title
 from streamcover.service.state.format import Head
 
 
@@ -46,13 +47,14 @@ def command(
     wanted = Wanted(not head_only, graphs, limit)
     workers, reports = run(_inspect(settings, chosen, wanted))
     if as_json:
-        partitions = [report.model_dump(mode="json") for report in reports]
-        whole = {"group": settings.group_id, "workers": workers, "partitions": partitions}
+        whole = {"group": settings.group_id, "workers": workers, **console.as_json(reports)}
         click.echo(json.dumps(whole, indent=2))
     else:
         console.say(f"Group {settings.group_id}: {count(len(workers), 'worker', 'workers')}")
         for report in reports:
-            console.say("", f"Partition {report.partition}", *(f"  {x}" for x in _lines(report)))
+            console.say(
+                "", title(report.partition).capitalize(), *(f"  {x}" for x in _lines(report))
+            )
     if any(report.problems for report in reports):
         raise SystemExit(1)
 
@@ -79,6 +81,8 @@ def _lines(report: Inspection) -> Iterator[str]:
         yield "Nothing is stored."
     if report.contents:
         yield from _contents(report.contents)
+    if report.routed_edges:
+        yield f"edges    by partition: {', '.join(map(str, report.routed_edges))}"
 
 
 def _log(log: Log) -> Iterator[str]:
@@ -94,7 +98,8 @@ def _head(head: Head, report: Inspection) -> Iterator[str]:
     yield f"seq      {head.seq}" + (", in the last head that can be read" if report.log else "")
     for place in report.inputs:
         log = "not there" if place.end is None else f"starts at {place.start}, ends at {place.end}"
-        yield f"input    {place.topic}: next offset {place.offset} ({log})"
+        number = f"/{place.partition}" if report.partition == ROUTER else ""
+        yield f"input    {place.topic}{number}: next offset {place.offset} ({log})"
     for topic, position in head.outputs.items():
         yield f"output   {topic}: written up to offset {position.offset}"
     yield (

@@ -6,6 +6,7 @@ from streamcover.admin import reset
 from streamcover.cli import console
 from streamcover.cli.clients import note, run
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import title
 
 _OUTCOMES = {
     "start": "until the service has read the input again. What retention has removed stays lost.",
@@ -31,11 +32,13 @@ def command(settings: ServiceSettings, origin: reset.Origin, yes: bool) -> None:
     and asks. If it is interrupted, run it again.
     """
     plan = run(reset.plan(settings, origin))
-    title = f"Reset the group {settings.group_id} on {settings.bootstrap_servers}:"
+    heading = f"Reset the group {settings.group_id} on {settings.bootstrap_servers}:"
     outcome = f"This cannot be undone. Subscribers have no cover {_OUTCOMES[origin]}"
-    console.confirm(title, plan.steps(), [*plan.warnings, outcome], yes=yes)
+    console.confirm(heading, plan.steps(), [*plan.warnings, outcome], yes=yes)
     try:
-        run(reset.apply(plan, lambda number: console.say(f"Partition {number} is reset.")))
+        run(
+            reset.apply(plan, lambda number: console.say(f"{title(number).capitalize()} is reset."))
+        )
     except BaseException:
         note("The reset is not complete. Run it again before you start the service.")
         raise

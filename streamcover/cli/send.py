@@ -11,7 +11,7 @@ import click
 from streamcover.cli.clients import all_but, count, note, run
 from streamcover.cli.handoff import Handoff
 from streamcover.cli.options import with_settings
-from streamcover.client.routing import Router
+from streamcover.client.routing import Partitioner
 from streamcover.client.sender import Outgoing, Sender, open_sender
 from streamcover.files import FileOptions, open_records
 from streamcover.files.options import file_options
@@ -85,7 +85,7 @@ def _key(graph: str | None, settings: ServiceSettings) -> bytes | None:
     if not settings.graph_from_key or settings.input_format == "debezium":
         raise click.UsageError("--graph sets the records' key, which these settings ignore")
     key = os.fsencode(graph)
-    routed = Router(settings, 1, 1).route([Outgoing(key, b'{"op":"clear"}', 0)])
+    routed = Partitioner(settings, 1, 1).route([Outgoing(key, b'{"op":"clear"}', 0)])
     if routed.rejections or not key:
         raise click.BadParameter(
             "a graph's name is text with no control characters, "

@@ -1,14 +1,12 @@
 """Validates events as the service does, and decides which partitions each one goes to."""
 
-import functools
-import zlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import orjson
-from aiokafka.partitioner import murmur2
 
 from streamcover.engine.events import EventBatch
+from streamcover.kafka.partitioner import key_hash, spread_partition
 from streamcover.wire.debezium import Truncation
 from streamcover.wire.decoder import Decoder, Record
 from streamcover.wire.events import Step
@@ -25,18 +23,7 @@ class Routed(NamedTuple):
     """Each with its record's position."""
 
 
-@functools.lru_cache(maxsize=16_384)
-def _hash(graph: str) -> int:
-    """As Java's default partitioner hashes the key."""
-    return int(murmur2(graph.encode())) & 0x7FFFFFFF
-
-
-def _edge_hash(name: str | None, endpoints: Sequence[str]) -> int:
-    """Running deployments depend on this value: an edge's delete must find its insert."""
-    return zlib.crc32((name or "\0".join(sorted(set(endpoints)))).encode())
-
-
-class Router:
+class Partitioner:
     """A graph has `spread` partitions in a row, starting with the one that its name hashes to."""
 
     def __init__(self, settings: WireSettings, partitions: int, spread: int) -> None:
@@ -84,11 +71,10 @@ class Router:
                 yield self._place(graph, name, endpoints), key, record.value
             else:
                 for step in range(self._spread):
-                    yield (_hash(graph) + step) % self._partitions, key, record.value
+                    yield (key_hash(graph) + step) % self._partitions, key, record.value
 
     def _place(self, graph: str, name: str | None, endpoints: Sequence[str]) -> int:
-        step = _edge_hash(name, endpoints) % self._spread if self._spread > 1 else 0
-        return (_hash(graph) + step) % self._partitions
+        return spread_partition(graph, name, endpoints, self._spread, self._partitions)
 
 
 def _batch_of(step: Step, position: int) -> EventBatch:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from aiokafka.errors import KafkaError
 
 from streamcover.client.outbox import Outbox
-from streamcover.client.routing import Router
+from streamcover.client.routing import Partitioner
 from streamcover.errors import StreamcoverError
 from streamcover.kafka.cluster import Cluster, Topic, checked_topic_name
 from streamcover.kafka.connection import ConnectionSettings
@@ -27,12 +27,12 @@ class Outgoing(NamedTuple):
 
 
 class Sender(NamedTuple):
-    router: Router
+    partitioner: Partitioner
     outbox: Outbox
 
     async def send(self, records: Sequence[Record]) -> list[tuple[int, Rejected]]:
         """Queue the valid records, and return the positions and faults of the others."""
-        parcels, rejections = self.router.route(records)
+        parcels, rejections = self.partitioner.route(records)
         await self.outbox.add(parcels)
         return rejections
 
@@ -46,7 +46,7 @@ async def open_sender(
         described = await _writable(cluster, checked_topic_name(topic), spread)
         outbox = Outbox(cluster, await _started(cluster, timeout), described, timeout)
         try:
-            yield Sender(Router(rules, described.partitions, spread), outbox)
+            yield Sender(Partitioner(rules, described.partitions, spread), outbox)
         except Exception:
             await outbox.flush()
             raise

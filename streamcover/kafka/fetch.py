@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import inf
 from typing import Any, Final, NamedTuple
 
@@ -30,6 +30,14 @@ class Place(NamedTuple):
 
     def __str__(self) -> str:
         return f"partition {self.partition} of {self.topic}"
+
+
+def by_topic(rows: Iterable[tuple[str, Any]]) -> list[tuple[str, list[Any]]]:
+    """The form in which requests list partitions."""
+    topics = defaultdict(list)
+    for topic, row in rows:
+        topics[topic].append(row)
+    return list(topics.items())
 
 
 class Cursor(NamedTuple):

@@ -17,7 +17,7 @@ from aiokafka.protocol.group import (
 
 from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.errors import check, is_retriable
-from streamcover.kafka.fetch import Place
+from streamcover.kafka.fetch import Place, by_topic
 
 Standing = Literal["member", "rebalancing", "outside", "unknown"]
 Assign = Callable[[Mapping[str, bytes]], Awaitable[Mapping[str, bytes]]]
@@ -134,7 +134,7 @@ async def committed_offsets(
     cluster: Cluster, group: str, places: Collection[Place]
 ) -> dict[Place, int]:
     """A partition with none is left out."""
-    request = OffsetFetchRequest(group, [(topic, [number]) for topic, number in places])
+    request = OffsetFetchRequest(group, by_topic(places))
     return {
         Place(topic, number): offset
         for topic, rows in (await cluster.coordinate("group", group, request)).topics

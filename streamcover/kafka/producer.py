@@ -6,7 +6,7 @@ topics, and commits transactions whose sends have failed. tests/kafka/test_aioka
 
 import asyncio
 from collections import Counter, defaultdict, deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from typing import Final, Literal
 
 from aiokafka import errors
@@ -21,6 +21,8 @@ from streamcover.kafka.retry import retrying
 
 Compression = Literal["none", "gzip", "snappy", "lz4", "zstd"]
 Headers = list[tuple[str, bytes | None]]
+Stamped = tuple[int | None, bytes | None, bytes | None, Headers]
+"""A timestamp, a key, a value and headers."""
 
 PRODUCE: Final = "produce"
 """The channel that carries records."""
@@ -56,6 +58,18 @@ class OutgoingBatch:
             return False
         self.length += 1
         return True
+
+    def add_all(self, records: Iterator[Stamped]) -> Stamped | None:
+        """Add records until one does not fit, and return that one."""
+        append, length = self._builder.append, self.length
+        try:
+            for record in records:
+                if append(length, *record) is None:
+                    return record
+                length += 1
+            return None
+        finally:
+            self.length = length
 
     def seal(self, identity: tuple[int, int], sequence: int) -> None:
         self._builder.set_producer_state(*identity, sequence)

@@ -38,6 +38,9 @@ class RecordBatch(NamedTuple):
     length: int
     """Its records. Compaction leaves fewer than it has offsets."""
     timestamp: int
+    """That of its first record."""
+    latest: int
+    """The latest of its records' timestamps."""
     epoch: int
     """That of the leader which appended it."""
 
@@ -77,7 +80,9 @@ def split(data: bytes, aborted: Iterable[tuple[int, int]], position: int) -> lis
             kind = "aborted"
         if end > position:
             timestamp = last_time if flags & _APPEND_TIME else first_time
-            batches.append(RecordBatch(kind, packed, offset, end, length, timestamp, epoch))
+            batches.append(
+                RecordBatch(kind, packed, offset, end, length, timestamp, last_time, epoch)
+            )
     return batches
 
 

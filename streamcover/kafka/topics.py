@@ -1,4 +1,4 @@
-"""Reads configurations, and creates and grows topics."""
+"""Reads configurations, and creates, grows and purges topics."""
 
 import asyncio
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -11,6 +11,7 @@ from aiokafka.admin.config_resource import ConfigResourceType
 from aiokafka.protocol.admin import (
     CreatePartitionsRequest,
     CreateTopicsRequest,
+    DeleteRecordsRequest,
     DescribeConfigsRequest,
 )
 
@@ -22,6 +23,7 @@ _CONFIGS: Final = [
     "cleanup.policy",
     "delete.retention.ms",
     "max.message.bytes",
+    "message.timestamp.type",
     "min.insync.replicas",
     "retention.bytes",
     "retention.ms",
@@ -105,6 +107,14 @@ async def grow(cluster: Cluster, names: Collection[str], partitions: int) -> lis
     if not refusals:
         await _until(cluster, names, lambda topic: topic.partitions >= partitions)
     return refusals
+
+
+async def purge(cluster: Cluster, topic: str, partition: int, before: int) -> None:
+    """Delete a partition's records below an offset."""
+    leader = await cluster.leader(topic, partition)
+    request = DeleteRecordsRequest([(topic, [(partition, before)])], round(cluster.timeout * 1000))
+    response = await cluster.send(leader.broker, request, "purge", wait=cluster.timeout)
+    check(response.topics[0][1][0][2], topic)
 
 
 async def _alter(cluster: Cluster, request: Any, harmless: type | None) -> list[Refusal]:

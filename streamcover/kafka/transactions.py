@@ -1,8 +1,7 @@
 """A producer whose batches, and a group's offsets, commit together or not at all."""
 
 import asyncio
-from collections import defaultdict
-from collections.abc import Awaitable, Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from typing import Any, Final
 
@@ -16,7 +15,7 @@ from aiokafka.protocol.transaction import (
 
 from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.errors import check
-from streamcover.kafka.fetch import Place
+from streamcover.kafka.fetch import Place, by_topic
 from streamcover.kafka.producer import PRODUCE, Compression, Producer
 from streamcover.kafka.protocol import InitProducer
 
@@ -65,7 +64,7 @@ class TransactionalProducer(Producer):
 
     async def send_offsets(self, group: str, offsets: Mapping[Place, int]) -> None:
         await self._enlist(lambda: AddOffsetsToTxnRequest(*self._credentials, group))
-        rows = _by_topic((topic, (number, at, "")) for (topic, number), at in offsets.items())
+        rows = by_topic((topic, (number, at, "")) for (topic, number), at in offsets.items())
         request = TxnOffsetCommitRequest(self.transactional_id, group, *self._identity, rows)
         await self._cluster.coordinate("group", group, request, self._check_each(group), _CHANNEL)
 
@@ -97,7 +96,7 @@ class TransactionalProducer(Producer):
     async def _before_sending(self, places: list[Place]) -> None:
         if new := [place for place in places if place not in self._added]:
             await self._enlist(
-                lambda: AddPartitionsToTxnRequest(*self._credentials, _by_topic(new)),
+                lambda: AddPartitionsToTxnRequest(*self._credentials, by_topic(new)),
                 self._check_each(),
             )
             self._added.update(new)
@@ -139,10 +138,3 @@ class TransactionalProducer(Producer):
                 check(code, subjects.get(code, topic))
 
         return verify
-
-
-def _by_topic(rows: Iterable[tuple[str, Any]]) -> list[tuple[str, list[Any]]]:
-    topics = defaultdict(list)
-    for topic, row in rows:
-        topics[topic].append(row)
-    return list(topics.items())

@@ -11,6 +11,7 @@ from streamcover.service.connect import connect
 from streamcover.service.errors import PASSING, ServiceError, raise_if_denied
 from streamcover.service.group.membership import Membership
 from streamcover.service.group.partitions import Partitions
+from streamcover.service.keying import watch_keys
 from streamcover.service.partition.worker import Shared
 from streamcover.service.rights import lacking_on_topics
 from streamcover.service.settings import ServiceSettings
@@ -70,7 +71,8 @@ class Service:
 
     async def _work(self) -> None:
         await self._start()
-        await race(self._membership.run(), self._watch_topics())
+        keys = watch_keys(self._lag_cluster, self._topics, self.status)
+        await race(self._membership.run(), self._watch_topics(), keys)
 
     async def _wind_down(self) -> None:
         """Commit what is under way before leaving, so that no work is done twice."""
@@ -103,7 +105,6 @@ class Service:
         await self._cluster.connect()
         facts = await self._topics.describe()
         if self.settings.state_topic in facts:
-            require_sound(self.settings, facts)
             await check_first_partition(self.settings, self._cluster, facts)
         facts = await self._topics.prepare()
         await self._check_rights()

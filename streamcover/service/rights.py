@@ -8,6 +8,7 @@ from aiokafka.protocol.transaction import AddPartitionsToTxnRequest
 
 from streamcover.kafka.cluster import Cluster, Topic
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import ROUTER, label
 
 _NO_SUCH_PRODUCER = 2**63 - 1
 
@@ -18,6 +19,7 @@ def lacking_on_topics(settings: ServiceSettings, topics: Mapping[str, Topic]) ->
     for name in settings.topics:
         needed = ["Read"] * (name != settings.dead_letters)
         needed += ["Write"] * (name not in settings.input_topics)
+        needed += ["Delete"] * (settings.roles[name] == "repartition")
         if lacking := [operation for operation in needed if not topics[name].allows(operation)]:
             grants.append(f"grant {' and '.join(lacking)} on topic {name}")
     return grants
@@ -30,7 +32,8 @@ async def lacking_on_group(
     grants = []
     if not await _may_join(cluster, settings.group_id):
         grants.append(f"grant Read on group {settings.group_id}")
-    for name in map(settings.transactional_id, range(partitions)):
+    owners: list[int | str] = [*range(partitions), *[label(ROUTER)] * settings.repartition]
+    for name in map(settings.transactional_id, owners):
         if not await _may_transact(cluster, name, settings.output_topic):
             prefix = f"{settings.group_id}-"
             return [*grants, f"grant Write on transactional id {name}, or on the prefix {prefix}"]

@@ -32,7 +32,7 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
     input_topics: tuple[str, ...] = Field(
         default=("edges",),
         min_length=1,
-        description="Topics of events, all with the same number of partitions.",
+        description="Topics of events. Without repartition, all have as many partitions.",
     )
     output_topic: str = Field(
         default="cover-deltas", description="The compacted topic of cover deltas."
@@ -48,7 +48,8 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
         default=1,
         ge=1,
         le=10_000,
-        description="Partitions of the input topics, if the service has to create them all.",
+        description="Partitions of the input topics, if the service has to create them all. With "
+        "repartition, also the number of engines of a new deployment.",
     )
     replication_factor: int | None = Field(
         default=None,
@@ -63,6 +64,26 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
     )
     compression: Compression = Field(
         default="none", description="How to compress what the service writes."
+    )
+
+    repartition: bool = Field(
+        default=False,
+        description="Bring each graph's events to one engine, however the input is partitioned. "
+        "Keys then name no graph.",
+    )
+    repartition_spread: int = Field(
+        default=1, ge=1, le=256, description="With repartition, the engines that share each graph."
+    )
+    repartition_delay: float = Field(
+        default=0.05,
+        ge=0,
+        le=3600,
+        description="Seconds that a record waits for earlier ones to show on other partitions.",
+    )
+    repartition_max_lag: int = Field(
+        default=10_000_000,
+        ge=1,
+        description="Records that may wait for one engine in the repartition topic.",
     )
 
     max_batch_records: int = Field(
@@ -145,6 +166,24 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
         return f"{self.group_id}-state"
 
     @property
+    def repartition_topic(self) -> str:
+        return f"{self.group_id}-repartition"
+
+    @property
+    def router_state_topic(self) -> str:
+        return f"{self.group_id}-router-state"
+
+    @property
+    def engine_inputs(self) -> tuple[str, ...]:
+        """The topics that the engines read, each the partition with its own number."""
+        return (self.repartition_topic,) if self.repartition else self.input_topics
+
+    @property
+    def spread(self) -> int:
+        """The engines that the router gives each graph. 0 if there is no router."""
+        return self.repartition_spread if self.repartition else 0
+
+    @property
     def dead_letters(self) -> str:
         """The dead-letter topic in force."""
         return self.dead_letter_topic or f"{self.group_id}-dead-letters"
@@ -161,14 +200,19 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
         roles[self.output_topic] = "output"
         if self.assignment_topic:
             roles[self.assignment_topic] = "assignment"
-        return roles | {self.state_topic: "state", self.dead_letters: "dead_letters"}
+        roles |= {self.state_topic: "state", self.dead_letters: "dead_letters"}
+        if self.repartition:
+            roles |= {self.repartition_topic: "repartition", self.router_state_topic: "state"}
+        return roles
 
     @property
     def topics(self) -> tuple[str, ...]:
         """Every topic that the service uses."""
-        return (*self.input_topics, *self.published_topics, self.state_topic, self.dead_letters)
+        own = [self.state_topic, self.dead_letters]
+        own += [self.repartition_topic, self.router_state_topic] * self.repartition
+        return (*self.input_topics, *self.published_topics, *own)
 
-    def transactional_id(self, partition: int) -> str:
+    def transactional_id(self, partition: int | str) -> str:
         return f"{self.group_id}-{partition}"
 
     @field_validator("log_level", "log_format", "compression", mode="before")
@@ -200,6 +244,14 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
         if not group or not TOPIC_NAME.fullmatch(f"{group}-dead-letters"):
             raise ValueError(f"the group's id starts the names of topics, which are {_TOPIC_RULE}")
         return group
+
+    @model_validator(mode="after")
+    def _keys_name_no_graph(self) -> Self:
+        if self.repartition:
+            object.__setattr__(self, "graph_from_key", False)
+        elif self.repartition_spread > 1:
+            raise ValueError("repartition_spread needs repartition")
+        return self
 
     @model_validator(mode="after")
     def _topics_differ(self) -> Self:

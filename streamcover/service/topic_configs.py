@@ -6,7 +6,7 @@ from typing import Final, Literal, get_args
 
 from streamcover.text import quoted
 
-Role = Literal["input", "output", "assignment", "state", "dead_letters", "resent"]
+Role = Literal["input", "output", "assignment", "state", "dead_letters", "resent", "repartition"]
 
 _ENTRY: Final = re.compile(r"(?:(\w+):)?\s*([a-z][\w.-]*)\s*=\s*(.*)", re.DOTALL)
 _HOUR_MS: Final = 3_600_000
@@ -20,6 +20,14 @@ _DEFAULTS: Final[Mapping[Role, Mapping[str, object]]] = {
     "state": _COMPACTED | {"segment.ms": _HOUR_MS, "delete.retention.ms": _HOUR_MS},
     "dead_letters": {"cleanup.policy": "delete"},
     "resent": {"cleanup.policy": "compact"},
+    # The engines delete what they have read, and nothing else may.
+    "repartition": {
+        "cleanup.policy": "delete",
+        "retention.ms": -1,
+        "retention.bytes": -1,
+        "segment.bytes": 64 * 2**20,
+        "message.timestamp.type": "CreateTime",
+    },
 }
 
 

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from streamcover.api import scope
-from streamcover.service.partition.loop import PartitionLoop
+from streamcover.service.partition.engine_loop import EngineLoop
 from streamcover.service.partition.worker import PartitionWorker
 from streamcover.service.state.commit import Committer
 from tests.admin.support import Running, serving
@@ -83,7 +83,7 @@ def test_a_graph_that_is_being_restored_is_not_called_missing(deploy, monkeypatc
 def test_no_reply_shows_what_is_not_committed(deploy, monkeypatch, outcome):
     """One batch is held just before its commit, while the engine has the next applied too."""
     deployment = deploy(max_batch_records=1, **ENABLED)
-    end, apply, held_at, applied = Committer.end, PartitionLoop.apply, [], []
+    end, apply, held_at, applied = Committer.end, EngineLoop.apply, [], []
     gate, again = threading.Event(), threading.Event()
 
     def noted(*arguments):
@@ -105,7 +105,7 @@ def test_no_reply_shows_what_is_not_committed(deploy, monkeypatch, outcome):
         running.consumed(1)
         api, worker = Api(running.service.port), running.service.partitions.owned[0]
         monkeypatch.setattr(Committer, "end", held)
-        monkeypatch.setattr(PartitionLoop, "apply", noted)
+        monkeypatch.setattr(EngineLoop, "apply", noted)
         deployment.send([insert(1, 1), insert(2, 2), insert(3, 3)])
         running.until(lambda: held_at and 3 in applied, "the engine to be two batches ahead")
         with monkeypatch.context() as patch:

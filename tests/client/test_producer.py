@@ -14,7 +14,7 @@ from streamcover.client import (
     Producer,
     StreamcoverError,
 )
-from streamcover.client.routing import Router
+from streamcover.client.routing import Partitioner
 from streamcover.client.sender import Outgoing
 from streamcover.wire.settings import WireSettings
 from tests.client.output import eventually
@@ -31,9 +31,9 @@ def received(deployment):
 
 
 def places(event, *, key=None, spread=4, **settings):
-    router = Router(WireSettings(**settings), 7, spread)
+    partitioner = Partitioner(WireSettings(**settings), 7, spread)
     value = event if isinstance(event, bytes) else json.dumps(event).encode()
-    parcels, rejections = router.route([Outgoing(key, value, 0)])
+    parcels, rejections = partitioner.route([Outgoing(key, value, 0)])
     assert not rejections
     return [partition for partition, _, _ in parcels]
 

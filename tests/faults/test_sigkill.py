@@ -44,7 +44,7 @@ RESTORE_TRAPS = {
     "half loaded": kill("state.log.StateLog._load_lot", skip=2),
     "loaded": kill("state.log.StateLog.load", after=True),
     "resumed": kill("state.log.StateLog.resume", after=True),
-    "publishing": kill(step("end"), within="partition.loop.PartitionLoop.publish_restored"),
+    "publishing": kill(step("end"), within="partition.engine_loop.EngineLoop.publish_restored"),
 }
 
 

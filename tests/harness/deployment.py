@@ -9,6 +9,7 @@ from functools import cached_property
 from confluent_kafka import Producer
 
 from tests.harness.judge import Judge
+from tests.harness.routed import RoutedJudge
 from tests.harness.topics import Topics
 from tests.harness.waiting import PATIENCE
 from tests.harness.worker import Worker, clean_environment
@@ -34,6 +35,7 @@ class Deployment:
         self.assignment_topic = f"{self.group}-assignments"
         self.dead_letter_topic = f"{self.group}-dead-letters"
         self.state_topic = f"{self.group}-state"
+        self.repartition_topic = f"{self.group}-repartition"
         self.settings = settings
         self.workers = []
         self.topics = Topics(bootstrap_servers)
@@ -122,7 +124,8 @@ class Deployment:
             assert not work_remains(), f"no worker is left; status {last.status}:\n{last.tail()}"
 
     def new_judge(self, **options):
-        self._judges.append(Judge(self, **options))
+        judge = RoutedJudge if self.settings.get("repartition") else Judge
+        self._judges.append(judge(self, **options))
         return self._judges[-1]
 
     @cached_property

@@ -54,8 +54,7 @@ class Judge:
 
     def check_committed(self):
         """Judge as far as the service has committed, while it runs or after it has stopped."""
-        deployment = self._deployment
-        committed = deployment.committed()
+        committed = self._committed()
         self.read_input()
         self._read_output()
         for partition, ledger in self.ledgers.items():
@@ -67,9 +66,8 @@ class Judge:
         """No output that has been read lies beyond the judged input."""
         for ledger in self.ledgers.values():
             ledger.require_nothing_more(tombstones=self._tombstones)
-        for partition, offset in self.dead_letters:
-            if offset not in self.ledgers[partition].rejected:
-                raise Violation(f"record {partition}@{offset} is dead-lettered for no reason")
+        for partition, offset in self.dead_letters.keys() - self._rejected().keys():
+            raise Violation(f"record {partition}@{offset} is dead-lettered for no reason")
 
     def read_input(self):
         for record in self._reader.read(self._deployment.input_topic):
@@ -78,8 +76,11 @@ class Judge:
     def close(self):
         self._reader.close()
 
+    def _committed(self):
+        return self._deployment.committed()
+
     def _reached(self, ends):
-        committed = self._deployment.committed()
+        committed = self._committed()
         return all(committed.get(partition, 0) >= end for partition, end in ends.items())
 
     def _ledger(self, record):
@@ -112,14 +113,18 @@ class Judge:
             raise Violation(f"a dead letter does not give its cause: {headers}")
         self.dead_letters[origin] = record
 
+    def _rejected(self):
+        """The key and value of each record that must have a dead letter, by its place."""
+        ledgers = self.ledgers.items()
+        return {(n, at): record for n, ledger in ledgers for at, record in ledger.rejected.items()}
+
     def _check_dead_letters(self):
-        for partition, ledger in self.ledgers.items():
-            for offset, original in ledger.rejected.items():
-                letter = self.dead_letters.get((partition, offset))
-                if letter is None:
-                    raise Violation(f"the bad record {partition}@{offset} has no dead letter")
-                if not _forwards(letter, *original):
-                    raise Violation(f"the dead letter of {partition}@{offset} is not the original")
+        for (partition, offset), original in self._rejected().items():
+            letter = self.dead_letters.get((partition, offset))
+            if letter is None:
+                raise Violation(f"the bad record {partition}@{offset} has no dead letter")
+            if not _forwards(letter, *original):
+                raise Violation(f"the dead letter of {partition}@{offset} is not the original")
 
 
 def letter_headers(record):

@@ -30,14 +30,14 @@ class Graphs:
 
     def _on_insert(self, graph, event):
         ends, demand = _endpoints(event), _positive(event.get("demand", 1))
-        edge = graph, _identity(event)
+        edge = graph, identity(event)
         self._drop(edge)
         self.edges[edge] = ({(graph, end) for end in ends}, demand)
         for end in ends:
             self.incident[graph, end].add(edge)
 
     def _on_delete(self, graph, event):
-        self._drop((graph, _identity(event)))
+        self._drop((graph, identity(event)))
 
     def _on_vertex(self, graph, event):
         vertex = graph, _name(event["id"])
@@ -92,5 +92,5 @@ def _endpoints(event):
     return tuple(sorted({_name(each) for each in named}))
 
 
-def _identity(event):
+def identity(event):
     return _name(event["id"]) if "id" in event else _endpoints(event)

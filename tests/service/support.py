@@ -11,7 +11,8 @@ from streamcover.kafka.reader import LogReader
 from streamcover.service.app import Service
 from streamcover.service.connect import connect
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.state.engine_thread import EngineThread
+from streamcover.service.stage import Stage
+from streamcover.service.state.engine_thread import new_engine
 from streamcover.service.state.log import StateLog
 from streamcover.service.state.writer import Writer
 from streamcover.service.topics.catalog import Topics
@@ -86,7 +87,7 @@ async def topics_of(settings):
 async def writing(settings):
     """Partition 0's writer, opened, on topics that are created if need be."""
     async with connect(settings) as cluster:
-        writer = Writer(settings, 0, await Topics(settings, cluster).prepare(), cluster)
+        writer = Writer(Stage(settings, 0), await Topics(settings, cluster).prepare(), cluster)
         try:
             await writer.open()
             yield writer
@@ -104,7 +105,7 @@ async def restored(settings, query):
     """Load partition 0 without fencing anyone. Return its head, and `query(core)`."""
     async with state_log(settings) as log:
         head, end = await log.latest_head()
-        engine = EngineThread(settings, 0, head)
+        engine = new_engine(Stage(settings, 0), head)
         try:
             await log.load(engine, head, end)
             await log.resume(engine)

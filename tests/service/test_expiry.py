@@ -1,6 +1,6 @@
 import time
 
-from streamcover.service.partition import loop
+from streamcover.service.partition import engine_loop
 from streamcover.service.partition.expiry import IdleClock
 from streamcover.service.settings import ServiceSettings
 from tests.service.support import consumed, fed, in_thread, insert, running, until, values
@@ -43,13 +43,13 @@ async def test_time_spent_down_counts_but_waiting_input_comes_first(deploy, monk
     await fed(d, [insert("a", "a", time=LONG_AGO), insert("b", "b", time=LONG_AGO + 600)])
     assert {count[:2] for count in counts(d)} == {("a", 1), ("b", 1)}
 
-    monkeypatch.setattr(loop, "_wall", lambda: round(1000 * (time.time() + 500)))
+    monkeypatch.setattr(engine_loop, "wall_clock", lambda: round(1000 * (time.time() + 500)))
     async with running(d) as service:
         totals = service.status.partitions[0].totals
         await until(lambda: totals["expired_edges"], "an expiry", service)
     assert counts(d)[2:] == [("a", 0, 2)]
 
-    monkeypatch.setattr(loop, "_wall", lambda: round(1000 * (time.time() + 5000)))
+    monkeypatch.setattr(engine_loop, "wall_clock", lambda: round(1000 * (time.time() + 5000)))
     await in_thread(d.send, [insert("b", "b", time=LONG_AGO + 1200)])
     async with running(d) as service:
         await consumed(service, 3)

@@ -15,6 +15,7 @@ from streamcover.service.partition.control import Unavailable
 from streamcover.service.partition.dead_letters import RejectedRecord, dead_letter
 from streamcover.service.partition.input import InputBuffer
 from streamcover.service.partition.lag import watch_lag
+from streamcover.service.stage import Stage
 from streamcover.service.state.commit import Committer
 from streamcover.service.tasks import cancel, race
 from streamcover.service.telemetry.status import PartitionStatus
@@ -132,8 +133,8 @@ async def test_a_buffer_reads_only_so_far_ahead_and_still_knows_its_lag(deployme
     settings = settings_of(d, max_batch_bytes=10_000, max_batch_records=33)
     async with connect(settings) as client:
         status = PartitionStatus()
-        buffer = InputBuffer(settings, client, 0, {d.input_topic: Cursor(5)}, status)
-        lag = watch_lag(client, d.group, [Place(d.input_topic, 0)], status)
+        buffer = InputBuffer(Stage(settings, 0), client, {d.input_topic: Cursor(5)}, status)
+        lag = watch_lag(client, d.group, lambda: [Place(d.input_topic, 0)], status)
         following = asyncio.create_task(race(buffer.run(), lag))
         await in_thread(d.send, sent[2000:], producer=producer)
         await until(lambda: status.lag == 2995, "the lag of a full buffer")

@@ -2,6 +2,7 @@
 
 import asyncio
 
+from streamcover.service.stage import Stage
 from streamcover.service.state import commit
 from streamcover.service.state.commit import Committer
 from tests.service.support import (
@@ -69,5 +70,5 @@ async def test_a_transaction_that_needs_longer_than_the_timeout_is_given_longer(
 async def test_more_time_is_asked_for_only_up_to_what_the_broker_allows(deployment):
     settings = settings_of(deployment)
     async with writing(settings) as writer:
-        await Committer(settings, writer, None).make_time(3000)
+        await Committer(Stage(settings, 0), writer, None).make_time(3000)
         assert writer.producer.timeout == 750

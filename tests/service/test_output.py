@@ -4,7 +4,7 @@ import json
 import pytest
 
 from streamcover.service.errors import ServiceError
-from streamcover.service.partition.loop import PartitionLoop
+from streamcover.service.partition.engine_loop import EngineLoop
 from tests.service.support import (
     compacted,
     consumed,
@@ -72,13 +72,13 @@ async def test_of_two_deployments_that_began_on_an_empty_output_the_later_writer
 
 
 async def test_a_lull_tightens_the_bound_once(deployment, monkeypatch):
-    tighten, bounds = PartitionLoop._tighten, []
+    tighten, bounds = EngineLoop._tighten, []
 
     def noting(loop, pipeline):
         tighten(loop, pipeline)
         bounds.append(pipeline.core.stats())
 
-    monkeypatch.setattr(PartitionLoop, "_tighten", noting)
+    monkeypatch.setattr(EngineLoop, "_tighten", noting)
     async with running(deployment) as service:
         status = service.status.partitions[0]
         await in_thread(deployment.send, [insert("a", "b"), insert("c", "d")])

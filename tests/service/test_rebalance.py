@@ -19,7 +19,9 @@ def test_shares_are_even_and_as_few_partitions_move_as_can(seed):
         else:
             shares[f"{rng.random()}-{step}"] = []
         before = shares
-        shares = share_out(count, {name: Holdings(owned=held) for name, held in before.items()})
+        shares = share_out(
+            range(count), {name: Holdings(owned=held) for name, held in before.items()}
+        )
         assert sorted(n for share in shares.values() for n in share) == list(range(count))
         sizes = sorted(map(len, shares.values()))
         assert sizes[-1] - sizes[0] <= 1
@@ -29,7 +31,7 @@ def test_shares_are_even_and_as_few_partitions_move_as_can(seed):
 
 def test_a_freed_partition_goes_to_its_standby_and_false_claims_do_no_harm():
     members = {"a": Holdings(owned=[0, 9], standby=[3]), "b": Holdings(owned=[0, 1], standby=[2])}
-    assert share_out(4, members) == {"a": [0, 3], "b": [1, 2]}
+    assert share_out(range(4), members) == {"a": [0, 3], "b": [1, 2]}
 
 
 async def test_a_partition_that_stays_is_untouched_and_one_that_returns_catches_up(deploy):

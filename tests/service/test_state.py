@@ -8,8 +8,9 @@ import pytest
 from streamcover.engine.views import STATE_VERSION
 from streamcover.kafka.errors import LogMoved
 from streamcover.service.errors import ServiceError
+from streamcover.service.stage import Stage
 from streamcover.service.state import format as state_format
-from streamcover.service.state.engine_thread import EngineThread
+from streamcover.service.state.engine_thread import new_engine
 from streamcover.service.state.format import (
     HEAD_KEY,
     Chunk,
@@ -182,7 +183,7 @@ async def test_a_reader_that_compaction_overtakes_is_told_so_and_a_new_one_is_ri
             while not await in_thread(old_chain_has_gone):
                 await until(lambda: not service.status.partitions[0].lag, "a commit", service)
             await in_thread(d.judge.check)
-        engine = EngineThread(settings, 0, head)
+        engine = new_engine(Stage(settings, 0), head)
         with pytest.raises(LogMoved):
             await log.load(engine, head, end)
         engine.close()

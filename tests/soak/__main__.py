@@ -16,13 +16,14 @@ from tests.soak.run import soak
 @click.option("--seed", default=1, show_default=True, help="Fixes the events and the faults.")
 @click.option("--faults", type=click.IntRange(1), default=200, show_default=True)
 @click.option("--limit", default=1800, show_default=True, help="Fail after this many seconds.")
-def main(seed, faults, limit):
+@click.option("--spread", type=click.IntRange(0, 3), default=0, help="Use repartition, with this.")
+def main(seed, faults, limit, spread):
     """Strike a three-broker cluster and its workers with random faults, and judge the output."""
     directory = Path(tempfile.mkdtemp(prefix="streamcover-soak-"))
     say = functools.partial(print, flush=True)
     say(f"Seed {seed}. Logs are in {directory}, which stays if the run fails.")
     started = time.monotonic()
-    result = soak(directory, seed=seed, faults=faults, limit=limit, say=say)
+    result = soak(directory, seed=seed, faults=faults, limit=limit, spread=spread, say=say)
     shutil.rmtree(directory)
     kinds = ", ".join(f"{count} {kind}" for kind, count in sorted(result.faults.items()))
     say(

@@ -5,16 +5,19 @@ from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
+from tests.faults.launcher import constant, patched
 from tests.harness.deployment import Deployment
 from tests.harness.events import EventStream
 from tests.harness.feeder import Feeder
 from tests.harness.kafka import make_cluster
 from tests.harness.proxy import Proxy
+from tests.harness.routed import RowKeyed
 from tests.harness.waiting import wait_until
 from tests.soak.chaos import Chaos
 from tests.soak.plan import HAND, plan
 
 PARTITIONS = 4
+ENGINES = 3
 SETTINGS = {
     "session_timeout": 3,
     "request_timeout": 10,
@@ -40,8 +43,17 @@ class Result:
     """The most that the workers who were alive at one time had been asked to wait."""
 
 
-def soak(directory, *, seed, faults, limit, say=print):
-    """Raises at the first wrong output, stalled partition or stopped worker, or after `limit` s."""
+def soak(directory, *, seed, faults, limit, spread=0, say=print):
+    """Raises at the first wrong output, stalled partition or stopped worker, or after `limit` s.
+
+    With a `spread`, the input is keyed by row and goes through the router.
+    """
+    stream, settings, launch = EventStream(seed, graphs=12), dict(SETTINGS), {}
+    if spread:
+        stream = RowKeyed(stream)
+        settings |= {"repartition": True, "repartition_spread": spread}
+        # The judge has to read the repartition topic before the engines delete from it.
+        launch = {"launcher": patched(constant("partition.purge.INTERVAL_SECONDS", 150))}
     deadline = time.monotonic() + limit
     with ExitStack() as stack:
         proxies = [stack.enter_context(Proxy()) for _ in range(3)]
@@ -50,11 +62,13 @@ def soak(directory, *, seed, faults, limit, say=print):
             make_cluster(directory, listeners=listeners, properties=BROKERS)
         )
         deployment = stack.enter_context(
-            Deployment(cluster.bootstrap_servers, directory, partitions=PARTITIONS, **SETTINGS)
+            Deployment(cluster.bootstrap_servers, directory, partitions=PARTITIONS, **settings)
         )
+        if spread:
+            deployment.settings["partitions"] = ENGINES
         proxied = ",".join(proxy.bootstrap_servers for proxy in proxies)
-        chaos = Chaos(deployment, cluster.brokers, proxies, bootstrap_servers=proxied)
-        with Feeder(deployment, EventStream(seed, graphs=12), limit=limit) as feeder:
+        chaos = Chaos(deployment, cluster.brokers, proxies, bootstrap_servers=proxied, **launch)
+        with Feeder(deployment, stream, limit=limit) as feeder:
             run = _Run(deployment.judge, chaos, feeder, deadline, say)
             run.play(plan(seed, faults))
         deployment.judge.check()

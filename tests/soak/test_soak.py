@@ -5,8 +5,9 @@ from tests.soak.run import soak
 
 
 @pytest.mark.timeout(600)
-def test_a_short_soak(tmp_path):
-    result = soak(tmp_path, seed=7, faults=len(HAND), limit=540)
+@pytest.mark.parametrize("spread", [0, 2], ids=["direct", "repartition"])
+def test_a_short_soak(tmp_path, spread):
+    result = soak(tmp_path, seed=7, faults=len(HAND), limit=540, spread=spread)
     assert set(result.faults) == set(HAND)
     assert result.batches > len(HAND)
     assert result.connections_cut

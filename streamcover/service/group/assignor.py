@@ -9,7 +9,13 @@ from aiokafka.coordinator.protocol import (
 )
 from pydantic import BaseModel, ValidationError
 
+from streamcover.kafka.fetch import by_topic
+from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import ROUTER, Stage
+from streamcover.service.topics.checks import Facts, input_partitions
+
 PROTOCOL: Final = "streamcover"
+_ROUTES: Final = b"router"
 
 
 class Holdings(BaseModel):
@@ -19,13 +25,13 @@ class Holdings(BaseModel):
     standby: list[int] = []
 
 
-def share_out(partitions: int, members: Mapping[str, Holdings]) -> dict[str, list[int]]:
+def share_out(numbers: range, members: Mapping[str, Holdings]) -> dict[str, list[int]]:
     """Even shares. Owners keep what they can, then standbys, and the rest fills the gaps."""
-    least, extra = divmod(partitions, len(members))
+    least, extra = divmod(len(numbers), len(members))
     order = sorted(members, key=lambda member: (-len(members[member].owned), member))
     quotas = {member: least + (rank < extra) for rank, member in enumerate(order)}
     shares: dict[str, list[int]] = {member: [] for member in order}
-    free = set(range(partitions))
+    free = set(numbers)
     wishes: tuple[Callable[[Holdings], Iterable[int]], ...] = (
         lambda held: held.owned,
         lambda held: held.standby,
@@ -46,21 +52,28 @@ def encode_subscription(topics: Iterable[str], holdings: Holdings) -> bytes:
     return bytes(ConsumerProtocolMemberMetadata(0, sorted(topics), held).encode())
 
 
-def assign(partitions: int, subscriptions: Mapping[str, bytes]) -> dict[str, bytes]:
-    """Each member gets the same partition numbers of all its topics."""
+def assign(
+    settings: ServiceSettings, facts: Facts, subscriptions: Mapping[str, bytes]
+) -> dict[str, bytes]:
+    """Each member gets the partitions that its stages read, and the router's owner is told so."""
     members = {name: ConsumerProtocolMemberMetadata.decode(s) for name, s in subscriptions.items()}
-    shares = share_out(partitions, {name: _holdings(member) for name, member in members.items()})
-    return {
-        name: ConsumerProtocolMemberAssignment(
-            0, [(topic, shares[name]) for topic in member.subscription], b""
-        ).encode()
-        for name, member in members.items()
-    }
+    numbers = range(ROUTER if settings.repartition else 0, input_partitions(settings, facts))
+    assignments = {}
+    for name, share in share_out(numbers, {n: _holdings(m) for n, m in members.items()}).items():
+        stages = [Stage(settings, number) for number in share]
+        places = by_topic(stage.place(log) for stage in stages for log in stage.inputs(facts))
+        mark = _ROUTES if ROUTER in share else b""
+        assignments[name] = ConsumerProtocolMemberAssignment(0, places, mark).encode()
+    return assignments
 
 
-def decode_assignment(assignment: bytes) -> set[int]:
-    topics = ConsumerProtocolMemberAssignment.decode(assignment).assignment if assignment else ()
-    return {number for _, numbers in topics for number in numbers}
+def decode_assignment(settings: ServiceSettings, encoded: bytes) -> set[int]:
+    if not encoded:
+        return set()
+    decoded = ConsumerProtocolMemberAssignment.decode(encoded)
+    if not (settings.repartition and decoded.user_data == _ROUTES):
+        return {number for _, numbers in decoded.assignment for number in numbers}
+    return {ROUTER, *dict(decoded.assignment).get(settings.repartition_topic, ())}
 
 
 def _holdings(member: ConsumerProtocolMemberMetadata) -> Holdings:

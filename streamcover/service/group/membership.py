@@ -20,10 +20,10 @@ from streamcover.service.errors import PASSING, ServiceError, raise_if_denied
 from streamcover.service.group import assignor
 from streamcover.service.group.partitions import Partitions
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import label
 from streamcover.service.tasks import race
 from streamcover.service.telemetry.status import ServiceStatus
 from streamcover.service.topics.catalog import Topics
-from streamcover.service.topics.checks import input_partitions
 
 log = logging.getLogger(__name__)
 
@@ -81,7 +81,8 @@ class Membership:
         complain_at = time.monotonic() + self._interval
         while True:
             try:
-                return assignor.decode_assignment(await member.join(self._subscribe, self._assign))
+                assignment = await member.join(self._subscribe, self._assign)
+                return assignor.decode_assignment(self._settings, assignment)
             except PASSING as error:
                 self._raise_if_lasting(error)
                 if time.monotonic() >= complain_at:
@@ -97,12 +98,13 @@ class Membership:
                 log.error("cannot use the cluster: %s", problem)
 
     def _subscribe(self) -> bytes:
-        return assignor.encode_subscription(self._settings.input_topics, self.partitions.holdings())
+        topics = {*self._settings.input_topics, *self._settings.engine_inputs}
+        return assignor.encode_subscription(topics, self.partitions.holdings())
 
     async def _assign(self, subscriptions: Mapping[str, bytes]) -> Mapping[str, bytes]:
         """Only the group's leader does this."""
         facts = await self._topics.describe(configs=False)
-        return assignor.assign(input_partitions(self._settings, facts), subscriptions)
+        return assignor.assign(self._settings, facts, subscriptions)
 
     def _accept(self, assigned: set[int], generation: int) -> None:
         last, self._generation = self._generation, generation
@@ -110,7 +112,7 @@ class Membership:
         self._heard_at = time.monotonic()
         self._status.rebalances += 1
         self._status.member = True
-        log.info("assigned", extra={"partitions": sorted(assigned)})
+        log.info("assigned", extra={"partitions": list(map(label, sorted(assigned)))})
         self.partitions.assign(assigned, unbroken=last == generation - 1)
 
     async def _send_heartbeats(self) -> None:

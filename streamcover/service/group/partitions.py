@@ -8,6 +8,8 @@ from typing import Final
 
 from streamcover.service.group.assignor import Holdings
 from streamcover.service.partition.worker import PartitionWorker, Shared
+from streamcover.service.router.worker import RouterWorker
+from streamcover.service.stage import ROUTER, label
 from streamcover.service.tasks import cancel
 from streamcover.service.telemetry.status import PartitionStatus, ServiceStatus
 
@@ -65,7 +67,7 @@ class Partitions:
             worker, timer = self._standby.pop(number)
             timer.cancel()
         else:
-            worker = PartitionWorker(self._shared, number)
+            worker = (RouterWorker if number == ROUTER else PartitionWorker)(self._shared, number)
         self.owned[number] = worker
         status = self._status.partitions[number] = PartitionStatus()
         self._tasks[number] = asyncio.create_task(self._run(worker, status, delay))
@@ -83,7 +85,7 @@ class Partitions:
         delay = self._shared.settings.standby_timeout
         timer = asyncio.get_running_loop().call_later(delay, self._forget, number)
         self._standby[number] = self.owned.pop(number), timer
-        log.info("released a partition", extra={"partition": number})
+        log.info("released a partition", extra={"partition": label(number)})
 
     def _forget(self, number: int) -> None:
         worker, timer = self._standby.pop(number)

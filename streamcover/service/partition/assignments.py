@@ -13,7 +13,7 @@ from streamcover.service.state.writer import Pair
 
 
 async def find_stale(
-    reader: LogReader, end: int, engine: EngineThread, seq: int
+    reader: LogReader, end: int, engine: EngineThread[Pipeline], seq: int
 ) -> dict[bytes, bytes]:
     """The key of each stale assignment below `end`, and the value that takes it back."""
     stale: dict[bytes, bytes] = {}

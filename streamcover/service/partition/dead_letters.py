@@ -4,7 +4,7 @@ from typing import Final, NamedTuple
 
 from streamcover.kafka.records import KafkaRecord
 from streamcover.pipeline import Rejection
-from streamcover.service.state.writer import Headed
+from streamcover.service.state.commit import Headed
 
 PREFIX: Final = "streamcover."
 """Starts the name of each header that the service adds."""

@@ -12,38 +12,44 @@ from typing import Final
 
 from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.errors import OutOfRange
-from streamcover.kafka.fetch import Cursor, Place
+from streamcover.kafka.fetch import Cursor, Page, Place
 from streamcover.kafka.reader import LogReader
 from streamcover.kafka.records import KafkaRecord, RecordBatch
-from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import Stage
 from streamcover.service.tasks import race
 from streamcover.service.telemetry.status import PartitionStatus
 
 _BACKLOG_RECORDS: Final = 5000
-_FETCH_BYTES: Final = 2**21
+FETCH_BYTES: Final = 2**21
 _POLL_GAP: Final = 0.002
 _FRESH_SECONDS: Final = 2
 _value = attrgetter("value")
 
 
+def size_of(records: list[KafkaRecord]) -> int:
+    return sum(map(len, filter(None, map(_value, records))))
+
+
 @dataclass
 class InputBatch:
-    """One batch of input. `cursors` say where each topic's next record is."""
+    """One batch of input. `cursors` say where each log's next record is."""
 
     records: list[KafkaRecord] = field(default_factory=list)
     cursors: dict[str, Cursor] = field(default_factory=dict)
     runs: list[tuple[int, str]] = field(default_factory=list)
+    """The index at which each run of records from one log starts, and that log."""
+    late: int = 0
+    """Records that came after later ones from another log had been taken."""
 
-    def topic_of(self, index: int) -> str:
+    def log_of(self, index: int) -> str:
         return self.runs[bisect_right(self.runs, index, key=itemgetter(0)) - 1][1]
 
 
-class _Source:
-    """One topic's share of the buffer."""
+class Source:
+    """One log's share of the buffer."""
 
-    def __init__(self, reader: LogReader, cursor: Cursor) -> None:
-        self.reader = reader
-        self.place = Place(reader.topic, reader.partition)
+    def __init__(self, log: str, place: Place, cursor: Cursor) -> None:
+        self.log, self.place = log, place
         self.handed_out = self.taken = self.fetched = cursor
         self.stable_end = self.end = cursor.offset
         self.fetched_at = -inf
@@ -72,15 +78,30 @@ class _Source:
     def next_timestamp(self) -> int:
         return (self.unpacked[0].timestamp or 0) if self.unpacked else self.packed[0].timestamp
 
+    def add(self, page: Page) -> list[RecordBatch]:
+        """Take the answer to a fetch at `fetched`. Return the batches that it adds."""
+        batches, self.taken = page.committed, self.cursor
+        if batches and (passed := self.fetched.offset - batches[0].offset) > 0:
+            batches[0] = batches[0]._replace(length=max(1, batches[0].length - passed))
+        self.packed += batches
+        self.size += sum(len(batch.data) for batch in batches)
+        self.length += sum(batch.length for batch in batches)
+        self.fetched, self.stable_end, self.end = page.cursor, page.stable_end, page.end
+        self.fetched_at = time.monotonic()
+        return batches
+
+    def unpack(self) -> list[KafkaRecord]:
+        """What is left of the first of the producers' batches."""
+        if not self.unpacked:
+            batch = self.packed.popleft()
+            self.unpacked, self.unpacked_epoch = batch.unpack(self.taken.offset), batch.epoch
+            self.size -= len(batch.data)
+            self.length -= batch.length - len(self.unpacked)
+        return self.unpacked
+
     def take(self, limit: int) -> list[KafkaRecord]:
         """Up to `limit` records, from one of the producers' batches."""
-        records = self.unpacked
-        if not records:
-            batch = self.packed.popleft()
-            records = batch.unpack(self.taken.offset)
-            self.unpacked_epoch = batch.epoch
-            self.size -= len(batch.data)
-            self.length -= batch.length - len(records)
+        records = self.unpack()
         records, self.unpacked = records[:limit], records[limit:]
         self.length -= len(records)
         if records:
@@ -92,19 +113,11 @@ class InputBuffer:
     """Stops fetching while `max_batch_bytes` wait, so slow output holds input back in Kafka."""
 
     def __init__(
-        self,
-        settings: ServiceSettings,
-        cluster: Cluster,
-        partition: int,
-        cursors: Mapping[str, Cursor],
-        status: PartitionStatus,
+        self, stage: Stage, cluster: Cluster, cursors: Mapping[str, Cursor], status: PartitionStatus
     ) -> None:
         self.on_change: Callable[[], None] = lambda: None
-        self._settings = settings
-        self._sources = [
-            _Source(LogReader(cluster, topic, partition, polls=True), cursor)
-            for topic, cursor in cursors.items()
-        ]
+        self._settings, self._cluster = stage.settings, cluster
+        self._sources = [Source(log, stage.place(log), cursor) for log, cursor in cursors.items()]
         self._status = status
         self._uncommitted = 0
         status.backlog.drop_fetched()
@@ -143,25 +156,28 @@ class InputBuffer:
         bytes_left = self._settings.max_batch_bytes
         holding = [source for source in self._sources if source.holds_records and self._in_step()]
         while holding and len(records) < limit and bytes_left > 0:
-            source = min(holding, key=_Source.next_timestamp) if len(holding) > 1 else holding[0]
-            taken.runs.append((len(records), source.reader.topic))
+            source = min(holding, key=Source.next_timestamp) if len(holding) > 1 else holding[0]
+            taken.runs.append((len(records), source.log))
             run = source.take(limit - len(records))
             records += run
-            bytes_left -= sum(map(len, filter(None, map(_value, run))))
+            bytes_left -= size_of(run)
             if not source.holds_records:
                 holding.remove(source)
                 if source.awaited:
                     break
+        return self._hand_out(taken)
+
+    def _hand_out(self, taken: InputBatch) -> InputBatch:
         for source in self._sources:
-            source.handed_out = taken.cursors[source.reader.topic] = source.cursor
+            source.handed_out = taken.cursors[source.log] = source.cursor
             source.room.set()
-        self._uncommitted += len(records)
+        self._uncommitted += len(taken.records)
         return taken
 
     def committed(self, records: int, cursors: Mapping[str, Cursor]) -> None:
         self._uncommitted -= records
         for source in self._sources:
-            if cursor := cursors.get(source.reader.topic):
+            if cursor := cursors.get(source.log):
                 self._status.backlog.note_committed(source.place, cursor.offset)
         self._count_in_hand()
         self.on_change()
@@ -172,10 +188,12 @@ class InputBuffer:
     def _in_step(self) -> bool:
         return not any(source.awaited for source in self._sources)
 
-    def _is_full(self, source: _Source) -> bool:
+    def _is_full(self, source: Source) -> bool:
         return source.size * len(self._sources) >= self._settings.max_batch_bytes
 
-    async def _follow(self, source: _Source) -> None:
+    async def _follow(self, source: Source) -> None:
+        reader = LogReader(self._cluster, *source.place, polls=True)
+        max_bytes = min(FETCH_BYTES, self._settings.max_batch_bytes)
         while not source.lost:
             if self._is_full(source):
                 source.room.clear()
@@ -183,25 +201,15 @@ class InputBuffer:
                 continue
             if source.holds_records and source.fetched.offset >= source.stable_end:
                 await asyncio.sleep(_POLL_GAP)  # A fetch per arriving record would hog the loop.
-            await self._fetch(source)
+            try:
+                self._add(source, await reader.fetch(source.fetched, max_bytes))
+            except OutOfRange:
+                source.lost = True
             self.on_change()
         await asyncio.Event().wait()  # What was read before the loss is still to be committed.
 
-    async def _fetch(self, source: _Source) -> None:
-        max_bytes = min(_FETCH_BYTES, self._settings.max_batch_bytes)
-        try:
-            page = await source.reader.fetch(source.fetched, max_bytes)
-        except OutOfRange:
-            source.lost = True
-            return
-        batches, source.taken = page.committed, source.cursor
-        if batches and (passed := source.fetched.offset - batches[0].offset) > 0:
-            batches[0] = batches[0]._replace(length=max(1, batches[0].length - passed))
-        source.packed += batches
-        source.size += sum(len(batch.data) for batch in batches)
-        source.length += sum(batch.length for batch in batches)
-        source.fetched, source.stable_end, source.end = page.cursor, page.stable_end, page.end
-        source.fetched_at = time.monotonic()
+    def _add(self, source: Source, page: Page) -> None:
+        batches = source.add(page)
         with self._status.updating_backlog() as backlog:
             backlog.note_ends(source.place, page.stable_end, page.end)
             backlog.note_fetched(source.place, page.cursor.offset, batches)

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable
 from typing import Final
 
 from streamcover.kafka.cluster import Cluster
@@ -20,10 +20,18 @@ _GROUP_SECONDS: Final = 5
 
 
 async def watch_lag(
-    cluster: Cluster, group: str, places: Iterable[Place], status: PartitionStatus
+    cluster: Cluster, group: str, places: Callable[[], list[Place]], status: PartitionStatus
 ) -> None:
     """Until cancelled, ask for the end of each log that has not been heard of lately."""
-    await race(*(_watch(cluster, group, place, status) for place in places))
+    while True:
+        watched = places()
+        watches = (_watch(cluster, group, place, status) for place in watched)
+        await race(_until_changed(places, watched), *watches)
+
+
+async def _until_changed(places: Callable[[], list[Place]], known: list[Place]) -> None:
+    while places() == known:  # noqa: ASYNC110
+        await asyncio.sleep(_INTERVAL)
 
 
 async def _watch(cluster: Cluster, group: str, place: Place, status: PartitionStatus) -> None:

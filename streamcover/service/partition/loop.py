@@ -1,27 +1,24 @@
-"""A restored partition's loop: take input, apply it, and commit it while the next is applied."""
+"""A restored stage's loop: take input, apply it, and commit it while the next is applied."""
 
 import asyncio
-import itertools
 import logging
 import time
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Final, TypeVar
+from typing import Any, Final, Generic, TypeVar
 
-from streamcover.engine.core import Core
 from streamcover.engine.views import Stats
 from streamcover.kafka.errors import LogMoved
-from streamcover.kafka.fetch import Cursor, Place
-from streamcover.pipeline import Output, Pipeline
-from streamcover.service.partition.assignments import find_stale, retractions
+from streamcover.kafka.fetch import Place
 from streamcover.service.partition.control import Control
 from streamcover.service.partition.dead_letters import RejectedRecord, dead_letter
-from streamcover.service.partition.expiry import IdleClock
 from streamcover.service.partition.input import InputBatch, InputBuffer
+from streamcover.service.stage import label
 from streamcover.service.state.commit import Committer, Transaction
-from streamcover.service.state.engine_thread import EngineThread
+from streamcover.service.state.engine_thread import EngineThread, Held
 from streamcover.service.state.takeover import Takeover
 from streamcover.service.tasks import cancel
 from streamcover.service.telemetry.notices import Notices
@@ -30,7 +27,7 @@ from streamcover.service.telemetry.status import PartitionStatus
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-_NAP_SECONDS: Final = 0.25
+NAP_SECONDS: Final = 0.25
 _TURN_SECONDS: Final = 0.25
 _KEEPALIVE_SECONDS: Final = 3600
 """Brokers forget a producer that has long been idle, and some then refuse its records."""
@@ -38,16 +35,14 @@ _KEEPALIVE_SECONDS: Final = 3600
 
 @dataclass
 class AppliedBatch:
-    """What the engine made of one batch of input."""
+    """What became of one batch of input."""
 
-    output: Output
-    length: int
-    seq: int
-    cursors: dict[str, Cursor]
+    transaction: Transaction
     rejected: list[RejectedRecord]
-    clock: tuple[int, int] | None
-    stats: Stats | None
-    seconds: float
+    totals: dict[str, int]
+    """What it adds to the counters, once it is committed."""
+    stats: Stats | None = None
+    seconds: float = 0
 
 
 class IdleWork:
@@ -69,10 +64,10 @@ class IdleWork:
 
 
 @dataclass
-class PartitionLoop:
+class StageLoop(ABC, Generic[Held]):
     takeover: Takeover
     committer: Committer
-    engine: EngineThread
+    engine: EngineThread[Held]
     buffer: InputBuffer
     control: Control
     status: PartitionStatus
@@ -83,29 +78,27 @@ class PartitionLoop:
     def __post_init__(self) -> None:
         self._settings = self.takeover.settings
         self._seq = self.committer.head.seq
-        self._clock = IdleClock(self._settings, self.committer.head.clock)
         self._committing: asyncio.Task[None] | None = None
-        self._counting = IdleWork(0.05)
-        self._tightening = IdleWork(0.02)
         self._committed_at = time.monotonic()
+
+    @abstractmethod
+    def apply(self, taken: InputBatch, now: int | None, held: Held) -> AppliedBatch:
+        """Runs in the engine's thread. `now` moves event time on, after the input."""
+
+    @abstractmethod
+    def _time_due(self) -> int | None:
+        """With no input waiting, the event time to move on to if that would change anything."""
+
+    @abstractmethod
+    def _items(self) -> int:
+        """About how many edges and vertices a snapshot would hold."""
+
+    @abstractmethod
+    async def _work_while_idle(self) -> None: ...
 
     async def publish_restored(self) -> None:
         """Commit what changed settings have altered. The first head is written this way too."""
-        topic = self._settings.assignment_topic
-        turned_on = topic is not None and topic != self.committer.head.assignment_topic
-        if turned_on:
-            await self.engine.call(lambda pipeline: pipeline.core.republish_assignments())
-        cursors = {name: at.cursor for name, at in self.committer.head.inputs.items()}
-        batch = await self.engine.call(partial(self.apply, InputBatch(cursors=cursors), None))
-        transaction = self._transaction(batch)
-        transaction.head = {**transaction.head, "assignment_topic": topic}
-        if topic and turned_on:
-            end = self.takeover.writer.positions[topic]
-            stale = await find_stale(self.takeover.reader(topic), end, self.engine, self._seq)
-            retracted = retractions(stale, tombstones=self._settings.tombstones)
-            transaction.assignments = itertools.chain(retracted, transaction.assignments)
-            transaction.records += 2 * len(stale)
-        await self._commit(batch, transaction)
+        await self._commit(await self._apply_nothing())
 
     async def run(self) -> None:
         try:
@@ -127,103 +120,81 @@ class PartitionLoop:
         Otherwise a record that arrives now would have to wait for one commit more.
         """
         wanted = self.control.paused or self.control.reads or self._snapshot_due()
-        if self.buffer.backlogged and not wanted:
+        if self.buffer.backlogged and not (wanted or self.status.held_back()):
             await self._next_batch()
         else:
-            await self.control.nap(_NAP_SECONDS)
+            await self.control.nap(NAP_SECONDS)
 
     async def _between_commits(self) -> None:
         """The engine holds exactly what is committed."""
         if self.control.paused:
             self.control.settled.set()
-            await self.control.nap(_NAP_SECONDS)
+            await self.control.nap(NAP_SECONDS)
             return
         self.control.settled.clear()
         if self.buffer.lost:
             raise LogMoved("the input no longer has the next offset")
         if self._snapshot_due():
             await self.snapshot()
+        elif self.status.held_back():
+            await self.control.nap(NAP_SECONDS)
         elif self.buffer.ready:
             await self._next_batch()
-        elif self.buffer.drained and (now := self._clock.due(_wall())) is not None:
+        elif self.buffer.drained and (now := self._time_due()) is not None:
             await self._next_batch(now)
         elif self.committer.head.stale or self._quiet_for(_KEEPALIVE_SECONDS):
             await self._next_batch()
         else:
             await self._work_while_idle()
-            await self.control.nap(_NAP_SECONDS)
+            await self.control.nap(NAP_SECONDS)
 
     async def _next_batch(self, now: int | None = None) -> None:
         async with self.turns:
             taken = InputBatch() if now is not None else self.buffer.take(self._batch_limit)
             self.engine.ahead = True
-            applying = self.engine.call(partial(self.apply, taken, now))
+            applying = self.engine.call(partial(self._apply_timed, taken, now))
             del taken
             # A call that outlasts its turn is inside the engine, and leaves the interpreter free.
             await asyncio.wait([applying], timeout=_TURN_SECONDS)
         batch = await applying
         await self._settle()
-        self._committing = asyncio.create_task(self._commit(batch, self._transaction(batch)))
+        self._committing = asyncio.create_task(self._commit(batch))
         self._committing.add_done_callback(lambda _: self.control.wake())
         await asyncio.sleep(0)
 
-    def apply(self, taken: InputBatch, now: int | None, pipeline: Pipeline) -> AppliedBatch:
-        """Runs in the engine's thread."""
-        began, records, core = time.monotonic(), taken.records, pipeline.core
-        self._seq += len(records)
-        before = core.clock
-        output = pipeline.process(records, self._seq, now=now)
-        self._clock.observe(
-            before if records else core.clock, core.clock, core.next_expiry, _wall()
-        )
-        partition = self.takeover.partition
-        rejected = [
-            RejectedRecord(taken.topic_of(r.record), partition, records[r.record], r)
-            for r in output.rejections
-        ]
-        self._counting.wanted = self._tightening.wanted = True
-        stats = self._count(pipeline) if self._counting.due else None
-        return AppliedBatch(
-            output,
-            len(records),
-            self._seq,
-            taken.cursors,
-            rejected,
-            self._clock.anchor,
-            stats,
-            time.monotonic() - began,
-        )
+    async def _apply_nothing(self) -> AppliedBatch:
+        cursors = {name: at.cursor for name, at in self.committer.head.inputs.items()}
+        return await self.engine.call(partial(self._apply_timed, InputBatch(cursors=cursors), None))
+
+    def _apply_timed(self, taken: InputBatch, now: int | None, held: Held) -> AppliedBatch:
+        """Also gives the transaction what every stage's has."""
+        began = time.monotonic()
+        batch = self.apply(taken, now, held)
+        room = self.takeover.writer.room(self._settings.dead_letters)
+        transaction = batch.transaction
+        transaction.head = {**transaction.head, "seq": self._seq}
+        transaction.cursors, transaction.consumed = taken.cursors, len(taken.records)
+        transaction.dead_letters = (dead_letter(rejected, room) for rejected in batch.rejected)
+        transaction.records += len(batch.rejected)
+        batch.seconds = time.monotonic() - began
+        return batch
 
     async def snapshot(self) -> None:
         began = time.monotonic()
-        stats = await self.engine.call(self._count)
-        self._publish(stats)
-        chunks = await self.engine.call(lambda pipeline: pipeline.core.snapshot())
+        chunks = await self.engine.call(lambda held: held.core.snapshot())
         with self.status.transaction():
-            await self.committer.snapshot(chunks, _items(stats), self.status.note_progress)
+            await self.committer.snapshot(chunks, self._items(), self.status.note_progress)
         self._note_head()
         self.status.totals["snapshots"] += 1
         facts = {"bytes": self.status.snapshot_bytes, "seconds": time.monotonic() - began}
-        log.debug("wrote a snapshot", extra={"partition": self.takeover.partition, **facts})
-
-    def _transaction(self, batch: AppliedBatch) -> Transaction:
-        output = batch.output
-        room = self.takeover.writer.room(self._settings.dead_letters)
-        return Transaction(
-            head={"seq": batch.seq, "clock": batch.clock},
-            cursors=batch.cursors,
-            consumed=batch.length,
-            covers=output.covers(),
-            assignments=output.assignments(),
-            dead_letters=(dead_letter(rejected, room) for rejected in batch.rejected),
-            journal=output.journal,
-            records=2 * (output.cover_count + output.assignment_count) + len(batch.rejected),
+        log.debug(
+            "wrote a snapshot", extra={"partition": label(self.takeover.stage.number), **facts}
         )
 
-    async def _commit(self, batch: AppliedBatch, transaction: Transaction) -> None:
+    async def _commit(self, batch: AppliedBatch) -> None:
         began, status = time.monotonic(), self.status
-        with status.transaction(self.committer.seconds_for(transaction)):
-            await self.committer.commit(transaction)
+        with status.transaction(self.committer.seconds_for(batch.transaction)):
+            await self.committer.commit(batch.transaction)
         self._committed_at = time.monotonic()
         status.commit_seconds.observe(self._committed_at - began)
         self._note_batch(batch)
@@ -234,25 +205,16 @@ class PartitionLoop:
             self._committing = None
 
     def _note_batch(self, batch: AppliedBatch) -> None:
-        status, output = self.status, batch.output
+        status, transaction = self.status, batch.transaction
         status.batch_seconds.observe(batch.seconds)
         status.batch_limit = self._batch_limit
+        status.totals.update(batch.totals)
         if batch.rejected:
             self._note_rejected(batch.rejected)
-        status.totals.update(
-            records=batch.length,
-            skipped_records=output.skipped,
-            deltas_published=output.cover_count,
-            assignments_published=output.assignment_count,
-            copies_added=output.copies_added,
-            copies_removed=output.copies_removed,
-        )
-        if batch.stats:
-            self._publish(batch.stats)
-        if batch.length:
+        if transaction.consumed:
             status.note_progress()
         self._note_head()
-        self.buffer.committed(batch.length, batch.cursors)
+        self.buffer.committed(transaction.consumed, transaction.cursors)
 
     def _note_rejected(self, rejected: list[RejectedRecord]) -> None:
         reasons = Counter(each.rejection.reason for each in rejected)
@@ -273,34 +235,10 @@ class PartitionLoop:
         status.snapshot_bytes, status.journal_bytes = head.snapshot_bytes, head.journal_bytes
 
     def _snapshot_due(self) -> bool:
-        return self.committer.snapshot_due(_items(self.engine.stats))
+        return self.committer.snapshot_due(self._items())
 
     def _quiet_for(self, seconds: float) -> bool:
         return time.monotonic() - self._committed_at >= seconds
-
-    async def _work_while_idle(self) -> None:
-        """Input waits for a tightening, so one starts only after a lull as long as itself."""
-        expected = self._tightening.seconds or _items(self.engine.stats) * 1e-6
-        if self._tightening.due and self._quiet_for(max(_NAP_SECONDS, expected)):
-            await self.engine.call(self._tighten)
-        if self._counting.due:
-            self._publish(await self.engine.call(self._count))
-
-    def _tighten(self, pipeline: Pipeline) -> None:
-        began = time.monotonic()
-        pipeline.core.tighten()
-        self._tightening.done(began)
-        self._counting.wanted = True
-
-    def _count(self, pipeline: Pipeline) -> Stats:
-        began = time.monotonic()
-        stats = pipeline.core.stats()
-        self._counting.done(began)
-        return stats
-
-    def _publish(self, stats: Stats) -> None:
-        self.status.note_stats(stats, self.engine.stats)
-        self.engine.stats = stats
 
     async def _serve_reads(self) -> None:
         """Only those that are waiting now, so that a stream of them cannot starve the input."""
@@ -312,8 +250,8 @@ class PartitionLoop:
             del self.control.reads[0]
 
 
-def _read(query: Callable[[Core], T], seq: int, pipeline: Pipeline) -> tuple[T, int]:
-    return query(pipeline.core), seq
+def _read(query: Callable[[Any], T], seq: int, held: Any) -> tuple[T, int]:
+    return query(held.core), seq
 
 
 def _pass_on(finished: asyncio.Future[T], answer: asyncio.Future[T]) -> None:
@@ -326,9 +264,5 @@ def _pass_on(finished: asyncio.Future[T], answer: asyncio.Future[T]) -> None:
         answer.set_result(finished.result())
 
 
-def _items(stats: Stats | None) -> int:
-    return stats.edges + stats.vertices if stats else 0
-
-
-def _wall() -> int:
+def wall_clock() -> int:
     return round(time.time() * 1000)

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from typing import Final, TypeVar
+from typing import Any, Final, TypeVar
 
 from streamcover.engine.core import Core
 from streamcover.kafka.cluster import Cluster, Throttled
@@ -17,12 +17,15 @@ from streamcover.kafka.fetch import Place
 from streamcover.service.connect import connect
 from streamcover.service.errors import PASSING, raise_if_denied
 from streamcover.service.partition.control import Control, Unavailable
+from streamcover.service.partition.engine_loop import EngineLoop
 from streamcover.service.partition.input import InputBuffer
 from streamcover.service.partition.lag import watch_lag
-from streamcover.service.partition.loop import PartitionLoop
+from streamcover.service.partition.loop import StageLoop
+from streamcover.service.partition.purge import keep_purging
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import Stage, label
 from streamcover.service.state.commit import Committer
-from streamcover.service.state.engine_thread import EngineThread
+from streamcover.service.state.engine_thread import EngineThread, new_engine
 from streamcover.service.state.format import Head
 from streamcover.service.state.pace import Pace
 from streamcover.service.state.takeover import Takeover, existing_topics
@@ -58,19 +61,24 @@ class Shared:
 class PartitionWorker:
     """It outlives its `run`, and keeps the engine for the next if that is level with the log."""
 
+    buffer_type: type[InputBuffer] = InputBuffer
+    loop_type: type[StageLoop[Any]] = EngineLoop
+
     def __init__(self, shared: Shared, partition: int) -> None:
         self.partition = partition
         self.status = PartitionStatus()
         self.control = Control()
         self._shared = shared
+        self._stage = Stage(shared.settings, partition)
+        self._facts: Facts = {}
         self._settings = shared.settings
-        self._engine: EngineThread | None = None
+        self._engine: EngineThread[Any] | None = None
         self._head: Head | None = None
         self._failures = 0
         self._pace = Pace(shared.settings.transaction_timeout)
-        self._notices = Notices(partition)
+        self._notices = Notices(label(partition))
         self._running = asyncio.Lock()
-        self._log = logging.LoggerAdapter(log, {"partition": partition})
+        self._log = logging.LoggerAdapter(log, {"partition": label(partition)})
 
     @property
     def holds_engine(self) -> bool:
@@ -89,8 +97,7 @@ class PartitionWorker:
         """Own the partition until cancelled, or until the guarantee cannot be kept."""
         async with self._running:
             self.status, status.paused = status, self.control.paused
-            places = [Place(topic, self.partition) for topic in self._settings.input_topics]
-            lag = watch_lag(self._shared.cluster, self._settings.group_id, places, status)
+            lag = watch_lag(self._shared.cluster, self._settings.group_id, self._inputs, status)
             try:
                 await race(self._own_through_failures(), lag, self._give_notices())
             finally:
@@ -119,6 +126,9 @@ class PartitionWorker:
             backoff = min(0.05 * 2 ** min(self._failures, 8), _MAX_BACKOFF)
             await asyncio.sleep(backoff * random.random())
 
+    def _inputs(self) -> list[Place]:
+        return list(map(self._stage.place, self._stage.inputs(self._facts)))
+
     async def _give_notices(self) -> None:
         while True:
             await asyncio.sleep(1)
@@ -134,9 +144,9 @@ class PartitionWorker:
         self._engine = None
 
     async def _own(self) -> None:
-        facts = await existing_topics(self._settings, self._shared.topics, self._head)
+        self._facts = facts = await existing_topics(self._stage, self._shared.topics, self._head)
         with closing(connect(self._settings, self._note_throttle)) as cluster:
-            await self._take_over(Takeover(self._settings, self.partition, cluster, facts))
+            await self._take_over(Takeover(self._stage, cluster, facts))
 
     async def _take_over(self, takeover: Takeover) -> None:
         facts = takeover.facts
@@ -157,16 +167,16 @@ class PartitionWorker:
         await self._shared.confirm_ownership()
         self._head = head = await takeover.claim()
         cursors = {topic: position.cursor for topic, position in head.inputs.items()}
-        buffer = InputBuffer(self._settings, takeover.cluster, self.partition, cursors, self.status)
+        buffer = self.buffer_type(self._stage, takeover.cluster, cursors, self.status)
         buffer.on_change = self.control.wake
         await race(self._serve(takeover, head, buffer), buffer.run())
 
     async def _serve(self, takeover: Takeover, head: Head, buffer: InputBuffer) -> None:
         engine = await self.restore(takeover, head)
-        committer = Committer(self._settings, takeover.writer, head, self._pace)
+        committer = Committer(self._stage, takeover.writer, head, self._pace)
         committer.before_commit = partial(self._check_layout, takeover.facts, _LAYOUT_MAX_AGE)
         turns = self._shared.turns
-        loop = PartitionLoop(
+        loop = self.loop_type(
             takeover, committer, engine, buffer, self.control, self.status, self._notices, turns
         )
         self.control.settled.clear()
@@ -174,10 +184,17 @@ class PartitionWorker:
         self._head = committer.head
         self.status.phase, self.status.restore_ended = "running", time.monotonic()
         facts = {"seq": head.seq, "seconds": round(self.status.restore_seconds, 3)}
-        log.info("running", extra={"partition": self.partition, **facts})
-        await loop.run()
+        log.info("running", extra={"partition": label(self.partition), **facts})
+        await race(loop.run(), self._beside_loop(takeover, committer))
 
-    async def restore(self, takeover: Takeover, head: Head) -> EngineThread:
+    async def _beside_loop(self, takeover: Takeover, committer: Committer) -> None:
+        if not self._settings.repartition:
+            await asyncio.Event().wait()
+        topic = self._settings.repartition_topic
+        place = self._stage.place(topic)
+        await keep_purging(takeover.cluster, place, lambda: committer.head.inputs[topic].offset)
+
+    async def restore(self, takeover: Takeover, head: Head) -> EngineThread[Any]:
         """Load what the engine lacks. Time spent on that does not count as a stall."""
         status = self.status
         if self._engine:
@@ -185,7 +202,7 @@ class PartitionWorker:
             if not self._engine.can_reach(head):
                 self._drop_engine()
         kept = self._engine is not None
-        engine = self._engine = self._engine or EngineThread(self._settings, self.partition, head)
+        engine = self._engine = self._engine or new_engine(self._stage, head)
         first, mark = engine.chunks, time.monotonic()
 
         def progress(size: int) -> None:
@@ -194,7 +211,9 @@ class PartitionWorker:
             status.restore_progress = (engine.chunks - first) / max(1, head.chunks - first)
             mark = status.excuse(since=mark)
 
-        log.info("restoring", extra={"partition": self.partition, "chunks": head.chunks - first})
+        log.info(
+            "restoring", extra={"partition": label(self.partition), "chunks": head.chunks - first}
+        )
         status.working = lambda: engine.busy
         try:
             await takeover.state.load(engine, head, takeover.state_end, progress)
@@ -215,7 +234,9 @@ class PartitionWorker:
             except PASSING as error:
                 self._log.debug("cannot describe the topics: %s", _describe(error))
                 await asyncio.sleep(_LAYOUT_MAX_AGE)
-        if layout(facts) != layout(known):
+        # An engine behind a router does not mind what happens to the input.
+        others = set(self._settings.input_topics) - set(self._stage.input_topics)
+        if layout(facts, others) != layout(known, others):
             raise LogMoved("a topic has been deleted, recreated or given more partitions")
 
     async def _watch_layout(self, known: Facts) -> None:

@@ -10,7 +10,9 @@ from typing import Any, Final
 from aiokafka import errors
 
 from streamcover.kafka.fetch import Cursor
-from streamcover.service.settings import MAX_TRANSACTION_TIMEOUT, ServiceSettings
+from streamcover.kafka.producer import Headers, Stamped
+from streamcover.service.settings import MAX_TRANSACTION_TIMEOUT
+from streamcover.service.stage import Stage
 from streamcover.service.state.format import (
     HEAD_KEY,
     Chunk,
@@ -23,7 +25,9 @@ from streamcover.service.state.format import (
     new_chain,
 )
 from streamcover.service.state.pace import Pace
-from streamcover.service.state.writer import Headed, Pair, Writer
+from streamcover.service.state.writer import Pair, Writer
+
+Headed = tuple[bytes | None, bytes | None, Headers]
 
 CHUNK_OVERHEAD: Final = 256
 """What a chunk counts for beyond its data, so that many small ones also bring on a snapshot."""
@@ -44,6 +48,8 @@ class Transaction:
     """How many input records it accounts for."""
     covers: Iterable[Pair] = ()
     assignments: Iterable[Pair] = ()
+    forwarded: Mapping[str, Iterable[Stamped]] = field(default_factory=dict)
+    """The router's records, by log."""
     dead_letters: Iterable[Headed] = ()
     journal: list[bytes] = field(default_factory=list)
     records: int = 0
@@ -62,19 +68,18 @@ async def _nothing() -> None:
 class Committer:
     """Each step is a method. The process may die between any two of them."""
 
-    def __init__(
-        self, settings: ServiceSettings, writer: Writer, head: Head, pace: Pace | None = None
-    ) -> None:
+    def __init__(self, stage: Stage, writer: Writer, head: Head, pace: Pace | None = None) -> None:
+        settings = stage.settings
         self.head = head
         """The last that was committed."""
         self.pace = pace or Pace(settings.transaction_timeout)
         self.before_commit: Callable[[], Awaitable[None]] = _nothing
-        self._settings = settings
+        self._settings, self._state_topic = settings, stage.state_topic
         self._writer = writer
 
     @property
     def state_end(self) -> int:
-        return self._writer.positions[self._settings.state_topic]
+        return self._writer.positions[self._state_topic]
 
     async def commit(self, transaction: Transaction) -> None:
         """Publish all of it or none. After an exception, no one can say which."""
@@ -82,6 +87,7 @@ class Committer:
         async with self._transacting(transaction):
             await self.send_covers(transaction)
             await self.send_assignments(transaction)
+            await self.send_forwarded(transaction)
             await self.send_dead_letters(transaction)
             head = self._advanced(transaction, chunks)
             head = await self.send_state(self._journal_and_tombstones(chunks, head), head)
@@ -161,8 +167,13 @@ class Committer:
         if topic := self._settings.assignment_topic:
             await self._writer.send(topic, transaction.assignments)
 
+    async def send_forwarded(self, transaction: Transaction) -> None:
+        for log, records in transaction.forwarded.items():
+            await self._writer.send_whole(log, records)
+
     async def send_dead_letters(self, transaction: Transaction) -> None:
-        await self._writer.send_with_headers(self._settings.dead_letters, transaction.dead_letters)
+        records = ((None, *letter) for letter in transaction.dead_letters)
+        await self._writer.send_whole(self._settings.dead_letters, records)
 
     async def send_state(self, records: Iterable[Pair], head: Head) -> Head:
         """Send the records and the head, wait for every answer, and return the head as it stands.
@@ -170,7 +181,7 @@ class Committer:
         The head says where the output ends. To save a round trip it goes out with a guess, and a
         second one follows if the guess was wrong.
         """
-        writer, topic = self._writer, self._settings.state_topic
+        writer, topic = self._writer, self._state_topic
         await writer.send(topic, records)
         sent = None
         while sent != (head := _with_outputs(head, await writer.expected_positions())):
@@ -209,7 +220,7 @@ class Committer:
         self.pace.note_commit(transaction.consumed, writer.written, seconds, throttled=owed > 0)
 
     def _fitted(self, chunks: list[bytes]) -> list[bytes]:
-        size = max(self._writer.room(self._settings.state_topic) - 64, 64)
+        size = max(self._writer.room(self._state_topic) - 64, 64)
         return [chunk[at : at + size] for chunk in chunks for at in range(0, len(chunk), size)]
 
     def _advanced(self, transaction: Transaction, chunks: list[bytes]) -> Head:

@@ -3,21 +3,42 @@
 import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from streamcover.engine.views import Stats
+from streamcover.kafka.partitioner import key_hash
 from streamcover.pipeline import Pipeline
-from streamcover.service.settings import ServiceSettings
+from streamcover.routing.router import Router
+from streamcover.service.stage import Stage, label
 from streamcover.service.state.format import Head
 
 T = TypeVar("T")
 
 
-class EngineThread:
-    """All use of the pipeline goes through `call`, so calls neither overlap nor block the loop."""
+class Stateful(Protocol):
+    """An engine's pipeline, or the router. Each `core` has `load`, `resume` and `snapshot`."""
 
-    def __init__(self, settings: ServiceSettings, partition: int, head: Head) -> None:
-        """An empty engine, ready to load the chain that `head` names."""
+    @property
+    def core(self) -> Any: ...
+
+
+Held = TypeVar("Held", bound=Stateful)
+
+
+def new_engine(stage: Stage, head: Head) -> "EngineThread[Any]":
+    """An empty pipeline or router, ready to load the chain that `head` names."""
+    settings = stage.settings
+    if stage.is_router:
+        return EngineThread(Router(settings, head.partitions, head.spread, key_hash), stage, head)
+    assignments = settings.assignment_topic is not None
+    pipeline = Pipeline(settings, stage.number, assignments=assignments, journal=True)
+    return EngineThread(pipeline, stage, head)
+
+
+class EngineThread(Generic[Held]):
+    """All use of what it holds goes through `call`, so calls neither overlap nor block the loop."""
+
+    def __init__(self, held: Held, stage: Stage, head: Head) -> None:
         self.chain = head.chain
         self.chunks = 0
         self.offset = head.start
@@ -27,9 +48,8 @@ class EngineThread:
         self.busy = False
         self.stats: Stats | None = None
         """The last that were published."""
-        assignments = settings.assignment_topic is not None
-        self._held = [Pipeline(settings, partition, assignments=assignments, journal=True)]
-        self._thread = ThreadPoolExecutor(1, f"engine-{partition}")
+        self._held = [held]
+        self._thread = ThreadPoolExecutor(1, f"engine-{label(stage.number)}")
 
     def can_reach(self, head: Head) -> bool:
         """Whether loading more chunks would bring the engine to `head`."""
@@ -39,7 +59,7 @@ class EngineThread:
         """Note that `head`, which the engine has been at, is committed and ends at `offset`."""
         self.chain, self.chunks, self.offset = head.chain, head.chunks, offset
 
-    def call(self, work: Callable[[Pipeline], T]) -> asyncio.Future[T]:
+    def call(self, work: Callable[[Held], T]) -> asyncio.Future[T]:
         """Run `work` after all earlier calls. Once it has begun, cancelling does not stop it."""
         return asyncio.get_running_loop().run_in_executor(self._thread, self._run, work)
 
@@ -48,7 +68,7 @@ class EngineThread:
         self._thread.submit(self._held.clear)
         self._thread.shutdown(wait=False)
 
-    def _run(self, work: Callable[[Pipeline], T]) -> T:
+    def _run(self, work: Callable[[Held], T]) -> T:
         self.busy = True
         try:
             return work(self._held[0])

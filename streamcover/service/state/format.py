@@ -69,6 +69,8 @@ class Head(BaseModel):
     group: str
     partition: NonNegativeInt
     partitions: NonNegativeInt
+    spread: NonNegativeInt = 0
+    """The engines that the router gives each graph. 0 if there is no router."""
     seq: NonNegativeInt = 0
     inputs: dict[str, Position]
     """The next record to read."""

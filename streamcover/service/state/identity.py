@@ -1,16 +1,22 @@
 """Checks that a stored head belongs with these settings and these topics."""
 
 from streamcover.service.errors import START_AGAIN, ServiceError
-from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import Stage, topic_of
 from streamcover.service.state.format import Head, Position
-from streamcover.service.topics.checks import ADDED_PARTITIONS, KEYS_MOVED, Facts, input_partitions
+from streamcover.service.topics.checks import (
+    ADDED_PARTITIONS,
+    Facts,
+    added_partitions_remedy,
+    input_partitions,
+)
 
 ACCEPT_OR_RESET = f"run `streamcover accept-gap` to go on without those events, or {START_AGAIN}"
 
 
-def check_owner(settings: ServiceSettings, partition: int, head: Head) -> None:
+def check_owner(stage: Stage, head: Head) -> None:
     """Refuse state that was written by, or for, another deployment."""
-    where = f"partition {partition} of {settings.state_topic}"
+    settings, partition = stage.settings, stage.partition
+    where = f"partition {partition} of {stage.state_topic}"
     if (head.group, head.partition) != (settings.group_id, partition):
         raise ServiceError(
             "foreign_state",
@@ -25,7 +31,14 @@ def check_owner(settings: ServiceSettings, partition: int, head: Head) -> None:
             f"{settings.output_topic}",
             f"{apart}, or {START_AGAIN}",
         )
-    if dropped := sorted(head.inputs.keys() - set(settings.input_topics)):
+    if head.spread != settings.spread:
+        raise ServiceError(
+            "topics_changed",
+            f"{where} was written with {_routing(head.spread)}, and this is "
+            f"{_routing(settings.spread)}: events would no longer find their edges",
+            f"change the setting back or, with the new settings, {START_AGAIN}",
+        )
+    if dropped := sorted(set(map(topic_of, head.inputs)) - set(stage.input_topics)):
         raise ServiceError(
             "topics_changed",
             f"{where} holds events from {', '.join(dropped)}, which input_topics no longer lists",
@@ -33,24 +46,37 @@ def check_owner(settings: ServiceSettings, partition: int, head: Head) -> None:
         )
 
 
-def check_layout(settings: ServiceSettings, head: Head, facts: Facts) -> None:
+def _routing(spread: int) -> str:
+    return f"repartition on and a repartition_spread of {spread}" if spread else "repartition off"
+
+
+def check_layout(stage: Stage, head: Head, facts: Facts) -> None:
     """Refuse topics that have been deleted, recreated or given more partitions."""
-    for name, position in head.inputs.items():
-        if change := _replaced(name, position, facts):
+    for log, position in head.inputs.items():
+        if change := _replaced(name := topic_of(log), position, facts):
             cause = f"the input topic {name} has been {change}, so events may have been lost"
             raise ServiceError("input_recreated", cause, ACCEPT_OR_RESET)
-    for name in filter(settings.published_topics.__contains__, published_by(head)):
-        if change := _replaced(name, head.outputs[name], facts):
-            cause = f"the topic {name} has been {change}, so subscribers cannot learn the cover"
-            raise ServiceError("output_lost", cause, START_AGAIN)
-    if (now := input_partitions(settings, facts)) != head.partitions:
+    for log in published_by(head):
+        name = topic_of(log)
+        if name in stage.output_topics and (change := _replaced(name, head.outputs[log], facts)):
+            raise output_lost(stage, f"the topic {name} has been {change}")
+    if (now := input_partitions(stage.settings, facts)) != head.partitions:
         cause = f"the input had {head.partitions} partitions, and now has {now}{ADDED_PARTITIONS}"
-        raise ServiceError("partitions_changed", cause, KEYS_MOVED)
+        raise ServiceError("partitions_changed", cause, added_partitions_remedy(stage.settings))
+
+
+def output_lost(stage: Stage, cause: str) -> ServiceError:
+    if stage.is_router:
+        return ServiceError("input_recreated", f"{cause}, so events may be lost", ACCEPT_OR_RESET)
+    return ServiceError(
+        "output_lost", f"{cause}, so subscribers cannot learn the cover", START_AGAIN
+    )
 
 
 def published_by(head: Head) -> list[str]:
-    """The topics that are up to date with the head."""
-    return [name for name in head.outputs if name in (head.output_topic, head.assignment_topic)]
+    """The logs that are up to date with the head. All of the router's are."""
+    current = head.output_topic, head.assignment_topic
+    return [log for log in head.outputs if log in current or log != topic_of(log)]
 
 
 def _replaced(name: str, position: Position, facts: Facts) -> str | None:

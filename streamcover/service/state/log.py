@@ -4,15 +4,14 @@ import asyncio
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Final
+from typing import Any, Final
 
 from streamcover.engine.views import StateError
 from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.reader import LogReader
 from streamcover.kafka.records import KafkaRecord
-from streamcover.pipeline import Pipeline
 from streamcover.service.errors import START_AGAIN, ServiceError
-from streamcover.service.state.engine_thread import EngineThread
+from streamcover.service.state.engine_thread import EngineThread, Stateful
 from streamcover.service.state.format import (
     HEAD_KEY,
     DamagedRecord,
@@ -67,7 +66,11 @@ class StateLog:
                     raise
 
     async def load(
-        self, engine: EngineThread, head: Head, end: int, progress: Progress = lambda size: None
+        self,
+        engine: EngineThread[Any],
+        head: Head,
+        end: int,
+        progress: Progress = lambda size: None,
     ) -> None:
         """Bring `replica`, which `can_reach` it, to the head found below `end`.
 
@@ -91,14 +94,14 @@ class StateLog:
             )
         engine.level_with(head, end)
 
-    async def resume(self, engine: EngineThread) -> None:
+    async def resume(self, engine: EngineThread[Any]) -> None:
         """Finish a load. If the settings have changed, the engine is now ahead of the log."""
         engine.ahead = True
         with self._refusing("the stored state"):
             await engine.call(lambda pipeline: pipeline.core.resume())
 
     async def _load_from(
-        self, offset: int, engine: EngineThread, head: Head, end: int, progress: Progress
+        self, offset: int, engine: EngineThread[Any], head: Head, end: int, progress: Progress
     ) -> None:
         """Fetch each lot of records while the engine loads the one before."""
         loading: asyncio.Future[bool] | None = None
@@ -115,7 +118,7 @@ class StateLog:
                 loading.exception()
 
     def _load_lot(
-        self, engine: EngineThread, head: Head, records: list[KafkaRecord], pipeline: Pipeline
+        self, engine: EngineThread[Any], head: Head, records: list[KafkaRecord], pipeline: Stateful
     ) -> bool:
         """Runs in the engine's thread. False if a chunk has been passed over."""
         for record in records:

@@ -11,11 +11,13 @@ from streamcover.kafka.fetch import Cursor
 from streamcover.kafka.reader import LogReader
 from streamcover.service.errors import START_AGAIN, ServiceError
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import Stage
 from streamcover.service.state.format import Head, Position
 from streamcover.service.state.identity import (
     ACCEPT_OR_RESET,
     check_layout,
     check_owner,
+    output_lost,
     published_by,
 )
 from streamcover.service.state.log import RESTORE_OR_RESET, StateLog
@@ -29,16 +31,14 @@ _METADATA_LAG_SECONDS: Final = 3
 class Takeover:
     """The steps, in order: `fence`, `read_head`, `verify`. Only `verify` judges what it finds."""
 
-    def __init__(
-        self, settings: ServiceSettings, partition: int, cluster: Cluster, facts: Facts
-    ) -> None:
+    def __init__(self, stage: Stage, cluster: Cluster, facts: Facts) -> None:
         """`facts` must have all of the deployment's topics."""
-        self.settings = settings
-        self.partition = partition
+        self.stage = stage
+        self.settings = stage.settings
         self.cluster = cluster
         self.facts = facts
-        self.writer = Writer(settings, partition, facts, cluster)
-        self.state = StateLog(self.reader(settings.state_topic))
+        self.writer = Writer(stage, facts, cluster)
+        self.state = StateLog(self.reader(stage.state_topic))
 
     async def __aenter__(self) -> Self:
         return self
@@ -48,10 +48,10 @@ class Takeover:
 
     @property
     def state_end(self) -> int:
-        return self.writer.positions[self.settings.state_topic]
+        return self.writer.positions[self.stage.state_topic]
 
-    def reader(self, topic: str) -> LogReader:
-        return LogReader(self.cluster, topic, self.partition)
+    def reader(self, log: str) -> LogReader:
+        return LogReader(self.cluster, *self.stage.place(log))
 
     async def claim(self) -> Head:
         """All three steps. What looks wrong may only be the work of an owner who came after us."""
@@ -70,8 +70,8 @@ class Takeover:
         except errors.InvalidTransactionTimeout as error:
             cause = "transaction_timeout is above the brokers' transaction.max.timeout.ms"
             raise ServiceError("bad_setting", cause, "lower it") from error
-        for topic in (self.settings.state_topic, *self.settings.published_topics):
-            self.writer.positions[topic] = await self.reader(topic).end()
+        for log in (self.stage.state_topic, *self.stage.outputs(self.facts)):
+            self.writer.positions[log] = await self.reader(log).end()
 
     async def read_head(self) -> Head | None:
         return await self.state.find_head(self.state_end)
@@ -79,32 +79,33 @@ class Takeover:
     async def verify(self, stored: Head | None) -> Head:
         """The head to go on from, with any new topics. Raises if going on would break a promise."""
         head = stored or await self.first_head()
-        check_owner(self.settings, self.partition, head)
-        check_layout(self.settings, head, self.facts)
-        inputs = {t: await self.check_input(t, head) for t in self.settings.input_topics}
-        outputs = {t: await self.check_output(t, head) for t in self.settings.published_topics}
+        check_owner(self.stage, head)
+        check_layout(self.stage, head, self.facts)
+        inputs = {t: await self.check_input(t, head) for t in self.stage.inputs(self.facts)}
+        outputs = {t: await self.check_output(t, head) for t in self.stage.outputs(self.facts)}
         return head.model_copy(update={"inputs": inputs, "outputs": head.outputs | outputs})
 
     async def first_head(self) -> Head:
-        if self.partition:
+        if self.stage.number:
             await check_first_partition(self.settings, self.cluster, self.facts)
         return Head(
             group=self.settings.group_id,
-            partition=self.partition,
+            partition=self.stage.partition,
             partitions=input_partitions(self.settings, self.facts),
+            spread=self.settings.spread,
             inputs={},
             output_topic=self.settings.output_topic,
             outputs={},
             start=self.state_end,
         )
 
-    async def check_input(self, topic: str, head: Head) -> Position:
+    async def check_input(self, log: str, head: Head) -> Position:
         """Where to read on from. A topic that the head does not know is read from its start."""
-        reader = self.reader(topic)
+        reader = self.reader(log)
         start, end = await reader.start(), await reader.end()
-        offset, epoch = cursor = (
-            head.inputs[topic].cursor if topic in head.inputs else Cursor(start)
-        )
+        # All that the router has ever written is for the engine.
+        first = 0 if reader.topic == self.settings.repartition_topic else start
+        offset, epoch = cursor = head.inputs[log].cursor if log in head.inputs else Cursor(first)
         if offset < start:
             cause = (
                 f"there is a gap in the input: offsets {offset} to {start - 1} of {reader} were "
@@ -120,21 +121,25 @@ class Takeover:
                 "since been truncated and written again"
             )
             raise ServiceError("input_recreated", cause, ACCEPT_OR_RESET)
-        return Position(id=self.facts[topic].id, offset=offset, epoch=epoch)
+        return Position(id=self.facts[reader.topic].id, offset=offset, epoch=epoch)
 
-    async def check_output(self, topic: str, head: Head) -> Position:
+    async def check_output(self, log: str, head: Head) -> Position:
         """Make sure that the topic holds what the head accounts for, and no more."""
-        reader, end = self.reader(topic), self.writer.positions[topic]
-        known = head.outputs.get(topic)
-        written = known.offset if known and not self.facts[topic].replaces(known.id) else 0
-        if written > end and topic in published_by(head):
+        reader, end = self.reader(log), self.writer.positions[log]
+        known = head.outputs.get(log)
+        written = known.offset if known and not self.facts[reader.topic].replaces(known.id) else 0
+        if written > end and log in published_by(head):
             cause = f"{reader} has lost records: it ends at {end}, but was written up to {written}"
-            raise ServiceError("output_lost", cause, START_AGAIN)
-        async for records in reader.scan(max(written, await reader.start()), end):
-            # Any deployment's keys are JSON arrays. Other records mislead no subscriber.
-            if strange := next((r for r in records if (r.key or b"").startswith(b"[")), None):
+            raise output_lost(self.stage, cause)
+        start = await reader.start()
+        if self.stage.is_router and start and not known:
+            raise self._unaccounted(reader, 0, head)
+        # Any deployment's keys are JSON arrays. Other records mislead no subscriber.
+        prefix = b"" if self.stage.is_router else b"["
+        async for records in reader.scan(max(written, start), end):
+            if strange := next((r for r in records if (r.key or b"").startswith(prefix)), None):
                 raise self._unaccounted(reader, strange.offset, head)
-        return Position(id=self.facts[topic].id, offset=end)
+        return Position(id=self.facts[reader.topic].id, offset=end)
 
     def _unaccounted(self, reader: LogReader, offset: int, head: Head) -> ServiceError:
         found = f"{reader} has a record at offset {offset}"
@@ -158,12 +163,13 @@ async def check_first_partition(settings: ServiceSettings, cluster: Cluster, fac
     """Hold the settings and topics against partition 0's head, without disturbing its owner."""
     head, _ = await StateLog(LogReader(cluster, settings.state_topic, 0)).latest_head()
     if head:
-        check_owner(settings, 0, head)
-        check_layout(settings, head, facts)
+        check_owner(Stage(settings, 0), head)
+        check_layout(Stage(settings, 0), head, facts)
 
 
-async def existing_topics(settings: ServiceSettings, topics: Topics, head: Head | None) -> Facts:
+async def existing_topics(stage: Stage, topics: Topics, head: Head | None) -> Facts:
     """The topics' facts, once all are there and sound. `head` helps to name what has happened."""
+    settings = stage.settings
     for _ in range(4 * _METADATA_LAG_SECONDS):
         facts = await topics.describe()
         if not (missing := [name for name in settings.topics if name not in facts]):
@@ -171,9 +177,9 @@ async def existing_topics(settings: ServiceSettings, topics: Topics, head: Head 
             return facts
         await asyncio.sleep(0.25)
     if head:
-        check_layout(settings, head, facts)
-    if settings.state_topic in missing:
-        cause = f"the state is gone: the topic {settings.state_topic} has been deleted"
+        check_layout(stage, head, facts)
+    if state := [name for name in missing if settings.roles[name] == "state"]:
+        cause = f"the state is gone: the topic {state[0]} has been deleted"
         raise ServiceError("state_missing", cause, RESTORE_OR_RESET)
     cause = f"the topic {missing[0]} has been deleted"
     raise ServiceError("bad_topic", cause, "start the service again, which creates it")

@@ -10,16 +10,15 @@ from aiokafka import errors
 from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.fetch import Place
-from streamcover.kafka.producer import PRODUCE, OutgoingBatch
+from streamcover.kafka.producer import PRODUCE, OutgoingBatch, Stamped
 from streamcover.kafka.reader import LogReader
 from streamcover.kafka.transactions import TransactionalProducer
 from streamcover.service.errors import ServiceError
-from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import Stage
 from streamcover.service.tasks import cancel
 from streamcover.service.topics.checks import Facts
 
 Pair = tuple[bytes | None, bytes | None]
-Headed = tuple[bytes | None, bytes | None, list[tuple[str, bytes | None]]]
 
 # Filling a batch holds the event loop, so this bounds each turn at a few milliseconds.
 _MAX_BATCH_BYTES: Final = 512 * 1024
@@ -34,25 +33,25 @@ class RecordRefused(Exception):
 
 
 class Writer:
-    """After any failure it must be closed."""
+    """It takes logs by their stage's names for them. After any failure it must be closed."""
 
-    def __init__(
-        self, settings: ServiceSettings, partition: int, facts: Facts, cluster: Cluster
-    ) -> None:
+    def __init__(self, stage: Stage, facts: Facts, cluster: Cluster) -> None:
+        settings = stage.settings
         self.facts = facts
         self.positions: dict[str, int] = {}
-        """For each topic that has no other writer, the offset below which all is accounted for."""
+        """For each log that has no other writer, the offset below which all is accounted for."""
         self.written = 0
         """Bytes that the brokers have confirmed in this transaction."""
-        name, timeout = settings.transactional_id(partition), settings.transaction_timeout
+        name, timeout = stage.transactional_id, settings.transaction_timeout
         self.producer = TransactionalProducer(cluster, name, timeout, settings.compression)
-        self._settings, self._partition, self._cluster = settings, partition, cluster
+        self._settings, self._stage, self._cluster = settings, stage, cluster
         self._sending: asyncio.Task[None] | None = None
         self._batches: dict[str, OutgoingBatch] = {}
         """Those that are still being filled."""
+        self._names: dict[Place, str] = {}
         self._touched: set[str] = set()
         self._ended: set[str] = set()
-        """Topics that have had nothing since a commit."""
+        """Logs that have had nothing since a commit."""
         self._marker_offsets: dict[str, int] = {}
         """The fewest offsets that the broker has been seen to put between two transactions."""
 
@@ -69,10 +68,10 @@ class Writer:
         """A guess at what `positions` will be after the next `flush`."""
         await self._await_sending()
         expected = dict(self.positions)
-        for topic, batch in self._batches.items():
-            if topic in expected and batch.length:
-                gap = self._marker_offsets.get(topic, 1) if topic in self._ended else 0
-                expected[topic] += gap + batch.length
+        for log, batch in self._batches.items():
+            if log in expected and batch.length:
+                gap = self._marker_offsets.get(log, 1) if log in self._ended else 0
+                expected[log] += gap + batch.length
         return expected
 
     async def open(self) -> None:
@@ -89,23 +88,24 @@ class Writer:
         self.written = 0
         await self.producer.begin()
 
-    async def send(self, topic: str, records: Iterable[Pair]) -> None:
+    async def send(self, log: str, records: Iterable[Pair]) -> None:
         """Queue the records. A full batch goes out while the next is filled."""
         now = round(time.time() * 1000)
-        batch = self._filling(topic)
+        batch = self._filling(log)
         for key, value in records:
             while not batch.add(now, key, value):
                 batch = await self._replace(batch)
 
-    async def send_with_headers(self, topic: str, records: Iterable[Headed]) -> None:
-        batch = self._filling(topic)
-        for key, value, headers in records:
-            while not batch.add(None, key, value, headers):
-                batch = await self._replace(batch)
+    async def send_whole(self, log: str, records: Iterable[Stamped]) -> None:
+        """Likewise, for records with their own timestamps and headers."""
+        batch, rest = self._filling(log), iter(records)
+        while left_over := batch.add_all(rest):
+            batch = await self._replace(batch)
+            batch.add(*left_over)
 
     async def send_offsets(self, offsets: Mapping[str, int]) -> None:
         """Commit the group's offsets with the transaction. Only tools that show lag read them."""
-        places = {Place(topic, self._partition): at for topic, at in offsets.items()}
+        places = {self._stage.place(log): at for log, at in offsets.items()}
         await self.producer.send_offsets(self._settings.group_id, places)
 
     async def flush(self) -> None:
@@ -122,19 +122,21 @@ class Writer:
         self._ended |= self._touched
         self._touched.clear()
 
-    def _filling(self, topic: str) -> OutgoingBatch:
-        if topic not in self._batches:
-            place = Place(topic, self._partition % self.facts[topic].partitions)
-            size = max(1, min(_MAX_BATCH_BYTES, self.room(topic)))
-            self._batches[topic] = self.producer.new_batch(place, size)
-        return self._batches[topic]
+    def _filling(self, log: str) -> OutgoingBatch:
+        if log not in self._batches:
+            name, number = self._stage.place(log)
+            place = Place(name, number % self.facts[name].partitions)
+            self._names[place] = log
+            size = max(1, min(_MAX_BATCH_BYTES, self.room(name)))
+            self._batches[log] = self.producer.new_batch(place, size)
+        return self._batches[log]
 
     async def _replace(self, full: OutgoingBatch) -> OutgoingBatch:
         await self._await_sending()
-        self.producer.queue(self._batches.pop(full.place.topic))
+        self.producer.queue(self._batches.pop(self._names[full.place]))
         self._sending = asyncio.create_task(self._send_round())
         await asyncio.sleep(0)
-        return self._filling(full.place.topic)
+        return self._filling(self._names[full.place])
 
     async def _await_sending(self) -> None:
         if self._sending:
@@ -147,31 +149,31 @@ class Writer:
         except (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError) as error:
             raise RecordRefused(error.args[0]) from error
         for batch in batches:
-            topic = batch.place.topic
+            log = self._names[batch.place]
             assert batch.offset is not None
-            if topic in self.positions:
-                await self._check_landing(topic, batch.offset)
-                self.positions[topic] = batch.offset + batch.length
+            if log in self.positions:
+                await self._check_landing(log, batch.offset)
+                self.positions[log] = batch.offset + batch.length
             self.written += len(batch.data)
-            self._touched.add(topic)
-            self._ended.discard(topic)
+            self._touched.add(log)
+            self._ended.discard(log)
 
-    async def _check_landing(self, topic: str, landed: int) -> None:
+    async def _check_landing(self, log: str, landed: int) -> None:
         """Only the broker's own records may lie between two of ours. How many is its affair.
 
         So a gap is read, unless it is between transactions and as small as any that has been.
         """
-        position, ended = self.positions[topic], topic in self._ended
+        position, ended = self.positions[log], log in self._ended
         gap = landed - position
         if gap < 0:
-            raise LogMoved(f"a record landed at offset {landed} of {topic}, below {position}")
-        usual = self._marker_offsets.get(topic) if ended else 0
+            raise LogMoved(f"a record landed at offset {landed} of {log}, below {position}")
+        usual = self._marker_offsets.get(log) if ended else 0
         if gap == usual:
             return
-        if await LogReader(self._cluster, topic, self._partition).holds_records(position, landed):
-            raise LogMoved(f"someone else has written to {topic}, from offset {position} on")
+        if await LogReader(self._cluster, *self._stage.place(log)).holds_records(position, landed):
+            raise LogMoved(f"someone else has written to {log}, from offset {position} on")
         if ended:
-            self._marker_offsets[topic] = gap if usual is None else min(gap, usual)
+            self._marker_offsets[log] = gap if usual is None else min(gap, usual)
 
 
 def too_large(topic: str, limit: int) -> ServiceError:

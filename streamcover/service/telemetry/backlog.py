@@ -1,10 +1,12 @@
 """How much input waits for one partition, and for how long it has. It does no I/O."""
 
 import time
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from math import inf
+from operator import itemgetter
 from typing import Final
 
 from streamcover.kafka.records import RecordBatch
@@ -39,6 +41,8 @@ class Backlog:
     def __init__(self) -> None:
         self.in_hand = 0
         """Records that have been fetched, but not committed."""
+        self.ordered = False
+        """Whether what one log holds has to wait for what another hides."""
         self._logs: dict[Hashable, _Log] = {}
 
     def __contains__(self, log: Hashable) -> bool:
@@ -67,9 +71,18 @@ class Backlog:
 
     @property
     def blocked(self) -> bool:
-        """All that waits lies behind a transaction that its producer has yet to end."""
-        unreadable = all(log.fetched >= log.stable_end for log in self._logs.values())
+        """All that waits does so for a transaction that its producer has yet to end."""
+        logs = self._logs.values()
+        if self.ordered:
+            return any(log.stable_end <= log.committed < log.end for log in logs)
+        unreadable = all(log.fetched >= log.stable_end for log in logs)
         return bool(self.records) and not self.in_hand and unreadable
+
+    def first_seen(self, log: Hashable, offset: int) -> float:
+        """When the log was first seen to hold the offset. If it has not been, the present."""
+        arrivals = self._logs[log].arrivals
+        index = bisect_right(arrivals, offset, key=itemgetter(0))
+        return arrivals[index][1] if index < len(arrivals) else time.monotonic()
 
     def heard_within(self, log: Hashable, seconds: float) -> bool:
         known = self._logs[log]

@@ -12,6 +12,8 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from streamcover.pipeline import REASONS
+from streamcover.routing.signs import Sign
+from streamcover.service.stage import ROUTER, label
 from streamcover.service.telemetry.status import (
     Distribution,
     PartitionStatus,
@@ -173,6 +175,38 @@ PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
 )
 """Each has the label `partition`, and is there only while this replica owns the partition."""
 
+_ALSO_THE_ROUTERS: Final = {
+    "records_total",
+    "rejected_events_total",
+    "last_rejection_timestamp_seconds",
+    "skipped_records_total",
+    "partition_state",
+    "seq",
+    "lag_records",
+    "oldest_waiting_seconds",
+    "waiting_reason",
+    "batch_limit_records",
+    "last_progress_timestamp_seconds",
+    "batch_seconds",
+    "commit_seconds",
+    "failed_transactions_total",
+    "snapshots_total",
+    "state_bytes",
+    "restores_total",
+    "restored_bytes_total",
+    "restore_progress_ratio",
+    "restore_duration_seconds",
+}
+ROUTER_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
+    _total("late_records", "Records that came after later ones from other partitions were routed."),
+    _gauge(
+        "whole_lower_bound",
+        "With repartition_spread, a proven lower bound on the cost of covering the whole graphs.",
+        lambda p: p.whole_bound,
+    ),
+)
+"""With `partition="router"`, which also has those of the above that are not about a cover."""
+
 SERVICE_METRICS: Final[tuple[Metric[ServiceStatus], ...]] = (
     Metric(
         "streamcover_build_info",
@@ -184,8 +218,21 @@ SERVICE_METRICS: Final[tuple[Metric[ServiceStatus], ...]] = (
     Metric(
         "streamcover_input_partitions",
         "gauge",
-        "Partitions of the input. Each needs an owner.",
-        lambda s: s.input_partitions,
+        "Partitions that each need an owner. With repartition: the engines, and the router.",
+        lambda s: s.input_partitions and s.input_partitions + s.settings.repartition,
+    ),
+    Metric(
+        "streamcover_graph_parts",
+        "gauge",
+        "Engines that share a graph, as set or as seen. Divide a sum of lower bounds by this.",
+        lambda s: max(s.settings.spread, s.parts_seen),
+    ),
+    Metric(
+        "streamcover_miskeyed_input",
+        "gauge",
+        "1 for each sign that the input needs repartition. The owner of partition 0 looks.",
+        lambda s: {sign: int(sign in s.miskeyed) for sign in get_args(Sign)},
+        "sign",
     ),
     Metric(
         "streamcover_owned_partitions",
@@ -247,11 +294,16 @@ class _StatusCollector(Collector):
         self._status = status
 
     def collect(self) -> Iterator[Family]:
-        for metric in SERVICE_METRICS:
-            yield _family(metric, [({}, self._status)])
-        owned = [({"partition": str(n)}, p) for n, p in sorted(self._status.partitions.items())]
-        if owned:
-            yield from (_family(metric, owned) for metric in PARTITION_METRICS)
+        yield from (_family(metric, [({}, self._status)]) for metric in SERVICE_METRICS)
+        stages = sorted(self._status.partitions.items())
+        engines = [({"partition": str(n)}, status) for n, status in stages if n != ROUTER]
+        router = [({"partition": str(label(n))}, status) for n, status in stages if n == ROUTER]
+        for metric in PARTITION_METRICS:
+            shared = metric.name.removeprefix("streamcover_") in _ALSO_THE_ROUTERS
+            if owned := engines + router * shared:
+                yield _family(metric, owned)
+        if router:
+            yield from (_family(metric, router) for metric in ROUTER_METRICS)
 
 
 def _family(metric: Metric[Any], sources: list[tuple[dict[str, str], Any]]) -> Family:

@@ -18,7 +18,7 @@ _REPEAT_SECONDS: Final = 60
 class Notices:
     """Call `tick` about once a second."""
 
-    def __init__(self, partition: int) -> None:
+    def __init__(self, partition: int | str) -> None:
         self._partition = partition
         self._waiting_since = inf
         self._reason: Reason | None = None

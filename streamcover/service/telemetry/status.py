@@ -12,11 +12,19 @@ from typing import Final, Literal, get_args
 from streamcover.engine.views import UPDATE_COST_BOUNDS, Stats
 from streamcover.kafka.cluster import Throttled
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import title
 from streamcover.service.telemetry.backlog import Backlog
 
 Phase = Literal["restoring", "running", "recovering"]
 Reason = Literal[
-    "unreachable", "throttled", "restoring", "rebalancing", "open_transaction", "writing", "backlog"
+    "unreachable",
+    "throttled",
+    "restoring",
+    "rebalancing",
+    "engines",
+    "open_transaction",
+    "writing",
+    "backlog",
 ]
 
 EXPLANATIONS: Final[dict[Reason, str]] = {
@@ -24,6 +32,7 @@ EXPLANATIONS: Final[dict[Reason, str]] = {
     "throttled": "the brokers are throttling this client: raise its quota",
     "restoring": "the partition is being taken over and restored",
     "rebalancing": "the consumer group is rebalancing",
+    "engines": "an engine has more than repartition_max_lag records waiting",
     "open_transaction": "a producer holds a transaction open on the input, and nothing after its "
     "first record can be read: `kafka-transactions.sh find-hanging` shows one that is stuck",
     "writing": "a transaction or a snapshot is taking long to write",
@@ -67,6 +76,10 @@ class PartitionStatus:
     seq: int = 0
     backlog: Backlog = field(default_factory=Backlog)
     paused: bool = False
+    held_back: Callable[[], bool] = bool
+    """Whether the router has to wait for an engine."""
+    whole_bound: float | None = None
+    """The router's lower bound."""
     throttled_until: float = -inf
     batch_limit: int | None = None
     rejection_time: float = 0
@@ -107,6 +120,7 @@ class PartitionStatus:
             "throttled": self.throttled_until > recently,
             "restoring": self.phase != "running",
             "rebalancing": self.paused,
+            "engines": self.held_back(),
             "open_transaction": self.backlog.blocked,
             "writing": self.writing_since < recently,
             "backlog": True,
@@ -147,12 +161,13 @@ class PartitionStatus:
     def updating_backlog(self) -> Iterator[Backlog]:
         """Input starts to wait only when it is seen, or can first be read.
 
-        A restart would not end a producer's open transaction, so that wait is no stall.
+        A restart would end neither a producer's open transaction nor another replica's backlog, so
+        those waits are no stalls.
         """
         if self.phase == "running" and not self.backlog.silent:
             if not self.lag:
                 self.note_progress()
-            elif self.backlog.blocked:
+            elif self.backlog.blocked or self.held_back():
                 self.waiting_since = time.monotonic()
         yield self.backlog
 
@@ -185,6 +200,10 @@ class ServiceStatus:
     partitions: dict[int, PartitionStatus] = field(default_factory=dict)
     """Those that it owns."""
     input_partitions: int | None = None
+    miskeyed: set[str] = field(default_factory=set)
+    """The signs of wrong keying that the last look at the input found."""
+    parts_seen: int = 1
+    """The most partitions that producers have been seen to spread a graph over."""
     standby: int = 0
     rebalances: int = 0
     member: bool = False
@@ -199,7 +218,7 @@ class ServiceStatus:
 
     def why_not_live(self) -> list[str]:
         return [
-            f"partition {number} has had work waiting for {status.stalled_seconds:.0f} s "
+            f"{title(number)} has had work waiting for {status.stalled_seconds:.0f} s "
             f"with no progress: {EXPLANATIONS[status.reason or 'restoring']}"
             for number, status in sorted(self.partitions.items())
             if status.stalled_seconds > self.settings.stall_timeout
@@ -211,7 +230,7 @@ class ServiceStatus:
         if not self.member:
             return ["not a member of the consumer group"]
         return [
-            f"partition {number} is {status.phase}"
+            f"{title(number)} is {status.phase}"
             for number, status in sorted(self.partitions.items())
             if status.phase != "running"
         ]

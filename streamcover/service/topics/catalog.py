@@ -59,7 +59,11 @@ class Topics:
         settings = self._settings
         if roles := {name: role for name, role in settings.roles.items() if name not in facts}:
             partitions = input_partitions(settings, facts)
-            return await plan_topics(self._cluster, settings, roles, partitions)
+            planned = await plan_topics(self._cluster, settings, roles, partitions)
+            one = settings.router_state_topic
+            return [
+                topic._replace(partitions=1) if topic.name == one else topic for topic in planned
+            ]
         return []
 
     async def prepare(self) -> Facts:

@@ -1,6 +1,6 @@
 """What a deployment needs of its topics. It does no I/O."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Final, Literal, NamedTuple
 
 from streamcover.kafka.cluster import Topic
@@ -8,7 +8,6 @@ from streamcover.service.errors import START_AGAIN, Code, ServiceError
 from streamcover.service.settings import ServiceSettings
 
 ADDED_PARTITIONS: Final = ": adding partitions moves keys, so deletes would miss their edges"
-KEYS_MOVED: Final = f"if no key has moved, run `streamcover accept-gap`; else {START_AGAIN}"
 _LARGEST_ASSIGNMENT: Final = 1_000_000
 
 Facts = Mapping[str, Topic]
@@ -69,31 +68,54 @@ def check_replicas(settings: ServiceSettings, facts: Facts, usual: int) -> list[
     ]
 
 
-def layout(facts: Facts) -> dict[str, tuple[str | None, int]]:
+def layout(facts: Facts, ignored: Container[str]) -> dict[str, tuple[str | None, int]]:
     """What changes when a topic is deleted, recreated or given more partitions."""
-    return {name: (topic.id, topic.partitions) for name, topic in facts.items()}
+    return {
+        name: (topic.id, topic.partitions) for name, topic in facts.items() if name not in ignored
+    }
 
 
 def input_partitions(settings: ServiceSettings, facts: Facts) -> int:
-    """How many partitions the input has, or will be created with."""
+    """How many partitions the engines' input has, or will be created with."""
+    if settings.repartition:
+        if settings.repartition_topic in facts:
+            return max(facts[settings.repartition_topic].partitions, settings.spread)
+        stored = facts[settings.state_topic].partitions if settings.state_topic in facts else 0
+        return max(stored, settings.partitions, settings.spread)
     for names in (settings.input_topics, (settings.state_topic,)):
         if counts := [facts[name].partitions for name in names if name in facts]:
             return max(counts)
     return settings.partitions
 
 
+def per_engine(settings: ServiceSettings) -> tuple[str, ...]:
+    """The topics that need a partition for each engine."""
+    return (*settings.engine_inputs, *settings.published_topics, settings.state_topic)
+
+
+def added_partitions_remedy(settings: ServiceSettings) -> str:
+    if settings.repartition:
+        return f"the engines' number cannot change under their graphs: {START_AGAIN}"
+    return f"if no key has moved, run `streamcover accept-gap`; else {START_AGAIN}"
+
+
 def _check_partitions(settings: ServiceSettings, facts: Facts) -> Iterator[Finding]:
     wanted = input_partitions(settings, facts)
+    need = (
+        f"there are to be {wanted} engines" if settings.repartition else f"the input has {wanted}"
+    )
     short = {
-        name: f"{name} has {topic.partitions} partitions, but the input has {wanted}"
+        name: f"{name} has {topic.partitions} partitions, but {need}"
         for name, topic in facts.items()
-        if topic.partitions < wanted and name != settings.dead_letters
+        if topic.partitions < wanted and name in per_engine(settings)
     }
     if problem := short.get(state := settings.state_topic):
-        yield Finding("error", state, problem + ADDED_PARTITIONS, KEYS_MOVED, "partitions_changed")
+        remedy = added_partitions_remedy(settings)
+        yield Finding("error", state, problem + ADDED_PARTITIONS, remedy, "partitions_changed")
         return
     for name, problem in short.items():
-        yield Finding("error", name, problem, f"give {name} {wanted} partitions")
+        otherwise = ", or set repartition" if name in settings.input_topics else ""
+        yield Finding("error", name, problem, f"give {name} {wanted} partitions{otherwise}")
 
 
 def _check_cleanup(
@@ -102,7 +124,10 @@ def _check_cleanup(
     stated = configs.get("cleanup.policy", "delete")
     policy = {word.strip() for word in stated.split(",")}
     keeps_all = configs.get("retention.ms") == configs.get("retention.bytes") == "-1"
-    if name == settings.state_topic or name in settings.published_topics:
+    role = settings.roles[name]
+    if role == "repartition":
+        yield from _check_repartition(name, policy, configs)
+    elif role in ("state", "output", "assignment"):
         if "compact" not in policy or ("delete" in policy and not keeps_all):
             problem = f"{name} has cleanup.policy={stated}, but must be compacted and lose nothing"
             yield Finding("error", name, problem, f"set cleanup.policy=compact on {name}")
@@ -112,6 +137,20 @@ def _check_cleanup(
     elif "compact" in policy:
         problem = f"{name} is compacted, so unread events that share a key can vanish unnoticed"
         yield Finding("warning", name, problem, "compact input only if each edge has its own key")
+
+
+def _check_repartition(
+    name: str, policy: set[str], configs: Mapping[str, str]
+) -> Iterator[Finding]:
+    if "compact" in policy:
+        problem = f"{name} is compacted, so it would drop events and refuse those with no key"
+        yield Finding("error", name, problem, f"set cleanup.policy=delete on {name}")
+    if configs.get("message.timestamp.type") == "LogAppendTime":
+        problem = f"{name} replaces its records' timestamps, which expiry goes by"
+        yield Finding("warning", name, problem, "set message.timestamp.type=CreateTime")
+    if {configs.get("retention.ms", "-1"), configs.get("retention.bytes", "-1")} != {"-1"}:
+        problem = f"{name} can drop events that the engines have yet to read, and old ones at once"
+        yield Finding("warning", name, problem, "set retention.ms=-1 and retention.bytes=-1")
 
 
 def _check_durability(name: str, topic: Topic) -> Iterator[Finding]:

@@ -1,0 +1,3 @@
+from streamcover.routing.registry cimport Registry
+
+cdef double lower_bound(Registry* r) except -1 nogil

@@ -1,0 +1,284 @@
+"""What the router remembers of graphs that are spread: which engine has each edge. It has no ids.
+
+Removing a vertex or clearing a graph only marks it. A sweep, a few steps with each event, then
+drops what is gone. Until then such an edge is still found, on the engine that used to have it.
+"""
+
+from libc.string cimport memcpy, memset
+
+from streamcover.engine.events cimport KEEP
+from streamcover.engine.memory.buffer cimport extend, put_byte, put_varint, release
+from streamcover.routing.table cimport SHARDS, Shard, add, find, key_at, release_table, remove
+
+
+cdef int open_registry(Registry* r, uint32_t partitions, uint32_t parts) except -1 nogil:
+    r.partitions, r.parts, r.clock = partitions, parts, NO_TIME
+    # Slot 0 of the nodes and of the pins stands for none.
+    _add_zeros(&r.nodes, sizeof(Node))
+    _add_zeros(&r.pins, sizeof(Pin))
+    return _add_zeros(&r.sizes, partitions * sizeof(uint64_t))
+
+
+cdef void release_registry(Registry* r) noexcept nogil:
+    release_table(&r.edges)
+    release_table(&r.index)
+    release(&r.nodes)
+    release(&r.pins)
+    release(&r.journal)
+    release(&r.ends)
+    release(&r.sizes)
+
+
+cdef int _add_zeros(Buffer* buffer, size_t size) except -1 nogil:
+    memset(extend(buffer, size), 0, size)
+    return 0
+
+
+cdef uint32_t find_node(const Registry* r, Key key) noexcept nogil:
+    cdef const Entry* entry = find(&r.index, key)
+    return 0 if entry == NULL else entry.first
+
+
+cdef uint32_t add_node(Registry* r, Key key, uint32_t graph, uint32_t slot) except 0 nogil:
+    """In the given slot, or in any if that is 0. The caller fills it in, and journals it."""
+    if not slot and r.free_node:
+        slot = r.free_node
+        r.free_node = node_at(r, slot).load
+    elif not slot:
+        slot = node_count(r)
+    if slot >= node_count(r):
+        _add_zeros(&r.nodes, <size_t>(slot + 1 - node_count(r)) * sizeof(Node))
+    node_at(r, slot)[0] = Node(key, KEEP, KEEP, graph, 0, 0, 0, LIVE, 0, 0)
+    add(&r.index, key).first = slot
+    if graph:
+        node_at(r, graph).degree += 1
+    return slot
+
+
+cdef int kill_node(Registry* r, uint32_t slot) except -1 nogil:
+    cdef Node* node = node_at(r, slot)
+    remove(&r.index, find(&r.index, node.key))
+    node.flags = DEAD
+    return write_node(r, &r.journal, slot) if r.journaling else 0
+
+
+cdef int free_node(Registry* r, uint32_t slot) except -1 nogil:
+    cdef Node* node = node_at(r, slot)
+    if node.flags & LIVE:
+        remove(&r.index, find(&r.index, node.key))
+    if node.graph:
+        node_at(r, node.graph).degree -= 1
+    node.flags = 0
+    if r.journaling:
+        node.load, r.free_node = r.free_node, slot
+        put_byte(&r.journal, FREE)
+        put_varint(&r.journal, slot)
+    return 0
+
+
+cdef void list_free_nodes(Registry* r) noexcept nogil:
+    """Stored state names its own slots, so the list is made once that has been loaded."""
+    cdef uint32_t slot
+    r.free_node = 0
+    for slot in range(1, node_count(r)):
+        if not node_at(r, slot).flags:
+            node_at(r, slot).load, r.free_node = r.free_node, slot
+
+
+cdef inline Pin* _pin_at(const Registry* r, uint32_t slot) noexcept nogil:
+    return <Pin*>r.pins.data + slot
+
+
+cdef inline int _note_end(Registry* r, uint32_t vertex) except -1 nogil:
+    (<uint32_t*>extend(&r.ends, sizeof(uint32_t)))[0] = vertex
+    return 0
+
+
+cdef uint32_t ends_of(Registry* r, const Entry* edge) except 0 nogil:
+    """Put the edge's endpoints in `r.ends`, and return how many there are."""
+    cdef uint32_t pin = edge.second
+    r.ends.size = 0
+    _note_end(r, edge.first)
+    if not edge.demand & WIDE:
+        if edge.second:
+            _note_end(r, edge.second)
+    else:
+        while pin:
+            _note_end(r, _pin_at(r, pin).vertex)
+            pin = _pin_at(r, pin).next
+    return r.ends.size // sizeof(uint32_t)
+
+
+cdef bint is_gone(Registry* r, const Entry* edge) except -1 nogil:
+    """Whether its engine drops it by what it has been sent. It also calls `ends_of`."""
+    cdef uint32_t i, count = ends_of(r, edge)
+    cdef uint8_t flags = node_at(r, node_at(r, edge.first).graph).flags
+    for i in range(count):
+        flags |= node_at(r, (<uint32_t*>r.ends.data)[i]).flags
+    if flags & DEAD:
+        return True
+    return r.ttl and 0 < edge.seen < UINT32_MAX and <int64_t>edge.seen * 1000 + r.ttl <= r.clock
+
+
+cdef int put_edge(Registry* r, Entry fields, const uint32_t* ends, uint32_t count) except -1 nogil:
+    """Add an edge, or replace the one with its key. `ends` starts with its `first`."""
+    cdef Entry* edge = find(&r.edges, key_at(&fields))
+    cdef Node* vertex
+    cdef uint32_t i
+    fields.first, fields.second = ends[0], ends[1] if count == 2 else 0
+    for i in range(count):
+        vertex = node_at(r, ends[i])
+        vertex.degree += 1
+        if vertex.usual == fields.part or not vertex.votes:
+            vertex.usual, vertex.votes = fields.part, min(vertex.votes + 1, 255)
+        else:
+            vertex.votes -= 1
+        if i and count > 2:
+            fields.second = _add_pin(r, ends[i], fields.second)
+    fields.demand = fields.demand | WIDE if count > 2 else fields.demand & ~WIDE
+    node_at(r, fields.first).load += 1
+    size_of(r, node_at(r, fields.first).graph, fields.part)[0] += 1
+    if edge == NULL:
+        edge = add(&r.edges, key_at(&fields))
+        edge[0] = fields
+        return write_edge(r, &r.journal, edge) if r.journaling else 0
+    # The new one is journaled first, since unlinking the old may free its vertices.
+    if r.journaling:
+        write_edge(r, &r.journal, &fields)
+    _unlink(r, edge)
+    edge[0] = fields
+    return 0
+
+
+cdef uint32_t _add_pin(Registry* r, uint32_t vertex, uint32_t after) except 0 nogil:
+    cdef uint32_t slot = r.free_pin
+    if slot:
+        r.free_pin = _pin_at(r, slot).next
+    else:
+        if r.pins.size // sizeof(Pin) >= UINT32_MAX:
+            with gil:
+                raise MemoryError
+        slot = r.pins.size // sizeof(Pin)
+        extend(&r.pins, sizeof(Pin))
+    _pin_at(r, slot)[0] = Pin(vertex, after)
+    return slot
+
+
+cdef int drop_edge(Registry* r, Entry* edge) except -1 nogil:
+    if r.journaling:
+        put_byte(&r.journal, DROP)
+        _write_key(&r.journal, key_at(edge))
+    _unlink(r, edge)
+    return remove(&r.edges, edge)
+
+
+cdef int _unlink(Registry* r, const Entry* edge) except -1 nogil:
+    cdef uint32_t i, slot, after, pin = edge.second if edge.demand & WIDE else 0
+    cdef Node* vertex = node_at(r, edge.first)
+    vertex.load -= 1
+    size_of(r, vertex.graph, edge.part)[0] -= 1
+    for i in range(ends_of(r, edge)):
+        slot = (<uint32_t*>r.ends.data)[i]
+        vertex = node_at(r, slot)
+        vertex.degree -= 1
+        if vertex.usual == edge.part and vertex.votes:
+            vertex.votes -= 1
+        if r.journaling and not (vertex.degree or vertex.flags & DECLARED):
+            free_node(r, slot)
+    while pin:
+        after = _pin_at(r, pin).next
+        _pin_at(r, pin).next, r.free_pin = r.free_pin, pin
+        pin = after
+    return 0
+
+
+cdef int drop_edges_of(Registry* r, uint32_t graph) except -1 nogil:
+    """Drop a graph's edges, or every graph's if it is 0, and keep the declared vertices."""
+    cdef Shard* shard
+    cdef Entry* edge
+    cdef uint32_t number, place, room
+    for number in range(<uint32_t>SHARDS):
+        shard, place = &r.edges.shards[number], 0
+        while place < shard.room:
+            edge, room = shard.entries + place, shard.room
+            if edge.high and (not graph or node_at(r, edge.first).graph == graph):
+                drop_edge(r, edge)
+                place = place if shard.room == room else 0
+            else:
+                place += 1
+    return 0
+
+
+cdef int sweep(Registry* r, uint64_t steps) except -1 nogil:
+    """Look at that many places for edges, and half as many for nodes."""
+    cdef uint64_t step
+    for step in range(steps):
+        _sweep_edge(r)
+        if step & 1:
+            _sweep_node(r)
+    return 0
+
+
+cdef inline int _sweep_edge(Registry* r) except -1 nogil:
+    cdef Shard* shard = &r.edges.shards[r.swept_shard]
+    cdef Entry* edge
+    if r.swept_place >= shard.room:
+        r.swept_shard, r.swept_place = (r.swept_shard + 1) % SHARDS, 0
+        return 0
+    edge = shard.entries + r.swept_place
+    if edge.high and is_gone(r, edge):
+        return drop_edge(r, edge)
+    if edge.high and r.ttl and not edge.seen:
+        edge.seen = seen_code(r.clock)  # as an engine does with edges from before its clock ran
+    r.swept_place += 1
+    return 0
+
+
+cdef inline int _sweep_node(Registry* r) except -1 nogil:
+    r.swept_node = (r.swept_node + 1) % node_count(r)
+    cdef const Node* node = node_at(r, r.swept_node)
+    cdef bint wanted = node.flags & DECLARED and not node_at(r, node.graph).flags & DEAD
+    return free_node(r, r.swept_node) if node.flags and not (node.degree or wanted) else 0
+
+
+cdef int write_word(Buffer* out, uint64_t word) except -1 nogil:
+    cdef char* at = extend(out, 8)
+    cdef int i
+    for i in range(8):
+        at[i] = <char>(word >> 8 * i)
+    return 0
+
+
+cdef inline int _write_key(Buffer* out, Key key) except -1 nogil:
+    write_word(out, key.high)
+    put_byte(out, key.low & 255)
+    return put_byte(out, key.low >> 8)
+
+
+cdef int write_node(const Registry* r, Buffer* out, uint32_t slot) except -1 nogil:
+    cdef const Node* node = node_at(r, slot)
+    cdef uint64_t cost
+    put_byte(out, NODE)
+    put_varint(out, slot)
+    _write_key(out, node.key)
+    put_varint(out, node.graph)
+    put_byte(out, node.flags)
+    put_varint(out, node.home)
+    put_varint(out, node.capacity + 1)
+    if node.flags & DECLARED:
+        memcpy(&cost, &node.cost, 8)
+        write_word(out, cost)
+    return 0
+
+
+cdef int write_edge(Registry* r, Buffer* out, const Entry* edge) except -1 nogil:
+    cdef uint32_t i, count = ends_of(r, edge)
+    put_byte(out, EDGE)
+    _write_key(out, key_at(edge))
+    put_byte(out, edge.part)
+    put_byte(out, edge.demand & ~WIDE)
+    put_varint(out, edge.seen)
+    put_varint(out, count)
+    for i in range(count):
+        put_varint(out, (<uint32_t*>r.ends.data)[i])
+    return 0

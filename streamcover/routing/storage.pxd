@@ -1,0 +1,8 @@
+from streamcover.engine.memory.buffer cimport Buffer
+from streamcover.routing.registry cimport Registry
+
+cdef int write_secret(const Registry* r, Buffer* out) except -1 nogil
+cdef int write_clock(const Registry* r, Buffer* out) except -1 nogil
+cdef int write_all(Registry* r, Buffer* out) except -1 nogil
+cdef int forget_times(Registry* r) except -1 nogil
+cdef int load_entries(Registry* r, Buffer* pending) except -1

@@ -1,0 +1,124 @@
+"""An engine's share of the loop: events in, cover deltas out."""
+
+import itertools
+import time
+
+from streamcover.engine.views import Stats
+from streamcover.kafka.records import KafkaRecord
+from streamcover.pipeline import Pipeline, Rejection
+from streamcover.routing.router import original, without_ticks
+from streamcover.service.partition.assignments import find_stale, retractions
+from streamcover.service.partition.dead_letters import RejectedRecord
+from streamcover.service.partition.expiry import IdleClock
+from streamcover.service.partition.input import InputBatch
+from streamcover.service.partition.loop import (
+    NAP_SECONDS,
+    AppliedBatch,
+    IdleWork,
+    StageLoop,
+    wall_clock,
+)
+from streamcover.service.state.commit import Transaction
+
+
+class EngineLoop(StageLoop[Pipeline]):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._clock = IdleClock(self._settings, self.committer.head.clock)
+        self._counting = IdleWork(0.05)
+        self._tightening = IdleWork(0.02)
+
+    async def publish_restored(self) -> None:
+        topic = self._settings.assignment_topic
+        turned_on = topic is not None and topic != self.committer.head.assignment_topic
+        if turned_on:
+            await self.engine.call(lambda pipeline: pipeline.core.republish_assignments())
+        batch = await self._apply_nothing()
+        transaction = batch.transaction
+        transaction.head = {**transaction.head, "assignment_topic": topic}
+        if topic and turned_on:
+            end = self.takeover.writer.positions[topic]
+            stale = await find_stale(self.takeover.reader(topic), end, self.engine, self._seq)
+            retracted = retractions(stale, tombstones=self._settings.tombstones)
+            transaction.assignments = itertools.chain(retracted, transaction.assignments)
+            transaction.records += 2 * len(stale)
+        await self._commit(batch)
+
+    def apply(self, taken: InputBatch, now: int | None, pipeline: Pipeline) -> AppliedBatch:
+        records, core = taken.records, pipeline.core
+        if self._settings.repartition:
+            records, now = without_ticks(records)
+        self._seq += len(records)
+        before = core.clock
+        output = pipeline.process(records, self._seq, now=now)
+        moved_from = before if records else core.clock
+        self._clock.observe(moved_from, core.clock, core.next_expiry, wall_clock())
+        self._counting.wanted = self._tightening.wanted = True
+        transaction = Transaction(
+            head={"clock": self._clock.anchor},
+            covers=output.covers(),
+            assignments=output.assignments(),
+            journal=output.journal,
+            records=2 * (output.cover_count + output.assignment_count),
+        )
+        totals = {
+            "records": len(records),
+            "skipped_records": output.skipped,
+            "deltas_published": output.cover_count,
+            "assignments_published": output.assignment_count,
+            "copies_added": output.copies_added,
+            "copies_removed": output.copies_removed,
+        }
+        rejected = [self._rejected(taken, records[r.record], r) for r in output.rejections]
+        stats = self._count(pipeline) if self._counting.due else None
+        return AppliedBatch(transaction, rejected, totals, stats)
+
+    async def snapshot(self) -> None:
+        self._publish(await self.engine.call(self._count))
+        await super().snapshot()
+
+    def _rejected(
+        self, taken: InputBatch, record: KafkaRecord, rejection: Rejection
+    ) -> RejectedRecord:
+        """A dead letter names the record that the producer wrote, not the router's copy."""
+        if self._settings.repartition and (first := original(record, self._settings.input_topics)):
+            return RejectedRecord(first.topic, first.partition, first, rejection)
+        place = self.takeover.stage.place(taken.log_of(rejection.record))
+        return RejectedRecord(*place, record, rejection)
+
+    def _time_due(self) -> int | None:
+        """Behind a router only that can tell whether input waits, so it sends the time."""
+        return None if self._settings.repartition else self._clock.due(wall_clock())
+
+    def _items(self) -> int:
+        stats = self.engine.stats
+        return stats.edges + stats.vertices if stats else 0
+
+    def _note_batch(self, batch: AppliedBatch) -> None:
+        if batch.stats:
+            self._publish(batch.stats)
+        super()._note_batch(batch)
+
+    async def _work_while_idle(self) -> None:
+        """Input waits for a tightening, so one starts only after a lull as long as itself."""
+        expected = self._tightening.seconds or self._items() * 1e-6
+        if self._tightening.due and self._quiet_for(max(NAP_SECONDS, expected)):
+            await self.engine.call(self._tighten)
+        if self._counting.due:
+            self._publish(await self.engine.call(self._count))
+
+    def _tighten(self, pipeline: Pipeline) -> None:
+        began = time.monotonic()
+        pipeline.core.tighten()
+        self._tightening.done(began)
+        self._counting.wanted = True
+
+    def _count(self, pipeline: Pipeline) -> Stats:
+        began = time.monotonic()
+        stats = pipeline.core.stats()
+        self._counting.done(began)
+        return stats
+
+    def _publish(self, stats: Stats) -> None:
+        self.status.note_stats(stats, self.engine.stats)
+        self.engine.stats = stats

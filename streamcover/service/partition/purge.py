@@ -1,0 +1,31 @@
+"""Deletes from the repartition topic what an engine has committed."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from typing import Final
+
+from streamcover.kafka.cluster import Cluster
+from streamcover.kafka.fetch import Place
+from streamcover.kafka.topics import purge
+from streamcover.service.errors import PASSING, raise_if_denied
+
+log = logging.getLogger(__name__)
+
+INTERVAL_SECONDS: Final = 30
+
+
+async def keep_purging(cluster: Cluster, place: Place, committed: Callable[[], int]) -> None:
+    """It stays one interval behind, so that an operator can look at recent records."""
+    purged = 0
+    while True:
+        offset = committed()
+        await asyncio.sleep(INTERVAL_SECONDS)
+        try:
+            if offset > purged:
+                await purge(cluster, *place, offset)
+                purged = offset
+        except PASSING as error:
+            raise_if_denied(error)
+            cluster.forget()
+            log.warning("cannot yet delete what has been read of %s: %r", place, error)

@@ -1,0 +1,1 @@
+"""The stage before the engines, which `repartition` adds."""

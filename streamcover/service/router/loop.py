@@ -1,0 +1,106 @@
+"""The router's share of the loop: input records in, each engine's records out."""
+
+import time
+from math import inf
+from typing import Final
+
+from streamcover.routing.router import Routed, Router, source_of, tick
+from streamcover.service.partition.dead_letters import RejectedRecord
+from streamcover.service.partition.expiry import IdleClock
+from streamcover.service.partition.input import InputBatch
+from streamcover.service.partition.loop import AppliedBatch, IdleWork, StageLoop, wall_clock
+from streamcover.service.state.commit import Transaction
+
+_TICK_SECONDS: Final = 0.25
+_MAX_BOUND_ITEMS: Final = 20_000_000
+"""The bound looks at every edge in one go, which above this would hold the input for seconds."""
+
+
+class RouterLoop(StageLoop[Router]):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        stage = self.takeover.stage
+        self._logs = stage.outputs(self.takeover.facts)
+        self._sources = {log: source_of(*stage.place(log)) for log in self.committer.head.inputs}
+        self._clock = IdleClock(self._settings, self.committer.head.clock)
+        self._bounding = IdleWork(0.02)
+        self._size = 0
+        self._untold: int | None = None
+        """The event time, if the engines have not been sent it."""
+        self._told_at = -inf
+
+    def apply(self, taken: InputBatch, now: int | None, router: Router) -> AppliedBatch:
+        records, core = taken.records, router.core
+        self._seq += len(records)
+        before = core.clock
+        room = self.takeover.writer.room(self._settings.repartition_topic)
+        if now is not None:
+            core.advance(now)
+        routed = router.process(records, self._sources_of(taken), room)
+        self._keep_time(routed, before if records else core.clock, core.clock, before)
+        self._size = core.items
+        self._bounding.wanted = True
+        if self._bounding.due:
+            self._bound(router)
+        transaction = Transaction(
+            head={"clock": self._clock.anchor},
+            forwarded={
+                log: queue for log, queue in zip(self._logs, routed.queues, strict=True) if queue
+            },
+            journal=routed.journal,
+            records=sum(map(len, routed.queues)),
+        )
+        place = self.takeover.stage.place
+        rejected = [
+            RejectedRecord(*place(taken.log_of(r.record)), records[r.record], r)
+            for r in routed.rejections
+        ]
+        totals = {"records": len(records), "skipped_records": routed.skipped}
+        return AppliedBatch(transaction, rejected, totals | {"late_records": taken.late})
+
+    def _sources_of(self, taken: InputBatch) -> list[bytes]:
+        sources: list[bytes] = []
+        ends = [start for start, _ in taken.runs[1:]] + [len(taken.records)]
+        for (start, log), end in zip(taken.runs, ends, strict=False):
+            sources += [self._sources[log]] * (end - start)
+        return sources
+
+    def _keep_time(
+        self, routed: Routed, without_input: int | None, clock: int | None, before: int | None
+    ) -> None:
+        """Every engine follows the router's clock, a few times a second.
+
+        The router does not know what will expire when, so with no input it sends the time at steps
+        of a hundredth of the shortest wait, until the longest has passed.
+        """
+        waits = [round(1000 * seconds) for seconds in (self._settings.ttl,) if seconds]
+        if clock is None or not waits:
+            return
+        following = clock + max(min(waits) // 100, round(1000 * _TICK_SECONDS))
+        self._clock.observe(without_input, clock, following, wall_clock())
+        if self._clock.anchor and clock > self._clock.anchor[0] + sum(waits):
+            self._clock.observe(clock, clock, None, wall_clock())
+        if clock != before or self._told_at == -inf:
+            self._untold = clock
+        if self._untold is not None and time.monotonic() - self._told_at >= _TICK_SECONDS:
+            for queue in routed.queues:
+                queue.append(tick(clock))
+            self._untold, self._told_at = None, time.monotonic()
+
+    def _time_due(self) -> int | None:
+        if time.monotonic() - self._told_at < _TICK_SECONDS:
+            return None
+        return self._clock.due(wall_clock()) or self._untold
+
+    def _items(self) -> int:
+        return self._size
+
+    async def _work_while_idle(self) -> None:
+        if self._bounding.due:
+            await self.engine.call(self._bound)
+
+    def _bound(self, router: Router) -> None:
+        began = time.monotonic()
+        affordable = self._settings.spread > 1 and self._size <= _MAX_BOUND_ITEMS
+        self.status.whole_bound = router.core.lower_bound() if affordable else None
+        self._bounding.done(began)

@@ -1,0 +1,219 @@
+"""Reads every partition of the input, and hands out their records in the order of their times."""
+
+import asyncio
+import heapq
+import time
+from bisect import bisect_right
+from collections import defaultdict, deque
+from collections.abc import Mapping
+from contextlib import suppress
+from itertools import accumulate
+from math import inf
+from operator import attrgetter
+from typing import Final
+
+from streamcover.kafka.cluster import Cluster, Leader
+from streamcover.kafka.errors import OutOfRange
+from streamcover.kafka.fetch import POLL_SECONDS, Cursor, Fetcher, Page
+from streamcover.kafka.records import KafkaRecord
+from streamcover.kafka.retry import retrying
+from streamcover.service.partition.input import (
+    FETCH_BYTES,
+    InputBatch,
+    InputBuffer,
+    Source,
+    size_of,
+)
+from streamcover.service.stage import Stage
+from streamcover.service.tasks import race
+from streamcover.service.telemetry.status import PartitionStatus
+
+_LEAST_BYTES: Final = 2**16
+_LEAST_WAIT: Final = 0.02
+_POLL_GAP: Final = 0.002
+_timestamp = attrgetter("timestamp")
+
+
+class _Timeline:
+    """A source's records by time. One that is dated before the one before it counts as no older."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.arrivals: deque[tuple[int, float, int]] = deque()
+        """For each fetch that is still held: its end, when it came, and its latest time."""
+        self._records: list[KafkaRecord] = []
+        self._times: list[int] = []
+        self._at = 0
+
+    def head(self, now: int) -> int | None:
+        """The time of the next record, if one is held. No record counts as later than `now`."""
+        source = self.source
+        while self._at == len(self._records):
+            if not source.holds_records:
+                return None
+            self._records, self._at = source.unpack(), 0
+            times = [stamp or 0 for stamp in map(_timestamp, self._records)]
+            self._times = list(accumulate(times, max))
+            if self._times and self._times[-1] > now:
+                self._times = list(accumulate((min(stamp, now) for stamp in times), max))
+        return self._times[self._at]
+
+    def take(self, until: float, limit: int) -> list[KafkaRecord]:
+        """From the present batch. Call `settle` once the taking is done."""
+        start = self._at
+        self._at = min(bisect_right(self._times, until, start), start + limit)
+        run = self._records[start : self._at]
+        if self._at == len(self._records):
+            self.settle()
+        return run
+
+    def settle(self) -> None:
+        if self._at and self._records:
+            self.source.take(self._at)
+            self._records, self._times = self.source.unpacked, self._times[self._at :]
+        self._at = 0
+        while self.arrivals and self.arrivals[0][0] <= self.source.cursor.offset:
+            self.arrivals.popleft()
+
+
+class MergingBuffer(InputBuffer):
+    """A record is held until no other partition can show an earlier one.
+
+    That is so when each of the others holds a later record, or had nothing more when it was asked
+    `repartition_delay` after this record came.
+    """
+
+    def __init__(
+        self, stage: Stage, cluster: Cluster, cursors: Mapping[str, Cursor], status: PartitionStatus
+    ) -> None:
+        super().__init__(stage, cluster, cursors, status)
+        self._lines = {source.place: _Timeline(source) for source in self._sources}
+        self._merges = status.backlog.ordered = len(self._lines) > 1
+        self._share = max(2 * self._settings.max_batch_bytes // len(self._lines), _LEAST_BYTES)
+        self._taken = asyncio.Event()
+        self._latest = -1, ""
+        """The latest time that has been handed out, and its log."""
+
+    @property
+    def ready(self) -> bool:
+        if any(s.cursor != s.handed_out and not s.holds_records for s in self._sources):
+            return True  # Markers, for the offsets to be committed past.
+        horizon, now = self._horizon(), round(time.time() * 1000)
+        heads = (line.head(now) for line in self._lines.values())
+        return horizon > -inf and any(head is not None and head <= horizon for head in heads)
+
+    @property
+    def backlogged(self) -> bool:
+        return any(map(self._is_full, self._sources)) and self.ready
+
+    @property
+    def drained(self) -> bool:
+        return super().drained and not any(source.holds_records for source in self._sources)
+
+    @property
+    def lost(self) -> bool:
+        """What the other partitions hold may depend on what this one has lost."""
+        return any(source.lost for source in self._sources)
+
+    async def run(self) -> None:
+        while True:
+            await retrying("read the input", self._follow_leaders, self._cluster.forget)
+
+    def take(self, limit: int) -> InputBatch:
+        taken, horizon, now = InputBatch(), self._horizon(), round(time.time() * 1000)
+        lines = list(self._lines.values())
+        heads = [(at, n) for n, line in enumerate(lines) if (at := line.head(now)) is not None]
+        heapq.heapify(heads)
+        bytes_left = self._settings.max_batch_bytes
+        unread = {line for line in lines if self._has_more(line.source)}
+        while heads and heads[0][0] <= horizon and len(taken.records) < limit and bytes_left > 0:
+            # On equal times a partition keeps its turn, as a producer with no keys does.
+            at, number = heapq.heappop(heads)
+            line, log = lines[number], lines[number].source.log
+            run = line.take(min(horizon, heads[0][0] if heads else inf), limit - len(taken.records))
+            taken.runs.append((len(taken.records), log))
+            taken.records += run
+            bytes_left -= size_of(run)
+            if at < self._latest[0] and log != self._latest[1]:
+                taken.late += sum((record.timestamp or 0) < self._latest[0] for record in run)
+            self._latest = max(self._latest, (min(run[-1].timestamp or 0, now), log))
+            if (head := line.head(now)) is not None:
+                heapq.heappush(heads, (head, number))
+            elif line in unread:
+                break
+        for line in lines:
+            line.settle()
+        self._taken.set()
+        return self._hand_out(taken)
+
+    def _horizon(self) -> float:
+        """The time up to which records may go."""
+        if not self._merges:
+            return inf
+        if not self._in_step():
+            return -inf
+        # A source with more to read holds records, and the merge stops when it runs out of them.
+        # One that is full is not being asked, so it has to be treated in the same way.
+        ends = [self._known_until(s) for s in self._sources if not self._has_more(s)]
+        settled = min(ends, default=inf) - self._settings.repartition_delay
+        arrivals = (arrival for line in self._lines.values() for arrival in line.arrivals)
+        return max((latest for _, came, latest in arrivals if came <= settled), default=-inf)
+
+    def _has_more(self, source: Source) -> bool:
+        return source.fetched.offset < source.stable_end or self._is_full(source)
+
+    def _known_until(self, source: Source) -> float:
+        """All that had been written to the source by this moment has been fetched."""
+        if source.fetched.offset >= source.end:
+            return source.fetched_at
+        return self._status.backlog.first_seen(source.place, source.fetched.offset)
+
+    def _is_full(self, source: Source) -> bool:
+        return source.size >= self._share
+
+    async def _follow_leaders(self) -> None:
+        """One loop for each broker, until a leader moves."""
+        brokers: dict[int, dict[Source, Leader]] = defaultdict(dict)
+        for source in self._sources:
+            leader = await self._cluster.leader(*source.place)
+            brokers[leader.broker][source] = leader
+        await race(*map(self._follow_broker, brokers.values()))
+
+    async def _follow_broker(self, leaders: dict[Source, Leader]) -> None:
+        fetcher = Fetcher(self._cluster, "input")
+        wait = min(max(self._settings.repartition_delay, _LEAST_WAIT), 0.1)
+        while True:
+            hungry = [s for s in leaders if not (s.lost or self._is_full(s))]
+            if not hungry or any(
+                s.holds_records and s.fetched.offset >= s.stable_end for s in hungry
+            ):
+                await self._pause(_POLL_GAP if hungry else POLL_SECONDS)
+            if not hungry:
+                continue
+            hungry.sort(key=attrgetter("length"))
+            wanted = {source.place: (leaders[source], source.fetched) for source in hungry}
+            each = min(self._share, FETCH_BYTES)
+            answers = await fetcher.fetch(
+                wanted, 4 * FETCH_BYTES, each=each, wait=wait if self._merges else POLL_SECONDS
+            )
+            for place, answer in answers.items():
+                if isinstance(answer, Page):
+                    self._add(self._lines[place].source, answer)
+                elif isinstance(answer, OutOfRange):
+                    self._lines[place].source.lost = True
+                else:
+                    raise answer
+            self.on_change()
+
+    async def _pause(self, seconds: float) -> None:
+        self._taken.clear()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._taken.wait()
+
+    def _add(self, source: Source, page: Page) -> None:
+        came = self._status.backlog.first_seen(source.place, page.cursor.offset - 1)
+        super()._add(source, page)
+        if batches := page.committed:
+            latest = max(0, *(batch.latest for batch in batches))
+            self._lines[source.place].arrivals.append((page.cursor.offset, came, latest))

@@ -1,0 +1,39 @@
+"""The router on this replica. It is taken over, restored and recovered as an engine is."""
+
+import asyncio
+from typing import Final
+
+from streamcover.kafka.group import committed_offsets
+from streamcover.service.partition.worker import PartitionWorker
+from streamcover.service.router.loop import RouterLoop
+from streamcover.service.router.merge import MergingBuffer
+from streamcover.service.state.commit import Committer
+from streamcover.service.state.takeover import Takeover
+
+_CHECK_SECONDS: Final = 0.05
+
+
+class RouterWorker(PartitionWorker):
+    buffer_type = MergingBuffer
+    loop_type = RouterLoop
+
+    async def _beside_loop(self, takeover: Takeover, committer: Committer) -> None:
+        """Leave input where it is while an engine is far behind, to keep its topic bounded."""
+        settings = self._settings
+        places = {log: self._stage.place(log) for log in self._stage.outputs(takeover.facts)}
+        read = dict.fromkeys(places.values(), 0)
+
+        def too_far() -> bool:
+            written = committer.head.outputs
+            lags = (written[log].offset - read[place] for log, place in places.items())
+            return max(lags) > settings.repartition_max_lag
+
+        self.status.held_back = too_far
+        try:
+            while True:
+                if too_far():
+                    read |= await committed_offsets(takeover.cluster, settings.group_id, read)
+                    self.control.wake()
+                await asyncio.sleep(_CHECK_SECONDS)
+        finally:
+            self.status.held_back = bool

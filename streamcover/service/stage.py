@@ -1,0 +1,81 @@
+"""What one owner in the group works on: an engine's partition, or the router."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Final
+
+from streamcover.kafka.cluster import Topic
+from streamcover.kafka.fetch import Place
+from streamcover.service.settings import ServiceSettings
+
+ROUTER: Final = -1
+"""The router's number, where engines go by their partitions'."""
+
+
+def label(number: int) -> int | str:
+    """For the log and the metrics."""
+    return "router" if number == ROUTER else number
+
+
+def title(number: int) -> str:
+    return "the router" if number == ROUTER else f"partition {number}"
+
+
+def topic_of(log: str) -> str:
+    return log.partition("/")[0]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """It names the logs that it uses. An engine's are named by topic, since each is the partition
+    with its own number. The router uses whole topics, so its are named `topic/partition`.
+    """
+
+    settings: ServiceSettings
+    number: int
+
+    def __str__(self) -> str:
+        return title(self.number)
+
+    @property
+    def is_router(self) -> bool:
+        return self.number == ROUTER
+
+    @property
+    def partition(self) -> int:
+        """Of the state topic."""
+        return max(self.number, 0)
+
+    @property
+    def state_topic(self) -> str:
+        return self.settings.router_state_topic if self.is_router else self.settings.state_topic
+
+    @property
+    def transactional_id(self) -> str:
+        return self.settings.transactional_id(label(self.number))
+
+    @property
+    def input_topics(self) -> tuple[str, ...]:
+        return self.settings.input_topics if self.is_router else self.settings.engine_inputs
+
+    @property
+    def output_topics(self) -> tuple[str, ...]:
+        """Those that no one else may write to, apart from the state."""
+        settings = self.settings
+        return (settings.repartition_topic,) if self.is_router else settings.published_topics
+
+    def inputs(self, facts: Mapping[str, Topic]) -> list[str]:
+        return self._logs(self.input_topics, facts)
+
+    def outputs(self, facts: Mapping[str, Topic]) -> list[str]:
+        return self._logs(self.output_topics, facts)
+
+    def place(self, log: str) -> Place:
+        topic, _, number = log.partition("/")
+        return Place(topic, int(number) if number else self.partition)
+
+    def _logs(self, topics: tuple[str, ...], facts: Mapping[str, Topic]) -> list[str]:
+        if not self.is_router:
+            return list(topics)
+        present = (facts[name] for name in topics if name in facts)
+        return [f"{topic.name}/{n}" for topic in present for n in range(topic.partitions)]

@@ -1,0 +1,164 @@
+"""Graphs that are spread over engines, beside the same graphs on one."""
+
+import base64
+import json
+import random
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from streamcover.engine.views import StateError
+from tests.harness.events import EventStream
+from tests.harness.routed import RowKeyed
+from tests.routing.support import Engines, new_router, record
+from tests.service.support import every, insert
+
+FIXTURE = Path(__file__).parent / "fixtures" / "router-1.json"
+
+
+def stream(seed, count, **options):
+    """An event a second, so that a ttl bites."""
+    events = RowKeyed(EventStream(seed, **{"graphs": 3, "bad": 0.02} | options)).take(count)
+    return [record(value, key, 1000 * n) for n, (key, value) in enumerate(events)]
+
+
+def terms(engines):
+    """Of each vertex that has edges, on each engine that it has them on."""
+    return {
+        (graph.name, vertex.id, vertex.cost, vertex.capacity)
+        for core in (pipeline.core for pipeline in engines.pipelines)
+        for graph in every(core.graphs)
+        for vertex in every(lambda at, core=core, name=graph.name: core.vertices(name, at))
+        if vertex.degree
+    }
+
+
+@pytest.mark.parametrize("ttl", [None, 150])
+@pytest.mark.parametrize(("partitions", "parts"), [(4, 1), (2, 2), (7, 5)])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_parts_hold_exactly_the_whole_graph_through_restores(seed, partitions, parts, ttl):
+    whole, spread = Engines(1, 1, ttl=ttl), Engines(partitions, parts, ttl=ttl)
+    records, chance = stream(seed, 4000), random.Random(seed)
+    while records:
+        size = chance.randint(1, 150)
+        batch, records = records[:size], records[size:]
+        assert spread.send(batch).rejections == whole.send(batch).rejections
+        assert spread.edges() == whole.edges()
+        assert terms(spread) == terms(whole)
+        assert spread.router.core.lower_bound() <= whole.total("cost")
+        if chance.random() < 0.3:
+            spread.restore(snapshot=chance.random() < 0.5)
+    assert whole.total("edges") > 20
+
+
+def test_a_repeated_insert_changes_nothing_however_the_degrees_have_changed():
+    engines = Engines(8, 8)
+    first = [record(insert(f"a{n}", f"b{n}")) for n in range(50)]
+    engines.send(first)
+    engines.send([record(insert(f"b{n}", f"c{n}-{k}")) for n in range(50) for k in range(9)])
+    deltas = engines.deltas
+    engines.send(first)
+    assert (engines.deltas, engines.total("repeated_inserts")) == (deltas, 50)
+
+
+@pytest.mark.parametrize("end", ["delete", "remove_vertex", "clear", "expiry"])
+def test_the_router_forgets_what_is_gone(end):
+    engines = Engines(4, 4, ttl=100)
+    engines.send([record({"op": "insert", "vertices": ["hub", n, -n]}) for n in range(1, 3000)])
+    assert engines.router.core.items > 8000
+    endings = {
+        "delete": [{"op": "delete", "vertices": [-n, n, "hub"]} for n in range(1, 3000)],
+        "remove_vertex": [{"op": "remove_vertex", "id": "hub"}],
+        "clear": [{"op": "clear"}],
+        "expiry": [],
+    }
+    engines.send([record(event) for event in endings[end]])
+    nothing = record({"op": "delete", "id": 0}, timestamp=102_000 if end == "expiry" else 0)
+    engines.send([nothing])
+    assert engines.router.core.lower_bound() == engines.total("edges") == 0
+    engines.send([nothing] * 30_000)
+    assert engines.router.core.items == 0
+    engines.restore()
+    assert engines.router.core.items == 0
+
+
+def test_a_hub_with_a_tenth_of_the_edges_is_shared_out_for_few_more_copies():
+    chance, engines, whole = random.Random(1), Engines(32, 32), Engines(1, 1)
+    ends = [chance.sample(range(4000), 2) for _ in range(20_000)]
+    records = [
+        record(insert("hub", f"leaf{n}") if n % 10 == 0 else insert(*ends[n]))
+        for n in range(20_000)
+    ]
+    engines.send(records)
+    whole.send(records)
+    sizes = [pipeline.core.stats().edges for pipeline in engines.pipelines]
+    assert sizes == engines.router.core.sizes
+    assert max(sizes) < 1.5 * sum(sizes) / 32
+    assert engines.total("cost") < 1.3 * whole.total("cost")
+
+
+def test_the_bound_is_the_whole_graphs_where_the_parts_bounds_add_up_to_more():
+    engines = Engines(8, 8)
+    engines.send([record(insert("hub", n)) for n in range(5000)])
+    assert engines.total("lower_bound") > 2
+    assert engines.router.core.lower_bound() == pytest.approx(1, rel=1e-4)
+    engines.send([record({"op": "vertex", "id": "hub", "cost": 3, "capacity": 10})])
+    assert engines.router.core.lower_bound() == pytest.approx(1500, rel=1e-4)
+
+
+def change(op, before=None, after=None):
+    return record(
+        {"op": op, "before": before, "after": after, "source": {"connector": "postgresql"}}
+    )
+
+
+@pytest.mark.parametrize("parts", [1, 3])
+def test_a_row_that_changes_its_graph_leaves_no_edge_behind_and_a_truncation_reaches_all(parts):
+    options = {"debezium_graph_column": "g", "debezium_id_columns": ("id",)}
+    engines = Engines(5, parts, input_format="debezium", **options)
+    rows = [{"id": n, "u": n, "v": n + 1, "g": f"g{n % 7}"} for n in range(60)]
+    engines.send([change("c", after=row) for row in rows])
+    engines.send([change("u", row, row | {"g": f"h{row['id'] % 5}"}) for row in rows])
+    assert sorted(graph[0] for graph, *_ in engines.edges().elements()) == ["h"] * 60
+    engines.send([change("t")])
+    assert engines.total("edges") == sum(engines.router.core.sizes) == 0
+
+
+def test_what_cannot_be_forwarded_or_held_is_rejected_and_leaves_no_trace():
+    engines = Engines(2, 2, max_edges=2)
+    large = record(insert("a", "b"), headers=[("h", bytes(500))])
+    routed = engines.send([large, record(None), record(insert("c", "d"))], room=400)
+    assert ([r[:2] for r in routed.rejections], routed.skipped) == ([(0, "record_too_large")], 1)
+    assert [edge[2] for edge in engines.edges()] == [("c", "d")]
+    more = [record(insert(n, "e")) for n in range(4)]
+    routed = engines.router.process(more, [bytes(8)] * 4, 400)
+    assert [r[:2] for r in routed.rejections] == [(3, "too_many_edges")]
+
+
+def test_damaged_state_is_refused_or_loads_but_never_crashes():
+    engines, chance, refused = Engines(4, 3), random.Random(2), 0
+    engines.send(stream(5, 300))
+    for _ in range(1500):
+        data = bytearray(b"".join(engines.stored))
+        data[chance.randrange(len(data))] = chance.randrange(128)
+        refused += 1
+        with suppress(StateError):
+            engines_router = new_router(engines.settings, 4, 3, [bytes(data)])
+            engines_router.core.sweep(2000)
+            engines_router.core.lower_bound()
+            refused -= 1
+    assert 300 < refused < 1500
+
+
+def test_state_of_version_1_opens_and_knows_where_each_edge_is():
+    stored = json.loads(FIXTURE.read_text())
+    engines = Engines(stored["partitions"], stored["parts"], ttl=stored["ttl"])
+    chunks = [base64.b64decode(chunk) for chunk in stored["chunks"]]
+    router = new_router(engines.settings, *engines.shape, chunks)
+    assert router.core.clock == stored["clock"]
+    deletes = [record(event) for event, _ in stored["deletes"]]
+    queues = router.process(deletes, [bytes(8)] * len(deletes), 1000).queues
+    found = {value: number for number, queue in enumerate(queues) for _, _, value, _ in queue}
+    assert [found[each.value] for each in deletes] == [number for _, number in stored["deletes"]]
+    assert len(set(found.values())) > 1
