@@ -51,6 +51,7 @@ class Trial(ExitStack):
             "log_level": 2,
         }
         self.sent = 0
+        self._routed = False
         self._sides: list[Child] = []
         self._ends: dict[int, int] = {}
         """For each partition, the offset after its last record."""
@@ -85,6 +86,7 @@ class Trial(ExitStack):
             "input_topics": self.input,
             "output_topic": self.output,
         }
+        self._routed = bool(settings.get("repartition"))
         own = {f"STREAMCOVER_{name.upper()}": str(value) for name, value in settings.items()}
         worker = Worker(module, self._new_log(), self.bench.environment | own)
         self._adopt(worker)
@@ -110,6 +112,8 @@ class Trial(ExitStack):
         side_cpu, broker_cpu, began = _cpu(self._sides), _cpu(broker), time.perf_counter()
         self._producer.commit_transaction(PATIENCE)
         self.wait(self._all_committed, "the input is committed", _POLL_SECONDS)
+        if self._routed:
+            self.wait(self._engine_has_all, "the engine has committed too", _POLL_SECONDS)
         seconds = time.perf_counter() - began
         return Timing(events, seconds, _cpu(self._sides) - side_cpu, _cpu(broker) - broker_cpu)
 
@@ -142,8 +146,9 @@ class Trial(ExitStack):
         def total(name: str) -> float:
             return sum(worker.metric(name) for worker in workers)
 
-        self.wait(lambda: total("seq") >= self.sent, "the metrics show all input")
-        expect("records consumed", total("seq"), self.sent)
+        consumed = self.sent * (2 if self._routed else 1)
+        self.wait(lambda: total("seq") >= consumed, "the metrics show all input")
+        expect("records consumed", total("seq"), consumed)
         for name in ("rejected_events", "unknown_deletes", "failed_transactions"):
             expect(name, total(f"{name}_total"), 0)
         expect("deltas were published", total("deltas_published_total") > 0, True)
@@ -179,6 +184,12 @@ class Trial(ExitStack):
                 return False
             self._awaited.pop()
         return True
+
+    def _engine_has_all(self) -> bool:
+        """Behind a router there is one engine, and the last offset is a transaction's marker."""
+        place = TopicPartition(f"{self.group}-repartition", 0)
+        _, end = self._watcher.get_watermark_offsets(place, PATIENCE)
+        return self._watcher.committed([place], PATIENCE)[0].offset >= end - 1
 
     def _new_log(self) -> Path:
         return self.folder / f"{next(_numbers)}.log"

@@ -47,6 +47,18 @@ def ratio(above: str, below: str) -> str:
     return f"{above} / ({below} > 0)"
 
 
+def whole_bound() -> str:
+    """Where graphs are spread, the parts' bounds add up to more than the whole graphs'."""
+    parts = f"max(streamcover_graph_parts{{{JOB}}})"
+    return f"max({total('lower_bound')} / {parts} or {each('whole_lower_bound')})"
+
+
+def input_rate() -> str:
+    """With a router, the engines count the same records again."""
+    router = rate("records_total", where=f'{CHOSEN}, partition="router"')
+    return f"{router} or {rate('records_total')}"
+
+
 def used(limit: str) -> str:
     return (
         f"max by (partition) (streamcover_{limit}{{{CHOSEN}}}"
@@ -95,12 +107,12 @@ def headlines(alerts: Alerts) -> Iterator[stat.Panel]:
         "Certified ratio",
         "Cost over lower bound. The cover costs at most this many times the optimum.",
         "none",
-        ratio(total("cover_cost"), total("lower_bound")),
+        ratio(total("cover_cost"), whole_bound()),
         warn=alerts["highCertifiedRatio"]["threshold"],
     ).decimals(3)
     yield figure("Copies", "Copies of vertices in the published cover.", "short", total("copies"))
     yield figure("Live edges", "Edges that the cover serves.", "short", total("edges"))
-    yield figure("Input", "Input records committed per second.", "cps", rate("records_total"))
+    yield figure("Input", "Input records committed per second.", "cps", input_rate())
     yield figure(
         "Waiting", "Lag: input that the cover does not yet reflect.", "short", total("lag_records")
     )
@@ -111,11 +123,11 @@ def cover(alerts: Alerts) -> Iterator[timeseries.Panel]:
         "Cost against lower bound",
         "The optimum lies between the two lines, so the gap is the most that could be saved.",
         "short",
-        {"cost": total("cover_cost"), "lower bound": total("lower_bound")},
+        {"cost": total("cover_cost"), "lower bound": whole_bound()},
     )
     yield graph(
         "Certified ratio by partition",
-        "Cost over lower bound. 1 proves the cover optimal. The alert is at the dashed line.",
+        "Cost over lower bound, of each partition's own edges. The alert is at the dashed line.",
         "none",
         {"partition {{partition}}": ratio(each("cover_cost"), each("lower_bound"))},
         warn=alerts["highCertifiedRatio"]["threshold"],
@@ -135,9 +147,13 @@ def cover(alerts: Alerts) -> Iterator[timeseries.Panel]:
 def flow(alerts: Alerts) -> Iterator[timeseries.Panel]:
     yield graph(
         "Throughput",
-        "Events applied per second, by op, and edges that outlived the time to live.",
+        "Events applied per second, edges that expired, and records that reached the router late.",
         "cps",
-        {"{{op}}": rate("events_total", "op"), "expired": rate("expired_edges_total")},
+        {
+            "{{op}}": rate("events_total", "op"),
+            "expired": rate("expired_edges_total"),
+            "late": f"{rate('late_records_total')} or 0 * {rate('records_total')}",
+        },
     )
     yield graph(
         "Lag",

@@ -18,6 +18,7 @@ from streamcover.service.api_settings import ApiSettings
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.telemetry.metrics import (
     PARTITION_METRICS,
+    ROUTER_METRICS,
     SERVICE_METRICS,
     Metric,
 )
@@ -147,6 +148,10 @@ def page() -> str:
         "Each has the label `partition`, and is there only while the replica owns that partition. "
         "Counters start again at zero with a new owner.",
         _metrics(PARTITION_METRICS),
+        "### For the router",
+        'With `repartition`, the router is `partition="router"`. It has those of the above that '
+        "are not about a cover, and also these.",
+        _metrics(ROUTER_METRICS),
         "### For each replica",
         _metrics(SERVICE_METRICS),
     ]

@@ -205,6 +205,23 @@ tests:
               description: 50% of the deletes of streamcover find no edge. Check the producers' keys.
               runbook: docs/runbook.md#streamcoverunknowndeletes
 
+  - name: the keys turn out to be endpoints, until that is mended
+    interval: 1m
+    input_series:
+      - series: 'streamcover_miskeyed_input{job="streamcover", sign="keyed_by_endpoint"}'
+        values: 0x4 1x5 0x20
+      - {series: 'streamcover_miskeyed_input{job="streamcover", sign="split_graph"}', values: 0x30}
+    alert_rule_test:
+      - alertname: StreamcoverMiskeyedInput
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {job: streamcover, sign: keyed_by_endpoint, severity: critical}
+            exp_annotations:
+              summary: The input is not keyed by graph, so the cover is dearer than it need be, or wrong.
+              description: The input of streamcover shows the sign keyed_by_endpoint. Set repartition.
+              runbook: docs/runbook.md#streamcovermiskeyedinput
+      - {alertname: StreamcoverMiskeyedInput, eval_time: 20m, exp_alerts: []}
+
   - name: each limit is nearly reached, on one partition or another
     interval: 1m
     input_series:

@@ -47,6 +47,16 @@ groups:
           summary: "A partition is nearly full."
           description: "Partition {{ $labels.partition }} of {{ $labels.job }} is at {{ $value | humanizePercentage }} of {{ $labels.limit }}."
           runbook: docs/runbook.md#streamcoverlimitnearlyreached
+      - alert: StreamcoverMiskeyedInput
+        expr: |-
+          max by (namespace, job, sign) (max_over_time(streamcover_miskeyed_input{job="streamcover"}[5m])) == 1
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "The input is not keyed by graph, so the cover is dearer than it need be, or wrong."
+          description: "The input of {{ $labels.job }} shows the sign {{ $labels.sign }}. Set repartition."
+          runbook: docs/runbook.md#streamcovermiskeyedinput
       - alert: StreamcoverNoProgress
         expr: |-
           (

@@ -64,7 +64,12 @@ def command(
     handoff = Handoff[FileRecord](lambda record: len(record.value))
     # Reading stays in the main thread, where Ctrl-C can interrupt it.
     with (
-        open_records(file, file_options, max_record_bytes=settings.max_record_bytes) as records,
+        open_records(
+            file,
+            file_options,
+            max_record_bytes=settings.max_record_bytes,
+            time_unit=settings.time_unit,
+        ) as records,
         ThreadPoolExecutor(1) as pool,
     ):
         sending = pool.submit(run, job.send(handoff))

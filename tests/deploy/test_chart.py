@@ -265,6 +265,7 @@ def test_no_secret_can_be_given_by_value():
         ({"settings": {"security_protocol": "SASL_SSL"}}, "needs settings.sasl_mechanism"),
         ({"settings": SASL | {"sasl_mechanism": "PLAIN"}}, "secrets.sasl_password_file"),
         ({"settings": SASL | {"sasl_mechanism": "OAUTHBEARER"}}, "secrets.sasl_token_file"),
+        ({"settings": {"repartition_spread": 2}}, "needs settings.repartition"),
         ({"keda": {"enabled": True}}, "prometheusAddress"),
         ({"keda": OPTIONS["keda"] | {"minReplicas": 0}}, "minReplicas"),
         ({"keda": OPTIONS["keda"] | {"minReplicas": 9}}, "above keda.maxReplicas"),

@@ -1,9 +1,12 @@
 import re
 from itertools import groupby
 
-from streamcover.service.telemetry.metrics import PARTITION_METRICS, SERVICE_METRICS
+import pytest
+import yaml
+
+from streamcover.service.telemetry.metrics import PARTITION_METRICS, ROUTER_METRICS, SERVICE_METRICS
 from tests.deploy.chart import OPTIONS, render, rules, scaler
-from tests.deploy.prometheus import DASHBOARD, PANELS, VARIABLES
+from tests.deploy.prometheus import DASHBOARD, PANELS, VARIABLES, interpolate, promtool
 
 QUERIES = [target["expr"] for panel in PANELS for target in panel["targets"]]
 
@@ -19,7 +22,7 @@ def test_queries_name_only_metrics_that_the_service_has():
     queries += [scaler(release)["query"], *(rule["expr"] for rule in rules(release).values())]
     used = set(re.findall(r"streamcover_\w+", " ".join(queries)))
     assert used
-    assert used <= names(PARTITION_METRICS) | names(SERVICE_METRICS)
+    assert used <= names(PARTITION_METRICS + ROUTER_METRICS) | names(SERVICE_METRICS)
 
 
 def test_every_panel_has_a_description_a_unit_and_the_chosen_data_source():
@@ -36,12 +39,30 @@ def test_every_series_follows_the_variables():
         for name, matchers in re.findall(r"\b((?:streamcover|process)_\w+)(\{.*?\})?", query):
             assert 'job="$job"' in matchers, query
             if "streamcover_input_partitions" not in query:
-                assert ("$partition" in matchers) == (name in names(PARTITION_METRICS)), query
+                assert ("$partition" in matchers) == (
+                    name in names(PARTITION_METRICS + ROUTER_METRICS)
+                ), query
 
 
 def test_figures_come_first_then_graphs_then_tables():
     kinds = [kind for kind, _ in groupby(panel["type"] for panel in PANELS)]
     assert kinds == ["stat", "timeseries", "table"]
+
+
+@pytest.mark.parametrize(("parts", "routers", "shown"), [(1, None, 80), (2, None, 40), (2, 55, 55)])
+def test_the_lower_bound_shown_for_a_spread_graph_is_not_the_sum(tmp_path, parts, routers, shown):
+    series = {'streamcover_graph_parts{job="j"}': parts}
+    series |= {f'streamcover_lower_bound{{job="j", partition="{n}"}}': 40 for n in (0, 1)}
+    series['streamcover_whole_lower_bound{job="j", partition="router"}'] = routers or "_"
+    [panel] = [panel for panel in PANELS if panel["title"] == "Cost against lower bound"]
+    query = interpolate(panel["targets"][1]["expr"], job="j", partition=".+")
+    case = {
+        "interval": "1m",
+        "input_series": [{"series": name, "values": str(value)} for name, value in series.items()],
+        "promql_expr_test": [{"expr": query, "exp_samples": [{"labels": "{}", "value": shown}]}],
+    }
+    (tmp_path / "bound.yml").write_text(yaml.safe_dump({"tests": [case]}))
+    promtool("test", "rules", tmp_path / "bound.yml")
 
 
 def test_a_missing_value_is_never_green():

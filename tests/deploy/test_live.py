@@ -24,6 +24,7 @@ GRAPHS = 4
 ALERTS = {
     "down": {"for": "1h"},
     "rejections": {"for": "0s"},
+    "miskeyedInput": {"for": "0s"},
     "unknownDeletes": {"for": "0s"},
     "limitNearlyReached": {"for": "0s"},
     "highCertifiedRatio": {"for": "0s", "threshold": 0.99},
@@ -164,6 +165,7 @@ def test_keda_sees_no_lag_in_transaction_markers(running):
 def test_the_alerts_that_the_input_calls_for_fire_and_no_others(running):
     *_, server = running
     expected = {"Rejections", "UnknownDeletes", "LimitNearlyReached", "HighCertifiedRatio"}
+    expected.add("MiskeyedInput")  # The same graphs are sent to both partitions.
 
     def active():
         alerts = server.api("alerts")["alerts"]

@@ -132,11 +132,12 @@ async def test_the_broker_ends_sessions_and_a_password_rotates_under_load(secure
 def test_sessions_are_renewed_before_they_end_with_no_complaint(secured, deploy):
     deployment = prepare(secured, deploy)
     worker = deployment.start(**secured.by_password(listener="BRIEF")).wait_ready()
+    at_start = len(worker.output().splitlines())
     events, until = EventStream(bad=0), time.monotonic() + 2.5 * SESSION_SECONDS
     while time.monotonic() < until:
         deployment.send(events.take(20))
         deployment.judge.check()
-    lines = map(json.loads, worker.output().splitlines())
+    lines = map(json.loads, worker.output().splitlines()[at_start:])
     assert [line for line in lines if line["level"] != "info"] == []
     assert worker.metric("streamcover_restores_total") == 1
 

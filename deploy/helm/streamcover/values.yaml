@@ -15,7 +15,8 @@ settings:
   group_id: streamcover
   input_topics: [edges]
   output_topic: cover-deltas
-  # Used only if the input topics do not exist yet.
+  # Used only if the input topics do not exist yet. With `repartition: true`, for input that is
+  # not keyed by graph, it is also the number of engines.
   partitions: 4
   http_port: 9464
   shutdown_timeout: 20
@@ -26,7 +27,7 @@ settings:
 #   api_token_file: {name: streamcover-api, key: token}
 secrets: {}
 
-# Replicas beyond the number of input partitions stand by.
+# Replicas beyond the number of input partitions, or of engines plus the router, stand by.
 replicaCount: 2
 
 # A worker uses one core, and holds its partitions' graphs in memory: see docs/performance.md.
@@ -130,6 +131,7 @@ alerts:
   rejections: {enabled: true, severity: warning, for: 1m, threshold: 0}
   # The threshold is a share of the deletes.
   unknownDeletes: {enabled: true, severity: warning, for: 15m, threshold: 0.05}
+  miskeyedInput: {enabled: true, severity: critical, for: 1m}
   # The threshold is a share of max_edges, max_vertices or max_graphs.
   limitNearlyReached: {enabled: true, severity: warning, for: 5m, threshold: 0.9}
   # The threshold is cost over lower bound. Edges of more than two endpoints need a higher one.

@@ -55,7 +55,8 @@ slowRestore:
 
 {{- /* A new owner's counters can start above 0, and increase() misses all before the first scrape. */}}
 {{- $rejected := printf "streamcover_rejected_events_total{%s}" $ours }}
-{{- $records := printf "streamcover_records_total{%s}" $ours }}
+{{- /* With a router, the engines count the same records again. */}}
+{{- $records := printf "streamcover_records_total{%s%s}" $ours (ternary ", partition=\"router\"" "" (eq (toString .Values.settings.repartition) "true")) }}
 rejections:
   expr: |
     sum by (namespace, job, reason) (
@@ -81,6 +82,12 @@ unknownDeletes:
     > {{ include "streamcover.text" .Values.alerts.unknownDeletes.threshold }}
   summary: Deletes name edges that are not live.
   description: "{{ $share }} of the deletes of {{ "{{ $labels.job }}" }} find no edge. Check the producers' keys."
+
+miskeyedInput:
+  expr: |
+    max by (namespace, job, sign) (max_over_time(streamcover_miskeyed_input{ {{- $ours -}} }[5m])) == 1
+  summary: The input is not keyed by graph, so the cover is dearer than it need be, or wrong.
+  description: "The input of {{ "{{ $labels.job }} shows the sign {{ $labels.sign }}" }}. Set repartition."
 
 limitNearlyReached:
   expr: |

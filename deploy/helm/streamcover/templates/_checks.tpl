@@ -18,6 +18,9 @@
 {{- if and .Values.settings.api_enabled (not (or $given.api_token $given.api_token_file)) }}
 {{- fail "settings.api_enabled needs a token: set secrets.api_token_file" }}
 {{- end }}
+{{- if and (gt (int .Values.settings.repartition_spread) 1) (not $given.repartition) }}
+{{- fail "settings.repartition_spread needs settings.repartition" }}
+{{- end }}
 {{- if hasPrefix "SASL" (.Values.settings.security_protocol | default "") }}
 {{- $mechanism := required "settings.security_protocol needs settings.sasl_mechanism" $given.sasl_mechanism }}
 {{- if eq $mechanism "OAUTHBEARER" }}
