@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Iterator
 from functools import partial
-from typing import Final
+from typing import Any, Final
 
 import orjson
 
@@ -36,7 +36,7 @@ def _by_vertex(parcel: Parcel) -> Parcel:
     return zlib.crc32(key) % _PARTITIONS, key, parcel[2]
 
 
-def _run(bench: Bench, load: Load, **settings: object) -> tuple[Timing, float]:
+def _run(bench: Bench, load: Load, **settings: Any) -> tuple[Timing, float]:
     with Trial(bench, load.partitions) as trial:
         worker = trial.start_worker(**settings)
         trial.run(load.warm_up)
