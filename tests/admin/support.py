@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from click.testing import CliRunner
 
+from streamcover.api.app import mount_api
 from streamcover.cli.main import main
 from streamcover.cli.options import load_settings
 from streamcover.client import ConnectionSettings, Subscriber
@@ -23,6 +24,7 @@ class Running:
     def __init__(self, deployment, **settings):
         variables = deployment.variables(**{"http_port": 0} | settings)
         self.service = Service(load_settings(ServiceSettings, {}, variables, None))
+        mount_api(self.service)
         self.loop = asyncio.new_event_loop()
         self.thread = threading.Thread(target=self._run, daemon=True)
         self.thread.start()

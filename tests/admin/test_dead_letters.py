@@ -121,13 +121,13 @@ def test_an_interrupted_run_and_a_rival_send_nothing_twice(deployment, monkeypat
     monkeypatch.setattr(resend, "LOT_LETTERS", 2)
     send_lot = resend.send_lot
 
-    async def fails_to_commit_the_second(producer, lot, receipts):
+    async def fails_to_commit_the_second(cluster, producer, lot):
         async def time_out():
             raise TimeoutError
 
         if lot[0].origin.offset:
-            producer.commit_transaction = time_out
-        await send_lot(producer, lot, receipts)
+            producer.commit = time_out
+        await send_lot(cluster, producer, lot)
 
     with monkeypatch.context() as patch:
         patch.setattr(resend, "send_lot", fails_to_commit_the_second)

@@ -68,7 +68,7 @@ def test_restoring_the_state_topic_from_a_backup(used, stream, monkeypatch):
 def test_mending_the_topics(deploy, stream):
     deployment = deploy(partitions=2)
     topics, output = deployment.topics, deployment.output_topic
-    assert_stops(deployment, "bad_topic", "change replication_factor", replication_factor=3)
+    assert_stops(deployment, "bad_topic", "replication_factor", replication_factor=3)
     topics.create(output)
     topics.create(deployment.dead_letter_topic, config=COMPACTED)
     assert_stops(deployment, "bad_topic", f"give {output} 2 partitions")

@@ -88,7 +88,7 @@ def test_no_reply_shows_what_is_not_committed(deploy, monkeypatch, outcome):
 
     def noted(*arguments):
         batch = apply(*arguments)
-        applied.append(batch.seq)
+        applied.append(batch.transaction.head["seq"])
         return batch
 
     async def held(committer):

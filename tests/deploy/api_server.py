@@ -8,22 +8,32 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from streamcover.local.ports import LOOPBACK
 
 
-@contextmanager
-def api_server(folder, name, spec):
-    """Gives the path of a kubeconfig that leads to it."""
-    kind = {"name": "deployments", "kind": "Deployment", "namespaced": True, "verbs": ["get"]}
-    replies = {
-        "/apis/apps/v1": {
-            "kind": "APIResourceList",
-            "groupVersion": "apps/v1",
-            "resources": [kind],
-        },
-        f"/apis/apps/v1/namespaces/graphs/deployments/{name}": {
-            "apiVersion": "apps/v1",
-            "kind": "Deployment",
-            "spec": spec,
-        },
+def _discovery(objects):
+    replies = {"/version": {"major": "1", "minor": "31", "gitVersion": "v1.31.0"}}
+    groups = []
+    for full in {item["apiVersion"] for item in objects}:
+        group, _, version = full.rpartition("/")
+        kinds = {item["kind"] for item in objects if item["apiVersion"] == full}
+        resources = [
+            {"name": f"{kind.lower()}s", "kind": kind, "namespaced": True, "verbs": ["get"]}
+            for kind in kinds
+        ]
+        listing = {"kind": "APIResourceList", "groupVersion": full, "resources": resources}
+        replies[f"/apis/{full}" if group else f"/api/{full}"] = listing
+        if group:
+            groups.append({"name": group, "versions": [{"groupVersion": full, "version": version}]})
+    return replies | {
+        "/api": {"kind": "APIVersions", "versions": ["v1"]},
+        "/apis": {"kind": "APIGroupList", "groups": groups},
     }
+
+
+@contextmanager
+def api_server(folder, installed):
+    """Knows the kinds of a rendered chart, and holds its Deployment. Gives a kubeconfig's path."""
+    name = installed["Deployment"]["metadata"]["name"]
+    replies = _discovery(installed.values())
+    replies[f"/apis/apps/v1/namespaces/graphs/deployments/{name}"] = installed["Deployment"]
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):

@@ -294,8 +294,11 @@ def test_a_token_may_come_from_outside_the_settings(name):
 
 
 def test_an_upgrade_with_keda_keeps_the_replicas_that_run(tmp_path):
-    with api_server(tmp_path, "covers-streamcover", {"replicas": 5}) as kubeconfig:
-        flags = "--is-upgrade", "--dry-run=server", f"--kubeconfig={kubeconfig}"
+    installed = render(OPTIONS)
+    installed["Deployment"]["spec"]["replicas"] = 5
+    with api_server(tmp_path, installed) as kubeconfig:
+        flags = ["--is-upgrade", "--dry-run=server", "--disable-openapi-validation"]
+        flags.append(f"--kubeconfig={kubeconfig}")
         assert render(OPTIONS, *flags)["Deployment"]["spec"]["replicas"] == 5
     assert render(OPTIONS, "--is-upgrade")["Deployment"]["spec"]["replicas"] == 2
 

@@ -32,6 +32,7 @@ _OPERATIONS = {
     "Read": AclOperation.READ,
     "Write": AclOperation.WRITE,
     "Create": AclOperation.CREATE,
+    "Delete": AclOperation.DELETE,
     "DescribeConfigs": AclOperation.DESCRIBE_CONFIGS,
 }
 _RESOURCES = {
