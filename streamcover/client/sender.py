@@ -68,7 +68,7 @@ async def _started(cluster: Cluster, timeout: float) -> Producer:
 
 
 async def _writable(cluster: Cluster, name: str, spread: int) -> Topic:
-    topic = (await cluster.describe([name], rights=True))[name]
+    topic = (await cluster.describe([name], rights=True, expected=True))[name]
     if not topic.visible or (topic.leaders and not topic.allows("Write")):
         raise AccessDenied("Write", "topic", name)
     if not topic.leaders:

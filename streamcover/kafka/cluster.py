@@ -43,6 +43,7 @@ _OPERATIONS: Final = {
 }
 _THROTTLED: Final[dict[int, "Throttled"]] = {0: "produce", 1: "fetch"}
 _LEADERS_MAX_AGE: Final = 300
+_DOUBT_SECONDS: Final = 2
 
 Throttled = Literal["fetch", "produce", "other"]
 Coordinator = Literal["group", "transaction"]
@@ -124,6 +125,7 @@ class Cluster:
         self._channels: dict[tuple[Address, str], Channel] = {}
         self._informant: Address | None = None
         self._leaders: dict[str, tuple[float, Mapping[int, Leader]]] = {}
+        self._seen: set[str] = set()
         self._coordinators: dict[tuple[Coordinator, str], int] = {}
 
     async def __aenter__(self) -> Self:
@@ -188,9 +190,31 @@ class Cluster:
         return max(0, max(ends, default=0) - time.monotonic())
 
     async def describe(
-        self, names: Iterable[str], *, rights: bool = False, broker: int | None = None
+        self,
+        names: Iterable[str],
+        *,
+        rights: bool = False,
+        broker: int | None = None,
+        expected: bool = False,
     ) -> dict[str, Topic]:
+        """Is slow to believe that a topic is missing, if it is `expected` or was there before.
+
+        A broker that has just started under ZooKeeper answers before it has heard of any topic.
+        """
         request = DescribeTopics(list(names), rights=rights)
+        deadline = time.monotonic() + _DOUBT_SECONDS
+        while True:
+            topics = await self._describe(request, broker)
+            missing = {
+                name for name, topic in topics.items() if topic.visible and not topic.leaders
+            }
+            doubted = missing if expected else missing & self._seen
+            if not doubted or time.monotonic() >= deadline:
+                self._seen = (self._seen | topics.keys()) - missing
+                return topics
+            await asyncio.sleep(_DOUBT_SECONDS / 10)
+
+    async def _describe(self, request: DescribeTopics, broker: int | None) -> dict[str, Topic]:
         response = await (self.ask(request) if broker is None else self.send(broker, request))
         if not response.brokers:
             raise errors.KafkaConnectionError("the cluster lists no broker yet")

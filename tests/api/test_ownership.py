@@ -86,9 +86,9 @@ def test_no_reply_shows_what_is_not_committed(deploy, monkeypatch, outcome):
     end, apply, held_at, applied = Committer.end, EngineLoop.apply, [], []
     gate, again = threading.Event(), threading.Event()
 
-    def noted(*arguments):
-        batch = apply(*arguments)
-        applied.append(batch.transaction.head["seq"])
+    def noted(loop, *arguments):
+        batch = apply(loop, *arguments)
+        applied.append(loop._seq)
         return batch
 
     async def held(committer):

@@ -109,3 +109,18 @@ def test_a_broker_that_is_down_at_the_first_start_still_gets_its_replicas(deploy
         d.start().wait_ready()
         assert [replicas(d, topic) for topic in (d.state_topic, d.output_topic)] == [3, 3]
         assert d.topics.settings(d.state_topic)["min.insync.replicas"] == "2"
+
+
+async def test_a_topic_that_a_broker_hears_of_late_is_not_called_missing(deployment):
+    connection = ConnectionSettings(bootstrap_servers=deployment.topics.config["bootstrap.servers"])
+    late = f"{deployment.group}-late"
+
+    async def create():
+        await asyncio.sleep(0.2)
+        await asyncio.to_thread(deployment.topics.create, late)
+
+    creating = asyncio.create_task(create())
+    async with Producer(connection, late) as producer:
+        await producer.insert("a", "b")
+    await creating
+    assert deployment.topics.ends(late) == {0: 1}
