@@ -34,6 +34,7 @@ class Reading(NamedTuple):
 
     cost: float
     bound: float | None
+    bound_under_load: float | None
     copies_changed: int
     moves: int | None
 
@@ -41,6 +42,7 @@ class Reading(NamedTuple):
 class Figures(NamedTuple):
     ratio: float
     certified: float | None
+    under_load: float | None
     churn: float
     moves: float | None
 
@@ -63,8 +65,9 @@ def run_engine(effort: Effort, events: list[Event], stops: list[int]) -> Iterato
         changed += sum(abs(delta) for *_, delta in changes.covers())
         moves += changes.assignment_count - (event["op"] != "vertex")
         if count in stops:
+            loaded = core.stats()
             core.tighten()
-            yield Reading(core.stats().cost, core.stats().lower_bound, changed, moves)
+            yield Reading(loaded.cost, core.stats().lower_bound, loaded.lower_bound, changed, moves)
 
 
 def run_networkx(events: list[Event], stops: list[int]) -> Iterator[Reading]:
@@ -78,7 +81,7 @@ def run_networkx(events: list[Event], stops: list[int]) -> Iterator[Reading]:
             cover, before = min_weighted_vertex_cover(graph, "cost"), cover
             changed += len(cover ^ before)
         if count in stops:
-            yield Reading(sum(graph.nodes[v]["cost"] for v in cover), None, changed, None)
+            yield Reading(sum(graph.nodes[v]["cost"] for v in cover), None, None, changed, None)
 
 
 def measure(
@@ -92,10 +95,13 @@ def measure(
     for method, readings in methods.items():
         for stop, bound, reading in zip(stops, bounds, readings, strict=True):
             updates = sum(event["op"] != "vertex" for event in events[:stop])
-            certified = reading.cost / reading.bound if reading.bound else None
+            certified, under_load = (
+                reading.cost / proven if proven else None
+                for proven in (reading.bound, reading.bound_under_load)
+            )
             moves = None if reading.moves is None else reading.moves / updates
             churn = reading.copies_changed / updates
-            yield method, Figures(reading.cost / bound, certified, churn, moves)
+            yield method, Figures(reading.cost / bound, certified, under_load, churn, moves)
 
 
 class Bounds:
@@ -125,12 +131,19 @@ def table(results: dict[tuple[str, str], list[Figures]]) -> Iterator[str]:
         known = [value for value in values if value is not None]
         return f"{mean(known):.{digits}f}" if known else ""
 
-    yield "| Family | Method | Ratio | Worst ratio | Certified | Churn | Moves |"
-    yield "|---|---|---|---|---|---|---|"
+    yield "| Family | Method | Ratio | Worst ratio | Certified | Under load | Churn | Moves |"
+    yield "|---" * 8 + "|"
     for (family, method), rows in results.items():
-        ratios, certified, churn, moves = map(list, zip(*rows, strict=True))
+        ratios, certified, under_load, churn, moves = map(list, zip(*rows, strict=True))
         worst = f"{max(ratios):.3f}"
-        cells = cell(ratios, 3), worst, cell(certified, 2), cell(churn, 3), cell(moves, 2)
+        cells = (
+            cell(ratios, 3),
+            worst,
+            cell(certified, 2),
+            cell(under_load, 2),
+            cell(churn, 3),
+            cell(moves, 2),
+        )
         yield f"| {family} | {method} | {' | '.join(cells)} |"
 
 

@@ -40,5 +40,10 @@ def draw(points: dict[tuple[str, str], tuple[float, float]], path: Path) -> None
     axes.set(xlabel="Copies changed per edge event", ylabel="Cost over optimum")
     axes.grid(alpha=0.25)
     axes.legend(frameon=False)
+    save(figure, path)
+
+
+def save(figure: Figure, path: Path) -> None:
+    """The same figure gives the same file."""
     with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "streamcover"}):
         figure.savefig(path, metadata={"Date": None} if path.suffix == ".svg" else None)

@@ -77,6 +77,23 @@ def skewed_contacts(count: int, people: int, sizes: Range = (2, 2), seed: int = 
     return [contact for ends in drawn if len(contact := tuple(dict.fromkeys(ends))) > 1]
 
 
+def even_contacts(count: int, people: int, sizes: Range = (2, 2), seed: int = 1) -> list[Contact]:
+    """Contacts among people who are all alike, so that no vertex is an obvious choice."""
+    rng = random.Random(seed)
+    ids = [str(person) for person in range(people)]
+    return [tuple(rng.sample(ids, rng.randint(*sizes))) for _ in range(count)]
+
+
+def set_cover_stream(path: Path) -> list[Event]:
+    """A DynamicSetCover file: `0 EDGE VERTEX...` inserts an edge, and `1 EDGE` deletes it."""
+    with gzip.open(path, "rt") as lines:
+        rows = [line.split() for line in lines if line[:1].isdigit()]
+    return [
+        {"op": "insert", "id": name, "vertices": ends} if ends else {"op": "delete", "id": name}
+        for _, name, *ends in rows
+    ]
+
+
 SOURCES = {
     "college": Source(_timed_pairs("CollegeMsg.txt"), 3000),
     "email": Source(_timed_pairs("email-Eu-core-temporal.txt.gz"), 3000),
@@ -85,6 +102,8 @@ SOURCES = {
     "enron": Source(_enron, 400),
     "generated": Source(lambda _: skewed_contacts(50_000, 3000), 5000, needs_data=False),
     "groups": Source(lambda _: skewed_contacts(3000, 300, (2, 5)), 400, needs_data=False),
+    "equal": Source(lambda _: even_contacts(12_000, 400), 2000, needs_data=False),
+    "wide": Source(lambda _: even_contacts(3000, 1500, (10, 40)), 600, needs_data=False),
 }
 
 
@@ -133,15 +152,18 @@ def endpoints(event: Event) -> Contact:
     return tuple(event.get("vertices") or (event["u"], event["v"]))
 
 
-def as_batch(events: Iterable[Event], graph: str = "default") -> EventBatch:
+def as_batch(
+    events: Iterable[Event], graph: str = "default", time: int | None = None
+) -> EventBatch:
     """Decoded already, for timing the engine alone."""
     batch = EventBatch()
     for event in events:
+        name = event.get("id")
         if event["op"] == "vertex":
             capacity = (event["capacity"] or UNLIMITED) * UNIT
-            batch.vertex(0, graph, event["id"], event["cost"], capacity)
+            batch.vertex(0, graph, event["id"], event["cost"], capacity, time=time)
         elif event["op"] == "insert":
-            batch.insert(0, graph, None, endpoints(event), event.get("demand", 1) * UNIT)
+            batch.insert(0, graph, name, endpoints(event), event.get("demand", 1) * UNIT, time)
         else:
-            batch.delete(0, graph, None, endpoints(event))
+            batch.delete(0, graph, name, () if name else endpoints(event), time)
     return batch

@@ -58,6 +58,10 @@ class Output:
         return self._changes.journal
 
     @property
+    def journal_version(self) -> int:
+        return self._changes.journal_version
+
+    @property
     def cover_count(self) -> int:
         """Tombstones are not counted, here or in `assignment_count`."""
         return self._changes.cover_count
@@ -117,7 +121,7 @@ class Pipeline:
         """
         intake = Intake(self._decoder, self.core)
         intake.add(records)
-        if now is not None and self._settings.ttl is not None:
+        if now is not None and self._settings.timed_by:
             intake.batch.advance(now)
         intake.apply()
         changes = self.core.flush(
@@ -182,7 +186,8 @@ class Intake:
             for vertex in _pages(partial(self._core.vertices, graph)):
                 if vertex.declared:
                     capacity = vertex.capacity or UNLIMITED
-                    self.batch.vertex(position, graph, vertex.id, vertex.cost, capacity)
+                    terms = vertex.cost, capacity, vertex.max_copies
+                    self.batch.vertex(position, graph, vertex.id, *terms)
 
 
 def _pages(read: Callable[[int], tuple[list[Item], int | None]]) -> Iterator[Item]:

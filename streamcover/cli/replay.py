@@ -19,7 +19,7 @@ from streamcover.errors import StreamcoverError
 from streamcover.files import FileError, FileOptions, FileRecord, open_records
 from streamcover.files.options import file_options
 from streamcover.pipeline import Pipeline, PipelineSettings, Rejection
-from streamcover.wire.records import SummaryRecord
+from streamcover.wire.records import OMITTED_AT_ZERO, SummaryRecord
 
 BATCH_RECORDS: Final = 1000
 BATCH_BYTES: Final = 16 << 20
@@ -43,6 +43,7 @@ class Replay:
     ) -> None:
         self.rejected = 0
         self._pipeline = Pipeline(settings, assignments=assignments)
+        self._timed_by = f"--{settings.timed_by}".replace("_", "-")
         self._fixed_size = batch_size
         self._plot = plot
         self._seq = self._skipped = self._pending_bytes = 0
@@ -70,7 +71,7 @@ class Replay:
         summary = {"type": "summary"} | {
             name: own[name] if name in own else getattr(stats, name)
             for name in SummaryRecord.model_fields
-            if name != "type"
+            if name != "type" and (name not in OMITTED_AT_ZERO or getattr(stats, name))
         }
         sys.stdout.buffer.write(orjson.dumps(summary, option=orjson.OPT_APPEND_NEWLINE))
         sys.stdout.buffer.flush()
@@ -112,8 +113,8 @@ class Replay:
     def _report(self, rejection: Rejection, record: FileRecord) -> None:
         if rejection.reason == "missing_time" and self._pipeline.core.clock is None:
             raise StreamcoverError(
-                f"{record.place}: --ttl needs times, and no event so far has one; name them with "
-                "--time-field (JSON Lines) or --time-column (a table)"
+                f"{record.place}: {self._timed_by} needs times, and no event so far has one; "
+                "name them with --time-field (JSON Lines) or --time-column (a table)"
             )
         message = rejection.message
         if record.line == 1 and _opens_a_document(record.value):
@@ -218,7 +219,7 @@ def command(
             file,
             file_options,
             max_record_bytes=settings.max_record_bytes,
-            timed=settings.ttl is not None,
+            timed=settings.timed_by is not None,
             time_field=settings.time_field,
             time_unit=settings.time_unit,
             progress=not sys.stdout.isatty(),

@@ -9,6 +9,7 @@ cdef struct CoverChange:
     Text vertex
     int128 copies
     int128 delta
+    int128 excess
 
 
 cdef struct AssignmentChange:
@@ -25,6 +26,7 @@ cdef class Changes:
     cdef readonly size_t cover_count
     cdef readonly size_t assignment_count
     cdef readonly list journal
+    cdef readonly int journal_version
 
 
 cdef inline CoverChange take_cover(Reader* reader) noexcept nogil:
@@ -33,7 +35,8 @@ cdef inline CoverChange take_cover(Reader* reader) noexcept nogil:
     change.vertex = take_text(reader)
     memcpy(&change.copies, reader.at, sizeof(int128))
     memcpy(&change.delta, reader.at + sizeof(int128), sizeof(int128))
-    reader.at += 2 * sizeof(int128)
+    memcpy(&change.excess, reader.at + 2 * sizeof(int128), sizeof(int128))
+    reader.at += 3 * sizeof(int128)
     return change
 
 

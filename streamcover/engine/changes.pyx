@@ -5,7 +5,7 @@ from streamcover.engine.memory.buffer cimport read_from, release, to_int, to_str
 
 cdef class Changes:
     def __cinit__(self):
-        self.journal = []
+        self.journal, self.journal_version = [], 1
 
     def __dealloc__(self):
         release(&self.cover_data)
@@ -20,6 +20,14 @@ cdef class Changes:
                 to_str(change.graph), to_str(change.vertex),
                 to_int(change.copies), to_int(change.delta),
             )
+
+    def excesses(self):
+        cdef Reader reader = read_from(&self.cover_data)
+        cdef CoverChange change
+        while reader.at < reader.end:
+            change = take_cover(&reader)
+            if change.excess:
+                yield to_str(change.graph), to_str(change.vertex), to_int(change.excess)
 
     def assignments(self):
         cdef Reader reader = read_from(&self.assignment_data)

@@ -49,19 +49,28 @@ class Core:
     def republish_assignments(self) -> None:
         """Have the next flush list every live edge's assignment."""
 
-    def tighten(self) -> None:
-        """Refresh the lower bound of each graph that changed. The cover is not affected."""
+    def tighten(self, steps: int | None = None) -> bool:
+        """Raise the lower bounds of graphs that changed, and say whether more is worth doing.
+
+        It takes about `steps` steps, and the next call goes on from there. `TIGHTEN_SLICE` steps
+        take a few milliseconds. With None it finishes unless the graphs are large, and then takes
+        time in proportion to their size. The cover is not affected.
+        """
 
     def improve(self, steps: int) -> None:
-        """Spend about `steps` more search steps, spread over the graphs. The cost never rises."""
+        """Spend about `steps` more search steps, spread over the graphs, on a cheaper cover."""
 
     @property
     def clock(self) -> int | None:
-        """The latest event time seen, in milliseconds. None before any, or with no `ttl`."""
+        """The latest event time seen, in milliseconds. None before any, or if none is read."""
 
     @property
     def next_expiry(self) -> int | None:
-        """The event time at which the next edge expires."""
+        """The event time at which an edge next expires, or a scale-down delay next ends."""
+
+    @property
+    def snapshot_version(self) -> int:
+        """The least state version that can read a snapshot taken now."""
 
     def stats(self) -> Stats:
         """Takes time in proportion to the number of graphs."""

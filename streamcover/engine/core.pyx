@@ -1,29 +1,30 @@
 """The engine's one door for Python. core.pyi documents it."""
 
 cimport cython
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int64_t
 
 from streamcover.engine.batch.publish cimport end_batch, write_assignments, write_covers
 from streamcover.engine.batch.schedule cimport Refused, apply_batch
 from streamcover.engine.batch.updates cimport (
     FINITE_CAPACITY, TOO_MANY_EDGES, TOO_MANY_GRAPHS, TOO_MANY_VERTICES, Engine,
 )
-from streamcover.engine.bound.water_filling cimport refresh
+from streamcover.engine.bound.sweep cimport close_bound, tighten, usual_steps
 from streamcover.engine.changes cimport Changes
 from streamcover.engine.events cimport NO_TIME, Event, EventBatch
 from streamcover.engine.memory.buffer cimport Buffer, empty, release
-from streamcover.engine.packing.guard cimport close_packing, improve, open_packing
+from streamcover.engine.packing.cover cimport close_packing, improve, open_packing
 from streamcover.engine.queries cimport (
     live_edge, live_graph, live_vertex, page_edges, page_graphs, page_incident, page_vertices,
     read_stats, read_trace, view_edge, view_graph, view_vertex,
 )
 from streamcover.engine.scheme.constants cimport BY_DEMAND, close_scheme, open_scheme
-from streamcover.engine.state.journal cimport write_journal, write_snapshot
+from streamcover.engine.state.journal cimport snapshot_version, write_journal, write_snapshot
 from streamcover.engine.state.loader cimport Loader, finish_load, load_chunk
 from streamcover.engine.state.resume cimport cover_gathered, cover_stored
+from streamcover.engine.store.delay cimport next_due, recount
 from streamcover.engine.store.expiry cimport next_expiry
-from streamcover.engine.store.graphs cimport close_store, open_store
-from streamcover.engine.store.layout cimport UNIT, Graph, Store, graph_at
+from streamcover.engine.store.graphs cimport close_store, need_holds, open_store
+from streamcover.engine.store.layout cimport UNIT, Store
 
 from fractions import Fraction
 
@@ -58,7 +59,12 @@ cdef class Core:
         open_scheme(&engine.levels.scheme, settings, static)
         engine.levels.store = engine.bound.store = engine.expiry.store = &engine.store
         engine.levels.tracing = trace
-        open_packing(&engine.packing, &engine.levels, settings.effort)
+        engine.delay.store = &engine.store
+        engine.delay.length = 0 if static else round(settings.scale_down_delay * 1000)
+        engine.delay.clock = engine.delay.logged = NO_TIME
+        if engine.delay.length:
+            need_holds(&engine.store)
+        open_packing(&engine.packing, &engine.levels, &engine.delay, settings)
         engine.expiry.ttl = round((settings.ttl or 0) * 1000)
         engine.expiry.clock = engine.expiry.started = engine.expiry.logged = NO_TIME
         engine.rules.default_cost = abs(settings.default_cost)
@@ -69,6 +75,7 @@ cdef class Core:
         engine.rules.max_vertices = self.loader.max_vertices = settings.max_vertices
         engine.rules.max_graphs = self.loader.max_graphs = settings.max_graphs
         self.loader.store, self.loader.expiry = &engine.store, &engine.expiry
+        self.loader.delay = &engine.delay
 
     def __dealloc__(self):
         cdef Engine* engine = &self.engine
@@ -78,8 +85,8 @@ cdef class Core:
         close_packing(&engine.packing)
         release(&engine.levels.dirty)
         release(&engine.levels.trace)
-        release(&engine.bound.fills)
-        release(&engine.bound.heap)
+        close_bound(&engine.bound)
+        release(&engine.delay.heap)
         release(&engine.expiry.heap)
         release(&engine.ids)
         release(&engine.vertices)
@@ -142,9 +149,12 @@ cdef class Core:
                     &changes.assignment_data, &engine.store, self.republishing
                 )
             if journal:
-                write_journal(&self.scratch, &engine.store, &engine.expiry)
+                changes.journal_version = write_journal(
+                    &self.scratch, &engine.expiry, &engine.delay
+                )
             end_batch(&engine.store)
         engine.expiry.logged, engine.expiry.started = engine.expiry.clock, NO_TIME
+        engine.delay.logged = engine.delay.clock
         engine.levels.trace.size = 0
         self.republishing = self.republishing and not assignments
         changes.journal = _take_chunks(&self.scratch, size)
@@ -157,7 +167,7 @@ cdef class Core:
         self._begin(READY)
         self.scratch.size = 0
         with nogil:
-            write_snapshot(&self.scratch, &self.engine.store, &self.engine.expiry)
+            write_snapshot(&self.scratch, &self.engine.expiry, &self.engine.delay)
         chunks = _take_chunks(&self.scratch, size)
         self.phase = READY
         return chunks
@@ -182,37 +192,44 @@ cdef class Core:
             elif phase == LOADING:
                 finish_load(&self.loader)
                 cover_stored(&self.engine)
+            if phase != READY:
+                self.engine.bound.settled = 0
         self.phase = READY
 
     def republish_assignments(self):
         self.republishing = True
 
-    def tighten(self):
-        cdef Graph* graph
-        cdef uint32_t g
+    def tighten(self, steps=None):
+        cdef int64_t most = 0 if steps is None else steps
+        cdef bint more, usual = steps is None
         self._begin(READY)
         with nogil:
-            for g in range(1, self.engine.store.graph_pool.top):
-                graph = graph_at(&self.engine.store, g)
-                if graph.changes and graph.edges:
-                    refresh(&self.engine.bound, graph)
+            more = tighten(&self.engine.bound, usual_steps(&self.engine.store) if usual else most)
         self.phase = READY
+        return more
 
     def improve(self, int64_t steps):
         self._begin(READY)
         with nogil:
             improve(&self.engine.packing, steps)
+            recount(&self.engine.delay)
         self.phase = READY
 
     @property
     def clock(self):
         with _Reading(self):
-            return _time(self.engine.expiry.clock)
+            return _time(max(self.engine.expiry.clock, self.engine.delay.clock))
 
     @property
     def next_expiry(self):
         with _Reading(self):
-            return _time(next_expiry(&self.engine.expiry))
+            times = next_expiry(&self.engine.expiry), next_due(&self.engine.delay)
+            return min([time for time in times if time != NO_TIME], default=None)
+
+    @property
+    def snapshot_version(self):
+        with _Reading(self):
+            return snapshot_version(&self.engine.delay)
 
     def stats(self):
         with _Reading(self):

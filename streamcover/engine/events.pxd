@@ -11,7 +11,7 @@ cdef enum Op:
     ADVANCE
 
 cdef enum:
-    KEEP = -1  # as a cost or a capacity: the event does not state it
+    KEEP = -1  # as a cost, a capacity or a limit: the event does not state it
 
 cdef extern from "<stdint.h>":
     const int64_t NO_TIME "INT64_MIN"
@@ -24,6 +24,7 @@ cdef struct Event:
     double cost
     int64_t amount      # an insert's demand or a vertex's capacity (0: unlimited), in millionths
     int64_t time        # milliseconds, or NO_TIME
+    int64_t limit       # a vertex's max_copies; INT64_MAX lifts it
 
 
 cdef class EventBatch:

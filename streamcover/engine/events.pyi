@@ -18,9 +18,10 @@ class EventBatch:
         vertex: str,
         cost: float | None = None,
         capacity: int | None = None,
+        max_copies: int | None = None,
         time: int | None = None,
     ) -> None:
-        """None keeps the cost or the capacity. A capacity of `UNLIMITED` lifts the limit."""
+        """None keeps a value. `UNLIMITED` lifts the capacity, and `NO_LIMIT` lifts `max_copies`."""
 
     def insert(
         self,
@@ -44,7 +45,7 @@ class EventBatch:
     ) -> None: ...
     def clear(self, record: int, graph: str, time: int | None = None) -> None: ...
     def advance(self, time: int) -> None:
-        """Move event time on with no event, so that edges expire on a quiet partition."""
+        """Move event time on with no event, so that edges expire and idle copies stop."""
 
     def events_as_tuples(
         self,
@@ -52,3 +53,6 @@ class EventBatch:
         tuple[int, str, str, str | None, tuple[str, ...], float | None, int | None, int | None]
     ]:
         """Each event's record, op, graph, name, endpoints, cost, amount and time."""
+
+    def limits(self) -> list[int | None]:
+        """Each event's `max_copies`."""

@@ -5,7 +5,7 @@ from streamcover.engine.memory.buffer cimport (
 )
 
 from streamcover.engine.settings import (
-    MAX_AMOUNT, MAX_COST, MAX_ENDPOINTS, MAX_TIME, MIN_COST, UNIT,
+    MAX_AMOUNT, MAX_COPIES, MAX_COST, MAX_ENDPOINTS, MAX_TIME, MIN_COST, NO_LIMIT, UNIT,
 )
 
 
@@ -27,14 +27,17 @@ cdef class EventBatch:
             put_text(&self.texts, endpoints[i])
         return put_bytes(&self.events, event, sizeof(Event))
 
-    def vertex(self, record, graph, vertex, cost=None, capacity=None, time=None):
+    def vertex(self, record, graph, vertex, cost=None, capacity=None, max_copies=None, time=None):
         if cost is not None and cost != 0 and not MIN_COST <= cost <= MAX_COST:
             raise ValueError(f"cost {cost} is out of range")
         if capacity is not None and not 0 <= capacity <= MAX_AMOUNT * UNIT:
             raise ValueError(f"a capacity of {capacity} millionths is out of range")
+        if not (max_copies is None or max_copies == NO_LIMIT or 0 <= max_copies <= MAX_COPIES):
+            raise ValueError(f"a limit of {max_copies} copies is out of range")
         _add(
             self, VERTEX, record, graph, _id(vertex), (), time,
             KEEP if capacity is None else capacity, KEEP if cost is None else abs(cost),
+            KEEP if max_copies is None else max_copies,
         )
 
     def insert(self, record, graph, name, endpoints, demand=UNIT, time=None):
@@ -75,6 +78,10 @@ cdef class EventBatch:
             ))
         return rows
 
+    def limits(self):
+        cdef Event* events = <Event*>self.events.data
+        return [None if events[i].limit == KEEP else events[i].limit for i in range(len(self))]
+
 
 OP_NAMES = ("vertex", "insert", "delete", "remove_vertex", "clear", "advance")
 
@@ -87,7 +94,7 @@ cdef str _id(value):
 
 cdef int _add(
     EventBatch batch, Op op, record, graph, name, endpoints, time,
-    int64_t amount=KEEP, double cost=KEEP,
+    int64_t amount=KEEP, double cost=KEEP, int64_t limit=KEEP,
 ) except -1:
     cdef Event event
     cdef Buffer texts = Buffer(NULL, 0, 0)
@@ -98,7 +105,7 @@ cdef int _add(
         raise ValueError(f"time {time} is out of range")
     graph, name = _id(graph), "" if name is None else _id(name)
     event.op, event.record, event.endpoints = op, record, len(ids)
-    event.cost, event.amount = cost, amount
+    event.cost, event.amount, event.limit = cost, amount, limit
     event.time = NO_TIME if time is None else time
     try:
         for endpoint in ids:

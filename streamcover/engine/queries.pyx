@@ -1,9 +1,11 @@
 """Reads an engine into Python values."""
 
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from streamcover.engine.batch.updates cimport COST_BUCKETS
-from streamcover.engine.bound.water_filling cimport filled_bound
+from streamcover.engine.bound.duals cimport dual_bound
 from streamcover.engine.memory.buffer cimport extend, from_str, int128, to_int, to_str
 from streamcover.engine.memory.pool cimport label_text
 from streamcover.engine.memory.sums cimport Sum, add, value
@@ -11,10 +13,12 @@ from streamcover.engine.scheme.accounts cimport best_cluster, discount, level_bo
 from streamcover.engine.scheme.constants cimport guarantee, mass_of
 from streamcover.engine.scheme.levels cimport Step
 from streamcover.engine.scheme.nodes cimport find_node
+from streamcover.engine.store.delay cimport has_idle_copies
 from streamcover.engine.store.graphs cimport EdgeKey, find_edge, find_graph, find_vertex
 from streamcover.engine.store.layout cimport (
-    DECLARED, LIVE, Edge, Graph, Node, Store, Vertex, copies_for, demand_of, edge_at, edge_of,
-    graph_at, graph_of, name_of, next_pin, vertex_at, vertex_of,
+    DECLARED, LIMITED, LIVE, Edge, Graph, Node, Store, Vertex, copies_for, copies_of, demand_of,
+    edge_at, edge_of, excess_over, graph_at, graph_of, limit_of, name_of, next_pin, vertex_at,
+    vertex_of,
 )
 
 from streamcover.engine.events import OP_NAMES
@@ -23,15 +27,30 @@ from streamcover.engine.views import EdgeView, GraphView, LevelStep, LevelView, 
 
 cdef struct Totals:
     int128 copies
+    int128 excess
+    int128 idle_copies
     Sum cost
+    Sum idle_cost
     Sum lower_bound
     Sum potential
     double guarantee
 
 
 cdef inline double _lower_bound(const Graph* graph) noexcept nogil:
-    # Rounding must not lift the bound over a cover that meets it.
-    return min(max(filled_bound(graph), level_bound(graph)), value(&graph.cost))
+    # Rounding must not part the bound from a cover that meets it.
+    cdef double bound = max(dual_bound(graph), level_bound(graph)), cost = value(&graph.cost)
+    return bound if bound < cost * (1 - 1e-13) else cost
+
+
+cdef inline double _proven(double worst_case, double cost, double lower_bound) noexcept nogil:
+    """The worst case knows of neither limits nor idle copies, so it may not hold with them."""
+    if cost <= worst_case * lower_bound:
+        return worst_case
+    return cost / lower_bound * (1 + 1e-15) if lower_bound else INFINITY
+
+
+cdef inline bint _beyond_theory(const Graph* graph) noexcept nogil:
+    return graph.limited or graph.idle_copies
 
 
 cdef object read_stats(Engine* engine, bint static):
@@ -39,17 +58,28 @@ cdef object read_stats(Engine* engine, bint static):
     cdef Totals totals
     cdef Graph* graph
     cdef uint32_t g
+    cdef bint beyond = False
     memset(&totals, 0, sizeof(Totals))
     with nogil:
         for g in range(store.graph_pool.top):  # an unused slot reads as an empty graph
             graph = graph_at(store, g)
-            totals.copies += graph.copies
+            totals.copies += graph.copies + graph.idle_copies
+            totals.excess += graph.excess
             add(&totals.cost, value(&graph.cost))
+            beyond |= _beyond_theory(graph)
+            if graph.idle_copies:
+                totals.idle_copies += graph.idle_copies
+                add(&totals.cost, value(&graph.idle_cost))
+                add(&totals.idle_cost, value(&graph.idle_cost))
             add(&totals.lower_bound, _lower_bound(graph))
             add(&totals.potential, potential(&engine.levels.scheme, graph))
             totals.guarantee = max(
                 totals.guarantee, guarantee(&engine.levels.scheme, graph, static)
             )
+    if beyond:
+        totals.guarantee = _proven(
+            totals.guarantee, value(&totals.cost), value(&totals.lower_bound)
+        )
     return Stats(
         graphs=store.graphs,
         vertices=store.vertices,
@@ -58,6 +88,9 @@ cdef object read_stats(Engine* engine, bint static):
         cost=value(&totals.cost),
         lower_bound=value(&totals.lower_bound),
         guarantee=totals.guarantee,
+        excess_copies=to_int(totals.excess),
+        idle_copies=to_int(totals.idle_copies),
+        idle_cost=value(&totals.idle_cost),
         potential=value(&totals.potential),
         level_ups=engine.levels.ups,
         level_downs=engine.levels.downs,
@@ -68,6 +101,8 @@ cdef object read_stats(Engine* engine, bint static):
         expired_edges=engine.counters.expired_edges,
         search_steps=engine.packing.search.steps,
         guard_moves=engine.packing.guard_moves,
+        search_moves=engine.packing.search_moves,
+        limit_moves=engine.packing.search.limit_moves,
         update_cost=tuple([engine.counters.update_cost[i] for i in range(COST_BUCKETS)]),
     )
 
@@ -100,14 +135,19 @@ cdef uint32_t live_edge(Engine* engine, uint32_t g, str name, object endpoints) 
 
 cdef object view_graph(Engine* engine, uint32_t g, bint static):
     cdef Graph* graph = graph_at(&engine.store, g)
+    cdef double cost = value(&graph.cost) + value(&graph.idle_cost), bound = _lower_bound(graph)
+    cdef double worst_case = guarantee(&engine.levels.scheme, graph, static)
     return GraphView(
         name=to_str(label_text(&graph.label)),
         vertices=graph.vertices,
         edges=graph.edges,
-        copies=to_int(graph.copies),
-        cost=value(&graph.cost),
-        lower_bound=_lower_bound(graph),
-        guarantee=guarantee(&engine.levels.scheme, graph, static),
+        copies=to_int(graph.copies + graph.idle_copies),
+        cost=cost,
+        lower_bound=bound,
+        guarantee=_proven(worst_case, cost, bound) if _beyond_theory(graph) else worst_case,
+        excess_copies=to_int(graph.excess),
+        idle_copies=to_int(graph.idle_copies),
+        idle_cost=value(&graph.idle_cost),
         potential=potential(&engine.levels.scheme, graph),
         level_cost=value(&graph.advised_cost),
         level_bound=level_bound(graph),
@@ -119,6 +159,8 @@ cdef object view_graph(Engine* engine, uint32_t g, bint static):
 cdef object view_vertex(Engine* engine, uint32_t v):
     cdef Vertex* vertex = vertex_at(&engine.store, v)
     cdef Node* node = &vertex.node
+    cdef int128 copies = copies_of(&engine.store, v)
+    cdef int64_t limit = limit_of(&engine.store, vertex)
     levels = []
     while node:
         if node.used:
@@ -129,10 +171,13 @@ cdef object view_vertex(Engine* engine, uint32_t v):
         vertex.cost,
         vertex.capacity if vertex.capacity else None,
         vertex.flags & DECLARED != 0,
-        to_int(copies_for(vertex.load, vertex.capacity)),
+        to_int(copies),
         to_int(vertex.load),
         vertex.degree,
         tuple(sorted(levels)),
+        limit if vertex.marks & LIMITED else None,
+        to_int(excess_over(copies, limit)),
+        to_int(copies - copies_for(vertex.load, vertex.capacity)),
     )
 
 
@@ -159,7 +204,7 @@ cdef double _dual(Engine* engine, uint32_t e) noexcept nogil:
     """The edge's value in whichever dual gives its graph the better bound."""
     cdef Edge* edge = edge_at(&engine.store, e)
     cdef Graph* graph = graph_of(&engine.store, e)
-    if filled_bound(graph) >= level_bound(graph):
+    if dual_bound(graph) >= level_bound(graph):
         return edge.dual
     if edge.cluster != best_cluster(graph).cluster:
         return 0
@@ -199,7 +244,9 @@ cdef inline bint _is_wanted(
     if wanted == EDGES:
         return edge_at(store, slot).flags & LIVE and vertex_of(store, 2 * slot).graph == g
     cdef Vertex* vertex = vertex_at(store, slot)
-    return vertex.graph == g and vertex.flags & LIVE and (vertex.owned or wanted == VERTICES)
+    if vertex.graph != g or not vertex.flags & LIVE:
+        return False
+    return wanted == VERTICES or vertex.owned or has_idle_copies(store, slot)
 
 
 cdef size_t _seek(const Store* store, Wanted wanted, uint32_t g, size_t slot, size_t end) noexcept:

@@ -11,12 +11,18 @@ UNLIMITED: Final = 0
 """The capacity, in millionths, that stands for no limit."""
 MAX_AMOUNT: Final = 10**12
 """The largest demand or capacity."""
+MAX_COPIES: Final = 10**12
+"""The largest `max_copies`."""
+NO_LIMIT: Final = 2**63 - 1
+"""The `max_copies` that stands for none."""
 MIN_COST: Final = 1e-12
 """The smallest cost above zero."""
 MAX_COST: Final = 1e15
 MAX_ENDPOINTS: Final = 65_535
 MAX_TIME: Final = 2**60
 """Times are milliseconds, at most this far from zero."""
+TIGHTEN_SLICE: Final = 40_000
+"""Steps of `Core.tighten` that take a few milliseconds."""
 
 Effort = Literal["off", "default", "thorough"]
 
@@ -63,6 +69,19 @@ class EngineSettings(BaseModel):
         le=10**12,
         description="Seconds of event time after which an edge expires, unless it is seen again.",
     )
+    scale_down_delay: float = Field(
+        default=0,
+        ge=0,
+        le=10**12,
+        description="Seconds of event time for which a copy that is no longer needed stays.",
+    )
+    max_moves: float | None = Field(
+        default=None,
+        ge=0,
+        le=10**6,
+        description="Edges that the search may reassign per edge event, on average. "
+        "Unset is unlimited.",
+    )
     max_edges: int = Field(
         default=50_000_000, ge=1, le=10**9, description="Live edges per partition."
     )
@@ -70,6 +89,20 @@ class EngineSettings(BaseModel):
         default=20_000_000, ge=1, le=10**9, description="Vertices per partition."
     )
     max_graphs: int = Field(default=1_000_000, ge=1, le=10**9, description="Graphs per partition.")
+
+    @property
+    def timed_by(self) -> str | None:
+        """The name of a setting that makes event time matter, if any does."""
+        if self.ttl is not None:
+            return "ttl"
+        return "scale_down_delay" if self.scale_down_delay else None
+
+    @field_validator("scale_down_delay")
+    @classmethod
+    def _delay_in_range(cls, seconds: float) -> float:
+        if 0 < seconds < 0.001:
+            raise ValueError("a delay is 0 or at least 0.001")
+        return seconds
 
     @field_validator("default_cost")
     @classmethod

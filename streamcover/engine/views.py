@@ -6,7 +6,10 @@ from typing import Final, Literal, NamedTuple
 from streamcover.errors import StreamcoverError
 
 STATE_VERSION: Final = 1
-"""The version of the chunks that `Core.snapshot` and `Changes.journal` hold."""
+"""The version of engine data that holds no limit and nothing of a scale-down delay."""
+LATEST_STATE_VERSION: Final = 2
+"""The latest that `Core.load` reads. `Core.snapshot_version` and `Changes.journal_version` say
+which one their chunks need."""
 UPDATE_COST_BOUNDS: Final = (0, *(2**i for i in range(21)))
 """Upper bounds of `Stats.update_cost`, which has one more count for all that is above them."""
 
@@ -35,10 +38,17 @@ class Stats:
     vertices: int
     edges: int
     copies: int
+    """All that are published, idle or not. So is `cost`."""
     cost: float
     lower_bound: float
     guarantee: float
-    """The largest of the graphs' guarantees."""
+    """The largest of the graphs' worst cases, or `cost / lower_bound` if limits or idle copies
+    make that larger. It can then be infinite."""
+    excess_copies: int
+    """Copies above their vertices' `max_copies`."""
+    idle_copies: int
+    """Copies that only `scale_down_delay` keeps."""
+    idle_cost: float
     potential: float
     level_ups: int
     level_downs: int
@@ -50,6 +60,10 @@ class Stats:
     expired_edges: int
     search_steps: int
     guard_moves: int
+    search_moves: int
+    """Edges that the search reassigned, which is what `max_moves` bounds."""
+    limit_moves: int
+    """Edges that were reassigned to keep vertices within their limits."""
     update_cost: tuple[int, ...]
     """Events by their edge updates, one count per bucket (not cumulative)."""
 
@@ -63,6 +77,9 @@ class GraphView:
     cost: float
     lower_bound: float
     guarantee: float
+    excess_copies: int
+    idle_copies: int
+    idle_cost: float
     potential: float
     level_cost: float
     """The cost of the level scheme's own cover."""
@@ -95,6 +112,11 @@ class VertexView:
     load: int
     degree: int
     levels: tuple[LevelView, ...]
+    max_copies: int | None
+    excess: int
+    """Those of `copies` that are above `max_copies`."""
+    idle: int
+    """Those of `copies` that the load does not need."""
 
 
 @dataclass(frozen=True, slots=True)

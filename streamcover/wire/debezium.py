@@ -242,7 +242,7 @@ class ChangeReader:
     def _time(self, row: _Row) -> int | None:
         settings = self._settings
         column = settings.time_field
-        if settings.ttl is None or (value := row.get(column)) is None:
+        if not settings.timed_by or (value := row.get(column)) is None:
             return None
         unit = _TIME_UNITS.get(row.kind(column), settings.time_unit)
         return read_time(value, _label(column), unit)

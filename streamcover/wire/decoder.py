@@ -52,7 +52,7 @@ class Decoder:
                 return steps
         else:
             steps = [self._read_plain(record.value, record.key)]
-        if self._settings.ttl is None:
+        if not self._settings.timed_by:
             return steps
         return [step._replace(time=self._settle_time(step, record.timestamp)) for step in steps]
 
@@ -60,7 +60,7 @@ class Decoder:
         settings = self._settings
         document = parse(value, settings)
         event = read_event(document, settings)
-        stated = document.get(settings.time_field) if settings.ttl else None
+        stated = document.get(settings.time_field) if settings.timed_by else None
         time = (
             None if stated is None else read_time(stated, settings.time_field, settings.time_unit)
         )
@@ -88,8 +88,8 @@ class Decoder:
             if written is None and isinstance(step.event, InsertEvent):
                 raise Rejected(
                     "missing_time",
-                    f"ttl is set, but the event has no field {shown(settings.time_field)} "
-                    "and its record has no timestamp",
+                    f"{settings.timed_by} is set, but the event has no field "
+                    f"{shown(settings.time_field)} and its record has no timestamp",
                 )
             return written
         if written is not None and step.time - written > settings.milliseconds_ahead:

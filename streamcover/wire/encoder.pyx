@@ -135,6 +135,9 @@ cdef class _Writer:
         put_integer(&self.out, change.copies)
         put(&self.out, ',"delta":')
         put_integer(&self.out, change.delta)
+        if change.excess:
+            put(&self.out, ',"excess":')
+            put_integer(&self.out, change.excess)
         if last:
             return put(&self.out, ',"last":true}')
         return put(&self.out, ',"last":false}')

@@ -15,11 +15,18 @@ from pydantic import (
 )
 
 from streamcover.engine.events import EventBatch
-from streamcover.engine.settings import MAX_AMOUNT, MAX_COST, UNIT, UNLIMITED
+from streamcover.engine.settings import MAX_AMOUNT, MAX_COPIES, MAX_COST, NO_LIMIT, UNIT, UNLIMITED
 from streamcover.wire.document import Ambiguous
 from streamcover.wire.reasons import Rejected
 from streamcover.wire.settings import WireSettings
-from streamcover.wire.values import NUMBER_PATTERN, read_amount, read_cost, read_id, shown
+from streamcover.wire.values import (
+    NUMBER_PATTERN,
+    read_amount,
+    read_cost,
+    read_id,
+    read_limit,
+    shown,
+)
 
 
 def read_endpoints(value: object, field: str, settings: WireSettings) -> tuple[str, ...]:
@@ -51,6 +58,10 @@ def _capacity(value: object) -> int:
     return UNLIMITED if value is None else read_amount(value, "capacity")
 
 
+def _limit(value: object) -> int:
+    return NO_LIMIT if value is None else read_limit(value, "max_copies")
+
+
 _ID: Final = {"type": ["string", "integer"], "minLength": 1}
 _NUMBER: Final = {"type": ["number", "string"], "pattern": rf"^\s*{NUMBER_PATTERN}\s*$"}
 _AMOUNT: Final = _NUMBER | {"minimum": 1 / UNIT, "maximum": MAX_AMOUNT}
@@ -73,6 +84,13 @@ Capacity = Annotated[
     PlainValidator(_capacity),
     WithJsonSchema(_AMOUNT | {"type": ["number", "string", "null"]}),
 ]
+Limit = Annotated[
+    int | None,
+    PlainValidator(_limit),
+    WithJsonSchema(
+        _NUMBER | {"type": ["integer", "string", "null"], "minimum": 0, "maximum": MAX_COPIES}
+    ),
+]
 
 
 class Event(BaseModel):
@@ -85,7 +103,7 @@ class Event(BaseModel):
 
 
 class VertexEvent(Event):
-    """Declare a vertex, or change its cost or its capacity. An omitted field keeps its value."""
+    """Declare a vertex, or change its terms. An omitted field keeps its value."""
 
     op: Literal["vertex"]
     id: Id = Field(description="The vertex.")
@@ -93,9 +111,13 @@ class VertexEvent(Event):
     capacity: Capacity = Field(
         default=None, description="The demand that one copy can serve. null is unlimited."
     )
+    max_copies: Limit = Field(
+        default=None,
+        description="The most copies that it can have. 0 drains it, and null lifts the limit.",
+    )
 
     def add_to(self, batch: EventBatch, record: int, graph: str, time: int | None) -> None:
-        batch.vertex(record, graph, self.id, self.cost, self.capacity, time)
+        batch.vertex(record, graph, self.id, self.cost, self.capacity, self.max_copies, time)
 
 
 class EdgeEvent(Event):
@@ -216,7 +238,7 @@ def read_event(document: object, settings: WireSettings) -> Event:
     model = MODELS[op]
     if isinstance(document, Ambiguous):
         for name in document.repeated:
-            if name in model.model_fields or (settings.ttl and name == settings.time_field):
+            if name in model.model_fields or (settings.timed_by and name == settings.time_field):
                 raise Rejected("conflicting_fields", f"the field {name} appears more than once")
     try:
         return model.model_validate(document | {"op": op}, context=settings)

@@ -1,6 +1,6 @@
 """The output records, as models for readers and for the schemas. The encoder writes the bytes."""
 
-from typing import Literal
+from typing import Final, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -17,12 +17,15 @@ class _BatchRecord(BaseModel):
 
 
 class CoverRecord(_BatchRecord):
-    """A vertex whose number of copies differs from the batch before."""
+    """A vertex whose number of copies, or whose excess, differs from the batch before."""
 
     type: Literal["cover"]
     vertex: str = Field(description="The vertex's id.")
-    copies: int = Field(ge=0, description="The copies that it needs now.")
-    delta: int = Field(description="The change from the batch before. Never 0.")
+    copies: int = Field(ge=0, description="The copies that it has now.")
+    delta: int = Field(description="The change from the batch before. 0 if only `excess` changed.")
+    excess: int = Field(
+        default=0, ge=0, description="Its copies above its `max_copies`. Left out if 0."
+    )
     last: bool = Field(description="Whether this is the batch's final cover record.")
 
 
@@ -43,7 +46,10 @@ class SummaryRecord(BaseModel):
     edges: int = Field(description="Live edges.")
     cost: float = Field(description="The cover's cost.")
     lower_bound: float = Field(description="No cover costs less.")
-    guarantee: float = Field(description="The proven worst case of cost over optimum.")
+    guarantee: float | None = Field(
+        description="The proven worst case of cost over optimum. Where limits or idle copies put "
+        "the cost above it, the cost over the lower bound; null if that bound is 0."
+    )
     potential: float = Field(description="The level scheme's bank account B.")
     level_ups: int = Field(description="Level-up steps.")
     level_downs: int = Field(description="Level-down steps.")
@@ -55,6 +61,14 @@ class SummaryRecord(BaseModel):
     unknown_deletes: int = Field(description="Deletes of an edge that was not.")
     expired_edges: int = Field(description="Edges that outlived `ttl`.")
     skipped: int = Field(description="Tombstones, and Debezium records that change no row.")
+    excess_copies: int = Field(default=0, description="Copies above `max_copies`. Left out if 0.")
+    idle_copies: int = Field(
+        default=0, description="Copies that only `scale_down_delay` keeps. Left out if 0."
+    )
+
+
+OMITTED_AT_ZERO: Final = ("excess_copies", "idle_copies")
+"""The summary's fields that only those who use limits or a delay ever see."""
 
 
 CoverKey = tuple[str, int, str]

@@ -4,7 +4,7 @@ It never rejects. Whatever it is not sure of, it leaves to the models in events.
 """
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
-from libc.stdint cimport int64_t, uint8_t, uint32_t
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t
 from libc.string cimport memcmp
 
 from streamcover.engine.events cimport DELETE, INSERT, KEEP, NO_TIME, VERTEX, Event, EventBatch
@@ -20,7 +20,7 @@ from streamcover.wire.tokens cimport (
 from streamcover.engine.settings import MAX_COST, MIN_COST, UNIT, UNLIMITED
 
 cdef enum Field:
-    OP, GRAPH, ID, U, V, VERTICES, COST, CAPACITY, DEMAND, TIME, IGNORED
+    OP, GRAPH, ID, U, V, VERTICES, COST, CAPACITY, MAX_COPIES, DEMAND, TIME, IGNORED
 
 cdef enum:
     # A call holds the GIL, so it returns after about this many bytes: a millisecond or less.
@@ -47,7 +47,7 @@ cdef class Scanner:
         self.default_graph = from_str(settings.default_graph)
         self.time_field = from_str(settings.time_field)
         self.graph_from_key = settings.graph_from_key
-        self.timed = settings.ttl is not None
+        self.timed = settings.timed_by is not None
         self.time_shift, self.end_of_time = time_shift, end_of_time
         self.max_ahead = settings.milliseconds_ahead
         self.max_nesting = settings.max_nesting
@@ -74,7 +74,7 @@ cdef class Scanner:
         return position
 
     cdef int accept(self, record, bytes value, uint32_t position, EventBatch batch) except -1:
-        cdef Event event = Event(0, position, 0, KEEP, KEEP, NO_TIME)
+        cdef Event event = Event(0, position, 0, KEEP, KEEP, NO_TIME, KEEP)
         cdef Text graph = self.default_graph, name = Text(NULL, 0)
         if not self.split(value) or not self.read_op(&event):
             return False
@@ -145,6 +145,8 @@ cdef class Scanner:
             return CAPACITY
         if spells(name, "demand", 6):
             return DEMAND
+        if spells(name, "max_copies", 10):
+            return MAX_COPIES
         return TIME if self.timed and same_text(name, self.time_field) else IGNORED
 
     cdef inline Token* token(self, Field field) noexcept:
@@ -203,6 +205,14 @@ cdef class Scanner:
         if self.token(COST).kind != ABSENT:
             event.cost = cost_of(self.token(COST), self.min_cost, self.max_cost)
             if event.cost == UNSURE:
+                return False
+        if self.token(MAX_COPIES).kind == NOTHING:
+            event.limit = INT64_MAX
+        elif self.token(MAX_COPIES).kind != ABSENT:
+            if self.token(MAX_COPIES).kind != INTEGER or self.token(MAX_COPIES).text.size > 12:
+                return False
+            event.limit = scaled(self.token(MAX_COPIES), 0, False)
+            if event.limit == UNSURE:
                 return False
         if self.token(CAPACITY).kind == NOTHING:
             event.amount = self.unlimited

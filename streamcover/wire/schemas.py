@@ -27,7 +27,7 @@ DIALECT: Final = "http://json-schema.org/draft-07/schema#"
 _TIME: Final = {
     "type": ["number", "string", "null"],
     "minimum": 0,
-    "description": "Read only if `ttl` is set: seconds since 1970, or ISO 8601.",
+    "description": "Seconds since 1970, or ISO 8601. Read only for `ttl` and `scale_down_delay`.",
 }
 _HEADERS: Final = {
     "topic": "The topic that the record came from.",

@@ -12,7 +12,8 @@ MAX_ID_BYTES: Final = 8192
 MAX_EDGE_BYTES: Final = 400_000
 
 EVENT_FIELDS: Final = frozenset(
-    {"op", "graph", "id", "u", "v", "source", "target", "vertices", "cost", "capacity", "demand"}
+    {"op", "graph", "id", "u", "v", "source", "target", "vertices"}
+    | {"cost", "capacity", "max_copies", "demand"}
 )
 
 TimeUnit = Literal["s", "ms", "us", "ns"]
@@ -34,7 +35,8 @@ class WireSettings(EngineSettings):
     time_field: str = Field(
         default="time",
         min_length=1,
-        description="With `ttl`, the field or Debezium column that holds an event's time.",
+        description="The field or Debezium column that holds an event's time, for `ttl` and "
+        "`scale_down_delay`.",
     )
     time_unit: TimeUnit = Field(
         default="s", description="The unit of a time that is a number, counted from 1970."
@@ -43,7 +45,7 @@ class WireSettings(EngineSettings):
         default=300,
         ge=0,
         le=10**12,
-        description="With `ttl`, the seconds that an event may be ahead of its record's timestamp.",
+        description="The seconds that an event's time may be ahead of its record's timestamp.",
     )
     max_record_bytes: int = Field(
         default=1_048_576, ge=1, le=2**30, description="The size of an input record's value."

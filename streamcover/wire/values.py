@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from decimal import ROUND_FLOOR, ROUND_HALF_UP, Context, Decimal
 from typing import Final
 
-from streamcover.engine.settings import MAX_AMOUNT, MAX_COST, MIN_COST
+from streamcover.engine.settings import MAX_AMOUNT, MAX_COPIES, MAX_COST, MIN_COST
 from streamcover.text import quoted
 from streamcover.wire.document import exact_number
 from streamcover.wire.reasons import Rejected
@@ -94,6 +94,13 @@ def read_amount(value: object, field: str) -> int:
     if amount:
         return amount
     raise _bad_number(value, field, f"a number from 0.000001 to {MAX_AMOUNT:g}")
+
+
+def read_limit(value: object, field: str) -> int:
+    number = as_number(value)
+    if number is not None and 0 <= number <= MAX_COPIES and number == number.to_integral_value():
+        return int(number)
+    raise _bad_number(value, field, f"a whole number from 0 to {MAX_COPIES:g}")
 
 
 def _bad_number(value: object, field: str, rule: str) -> Rejected:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from streamcover.engine.events import EventBatch
-from streamcover.engine.settings import UNIT, UNLIMITED
+from streamcover.engine.settings import NO_LIMIT, UNIT, UNLIMITED
 
 COSTS = (1, 1, 2, 3.5, 10, 40, 100)
 WILD_COSTS = (0, 1e-6, 1e-3, 1, 7, 1e6, 1e12)
@@ -31,6 +31,7 @@ class Shape:
     named: float = 0.2
     vertex_changes: float = 0.1
     removals: float = 0.01
+    limits: tuple = ()
 
 
 EVERYTHING = Shape(
@@ -56,7 +57,8 @@ def generate(seed, count, shape):
             yield ("clear", graph) if gone else ("remove_vertex", graph, rng.choice(ids))
         elif roll < shape.removals + shape.vertex_changes:
             cost, capacity = (rng.choice((*xs, None)) for xs in (shape.costs, shape.capacities))
-            yield "vertex", graph, rng.choice(ids), cost, capacity
+            limit = [rng.choice((*shape.limits, None))] if shape.limits else []
+            yield "vertex", graph, rng.choice(ids), cost, capacity, *limit
         elif rng.random() < len(inserted) / (2 * shape.edges):
             yield "delete", *inserted.pop(rng.randrange(len(inserted)))
         else:
@@ -112,8 +114,13 @@ class Model:
     default_capacity: int = UNLIMITED
     declared: dict = field(default_factory=dict)
     edges: dict = field(default_factory=dict)
+    limits: dict = field(default_factory=dict)
 
-    def vertex(self, vertex, cost=None, capacity=None):
+    def vertex(self, vertex, cost=None, capacity=None, limit=None):
+        if limit == NO_LIMIT:
+            self.limits.pop(vertex, None)
+        elif limit is not None:
+            self.limits[vertex] = limit
         stated = self.declared.get(vertex, (None, None))
         self.declared[vertex] = tuple(
             old if new is None else new for old, new in zip(stated, (cost, capacity), strict=True)
@@ -128,10 +135,11 @@ class Model:
 
     def remove_vertex(self, vertex):
         self.declared.pop(vertex, None)
+        self.limits.pop(vertex, None)
         self.edges = {key: edge for key, edge in self.edges.items() if vertex not in edge[0]}
 
     def clear(self):
-        self.declared, self.edges = {}, {}
+        self.declared, self.edges, self.limits = {}, {}, {}
 
     def cost(self, vertex):
         cost = self.declared.get(vertex, (None, None))[0]
@@ -150,6 +158,31 @@ class Model:
             assert owners[key] in endpoints
             loads[owners[key]] += demand
         return {v: copies_for(load, self.capacity(v)) for v, load in loads.items()}
+
+    def excess(self, copies):
+        return {v: n - self.limits[v] for v, n in copies.items() if n > self.limits.get(v, n)}
+
+    def headroom(self, owners):
+        """The demand that each vertex could still take within its limit."""
+        room = dict.fromkeys(self.vertices(), math.inf)
+        for v, limit in self.limits.items():
+            room[v] = limit and limit * (self.capacity(v) or math.inf)
+        for key, (_, demand) in self.edges.items():
+            room[owners[key]] -= demand
+        return room
+
+    def edges_over(self, owners):
+        """With unit demands, the edges that vertices serve above their limits."""
+        return sum(-(room // UNIT) for room in self.headroom(owners).values() if room < 0)
+
+    def assert_no_easy_relief(self, owners):
+        """No edge of a vertex over its limit fits another endpoint, or stays on a drained one."""
+        room = self.headroom(owners)
+        for key, (endpoints, demand) in self.edges.items():
+            if room[owners[key]] < 0:
+                assert all(room[v] < demand for v in endpoints), key
+            if self.limits.get(owners[key]) == 0:
+                assert all(self.limits.get(v) == 0 for v in endpoints), key
 
     def price(self, copies):
         return math.fsum(self.cost(v) * n for v, n in copies.items())
@@ -173,6 +206,7 @@ class Follower:
         self.models = {graph: Model(**defaults) for graph in shape.graphs}
         self.copies = {graph: {} for graph in shape.graphs}
         self.owners = {graph: {} for graph in shape.graphs}
+        self.excess = {graph: {} for graph in shape.graphs}
 
     def follow(self, events, changes):
         for op, graph, *arguments in events:
@@ -180,8 +214,12 @@ class Follower:
         covers = list(changes.covers())
         assert [c[3] > 0 for c in covers] == sorted((c[3] > 0 for c in covers), reverse=True)
         assert len({c[:2] for c in covers}) == len(covers) == changes.cover_count
+        excesses = {(graph, vertex): excess for graph, vertex, excess in changes.excesses()}
         for graph, vertex, copies, delta in covers:
-            assert delta != 0
+            excess = excesses.get((graph, vertex), 0)
+            assert self.excess[graph].pop(vertex, 0) != excess or delta != 0
+            if excess:
+                self.excess[graph][vertex] = excess
             assert self.copies[graph].pop(vertex, 0) + delta == copies
             if copies:
                 self.copies[graph][vertex] = copies
@@ -192,3 +230,4 @@ class Follower:
         for graph, model in self.models.items():
             assert self.owners[graph].keys() == model.edges.keys()
             assert self.copies[graph] == model.copies(self.owners[graph])
+            assert self.excess[graph] == model.excess(self.copies[graph])

@@ -1,26 +1,37 @@
-"""The water-filling bound is a feasible dual at every moment, and tight where it can be."""
+"""The lower bound is a feasible dual at every moment, and tight where it can be."""
 
 import itertools
 import math
 import random
 from dataclasses import replace
-from fractions import Fraction
 
 import pytest
 
-from streamcover.engine.settings import MAX_AMOUNT, MAX_COST, MIN_COST, UNIT, UNLIMITED
+from streamcover.engine.core import Core
+from streamcover.engine.settings import (
+    MAX_AMOUNT,
+    MAX_COST,
+    MIN_COST,
+    UNIT,
+    UNLIMITED,
+    EngineSettings,
+)
 from tests.engine.audit import GRAPH, Audit, close
+from tests.engine.exact import relaxed_optimum
 from tests.engine.streams import (
     COSTS,
     EVERYTHING,
     ODD_CAPACITIES,
     ODD_DEMANDS,
+    WHOLE_DEMANDS,
     WILD_COSTS,
+    Model,
     Shape,
     edges_of,
     feed,
     generate,
 )
+from tests.engine.test_state import restored
 
 MIXED = replace(EVERYTHING, graphs=(GRAPH,), vertex_changes=0.3, removals=0.005)
 AMOUNTS = (1, 7, UNIT, 3_333_333, 10**9 * UNIT + 1, MAX_AMOUNT * UNIT)
@@ -54,29 +65,6 @@ def follow(audit, event):
     return view.lower_bound - view.level_bound
 
 
-def water_level(model, vertex, heights):
-    """The height at which the vertex has spent its cost, if its open edges all rise to it."""
-    edges = [(heights.get(key), d) for key, (ends, d) in model.edges.items() if vertex in ends]
-    rising = sum(demand for height, demand in edges if height is None)
-    capacity, left = model.capacity(vertex) or math.inf, Fraction(model.cost(vertex))
-    room = max(capacity - rising, 0)
-    for height, demand in sorted((edge for edge in edges if edge[0] is not None), reverse=True):
-        left -= height * min(demand, room)
-        room -= min(demand, room)
-    return left / min(rising, capacity)
-
-
-def water_filled(model):
-    """The bound, in exact fractions."""
-    heights = {}
-    while rising := {key: ends for key, (ends, _) in model.edges.items() if key not in heights}:
-        height, full = min(
-            (water_level(model, v, heights), v) for v in set().union(*rising.values())
-        )
-        heights |= {key: height for key, ends in rising.items() if full in ends}
-    return float(sum(heights[key] * demand for key, (_, demand) in model.edges.items()))
-
-
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_dual_is_feasible_after_every_event(shape, seed):
@@ -87,7 +75,7 @@ def test_the_dual_is_feasible_after_every_event(shape, seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_dual_is_feasible_while_hubs_change_their_terms(seed):
-    """Above degree 32, a second stricter change between refreshes takes another path."""
+    """Above degree 32, a second stricter change between visits takes another path."""
     rng, audit, gains = random.Random(seed), Audit(effort="off", default_cost=3), []
     costs = [COSTS, WILD_COSTS, COSTS][seed]
     for turn in range(450):
@@ -107,7 +95,7 @@ def test_the_dual_is_feasible_while_hubs_change_their_terms(seed):
 
 
 @pytest.mark.parametrize("catch_up", [False, True])
-def test_a_restored_bound_is_feasible_and_tightens_to_what_it_was(catch_up):
+def test_a_restored_bound_is_feasible_and_tightens_again(catch_up):
     audit, events = Audit(), generate(3, 600, MIXED)
     for _ in range(10):
         for event in itertools.islice(events, 50):
@@ -125,18 +113,65 @@ def test_a_restored_bound_is_feasible_and_tightens_to_what_it_was(catch_up):
         else:
             audit.restore()
         audit.core.tighten()
-        assert audit.check().core.stats().lower_bound >= water_filled(audit.model) * (1 - 1e-9)
+        assert audit.check().core.stats().lower_bound >= 0.98 * relaxed_optimum(audit.model)
+
+
+def window(sizes=(2,), capacities=(UNLIMITED,), demands=(UNIT,), costs=COSTS):
+    return Shape(300, 600, sizes, costs, capacities, demands, named=0, removals=0)
+
+
+WINDOWS = {
+    "equal costs": window(costs=(1,)),
+    "costs": window(),
+    "capacities": window(capacities=(2 * UNIT, 5 * UNIT, 20 * UNIT)),
+    "wide edges": window(sizes=(2, 3, 6, 12)),
+    "demands": window(capacities=(20 * UNIT, 90 * UNIT), demands=WHOLE_DEMANDS),
+}
 
 
 @pytest.mark.parametrize("static", [False, True])
-@pytest.mark.parametrize("shape", ["plain", "mixed", "few vertices"])
-def test_a_refresh_is_exactly_water_filling(shape, static):
-    for seed in range(6):
-        audit = Audit(static=static, effort="off").load(generate(seed, 120, SHAPES[shape]))
-        audit.core.tighten()
-        view = audit.check().core.graph(GRAPH)
-        assert close(view.lower_bound, max(water_filled(audit.model), view.level_bound))
-    audit.check_optimum()
+@pytest.mark.parametrize("shape", WINDOWS)
+def test_the_bound_comes_close_to_the_linear_program(shape, static):
+    core, model = Core(EngineSettings(), static=static), Model()
+    events = list(generate(1, 5000, WINDOWS[shape]))
+    feed(core, *events)
+    core.resume()
+    for op, _, *arguments in events:
+        getattr(model, op)(*arguments)
+    best, under_load = relaxed_optimum(model), core.stats().lower_bound
+    assert not core.tighten()
+    assert 0.99 * best <= core.stats().lower_bound <= best * (1 + 1e-7)
+    assert static or under_load >= 0.75 * best
+    model.assert_feasible({key: edge.dual for key, edge in edges_of(core, GRAPH).items()})
+
+
+def test_slices_do_what_one_call_does_and_then_rest():
+    whole, sliced = Core(EngineSettings()), Core(EngineSettings())
+    shape = replace(WINDOWS["capacities"], graphs=("g", "h"))
+    for core in (whole, sliced):
+        feed(core, *generate(2, 3000, shape))
+    before, slices = sliced.stats().lower_bound, 1
+    assert sliced.tighten(0)
+    assert sliced.stats().lower_bound == before
+    while sliced.tighten(1000):
+        slices += 1
+    whole.tighten()
+    assert slices > 50
+    assert before < sliced.stats().lower_bound == whole.stats().lower_bound
+    assert not sliced.tighten(1000)
+    assert sliced.flush(assignments=True, journal=True).journal == []
+    feed(sliced, ("insert", "h", None, ("v1", "new")))
+    assert sliced.tighten(10)
+
+
+def test_a_restored_bound_recovers_with_no_spare_time():
+    events = generate(3, 3100, WINDOWS["costs"])
+    core = Core(EngineSettings())
+    feed(core, *itertools.islice(events, 3000))
+    successor, rest = restored(core.snapshot()), list(events)
+    for engine in (core, successor):
+        feed(engine, *rest)
+    assert successor.stats().lower_bound > 0.8 * core.stats().lower_bound
 
 
 def test_a_muted_hub_gets_its_bound_back_unasked():

@@ -69,7 +69,7 @@ def test_edges_get_a_full_life_when_the_ttl_is_turned_back_on():
     ("settings", "event"),
     [
         ({"demands": "split"}, ("insert", "g", "half", ["a"], UNIT // 2, 5000)),
-        ({"scheme": "uncapacitated"}, ("vertex", "g", "a", 1, UNIT, 5000)),
+        ({"scheme": "uncapacitated"}, ("vertex", "g", "a", 1, UNIT, None, 5000)),
         ({"max_edges": 1}, seen("another", 500)),
     ],
 )

@@ -1,10 +1,14 @@
 """The search finds the savings that it should, and the guard catches those that it cannot."""
 
+import random
+from dataclasses import replace
+from itertools import islice
+
 import pytest
 
 from streamcover.engine.core import Core
 from streamcover.engine.settings import UNIT, UNLIMITED, EngineSettings
-from tests.engine.streams import Shape, feed, generate
+from tests.engine.streams import Shape, edges_of, feed, generate
 
 
 def vertex(name, cost, capacity=UNLIMITED):
@@ -69,8 +73,10 @@ def test_more_effort_gives_a_cheaper_cover(capacities):
     costs = {}
     for effort in ("off", "default", "thorough"):
         core = Core(EngineSettings(effort=effort))
-        feed(core, *generate(1, 6000, shape))
-        costs[effort] = core.stats().cost
+        events, costs[effort] = generate(1, 6000, shape), 0
+        while batch := list(islice(events, 100)):
+            feed(core, *batch)
+            costs[effort] += core.stats().cost
     assert costs["thorough"] <= costs["default"] < 0.95 * costs["off"]
 
 
@@ -116,3 +122,37 @@ def test_the_guard_holds_when_costs_swing_faster_than_the_search(core):
     )
     guarded(core, [insert("anchor"), *generate(3, 3000, shape)])
     assert core.stats().guard_moves > 0
+
+
+def sliding(edges, window):
+    for count, edge in enumerate(edges):
+        yield insert(*edge, name=str(count))
+        if count >= window:
+            yield "delete", "g", str(count - window)
+
+
+@pytest.mark.parametrize(
+    ("vertices", "window", "size", "capacity", "within"),
+    [(200, 1000, 2, 8, 1.07), (900, 300, 20, None, 1.35)],
+)
+def test_among_equal_vertices_the_cover_stays_near_a_long_search(
+    vertices, window, size, capacity, within
+):
+    rng, core = random.Random(1), Core(EngineSettings(default_capacity=capacity))
+    edges = [map(str, rng.sample(range(vertices), size)) for _ in range(4 * window)]
+    feed(core, *sliding(edges, window))
+    kept = core.stats().cost
+    core.improve(20_000_000)
+    assert kept <= within * core.stats().cost
+
+
+def test_a_cover_does_not_depend_on_where_the_search_marks_wrap():
+    """They wrap within an engine's first searches, which another graph has here or has not."""
+    shape, covers = Shape(vertices=60, edges=150, sizes=(2, 4), removals=0), []
+    for before in (0, 5, 10, 20, 40, 400):
+        core = Core(EngineSettings())
+        feed(
+            core, *generate(2, before, replace(shape, graphs=("other",))), *generate(1, 600, shape)
+        )
+        covers.append({key: edge.owner for key, edge in edges_of(core, "g").items()})
+    assert all(cover == covers[0] for cover in covers)

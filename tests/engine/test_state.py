@@ -3,11 +3,12 @@
 from dataclasses import replace
 from decimal import Decimal
 from itertools import islice
+from pathlib import Path
 
 import pytest
 
 from streamcover.engine.core import Core
-from streamcover.engine.settings import UNIT, UNLIMITED, EngineSettings
+from streamcover.engine.settings import NO_LIMIT, UNIT, UNLIMITED, EngineSettings
 from streamcover.engine.views import StateError
 from tests.engine.streams import (
     EVERYTHING,
@@ -176,3 +177,33 @@ def test_format_1_is_read_byte_for_byte():
     vertex = core.vertex("g", "a")
     assert (vertex.cost, vertex.capacity, vertex.load, vertex.copies) == (3, 2 * UNIT, 5 * UNIT, 3)
     assert (core.clock, core.next_expiry) == (1000, 1100)
+
+
+def test_version_2_is_read_and_written_byte_for_byte():
+    lines = (Path(__file__).parent / "fixtures" / "version-2.hex").read_text().splitlines()
+    chunk = bytes.fromhex("".join(line.partition("#")[0] for line in lines))
+    core = restored([chunk], scale_down_delay=10)
+    assert core.flush(journal=True).journal == []
+    a, b, c = (core.vertex("g", v) for v in "abc")
+    assert (a.max_copies, a.copies, a.excess) == (1, 3, 2)
+    assert (b.declared, b.degree, b.copies, b.idle) == (False, 0, 2**63 + 5, 2**63 + 5)
+    assert (c.max_copies, c.copies) == (0, 0)
+    assert (core.clock, core.next_expiry, core.snapshot_version) == (5000, 11_000, 2)
+    assert core.snapshot() == [chunk]
+
+
+def test_only_limits_and_delays_need_version_2():
+    core = Core(EngineSettings(max_moves=0.1, ttl=5))
+    versions = [
+        (feed(core, event).journal_version, core.snapshot_version)
+        for event in [
+            ("insert", "g", None, ["a", "b"], UNIT, 0),
+            ("vertex", "g", "a", 2, UNIT, 7),
+            ("insert", "g", None, ["b", "c"], UNIT, 1),
+            ("vertex", "g", "a", None, None, NO_LIMIT),
+        ]
+    ]
+    assert versions == [(1, 1), (2, 2), (1, 2), (1, 1)]
+    delayed = restored(core.snapshot(), scale_down_delay=1)
+    assert feed(delayed, ("advance", 9)).journal_version == delayed.snapshot_version == 2
+    assert restored(delayed.snapshot()).snapshot_version == 1

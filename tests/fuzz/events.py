@@ -63,13 +63,14 @@ def catch_up(core, chunks):
 def tend(rng, core, settings):
     match rng.randrange(12):
         case 0:
-            core.tighten()
+            core.tighten(rng.choice([None, -1, 0, 1, 300]))
         case 1:
             core.republish_assignments()
         case 2 if settings.effort != "off":  # a restore would undo it
-            before = core.stats().cost
+            before = core.stats()
             core.improve(rng.choice([-1, 0, 1, 500, 20_000]))
-            assert core.stats().cost <= before * (1 + 1e-9)
+            if not before.excess_copies and not settings.scale_down_delay:
+                assert core.stats().cost <= before.cost * (1 + 1e-9)
 
 
 def query(rng, core, shape):
@@ -83,4 +84,4 @@ def query(rng, core, shape):
     core.edges(graph, cursor, limit, vertex=rng.choice([None, vertex, ""]))
     core.edge(graph, rng.choice([None, "", "edge-#"]), rng.choice([(), (vertex,), (vertex, "v1")]))
     core.take_trace()
-    assert core.next_expiry is None or core.stats().edges
+    assert core.next_expiry is None or core.stats().vertices

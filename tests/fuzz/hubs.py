@@ -17,7 +17,8 @@ def event(rng, shape, graph):
         return rng.choice([("clear", graph), *[("remove_vertex", graph, hub)] * 3])
     if roll < 0.5:
         cost = rng.choice((*shape.costs, 0.5, 3, None))
-        return "vertex", graph, hub, cost, rng.choice((*shape.capacities, None))
+        limit = rng.choice((*shape.limits, None))
+        return "vertex", graph, hub, cost, rng.choice((*shape.capacities, None)), limit
     if roll < 0.7:
         return "delete", graph, f"e{rng.randrange(5000)}", ()
     return edge(rng, shape, graph)

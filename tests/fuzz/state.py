@@ -61,7 +61,7 @@ def case(rng, seen):
             seen["refused"] += 1
             continue
         seen["opened"] += 1
-        subscriber = Subscriber(core)
+        subscriber = Subscriber(core, settled=False)
         core.apply(timed_batch(rng, core, generate(rng.random(), 20, shape)))
         core.improve(0 if reader.effort == "off" else 200)
         core.tighten()

@@ -50,6 +50,8 @@ def check_output(rng, changes):
     covers, assignments = rows[: changes.cover_count], rows[changes.cover_count :]
     fields = ("graph", "vertex", "copies", "delta")
     assert [tuple(map(row.get, fields)) for row in covers] == list(changes.covers())
+    excesses = [(row["graph"], row["vertex"], row["excess"]) for row in covers if "excess" in row]
+    assert excesses == list(changes.excesses())
     assert [(row["graph"], row["edge"], row["vertex"]) for row in assignments] == [
         (graph, edge if isinstance(edge, str) else list(edge), owner)
         for graph, edge, owner in changes.assignments()

@@ -28,6 +28,7 @@ class Row(NamedTuple):
     cost: float | None
     amount: int | None
     time: int | None
+    limit: int | None = None
 
 
 def encoded(value):
@@ -55,7 +56,8 @@ def by_models(decoder, item):
         return problem
     step.add_to(slow, 0)
     assert fast.events_as_tuples() == (slow.events_as_tuples() if scanned else []), item
-    return Row(*slow.events_as_tuples()[0][1:])
+    assert fast.limits() == (slow.limits() if scanned else []), item
+    return Row(*slow.events_as_tuples()[0][1:], *slow.limits())
 
 
 def accepted(value, key=None, timestamp=None, **settings):

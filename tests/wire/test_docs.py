@@ -8,7 +8,8 @@ import pytest
 from streamcover.pipeline import REASONS, PipelineSettings
 from tests.wire.support import ROOT, documented, environment
 
-SESSIONS = [*documented("events.md", "console"), *documented("streams.md", "console")]
+PAGES = ("events.md", "streams.md", "limits.md")
+SESSIONS = [session for page in PAGES for session in documented(page, "console")]
 
 
 @pytest.mark.parametrize("session", SESSIONS, ids=range(len(SESSIONS)))

@@ -5,7 +5,7 @@ import decimal
 import pytest
 from pydantic import ValidationError
 
-from streamcover.engine.settings import UNLIMITED
+from streamcover.engine.settings import NO_LIMIT, UNLIMITED
 from streamcover.pipeline import PipelineSettings
 from tests.wire.support import Row, accepted, framed, rejected
 
@@ -236,3 +236,19 @@ def test_a_bad_key_matters_only_if_it_is_used(key):
 def test_bad_settings(settings):
     with pytest.raises(ValidationError):
         PipelineSettings(**settings)
+
+
+@pytest.mark.parametrize(
+    ("stated", "limit"),
+    [("0", 0), ("3", 3), ("3.0", 3), ('" 3 "', 3), ("1e12", 10**12), ("null", NO_LIMIT)],
+)
+def test_max_copies_is_a_whole_number_or_null(stated, limit):
+    assert accepted(f'{{"op":"vertex","id":"a","max_copies":{stated}}}').limit == limit
+    assert accepted({"op": "vertex", "id": "a"}).limit is None
+
+
+@pytest.mark.parametrize("stated", ["-1", "2.5", "true", '""', "[1]", "1000000000001", "1e-400"])
+def test_any_other_max_copies_is_rejected(stated):
+    problem = rejected(f'{{"op":"vertex","id":"a","max_copies":{stated}}}')
+    assert problem.reason == "bad_number"
+    assert "max_copies must be a whole number" in problem.message

@@ -85,7 +85,9 @@ def test_the_encoder_writes_what_orjson_and_the_models_do(seed):
 
 
 def pair(model, subject):
-    return orjson.dumps([model.graph, model.partition, subject]), orjson.dumps(model.model_dump())
+    return orjson.dumps([model.graph, model.partition, subject]), orjson.dumps(
+        model.model_dump(exclude_defaults=True)
+    )
 
 
 def test_copies_beyond_64_bits_are_exact():

@@ -15,6 +15,7 @@ from tests.wire.support import Record, by_models, framed, record
 SETTINGS = [
     {},
     {"ttl": 60},
+    {"scale_down_delay": 5, "max_moves": 0.2},
     {"ttl": 60, "time_unit": "ms", "time_field": "x", "graph_from_key": False},
     {"ttl": 60, "time_unit": "ns", "max_time_ahead": 0, "default_graph": "é"},
     {"max_id_bytes": 7, "max_endpoints": 3, "max_nesting": 2, "max_record_bytes": 90},
@@ -76,7 +77,7 @@ ESCAPES = [
 FIELDS = {
     "insert": ["u v", "source target", "u v demand", "id u v", "vertices", "id vertices demand"],
     "delete": ["u v", "id", "vertices", "id u v", "u target"],
-    "vertex": ["id", "id cost", "id capacity", "id cost capacity"],
+    "vertex": ["id", "id cost", "id capacity", "id cost capacity", "id max_copies"],
     "clear": [""],
 }
 ANY_FIELD = [
@@ -89,6 +90,7 @@ ANY_FIELD = [
     "vertices",
     "cost",
     "capacity",
+    "max_copies",
     "demand",
     "graph",
     "time",
@@ -121,7 +123,7 @@ def value_of(rng, field):
         return f"[{', '.join(value_of(rng, 'u') for _ in range(rng.randint(1, 4)))}]"
     if field in ("time", "x"):
         return rng.choice([number, date, lambda rng: rng.choice(ODD)])(rng)
-    if field in ("cost", "capacity", "demand"):
+    if field in ("cost", "capacity", "max_copies", "demand"):
         return number(rng)
     if rng.random() < 0.2:
         return f'"{"".join(rng.choices(ESCAPES, k=rng.randint(1, 3)))}"'

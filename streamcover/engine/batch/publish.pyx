@@ -6,8 +6,9 @@ from streamcover.engine.memory.buffer cimport Text, empty, int128, put_bytes, pu
 from streamcover.engine.memory.pool cimport label_text
 from streamcover.engine.store.graphs cimport free_edge, free_graph, free_vertex
 from streamcover.engine.store.layout cimport (
-    LIVE, RELEVELLED, RESTATE, STORED, TOUCHED, TouchedEdge, TouchedVertex, Vertex, copies_for,
-    edge_at, edge_size, graph_at, graph_of, name_of, next_pin, pin_at, vertex_at, vertex_of,
+    LIVE, RELEVELLED, RESTATE, STORED, TOUCHED, TouchedEdge, TouchedVertex, Vertex, copies_of,
+    edge_at, edge_size, excess_over, graph_at, graph_of, limit_of, name_of, next_pin, pin_at,
+    vertex_at, vertex_of,
 )
 
 
@@ -20,17 +21,21 @@ cdef Py_ssize_t _write_covers(Buffer* out, const Store* store, bint rising) exce
     cdef TouchedVertex* touched = <TouchedVertex*>store.touched_vertices.data
     cdef Py_ssize_t count = 0
     cdef Vertex* vertex
-    cdef int128 copies, delta
+    cdef int128 copies, delta, excess
     cdef size_t i
     for i in range(store.touched_vertices.size // sizeof(TouchedVertex)):
         vertex = vertex_at(store, touched[i].vertex)
-        copies = copies_for(vertex.load, vertex.capacity)
+        copies = copies_of(store, touched[i].vertex)
         delta = copies - touched[i].copies
-        if delta and (delta > 0) == rising:
+        if (delta > 0) != rising:
+            continue
+        excess = excess_over(copies, limit_of(store, vertex))
+        if delta or excess != excess_over(copies, touched[i].limit):
             put_text(out, label_text(&graph_at(store, vertex.graph).label))
             put_text(out, label_text(&vertex.label))
             put_bytes(out, &copies, sizeof(int128))
             put_bytes(out, &delta, sizeof(int128))
+            put_bytes(out, &excess, sizeof(int128))
             count += 1
     return count
 

@@ -13,11 +13,12 @@ from streamcover.engine.memory.buffer cimport (
 )
 from streamcover.engine.memory.pool cimport hash_text
 from streamcover.engine.store.graphs cimport EdgeKey, edge_bucket, find_graph, vertex_bucket
-from streamcover.engine.store.layout cimport Store, Vertex, edge_at, prefetch_vertex, vertex_at
+from streamcover.engine.store.layout cimport (
+    CACHED_VERTICES, Store, Vertex, edge_at, prefetch_vertex, vertex_at,
+)
 
 cdef enum:
     WINDOW = 16
-    CACHED_VERTICES = 20000     # a smaller store is in the processor's cache already
 
 
 cdef struct Place:
@@ -54,6 +55,7 @@ cdef bint _independent(const Engine* engine, const Event* events, uint32_t count
         vertices += events[i].endpoints
     return (
         not engine.expiry.ttl
+        and not engine.delay.length
         and engine.store.graphs + <size_t>count <= engine.rules.max_graphs
         and engine.store.edges + <size_t>count <= engine.rules.max_edges
         and engine.store.vertices + vertices <= engine.rules.max_vertices

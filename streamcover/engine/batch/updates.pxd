@@ -1,10 +1,11 @@
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
-from streamcover.engine.bound.water_filling cimport Bound
+from streamcover.engine.bound.sweep cimport Bound
 from streamcover.engine.events cimport Event
 from streamcover.engine.memory.buffer cimport Buffer, Reader
 from streamcover.engine.packing.guard cimport Packing
 from streamcover.engine.scheme.levels cimport Levels
+from streamcover.engine.store.delay cimport Delay
 from streamcover.engine.store.expiry cimport Expiry
 from streamcover.engine.store.layout cimport Store
 
@@ -43,6 +44,7 @@ cdef struct Engine:
     Packing packing
     Bound bound
     Expiry expiry
+    Delay delay
     Rules rules
     Counters counters
     bint gathering      # events only go into the store, for the static scheme to cover
@@ -53,4 +55,5 @@ cdef struct Engine:
 
 cdef int apply_event(Engine* engine, const Event* event, Reader* texts) except -1 nogil
 cdef bint fits_split(const Rules* rules, int64_t demand) noexcept nogil
-cdef int change_terms(Engine* engine, uint32_t v, double cost, int64_t capacity) except -1 nogil
+cdef bint change_terms(Engine* engine, uint32_t v, double cost, int64_t capacity) except -1 nogil
+cdef int forget_if_unused(Engine* engine, uint32_t v) except -1 nogil

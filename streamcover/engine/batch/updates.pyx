@@ -1,15 +1,23 @@
 """What each event does, and the order in which the layers hear of it."""
 
-from streamcover.engine.bound.water_filling cimport price_edge, refit_vertex, refresh, unprice_edge
-from streamcover.engine.events cimport ADVANCE, DELETE, INSERT, KEEP, REMOVE_VERTEX, VERTEX
+from streamcover.engine.bound.duals cimport price_edge, refit_vertex, unprice_edge
+from streamcover.engine.bound.sweep cimport keep_up, owe
+from streamcover.engine.events cimport ADVANCE, DELETE, INSERT, KEEP, NO_TIME, REMOVE_VERTEX, VERTEX
 from streamcover.engine.memory.buffer cimport Text, extend, same_text, take_text
 from streamcover.engine.memory.pool cimport label_text
-from streamcover.engine.packing.guard cimport enqueue, guard, place, prepare, settle
+from streamcover.engine.packing.cover cimport place, search_again, settle, unplace
+from streamcover.engine.packing.guard cimport guard, prepare
+from streamcover.engine.packing.limits cimport change_limit
+from streamcover.engine.packing.paths cimport enqueue
 from streamcover.engine.scheme.constants cimport IGNORED
 from streamcover.engine.scheme.hubs cimport catch_up, may_lag, must_catch_up
 from streamcover.engine.scheme.levels cimport change_vertex, delete_edge, insert_edge
+from streamcover.engine.store.delay cimport (
+    drop_hold, end_wait, first_due, has_idle_copies, next_due, recount,
+)
 from streamcover.engine.store.expiry cimport (
-    first_expired, last_seen, renew_timer, rewind_clock, set_clock, start_timer, stop_timer,
+    first_expired, last_seen, next_expiry, renew_timer, rewind_clock, set_clock, start_timer,
+    stop_timer,
 )
 from streamcover.engine.store.graphs cimport (
     EdgeKey, add_edge, add_graph, add_vertex, find_edge, find_graph, find_vertex, has_endpoints,
@@ -17,9 +25,9 @@ from streamcover.engine.store.graphs cimport (
 )
 from streamcover.engine.store.layout cimport (
     DECLARED, LIVE, OWN_CAPACITY, OWN_COST, RESTATE, UNIT, Graph, Vertex, demand_of, edge_at,
-    edge_of, graph_at, next_member, next_pin, pin_at, vertex_at, vertex_of,
+    edge_of, graph_at, limit_of, next_member, next_pin, pin_at, vertex_at, vertex_of,
 )
-from streamcover.engine.store.loads cimport assign, set_terms
+from streamcover.engine.store.loads cimport assign, set_limit, set_terms
 
 
 cdef struct Subject:
@@ -35,17 +43,17 @@ cdef int apply_event(Engine* engine, const Event* event, Reader* texts) except -
     Edges that are due by the event's time expire before it is tried for room, or a full partition
     would stay full. If none was due, an event that is not applied leaves even the clock alone.
     """
-    cdef int64_t clock = engine.expiry.clock
-    cdef uint64_t expired = engine.counters.expired_edges
+    cdef int64_t clock = engine.expiry.clock, delay_clock = engine.delay.clock
     cdef int verdict = _suits_settings(engine, event)
     if verdict != APPLIED:
         return verdict
     set_clock(&engine.expiry, event.time)
-    _expire(engine)
+    cdef bint was_due = _pass_time(engine, event.time)
     if event.op != ADVANCE:
         verdict = _dispatch(engine, event, texts)
-    if verdict != APPLIED and engine.counters.expired_edges == expired:
+    if verdict != APPLIED and not was_due:
         rewind_clock(&engine.expiry, clock)
+        engine.delay.clock = delay_clock
     return verdict
 
 
@@ -78,7 +86,7 @@ cdef int _dispatch(Engine* engine, const Event* event, Reader* texts) except -1 
     if verdict == APPLIED:
         engine.counters.events[event.op] += 1
         _count_cost(engine, engine.levels.updates - updates)
-        _expire(engine)  # an insert can come too late to live
+        _pass_time(engine, NO_TIME)  # an insert can come too late to live
     return verdict
 
 
@@ -139,21 +147,82 @@ cdef uint32_t _need_vertex(Engine* engine, Subject* subject, uint32_t v, Text na
     return v
 
 
-cdef int _finish(Engine* engine, uint32_t g, uint64_t updates) except -1 nogil:
-    """End one change to a graph, which made `updates` edge updates."""
+cdef int _finish(Engine* engine, uint32_t g, uint32_t pins, uint64_t updates) except -1 nogil:
+    """End one change to a graph: to an edge of so many `pins`, or else to a vertex.
+
+    It made `updates` edge updates.
+    """
     cdef Graph* graph = graph_at(&engine.store, g)
     if not graph.vertices:
+        engine.store.strained.size = engine.store.recounted.size = 0
         return retire_graph(&engine.store, g)
     if engine.gathering:
+        engine.store.strained.size = 0
         return 0
-    settle(&engine.packing, graph, updates)
+    settle(&engine.packing, graph, pins, updates)
     if must_catch_up(&engine.levels, graph):
         catch_up(&engine.levels, graph)
         guard(&engine.packing, graph)
-    graph.changes += 1
-    if graph.changes >= graph.refresh_at:
-        refresh(&engine.bound, graph)
-    return 0
+    if engine.store.recounted.size:
+        recount(&engine.delay)
+    return keep_up(&engine.bound, graph, pins)
+
+
+cdef inline int _forget_vertex(Engine* engine, uint32_t v) except -1 nogil:
+    if engine.store.holds:
+        drop_hold(&engine.delay, v)
+    return retire_vertex(&engine.store, v)
+
+
+cdef inline bint _is_unused(Engine* engine, uint32_t v) noexcept nogil:
+    cdef Vertex* vertex = vertex_at(&engine.store, v)
+    return not (vertex.degree or vertex.flags & DECLARED or has_idle_copies(&engine.store, v))
+
+
+cdef int forget_if_unused(Engine* engine, uint32_t v) except -1 nogil:
+    """For a vertex whose idle copies may have been all that kept it, and its graph."""
+    cdef uint32_t g = vertex_at(&engine.store, v).graph
+    if _is_unused(engine, v):
+        _forget_vertex(engine, v)
+    return 0 if graph_at(&engine.store, g).vertices else retire_graph(&engine.store, g)
+
+
+# Time
+
+cdef inline bint _pass_time(Engine* engine, int64_t time) except -1 nogil:
+    """Do what is due by `time` or by the clock, in the order of its times. Say if any was."""
+    cdef Delay* delay = &engine.delay
+    cdef bint was_due = False
+    cdef uint32_t e
+    if not engine.expiry.ttl and not delay.length:
+        return False
+    while True:
+        e = first_expired(&engine.expiry)
+        if delay.length:
+            was_due |= _wait_until(
+                engine, next_expiry(&engine.expiry) if e else max(time, engine.expiry.clock)
+            )
+        if not e:
+            return was_due
+        engine.counters.expired_edges += 1
+        _remove_edge(engine, e)
+        was_due = True
+
+
+cdef bint _wait_until(Engine* engine, int64_t time) except -1 nogil:
+    """Move the delay's clock on, and say if any wait ended."""
+    cdef Delay* delay = &engine.delay
+    cdef bint ended = False
+    cdef uint32_t v
+    time = max(time, delay.clock)
+    while NO_TIME < next_due(delay) <= time:
+        delay.clock, v, ended = max(delay.clock, next_due(delay)), first_due(delay), True
+        if end_wait(delay, v):
+            search_again(&engine.packing, v)
+            recount(delay)
+        forget_if_unused(engine, v)
+    delay.clock = time
+    return ended
 
 
 # Edges
@@ -200,7 +269,7 @@ cdef int _add_edge(
     insert_edge(&engine.levels, e)
     price_edge(store, e)
     place(&engine.packing, e)
-    return _finish(engine, subject.key.graph, engine.levels.updates - updates)
+    return _finish(engine, subject.key.graph, subject.key.count, engine.levels.updates - updates)
 
 
 cdef int _delete(Engine* engine, Subject* subject) except -1 nogil:
@@ -213,33 +282,27 @@ cdef int _delete(Engine* engine, Subject* subject) except -1 nogil:
     return 0
 
 
-cdef int _expire(Engine* engine) except -1 nogil:
-    cdef uint32_t e = first_expired(&engine.expiry)
-    while e:
-        engine.counters.expired_edges += 1
-        _remove_edge(engine, e)
-        e = first_expired(&engine.expiry)
-    return 0
-
-
 cdef int _remove_edge(Engine* engine, uint32_t e) except -1 nogil:
     cdef Store* store = &engine.store
     cdef uint64_t updates = engine.levels.updates
-    cdef uint32_t v, pin = 2 * e, g = vertex_of(store, pin).graph
+    cdef uint32_t v, pins = 0, pin = 2 * e, g = vertex_of(store, pin).graph
     stop_timer(&engine.expiry, e)
     if not engine.gathering:
         unprice_edge(store, e)
         prepare(&engine.packing, graph_at(store, g))
         delete_edge(&engine.levels, e)
-        enqueue(&engine.packing, pin_at(store, edge_at(store, e).owner).vertex, False)
+        unplace(&engine.packing, e)
     assign(store, e, 0)
     retire_edge(store, e)
+    if store.recounted.size:
+        recount(&engine.delay)
     while pin:
         v = pin_at(store, pin).vertex
-        if not vertex_at(store, v).degree and not vertex_at(store, v).flags & DECLARED:
-            retire_vertex(store, v)
+        if _is_unused(engine, v):
+            _forget_vertex(engine, v)
+        pins += 1
         pin = next_pin(store, pin)
-    return _finish(engine, g, engine.levels.updates - updates)
+    return _finish(engine, g, pins, engine.levels.updates - updates)
 
 
 # Vertices and graphs
@@ -262,25 +325,36 @@ cdef int _declare(Engine* engine, const Event* event, Subject* subject) except -
     if vertex.flags & flags != flags:
         touch_vertex(store, v, RESTATE)
         vertex.flags |= flags
-    change_terms(engine, v, cost, capacity)
+    cdef int64_t limit = limit_of(store, vertex) if event.limit == KEEP else event.limit
+    cdef uint64_t updates = engine.levels.updates
+    cdef bint changed = limit != limit_of(store, vertex)
+    prepare(&engine.packing, graph_at(store, vertex.graph))
+    if changed and engine.gathering:
+        set_limit(store, v, limit)
+    elif changed:
+        change_limit(&engine.packing.search, v, limit)
+    if not change_terms(engine, v, cost, capacity) and not changed:
+        return APPLIED
+    if vertex.degree and not engine.gathering:
+        enqueue(store, v, True)
+    if vertex.degree or changed or store.strained.size or store.holds:
+        _finish(engine, vertex.graph, 0, engine.levels.updates - updates)
     return APPLIED
 
 
-cdef int change_terms(Engine* engine, uint32_t v, double cost, int64_t capacity) except -1 nogil:
+cdef bint change_terms(Engine* engine, uint32_t v, double cost, int64_t capacity) except -1 nogil:
+    """Say whether they are new."""
     cdef Vertex* vertex = vertex_at(&engine.store, v)
-    cdef uint64_t updates = engine.levels.updates
     if cost == vertex.cost and capacity == vertex.capacity:
-        return 0
+        return False
     if engine.gathering:
-        return set_terms(&engine.store, v, cost, capacity)
+        set_terms(&engine.store, v, cost, capacity)
+        return True
     refit_vertex(&engine.store, v, cost, capacity)
-    prepare(&engine.packing, graph_at(&engine.store, vertex.graph))
+    owe(graph_at(&engine.store, vertex.graph), vertex.degree)
     cdef bint lag = engine.packing.effort.credit and may_lag(&engine.levels, v)
     change_vertex(&engine.levels, v, cost, capacity, lag)
-    if not vertex.degree:
-        return 0
-    enqueue(&engine.packing, v, True)
-    return _finish(engine, vertex.graph, engine.levels.updates - updates)
+    return True
 
 
 cdef int _remove_vertex(Engine* engine, Subject* subject) except -1 nogil:
@@ -290,16 +364,18 @@ cdef int _remove_vertex(Engine* engine, Subject* subject) except -1 nogil:
     while vertex.degree:
         _remove_edge(engine, edge_of(store, vertex.pins[vertex.degree - 1]))
     if vertex.flags & LIVE:
-        retire_vertex(store, v)
-        _finish(engine, subject.key.graph, 0)
+        _forget_vertex(engine, v)
+        prepare(&engine.packing, graph_at(store, subject.key.graph))
+        _finish(engine, subject.key.graph, 0, 0)
     return 0
 
 
 cdef int _clear(Engine* engine, uint32_t g) except -1 nogil:
     cdef Store* store = &engine.store
     cdef Graph* graph = graph_at(store, g)
-    cdef uint32_t i, v = graph.members if engine.expiry.ttl else 0
+    cdef uint32_t i, v = graph.members if engine.expiry.ttl or store.holds else 0
     while v:
+        drop_hold(&engine.delay, v)
         for i in range(vertex_at(store, v).owned):
             stop_timer(&engine.expiry, edge_of(store, vertex_at(store, v).pins[i]))
         v = next_member(store, graph, v)

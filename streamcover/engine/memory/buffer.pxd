@@ -69,6 +69,16 @@ cdef inline int put_byte(Buffer* buffer, uint8_t byte) except -1 nogil:
     return 0
 
 
+cdef inline int push_slot(Buffer* stack, uint32_t slot) except -1 nogil:
+    (<uint32_t*>extend(stack, sizeof(uint32_t)))[0] = slot
+    return 0
+
+
+cdef inline uint32_t pop_slot(Buffer* stack) noexcept nogil:
+    stack.size -= sizeof(uint32_t)
+    return (<uint32_t*>(stack.data + stack.size))[0]
+
+
 cdef inline int put_varint(Buffer* buffer, uint64_t value) except -1 nogil:
     cdef char* at = reserve(buffer, 10)
     while value >= 128:

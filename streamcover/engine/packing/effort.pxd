@@ -10,10 +10,13 @@ cdef struct Effort:
     uint32_t callers    # neighbours in a row that may fail to close into new slack
     int place_depth     # full vertices that a new edge may push its way through
     int depth           # the same, for the edges of the first copy that a move closes
-    int inner_depth     # the same, for those of the later copies
+    int inner_depth     # the same, for those of later copies that are not their vertex's last
     int opens           # copies that a move may open while it is making a loss
-    double loss         # the largest such loss, as a multiple of the cost of the closed copy
+    int few_opens       # the same, for a copy of many edges or in a graph of wide ones
+    double loss         # the largest loss on the way, as a multiple of the cost of the closed copy
     double toll         # what a move must save per copy that it opens, in copies of mean cost
+    double fare         # the same, per edge that it moves, in the mean cost of serving an edge
+    double doubt        # the part of a saving that does not count if its vertex keeps a copy
     double noise        # how far chance may sway the choice of a copy to open
     double load         # a copy is worth trying to close if it holds at most this many edges
     double inner_load   # the same, for a neighbour of new slack

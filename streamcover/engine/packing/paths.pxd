@@ -1,8 +1,12 @@
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
+from streamcover.engine.memory.buffer cimport Buffer
 from streamcover.engine.packing.effort cimport Effort
 from streamcover.engine.packing.trial cimport Trial
-from streamcover.engine.store.layout cimport Graph, Store, Vertex
+from streamcover.engine.store.layout cimport (
+    FRESH, QUEUE, Graph, Store, Vertex, graph_at, ring_append, ring_remove, vertex_at, vertex_of,
+)
+from streamcover.engine.store.room cimport is_drained, is_over
 
 
 cdef struct Search:
@@ -12,9 +16,16 @@ cdef struct Search:
     Trial trial
     uint64_t steps
     uint64_t deadline
+    uint64_t limit_moves
+    double allowance    # the most moves that a trial may hold; infinite with no budget
     uint32_t epoch      # a vertex with this stamp is on the current path, or is a dead end
+    bint delayed        # there is a scale-down delay
+    bint spilling       # the copy that is being closed is above its vertex's limit
+    Buffer links        # scratch for chains
+    Buffer dead_ends    # likewise
 
 
+cdef void new_epoch(Search* search) noexcept nogil
 cdef int64_t make_way(Search* search, uint32_t e, int depth) except -1 nogil
 cdef bint unload(Search* search, Vertex* vertex, int depth) except -1 nogil
 
@@ -27,3 +38,27 @@ cdef inline uint32_t draw(Search* search, uint32_t count) noexcept nogil:
     """A number below `count` from the graph's own sequence, which only its events advance."""
     search.graph.random = search.graph.random * 6364136223846793005ULL + 1442695040888963407ULL
     return ((search.graph.random >> 32) * count) >> 32
+
+
+cdef inline bint admits(const Search* search, const Vertex* vertex, uint32_t own) noexcept nogil:
+    """Whether it may take the edge of pin `own`. Above its limit, it only takes others' excess."""
+    cdef Store* store = search.store
+    if not is_over(store, vertex):
+        return True
+    if not search.spilling:
+        return False
+    if is_drained(store, vertex):
+        return is_drained(store, vertex_of(store, own))
+    return not search.graph.odd_edges or is_over(store, vertex_of(store, own))
+
+
+cdef inline void enqueue(Store* store, uint32_t v, bint fresh) noexcept nogil:
+    """The latest comes first, so that a move can undo what the same event did, unpublished."""
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef Graph* graph = graph_at(store, vertex.graph)
+    if fresh:
+        vertex.marks |= FRESH
+    if vertex.queue.next:
+        ring_remove(store, QUEUE, &graph.queue, v)
+    ring_append(store, QUEUE, &graph.queue, v)
+    graph.queue = v

@@ -1,31 +1,34 @@
 """Finds room without opening a copy: short paths of reassignments that end in slack."""
 
+from libc.stdint cimport UINT32_MAX
+
 from streamcover.engine.packing.trial cimport has_room, move, roll_back, trial_size
-from streamcover.engine.store.layout cimport demand_of, edge_of, next_pin, vertex_at, vertex_of
+from streamcover.engine.store.layout cimport demand_of, edge_at, edge_of, next_pin
 
 cdef enum:
     MOVE_STEPS = 4
 
 
 cdef int64_t make_way(Search* search, uint32_t e, int depth) except -1 nogil:
-    """Push other edges aside for an unserved edge. Return the pin that now has room, or 0."""
-    _new_epoch(search)
-    return _push(search, e, 0, depth)
+    """Push other edges aside for this one. Return a new pin that now has room for it, or 0."""
+    new_epoch(search)
+    return _push(search, e, edge_at(search.store, e).owner, depth)
 
 
 cdef bint unload(Search* search, Vertex* vertex, int depth) except -1 nogil:
     """Move edges off an overloaded vertex. Those that move stay moved, even if it fails."""
-    _new_epoch(search)
+    new_epoch(search)
     return _shed(search, vertex, 0, depth)
 
 
-cdef inline void _new_epoch(Search* search) noexcept nogil:
+cdef void new_epoch(Search* search) noexcept nogil:
+    """No vertex has the new stamp, and those that had the last one have the number before it."""
     cdef uint32_t v
-    search.epoch += 1
-    if not search.epoch:
+    if search.epoch == UINT32_MAX:
         for v in range(search.store.vertex_pool.top):
-            vertex_at(search.store, v).stamp = 0
+            vertex_at(search.store, v).stamp = vertex_at(search.store, v).stamp == UINT32_MAX
         search.epoch = 1
+    search.epoch += 1
 
 
 cdef inline uint32_t _roomy_pin(Search* search, uint32_t e, uint32_t own) noexcept nogil:
@@ -36,7 +39,7 @@ cdef inline uint32_t _roomy_pin(Search* search, uint32_t e, uint32_t own) noexce
     while pin:
         if pin != own:
             search.steps += 1
-            if vertex_of(store, pin).slack >= demand:
+            if vertex_of(store, pin).slack >= demand and admits(search, vertex_of(store, pin), own):
                 return pin
         pin = next_pin(store, pin)
     return 0
@@ -52,7 +55,7 @@ cdef inline int64_t _push(Search* search, uint32_t e, uint32_t own, int depth) e
             search.steps += 1
             other = vertex_of(store, pin)
             if other.capacity and other.owned and other.stamp != search.epoch:
-                if _shed(search, other, demand_of(store, e), depth):
+                if admits(search, other, own) and _shed(search, other, demand_of(store, e), depth):
                     other.stamp = 0
                     return pin
                 roll_back(&search.trial, size)

@@ -8,20 +8,25 @@
 
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
-from streamcover.engine.packing.paths cimport draw, make_way, out_of_steps, unload
+from streamcover.engine.memory.buffer cimport prefetch
+from streamcover.engine.packing.opening cimport (
+    best_in_common, best_to_open, is_rising_hub, may_open, open_for,
+)
+from streamcover.engine.packing.paths cimport draw, out_of_steps, unload
 from streamcover.engine.packing.trial cimport (
-    Change, add_copies, change_at, copies_to_fit, has_copy, move, opened_at, roll_back, trial_size,
+    Change, add_copies, change_at, has_copy, move, opened_at, roll_back, trial_size,
 )
+from streamcover.engine.packing.worth cimport is_promising
 from streamcover.engine.store.layout cimport (
-    FRESH, ON_TRIAL, Store, Vertex, demand_of, edge_at, edge_of, next_pin, pin_at, swap_pins,
-    vertex_at, vertex_of,
+    CACHED_VERTICES, FRESH, LIMITED, ON_TRIAL, Store, Vertex, demand_of, edge_at, edge_of, next_pin,
+    pin_at, swap_pins, vertex_at, vertex_of,
 )
+from streamcover.engine.store.nearby cimport MOST_FETCHED, prefetch_edges, prefetch_neighbours
+from streamcover.engine.store.room cimport is_over
 
 cdef double ROUNDING = 1e-9
-# The share of a vertex's other edges that a new copy of it can expect to take over.
-cdef double TAKEOVER = 0.3
 # A copy that is less full than this is worth trying to close, however many edges it holds.
 cdef double LOOSE = 0.3
 # Slack for more edges than this is not what keeps a neighbour's copy open.
@@ -32,30 +37,7 @@ cdef struct Stake:
     # How much of a loss a move may run up on its way.
     int opens
     double loss
-
-
-cdef int serve(Search* search, uint32_t e) except -1 nogil:
-    """Give a new edge an owner. Open a copy only when no room can be made."""
-    cdef Store* store = search.store
-    cdef int64_t demand = demand_of(store, e)
-    cdef uint32_t pin = 2 * e, best = 0
-    cdef double score = INFINITY
-    while pin:
-        if vertex_of(store, pin).slack >= demand:
-            if not best or _demand_for(vertex_of(store, pin)) < _demand_for(vertex_of(store, best)):
-                best = pin
-        pin = next_pin(store, pin)
-    if not best:
-        best = make_way(search, e, search.effort.place_depth)
-    if not best:
-        best = _best_to_open(search, e, 0, 0, &score)
-        _open_for(search, e, best)
-    return move(&search.trial, e, best)
-
-
-cdef inline uint32_t _demand_for(const Vertex* vertex) noexcept nogil:
-    """How many edges compete for its slack."""
-    return vertex.degree if vertex.capacity else 0
+    double even     # a loss up to this is always allowed
 
 
 cdef int search_from(Search* search, uint32_t v, bint drift) except -1 nogil:
@@ -67,11 +49,13 @@ cdef int search_from(Search* search, uint32_t v, bint drift) except -1 nogil:
     if not vertex.owned:
         return _invite(search, v)
     cdef int64_t demand = demand_of(search.store, edge_of(search.store, vertex.pins[0]))
-    if fresh or _worth_closing(vertex, demand, search.effort.load):
+    if fresh or _has_one_copy(vertex) or _worth_closing(search, vertex, demand, search.effort.load):
         if _exchange(search, v, True, gain):
             return 0
-    if fresh or (vertex.capacity and vertex.slack <= SCARCE * demand):
-        _harvest(search, v)
+    if fresh or is_rising_hub(search, vertex) or (
+        vertex.capacity and vertex.slack <= SCARCE * demand
+    ):
+        _harvest(search, v, fresh and _has_one_copy(vertex))
     if fresh and vertex.capacity and vertex.slack < demand and not trial_size(&search.trial):
         _invite(search, v)
     if search.effort.walk and vertex.cost and not trial_size(&search.trial):
@@ -79,61 +63,37 @@ cdef int search_from(Search* search, uint32_t v, bint drift) except -1 nogil:
     return 0
 
 
-cdef inline bint _worth_closing(const Vertex* vertex, int64_t demand, double edges) noexcept nogil:
+cdef inline bint _has_one_copy(const Vertex* vertex) noexcept nogil:
+    """However full it is, it can close if its edges have other open endpoints, or nearly all."""
+    return vertex.load <= vertex.capacity
+
+
+cdef inline bint _worth_closing(
+    const Search* search, const Vertex* vertex, int64_t demand, double edges
+) noexcept nogil:
     if not vertex.capacity:
         return True
+    if search.graph.odd_edges:
+        edges += 2  # one edge's demand is then only a rough guide to the others'
     return vertex.capacity - vertex.slack <= max(edges * demand, LOOSE * vertex.capacity)
 
 
 cdef inline bint _keep(Search* search, size_t size, double limit) noexcept nogil:
-    """Take back the changes from `size` on, unless the trial's cost is at most `limit`."""
-    if search.trial.cost <= limit:
+    """Take back the changes from `size` on, unless the trial is affordable and within `limit`."""
+    if search.trial.cost <= limit and search.trial.moves <= search.allowance:
         return True
     roll_back(&search.trial, size)
     return False
-
-
-# Opening
-
-cdef uint32_t _best_to_open(
-    Search* search, uint32_t e, uint32_t own, double noise, double* best
-) noexcept nogil:
-    """The endpoint with the lowest cost per edge that it may come to serve, if below `best`."""
-    cdef int64_t demand = demand_of(search.store, e)
-    cdef uint32_t pin = 2 * e, found = 0
-    cdef double served, score
-    cdef Vertex* vertex
-    while pin:
-        vertex = vertex_of(search.store, pin)
-        if pin != own and not vertex.marks & ON_TRIAL:
-            search.steps += 1
-            served = 1 + TAKEOVER * (vertex.degree - vertex.owned - 1)
-            if vertex.capacity:
-                served = min(served, max(<double>vertex.capacity / demand, 1))
-            score = vertex.cost * copies_to_fit(vertex, demand) / served
-            score *= 1 + noise * draw(search, 1024) / 1024
-            if score < best[0]:
-                best[0], found = score, pin
-        pin = next_pin(search.store, pin)
-    return found
-
-
-cdef inline int _open_for(Search* search, uint32_t e, uint32_t pin) except -1 nogil:
-    cdef uint32_t v = pin_at(search.store, pin).vertex
-    search.steps += 2
-    return add_copies(
-        &search.trial, v, copies_to_fit(vertex_at(search.store, v), demand_of(search.store, e))
-    )
 
 
 cdef inline bint _afford(
     Search* search, uint32_t pin, Stake* stake, double start
 ) except -1 nogil:
     """Open a copy for the pin's edge, and say whether the stake covers it."""
-    _open_for(search, edge_of(search.store, pin), pin)
+    open_for(search, edge_of(search.store, pin), pin)
     stake.opens -= 1
     cdef double loss = search.trial.cost - start
-    return loss <= 0 or (stake.opens >= 0 and loss <= stake.loss)
+    return loss <= stake.even or (stake.opens >= 0 and loss <= stake.loss)
 
 
 # Closing
@@ -144,6 +104,7 @@ cdef bint _evict(Search* search, uint32_t v, Stake stake, int depth) except -1 n
     cdef double start = search.trial.cost
     cdef uint32_t pin
     search.steps += 2
+    search.spilling = is_over(search.store, vertex)
     add_copies(&search.trial, v, -1)
     if _has_no_copy_left(vertex) and not _open_exits(search, vertex, &stake, start):
         return False
@@ -166,9 +127,11 @@ cdef bint _open_exits(Search* search, Vertex* vertex, Stake* stake, double start
     """Before any edge moves, open a copy for each one that has no open neighbour.
 
     Those edges go to the front, so that a vertex that cannot close finds out at once next time.
+    A run of wide edges that have an endpoint in common gets one copy there, unless the search can
+    wander, which needs the variety of choosing for each.
     """
     cdef Store* store = search.store
-    cdef uint32_t i, e, pin, stuck = 0
+    cdef uint32_t i, e, pin, stuck = 0, common = 0
     cdef double score
     for i in range(vertex.owned):
         if out_of_steps(search):
@@ -176,13 +139,24 @@ cdef bint _open_exits(Search* search, Vertex* vertex, Stake* stake, double start
         e = edge_of(store, vertex.pins[i])
         if _has_open_neighbour(search, e, vertex.pins[i]):
             continue
+        if common:
+            pin = best_in_common(search, e, vertex.pins[i], False)
+            if pin:
+                common = pin
+                continue
+            if not _afford(search, common, stake, start):
+                return False
+            common = 0
         score = INFINITY
-        pin = _best_to_open(search, e, vertex.pins[i], search.effort.noise, &score)
+        if edge_at(store, e).more and stake.opens > 0 and not search.effort.walk:
+            pin = common = best_in_common(search, e, vertex.pins[i], True)
+        else:
+            pin = best_to_open(search, e, vertex.pins[i], search.effort.noise, &score)
         swap_pins(store, vertex, i, stuck)
         stuck += 1
-        if not pin or not _afford(search, pin, stake, start):
+        if not pin or not (common or _afford(search, pin, stake, start)):
             return False
-    return True
+    return not common or _afford(search, common, stake, start)
 
 
 cdef inline bint _has_open_neighbour(Search* search, uint32_t e, uint32_t own) noexcept nogil:
@@ -202,7 +176,7 @@ cdef uint32_t _best_exit(Search* search, Vertex* vertex) noexcept nogil:
     cdef uint32_t i, pin, best = 0
     for i in range(min(vertex.owned, search.effort.width)):
         pin = vertex.pins[i]
-        pin = _best_to_open(search, edge_of(search.store, pin), pin, search.effort.noise, &score)
+        pin = best_to_open(search, edge_of(search.store, pin), pin, search.effort.noise, &score)
         best = pin if pin else best
     return best
 
@@ -214,33 +188,59 @@ cdef bint _exchange(Search* search, uint32_t v, bint first, double gain) except 
     cdef Vertex* vertex = vertex_at(search.store, v)
     cdef size_t size = trial_size(&search.trial)
     cdef double limit = search.trial.cost - gain * vertex.cost
-    cdef Stake stake = Stake(search.effort.opens if first else 0, search.effort.loss * vertex.cost)
+    cdef Stake stake = Stake(0, search.effort.loss * vertex.cost, -gain * vertex.cost)
+    cdef int depth = search.effort.depth
     if not has_copy(vertex) or vertex.marks & ON_TRIAL or not vertex.cost:
         return False
-    if not _evict(search, v, stake, search.effort.inner_depth if size else search.effort.depth):
+    if is_rising_hub(search, vertex):
+        return False
+    if first:
+        stake.opens, stake.even = _opens_for(search, vertex), 0
+    if size and not _has_one_copy(vertex):
+        depth = search.effort.inner_depth
+    if not _evict(search, v, stake, depth):
         roll_back(&search.trial, size)
         return False
     if first:
         _harvest_opened(search, size)
+    if first and not size and search.effort.toll and is_promising(search):
+        return True
     return _keep(search, size, limit)
+
+
+cdef inline int _opens_for(const Search* search, const Vertex* vertex) noexcept nogil:
+    """Each copy that is opened has to be harvested, which takes long if many edges would move."""
+    cdef int64_t demand = demand_of(search.store, edge_of(search.store, vertex.pins[0]))
+    if search.graph.pins > 3 * <uint64_t>search.graph.edges:
+        return search.effort.few_opens
+    if _worth_closing(search, vertex, demand, search.effort.load):
+        return search.effort.opens
+    return search.effort.few_opens
 
 
 cdef int _harvest_opened(Search* search, size_t start) except -1 nogil:
     cdef size_t i
+    cdef uint32_t v
     for i in range(start, trial_size(&search.trial)):
-        if opened_at(&search.trial, i):
-            _harvest(search, opened_at(&search.trial, i))
+        v = opened_at(&search.trial, i)
+        if v:
+            _harvest(search, v, not vertex_at(search.store, v).load)
     return 0
 
 
-cdef int _harvest(Search* search, uint32_t v) except -1 nogil:
+cdef int _harvest(Search* search, uint32_t v, bint new) except -1 nogil:
+    """A `new` vertex had no copy until now, so any neighbour with one copy may have a way out."""
     cdef Store* store = search.store
     cdef Vertex* vertex = vertex_at(store, v)
     cdef uint32_t i = vertex.owned + draw(search, vertex.degree - vertex.owned)
     cdef uint32_t e, owner, tries = search.effort.callers
     cdef int64_t demand
+    if new and store.vertices > CACHED_VERTICES:
+        _prefetch_owners(store, vertex)
     for _ in range(vertex.degree - vertex.owned):
         if not tries or vertex.slack <= 0 or vertex.owned == vertex.degree or out_of_steps(search):
+            break
+        if search.trial.moves > search.allowance - 1 and search.trial.moves:
             break
         i = i + 1 if vertex.owned <= i + 1 < vertex.degree else vertex.owned
         e = edge_of(store, vertex.pins[i])
@@ -249,23 +249,47 @@ cdef int _harvest(Search* search, uint32_t v) except -1 nogil:
         tries -= 1
         if vertex.slack < demand:
             continue
-        if _worth_closing(vertex_at(store, owner), demand, search.effort.inner_load):
+        if (new and _has_one_copy(vertex_at(store, owner))) or _worth_closing(
+            search, vertex_at(store, owner), demand, search.effort.inner_load
+        ):
             if _exchange(search, owner, False, ROUNDING):
                 tries = search.effort.callers
     return 0
 
 
+cdef void _prefetch_owners(const Store* store, const Vertex* vertex) noexcept nogil:
+    """With each one's first edge, which as a rule shows that it cannot close."""
+    cdef uint32_t i, end = min(vertex.degree, vertex.owned + MOST_FETCHED)
+    cdef Vertex* owner
+    cdef int stage
+    prefetch_edges(store, vertex, vertex.owned)
+    prefetch_neighbours(store, vertex, vertex.owned)
+    for stage in range(3):
+        for i in range(vertex.owned, end):
+            owner = vertex_of(store, vertex.pins[i] ^ 1)
+            if not owner.owned:
+                continue
+            if stage == 0:
+                prefetch(owner.pins)
+            elif stage == 1:
+                prefetch(pin_at(store, owner.pins[0] ^ 1))
+            else:
+                prefetch(&vertex_of(store, owner.pins[0] ^ 1).capacity)
+
+
 cdef int _invite(Search* search, uint32_t v) except -1 nogil:
     cdef double gain = ROUNDING * vertex_at(search.store, v).cost
+    if not may_open(search.store, vertex_at(search.store, v), 1):
+        return 0
     add_copies(&search.trial, v, 1)
-    _harvest(search, v)
+    _harvest(search, v, not vertex_at(search.store, v).load)
     _keep(search, 0, -max(gain, DBL_MIN))
     return 0
 
 
 cdef int _wander(Search* search, uint32_t v, double gain) except -1 nogil:
     cdef double cost = vertex_at(search.store, v).cost
-    cdef Stake stake = Stake(4 * search.effort.opens, 4 * search.effort.loss * cost)
+    cdef Stake stake = Stake(4 * search.effort.opens, 4 * search.effort.loss * cost, 0)
     cdef size_t size = 1  # `v` stays closed
     if not _evict(search, v, stake, search.effort.depth):
         roll_back(&search.trial, 0)
@@ -283,12 +307,12 @@ cdef int _wander(Search* search, uint32_t v, double gain) except -1 nogil:
 
 
 cdef void _release(Search* search, size_t start) noexcept nogil:
-    """Let the next exchange touch the vertices that the last one changed."""
+    """Let the next exchange touch the vertices that the last one changed, but for limits."""
     cdef Change* change
     cdef size_t i
     for i in range(start, trial_size(&search.trial)):
         change = change_at(&search.trial, i)
-        if not change.edge:
+        if not change.edge and not vertex_at(search.store, change.vertex).marks & LIMITED:
             vertex_at(search.store, change.vertex).marks &= ~ON_TRIAL
 
 

@@ -26,7 +26,10 @@ cdef struct Change:
 cdef struct Trial:
     Store* store
     Buffer log
-    double cost         # what the changes add to the cover's cost
+    double cost         # what the changes add to the cover's cost, and the price of their moves
+    double move_price
+    int64_t moves
+    uint32_t newest     # the edge that this event brought, whose moves nobody sees
 
 
 cdef inline size_t trial_size(const Trial* trial) noexcept nogil:
@@ -72,6 +75,10 @@ cdef inline void _shift(Store* store, uint32_t e, uint32_t pin) noexcept nogil:
 cdef inline int move(Trial* trial, uint32_t e, uint32_t pin) except -1 nogil:
     cdef Change* change = <Change*>extend(&trial.log, sizeof(Change))
     change.edge, change.source, change.target = e, edge_at(trial.store, e).owner, pin
+    change.cost = trial.cost
+    if e != trial.newest:
+        trial.cost += trial.move_price
+        trial.moves += 1
     _shift(trial.store, e, pin)
     return 0
 
@@ -104,7 +111,8 @@ cdef inline void roll_back(Trial* trial, size_t size) noexcept nogil:
         change = change_at(trial, trial_size(trial))
         if change.edge:
             _shift(trial.store, change.edge, change.source)
+            trial.moves -= change.edge != trial.newest
         else:
             vertex_at(trial.store, change.vertex).slack = change.slack
             vertex_at(trial.store, change.vertex).marks &= ~ON_TRIAL
-            trial.cost = change.cost
+        trial.cost = change.cost

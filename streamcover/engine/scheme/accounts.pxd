@@ -15,7 +15,7 @@ cdef inline void reset_accounts(Graph* graph) noexcept nogil:
     zero(&graph.psi)
     zero(&graph.advised_cost)
     graph.mass = graph.least_cost = graph.level_sum = graph.top = 0
-    graph.priced_edges = graph.uneven_edges = graph.cluster_count = 0
+    graph.priced_edges = graph.uneven_edges = graph.cluster_count = graph.binding = 0
 
 
 cdef inline void make_room(const Scheme* scheme, Graph* graph, double cost) noexcept nogil:

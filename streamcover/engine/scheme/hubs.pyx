@@ -6,7 +6,7 @@ discount that suits its real terms. The levels catch up once the graph has had a
 it has edges, or at once if the discounted bound stops proving the guarantee.
 """
 
-from streamcover.engine.memory.buffer cimport extend
+from streamcover.engine.memory.buffer cimport push_slot
 from streamcover.engine.memory.sums cimport value
 from streamcover.engine.scheme.accounts cimport level_bound
 from streamcover.engine.scheme.constants cimport guarantee
@@ -26,7 +26,7 @@ cdef bint may_lag(Levels* levels, uint32_t v) except -1 nogil:
     if vertex.degree > HUB_DEGREE:
         if not graph.watched.size:
             graph.watch_for = graph.edges
-        (<uint32_t*>extend(&graph.watched, sizeof(uint32_t)))[0] = v
+        push_slot(&graph.watched, v)
         vertex.marks |= WATCHED
     return False
 
@@ -36,8 +36,9 @@ cdef bint must_catch_up(Levels* levels, Graph* graph) noexcept nogil:
     if not graph.watched.size:
         return False
     graph.watch_for -= 1
+    cdef double cost = min(value(&graph.cost), value(&graph.advised_cost))
     return not graph.watch_for or (
-        value(&graph.cost) > guarantee(&levels.scheme, graph, False) * level_bound(graph)
+        cost > guarantee(&levels.scheme, graph, False) * level_bound(graph)
     )
 
 

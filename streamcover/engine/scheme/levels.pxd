@@ -19,7 +19,7 @@ cdef struct Levels:
     Store* store
     Scheme scheme
     Buffer dirty
-    bint followed       # the published cover follows every change of advice
+    bint followed       # the published cover follows every change of advice that limits allow
     bint tracing
     Buffer trace        # of Step
     uint64_t ups

@@ -10,10 +10,11 @@ from streamcover.engine.scheme.nodes cimport (
 )
 from streamcover.engine.store.graphs cimport touch_graph, touch_vertex
 from streamcover.engine.store.layout cimport (
-    LIVE, RELEVELLED, RESTATE, WATCHED, Edge, Graph, Node, Vertex, demand_of, edge_at, edge_of,
-    edge_size, graph_at, graph_of, next_pin, pin_at, prefetch_vertex, vertex_at, vertex_of,
+    LIVE, RELEVELLED, RESTATE, STUCK, WATCHED, Edge, Graph, Node, Vertex, demand_of, edge_at,
+    edge_of, edge_size, graph_at, graph_of, next_pin, pin_at, prefetch_vertex, vertex_at, vertex_of,
 )
 from streamcover.engine.store.loads cimport advise, assign, set_terms
+from streamcover.engine.store.room cimport headroom
 
 
 cdef struct Dirty:
@@ -183,10 +184,12 @@ cdef inline uint32_t _highest(Store* store, uint32_t e, uint32_t best, int* leve
 
 
 cdef inline int _advise(Levels* levels, uint32_t e, uint32_t pin) except -1 nogil:
-    if edge_at(levels.store, e).advice != pin:
-        advise(levels.store, e, pin)
-        if levels.followed:
-            assign(levels.store, e, pin)
+    cdef Store* store = levels.store
+    if edge_at(store, e).advice != pin:
+        advise(store, e, pin)
+        if levels.followed and not vertex_of(store, pin).marks & STUCK:
+            if headroom(store, vertex_of(store, pin)) >= demand_of(store, e):
+                assign(store, e, pin)
     return 0
 
 

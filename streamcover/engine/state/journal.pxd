@@ -1,8 +1,9 @@
 from streamcover.engine.memory.buffer cimport Buffer
+from streamcover.engine.store.delay cimport Delay
 from streamcover.engine.store.expiry cimport Expiry
 from streamcover.engine.store.layout cimport Store
 
-# Format 1. These numbers are in stored state: never change one.
+# These numbers are in stored state: never change one.
 cdef enum Tag:
     GRAPH = 1
     GRAPH_GONE = 2
@@ -13,6 +14,10 @@ cdef enum Tag:
     CLOCK_GONE = 7
     EDGE_GONE = 8       # plus NAMED
     EDGE = 16           # plus any of NAMED, DEMANDING and SEEN
+    # Since version 2.
+    LIMIT = 32
+    IDLE = 33
+    DELAY_CLOCK = 34
 
 cdef enum:
     NAMED = 1
@@ -24,5 +29,6 @@ cdef enum:  # a VERTEX entry's flags
     STATES_COST = 2
     STATES_CAPACITY = 4
 
-cdef int write_journal(Buffer* out, const Store* store, const Expiry* expiry) except -1 nogil
-cdef int write_snapshot(Buffer* out, const Store* store, const Expiry* expiry) except -1 nogil
+cdef int write_journal(Buffer* out, const Expiry* expiry, const Delay* delay) except -1 nogil
+cdef int write_snapshot(Buffer* out, const Expiry* expiry, const Delay* delay) except -1 nogil
+cdef int snapshot_version(const Delay* delay) noexcept nogil

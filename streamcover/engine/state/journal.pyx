@@ -14,25 +14,45 @@ free again once they are gone. Endpoints come in the order of their ids.
     EDGE         count, endpoints, the owner's place among them, [id], [demand], [signed last seen]
     EDGE_GONE    count and endpoints, or graph and id
 
+Version 2 adds these. A VERTEX entry leaves its vertex with no limit and no idle copies, so the
+first two follow each one where they apply.
+
+    LIMIT        vertex, max_copies
+    IDLE         vertex, copies (the high 63 bits, then the low 63), signed time until which they
+                 were needed; one for each such time, in rising order
+    DELAY_CLOCK  signed milliseconds; unlike CLOCK, it says nothing of when edges were seen
+
 f and the levels are only hints: a reader is free to run any scheme over the graph.
 """
 
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from streamcover.engine.events cimport NO_TIME
 from streamcover.engine.memory.buffer cimport Text, put_byte, put_text, put_varint
 from streamcover.engine.memory.pool cimport label_text
+from streamcover.engine.store.delay cimport has_idle_copies
 from streamcover.engine.store.expiry cimport last_seen
 from streamcover.engine.store.layout cimport (
-    DECLARED, LIVE, OWN_CAPACITY, OWN_COST, RELEVELLED, RESTATE, STORED, UNIT, Edge, Graph, Node,
-    TouchedEdge, TouchedVertex, Vertex, demand_of, edge_at, edge_size, graph_at, name_of, next_pin,
-    pin_at, vertex_at, vertex_of,
+    DECLARED, LIMITED, LIVE, OWN_CAPACITY, OWN_COST, RELEVELLED, RESTATE, STORED, UNIT, Edge, Graph,
+    Node, Spell, TouchedEdge, TouchedVertex, Vertex, demand_of, edge_at, edge_size, graph_at,
+    name_of, next_pin, pin_at, vertex_at, vertex_of,
 )
 
 
-cdef int write_snapshot(Buffer* out, const Store* store, const Expiry* expiry) except -1 nogil:
+cdef int snapshot_version(const Delay* delay) noexcept nogil:
+    cdef uint32_t g
+    for g in range(1, delay.store.graph_pool.top):
+        if graph_at(delay.store, g).limited or graph_at(delay.store, g).idle_copies:
+            return 2
+    return 1 if delay.clock == NO_TIME else 2
+
+
+cdef int write_snapshot(Buffer* out, const Expiry* expiry, const Delay* delay) except -1 nogil:
+    cdef const Store* store = expiry.store
     cdef uint32_t slot
+    if delay.clock != NO_TIME:
+        _put_delay_clock(out, delay)
     if expiry.clock != NO_TIME:
         _put_clock(out, expiry.clock)
     for slot in range(1, store.graph_pool.top):
@@ -49,12 +69,19 @@ cdef int write_snapshot(Buffer* out, const Store* store, const Expiry* expiry) e
     return 0
 
 
-cdef int write_journal(Buffer* out, const Store* store, const Expiry* expiry) except -1 nogil:
-    """Whatever an entry refers to is stated before it, and goes after it."""
+cdef int write_journal(Buffer* out, const Expiry* expiry, const Delay* delay) except -1 nogil:
+    """Return the version that the entries need.
+
+    Whatever an entry refers to is stated before it, and goes after it.
+    """
+    cdef const Store* store = expiry.store
+    cdef bint extended = delay.clock != delay.logged
     cdef uint32_t* graphs = <uint32_t*>store.touched_graphs.data
     cdef TouchedVertex* vertices = <TouchedVertex*>store.touched_vertices.data
     cdef size_t i, graph_count = store.touched_graphs.size // sizeof(uint32_t)
     cdef size_t vertex_count = store.touched_vertices.size // sizeof(TouchedVertex)
+    if extended:
+        _put_delay_clock(out, delay)
     if expiry.started != NO_TIME and expiry.started != expiry.clock:
         _put_clock(out, expiry.started)
     if expiry.clock != expiry.logged:
@@ -63,7 +90,7 @@ cdef int write_journal(Buffer* out, const Store* store, const Expiry* expiry) ex
         if graph_at(store, graphs[i]).flags & LIVE:
             _put_graph(out, store, graphs[i])
     for i in range(vertex_count):
-        _journal_vertex(out, store, vertices[i].vertex)
+        extended |= _journal_vertex(out, store, vertices[i].vertex)
     for i in range(store.touched_edges.size // sizeof(TouchedEdge)):
         _journal_edge(out, store, expiry, (<TouchedEdge*>store.touched_edges.data)[i])
     for i in range(vertex_count):
@@ -74,20 +101,19 @@ cdef int write_journal(Buffer* out, const Store* store, const Expiry* expiry) ex
         if _gone(graph_at(store, graphs[i]).flags):
             put_byte(out, GRAPH_GONE)
             put_varint(out, graphs[i])
-    return 0
+    return 2 if extended else 1
 
 
 cdef inline bint _gone(uint8_t flags) noexcept nogil:
     return flags & (LIVE | STORED) == STORED
 
 
-cdef int _journal_vertex(Buffer* out, const Store* store, uint32_t v) except -1 nogil:
+cdef bint _journal_vertex(Buffer* out, const Store* store, uint32_t v) except -1 nogil:
     cdef uint8_t flags = vertex_at(store, v).flags
-    if flags & RESTATE:
-        _put_vertex(out, store, v)
+    cdef bint extended = flags & RESTATE and _put_vertex(out, store, v)
     if flags & (RESTATE | RELEVELLED) and (flags & STORED or _raised_nodes(vertex_at(store, v))):
         _put_levels(out, store, v)
-    return 0
+    return extended
 
 
 cdef int _journal_edge(
@@ -119,6 +145,11 @@ cdef int _put_clock(Buffer* out, int64_t time) except -1 nogil:
     return _put_signed(out, time)
 
 
+cdef int _put_delay_clock(Buffer* out, const Delay* delay) except -1 nogil:
+    put_byte(out, DELAY_CLOCK)
+    return _put_signed(out, delay.clock)
+
+
 cdef int _put_graph(Buffer* out, const Store* store, uint32_t g) except -1 nogil:
     cdef Graph* graph = graph_at(store, g)
     put_byte(out, GRAPH)
@@ -127,7 +158,8 @@ cdef int _put_graph(Buffer* out, const Store* store, uint32_t g) except -1 nogil
     return put_varint(out, graph.frequency)
 
 
-cdef int _put_vertex(Buffer* out, const Store* store, uint32_t v) except -1 nogil:
+cdef bint _put_vertex(Buffer* out, const Store* store, uint32_t v) except -1 nogil:
+    """Say whether it took entries of version 2."""
     cdef Vertex* vertex = vertex_at(store, v)
     cdef uint64_t bits
     cdef int i
@@ -144,7 +176,22 @@ cdef int _put_vertex(Buffer* out, const Store* store, uint32_t v) except -1 nogi
     memcpy(&bits, &vertex.cost, sizeof(double))
     for i in range(8):
         put_byte(out, <uint8_t>(bits >> 8 * i))
-    return put_varint(out, vertex.capacity)
+    put_varint(out, vertex.capacity)
+    if vertex.marks & LIMITED:
+        put_byte(out, LIMIT)
+        put_varint(out, v)
+        put_varint(out, store.limits[v])
+    for i in range(<int>store.holds[v].count if store.holds else 0):
+        _put_spell(out, v, store.holds[v].spells[i])
+    return vertex.marks & LIMITED != 0 or has_idle_copies(store, v)
+
+
+cdef int _put_spell(Buffer* out, uint32_t v, Spell spell) except -1 nogil:
+    put_byte(out, IDLE)
+    put_varint(out, v)
+    put_varint(out, <uint64_t>(spell.copies >> 63))
+    put_varint(out, <uint64_t>spell.copies & INT64_MAX)
+    return _put_signed(out, spell.until)
 
 
 cdef inline uint32_t _raised_nodes(const Vertex* vertex) noexcept nogil:

@@ -1,6 +1,7 @@
 from libc.stdint cimport uint32_t
 
 from streamcover.engine.memory.buffer cimport Buffer
+from streamcover.engine.store.delay cimport Delay
 from streamcover.engine.store.expiry cimport Expiry
 from streamcover.engine.store.layout cimport Store
 
@@ -8,6 +9,7 @@ from streamcover.engine.store.layout cimport Store
 cdef struct Loader:
     Store* store
     Expiry* expiry
+    Delay* delay
     uint32_t max_graphs
     uint32_t max_vertices
     Buffer pending      # the start of an entry that the next chunk finishes

@@ -1,40 +1,44 @@
 """Reads the entries that journal.pyx describes into the store. It trusts none of them."""
 
-from libc.stdint cimport INT8_MAX, INT16_MAX, INT32_MAX, int64_t, uint8_t, uint64_t
+from libc.stdint cimport INT8_MAX, INT16_MAX, INT32_MAX, INT64_MAX, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memmove
 
 from streamcover.engine.events cimport NO_TIME
-from streamcover.engine.memory.buffer cimport Text, extend, order_of, put_bytes, release, to_str
+from streamcover.engine.memory.buffer cimport (
+    Text, extend, int128, order_of, put_bytes, release, to_str,
+)
 from streamcover.engine.memory.pool cimport Pool, collect_free_slots, label_text, reach_slot
 from streamcover.engine.scheme.nodes cimport add_node, find_node
 from streamcover.engine.state.cursor cimport Cursor, read_byte, read_number
 from streamcover.engine.state.journal cimport (
-    CLOCK, CLOCK_GONE, DEMANDING, EDGE, EDGE_GONE, GRAPH, GRAPH_GONE, IS_DECLARED, LEVELS, NAMED,
-    SEEN, STATES_CAPACITY, STATES_COST, VERTEX, VERTEX_GONE,
+    CLOCK, CLOCK_GONE, DELAY_CLOCK, DEMANDING, EDGE, EDGE_GONE, GRAPH, GRAPH_GONE, IDLE,
+    IS_DECLARED, LEVELS, LIMIT, NAMED, SEEN, STATES_CAPACITY, STATES_COST, VERTEX, VERTEX_GONE,
 )
 from streamcover.engine.state.prefetch cimport prefetch_entries
+from streamcover.engine.store.delay cimport add_spell, drop_hold, has_idle_copies
 from streamcover.engine.store.expiry cimport set_clock, start_timer, stop_clock, stop_timer
 from streamcover.engine.store.graphs cimport (
     EdgeKey, add_edge, add_graph, add_vertex, find_edge, find_graph, find_vertex, free_edge,
     free_graph, free_nodes, free_vertex, has_endpoints, retire_edge, retire_graph, retire_vertex,
 )
 from streamcover.engine.store.layout cimport (
-    DECLARED, LIVE, OWN_CAPACITY, OWN_COST, STORED, UNIT, Vertex, demand_of, graph_at, next_pin,
-    vertex_at,
+    DECLARED, LIVE, OWN_CAPACITY, OWN_COST, STORED, UNIT, Spell, Vertex, copies_for, demand_of,
+    excess_over, graph_at, limit_of, next_pin, vertex_at,
 )
-from streamcover.engine.store.loads cimport assign, set_terms
+from streamcover.engine.store.loads cimport assign, set_limit, set_terms
 
 from streamcover.engine import settings
 from streamcover.engine.views import StateError
 
 cdef uint64_t MAX_AMOUNT = settings.MAX_AMOUNT * settings.UNIT
-cdef uint64_t MAX_ENDPOINTS = settings.MAX_ENDPOINTS
+cdef uint64_t MAX_ENDPOINTS = settings.MAX_ENDPOINTS, MAX_COPIES = settings.MAX_COPIES
 cdef int64_t MAX_TIME = settings.MAX_TIME
 cdef double MIN_COST = settings.MIN_COST, MAX_COST = settings.MAX_COST
 
 cdef enum:
     # Numbers outrun the limits by what one batch adds and removes again.
     SPARE_NUMBERS = 1 << 20
+    COPY_BITS = 92  # no load needs more copies than these can count
 
 
 cdef int load_chunk(Loader* loader, const char* data, size_t size) except -1 nogil:
@@ -65,7 +69,9 @@ cdef int finish_load(Loader* loader) except -1 nogil:
     _require(not loader.pending.size, b"it ends in the middle of an entry")
     for slot in range(1, store.vertex_pool.top):
         vertex = vertex_at(store, slot)
-        if vertex.flags & LIVE:
+        if vertex.flags & LIVE and has_idle_copies(store, slot):
+            _check_spells(store, slot)
+        elif vertex.flags & LIVE:
             _require(vertex.degree or vertex.flags & DECLARED, b"a vertex has lost its edges")
     for slot in range(1, store.graph_pool.top):
         if graph_at(store, slot).flags & LIVE:
@@ -74,6 +80,15 @@ cdef int finish_load(Loader* loader) except -1 nogil:
     collect_free_slots(&store.vertex_pool)
     release(&loader.pending)
     return 0
+
+
+cdef int _check_spells(Store* store, uint32_t v) except -1 nogil:
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef Spell last = store.holds[v].spells[store.holds[v].count - 1]
+    _require(last.copies > copies_for(vertex.load, vertex.capacity), b"idle copies are in use")
+    return _require(
+        not excess_over(store.holds[v].copies, limit_of(store, vertex)), b"idle copies pass a limit"
+    )
 
 
 cdef inline int _require(bint holds, const char* fault) except -1 nogil:
@@ -103,6 +118,12 @@ cdef int _entry(Loader* loader, Cursor* cursor) except -1 nogil:
         return _graph_gone(loader, cursor)
     if tag == CLOCK or tag == CLOCK_GONE:
         return _clock(loader, cursor, tag)
+    if tag == LIMIT:
+        return _limit(loader, cursor)
+    if tag == IDLE:
+        return _idle(loader, cursor)
+    if tag == DELAY_CLOCK:
+        return _delay_clock(loader, cursor)
     return _refuse(b"an entry is of no known kind")
 
 
@@ -241,7 +262,37 @@ cdef int _vertex(Loader* loader, Cursor* cursor) except -1 nogil:
         | (OWN_COST if flags & STATES_COST else 0)
         | (OWN_CAPACITY if flags & STATES_CAPACITY else 0)
     )
+    drop_hold(loader.delay, v)
+    set_limit(store, v, INT64_MAX)
     return set_terms(store, v, cost, capacity)
+
+
+cdef int _limit(Loader* loader, Cursor* cursor) except -1 nogil:
+    cdef uint64_t v = read_number(cursor)
+    cdef uint64_t limit = read_number(cursor)
+    if cursor.cut:
+        return 0
+    _live_vertex(loader.store, v)
+    _require(limit <= MAX_COPIES, b"a limit is out of range")
+    _require(vertex_at(loader.store, v).flags & DECLARED, b"an undeclared vertex has a limit")
+    return set_limit(loader.store, v, limit)
+
+
+cdef int _idle(Loader* loader, Cursor* cursor) except -1 nogil:
+    cdef Store* store = loader.store
+    cdef uint64_t v = read_number(cursor)
+    cdef uint64_t high = read_number(cursor)
+    cdef uint64_t low = read_number(cursor)
+    cdef int64_t until = _signed(cursor, MAX_TIME)
+    cdef Spell last
+    if cursor.cut:
+        return 0
+    _require(not high >> (COPY_BITS - 63) and not low >> 63, b"a number is out of range")
+    cdef int128 copies = <int128>high << 63 | low
+    if has_idle_copies(store, _live_vertex(store, v)):
+        last = store.holds[v].spells[store.holds[v].count - 1]
+        _require(copies < last.copies and until > last.until, b"idle copies are out of order")
+    return add_spell(loader.delay, v, copies, until)
 
 
 cdef int _vertex_gone(Loader* loader, Cursor* cursor) except -1 nogil:
@@ -250,6 +301,7 @@ cdef int _vertex_gone(Loader* loader, Cursor* cursor) except -1 nogil:
         return 0
     _live_vertex(loader.store, v)
     _require(not vertex_at(loader.store, v).degree, b"a vertex goes before its edges")
+    drop_hold(loader.delay, v)
     retire_vertex(loader.store, v)
     free_vertex(loader.store, v)
     return 0
@@ -283,6 +335,13 @@ cdef int _clock(Loader* loader, Cursor* cursor, uint8_t tag) except -1 nogil:
         stop_clock(loader.expiry)
     set_clock(loader.expiry, time)
     loader.expiry.logged, loader.expiry.started = time, NO_TIME
+    return 0
+
+
+cdef int _delay_clock(Loader* loader, Cursor* cursor) except -1 nogil:
+    cdef int64_t time = _signed(cursor, MAX_TIME)
+    if not cursor.cut and loader.delay.length:
+        loader.delay.clock = loader.delay.logged = time
     return 0
 
 

@@ -1,9 +1,9 @@
 from libc.stdint cimport int64_t, uint32_t
 
-from streamcover.engine.memory.buffer cimport Text, extend
+from streamcover.engine.memory.buffer cimport Text, extend, push_slot
 from streamcover.engine.store.layout cimport (
-    TOUCHED, Edge, Graph, Store, TouchedEdge, TouchedVertex, Vertex, copies_for, edge_at, graph_at,
-    pin_at, vertex_at,
+    TOUCHED, Edge, Graph, Store, TouchedEdge, TouchedVertex, Vertex, copies_of, edge_at, graph_at,
+    limit_of, pin_at, vertex_at,
 )
 
 
@@ -16,6 +16,8 @@ cdef struct EdgeKey:
 
 cdef int open_store(Store* store, bint timed) except -1 nogil
 cdef void close_store(Store* store) noexcept nogil
+cdef int need_limits(Store* store) except -1 nogil
+cdef int need_holds(Store* store) except -1 nogil
 cdef uint32_t sort_ids(Text* ids, uint32_t count) noexcept nogil
 
 # `find_*` also returns what has gone since the last flush. `add_*` takes that slot, or 0.
@@ -48,7 +50,7 @@ cdef inline int touch_graph(Store* store, uint32_t g, int flags) except -1 nogil
     if store.loading:
         return 0
     if not graph.flags & TOUCHED:
-        (<uint32_t*>extend(&store.touched_graphs, sizeof(uint32_t)))[0] = g
+        push_slot(&store.touched_graphs, g)
     graph.flags |= TOUCHED | flags
     return 0
 
@@ -61,7 +63,7 @@ cdef inline int touch_vertex(Store* store, uint32_t v, int flags) except -1 nogi
     if not vertex.flags & TOUCHED:
         touched = <TouchedVertex*>extend(&store.touched_vertices, sizeof(TouchedVertex))
         touched.vertex = v
-        touched.copies = copies_for(vertex.load, vertex.capacity)
+        touched.copies, touched.limit = copies_of(store, v), limit_of(store, vertex)
     vertex.flags |= TOUCHED | flags
     return 0
 

@@ -10,8 +10,9 @@ from streamcover.engine.memory.pool cimport (
     open_pool, set_label, take_slot,
 )
 from streamcover.engine.store.layout cimport (
-    FOLLOWER, LIVE, MEMBERS, QUEUE, RESTATE, STORED, UNIT, WATCHED, Node, edge_of, graph_of,
-    name_of, next_pin, ring_append, ring_remove, swap_pins, vertex_of,
+    FOLLOWER, LIMITED, LIVE, MEMBERS, QUEUE, RESTATE, STORED, STUCK, UNIT, WATCHED, Hold, Node,
+    demand_of, edge_of, graph_of, leave_members, name_of, next_pin, ring_append, ring_remove,
+    swap_pins, vertex_of,
 )
 
 cdef enum:
@@ -25,7 +26,7 @@ cdef int open_store(Store* store, bint timed) except -1 nogil:
     open_pool(&store.graph_pool, sizeof(Graph))
     open_pool(&store.vertex_pool, sizeof(Vertex))
     open_pool(&store.edge_pool, sizeof(Edge))
-    store.column_room = store.edge_pool.room
+    store.column_room, store.vertex_room = store.edge_pool.room, store.vertex_pool.room
     if timed:
         store.timers = <uint32_t*>resize(NULL, store.column_room * sizeof(uint32_t))
     return 0
@@ -45,12 +46,20 @@ cdef void close_store(Store* store) noexcept nogil:
         for slot in range(1, store.edge_pool.top):
             if edge_at(store, slot).entry.hash:
                 free_label(&store.names[slot])
+    if store.holds:
+        for slot in range(store.vertex_room):
+            free(store.holds[slot].spells)
     close_pool(&store.graph_pool)
     close_pool(&store.vertex_pool)
     close_pool(&store.edge_pool)
     free(store.demands)
     free(store.names)
     free(store.timers)
+    free(store.limits)
+    free(store.holds)
+    free(store.hold_timers)
+    release(&store.strained)
+    release(&store.recounted)
     release(&store.touched_graphs)
     release(&store.touched_vertices)
     release(&store.touched_edges)
@@ -174,6 +183,8 @@ cdef uint32_t add_graph(Store* store, uint32_t g, Text name) except 0 nogil:
 cdef uint32_t add_vertex(Store* store, uint32_t v, uint32_t g, Text name) except 0 nogil:
     if not v:
         v = take_slot(&store.vertex_pool)
+    if store.vertex_pool.room != store.vertex_room:
+        _grow_vertex_columns(store)
     cdef Vertex* vertex = vertex_at(store, v)
     if not vertex.entry.hash:
         vertex.graph = g
@@ -185,6 +196,32 @@ cdef uint32_t add_vertex(Store* store, uint32_t v, uint32_t g, Text name) except
     graph_at(store, g).vertices += 1
     store.vertices += 1
     return v
+
+
+cdef int _grow_vertex_columns(Store* store) except -1 nogil:
+    cdef size_t room = store.vertex_pool.room
+    if store.limits:
+        store.limits = <int64_t*>resize(store.limits, room * sizeof(int64_t))
+    if store.holds:
+        store.hold_timers = <uint32_t*>resize(store.hold_timers, room * sizeof(uint32_t))
+        store.holds = <Hold*>resize(store.holds, room * sizeof(Hold))
+        memset(store.holds + store.vertex_room, 0, (room - store.vertex_room) * sizeof(Hold))
+    store.vertex_room = <uint32_t>room
+    return 0
+
+
+cdef int need_limits(Store* store) except -1 nogil:
+    if not store.limits:
+        store.limits = <int64_t*>resize(NULL, store.vertex_room * sizeof(int64_t))
+    return 0
+
+
+cdef int need_holds(Store* store) except -1 nogil:
+    if not store.holds:
+        store.hold_timers = <uint32_t*>resize(NULL, store.vertex_room * sizeof(uint32_t))
+        store.holds = <Hold*>resize(NULL, store.vertex_room * sizeof(Hold))
+        memset(store.holds, 0, store.vertex_room * sizeof(Hold))
+    return 0
 
 
 cdef uint32_t add_edge(Store* store, uint32_t e, const EdgeKey* key, int64_t demand) except 0 nogil:
@@ -214,7 +251,10 @@ cdef uint32_t add_edge(Store* store, uint32_t e, const EdgeKey* key, int64_t dem
             edge_at(store, slot).more = follower
             slot = follower
         _attach_pin(store, 2 * slot + (i & 1), key.vertices[i])
-    graph_at(store, key.graph).edges += 1
+    cdef Graph* graph = graph_at(store, key.graph)
+    graph.edges += 1
+    graph.pins += key.count
+    graph.odd_edges += demand != UNIT
     store.edges += 1
     return e
 
@@ -276,15 +316,18 @@ cdef inline int _attach_pin(Store* store, uint32_t pin, uint32_t v) except -1 no
 cdef int retire_edge(Store* store, uint32_t e) except -1 nogil:
     """The edge must have no owner."""
     cdef uint32_t pin = 2 * e
+    cdef Graph* graph = graph_of(store, e)
     cdef Vertex* vertex
     while pin:
+        graph.pins -= 1
         vertex = vertex_of(store, pin)
         vertex.degree -= 1
         swap_pins(store, vertex, pin_at(store, pin).position, vertex.degree)
         if vertex.degree * 4 + 16 < vertex.room:
             _fit_pins(vertex)
         pin = next_pin(store, pin)
-    graph_of(store, e).edges -= 1
+    graph.edges -= 1
+    graph.odd_edges -= demand_of(store, e) != UNIT
     return _bury_edge(store, e)
 
 
@@ -299,12 +342,14 @@ cdef inline int _bury_edge(Store* store, uint32_t e) except -1 nogil:
 
 
 cdef int retire_vertex(Store* store, uint32_t v) except -1 nogil:
-    """The vertex must have no edge."""
+    """The vertex must have no edge, and no hold."""
     cdef Vertex* vertex = vertex_at(store, v)
     cdef Graph* graph = graph_at(store, vertex.graph)
     cdef Vertex blank
     touch_vertex(store, v, 0)
-    ring_remove(store, MEMBERS, &graph.members, v)
+    leave_members(store, graph, v)
+    graph.limited -= vertex.marks & LIMITED != 0
+    graph.stuck -= vertex.marks & STUCK != 0
     if vertex.queue.next:
         ring_remove(store, QUEUE, &graph.queue, v)
     if vertex.marks & WATCHED:

@@ -4,7 +4,7 @@ A pin is one endpoint of one edge. Pins 2e and 2e + 1 lie in edge slot e, and an
 endpoints chains further slots. Each layer owns the fields under its name.
 """
 
-from libc.stdint cimport int8_t, int16_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport INT64_MAX, int8_t, int16_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from streamcover.engine.memory.buffer cimport Buffer, Text, int128, prefetch
 from streamcover.engine.memory.pool cimport Entry, Label, Pool, label_text
@@ -12,6 +12,7 @@ from streamcover.engine.memory.sums cimport Sum
 
 cdef enum:
     UNIT = 1000000
+    CACHED_VERTICES = 20000     # a smaller store is in the processor's cache already
 
 cdef enum:  # flags
     LIVE = 1        # what has gone keeps its slot until the flush, and can come back before it
@@ -25,11 +26,13 @@ cdef enum:  # flags
     OWN_CAPACITY = 128
 
 cdef enum:  # a vertex's marks
-    REFITTED = 1    # bound: its edges were scaled down since the last refresh
-    MUTED = 2       # bound: its edges stay at 0 until the next refresh
+    REFITTED = 1    # bound: its edges were scaled down since its last visit
+    MUTED = 2       # bound: its edges stay at 0 until its next visit
     ON_TRIAL = 4    # packing: the move under way has changed its copies
     FRESH = 8       # packing: it has a new copy or new terms since its last search
     WATCHED = 16    # levels: it is in its graph's `watched`
+    LIMITED = 32    # limits: it has an entry in the store's `limits`
+    STUCK = 64      # limits: no chain of moves leads from it to room
 
 
 cdef struct Pin:
@@ -51,7 +54,7 @@ cdef struct Edge:
     int8_t cluster
     uint8_t flags
     # bound
-    double dual
+    double dual         # in an edge's first follower, an `Offer`
 
 
 cdef struct Bucket:
@@ -92,19 +95,39 @@ cdef struct Vertex:
     uint32_t degree
     uint32_t stamp      # scratch for one search or one pass
     uint32_t graph
-    int128 load
-    int128 advised_load
-    Ring members        # the graph's vertices
-    Ring queue          # packing: those that wait for a search
     uint32_t room       # of `pins`
     uint8_t flags
     uint8_t marks
     uint16_t rest       # packing: calls to let pass before the next search from it
-    Label label
-    Node node
     # bound: the dual's q_v, and k_v q_v plus the sum of l_ev
     double price
     double spent
+    # bound: guesses at the primal's x_v, and at y_ev for an edge that is worth just its price
+    float share
+    float margin
+    int128 load
+    int128 advised_load
+    Ring members        # the graph's vertices
+    Ring queue          # packing: those that wait for a search
+    Label label
+    Node node
+
+
+cdef struct Spell:
+    # A vertex needed this many copies until then, and has needed fewer ever since.
+    int128 copies
+    int64_t until
+
+
+cdef struct Hold:
+    # A vertex under a scale-down delay, as the last change to its graph left it.
+    int128 needed
+    int128 copies       # the idle ones included
+    Spell* spells       # the earliest, which has the most copies, first
+    int64_t put_off     # when a search from it was put off
+    uint32_t count
+    uint8_t waiting     # `put_off` is set
+    uint8_t listed      # it is in the delay's heap
 
 
 cdef struct Cluster:
@@ -119,11 +142,22 @@ cdef struct Graph:
     uint32_t vertices
     uint32_t edges
     uint32_t members
+    uint64_t pins
+    uint32_t odd_edges      # those whose demand is not 1
     uint8_t flags
     # cover
     Sum cost
     Sum advised_cost
-    int128 copies
+    int128 copies           # those that are needed, as in `cost`
+    Sum idle_cost
+    int128 idle_copies
+    # limits
+    int128 excess           # copies above their vertices' limits
+    uint32_t limited        # vertices with that mark
+    uint32_t stuck          # likewise
+    uint32_t binding        # vertices whose limit the levels' cover passes
+    uint8_t rough           # the STUCK marks were kept while there were odd edges
+    uint8_t strayed         # with no search: a limit may have kept edges from the levels' choice
     # levels
     Sum psi
     double mass
@@ -139,18 +173,22 @@ cdef struct Graph:
     uint32_t watch_for      # changes until the levels catch up with them
     # bound
     Sum dual
-    uint64_t changes
-    uint64_t refresh_at
+    int64_t owed        # steps that spare time could usefully spend on it
+    int64_t unvisited   # steps until each vertex has had a first visit
+    int64_t visit_credit
+    uint32_t cursor     # the member to visit next, or 0 for the first
     # packing
     uint32_t queue
     int64_t credit      # search steps earned and not yet spent
     int64_t guard_debt  # edges that the guard looked at in vain, and has not yet paid for
     uint64_t random
+    double allowance    # moves earned and not yet made
 
 
 cdef struct TouchedVertex:
     uint32_t vertex
     int128 copies       # at the last flush
+    int64_t limit       # likewise
 
 
 cdef struct TouchedEdge:
@@ -167,6 +205,11 @@ cdef struct Store:
     Label* names
     uint32_t* timers    # places in the expiry heap
     uint32_t column_room
+    # Columns by vertex slot, NULL until a vertex needs them.
+    int64_t* limits
+    Hold* holds
+    uint32_t* hold_timers   # places in the delay's heap
+    uint32_t vertex_room
     uint64_t seed
     uint32_t graphs
     uint32_t vertices
@@ -175,6 +218,9 @@ cdef struct Store:
     Buffer touched_graphs
     Buffer touched_vertices
     Buffer touched_edges
+    # Vertices that the change under way has yet to attend to. They may repeat.
+    Buffer strained     # it went over its limit, or it is STUCK and has gained room
+    Buffer recounted    # with `holds`: it needs another number of copies
 
 
 cdef inline Graph* graph_at(const Store* store, uint32_t g) noexcept nogil:
@@ -255,6 +301,25 @@ cdef inline int128 copies_for(int128 load, int64_t capacity) noexcept nogil:
     return <uint64_t>(load - 1) // <uint64_t>capacity + 1
 
 
+cdef inline int128 copies_of(const Store* store, uint32_t v) noexcept nogil:
+    """What is published: the copies that it needs, and those that stay idle."""
+    cdef int128 needed = copies_for(vertex_at(store, v).load, vertex_at(store, v).capacity)
+    return max(needed, store.holds[v].copies) if store.holds else needed
+
+
+cdef inline uint32_t slot_of(const Store* store, const Vertex* vertex) noexcept nogil:
+    return vertex - vertex_at(store, 0)
+
+
+cdef inline int64_t limit_of(const Store* store, const Vertex* vertex) noexcept nogil:
+    """INT64_MAX if it has none."""
+    return store.limits[slot_of(store, vertex)] if vertex.marks & LIMITED else INT64_MAX
+
+
+cdef inline int128 excess_over(int128 copies, int64_t limit) noexcept nogil:
+    return copies - limit if copies > limit != INT64_MAX else 0
+
+
 # A ring is a circular list of vertices through one of their `Ring` fields.
 
 cdef enum RingKind:
@@ -288,6 +353,12 @@ cdef inline void ring_remove(
     if head[0] == v:
         head[0] = 0 if ring.next == v else ring.next
     ring.previous = ring.next = 0
+
+
+cdef inline void leave_members(Store* store, Graph* graph, uint32_t v) noexcept nogil:
+    if graph.cursor == v:
+        graph.cursor = vertex_at(store, v).members.next if graph.vertices > 1 else 0
+    ring_remove(store, MEMBERS, &graph.members, v)
 
 
 cdef inline uint32_t next_member(const Store* store, const Graph* graph, uint32_t v) noexcept nogil:

@@ -5,6 +5,7 @@ from streamcover.engine.store.layout cimport Store, Vertex, pin_at, swap_pins
 cdef int assign(Store* store, uint32_t e, uint32_t pin) except -1 nogil
 cdef void advise(Store* store, uint32_t e, uint32_t pin) noexcept nogil
 cdef int set_terms(Store* store, uint32_t v, double cost, int64_t capacity) except -1 nogil
+cdef int set_limit(Store* store, uint32_t v, int64_t limit) except -1 nogil
 
 
 cdef inline void take_pin(Store* store, Vertex* vertex, uint32_t pin) noexcept nogil:

@@ -1,15 +1,17 @@
 """Loads, copies and costs of two covers: the published one, and the one that the levels advise.
 
 A vertex that rises above the advice moves to the front of its graph's ring, where the guard looks.
+One whose limit or idle copies need attention is noted in the store.
 """
 
-from streamcover.engine.memory.buffer cimport int128
+from streamcover.engine.memory.buffer cimport int128, push_slot
 from streamcover.engine.memory.sums cimport add_multiple
-from streamcover.engine.store.graphs cimport touch_edge, touch_vertex
+from streamcover.engine.store.graphs cimport need_limits, touch_edge, touch_vertex
 from streamcover.engine.store.layout cimport (
-    MEMBERS, RESTATE, Edge, Graph, copies_for, demand_of, edge_at, graph_at, ring_append,
-    ring_remove, vertex_at,
+    LIMITED, MEMBERS, RESTATE, STUCK, Edge, Graph, copies_for, demand_of, edge_at, excess_over,
+    graph_at, leave_members, limit_of, ring_append, vertex_at,
 )
+from streamcover.engine.store.room cimport headroom
 
 
 cdef int assign(Store* store, uint32_t e, uint32_t pin) except -1 nogil:
@@ -54,6 +56,25 @@ cdef inline int _add_load(Store* store, uint32_t v, int64_t demand) except -1 no
         add_multiple(&graph_at(store, vertex.graph).cost, vertex.cost, opened)
         if opened > 0:
             _show_to_guard(store, v)
+        if store.holds and not store.loading:
+            push_slot(&store.recounted, v)
+    return _watch_limit(store, v, demand, opened) if vertex.marks & LIMITED else 0
+
+
+cdef int _watch_limit(Store* store, uint32_t v, int64_t demand, int64_t opened) except -1 nogil:
+    """The vertex has just gained `demand`, and with it `opened` copies."""
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef int64_t room = headroom(store, vertex), limit = store.limits[v]
+    cdef int128 copies
+    if opened:
+        copies = copies_for(vertex.load, vertex.capacity)
+        graph_at(store, vertex.graph).excess += (
+            excess_over(copies, limit) - excess_over(copies - opened, limit)
+        )
+    if store.loading:
+        return 0
+    if -demand <= room < 0 or (demand < 0 < room and vertex.marks & STUCK):
+        push_slot(&store.strained, v)
     return 0
 
 
@@ -69,11 +90,15 @@ cdef void advise(Store* store, uint32_t e, uint32_t pin) noexcept nogil:
 
 cdef inline void _add_advised_load(Store* store, uint32_t v, int64_t demand) noexcept nogil:
     cdef Vertex* vertex = vertex_at(store, v)
-    cdef int128 opened = -copies_for(vertex.advised_load, vertex.capacity)
+    cdef int128 before = copies_for(vertex.advised_load, vertex.capacity)
     vertex.advised_load += demand
-    opened += copies_for(vertex.advised_load, vertex.capacity)
+    cdef int128 opened = copies_for(vertex.advised_load, vertex.capacity) - before
     if opened:
         add_multiple(&graph_at(store, vertex.graph).advised_cost, vertex.cost, opened)
+        if vertex.marks & LIMITED:
+            graph_at(store, vertex.graph).binding += (
+                <int>(before + opened > store.limits[v]) - <int>(before > store.limits[v])
+            )
         if opened < 0:
             _show_to_guard(store, v)
 
@@ -81,29 +106,60 @@ cdef inline void _add_advised_load(Store* store, uint32_t v, int64_t demand) noe
 cdef int set_terms(Store* store, uint32_t v, double cost, int64_t capacity) except -1 nogil:
     cdef Vertex* vertex = vertex_at(store, v)
     touch_vertex(store, v, RESTATE)
-    _count_copies(store, vertex, -1)
+    _count_copies(store, v, -1)
     vertex.cost, vertex.capacity = cost, capacity
-    _count_copies(store, vertex, 1)
+    _count_copies(store, v, 1)
     if capacity:
         vertex.slack = <int64_t>(copies_for(vertex.load, capacity) * capacity - vertex.load)
     else:
         vertex.slack = INT64_MAX if vertex.owned else 0
     _show_to_guard(store, v)
-    return 0
+    return _note(store, v)
 
 
-cdef void _count_copies(Store* store, Vertex* vertex, int sign) noexcept nogil:
+cdef int set_limit(Store* store, uint32_t v, int64_t limit) except -1 nogil:
+    """INT64_MAX lifts it."""
+    cdef Vertex* vertex = vertex_at(store, v)
+    if limit == limit_of(store, vertex):
+        return 0
+    need_limits(store)
+    touch_vertex(store, v, RESTATE)
+    _count_copies(store, v, -1)
+    store.limits[v] = limit
+    vertex.marks = vertex.marks & ~LIMITED if limit == INT64_MAX else vertex.marks | LIMITED
+    _count_copies(store, v, 1)
+    return _note(store, v)
+
+
+cdef inline int _note(Store* store, uint32_t v) except -1 nogil:
+    if store.loading:
+        return 0
+    if vertex_at(store, v).marks & (LIMITED | STUCK):
+        push_slot(&store.strained, v)
+    return push_slot(&store.recounted, v) if store.holds else 0
+
+
+cdef void _count_copies(Store* store, uint32_t v, int sign) noexcept nogil:
+    cdef Vertex* vertex = vertex_at(store, v)
     cdef Graph* graph = graph_at(store, vertex.graph)
     cdef int128 copies = sign * copies_for(vertex.load, vertex.capacity)
     cdef int128 advised = sign * copies_for(vertex.advised_load, vertex.capacity)
     graph.copies += copies
     add_multiple(&graph.cost, vertex.cost, copies)
     add_multiple(&graph.advised_cost, vertex.cost, advised)
+    if store.holds:
+        add_multiple(
+            &graph.idle_cost, vertex.cost, sign * (store.holds[v].copies - store.holds[v].needed)
+        )
+    if vertex.marks & LIMITED:
+        graph.limited += sign
+        graph.binding += sign * (sign * advised > store.limits[v])
+        graph.excess += sign * excess_over(sign * copies, store.limits[v])
 
 
 cdef inline void _show_to_guard(Store* store, uint32_t v) noexcept nogil:
     cdef Graph* graph = graph_at(store, vertex_at(store, v).graph)
     if above_advice(vertex_at(store, v)) and not store.loading:
-        ring_remove(store, MEMBERS, &graph.members, v)
+        leave_members(store, graph, v)
         ring_append(store, MEMBERS, &graph.members, v)
         graph.members = v

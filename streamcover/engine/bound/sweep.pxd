@@ -1,0 +1,19 @@
+from libc.stdint cimport int64_t, uint32_t
+
+from streamcover.engine.memory.buffer cimport Buffer
+from streamcover.engine.store.layout cimport Graph, Store
+
+
+cdef struct Bound:
+    Store* store
+    Buffer scratch
+    uint32_t graph      # the one that `tighten` has come to
+    int64_t turn        # the steps that it has had
+    uint32_t settled    # graphs in a row that had nothing to gain
+
+
+cdef void close_bound(Bound* bound) noexcept nogil
+cdef void owe(Graph* graph, uint32_t pins) noexcept nogil
+cdef int keep_up(Bound* bound, Graph* graph, uint32_t pins) except -1 nogil
+cdef bint tighten(Bound* bound, int64_t steps) except -1 nogil
+cdef int64_t usual_steps(const Store* store) noexcept nogil

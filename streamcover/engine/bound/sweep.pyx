@@ -1,0 +1,110 @@
+"""When vertices are visited: in turn, a little with each change, and the rest in spare time.
+
+A visit takes a step, and one more for each of the vertex's edges. A lap visits every vertex once.
+"""
+
+from streamcover.engine.bound.visit cimport Manner, visit
+from streamcover.engine.memory.buffer cimport empty, prefetch, release
+from streamcover.engine.memory.sums cimport value
+from streamcover.engine.store.layout cimport Vertex, graph_at, prefetch_vertex, vertex_at
+from streamcover.engine.store.nearby cimport prefetch_edges
+
+cdef enum:
+    EVENT_STEPS = 6         # that a change earns
+    PINS_PER_STEP = 8       # and one more for so many endpoints
+    FIRST_LAP_HASTE = 32    # a restored graph earns so many times more, until it has had a lap
+    LONGEST_RUN = 2048         # visits in a row run faster, so steps are saved up to a quarter lap
+    OWED_STEPS = 500        # of spare time that a change calls for, for each endpoint
+    OWED_LAPS = 60          # at most
+    USUAL_STEPS = 1500000   # what a `tighten` of no stated length may take, with so many laps more
+    USUAL_LAPS = 4
+
+# Long strides follow a graph that changes. In spare time they shrink, as the values close in.
+cdef Manner STEADY = Manner(pace=4, rounds=2, greedy=True)
+cdef double FIRST_PACE = 1.5, LAST_PACE = 0.1
+
+
+cdef void close_bound(Bound* bound) noexcept nogil:
+    release(&bound.scratch)
+
+
+cdef inline int64_t _lap(const Graph* graph) noexcept nogil:
+    return graph.pins + graph.vertices
+
+
+cdef inline int64_t _visit_next(Bound* bound, Graph* graph, Manner manner) except -1 nogil:
+    cdef uint32_t v = graph.cursor if graph.cursor else graph.members
+    graph.cursor = vertex_at(bound.store, v).members.next
+    cdef Vertex* following = vertex_at(bound.store, graph.cursor)
+    prefetch_edges(bound.store, following, 0)
+    following = vertex_at(bound.store, following.members.next)
+    prefetch(following.pins)
+    prefetch_vertex(vertex_at(bound.store, following.members.next))
+    cdef int64_t steps = visit(bound.store, &bound.scratch, v, manner)
+    graph.unvisited = max(graph.unvisited - steps, 0)
+    return steps
+
+
+cdef void owe(Graph* graph, uint32_t pins) noexcept nogil:
+    """Call for spare time, after a change that bears on so many pins."""
+    graph.owed = min(graph.owed + OWED_STEPS * <int64_t>pins, OWED_LAPS * _lap(graph))
+
+
+cdef int keep_up(Bound* bound, Graph* graph, uint32_t pins) except -1 nogil:
+    """After a change to an edge of so many `pins`, or else to a vertex."""
+    cdef int64_t weight, ends = max(pins, <uint32_t>2)
+    cdef int64_t earned = EVENT_STEPS + (ends > 2) * 2 + ends // PINS_PER_STEP
+    bound.settled = 0
+    owe(graph, ends)
+    graph.visit_credit += earned * FIRST_LAP_HASTE if graph.unvisited else earned
+    if graph.visit_credit >= min(_lap(graph) // 4, LONGEST_RUN) + 64:
+        while graph.visit_credit > 0:
+            # Values that a capacity bounds go stale more slowly, so they get half the visits.
+            weight = 2 if vertex_at(bound.store, graph.cursor).price and not graph.odd_edges else 1
+            graph.visit_credit -= weight * _visit_next(bound, graph, STEADY)
+        empty(&bound.scratch)
+    return 0
+
+
+cdef int64_t usual_steps(const Store* store) noexcept nogil:
+    cdef int64_t steps = USUAL_STEPS
+    cdef uint32_t g
+    for g in range(store.graph_pool.top):
+        steps += USUAL_LAPS * (_lap(graph_at(store, g)) + 1)
+    return steps
+
+
+cdef inline bint _may_gain(Graph* graph) noexcept nogil:
+    graph.owed = min(graph.owed, OWED_LAPS * _lap(graph))
+    if graph.owed > 0 and value(&graph.dual) >= value(&graph.cost) * (1 - 1e-14):
+        graph.owed = 0
+    return graph.owed > 0
+
+
+cdef bint tighten(Bound* bound, int64_t steps) except -1 nogil:
+    """Say whether more is worth doing.
+
+    Graphs take turns of a lap. One that took long to come to gets as many steps more.
+    """
+    cdef Store* store = bound.store
+    cdef Graph* graph
+    cdef double owed, pace
+    cdef int64_t taken
+    while steps > 0 and bound.settled < store.graph_pool.top:
+        graph = graph_at(store, bound.graph)
+        if not _may_gain(graph):
+            bound.settled += 1
+        elif bound.turn >= _lap(graph) + bound.settled:
+            bound.settled = 0
+        else:
+            owed = <double>graph.owed / (OWED_LAPS * _lap(graph))
+            pace = LAST_PACE + (FIRST_PACE - LAST_PACE) * owed * owed
+            taken = _visit_next(bound, graph, Manner(pace, 6, graph.owed <= _lap(graph)))
+            graph.owed -= taken
+            bound.turn += taken
+            steps -= taken
+            continue
+        bound.graph, bound.turn = (bound.graph + 1) % store.graph_pool.top, 0
+        steps -= 1
+    empty(&bound.scratch)
+    return bound.settled < store.graph_pool.top

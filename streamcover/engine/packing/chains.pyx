@@ -1,0 +1,156 @@
+"""Chains of any length, in which each vertex takes one edge and hands one on.
+
+The searches are breadth first, so a chain is as short as can be. With unit demands they are the
+augmenting paths of a flow, and one is found if there is any. Drained vertices take no part.
+"""
+
+from streamcover.engine.memory.buffer cimport extend
+from streamcover.engine.packing.paths cimport enqueue, new_epoch, out_of_steps
+from streamcover.engine.store.layout cimport (
+    STUCK, Store, Vertex, copies_of, demand_of, edge_at, edge_of, next_pin, pin_at, vertex_at,
+    vertex_of,
+)
+from streamcover.engine.store.loads cimport assign
+from streamcover.engine.store.room cimport headroom, is_drained, room_within
+
+
+cdef inline int _reach(Search* search, uint32_t v, uint32_t pin, size_t earlier) except -1 nogil:
+    vertex_at(search.store, v).stamp = search.epoch
+    (<Link*>extend(&search.links, sizeof(Link)))[0] = Link(v, pin, earlier)
+    return 0
+
+
+cdef int64_t _length(const Search* search) noexcept nogil:
+    cdef size_t place = link_count(search)
+    cdef int64_t length = 0
+    while place:
+        place = link_at(search, place - 1).earlier
+        length += 1
+    return length
+
+
+cdef int64_t _shift(Search* search) except -1 nogil:
+    """Make the moves of the chain that ends in the last link, and return their number."""
+    cdef size_t place = link_count(search)
+    cdef Link* link
+    while place:
+        link = link_at(search, place - 1)
+        assign(search.store, edge_of(search.store, link.pin), link.pin)
+        place = link.earlier
+    return _length(search)
+
+
+# From an edge to room
+
+cdef inline int64_t _room(const Store* store, uint32_t v, Goal goal) noexcept nogil:
+    cdef int64_t room = headroom(store, vertex_at(store, v))
+    if goal == WITHIN_RUNNING:
+        return min(room, room_within(vertex_at(store, v), copies_of(store, v)))
+    return room
+
+
+cdef int64_t push_chain(Search* search, uint32_t e, Goal goal, double longest) except -1 nogil:
+    """Give the edge a new owner, in at most `longest` moves. Return their number, or 0."""
+    cdef Store* store = search.store
+    cdef size_t place = 0
+    cdef int64_t lack
+    cdef Vertex* vertex
+    cdef uint32_t i
+    new_epoch(search)
+    search.links.size = 0
+    if edge_at(store, e).owner:
+        vertex_of(store, edge_at(store, e).owner).stamp = search.epoch
+    cdef bint found = _offer(search, e, goal, 0)
+    while not found and place < link_count(search):
+        vertex = vertex_at(store, link_at(search, place).vertex)
+        lack = demand_of(store, edge_of(store, link_at(search, place).pin))
+        lack -= _room(store, link_at(search, place).vertex, goal)
+        place += 1
+        for i in range(vertex.owned):
+            if out_of_steps(search):
+                return 0
+            e = edge_of(store, vertex.pins[i])
+            search.steps += 1
+            if not search.graph.odd_edges or demand_of(store, e) >= lack:
+                found = _offer(search, e, goal, place)
+                if found:
+                    break
+    if not found or _length(search) > longest:
+        return 0
+    enqueue(store, link_at(search, link_count(search) - 1).vertex, True)
+    return _shift(search)
+
+
+cdef inline bint _offer(Search* search, uint32_t e, Goal goal, size_t earlier) except -1 nogil:
+    """Reach the edge's endpoints, as far as the first that has room for it."""
+    cdef Store* store = search.store
+    cdef uint32_t v, pin = 2 * e
+    cdef Vertex* vertex
+    while pin:
+        v = pin_at(store, pin).vertex
+        vertex = vertex_at(store, v)
+        search.steps += 1
+        if vertex.stamp != search.epoch and not is_drained(store, vertex):
+            if search.graph.odd_edges or not vertex.marks & STUCK:
+                _reach(search, v, pin, earlier)
+                if _room(store, v, goal) >= demand_of(store, e):
+                    return True
+        pin = next_pin(store, pin)
+    return False
+
+
+# From room to a vertex that is over its limit
+
+cdef int64_t pull_chain(
+    Search* search, uint32_t v, uint32_t start, uint32_t end, bint* doubt
+) except -1 nogil:
+    """Have `v` take the edge of one of these pins. Return the number of moves, or 0.
+
+    It passes over what has the current stamp, and leaves that on all that it reaches in vain.
+    `doubt` is set if it passed over more than that.
+    """
+    cdef Store* store = search.store
+    cdef size_t place = 0
+    cdef int64_t room = headroom(store, vertex_at(store, v))
+    cdef Vertex* vertex
+    search.links.size = 0
+    cdef bint found = _ask(search, vertex_at(store, v), start, end, room, 0, doubt)
+    while not found and place < link_count(search):
+        if out_of_steps(search):
+            doubt[0] = True
+            break
+        vertex = vertex_at(store, link_at(search, place).vertex)
+        room = demand_of(store, edge_of(store, link_at(search, place).pin))
+        room += headroom(store, vertex)
+        place += 1
+        found = _ask(search, vertex, vertex.owned, vertex.degree, room, place, doubt)
+    if not found:
+        return 0
+    for place in range(link_count(search)):
+        vertex_at(store, link_at(search, place).vertex).stamp = 0
+    return _shift(search)
+
+
+cdef inline bint _ask(
+    Search* search, Vertex* vertex, uint32_t start, uint32_t end, int64_t room, size_t earlier,
+    bint* doubt,
+) except -1 nogil:
+    """Reach the owners of these edges, as far as the first that is over its limit."""
+    cdef Store* store = search.store
+    cdef uint32_t i, e, v
+    cdef Vertex* owner
+    for i in range(start, end):
+        e = edge_of(store, vertex.pins[i])
+        v = pin_at(store, edge_at(store, e).owner).vertex
+        owner = vertex_at(store, v)
+        search.steps += 1
+        if not owner.marks & STUCK:
+            continue
+        if demand_of(store, e) > room:
+            doubt[0] = True
+        elif headroom(store, owner) < 0:
+            _reach(search, v, vertex.pins[i], earlier)
+            return True
+        elif owner.stamp != search.epoch:
+            _reach(search, v, vertex.pins[i], earlier)
+    return False

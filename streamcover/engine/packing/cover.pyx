@@ -1,0 +1,238 @@
+"""The published cover: when to search, and which of the moves found to make.
+
+Each event earns its graph a fixed credit of steps, so the work is amortized and the result depends
+on neither the clock nor the batches.
+"""
+
+from libc.math cimport INFINITY
+from libc.stdint cimport INT64_MAX, UINT16_MAX, UINT32_MAX
+
+from streamcover.engine.memory.buffer cimport int128, release
+from streamcover.engine.packing.effort cimport Effort
+from streamcover.engine.packing.guard cimport SAVED_EVENTS, follow_levels, guard
+from streamcover.engine.packing.limits cimport enforce, squeeze_in
+from streamcover.engine.packing.opening cimport is_idle
+from streamcover.engine.packing.paths cimport Search, enqueue
+from streamcover.engine.packing.placing cimport commit, serve
+from streamcover.engine.packing.search cimport search_from
+from streamcover.engine.packing.trial cimport roll_back, trial_size
+from streamcover.engine.packing.worth cimport AMPLE_ALLOWANCE, price_moves, starts, worth_publishing
+from streamcover.engine.store.delay cimport put_off
+from streamcover.engine.store.layout cimport (
+    FRESH, QUEUE, Store, Vertex, edge_at, graph_at, graph_of, next_pin, pin_at, ring_remove,
+    vertex_at, vertex_of,
+)
+
+cdef Effort DEFAULT = Effort(
+    credit=120, limit=400, width=10, callers=64, place_depth=1, depth=2, inner_depth=1, opens=2,
+    few_opens=1, loss=2, toll=0.1, fare=0.3, doubt=0.3, noise=0.1, load=4, inner_load=3, walk=0,
+)
+cdef Effort THOROUGH = Effort(
+    credit=2000, limit=3000, width=16, callers=128, place_depth=2, depth=4, inner_depth=2, opens=2,
+    few_opens=2, loss=2, toll=0, fare=0, doubt=0, noise=0.1, load=1000, inner_load=5, walk=8,
+)
+cdef Effort OFFLINE = Effort(
+    credit=0, limit=5000, width=16, callers=128, place_depth=0, depth=4, inner_depth=2, opens=2,
+    few_opens=2, loss=2, toll=0, fare=0, doubt=0, noise=1, load=1000, inner_load=5, walk=30,
+)
+
+cdef enum:
+    UPDATE_STEPS = 4        # an edge update in the levels earns this many steps
+    EDGE_STEPS = 16         # a search may take this many more steps per edge of a large copy
+    VISIT_STEPS = 4
+    PIN_SHARE = 8           # each endpoint past the second earns this part of an event's credit
+    WIDTH_SHARE = 5         # and, in the graph's mean edge, lets a search go this part further
+    TURN = 256              # searches that `improve` makes in one graph before it takes the next
+
+
+cdef int open_packing(Packing* packing, Levels* levels, Delay* delay, object settings) except -1:
+    packing.levels, packing.delay = levels, delay
+    packing.store = packing.search.store = packing.search.trial.store = levels.store
+    if settings.effort != "off":
+        packing.effort = THOROUGH if settings.effort == "thorough" else DEFAULT
+    packing.search.effort = packing.effort
+    packing.search.delayed = delay.length != 0
+    packing.search.allowance = INFINITY
+    packing.search.epoch = UINT32_MAX - 100     # it wraps early, so that all use tests the wrap
+    packing.max_moves = INFINITY if settings.max_moves is None else settings.max_moves
+    return 0
+
+
+cdef void close_packing(Packing* packing) noexcept nogil:
+    release(&packing.search.trial.log)
+    release(&packing.search.links)
+    release(&packing.search.dead_ends)
+
+
+cdef inline bint _has_budget(const Packing* packing) noexcept nogil:
+    return packing.max_moves < INFINITY
+
+
+cdef inline int _count_moves(Packing* packing, Graph* graph, int64_t moves) except -1 nogil:
+    packing.search_moves += moves
+    graph.allowance -= moves
+    return enforce(&packing.search, graph) if packing.store.strained.size else 0
+
+
+cdef inline double _breadth(const Graph* graph) noexcept nogil:
+    """How many times more steps a search needs than in a graph of pairs."""
+    if graph.pins <= 2 * <uint64_t>graph.edges:
+        return 1
+    return 1 + (<double>graph.pins / graph.edges - 2) / WIDTH_SHARE
+
+
+cdef int place(Packing* packing, uint32_t e) except -1 nogil:
+    """`settle` must follow."""
+    cdef Store* store = packing.store
+    cdef Search* search = &packing.search
+    cdef Graph* graph = graph_of(store, e)
+    cdef uint32_t advised = pin_at(store, edge_at(store, e).advice).vertex
+    cdef uint64_t start = search.steps
+    # A graph in debt spends less than it earns.
+    cdef uint64_t limit = packing.effort.limit if graph.credit > 0 else packing.effort.credit // 2
+    if edge_at(store, e).owner:
+        return 0
+    search.graph, search.deadline, search.trial.newest = graph, start + limit, e
+    price_moves(search, graph, _has_budget(packing))
+    cdef int128 copies = graph.copies
+    cdef int64_t moves = serve(search, e)
+    graph.credit -= min(search.steps - start, limit)
+    if moves < 0:
+        squeeze_in(search, e)
+    if (graph.copies > copies or edge_at(store, e).more) and not vertex_at(store, advised).owned:
+        enqueue(store, advised, False)
+    packing.may_start = not is_idle(store, vertex_of(store, edge_at(store, e).owner), 0)
+    return _count_moves(packing, graph, max(moves, 0))
+
+
+cdef void unplace(Packing* packing, uint32_t e) noexcept nogil:
+    """Before an edge goes: search from its owner, unless that plainly gains nothing by it."""
+    cdef Store* store = packing.store
+    cdef uint32_t own = edge_at(store, e).owner
+    cdef uint32_t pin = 0 if vertex_of(store, own).capacity or edge_at(store, e).more else 2 * e
+    while pin and (pin == own or vertex_of(store, pin).slack < INT64_MAX):
+        pin = next_pin(store, pin)
+    if not pin:
+        enqueue(store, pin_at(store, own).vertex, False)
+
+
+cdef uint64_t _search(Packing* packing, uint32_t v, bint drift) except 0 nogil:
+    """Fill the trial, and return the steps taken."""
+    cdef Search* search = &packing.search
+    cdef Vertex* vertex = vertex_at(packing.store, v)
+    cdef uint64_t start = search.steps
+    cdef double edges = vertex.degree
+    if vertex.capacity and vertex.owned:
+        edges = min(edges, <double>vertex.capacity * vertex.owned / <double>vertex.load)
+    search.graph = graph_at(packing.store, vertex.graph)
+    search.deadline = start + <uint64_t>(
+        (search.effort.limit + EDGE_STEPS * edges) * _breadth(search.graph)
+    )
+    search.steps += VISIT_STEPS
+    if vertex.degree:
+        search_from(search, v, drift)
+    return search.steps - start
+
+
+cdef int settle(Packing* packing, Graph* graph, uint32_t pins, uint64_t updates) except -1 nogil:
+    """Credit the graph with one change, spend what it has, and check the result.
+
+    Under a delay, only a change that has started a copy or changed a vertex may start more. So an
+    edge that goes and comes back starts none.
+    """
+    cdef int64_t credit = packing.effort.credit
+    packing.may_start = packing.may_start or not pins or not packing.search.delayed
+    packing.strict = packing.may_start
+    if _has_budget(packing):
+        graph.allowance += packing.max_moves if pins else 0
+        graph.allowance = min(graph.allowance, <double>graph.edges + 2 * AMPLE_ALLOWANCE)
+        packing.strict &= graph.allowance >= AMPLE_ALLOWANCE + graph.edges
+    if graph.queue or packing.store.strained.size or graph.stuck:
+        price_moves(&packing.search, graph, _has_budget(packing))
+    if packing.store.strained.size or graph.stuck:
+        enforce(&packing.search, graph)
+    graph.credit = min(graph.credit, <int64_t>(SAVED_EVENTS * credit * _breadth(graph)))
+    graph.credit += credit + credit * max(<int>pins - 2, 0) // PIN_SHARE + UPDATE_STEPS * updates
+    graph.guard_debt = max(graph.guard_debt - credit, 0)
+    while graph.credit > 0 and graph.queue and not packing.levels.followed:
+        if packing.search.allowance < 1 and not packing.search.trial.newest:
+            break
+        graph.credit -= _visit(packing, graph, graph.queue)
+    packing.search.trial.newest, packing.may_start = 0, False
+    return guard(packing, graph) if credit else _keep_to_levels(packing, graph)
+
+
+cdef int _keep_to_levels(Packing* packing, Graph* graph) except -1 nogil:
+    """With no search, only limits make the cover differ from the levels' own."""
+    if graph.limited:
+        graph.strayed = packing.strict = True
+        return guard(packing, graph)
+    if graph.strayed:
+        graph.strayed = False
+        follow_levels(packing.store, graph)
+    return 0
+
+
+cdef int search_again(Packing* packing, uint32_t v) except -1 nogil:
+    """Make a search that was put off because it would have started a copy."""
+    cdef Graph* graph = graph_at(packing.store, vertex_at(packing.store, v).graph)
+    packing.may_start = True
+    price_moves(&packing.search, graph, _has_budget(packing))
+    enqueue(packing.store, v, True)
+    graph.credit -= _visit(packing, graph, v)
+    packing.may_start = False
+    return 0
+
+
+cdef int64_t _visit(Packing* packing, Graph* graph, uint32_t v) except -1 nogil:
+    """A vertex whose search fails rests for a number of calls that grows with what it cost."""
+    cdef Search* search = &packing.search
+    cdef Vertex* vertex = vertex_at(packing.store, v)
+    ring_remove(packing.store, QUEUE, &graph.queue, v)
+    if vertex.rest and not vertex.marks & FRESH:
+        vertex.rest -= 1
+        return 1
+    cdef int64_t steps = _search(packing, v, False)
+    cdef int64_t limit = <int64_t>(packing.effort.limit * _breadth(graph))
+    if trial_size(&search.trial) and not packing.may_start and starts(search):
+        put_off(packing.delay, v)
+    elif trial_size(&search.trial) and worth_publishing(search, graph):
+        vertex.rest = 0
+        enqueue(packing.store, v, False)  # it may have more to give
+        _count_moves(packing, graph, commit(search))
+        price_moves(search, graph, _has_budget(packing))
+        return steps
+    roll_back(&search.trial, 0)
+    vertex.rest = min(2 * steps // limit + max(steps - 2 * limit, 0) // EDGE_STEPS, UINT16_MAX)
+    return steps
+
+
+cdef int improve(Packing* packing, int64_t steps) except -1 nogil:
+    """Search on with no events, taking moves of equal cost too."""
+    cdef Store* store = packing.store
+    cdef uint64_t end = packing.search.steps + max(steps, 0)
+    packing.search.effort = OFFLINE
+    packing.search.trial.move_price, packing.search.allowance = 0, INFINITY
+    while store.edges and packing.search.steps < end:
+        packing.improved = packing.improved % (store.graph_pool.top - 1) + 1
+        packing.search.steps += 1
+        _take_turn(packing, graph_at(store, packing.improved), end)
+    packing.search.effort = packing.effort
+    return 0
+
+
+cdef int _take_turn(Packing* packing, Graph* graph, uint64_t end) except -1 nogil:
+    cdef uint32_t v
+    for _ in range(min(graph.vertices, <uint32_t>TURN) if graph.edges else 0):
+        if packing.search.steps >= end:
+            break
+        v = graph.queue
+        if v:
+            ring_remove(packing.store, QUEUE, &graph.queue, v)
+        else:
+            v = graph.members
+            graph.members = vertex_at(packing.store, v).members.next
+        # Only the sweep may drift, or two equal covers could keep each other in the queue.
+        _search(packing, v, not vertex_at(packing.store, v).marks & FRESH)
+        _count_moves(packing, graph, commit(&packing.search))
+    return 0

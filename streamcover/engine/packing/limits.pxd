@@ -1,0 +1,9 @@
+from libc.stdint cimport int64_t, uint32_t
+
+from streamcover.engine.packing.paths cimport Search
+from streamcover.engine.store.layout cimport Graph
+
+cdef int change_limit(Search* search, uint32_t v, int64_t limit) except -1 nogil
+cdef int squeeze_in(Search* search, uint32_t e) except -1 nogil
+cdef int enforce(Search* search, Graph* graph) except -1 nogil
+cdef int enforce_afresh(Search* search, Graph* graph, bint thoroughly) except -1 nogil

@@ -1,0 +1,99 @@
+"""Where to open a copy."""
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t, uint32_t
+
+from streamcover.engine.packing.paths cimport Search, draw, new_epoch
+from streamcover.engine.packing.trial cimport add_copies, copies_to_fit
+from streamcover.engine.store.layout cimport (
+    LIMITED, ON_TRIAL, Store, Vertex, copies_for, demand_of, limit_of, next_pin, pin_at, slot_of,
+    vertex_at, vertex_of,
+)
+
+
+cdef inline bint may_open(const Store* store, const Vertex* vertex, int64_t copies) noexcept nogil:
+    """`load` is as it was before the trial, so the vertex must not be on trial."""
+    return not vertex.marks & LIMITED or (
+        copies_for(vertex.load, vertex.capacity) + copies <= limit_of(store, vertex)
+    )
+
+
+cdef inline bint is_idle(const Store* store, const Vertex* vertex, int64_t copies) noexcept nogil:
+    """Whether so many more copies than it needs are running already."""
+    return store.holds != NULL and (
+        copies_for(vertex.load, vertex.capacity) + copies
+        <= store.holds[slot_of(store, vertex)].copies
+    )
+
+
+cdef inline bint is_rising_hub(const Search* search, const Vertex* vertex) noexcept nogil:
+    """Under a budget: the levels choose it for many edges, which could not all move to it at once.
+
+    It is opened for new edges, and left open, so that it can take the others over by degrees.
+    """
+    return (
+        search.allowance < INFINITY
+        and vertex.degree > 64
+        and vertex.advised_load > 2 * vertex.load
+        and (not vertex.capacity or vertex.load < vertex.capacity)
+    )
+
+
+cdef inline double takeover(const Vertex* vertex) noexcept nogil:
+    """The edges that a new copy may come to serve: this one, and three in ten of the others."""
+    return 1 + 0.3 * (vertex.degree - vertex.owned - 1)
+
+
+cdef inline double _cost_per_edge(const Vertex* vertex, int64_t demand) noexcept nogil:
+    cdef double served = takeover(vertex)
+    if vertex.capacity:
+        served = min(served, max(<double>vertex.capacity / demand, 1))
+    return vertex.cost * copies_to_fit(vertex, demand) / served
+
+
+cdef inline uint32_t best_to_open(
+    Search* search, uint32_t e, uint32_t own, double noise, double* best
+) noexcept nogil:
+    """The endpoint with the lowest cost per edge that it may come to serve, if below `best`."""
+    cdef int64_t demand = demand_of(search.store, e)
+    cdef uint32_t pin = 2 * e, found = 0
+    cdef double score
+    cdef Vertex* vertex
+    while pin:
+        vertex = vertex_of(search.store, pin)
+        if pin != own and not vertex.marks & ON_TRIAL:
+            search.steps += 1
+            score = _cost_per_edge(vertex, demand) * (1 + noise * draw(search, 1024) / 1024)
+            if score < best[0] and may_open(search.store, vertex, copies_to_fit(vertex, demand)):
+                best[0], found = score, pin
+        pin = next_pin(search.store, pin)
+    return found
+
+
+cdef inline uint32_t best_in_common(
+    Search* search, uint32_t e, uint32_t own, bint first
+) noexcept nogil:
+    """Likewise, among the endpoints that the edge shares with all since the `first` of a run."""
+    cdef int64_t demand = demand_of(search.store, e)
+    cdef uint32_t pin = 2 * e, found = 0
+    cdef double score, best = INFINITY
+    cdef Vertex* vertex
+    new_epoch(search)
+    while pin:
+        vertex = vertex_of(search.store, pin)
+        search.steps += 1
+        if (first or vertex.stamp == search.epoch - 1) and pin != own:
+            vertex.stamp, score = search.epoch, _cost_per_edge(vertex, demand)
+            if score < best and not vertex.marks & ON_TRIAL:
+                if may_open(search.store, vertex, copies_to_fit(vertex, demand)):
+                    best, found = score, pin
+        pin = next_pin(search.store, pin)
+    return found
+
+
+cdef inline int open_for(Search* search, uint32_t e, uint32_t pin) except -1 nogil:
+    cdef uint32_t v = pin_at(search.store, pin).vertex
+    search.steps += 2
+    return add_copies(
+        &search.trial, v, copies_to_fit(vertex_at(search.store, v), demand_of(search.store, e))
+    )

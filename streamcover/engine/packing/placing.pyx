@@ -1,0 +1,130 @@
+"""Gives an edge an owner, or a new one, within the limits.
+
+The owner is chosen for the long run, so that the edge need not move again. It is charged its part
+of a copy that is as full as that vertex's are likely to be, and something for opening one now.
+So a busy, cheap vertex can win over slack in a copy that had better run empty.
+"""
+
+from libc.math cimport INFINITY
+
+from streamcover.engine.packing.chains cimport WITHIN_RUNNING, push_chain
+from streamcover.engine.packing.opening cimport is_idle, is_rising_hub, may_open, takeover
+from streamcover.engine.packing.paths cimport enqueue, make_way
+from streamcover.engine.packing.trial cimport (
+    Change, change_at, copies_to_fit, opened_at, roll_back, trial_size,
+)
+from streamcover.engine.store.layout cimport (
+    Store, Vertex, demand_of, next_pin, pin_at, vertex_at, vertex_of,
+)
+from streamcover.engine.store.loads cimport assign
+
+# What an edge is charged, in copies: for a vertex's first copy, for a further one, and for using
+# up all of a copy's slack.
+cdef double FIRST_COPY = 0.5, FURTHER_COPY = 0.3, ALL_SLACK = 0.04
+# Of two vertices that would both fill their copies, the busier one is charged a little less.
+cdef double TIE_BREAK = 0.1
+
+cdef enum:
+    REFILL_STEPS = 1000     # for a chain of moves that ends in an idle copy
+
+
+cdef int64_t serve(Search* search, uint32_t e) except -2 nogil:
+    """Return how many edges changed owner, or -1 if no endpoint nearby has room.
+
+    Under a delay, it starts a copy only if it finds no room in those that run.
+    """
+    cdef int64_t moves
+    cdef uint32_t pin
+    search.spilling = False
+    if search.delayed:
+        pin = _try_nearby(search, e, False)
+        if pin:
+            return _give(search, e, pin)
+        search.deadline = search.steps + REFILL_STEPS
+        moves = push_chain(search, e, WITHIN_RUNNING, search.allowance + 1)
+        if moves:
+            return moves - (e == search.trial.newest)
+    pin = _try_nearby(search, e, True)
+    return _give(search, e, pin) if pin else -1
+
+
+cdef int64_t _try_nearby(Search* search, uint32_t e, bint may_start) except -1 nogil:
+    """The pin for the edge, or 0. The moves that make room there are left in the trial."""
+    cdef int64_t demand = demand_of(search.store, e)
+    cdef uint32_t pushed, pin = _best_owner(search, e, may_start)
+    cdef Vertex* vertex = vertex_of(search.store, pin)
+    cdef double opening = INFINITY
+    if pin and (vertex.slack >= demand or is_rising_hub(search, vertex)):
+        opening = 0
+    elif pin:
+        opening = vertex.cost * _opening(vertex, copies_to_fit(vertex, demand))
+    if opening > search.trial.move_price and not (may_start and search.delayed):
+        pushed = make_way(search, e, search.effort.place_depth)
+        if pushed and search.trial.cost < opening and search.trial.moves <= search.allowance:
+            pin = pushed
+        else:
+            roll_back(&search.trial, 0)
+    return pin
+
+
+cdef int64_t _give(Search* search, uint32_t e, uint32_t pin) except -1 nogil:
+    """Make the moves in the trial, and then this one."""
+    cdef Vertex* vertex = vertex_of(search.store, pin)
+    cdef int64_t moves = commit(search) if trial_size(&search.trial) else 0
+    if vertex.slack < demand_of(search.store, e):
+        vertex.rest = 0
+        enqueue(search.store, pin_at(search.store, pin).vertex, True)
+    assign(search.store, e, pin)
+    return moves + (e != search.trial.newest)
+
+
+cdef inline uint32_t _best_owner(Search* search, uint32_t e, bint may_start) noexcept nogil:
+    cdef Store* store = search.store
+    cdef int64_t copies, demand = demand_of(store, e)
+    cdef uint32_t pin = 2 * e, best = 0
+    cdef double charge, least = INFINITY
+    cdef Vertex* vertex
+    while pin:
+        vertex = vertex_of(store, pin)
+        copies = 0 if vertex.slack >= demand else copies_to_fit(vertex, demand)
+        if may_open(store, vertex, copies) and (
+            may_start or not copies or is_idle(store, vertex, copies)
+        ):
+            charge = vertex.cost * _charge(search, vertex, demand, copies)
+            if charge < least or (charge == least and not copies):
+                least, best = charge, pin
+        pin = next_pin(store, pin)
+    return best
+
+
+cdef inline double _charge(
+    const Search* search, const Vertex* vertex, int64_t demand, int64_t copies
+) noexcept nogil:
+    """In copies. The edges that it serves already count twice, since load draws more load."""
+    cdef double least, part = 1 / (takeover(vertex) + 2 * vertex.owned)
+    if vertex.capacity:
+        least = <double>demand / vertex.capacity
+        part = max(part, least) + TIE_BREAK * min(part, least)
+    if not copies:
+        return part + ALL_SLACK * demand / vertex.slack
+    return part if is_rising_hub(search, vertex) else part + _opening(vertex, copies)
+
+
+cdef inline double _opening(const Vertex* vertex, int64_t copies) noexcept nogil:
+    return copies * (FURTHER_COPY if vertex.owned else FIRST_COPY)
+
+
+cdef int64_t commit(Search* search) except -1 nogil:
+    """Do what the trial holds, and return how many edges that takes from their owners."""
+    cdef size_t i, size = trial_size(&search.trial)
+    cdef int64_t moves = search.trial.moves
+    cdef Change* change
+    roll_back(&search.trial, 0)
+    for i in range(size):
+        change = change_at(&search.trial, i)
+        if change.edge:
+            assign(search.store, change.edge, change.target)
+        elif opened_at(&search.trial, i):
+            vertex_at(search.store, change.vertex).rest = 0
+            enqueue(search.store, change.vertex, True)
+    return moves

@@ -1,0 +1,167 @@
+"""The scale-down delay: a vertex keeps the most copies that it has needed within the delay.
+
+Copies are counted when a change to a graph ends, so those that come and go within it do not stay.
+A vertex can also wait for a search that was put off. With no delay, it all does nothing.
+"""
+
+from libc.stdint cimport INT64_MAX
+from libc.stdlib cimport free
+from libc.string cimport memmove
+
+from streamcover.engine.events cimport NO_TIME
+from streamcover.engine.memory.buffer cimport pop_slot, resize
+from streamcover.engine.memory.heap cimport Keyed, heap_items, heap_push, heap_remove, heap_replace
+from streamcover.engine.memory.sums cimport add_multiple
+from streamcover.engine.store.graphs cimport need_holds, touch_vertex
+from streamcover.engine.store.layout cimport (
+    LIMITED, RESTATE, Graph, Hold, Spell, Vertex, copies_for, graph_at, vertex_at,
+)
+
+cdef enum:
+    # Past this many spells, those that end in one tick become one, so that a hub's list is short.
+    EXACT_SPELLS = 64
+    TICKS = 128     # in one delay
+
+
+cdef int recount(Delay* delay) except -1 nogil:
+    while delay.store.recounted.size:
+        _recount(delay, pop_slot(&delay.store.recounted))
+    return 0
+
+
+cdef int _recount(Delay* delay, uint32_t v) except -1 nogil:
+    cdef Store* store = delay.store
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef Hold* hold = store.holds + v
+    cdef int128 needed = copies_for(vertex.load, vertex.capacity)
+    cdef bint had_spells = hold.count
+    if needed < hold.needed and delay.length and delay.clock != NO_TIME:
+        if _in_last_spell(delay, hold):
+            hold.spells[hold.count - 1].until = max(hold.spells[hold.count - 1].until, delay.clock)
+        else:
+            _append(hold, Spell(hold.needed, delay.clock))
+    if vertex.marks & LIMITED:
+        _cut_to(hold, store.limits[v])
+    while hold.count and hold.spells[hold.count - 1].copies <= needed:
+        hold.count -= 1
+    if had_spells or hold.count or needed != hold.needed:
+        touch_vertex(store, v, RESTATE if had_spells or hold.count else 0)
+    return _settle(delay, v, needed)
+
+
+cdef inline bint _in_last_spell(const Delay* delay, const Hold* hold) noexcept nogil:
+    cdef int64_t tick = 1 if hold.count < EXACT_SPELLS else delay.length // TICKS + 1
+    return hold.count and hold.spells[hold.count - 1].until // tick >= delay.clock // tick
+
+
+cdef int _append(Hold* hold, Spell spell) except -1 nogil:
+    if not hold.count & (hold.count - 1):
+        hold.spells = <Spell*>resize(hold.spells, (2 * <size_t>hold.count + 1) * sizeof(Spell))
+    hold.spells[hold.count] = spell
+    hold.count += 1
+    return 0
+
+
+cdef inline void _drop_first(Hold* hold, uint32_t count) noexcept nogil:
+    if count:
+        hold.count -= count
+        memmove(hold.spells, hold.spells + count, hold.count * sizeof(Spell))
+
+
+cdef void _cut_to(Hold* hold, int64_t limit) noexcept nogil:
+    """No idle copy stays above a limit."""
+    cdef uint32_t above = 0
+    while above < hold.count and hold.spells[above].copies >= limit:
+        above += 1
+    if above:
+        _drop_first(hold, above - 1)
+        hold.spells[0].copies = limit
+
+
+cdef int _settle(Delay* delay, uint32_t v, int128 needed) except -1 nogil:
+    """Bring the hold's counts, its graph's totals and the heap in line with its spells."""
+    cdef Store* store = delay.store
+    cdef Hold* hold = store.holds + v
+    cdef Graph* graph = graph_at(store, vertex_at(store, v).graph)
+    cdef int128 gained = hold.needed - hold.copies
+    cdef Keyed first = Keyed(hold.put_off if hold.waiting else INT64_MAX, v)
+    hold.needed, hold.copies = needed, hold.spells[0].copies if hold.count else needed
+    gained += hold.copies - needed
+    graph.idle_copies += gained
+    add_multiple(&graph.idle_cost, vertex_at(store, v).cost, gained)
+    if hold.count:
+        first.key = min(first.key, hold.spells[0].until)
+    else:
+        free(hold.spells)
+        hold.spells = NULL
+    if first.key == INT64_MAX:
+        if hold.listed:
+            heap_remove(&delay.heap, store.hold_timers[v], store.hold_timers)
+    elif hold.listed:
+        heap_replace(&delay.heap, store.hold_timers[v], first, store.hold_timers)
+    else:
+        heap_push(&delay.heap, first, store.hold_timers)
+    hold.listed = first.key != INT64_MAX
+    return 0
+
+
+# Time
+
+cdef int put_off(Delay* delay, uint32_t v) except -1 nogil:
+    """Have `end_wait` ask for a search from the vertex, one delay from now at the latest."""
+    cdef Hold* hold = delay.store.holds + v
+    if hold.waiting or delay.clock == NO_TIME:
+        return 0
+    hold.waiting, hold.put_off = True, delay.clock
+    return _settle(delay, v, hold.needed)
+
+
+cdef int64_t next_due(const Delay* delay) noexcept nogil:
+    return heap_items(&delay.heap)[0].key + delay.length if delay.heap.size else NO_TIME
+
+
+cdef uint32_t first_due(const Delay* delay) noexcept nogil:
+    return heap_items(&delay.heap)[0].slot
+
+
+cdef bint end_wait(Delay* delay, uint32_t v) except -1 nogil:
+    """Stop the vertex's copies that have been idle for the delay. Say if a search is due."""
+    cdef Hold* hold = delay.store.holds + v
+    cdef int64_t then = delay.clock - delay.length
+    cdef bint searching = hold.waiting and hold.put_off <= then
+    cdef uint32_t ended = 0
+    while ended < hold.count and hold.spells[ended].until <= then:
+        ended += 1
+    if ended:
+        touch_vertex(delay.store, v, RESTATE)
+    _drop_first(hold, ended)
+    hold.waiting = hold.waiting and not searching
+    _settle(delay, v, hold.needed)
+    return searching
+
+
+cdef int drop_hold(Delay* delay, uint32_t v) except -1 nogil:
+    """For a vertex that is about to go, or to be loaded anew."""
+    if not delay.store.holds:
+        return 0
+    touch_vertex(delay.store, v, 0)
+    delay.store.holds[v].count = delay.store.holds[v].waiting = 0
+    return _settle(delay, v, 0)
+
+
+# Loading
+
+cdef int add_spell(Delay* delay, uint32_t v, int128 copies, int64_t until) except -1 nogil:
+    need_holds(delay.store)
+    _append(delay.store.holds + v, Spell(copies, until))
+    return _settle(delay, v, 0)
+
+
+cdef int adopt_hold(Delay* delay, uint32_t v) except -1 nogil:
+    """Count a loaded vertex's copies. If there is no delay now, its idle ones stop."""
+    cdef Vertex* vertex = vertex_at(delay.store, v)
+    cdef Hold* hold = delay.store.holds + v
+    if hold.count and not delay.length:
+        touch_vertex(delay.store, v, RESTATE)
+        hold.count = 0
+    return _settle(delay, v, copies_for(vertex.load, vertex.capacity))
