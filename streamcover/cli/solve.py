@@ -22,12 +22,12 @@ from streamcover.engine.views import Stats
 from streamcover.exact_json import dumps
 from streamcover.files import FileError, FileOptions, FileRecord, open_records
 from streamcover.files.options import file_options
-from streamcover.files.report import print_note
+from streamcover.files.report import print_note, some
 from streamcover.files.source.progress import Meter
 from streamcover.library.certificate import certified_gap
 from streamcover.library.search import DEFAULT_TIME_LIMIT, SEARCH_SHARE, Stop, search
 from streamcover.pipeline import Intake
-from streamcover.text import printable
+from streamcover.text import printable, quoted
 from streamcover.wire.decoder import Decoder
 from streamcover.wire.settings import WireSettings
 
@@ -36,7 +36,7 @@ _HELD_BYTES = 1 << 20
 _MAX_STARTUP_SECONDS = 3.0
 _EXIT_SECONDS = 0.2
 _OUTPUT_SECONDS_PER_VERTEX = 3e-6
-_HIDDEN = {"graph_from_key", "max_time_ahead", "input_format"} | {
+_HIDDEN = {"graph_from_key", "max_time_ahead", "input_format", "max_moves", "scale_down_delay"} | {
     name for name in WireSettings.model_fields if name.startswith("debezium_")
 }
 _STOPS: dict[Stop, str] = {
@@ -185,7 +185,11 @@ def _cover(core: Core, effort: Effort, started: float, deadline: float, at_least
 def _result(core: Core, rejected: int, stop: Stop) -> dict[str, Any]:
     graphs: dict[str, dict[str, int]] = {}
     copies: Counter[str] = Counter()
-    for graph, vertex, count, _ in core.flush().covers():
+    excess: Counter[str] = Counter()
+    changes = core.flush()
+    for _, vertex, count in changes.excesses():
+        excess[vertex] += count
+    for graph, vertex, count, _ in changes.covers():
         graphs.setdefault(graph, {})[vertex] = count
         copies[vertex] += count
     stats = core.stats()
@@ -200,6 +204,10 @@ def _result(core: Core, rejected: int, stop: Stop) -> dict[str, Any]:
         "stopped": stop,
         "copies": _in_order(copies),
     }
+    if excess:
+        result["excess"] = _in_order(excess)
+        over = some([quoted(vertex, 30) for vertex in result["excess"]])
+        print_note(f"the cover passes max_copies at {over}: no other room was found for the edges")
     if len(graphs) > 1:
         result["graphs"] = {graph: _in_order(graphs[graph]) for graph in sorted(graphs)}
     return result
@@ -229,6 +237,8 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
     if result["rejected"]:
         yield f"Rejected       {result['rejected']:,} of the file's events, which are left out"
     yield f"Copies         {sum(result['copies'].values()):,}"
+    if "excess" in result:
+        yield f"Excess         {sum(result['excess'].values()):,} of them above max_copies"
     yield f"Cost           {_figure(result['cost'])}"
     yield f"Lower bound    {_figure(result['lower_bound'])}"
     yield f"Certified gap  {result['gap']:.2%} (the most that the cost can be above the optimum)"

@@ -16,6 +16,7 @@ from streamcover.text import quoted
 _FIRST_ITEMS = 10_000
 _KEPT_ENDPOINTS = 20_000
 _SHOWN_IDS = 3
+_TERMS = ("cost", "capacity", "max_copies")
 _ENDPOINT_FIELDS = ("u", "v", "source", "target")
 _LONG_NUMBER = re.compile(rb"\d{20}")
 """More digits than orjson keeps."""
@@ -35,12 +36,12 @@ class Matching:
 
     def declarations(self, table: VertexTable) -> Events:
         for line, event in table.events():
-            self._stated[event["id"]] = tuple(f for f in ("cost", "capacity") if f in event)
+            self._stated[event["id"]] = tuple(f for f in _TERMS if f in event)
             self._unmatched.setdefault(event["id"], line)
             yield line, event
 
     def graph(self, table: VertexTable) -> Items:
-        """The graph's items, less the costs and capacities that the table overrides."""
+        """The graph's items, less the terms that the table overrides."""
         for line, item in self._items:
             if self._unmatched:
                 self._match(_parsed(item), table)

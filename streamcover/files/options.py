@@ -76,6 +76,7 @@ class FileOptions:
     vertex_column: str | None = None
     cost_column: str | None = None
     capacity_column: str | None = None
+    max_copies_column: str | None = None
 
 
 def _format(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
@@ -188,12 +189,13 @@ _FLAGS = (
     click.option(
         "--vertex-table",
         metavar="FILE",
-        help="A table of vertices with their costs, capacities or both.",
+        help="A table of vertices with their costs, capacities or limits.",
     ),
     click.option("--vertex-sheet", metavar="NAME|N", help="The sheet of the vertex table."),
     _column("vertex", "The vertex table's column of ids."),
     _column("cost", "The vertex table's column of costs, or with no table the attribute."),
     _column("capacity", "The vertex table's column of capacities, or with no table the attribute."),
+    _column("max-copies", "The vertex table's column of limits, or with no table the attribute."),
 )
 
 

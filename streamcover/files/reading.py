@@ -57,7 +57,7 @@ _EDGE_LIST_OPTIONS = (
     *(f"{role}_column" for role in ("source", "target", "time", "id", "op")),
     "time_format",
 )
-_ATTRIBUTE_OPTIONS = ("cost_column", "capacity_column")
+_ATTRIBUTE_OPTIONS = ("cost_column", "capacity_column", "max_copies_column")
 
 
 def read_graph(
@@ -187,7 +187,9 @@ class _Graph:
         ):
             self._refuse(tuple(name for name in refused if name not in names), why)
         if self._timing.timed and not timed:
-            raise self._report.error(None, f"--ttl needs times, and none are read from {form}")
+            raise self._report.error(
+                None, f"--ttl needs times, as does --scale-down-delay; none are read from {form}"
+            )
 
     def _refuse(self, names: tuple[str, ...], why: str) -> None:
         for name in names:

@@ -22,10 +22,11 @@ class CertificateError(StreamcoverError):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Vertex:
-    """The cost and capacity of one copy. A capacity of None is unlimited."""
+    """The cost and capacity of one copy, and the most copies allowed. None is unlimited."""
 
     cost: float
     capacity: Decimal | None
+    max_copies: int | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -43,7 +44,9 @@ class Edge(Generic[Node]):
 class Certificate(Generic[Node]):
     """A cover, and the proof that no cover of the same graph costs less than `lower_bound`.
 
-    `guarantee` is the worst case for cost over optimum that holds on any input.
+    `guarantee` is the worst case for cost over optimum that holds on any input. Where limits or
+    idle copies put the cost above it, it is the ratio that is proven for this cover. `idle` has
+    those of `copies` that only a scale-down delay keeps.
     """
 
     cost: float
@@ -52,6 +55,17 @@ class Certificate(Generic[Node]):
     copies: Mapping[Node, int] = field(repr=False)
     vertices: Mapping[Node, Vertex] = field(repr=False)
     edges: tuple[Edge[Node], ...] = field(repr=False)
+    idle: Mapping[Node, int] = field(repr=False, default_factory=dict)
+
+    @property
+    def excess(self) -> dict[Node, int]:
+        """The copies above `max_copies` of each vertex that has any."""
+        limits = {node: self.vertices[node].max_copies for node in self.copies}
+        return {
+            node: self.copies[node] - limit
+            for node, limit in limits.items()
+            if limit is not None and self.copies[node] > limit
+        }
 
     @property
     def gap(self) -> float:
@@ -71,7 +85,9 @@ class Certificate(Generic[Node]):
             if node not in self.vertices:
                 raise CertificateError(f"vertex {node!r} has no cost and capacity")
             vertex = self.vertices[node]
-            _check_copies(node, vertex, served[node], self.copies.get(node, 0))
+            if (idle := self.idle.get(node, 0)) < 0:
+                raise CertificateError(f"vertex {node!r} has {idle} idle copies")
+            _check_copies(node, vertex, served[node], self.copies.get(node, 0) - idle)
             _check_duals(node, vertex, incident[node])
         cost = math.fsum(self.vertices[node].cost * count for node, count in self.copies.items())
         _check_total("cost", self.cost, cost)

@@ -1,5 +1,7 @@
 """One changing graph and its cover, with no Kafka."""
 
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from types import EllipsisType
 from typing import Any
@@ -7,7 +9,7 @@ from typing import Any
 from streamcover.engine.core import Core
 from streamcover.engine.events import EventBatch
 from streamcover.engine.settings import Effort
-from streamcover.engine.views import STATE_VERSION, StateError
+from streamcover.engine.views import LATEST_STATE_VERSION, StateError
 from streamcover.library import inputs
 from streamcover.library.certificate import Certificate
 from streamcover.library.inputs import GRAPH, Id, Number
@@ -31,6 +33,8 @@ class Engine:
     Ids and numbers follow the rules of events: `7` and `"7"` are one vertex, and ids come back as
     strings. A call that breaks a rule raises InputError and changes nothing. A copy, or an engine
     that was pickled, starts with the same graph, cover and unread changes, and shares nothing.
+
+    `clock` gives the time in seconds. It is read at each call, and only with a `scale_down_delay`.
     """
 
     def __init__(
@@ -39,25 +43,32 @@ class Engine:
         effort: Effort = "default",
         default_cost: Number = 1,
         default_capacity: Number | None = None,
+        max_moves: float | None = None,
+        scale_down_delay: float = 0,
+        clock: Callable[[], float] = time.time,
     ) -> None:
-        settings = inputs.to_settings(effort, default_cost, default_capacity)
-        self._arguments = (settings.effort, settings.default_cost, settings.default_capacity)
+        calm = max_moves, scale_down_delay
+        settings = inputs.to_settings(effort, default_cost, default_capacity, *calm)
+        self._arguments = (settings.effort, settings.default_cost, settings.default_capacity, *calm)
+        self._clock = clock if settings.scale_down_delay else None
         self._core = Core(settings)
         self._unflushed = 0
         self._copies: dict[str, int] = {}
         self._deltas: dict[str, int] = {}
+        self._excess: dict[str, int] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         self._flush()
         return vars(self) | {
-            "_core": (STATE_VERSION, self._core.snapshot()),
+            "_core": (self._core.snapshot_version, self._core.snapshot()),
             "_copies": dict(self._copies),
             "_deltas": dict(self._deltas),
+            "_excess": dict(self._excess),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         version, chunks = state["_core"]
-        if version > STATE_VERSION:
+        if version > LATEST_STATE_VERSION:
             raise StateError("this engine was pickled by a later release of streamcover")
         core = Core(inputs.to_settings(*state["_arguments"]))
         for chunk in chunks:
@@ -71,8 +82,12 @@ class Engine:
         *,
         cost: Number | EllipsisType = ...,
         capacity: Number | EllipsisType | None = ...,
+        max_copies: Number | EllipsisType | None = ...,
     ) -> None:
-        """Declare or change a vertex. What is omitted stays; a capacity of None is unlimited."""
+        """Declare or change a vertex. What is omitted stays, and None is unlimited.
+
+        A `max_copies` of 0 drains the vertex.
+        """
         batch = EventBatch()
         batch.vertex(
             0,
@@ -80,6 +95,7 @@ class Engine:
             inputs.to_id(vertex, "vertex"),
             None if cost is ... else inputs.to_cost(cost),
             None if capacity is ... else inputs.to_capacity(capacity),
+            None if max_copies is ... else inputs.to_limit(max_copies),
         )
         self._apply(batch)
 
@@ -111,6 +127,7 @@ class Engine:
     @property
     def cost(self) -> float:
         """What the cover costs now."""
+        self._keep_time()
         return self._core.stats().cost
 
     def cover(self) -> dict[str, int]:
@@ -118,8 +135,14 @@ class Engine:
         self._flush()
         return dict(self._copies)
 
+    def excess(self) -> dict[str, int]:
+        """The copies above `max_copies` of each vertex whose edges have nowhere else to go."""
+        self._flush()
+        return dict(self._excess)
+
     def owner(self, *endpoints: Id, id: Id | None = None) -> str | None:  # noqa: A002
         """The vertex that serves an edge, or None if there is no such edge."""
+        self._keep_time()
         view = self._core.edge(GRAPH, *_edge(id, endpoints))
         return None if view is None else view.owner
 
@@ -133,11 +156,18 @@ class Engine:
         ]
 
     def certificate(self) -> Certificate[str]:
-        """A copy of the graph and its cover, with a lower bound that is refreshed for it."""
+        """A copy of the graph and its cover, with a lower bound that is tightened for it."""
         self._flush()
         return read_certificate(self._core)
 
+    def _keep_time(self) -> None:
+        if self._clock:
+            batch = EventBatch()
+            batch.advance(inputs.to_time(self._clock()))
+            self._core.apply(batch)
+
     def _apply(self, batch: EventBatch) -> None:
+        self._keep_time()
         inputs.apply(self._core, batch)
         self._unflushed += 1
         # Only a flush frees what was deleted, and a caller may never read anything.
@@ -145,10 +175,14 @@ class Engine:
             self._flush()
 
     def _flush(self) -> None:
+        self._keep_time()
         self._unflushed = 0
-        for _, vertex, copies, delta in self._core.flush().covers():
+        changes = self._core.flush()
+        for _, vertex, copies, delta in changes.covers():
+            self._excess.pop(vertex, None)
             _store(self._copies, vertex, copies)
             _store(self._deltas, vertex, self._deltas.get(vertex, 0) + delta)
+        self._excess.update((vertex, excess) for _, vertex, excess in changes.excesses())
 
 
 def _store(counts: dict[str, int], vertex: str, count: int) -> None:

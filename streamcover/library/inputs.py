@@ -10,11 +10,18 @@ from pydantic import ValidationError
 
 from streamcover.engine.core import Core
 from streamcover.engine.events import EventBatch
-from streamcover.engine.settings import MAX_ENDPOINTS, UNLIMITED, Effort, EngineSettings
+from streamcover.engine.settings import (
+    MAX_ENDPOINTS,
+    MAX_TIME,
+    NO_LIMIT,
+    UNLIMITED,
+    Effort,
+    EngineSettings,
+)
 from streamcover.errors import StreamcoverError
 from streamcover.wire.reasons import Rejected
 from streamcover.wire.settings import WireSettings
-from streamcover.wire.values import read_amount, read_cost, read_id
+from streamcover.wire.values import read_amount, read_cost, read_id, read_limit
 
 GRAPH: Final = "default"
 
@@ -79,18 +86,36 @@ def to_capacity(value: object, what: str = "capacity") -> int:
     return UNLIMITED if value is None or _is_infinity(value) else _checked(read_amount, value, what)
 
 
+def to_limit(value: object, what: str = "max_copies") -> int:
+    return NO_LIMIT if value is None or _is_infinity(value) else _checked(read_limit, value, what)
+
+
+def to_time(seconds: object) -> int:
+    if not isinstance(seconds, Real) or not abs(float(seconds)) <= MAX_TIME // 1000:
+        raise InputError(f"the clock must give a number of seconds, not {seconds!r:.60}")
+    return round(float(seconds) * 1000)
+
+
 def check_endpoint_count(endpoints: Sequence[object]) -> None:
     if not 1 <= len(endpoints) <= MAX_ENDPOINTS:
         raise InputError(f"an edge has 1 to {MAX_ENDPOINTS} endpoints, not {len(endpoints)}")
 
 
-def to_settings(effort: Effort, cost: object = 1, capacity: object = None) -> EngineSettings:
+def to_settings(
+    effort: Effort,
+    cost: object = 1,
+    capacity: object = None,
+    max_moves: float | None = None,
+    scale_down_delay: float = 0,
+) -> EngineSettings:
     millionths = to_capacity(capacity, "default_capacity")
     try:
         return EngineSettings(
             effort=effort,
             default_cost=to_cost(cost, "default_cost"),
             default_capacity=None if millionths == UNLIMITED else Decimal(f"{millionths}e-6"),
+            max_moves=None if _is_infinity(max_moves) else max_moves,
+            scale_down_delay=scale_down_delay,
         )
     except ValidationError as error:
         problem = error.errors()[0]

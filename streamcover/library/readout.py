@@ -31,7 +31,11 @@ def read_certificate(core: Core) -> Certificate[str]:
         guarantee=stats.guarantee,
         copies={v.id: v.copies for v in vertices if v.copies},
         vertices={
-            v.id: Vertex(cost=v.cost, capacity=amount(v.capacity) if v.capacity else None)
+            v.id: Vertex(
+                cost=v.cost,
+                capacity=amount(v.capacity) if v.capacity else None,
+                max_copies=v.max_copies,
+            )
             for v in vertices
         },
         edges=tuple(
@@ -40,6 +44,7 @@ def read_certificate(core: Core) -> Certificate[str]:
             )
             for e in edges
         ),
+        idle={v.id: v.idle for v in vertices if v.idle},
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Literal
 
 from streamcover.engine.core import Core
-from streamcover.engine.settings import Effort
+from streamcover.engine.settings import TIGHTEN_SLICE, Effort
 from streamcover.engine.views import Stats
 from streamcover.library.certificate import certified_gap
 
@@ -15,6 +15,8 @@ DEFAULT_TIME_LIMIT = 10.0
 SEARCH_SHARE = 0.25
 """The part of a time limit that the search gets, however long the work before it took."""
 SLICE_STEPS = 10**6
+_BOUND_SHARE = 0.3
+"""The part of the time left that the lower bound may take."""
 _PATIENCE: dict[Effort, int] = {"default": 20_000, "thorough": 200_000}
 """Steps without a gain, for each edge and vertex, after which the search gives up."""
 
@@ -28,14 +30,17 @@ def search(
     *,
     at_least: float = 0,
 ) -> Stop:
-    """Search a covered graph, leaving time to refresh its lower bound before `deadline`.
+    """Tighten a covered graph's lower bound, and search for a cheaper cover until `deadline`.
 
-    The deadline moves back if it would leave the search less than `at_least` seconds.
+    It leaves time for one more `tighten`. The deadline moves back if it would leave the search
+    less than `at_least` seconds.
     """
     started = clock()
-    core.tighten()
-    now = clock()
-    deadline = max(deadline - (now - started), now + at_least)
+    unfinished = core.tighten()
+    first = clock() - started
+    while unfinished and clock() < started + _BOUND_SHARE * (deadline - started):
+        unfinished = core.tighten(TIGHTEN_SLICE)
+    deadline = max(deadline - first, clock() + at_least)
     stats = core.stats()
     if effort == "off":
         return "effort_off"

@@ -1,6 +1,7 @@
 """Covers a whole graph at once."""
 
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
@@ -28,6 +29,7 @@ def solve(
     *,
     cost: NodeValues = "cost",
     capacity: NodeValues = "capacity",
+    max_copies: NodeValues = "max_copies",
     demand: str | None = "demand",
     effort: Effort = "default",
     time_limit: float = DEFAULT_TIME_LIMIT,
@@ -35,10 +37,11 @@ def solve(
     """Cover a graph, a data frame of edges, an adjacency matrix or an iterable of edges.
 
     Graphs are those of NetworkX, igraph and rustworkx. Nodes are any hashable values but None and
-    NaN, and come back as they went in. `cost` and `capacity` are each a node attribute's name, a
-    mapping or Series from node to value, one number for all, or None for the default: cost 1 and
-    no limit. `demand` names an edge attribute or a column. The search for a cheaper cover ends
-    `time_limit` seconds after the call, but always gets a quarter of that time.
+    NaN, and come back as they went in. `cost`, `capacity` and `max_copies` are each a node
+    attribute's name, a mapping or Series from node to value, one number for all, or None for the
+    default: cost 1 and no limit. `demand` names an edge attribute or a column. The search for a
+    cheaper cover ends `time_limit` seconds after the call, but always gets a quarter of that time.
+    It warns if the cover has to pass a `max_copies`.
     """
     if not isinstance(time_limit, Real) or not time_limit >= 0:
         raise InputError(f"time_limit is a number of seconds from 0 up, not {time_limit!r}")
@@ -48,12 +51,16 @@ def solve(
     # Nodes go in by position, since their text may be equal, empty or too long.
     names = {node: str(position) for position, node in enumerate(given.nodes)}
     batch = EventBatch()
-    _add_nodes(batch, given, names, cost, capacity)
+    _add_nodes(batch, given, names, cost, capacity, max_copies)
     _add_edges(batch, given, names, demand)
     inputs.apply(core, batch)
     core.resume()
     search(core, effort, deadline, at_least=SEARCH_SHARE * time_limit)
-    return _as_given(read_certificate(core), given)
+    result = _as_given(read_certificate(core), given)
+    if excess := result.excess:
+        message = f"the cover passes max_copies at {len(excess):,} of its nodes; see its `excess`"
+        warnings.warn(message, stacklevel=2)
+    return result
 
 
 def _check_attribute(what: str, name: object, holders: Iterable[Attributes], kind: str) -> None:
@@ -104,10 +111,12 @@ def _add_nodes(
     names: dict[Hashable, str],
     costs: NodeValues,
     capacities: NodeValues,
+    limits: NodeValues,
 ) -> None:
     cost_of, capacity_of = _lookup("cost", costs, given), _lookup("capacity", capacities, given)
+    limit_of = _lookup("max_copies", limits, given)
     for node, name in names.items():
-        cost, capacity = cost_of(node), capacity_of(node)
+        cost, capacity, limit = cost_of(node), capacity_of(node), limit_of(node)
         try:
             batch.vertex(
                 0,
@@ -115,6 +124,7 @@ def _add_nodes(
                 name,
                 None if cost is _MISSING else inputs.to_cost(cost),
                 None if capacity is _MISSING else inputs.to_capacity(capacity),
+                None if limit is _MISSING else inputs.to_limit(limit),
             )
         except InputError as error:
             raise InputError(f"node {node!r:.60}: {error}") from None

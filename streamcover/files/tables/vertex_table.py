@@ -1,4 +1,4 @@
-"""The table of costs and capacities that may come with a graph."""
+"""The table of costs, capacities and limits that may come with a graph."""
 
 from collections.abc import Callable
 from functools import partial
@@ -20,6 +20,7 @@ from streamcover.text import quoted
 _ID_NAMES = ("vertex", "vertexid", "node", "nodeid", "id", "name")
 _COST_NAMES = ("cost", "price", "weight")
 _CAPACITY_NAMES = ("capacity", "cap")
+_LIMIT_NAMES = ("maxcopies",)
 
 Endpoints = Callable[[], set[str]]
 """Gives the graph's first endpoints."""
@@ -29,6 +30,7 @@ class _Columns(NamedTuple):
     vertex: int
     cost: int | None
     capacity: int | None
+    limit: int | None
 
 
 class VertexTable:
@@ -44,7 +46,7 @@ class VertexTable:
 
     def events(self) -> Events:
         table, columns, report = self._table, self._columns, self.report
-        numbers, where = table.numbers(columns.cost, columns.capacity), table.label(columns.vertex)
+        numbers, where = table.numbers(*columns[1:]), table.label(columns.vertex)
         seen: dict[str, tuple[int, Cells]] = {}
         for line, cells in table.rows():
             if table.is_ragged(cells):
@@ -52,12 +54,12 @@ class VertexTable:
                 raise report.error(line, f"{message}; quote any cell that holds the delimiter")
             cells += [""] * (table.width - len(cells))
             vertex = self._ids.read(line, cells[columns.vertex], where)
-            cost, capacity = ("" if column is None else cells[column] for column in columns[1:])
-            first, values = seen.setdefault(vertex, (line, [cost, capacity]))
-            if values != [cost, capacity]:
+            terms = ["" if column is None else cells[column] for column in columns[1:]]
+            first, values = seen.setdefault(vertex, (line, terms))
+            if values != terms:
                 raise report.error(line, f"{quoted(vertex)} has other values on line {first}")
             try:
-                yield line, _event(vertex, cost, capacity, numbers)
+                yield line, _event(vertex, terms, numbers)
             except ValueError as error:
                 raise report.error(line, str(error)) from None
 
@@ -72,26 +74,34 @@ def _matches(table: Table, column: int, endpoints: set[str]) -> int:
     return len(endpoints.intersection(table.values(column)))
 
 
-def _event(vertex: str, cost: str, capacity: str, numbers: Numbers) -> Event:
+def _event(vertex: str, terms: Cells, numbers: Numbers) -> Event:
+    cost, capacity, limit = terms
     event: Event = {"op": "vertex", "id": vertex}
     if cost:
         event["cost"] = json_number(numbers.read(cost))
-    if capacity:
-        event["capacity"] = None if is_unlimited(capacity) else json_number(numbers.read(capacity))
+    for field, cell in (("capacity", capacity), ("max_copies", limit)):
+        if cell:
+            event[field] = None if is_unlimited(cell) else json_number(numbers.read(cell))
     return event
 
 
 def _is_header(options: FileOptions, cells: Cells) -> bool:
-    chosen = (options.cost_column, options.capacity_column)
-    names = {*_COST_NAMES, *_CAPACITY_NAMES, *(key_of(name) for name in chosen if name)} - {"none"}
+    chosen = (options.cost_column, options.capacity_column, options.max_copies_column)
+    names = {*_COST_NAMES, *_CAPACITY_NAMES, *_LIMIT_NAMES}
+    names |= {*(key_of(name) for name in chosen if name)} - {"none"}
     return len(cells) > 1 and not any(map(is_number, cells)) and bool(names & {*map(key_of, cells)})
 
 
 def _columns(table: Table, options: FileOptions, endpoints: Endpoints) -> _Columns:
     cost = table.column("cost", options.cost_column, _COST_NAMES)
     capacity = table.column("capacity", options.capacity_column, _CAPACITY_NAMES)
+    limit = table.column("max-copies", options.max_copies_column, _LIMIT_NAMES)
     vertex = table.column("vertex", options.vertex_column, _ID_NAMES)
-    free = [c for c in range(table.width) if c not in (vertex, cost, capacity) and table.values(c)]
+    free = [
+        c
+        for c in range(table.width)
+        if c not in (vertex, cost, capacity, limit) and table.values(c)
+    ]
     if vertex is None and free:
         vertex = _vertex_column(table, free, endpoints)
         free.remove(vertex)
@@ -100,13 +110,14 @@ def _columns(table: Table, options: FileOptions, endpoints: Endpoints) -> _Colum
         roles = f"{table.label(cost)} is read as the cost"
         roles += "" if capacity is None else f", and {table.label(capacity)} as the capacity"
         table.report.note("roles", table.line, f"{roles}; see --cost-column, --capacity-column")
-    if vertex is None or cost == capacity or vertex in (cost, capacity):
+    used = [column for column in (vertex, cost, capacity, limit) if column is not None]
+    if vertex is None or len(used) < 2 or len(set(used)) < len(used):
         message = "give --vertex-column, and --cost-column or --capacity-column, a column each"
         raise table.report.error(table.line, f"the columns are not clear; {message}")
     if free := [c for c in free if not table.names or not names_row_numbers(table.names[c])]:
         message = f"ignoring {', '.join(map(table.label, free[:5]))}"
         table.report.note("ignored", table.line, f"{message}; see --cost-column, --capacity-column")
-    return _Columns(vertex, cost, capacity)
+    return _Columns(vertex, cost, capacity, limit)
 
 
 def _vertex_column(table: Table, free: list[int], endpoints: Endpoints) -> int:

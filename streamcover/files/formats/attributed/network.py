@@ -13,7 +13,7 @@ from streamcover.files.tables.header import key_of
 from streamcover.files.tables.values import Numbers, is_number, is_unlimited
 from streamcover.text import quoted
 from streamcover.wire.reasons import Rejected
-from streamcover.wire.values import read_amount, read_cost
+from streamcover.wire.values import read_amount, read_cost, read_limit
 
 Attributes = dict[str, str]
 
@@ -24,6 +24,7 @@ _NO_AMOUNTS = {"id", "key", "x", "y", "z", "source", "target", "from", "to", *_L
 _RULES: dict[str, Callable[[object, str], object]] = {
     "cost": read_cost,
     "capacity": read_amount,
+    "max_copies": read_limit,
     "demand": read_amount,
 }
 
@@ -52,9 +53,13 @@ class Network:
 
 def network_events(network: Network, options: FileOptions, report: Report) -> Events:
     names = _names(network, options.vertex_label, report)
-    # With a vertex table, these two options name its columns.
+    # With a vertex table, these options name its columns.
     own = options.vertex_table is None
-    chosen = {"cost": options.cost_column, "capacity": options.capacity_column}
+    chosen = {
+        "cost": options.cost_column,
+        "capacity": options.capacity_column,
+        "max_copies": options.max_copies_column,
+    }
     chosen = {role: name if own else None for role, name in chosen.items()}
     terms = _Amounts(network.nodes, chosen, "vertex", options, report)
     demands = _Amounts(network.links, {"demand": options.demand_column}, "edge", options, report)
@@ -111,6 +116,10 @@ def _attribute(items: Sequence[Node | Link], wanted: str) -> str | None:
     return wanted if wanted in names else next(alike, None)
 
 
+def _flag(role: str) -> str:
+    return f"--{role.replace('_', '-')}-column"
+
+
 class _Amounts:
     """Reads the attributes that are `chosen` for some roles, or that have the roles' names."""
 
@@ -132,12 +141,12 @@ class _Amounts:
                 self._names[role] = name
             elif wanted not in (None, "none") and items:
                 there = some([quoted(name, 30) for name in numeric], 20) or "none"
-                message = f"--{role}-column {quoted(wanted or '')} is no {kind}'s attribute"
+                message = f"{_flag(role)} {quoted(wanted or '')} is no {kind}'s attribute"
                 raise report.error(None, f"{message}; those with numbers are {there}")
         used = {*self._names.values(), *_NO_AMOUNTS}
         ignored = [quoted(n, 30) for n in numeric if n not in used and n.lower() not in used]
         if ignored and not any(chosen.values()):
-            flags = " or ".join(f"--{role}-column" for role in chosen)
+            flags = " or ".join(_flag(role) for role in chosen if role != "max_copies")
             message = f"ignoring the {kind} attributes {some(ignored)}; {flags} reads one"
             report.note(kind, None, message)
 
@@ -145,10 +154,12 @@ class _Amounts:
         fields: Event = {}
         for role, name in self._names.items():
             text = item.attributes.get(name, "").strip()
+            if text.lower() in _ABSENT and role == "max_copies":
+                continue
             if text.lower() in _ABSENT:
                 message = f"{self._called(ids)} has no {quoted(name)}; any such gets the default"
                 self._report.note(f"no {role}", item.line, message)
-            elif role == "capacity" and is_unlimited(text):
+            elif role in ("capacity", "max_copies") and is_unlimited(text):
                 fields[role] = None
             else:
                 try:

@@ -109,7 +109,10 @@ def _columns(table: Table, options: FileOptions, timed: bool | None) -> tuple[Co
     time = table.column("time", options.time_column, TIME_NAMES if timed is not False else ())
     source, target, guessed = find_endpoints(table, options, {op, edge_id, demand, time})
     if timed and time is None:
-        raise table.report.error(table.line, "--ttl needs times; name them with --time-column")
+        raise table.report.error(
+            table.line,
+            "--ttl needs times, as does --scale-down-delay; name them with --time-column",
+        )
     columns = Columns(source, target, demand, time, edge_id, op)
     used = [column for column in columns if column is not None]
     for column in used:
