@@ -22,15 +22,19 @@ from streamcover.local.broker import Broker
 from streamcover.local.ports import LOOPBACK, free_port, port_problem
 from streamcover.local.process import Child
 from streamcover.local.runtime import KAFKA_VERSION, LocalError, cache_directory, prepare
-from streamcover.local.scenario import TIERS, Network
+from streamcover.local.scenario import FAILING, TIERS, Network
 from streamcover.local.view import Board, View
 
 _USUAL_PORTS: Final = (9092, 9464)
 _EVENTS_PER_SECOND: Final = 30
 _HEAD_START: Final = 100
 _TICK: Final = 0.2
+_OUTAGE: Final = (0.35, 0.7)
+"""When a machine goes down and comes back, as parts of the demo's time."""
 _LULL: Final = 0.7
 """The service tightens its lower bound when the input pauses."""
+_LONGEST_WAIT: Final = 30.0
+"""A longer demo has its outage as early as one of this length."""
 _PATIENCE: Final = 120.0
 
 
@@ -120,6 +124,7 @@ class _Session:
         for event in network.declarations():
             await producer.send(event)
         due, started = network.events + _HEAD_START, time.monotonic()
+        outage = [share * min(board.seconds, _LONGEST_WAIT) for share in _OUTAGE]
         while board.elapsed < board.seconds:
             board.elapsed = min(time.monotonic() - started, board.seconds)
             while network.events < due + board.elapsed * _EVENTS_PER_SECOND:
@@ -127,6 +132,22 @@ class _Session:
             await asyncio.sleep(_TICK)
             await self._scrape()
             await self._follow(cover, view.show)
+            while outage and outage[0] <= board.elapsed:
+                del outage[0]
+                await self._switch(producer, cover, view)
+
+    async def _switch(self, producer: Producer, cover: Subscriber, view: View) -> None:
+        """Take a machine down or bring it back, and check the cover that follows."""
+        network, before = self._network, cover.cover().get(FAILING, 0)
+        await producer.send(network.outage(FAILING, down=not network.down))
+        await producer.flush()
+        await self._await_seq(network.events)
+        await self._follow(cover, view.show)
+        network.verify(cover.cover())
+        if network.down:
+            view.announce(f"{FAILING} is down: its monitors go from {before} to 0")
+        else:
+            view.announce(f"{FAILING} is back, and may run monitors again")
 
     async def _follow(self, cover: Subscriber, show: Callable[[], None]) -> None:
         changes = (await cover.catch_up()).changes

@@ -24,6 +24,8 @@ TIERS: Final = (Tier("core", 4, 5, 16), Tier("metro", 12, 2, 5), Tier("access", 
 _MEAN_LINKS: Final = 130
 _SWING: Final = 80
 _EVENTS_PER_DAY: Final = 900
+FAILING: Final = "core-1"
+"""The router whose monitors go down for a while."""
 
 
 class Network:
@@ -33,6 +35,7 @@ class Network:
         self.routers = {f"{t.name}-{n}": t for t in TIERS for n in range(1, t.routers + 1)}
         self.links: list[Link] = []
         self.events = 0
+        self.down: set[str] = set()
         self._random = random.Random(seed)
 
     def declarations(self) -> list[Event]:
@@ -53,11 +56,20 @@ class Network:
         self.links.append((u, v))
         return {"op": "insert", "u": u, "v": v}
 
+    def outage(self, router: str, *, down: bool) -> Event:
+        """The machine that runs a router's monitors goes down, or comes back."""
+        self.events += 1
+        (self.down.add if down else self.down.discard)(router)
+        return {"op": "vertex", "id": router, "max_copies": 0 if down else None}
+
     def cost(self, monitors: Mapping[str, int]) -> int:
         return sum(self.routers[name].cost * count for name, count in monitors.items())
 
     def verify(self, monitors: Mapping[str, int]) -> None:
         """Find each link a monitor with room, from the counts alone, or raise."""
+        for name in self.down:
+            if monitors.get(name):
+                raise LocalError(f"the cover is wrong: {name} is down, and has a monitor")
         room = {name: self.routers[name].capacity * count for name, count in monitors.items()}
         watched: dict[str, list[Link]] = {name: [] for name in self.routers}
 

@@ -64,6 +64,11 @@ class View:
             self._lines = int(self._board.elapsed)
             self._console.print(Text(self._line()), soft_wrap=True)
 
+    def announce(self, news: str) -> None:
+        """On a terminal it stays above the panel."""
+        text = Text(f"{self._board.elapsed:3.0f} s  {news}", style="bold")
+        self._console.print(text, soft_wrap=True)
+
     def _line(self) -> str:
         board = self._board
         fresh, self._deltas_shown = board.deltas - self._deltas_shown, board.deltas

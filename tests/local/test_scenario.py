@@ -31,3 +31,14 @@ def test_links_are_handed_on_to_make_room_but_capacity_is_never_exceeded():
     network.verify({"access-1": 1, "access-2": 1})
     with pytest.raises(LocalError, match="no monitor has room for access-1 - access-4"):
         network.verify({"access-1": 1, "access-9": 5})
+
+
+def test_a_monitor_on_a_machine_that_is_down_is_a_fault():
+    network = Network()
+    network.links = [("core-1", "core-2")]
+    assert network.outage("core-1", down=True)["max_copies"] == 0
+    network.verify({"core-2": 1})
+    with pytest.raises(LocalError, match="core-1 is down"):
+        network.verify({"core-1": 1})
+    assert network.outage("core-1", down=False)["max_copies"] is None
+    network.verify({"core-1": 1})
