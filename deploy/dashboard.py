@@ -142,6 +142,22 @@ def cover(alerts: Alerts) -> Iterator[timeseries.Panel]:
             "assignment records": rate("assignments_published_total"),
         },
     )
+    yield graph(
+        "Excess and idle copies",
+        "Copies above max_copies, and copies that only scale_down_delay keeps.",
+        "short",
+        {"excess": total("excess_copies"), "idle": total("idle_copies")},
+    ).span(12)
+    yield graph(
+        "Moves",
+        "Edges that changed owner, by the reason. max_moves bounds the search's.",
+        "cps",
+        {
+            "search": rate("search_moves_total"),
+            "limits": rate("limit_moves_total"),
+            "guarantee": rate("guard_moves_total"),
+        },
+    ).span(12)
 
 
 def flow(alerts: Alerts) -> Iterator[timeseries.Panel]:

@@ -222,6 +222,22 @@ tests:
               runbook: docs/runbook.md#streamcovermiskeyedinput
       - {alertname: StreamcoverMiskeyedInput, eval_time: 20m, exp_alerts: []}
 
+  - name: a drained vertex has to stay, until another comes back
+    interval: 1m
+    input_series:
+      - {series: 'streamcover_excess_copies{job="streamcover", partition="0"}', values: 0x4 2x5 0x10}
+    alert_rule_test:
+      - {alertname: StreamcoverExcessCopies, eval_time: 4m, exp_alerts: []}
+      - alertname: StreamcoverExcessCopies
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {job: streamcover, partition: "0", severity: critical}
+            exp_annotations:
+              summary: Vertices have more copies than their max_copies.
+              description: Partition 0 of streamcover has 2 too many, for edges that have nowhere else to go.
+              runbook: docs/runbook.md#streamcoverexcesscopies
+      - {alertname: StreamcoverExcessCopies, eval_time: 12m, exp_alerts: []}
+
   - name: each limit is nearly reached, on one partition or another
     interval: 1m
     input_series:

@@ -13,6 +13,17 @@ groups:
           summary: "No replica stays up."
           description: "No replica of {{ $labels.job }} can be scraped, or all keep restarting."
           runbook: docs/runbook.md#streamcoverdown
+      - alert: StreamcoverExcessCopies
+        expr: |-
+          max by (namespace, job, partition) (streamcover_excess_copies{job="streamcover"})
+          > 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Vertices have more copies than their max_copies."
+          description: "Partition {{ $labels.partition }} of {{ $labels.job }} has {{ $value }} too many, for edges that have nowhere else to go."
+          runbook: docs/runbook.md#streamcoverexcesscopies
       - alert: StreamcoverHighCertifiedRatio
         expr: |-
           max by (namespace, job, partition) (streamcover_cover_cost{job="streamcover"} / streamcover_lower_bound{job="streamcover"})

@@ -16,6 +16,13 @@ Capacity = Annotated[
     WithJsonSchema({"type": ["number", "null"], "exclusiveMinimum": 0}),
     Field(description="The demand that one copy serves. null is unlimited."),
 ]
+Guarantee = Annotated[
+    float | None,
+    Field(
+        description="The proven worst case of cost over optimum. null if limits or idle copies "
+        "leave none."
+    ),
+]
 Cursor = Annotated[
     str | None, Field(description="The `cursor` of the next page. null on the last.")
 ]
@@ -76,7 +83,7 @@ class Graph:
     copies: Count
     cost: float
     lower_bound: Annotated[float, Field(description="No cover of these edges costs less.")]
-    guarantee: Annotated[float, Field(description="The proven worst case of cost over optimum.")]
+    guarantee: Guarantee
 
     @classmethod
     def of(cls, view: GraphView) -> Self:
@@ -93,11 +100,14 @@ class Vertex:
     load: Annotated[Amount, Field(description="The demand of the edges that it serves.")]
     cost: Annotated[float, Field(description="The cost of one copy.")]
     capacity: Capacity
+    max_copies: Annotated[int | None, Field(description="Its limit. null is none.")]
+    idle: Annotated[Count, Field(description="Those of `copies` that only a delay keeps.")]
 
     @classmethod
     def of(cls, view: VertexView) -> Self:
         capacity = view.capacity and amount(view.capacity)
-        return cls(view.id, count(view.copies), amount(view.load), view.cost, capacity)
+        terms = view.cost, capacity, view.max_copies
+        return cls(view.id, count(view.copies), amount(view.load), *terms, count(view.idle))
 
 
 @dataclass
@@ -163,7 +173,7 @@ class CertificatePart(Part):
 
     cost: float
     lower_bound: Annotated[float, Field(description="The sum of the edges' dual values.")]
-    guarantee: float
+    guarantee: Guarantee
     vertices: list[Vertex]
     edges: list[Edge]
 

@@ -1,6 +1,7 @@
 """The cover that a subscriber holds, and the batches that change it."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -40,6 +41,8 @@ class Update(NamedTuple):
     copies: dict[Key, int]
     whole: bool = False
     seq: int | None = None
+    excess: Mapping[Key, int] = {}
+    """Of those vertices, the ones that are over their limits."""
 
 
 class Cover:
@@ -48,11 +51,22 @@ class Cover:
     def __init__(self) -> None:
         self.graphs: dict[str, dict[str, int]] = {}
         self._shares: dict[int, dict[Key, int]] = {}
+        self._excesses: dict[int, dict[Key, int]] = {}
+        self.excess_changed = False
+        """Whether the last `apply` changed any."""
+
+    def excess(self, graph: str) -> dict[str, int]:
+        total: Counter[str] = Counter()
+        for share in self._excesses.values():
+            total.update({vertex: n for (name, vertex), n in share.items() if name == graph})
+        return dict(total)
 
     def apply(self, updates: Iterable[Update]) -> tuple[Change, ...]:
         """Take the updates in order, and return their net effect."""
         deltas: dict[Key, int] = {}
+        self.excess_changed = False
         for update in updates:
+            self._note_excess(update)
             share = self._shares.setdefault(update.partition, {})
             gone = {key: 0 for key in share if key not in update.copies} if update.whole else {}
             for counts in (update.copies, gone):
@@ -63,6 +77,13 @@ class Cover:
         increases = [self._add(*key, delta) for key, delta in deltas.items() if delta > 0]
         decreases = [self._add(*key, delta) for key, delta in deltas.items() if delta < 0]
         return (*increases, *decreases)
+
+    def _note_excess(self, update: Update) -> None:
+        share = self._excesses.setdefault(update.partition, {})
+        stated = list(share) if update.whole else update.copies if share else ()
+        replaced = {key: share.pop(key) for key in stated if key in share}
+        share.update(update.excess)
+        self.excess_changed |= replaced != update.excess
 
     def _add(self, graph: str, vertex: str, delta: int) -> Change:
         vertices = self.graphs.setdefault(graph, {})

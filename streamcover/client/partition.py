@@ -27,6 +27,7 @@ class PartitionReader:
         self._topic, self._graph = topic, graph
         self._load_until: int | None = None
         self._copies: dict[Key, int] = {}
+        self._excess: dict[Key, int] = {}
         self._seq: int | None = None
         self._zeroed: Key | None = None
         self._mid_batch = False
@@ -62,7 +63,7 @@ class PartitionReader:
 
     def _take(self, batch: RecordBatch, start: int, *, thinned: bool) -> Iterator[Update]:
         for record in batch.unpack(start):
-            key, copies, last = self._decode(record)
+            key, copies, excess, last = self._decode(record)
             repeats = last is None and key == self._zeroed
             self._zeroed = None if copies else key
             if not repeats and (self._graph is None or key[0] == self._graph):
@@ -70,6 +71,10 @@ class PartitionReader:
                     self._copies[key] = copies
                 else:
                     self._copies.pop(key, None)
+                if excess:
+                    self._excess[key] = excess
+                elif self._excess:
+                    self._excess.pop(key, None)
             if last is not None:
                 self._mid_batch = not last and not thinned
             if last and not self.loading:
@@ -80,22 +85,23 @@ class PartitionReader:
         return self.reached(self._load_until) and not self._mid_batch
 
     def _finish(self) -> Update:
-        update = Update(self.number, self._copies, self.loading, self._seq)
-        self._copies, self._seq, self.loading = {}, None, False
+        update = Update(self.number, self._copies, self.loading, self._seq, self._excess)
+        self._copies, self._excess, self._seq, self.loading = {}, {}, None, False
         return update
 
-    def _decode(self, record: Any) -> tuple[Key, int, bool | None]:
-        """The key, the copies, and whether the record ends a batch: None for a tombstone."""
+    def _decode(self, record: Any) -> tuple[Key, int, int, bool | None]:
+        """The key, the copies, their excess, and whether it ends a batch: None for a tombstone."""
         try:
             if record.value is None:
                 graph, _, vertex = orjson.loads(record.key)
-                copies, last = 0, None
+                copies, excess, last = 0, 0, None
             else:
                 fields = read_output(record.value)
                 graph, vertex, copies = fields["graph"], fields["vertex"], fields["copies"]
                 last, self._seq = bool(fields.get("last")), fields["seq"]
-            if type(graph) is type(vertex) is str and type(copies) is int and copies >= 0:
-                return (graph, vertex), copies, last
+                excess = fields.get("excess", 0)
+            if type(graph) is type(vertex) is str and type(copies) is int and 0 <= excess <= copies:
+                return (graph, vertex), copies, excess, last
         except (ValueError, TypeError, KeyError):
             pass
         # To skip it would make the wrong topic look like an empty cover.

@@ -94,11 +94,13 @@ class Producer:
         *,
         cost: Number | None = None,
         capacity: Number | EllipsisType | None = ...,
+        max_copies: int | EllipsisType | None = ...,
         graph: Id | None = None,
     ) -> None:
-        """Set a vertex's cost or capacity. None is unlimited capacity; what is left out stays."""
-        event = _event("vertex", graph, id=vertex, cost=cost)
-        await self.send(event if capacity is ... else event | {"capacity": capacity})
+        """Set a vertex's terms. What is left out stays, and None lifts a capacity or a limit."""
+        limits = {"capacity": capacity, "max_copies": max_copies}
+        stated = {name: value for name, value in limits.items() if value is not ...}
+        await self.send(_event("vertex", graph, id=vertex, cost=cost) | stated)
 
     async def remove_vertex(self, vertex: Id, *, graph: Id | None = None) -> None:
         """Delete a vertex and its edges."""

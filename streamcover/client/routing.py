@@ -1,16 +1,17 @@
 """Validates events as the service does, and decides which partitions each one goes to."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import NamedTuple
 
 import orjson
 
 from streamcover.engine.events import EventBatch
+from streamcover.engine.settings import NO_LIMIT
 from streamcover.kafka.partitioner import key_hash, spread_partition
 from streamcover.wire.debezium import Truncation
 from streamcover.wire.decoder import Decoder, Record
 from streamcover.wire.events import Step
-from streamcover.wire.reasons import Rejected
+from streamcover.wire.reasons import SPREAD_LIMIT, Rejected
 from streamcover.wire.settings import WireSettings
 
 Parcel = tuple[int, bytes | None, bytes | None]
@@ -38,7 +39,8 @@ class Partitioner:
         while position < len(records):
             batch = EventBatch()
             after = self._decoder.scan(records, position, batch)
-            routed.parcels.extend(self._parcels(records, batch))
+            routed.rejections.extend(refused := self._unshared(batch))
+            routed.parcels.extend(self._parcels(records, batch, dict(refused)))
             if after == position:
                 try:
                     routed.parcels.extend(self._read(records, position))
@@ -54,7 +56,10 @@ class Partitioner:
             return [(number, record.key, record.value) for number in range(self._partitions)]
         if not steps:
             return []
-        parcels = list(self._parcels(records, _batch_of(steps[0], position)))
+        first = _batch_of(steps[0], position)
+        for _, rejection in self._unshared(first):
+            raise rejection
+        parcels = list(self._parcels(records, first))
         for step in steps[1:]:
             # An updated row can leave its old edge on another partition.
             [(_, op, graph, name, endpoints, *_)] = _batch_of(step, position).events_as_tuples()
@@ -63,8 +68,20 @@ class Partitioner:
                 parcels.append((number, None, orjson.dumps(delete)))
         return parcels
 
-    def _parcels(self, records: Sequence[Record], batch: EventBatch) -> Iterator[Parcel]:
+    def _unshared(self, batch: EventBatch) -> list[tuple[int, Rejected]]:
+        """The events that set a limit which the graph's partitions cannot keep between them."""
+        limits = batch.limits() if self._spread > 1 else []
+        if not (found := [n for n, limit in enumerate(limits) if limit and limit != NO_LIMIT]):
+            return []
+        events = batch.events_as_tuples()
+        return [(events[n][0], Rejected("spread_limit", SPREAD_LIMIT)) for n in found]
+
+    def _parcels(
+        self, records: Sequence[Record], batch: EventBatch, refused: Container[int] = ()
+    ) -> Iterator[Parcel]:
         for position, op, graph, name, endpoints, _, _, _ in batch.events_as_tuples():
+            if position in refused:
+                continue
             record = records[position]
             key = record.key if self._keeps_keys else graph.encode()
             if op in ("insert", "delete"):

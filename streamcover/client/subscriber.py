@@ -73,6 +73,10 @@ class Subscriber:
         """The copies of one vertex, which may be 0."""
         return self._vertices(graph).get(vertex, 0)
 
+    def excess(self, graph: str | None = None) -> dict[str, int]:
+        """The copies above `max_copies` of each vertex in `graph` that has any."""
+        return self._held().excess(self._graph if graph is None else graph)
+
     def __aiter__(self) -> Self:
         return self
 
@@ -81,7 +85,9 @@ class Subscriber:
         while not self._closed:
             if not steps:
                 await self._poll()
-            elif (batch := self._apply([steps.popleft()])).changes or batch.snapshot:
+                continue
+            batch = self._apply([steps.popleft()])
+            if batch.changes or batch.snapshot or self._cover.excess_changed:
                 return batch
         raise StopAsyncIteration
 

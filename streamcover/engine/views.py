@@ -14,7 +14,12 @@ UPDATE_COST_BOUNDS: Final = (0, *(2**i for i in range(21)))
 """Upper bounds of `Stats.update_cost`, which has one more count for all that is above them."""
 
 RefusalReason = Literal[
-    "too_many_edges", "too_many_vertices", "too_many_graphs", "finite_capacity", "unsplit_demand"
+    "too_many_edges",
+    "too_many_vertices",
+    "too_many_graphs",
+    "finite_capacity",
+    "unsplit_demand",
+    "spread_limit",
 ]
 
 

@@ -7,6 +7,8 @@ EVERY_PART: int
 """Added to the partition of a graph's first part, for an event that all its parts need."""
 FULL: int
 """In place of a partition: the event would add more than the engines together may hold."""
+UNSHARED: int
+"""Likewise: the event sets a `max_copies` that the graph's engines cannot keep between them."""
 
 class Directory:
     """Knows which engine each event belongs to. With one part, the graph's name alone says that.

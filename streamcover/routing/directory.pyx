@@ -1,6 +1,6 @@
 """The router's one door for Python. directory.pyi documents it."""
 
-from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport INT64_MAX, int64_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort
 
 from streamcover.engine.events cimport (
@@ -31,13 +31,14 @@ from streamcover.engine.views import StateError
 cdef enum:
     _EVERY_PART = 1 << 20
     _FULL = 1 << 21
+    _UNSHARED = 1 << 22
     SWEEP_STEPS = 2
     CHUNK_BYTES = 1 << 19
     # Added to a graph's scope. Graphs' own names are in scope 0.
     VERTICES = 0
     EDGES = 1
 
-EVERY_PART, FULL = _EVERY_PART, _FULL
+EVERY_PART, FULL, UNSHARED = _EVERY_PART, _FULL, _UNSHARED
 
 
 cdef int _by_key(const void* a, const void* b) noexcept nogil:
@@ -52,6 +53,7 @@ cdef class Directory:
     cdef object home
     cdef uint64_t max_edges, max_nodes
     cdef int64_t journaled_clock
+    cdef bint timed
     cdef Buffer keys, slots, pending
 
     def __cinit__(self, settings, partitions, parts, home):
@@ -60,6 +62,7 @@ cdef class Directory:
         open_registry(&self.r, partitions, parts)
         self.home = home
         self.r.ttl = 0 if settings.ttl is None else round(settings.ttl * 1000)
+        self.timed = settings.timed_by is not None
         self.r.default_cost = settings.default_cost
         self.r.default_capacity = int((settings.default_capacity or 0) * UNIT)
         self.max_edges = settings.max_edges * partitions
@@ -103,7 +106,7 @@ cdef class Directory:
                 partition = self._place(event, graph, home, name, texts)
             for _ in range(event.endpoints):
                 take_text(&texts)
-            if partition != _FULL:
+            if partition < _FULL:
                 self.r.clock = max(self.r.clock, event.time)
             places.append((event.record, partition))
         self.sweep(SWEEP_STEPS * count)
@@ -167,8 +170,9 @@ cdef class Directory:
             write_secret(&self.r, &self.r.journal)
         if not self.r.ttl and self.r.clock != NO_TIME:
             # As in the engines: sightings go unrecorded from here on.
-            self.r.clock = NO_TIME
             forget_times(&self.r)
+            if not self.timed:
+                self.r.clock = NO_TIME
 
     cdef int _require_resumed(self) except -1:
         if not self.r.journaling:
@@ -182,6 +186,8 @@ cdef class Directory:
         cdef Key key = key_of(r.secret, 0, graph_name)
         cdef uint32_t graph = find_node(r, key), vertex
         cdef Entry* edge
+        if event.op == VERTEX and 0 < event.limit < INT64_MAX:
+            return _UNSHARED
         if event.op == INSERT or event.op == VERTEX:
             if not graph and r.index.size >= self.max_nodes:
                 return _FULL

@@ -13,9 +13,10 @@ from streamcover.engine.core import Core
 from streamcover.engine.events import EventBatch
 from streamcover.engine.views import Refusal
 from streamcover.pipeline import Intake, Rejection
-from streamcover.routing.directory import EVERY_PART, FULL, Directory
+from streamcover.routing.directory import EVERY_PART, FULL, UNSHARED, Directory
 from streamcover.routing.origin import ORIGIN, stamp
 from streamcover.wire.decoder import Decoder
+from streamcover.wire.reasons import SPREAD_LIMIT
 from streamcover.wire.settings import WireSettings
 
 Forwarded = tuple[int, bytes | None, bytes | None, list[tuple[str, bytes | None]]]
@@ -139,6 +140,8 @@ class _Forwarder:
         for record, partition in places:
             if partition < EVERY_PART:
                 queues[partition].append(stamped[record])
+            elif partition == UNSHARED:
+                refusals.append(Refusal(record, "spread_limit", SPREAD_LIMIT))
             elif partition == FULL:
                 message = "the engines together are at max_edges or max_vertices"
                 refusals.append(Refusal(record, "too_many_edges", message))

@@ -108,7 +108,7 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
     )
     idle_expiry: bool = Field(
         default=True,
-        description="With a ttl, let event time follow the wall clock while a partition is quiet.",
+        description="Let event time follow the wall clock while a partition is quiet.",
     )
     idle_expiry_delay: float = Field(
         default=2,

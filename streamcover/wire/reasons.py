@@ -25,12 +25,16 @@ WireReason = Literal[
 ]
 Reason = Literal[WireReason, RefusalReason]
 REASONS: Final[tuple[Reason, ...]] = get_args(Reason)
+SPREAD_LIMIT: Final = (
+    "max_copies must be 0 or null in a graph that is spread over partitions, since each would "
+    "allow that many"
+)
 
 
 class Rejected(StreamcoverError):
     """A record that is no valid event. Not a ValueError, so pydantic lets it through as it is."""
 
-    def __init__(self, reason: WireReason, message: str) -> None:
+    def __init__(self, reason: Reason, message: str) -> None:
         super().__init__(reason, message)
         self.reason = reason
         self.message = message

@@ -101,7 +101,8 @@ def check_certificate(part):
     for name, vertex in vertices.items():
         load, room = loads[name], vertex["capacity"]
         assert vertex["load"] == load
-        assert vertex["copies"] == (int(load > 0) if room is None else -(-load // room))
+        needed = vertex["copies"] - vertex["idle"]
+        assert needed == (int(load > 0) if room is None else -(-load // room))
         collected = 0
         for price, demand in sorted(incident[name], reverse=True):
             taken = demand if room is None else min(demand, room)

@@ -132,6 +132,8 @@ alerts:
   # The threshold is a share of the deletes.
   unknownDeletes: {enabled: true, severity: warning, for: 15m, threshold: 0.05}
   miskeyedInput: {enabled: true, severity: critical, for: 1m}
+  # The threshold is a number of copies on one partition.
+  excessCopies: {enabled: true, severity: critical, for: 1m, threshold: 0}
   # The threshold is a share of max_edges, max_vertices or max_graphs.
   limitNearlyReached: {enabled: true, severity: warning, for: 5m, threshold: 0.9}
   # The threshold is cost over lower bound. Edges of more than two endpoints need a higher one.

@@ -3,6 +3,7 @@
 import itertools
 import time
 
+from streamcover.engine.settings import TIGHTEN_SLICE
 from streamcover.engine.views import Stats
 from streamcover.kafka.records import KafkaRecord
 from streamcover.pipeline import Pipeline, Rejection
@@ -26,7 +27,8 @@ class EngineLoop(StageLoop[Pipeline]):
         super().__post_init__()
         self._clock = IdleClock(self._settings, self.committer.head.clock)
         self._counting = IdleWork(0.05)
-        self._tightening = IdleWork(0.02)
+        self._version = self.committer.head.engine
+        self._may_tighten = False
 
     async def publish_restored(self) -> None:
         topic = self._settings.assignment_topic
@@ -53,9 +55,10 @@ class EngineLoop(StageLoop[Pipeline]):
         output = pipeline.process(records, self._seq, now=now)
         moved_from = before if records else core.clock
         self._clock.observe(moved_from, core.clock, core.next_expiry, wall_clock())
-        self._counting.wanted = self._tightening.wanted = True
+        self._counting.wanted = self._may_tighten = True
+        self._version = max(self._version, output.journal_version)
         transaction = Transaction(
-            head={"clock": self._clock.anchor},
+            head={"clock": self._clock.anchor, "engine": self._version},
             covers=output.covers(),
             assignments=output.assignments(),
             journal=output.journal,
@@ -100,18 +103,23 @@ class EngineLoop(StageLoop[Pipeline]):
         super()._note_batch(batch)
 
     async def _work_while_idle(self) -> None:
-        """Input waits for a tightening, so one starts only after a lull as long as itself."""
-        expected = self._tightening.seconds or self._items() * 1e-6
-        if self._tightening.due and self._quiet_for(max(NAP_SECONDS, expected)):
-            await self.engine.call(self._tighten)
+        if self._may_tighten and self._quiet_for(NAP_SECONDS) and not self.spare_turn.locked():
+            async with self.spare_turn:
+                await self._tighten(time.monotonic() + NAP_SECONDS)
         if self._counting.due:
             self._publish(await self.engine.call(self._count))
 
-    def _tighten(self, pipeline: Pipeline) -> None:
-        began = time.monotonic()
-        pipeline.core.tighten()
-        self._tightening.done(began)
+    async def _tighten(self, deadline: float) -> None:
+        """In slices of a few milliseconds, so that whatever comes meanwhile waits no longer."""
         self._counting.wanted = True
+        while self._may_tighten and time.monotonic() < deadline and not self._is_called_for():
+            self._may_tighten = await self.engine.call(
+                lambda pipeline: pipeline.core.tighten(TIGHTEN_SLICE)
+            )
+
+    def _is_called_for(self) -> bool:
+        asked = self.buffer.ready or self.control.reads or self.control.paused
+        return bool(asked) or self._time_due() is not None
 
     def _count(self, pipeline: Pipeline) -> Stats:
         began = time.monotonic()

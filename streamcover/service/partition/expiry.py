@@ -23,7 +23,7 @@ class IdleClock:
             self.anchor = clock, wall
 
     def due(self, wall: int) -> int | None:
-        """The event time to move on to, if an edge has expired by then."""
+        """The event time to move on to, if an edge has expired or a delay ended by then."""
         if not self._settings.idle_expiry or self.anchor is None or self._next_expiry is None:
             return None
         event_time, then = self.anchor

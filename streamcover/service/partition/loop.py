@@ -74,6 +74,8 @@ class StageLoop(ABC, Generic[Held]):
     notices: Notices
     turns: asyncio.Semaphore
     """Limits how many partitions' threads contend with the loop for the interpreter."""
+    spare_turn: asyncio.Lock
+    """Held for work that can wait, so that a replica's idle partitions share one core."""
 
     def __post_init__(self) -> None:
         self._settings = self.takeover.settings

@@ -6,7 +6,7 @@ import random
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Final, TypeVar
 
@@ -56,6 +56,7 @@ class Shared:
     """Returns once the group's coordinator has said that the assignment still holds."""
     turns: asyncio.Semaphore
     on_throttle: Callable[[Throttled, float], None]
+    spare_turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
 class PartitionWorker:
@@ -175,9 +176,9 @@ class PartitionWorker:
         engine = await self.restore(takeover, head)
         committer = Committer(self._stage, takeover.writer, head, self._pace)
         committer.before_commit = partial(self._check_layout, takeover.facts, _LAYOUT_MAX_AGE)
-        turns = self._shared.turns
+        turns = self._shared.turns, self._shared.spare_turn
         loop = self.loop_type(
-            takeover, committer, engine, buffer, self.control, self.status, self._notices, turns
+            takeover, committer, engine, buffer, self.control, self.status, self._notices, *turns
         )
         self.control.settled.clear()
         await loop.publish_restored()

@@ -12,6 +12,7 @@ from streamcover.service.partition.loop import AppliedBatch, IdleWork, StageLoop
 from streamcover.service.state.commit import Transaction
 
 _TICK_SECONDS: Final = 0.25
+_LONG_STEP_SECONDS: Final = 10
 _MAX_BOUND_ITEMS: Final = 20_000_000
 """The bound looks at every edge in one go, which above this would hold the input for seconds."""
 
@@ -71,15 +72,18 @@ class RouterLoop(StageLoop[Router]):
         """Every engine follows the router's clock, a few times a second.
 
         The router does not know what will expire when, so with no input it sends the time at steps
-        of a hundredth of the shortest wait, until the longest has passed.
+        of a hundredth of the shortest wait, until all have passed. The end of a delay can start
+        another, so with one it then goes on in long steps.
         """
-        waits = [round(1000 * seconds) for seconds in (self._settings.ttl,) if seconds]
+        delay = round(1000 * self._settings.scale_down_delay)
+        waits = [wait for wait in (round(1000 * (self._settings.ttl or 0)), delay, delay) if wait]
         if clock is None or not waits:
             return
         following = clock + max(min(waits) // 100, round(1000 * _TICK_SECONDS))
         self._clock.observe(without_input, clock, following, wall_clock())
         if self._clock.anchor and clock > self._clock.anchor[0] + sum(waits):
-            self._clock.observe(clock, clock, None, wall_clock())
+            following = clock + max(delay, 1000 * _LONG_STEP_SECONDS)
+            self._clock.observe(clock, clock, following if delay else None, wall_clock())
         if clock != before or self._told_at == -inf:
             self._untold = clock
         if self._untold is not None and time.monotonic() - self._told_at >= _TICK_SECONDS:

@@ -8,7 +8,7 @@ from typing import Final, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError, field_validator
 
-from streamcover.engine.views import STATE_VERSION
+from streamcover.engine.views import LATEST_STATE_VERSION, STATE_VERSION
 from streamcover.kafka.fetch import Cursor
 from streamcover.kafka.protocol import NO_EPOCH, NO_TOPIC_ID
 
@@ -66,6 +66,7 @@ class Head(BaseModel):
     model_config = ConfigDict(frozen=True, strict=True)
 
     engine: NonNegativeInt = STATE_VERSION
+    """The latest version of engine data that the partition has written."""
     group: str
     partition: NonNegativeInt
     partitions: NonNegativeInt
@@ -121,10 +122,10 @@ def decode_head(value: bytes | None) -> Head:
         head = Head.model_validate_json(_unseal(HEAD_KEY, value))
     except ValidationError as error:
         raise DamagedRecord("is not a valid head") from error
-    if head.engine > STATE_VERSION:
+    if head.engine > LATEST_STATE_VERSION:
         raise NewerRecord(
             f"has engine state of version {head.engine}, and this release reads up to "
-            f"{STATE_VERSION}"
+            f"{LATEST_STATE_VERSION}"
         )
     return head
 

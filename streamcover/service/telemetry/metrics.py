@@ -74,6 +74,9 @@ PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
     _stat("guarantee", "Worst-case bound on cost over optimum, for the graph with the largest."),
     _stat("potential", "The level scheme's bank account B."),
     _stat("copies", "Copies in the published cover."),
+    _stat("excess_copies", "Copies above their vertices' max_copies."),
+    _stat("idle_copies", "Copies that only scale_down_delay keeps."),
+    _stat("idle_cost", "What the idle copies add to the cover's cost."),
     _stat("edges", "Live edges."),
     _stat("vertices", "Known vertices."),
     _stat("graphs", "Graphs."),
@@ -87,6 +90,8 @@ PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
     _histogram("update_cost", "Edge updates per event."),
     _total("search_steps", "Steps of the search for a cheaper cover."),
     _total("guard_moves", "Edges moved back to the level scheme's choice, to keep the guarantee."),
+    _total("search_moves", "Edges moved for a cheaper cover, which max_moves bounds."),
+    _total("limit_moves", "Edges moved to keep vertices within their max_copies."),
     _total("records", "Input records committed, with rejected ones and tombstones."),
     _totals("events", "Events applied.", "op", lambda p: {op: p.events[op] for op in OPS}),
     _totals(

@@ -50,6 +50,8 @@ _ENGINE_COUNTERS: Final = (
     "expired_edges",
     "search_steps",
     "guard_moves",
+    "search_moves",
+    "limit_moves",
 )
 
 

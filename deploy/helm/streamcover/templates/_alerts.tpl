@@ -89,6 +89,13 @@ miskeyedInput:
   summary: The input is not keyed by graph, so the cover is dearer than it need be, or wrong.
   description: "The input of {{ "{{ $labels.job }} shows the sign {{ $labels.sign }}" }}. Set repartition."
 
+excessCopies:
+  expr: |
+    max {{ $partition }} (streamcover_excess_copies{ {{- $ours -}} })
+    > {{ include "streamcover.text" .Values.alerts.excessCopies.threshold }}
+  summary: Vertices have more copies than their max_copies.
+  description: "{{ $where }} has {{ "{{ $value }}" }} too many, for edges that have nowhere else to go."
+
 limitNearlyReached:
   expr: |
     max by (namespace, job, partition, limit) (
