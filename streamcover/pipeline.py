@@ -30,6 +30,11 @@ class PipelineSettings(WireSettings):
         default=True,
         description="Follow a record of zero copies, or of an edge that is gone, with a tombstone.",
     )
+    excess_records: bool = Field(
+        default=False,
+        description="Also publish a cover record, with a delta of 0, when only a vertex's excess "
+        "over max_copies changes.",
+    )
 
 
 class Rejection(NamedTuple):
@@ -125,7 +130,10 @@ class Pipeline:
             intake.batch.advance(now)
         intake.apply()
         changes = self.core.flush(
-            assignments=self._assignments, journal=self._journal, chunk_size=self._chunk_size
+            assignments=self._assignments,
+            journal=self._journal,
+            excesses=self._settings.excess_records,
+            chunk_size=self._chunk_size,
         )
         intake.rejections.sort()
         tombstones = self._settings.tombstones

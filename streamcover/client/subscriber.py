@@ -74,7 +74,10 @@ class Subscriber:
         return self._vertices(graph).get(vertex, 0)
 
     def excess(self, graph: str | None = None) -> dict[str, int]:
-        """The copies above `max_copies` of each vertex in `graph` that has any."""
+        """The copies above `max_copies` of each vertex in `graph` that has any.
+
+        Unless the service has `excess_records`, this is as of each vertex's last change of copies.
+        """
         return self._held().excess(self._graph if graph is None else graph)
 
     def __aiter__(self) -> Self:

@@ -21,9 +21,17 @@ class Core:
         """Apply the events in order. How events are cut into batches never changes the result."""
 
     def flush(
-        self, *, assignments: bool = False, journal: bool = False, chunk_size: int = 524288
+        self,
+        *,
+        assignments: bool = False,
+        journal: bool = False,
+        excesses: bool = True,
+        chunk_size: int = 524288,
     ) -> Changes:
-        """End the batch: return the net changes since the last flush, and free what has gone."""
+        """End the batch: return the net changes since the last flush, and free what has gone.
+
+        Without `excesses`, a vertex is left out if only its excess has changed.
+        """
 
     def snapshot(self, chunk_size: int = 524288) -> list[bytes]:
         """The whole state, right after a flush, in chunks of at most `chunk_size` bytes.

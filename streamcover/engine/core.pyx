@@ -136,14 +136,16 @@ cdef class Core:
             Refusal(record, *_explain(verdict, self.settings)) for _, record, verdict in verdicts
         ]
 
-    def flush(self, *, bint assignments=False, bint journal=False, chunk_size=524288):
+    def flush(
+        self, *, bint assignments=False, bint journal=False, bint excesses=True, chunk_size=524288
+    ):
         cdef size_t size = _positive(chunk_size)
         cdef Phase phase = <Phase>self._begin(READY | GATHERING)
         cdef Changes changes = Changes.__new__(Changes)
         cdef Engine* engine = &self.engine
         self.scratch.size = 0
         with nogil:
-            changes.cover_count = write_covers(&changes.cover_data, &engine.store)
+            changes.cover_count = write_covers(&changes.cover_data, &engine.store, excesses)
             if assignments:
                 changes.assignment_count = write_assignments(
                     &changes.assignment_data, &engine.store, self.republishing

@@ -17,14 +17,18 @@ class _BatchRecord(BaseModel):
 
 
 class CoverRecord(_BatchRecord):
-    """A vertex whose number of copies, or whose excess, differs from the batch before."""
+    """A vertex whose number of copies differs from the batch before."""
 
     type: Literal["cover"]
     vertex: str = Field(description="The vertex's id.")
     copies: int = Field(ge=0, description="The copies that it has now.")
-    delta: int = Field(description="The change from the batch before. 0 if only `excess` changed.")
+    delta: int = Field(
+        description="The change from the batch before. Never 0, unless `excess_records` is set."
+    )
     excess: int = Field(
-        default=0, ge=0, description="Its copies above its `max_copies`. Left out if 0."
+        default=0,
+        ge=0,
+        description="Its copies above its `max_copies` at this batch. Left out if 0.",
     )
     last: bool = Field(description="Whether this is the batch's final cover record.")
 

@@ -16,12 +16,16 @@ def connection(d):
     return ConnectionSettings(bootstrap_servers=d.topics.config["bootstrap.servers"])
 
 
+def published(service):
+    return sum(status.totals["deltas_published"] for status in service.status.partitions.values())
+
+
 def version(d):
     return decode_head(d.topics.read(d.state_topic)[-1].value()).engine
 
 
-async def test_a_drain_and_its_excess_reach_subscribers_and_survive_a_restore(deployment):
-    d = deployment
+async def test_a_drain_and_its_excess_reach_subscribers_and_survive_a_restore(deploy):
+    d = deploy(excess_records=True)
     await fed(d, [{"op": "vertex", "id": "b", "cost": 2}, insert("a", "b")])
     assert version(d) == 1
     async with (
@@ -49,6 +53,18 @@ async def test_a_drain_and_its_excess_reach_subscribers_and_survive_a_restore(de
             assert (subscriber.cover(), subscriber.excess()) == ({"a": 1}, {})
 
 
+async def test_no_record_has_a_delta_of_zero_unless_that_is_asked_for(deployment):
+    drained = {"op": "vertex", "id": "a", "max_copies": 0}
+    await fed(deployment, [insert("a", "a")])
+    assert (await fed(deployment, [drained])).stats.excess_copies == 1
+    await fed(deployment, [drained | {"id": "b"}, insert("b", "b")])
+    records = values(deployment.topics.read(deployment.output_topic))
+    assert [(r["vertex"], r["delta"], r.get("excess")) for r in records] == [
+        ("a", 1, None),
+        ("b", 1, 1),
+    ]
+
+
 @pytest.mark.parametrize("spread", [0, 1, 2])
 async def test_an_idle_copy_outlasts_a_restart_and_stops_on_quiet_input(deploy, spread):
     routed = {"repartition": True, "repartition_spread": spread} if spread else {}
@@ -66,7 +82,7 @@ async def test_an_idle_copy_outlasts_a_restart_and_stops_on_quiet_input(deploy, 
     assert counts() == [("a", 1)]
     assert (await in_thread(d.run, "audit")).returncode == 0
     async with running(d, scale_down_delay=1) as service:
-        await until(lambda: len(counts()) == 2, "the stop", service)
+        await until(lambda: published(service), "the stop", service)
     assert counts() == [("a", 1), ("a", 0)]
 
 
@@ -75,7 +91,7 @@ async def test_a_limit_is_refused_where_each_partition_would_keep_it_alone(deplo
     events = [{"op": "vertex", "id": "a", "max_copies": limit} for limit in (3, None, "2", 0)]
     async with running(d) as service:
         await in_thread(d.send, [("k", event) for event in (*events, insert("a", "b"))])
-        await until(lambda: d.topics.read(d.output_topic), "the cover", service)
+        await until(lambda: published(service), "the cover", service)
     assert [r["vertex"] for r in values(d.topics.read(d.output_topic))] == ["b"]
     letters = d.topics.read(d.dead_letter_topic)
     assert [json.loads(letter.value())["max_copies"] for letter in letters] == [3, "2"]

@@ -12,12 +12,14 @@ from streamcover.engine.store.layout cimport (
 )
 
 
-cdef Py_ssize_t write_covers(Buffer* out, const Store* store) except -1 nogil:
-    cdef Py_ssize_t increases = _write_covers(out, store, True)
-    return increases + _write_covers(out, store, False)
+cdef Py_ssize_t write_covers(Buffer* out, const Store* store, bint excesses) except -1 nogil:
+    cdef Py_ssize_t increases = _write_covers(out, store, True, False)
+    return increases + _write_covers(out, store, False, excesses)
 
 
-cdef Py_ssize_t _write_covers(Buffer* out, const Store* store, bint rising) except -1 nogil:
+cdef Py_ssize_t _write_covers(
+    Buffer* out, const Store* store, bint rising, bint excesses
+) except -1 nogil:
     cdef TouchedVertex* touched = <TouchedVertex*>store.touched_vertices.data
     cdef Py_ssize_t count = 0
     cdef Vertex* vertex
@@ -30,7 +32,7 @@ cdef Py_ssize_t _write_covers(Buffer* out, const Store* store, bint rising) exce
         if (delta > 0) != rising:
             continue
         excess = excess_over(copies, limit_of(store, vertex))
-        if delta or excess != excess_over(copies, touched[i].limit):
+        if delta or (excesses and excess != excess_over(copies, touched[i].limit)):
             put_text(out, label_text(&graph_at(store, vertex.graph).label))
             put_text(out, label_text(&vertex.label))
             put_bytes(out, &copies, sizeof(int128))
