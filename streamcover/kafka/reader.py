@@ -6,7 +6,7 @@ only when asked, and leaves batches packed.
 """
 
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from typing import Final, TypeVar
 
 from streamcover.kafka.cluster import Cluster, Leader
@@ -29,6 +29,20 @@ T = TypeVar("T")
 
 _SCAN_BYTES: Final = 4 * 2**20
 _PEEK_BYTES: Final = 512
+
+
+def _lots(records: Iterable[KafkaRecord]) -> Iterator[list[KafkaRecord]]:
+    """A compressed page can unpack to hundreds of times its size."""
+    lot: list[KafkaRecord] = []
+    size = 0
+    for record in records:
+        lot.append(record)
+        size += len(record.key or b"") + len(record.value or b"")
+        if size >= _SCAN_BYTES:
+            yield lot
+            lot, size = [], 0
+    if lot:
+        yield lot
 
 
 class LogReader:
@@ -80,8 +94,8 @@ class LogReader:
                     raise LogMoved(f"{self} has become shorter")
                 log.warning("waiting for an open transaction on %s to end", self)
             batches = (batch for batch in page.committed if batch.offset < end)
-            if records := [r for batch in batches for r in batch.unpack(start) if r.offset < end]:
-                yield records
+            for lot in _lots(r for batch in batches for r in batch.unpack(start) if r.offset < end):
+                yield lot
             cursor = page.cursor
 
     async def holds_records(self, start: int, end: int) -> bool:

@@ -10,6 +10,7 @@ from typing import Final
 from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.partitioner import spread_partition
 from streamcover.kafka.reader import LogReader
+from streamcover.kafka.records import KafkaRecord
 from streamcover.routing.signs import REMEDY, Sample, Survey, survey
 from streamcover.service.errors import PASSING
 from streamcover.service.settings import ServiceSettings
@@ -20,6 +21,7 @@ from streamcover.service.topics.checks import Facts, input_partitions
 log = logging.getLogger(__name__)
 
 _RECORDS: Final = 500
+_BYTES: Final = 2 * 2**20
 _PARTITIONS: Final = 16
 _SECONDS: Final = 30
 _FIRST_PAUSE, _LONGEST_PAUSE = 2, 120
@@ -47,7 +49,14 @@ async def survey_input(cluster: Cluster, settings: ServiceSettings, facts: Facts
 async def _sample(reader: LogReader) -> Sample:
     start, end = await reader.start(), await reader.stable_end()
     first = max(start, end - _RECORDS)
-    records = [record async for lot in reader.scan(first, end) for record in lot]
+    records: list[KafkaRecord] = []
+    room = _BYTES
+    async for lot in reader.scan(first, end):
+        for record in lot:
+            room -= len(record.key or b"") + len(record.value or b"")
+            if room < 0:
+                return Sample(reader.partition, records, whole=False)
+            records.append(record)
     return Sample(reader.partition, records, whole=first == 0)
 
 

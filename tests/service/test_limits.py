@@ -77,7 +77,8 @@ async def test_an_idle_copy_outlasts_a_restart_and_stops_on_quiet_input(deploy, 
         return sum(p.stats.idle_copies for p in service.status.partitions.values() if p.stats)
 
     async with running(d) as service:
-        await in_thread(d.send, [insert("a", "a"), {"op": "delete", "u": "a", "v": "a"}])
+        events = insert("a", "a"), {"op": "delete", "u": "a", "v": "a"}
+        await in_thread(d.send, [("default", event) for event in events])
         await until(lambda: idle(service) == 1, "an idle copy", service)
     assert counts() == [("a", 1)]
     assert (await in_thread(d.run, "audit")).returncode == 0

@@ -74,9 +74,9 @@ async def test_of_two_deployments_that_began_on_an_empty_output_the_later_writer
 async def test_a_lull_tightens_the_bound_once(deployment, monkeypatch):
     tighten, bounds = EngineLoop._tighten, []
 
-    def noting(loop, pipeline):
-        tighten(loop, pipeline)
-        bounds.append(pipeline.core.stats())
+    async def noting(loop, deadline):
+        await tighten(loop, deadline)
+        bounds.append(await loop.engine.call(lambda pipeline: pipeline.core.stats()))
 
     monkeypatch.setattr(EngineLoop, "_tighten", noting)
     async with running(deployment) as service:

@@ -5,7 +5,7 @@ import struct
 
 import pytest
 
-from streamcover.engine.views import STATE_VERSION
+from streamcover.engine.views import LATEST_STATE_VERSION
 from streamcover.kafka.errors import LogMoved
 from streamcover.service.errors import ServiceError
 from streamcover.service.stage import Stage
@@ -100,7 +100,7 @@ def cut_inside(state):
         (cut_inside, "state_damaged", "is damaged"),
         (newer(b"a/0"), "state_too_new", "a/0 .* has format version 2"),
         (newer(HEAD_KEY), "state_too_new", "head .* has format version 2"),
-        (head_with(engine=STATE_VERSION + 1), "state_too_new", "engine state of version"),
+        (head_with(engine=LATEST_STATE_VERSION + 1), "state_too_new", "engine state of version"),
         (head_with(group="other"), "foreign_state", "of the group other"),
         (lambda state: state.pop(b"a/0"), "state_missing", "lacks the record a/0"),
         (lambda state: state.pop(HEAD_KEY), "state_damaged", "has no head after it"),
