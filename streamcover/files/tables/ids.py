@@ -84,7 +84,7 @@ class Ids:
             line, text = lists[0]
             raise self._doubt(line, f"{quoted(text)} holds several ids", _AS_LISTS)
         torn = [(line, text) for line, cells in self._first for text in cells if _is_torn(text)]
-        closed = any(end in text for _, text in torn for end in _ODD_ENDS)
+        closed = any(end in text for text in (self._text, *ids) for end in _ODD_ENDS)
         if closed and len(torn) >= len(self._first) > 1:
             line, text = torn[0]
             raise self._doubt(line, f"{quoted(text)} has half a bracket", _UNBRACKET)
