@@ -12,6 +12,8 @@ cdef enum Op:
 
 cdef enum:
     KEEP = -1  # as a cost, a capacity or a limit: the event does not state it
+    DEFAULT = -2  # as a cost or a capacity: the vertex follows the settings again
+    UNDECLARE = -3  # as a limit, with both of those: it is as if it had never been declared
 
 cdef extern from "<stdint.h>":
     const int64_t NO_TIME "INT64_MIN"

@@ -23,6 +23,9 @@ class EventBatch:
     ) -> None:
         """None keeps a value. `UNLIMITED` lifts the capacity, and `NO_LIMIT` lifts `max_copies`."""
 
+    def undeclare(self, record: int, graph: str, vertex: str, time: int | None = None) -> None:
+        """The vertex returns to the default terms. It keeps its edges, and goes with the last."""
+
     def insert(
         self,
         record: int,

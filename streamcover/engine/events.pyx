@@ -40,6 +40,9 @@ cdef class EventBatch:
             KEEP if max_copies is None else max_copies,
         )
 
+    def undeclare(self, record, graph, vertex, time=None):
+        _add(self, VERTEX, record, graph, _id(vertex), (), time, DEFAULT, DEFAULT, UNDECLARE)
+
     def insert(self, record, graph, name, endpoints, demand=UNIT, time=None):
         if not 0 < demand <= MAX_AMOUNT * UNIT:
             raise ValueError(f"a demand of {demand} millionths is out of range")

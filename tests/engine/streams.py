@@ -126,6 +126,10 @@ class Model:
             old if new is None else new for old, new in zip(stated, (cost, capacity), strict=True)
         )
 
+    def undeclare(self, vertex):
+        self.declared.pop(vertex, None)
+        self.limits.pop(vertex, None)
+
     def insert(self, name, endpoints, demand=UNIT):
         endpoints = tuple(sorted(set(endpoints)))
         self.edges[name or endpoints] = endpoints, demand
@@ -134,8 +138,7 @@ class Model:
         self.edges.pop(name or tuple(sorted(set(endpoints))), None)
 
     def remove_vertex(self, vertex):
-        self.declared.pop(vertex, None)
-        self.limits.pop(vertex, None)
+        self.undeclare(vertex)
         self.edges = {key: edge for key, edge in self.edges.items() if vertex not in edge[0]}
 
     def clear(self):

@@ -1,8 +1,12 @@
 """What each event does, and the order in which the layers hear of it."""
 
+from libc.stdint cimport INT64_MAX
+
 from streamcover.engine.bound.duals cimport price_edge, refit_vertex, unprice_edge
 from streamcover.engine.bound.sweep cimport keep_up, owe
-from streamcover.engine.events cimport ADVANCE, DELETE, INSERT, KEEP, NO_TIME, REMOVE_VERTEX, VERTEX
+from streamcover.engine.events cimport (
+    ADVANCE, DEFAULT, DELETE, INSERT, KEEP, NO_TIME, REMOVE_VERTEX, UNDECLARE, VERTEX,
+)
 from streamcover.engine.memory.buffer cimport Text, extend, same_text, take_text
 from streamcover.engine.memory.pool cimport label_text
 from streamcover.engine.packing.cover cimport place, search_again, settle, unplace
@@ -77,6 +81,8 @@ cdef int _dispatch(Engine* engine, const Event* event, Reader* texts) except -1 
         verdict = _insert(engine, event, &subject)
     elif event.op == DELETE:
         _delete(engine, &subject)
+    elif event.op == VERTEX and event.limit == UNDECLARE:
+        _undeclare(engine, event, &subject)
     elif event.op == VERTEX:
         verdict = _declare(engine, event, &subject)
     elif event.op == REMOVE_VERTEX:
@@ -313,19 +319,41 @@ cdef int _declare(Engine* engine, const Event* event, Subject* subject) except -
     cdef int verdict = _has_room(engine, subject.key.graph, not _is_live_vertex(engine, v))
     if verdict != APPLIED:
         return verdict
-    v = _need_vertex(engine, subject, v, subject.key.name)
+    _restate(engine, event, _need_vertex(engine, subject, v, subject.key.name))
+    return APPLIED
+
+
+cdef int _undeclare(Engine* engine, const Event* event, Subject* subject) except -1 nogil:
+    cdef uint32_t v = find_vertex(&engine.store, subject.key.graph, subject.key.name)
+    if not _is_live_vertex(engine, v):
+        return 0
+    _restate(engine, event, v)
+    if _is_unused(engine, v):
+        _remove_vertex(engine, subject)
+    return 0
+
+
+cdef int _restate(Engine* engine, const Event* event, uint32_t v) except -1 nogil:
+    cdef Store* store = &engine.store
     cdef Vertex* vertex = vertex_at(store, v)
     cdef double cost = vertex.cost
-    cdef int64_t capacity = vertex.capacity
-    cdef int flags = DECLARED
-    if event.cost != KEEP:
+    cdef int64_t capacity = vertex.capacity, limit = limit_of(store, vertex)
+    cdef int flags = vertex.flags | DECLARED
+    if event.cost == DEFAULT:
+        cost, flags = engine.rules.default_cost, flags & ~OWN_COST
+    elif event.cost != KEEP:
         cost, flags = event.cost, flags | OWN_COST
-    if event.amount != KEEP:
+    if event.amount == DEFAULT:
+        capacity, flags = engine.rules.default_capacity, flags & ~OWN_CAPACITY
+    elif event.amount != KEEP:
         capacity, flags = event.amount, flags | OWN_CAPACITY
-    if vertex.flags & flags != flags:
+    if event.limit == UNDECLARE:
+        limit, flags = INT64_MAX, flags & ~DECLARED
+    elif event.limit != KEEP:
+        limit = event.limit
+    if vertex.flags != flags:
+        vertex.flags = flags
         touch_vertex(store, v, RESTATE)
-        vertex.flags |= flags
-    cdef int64_t limit = limit_of(store, vertex) if event.limit == KEEP else event.limit
     cdef uint64_t updates = engine.levels.updates
     cdef bint changed = limit != limit_of(store, vertex)
     prepare(&engine.packing, graph_at(store, vertex.graph))
@@ -334,12 +362,12 @@ cdef int _declare(Engine* engine, const Event* event, Subject* subject) except -
     elif changed:
         change_limit(&engine.packing.search, v, limit)
     if not change_terms(engine, v, cost, capacity) and not changed:
-        return APPLIED
+        return 0
     if vertex.degree and not engine.gathering:
         enqueue(store, v, True)
     if vertex.degree or changed or store.strained.size or store.holds:
         _finish(engine, vertex.graph, 0, engine.levels.updates - updates)
-    return APPLIED
+    return 0
 
 
 cdef bint change_terms(Engine* engine, uint32_t v, double cost, int64_t capacity) except -1 nogil:
