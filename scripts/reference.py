@@ -14,6 +14,7 @@ from streamcover.engine.settings import EngineSettings
 from streamcover.files.options import file_options
 from streamcover.kafka.connection import ConnectionSettings
 from streamcover.pipeline import PipelineSettings
+from streamcover.registry.settings import RegistrySettings
 from streamcover.service.api_settings import ApiSettings
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.telemetry.metrics import (
@@ -30,6 +31,7 @@ GROUPS: dict[str, type[BaseModel]] = {
     "Engine": EngineSettings,
     "Events": PipelineSettings,
     "Connection": ConnectionSettings,
+    "Schema Registry": RegistrySettings,
     "Query API": ApiSettings,
     "Service": ServiceSettings,
 }

@@ -3,19 +3,18 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from pydantic import Field
 
 from streamcover.engine.changes import Changes
 from streamcover.engine.core import Core
-from streamcover.engine.events import EventBatch
-from streamcover.engine.settings import UNLIMITED
-from streamcover.text import printable
+from streamcover.engine.views import EdgeView
+from streamcover.intake import Intake, Rejection, Runs, Stateful
+from streamcover.rows.tables import Origin
 from streamcover.wire import encoder
-from streamcover.wire.debezium import Truncation
-from streamcover.wire.decoder import Decoder, Record
-from streamcover.wire.reasons import REASONS, Rejected
+from streamcover.wire.decoder import Record
+from streamcover.wire.reasons import REASONS
 from streamcover.wire.settings import WireSettings
 
 __all__ = ["REASONS", "Output", "Pipeline", "PipelineSettings", "Record", "Rejection"]
@@ -37,14 +36,6 @@ class PipelineSettings(WireSettings):
     )
 
 
-class Rejection(NamedTuple):
-    """`record` is a position in the batch, `reason` one of REASONS, `message` a printable line."""
-
-    record: int
-    reason: str
-    message: str
-
-
 @dataclass(slots=True)
 class Output:
     """One batch's results. It stays valid while the pipeline works on later batches."""
@@ -53,14 +44,11 @@ class Output:
     """In record order, at most one per record."""
     skipped: int
     """Tombstones in the input, and Debezium records that change no row."""
+    journal: list[bytes]
     _changes: Changes
     _partition: int
     _seq: int
     _tombstones: bool
-
-    @property
-    def journal(self) -> list[bytes]:
-        return self._changes.journal
 
     @property
     def journal_version(self) -> int:
@@ -96,7 +84,7 @@ class Output:
         return encoder.lines(self._changes, self._partition, self._seq)
 
 
-class Pipeline:
+class Pipeline(Stateful):
     """One partition's decoder, engine and encoder. One call at a time, from any thread."""
 
     core: Core
@@ -109,96 +97,58 @@ class Pipeline:
         assignments: bool = False,
         journal: bool = False,
         chunk_size: int = 524288,
+        origin: Origin | None = None,
     ) -> None:
         self.core = Core(settings)
         self._settings = settings
-        self._decoder = Decoder(settings)
+        if origin and origin.routed:
+            plain = settings.model_copy(update={"input_format": "events", "graph_from_key": False})
+            self.intake = Intake(plain, packed=True)
+        else:
+            self.intake = Intake(settings, origin)
         self._partition = partition
         self._assignments = assignments
         self._journal = journal
         self._chunk_size = chunk_size
 
-    def process(self, records: Sequence[Record], seq: int, *, now: int | None = None) -> Output:
+    def process(
+        self,
+        records: Sequence[Record],
+        seq: int,
+        *,
+        now: int | None = None,
+        runs: Runs = ((0, ""),),
+    ) -> Output:
         """Apply `records` and flush. `seq` counts the partition's records, these included.
 
         With no records it still flushes, which publishes what `Core.resume` changed.
         `now` moves event time on, in milliseconds, after the records.
         """
-        intake = Intake(self._decoder, self.core)
-        intake.add(records)
+        self.intake.tables.begin(_edges(self.core), self.core.clock)
+        decoded = self.intake.decode(records, runs)
         if now is not None and self._settings.timed_by:
-            intake.batch.advance(now)
-        intake.apply()
+            decoded.batch.advance(now)
+        decoded.apply(self.core.apply)
         changes = self.core.flush(
             assignments=self._assignments,
             journal=self._journal,
             excesses=self._settings.excess_records,
             chunk_size=self._chunk_size,
         )
-        intake.rejections.sort()
-        tombstones = self._settings.tombstones
-        return Output(intake.rejections, intake.skipped, changes, self._partition, seq, tombstones)
+        rows = self.intake.tables.store.flush()
+        journal = [*changes.journal, *rows] if self._journal else []
+        place = self._partition, seq, self._settings.tombstones
+        return Output(decoded.rejections, decoded.skipped, journal, changes, *place)
 
 
-class Intake:
-    """Feeds one batch of records to an engine: in one call, unless a record needs its state."""
-
-    __slots__ = ("_core", "_decoder", "batch", "rejections", "skipped")
-
-    def __init__(self, decoder: Decoder, core: Core) -> None:
-        self._decoder = decoder
-        self._core = core
-        self.batch = EventBatch()
-        self.rejections: list[Rejection] = []
-        self.skipped = 0
-
-    def add(self, records: Sequence[Record]) -> None:
-        position = 0
-        while position < len(records):
-            reached = self._decoder.scan(records, position, self.batch)
-            if reached == position:
-                self._add_unusual(records[position], position)
-                reached += 1
-            position = reached
-
-    def apply(self) -> int | None:
-        """Apply what was added. Return the last record that the engine refused, if any."""
-        refusals = self._core.apply(self.batch)
-        self.batch = EventBatch()
-        for record, reason, message in refusals:
-            self.rejections.append(Rejection(record, reason, printable(message)))
-        return refusals[-1].record if refusals else None
-
-    def _add_unusual(self, record: Record, position: int) -> None:
-        try:
-            steps = self._decoder.read(record)
-        except Rejected as problem:
-            self.rejections.append(Rejection(position, problem.reason, printable(problem.message)))
-            return
-        if isinstance(steps, Truncation):
-            self._truncate(steps.graph, position)
-            return
-        self.skipped += not steps
-        for index, step in enumerate(steps):
-            if index and self.apply() == position:
-                return
-            step.add_to(self.batch, position)
-
-    def _truncate(self, only: str | None, position: int) -> None:
-        """Clear the graphs, then declare their vertices again: those are not the table's rows."""
-        self.apply()
-        for graph in [only] if only else [view.name for view in _pages(self._core.graphs)]:
-            self.batch.clear(position, graph)
-            if self._core.graph(graph) is None:
-                continue
-            for vertex in _pages(partial(self._core.vertices, graph)):
-                if vertex.declared:
-                    capacity = vertex.capacity or UNLIMITED
-                    terms = vertex.cost, capacity, vertex.max_copies
-                    self.batch.vertex(position, graph, vertex.id, *terms)
+def _edges(core: Core) -> Iterator[tuple[str, EdgeView]]:
+    for graph in every(core.graphs):
+        for edge in every(partial(core.edges, graph.name)):
+            yield graph.name, edge
 
 
-def _pages(read: Callable[[int], tuple[list[Item], int | None]]) -> Iterator[Item]:
+def every(read: Callable[[int], tuple[list[Item], int | None]]) -> Iterator[Item]:
+    """All the items of one of the engine's paged reads."""
     cursor: int | None = 0
     while cursor is not None:
         page, cursor = read(cursor)

@@ -6,6 +6,7 @@ topics are read to just there, whatever the service has added since.
 
 import asyncio
 import time
+from contextlib import suppress
 from typing import Final
 
 import orjson
@@ -14,7 +15,7 @@ from pydantic import BaseModel
 from streamcover.admin import stored
 from streamcover.admin.deployment import Deployment
 from streamcover.admin.inspection import Wanted, inspect
-from streamcover.admin.published import Held, Kind, Published, called_for, reaches
+from streamcover.admin.published import Held, Published, called_for, reaches
 from streamcover.engine.core import Core
 from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.reader import LogReader
@@ -22,6 +23,7 @@ from streamcover.service.errors import ServiceError
 from streamcover.service.stage import ROUTER
 from streamcover.service.state.format import Head
 from streamcover.service.state.identity import check_owner
+from streamcover.wire.connect import Kind, plain_key
 
 _MARKER_SECONDS: Final = 3
 """How much later than its deltas a transaction's head may become readable."""
@@ -168,7 +170,8 @@ class _Auditor:
         end = point.head.outputs[reader.topic].offset if point else start
         async for records in reader.scan(start, end):
             for record in records:
-                differing.pop(record.key or b"", None)
+                with suppress(ValueError, TypeError, KeyError):
+                    differing.pop(plain_key(record.key or b""), None)
         if excused := before - len(differing):
             note = f"keys of {reader} that differed, but have been published again since: {excused}"
             self._report.notes.append(note)

@@ -119,7 +119,7 @@ class DeadLetterLog:
 
     def _can_return(self, letter: DeadLetter, origin: Origin) -> bool:
         deployment, record = self.deployment, letter.record
-        if origin.topic not in deployment.settings.input_topics or record.value is None:
+        if origin.topic not in deployment.settings.source_topics or record.value is None:
             return False
         if not 0 <= origin.partition < deployment.count(origin.topic):
             return False

@@ -6,12 +6,14 @@ from typing import Literal, NamedTuple
 
 from aiokafka import errors
 
+from streamcover.errors import StreamcoverError
 from streamcover.kafka.cluster import Cluster, Topic
 from streamcover.kafka.credentials import CredentialError, read_secret
 from streamcover.kafka.diagnosis import ConnectionProblem, diagnose
 from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.group import GroupMember
 from streamcover.kafka.topics import broker_configs
+from streamcover.registry import schemas
 from streamcover.routing.signs import REMEDY
 from streamcover.service.connect import connect
 from streamcover.service.errors import ServiceError
@@ -27,6 +29,7 @@ from streamcover.service.topics.creation import obstacles
 
 Status = Literal["ok", "warning", "problem"]
 
+_NO_SCHEMA = 2**31 - 1
 _STATUSES: dict[str, Status] = {"missing": "ok", "warning": "warning", "error": "problem"}
 
 
@@ -44,6 +47,8 @@ async def examine(settings: ServiceSettings) -> AsyncIterator[Result]:
         yield result
     for result in _own_files(settings):
         yield result
+    if settings.schema_registry_url:
+        yield await _registry(settings)
     cluster = connect(settings)
     try:
         if problem := await diagnose(settings):
@@ -78,6 +83,15 @@ def _own_files(settings: ServiceSettings) -> Iterator[Result]:
             read_secret(settings.api_token_file, "api_token_file")
     except CredentialError as error:
         yield Result("problem", "settings", str(error))
+
+
+async def _registry(settings: ServiceSettings) -> Result:
+    """To say that it has no such schema, it must let us in."""
+    try:
+        await schemas.client().look_up(settings, _NO_SCHEMA)
+    except StreamcoverError as error:
+        return Result("problem", "registry", f"the Schema Registry cannot be used: {error}")
+    return Result("ok", "registry", "the Schema Registry answers")
 
 
 async def _connection(cluster: Cluster, settings: ServiceSettings) -> list[Result]:

@@ -12,11 +12,11 @@ from pydantic import BaseModel
 from streamcover.admin import stored
 from streamcover.admin.deployment import Deployment
 from streamcover.admin.gaps import find_gaps
-from streamcover.admin.published import every
 from streamcover.engine.core import Core
 from streamcover.engine.views import GraphView, Stats
 from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.reader import LogReader
+from streamcover.pipeline import every
 from streamcover.service.errors import ServiceError
 from streamcover.service.stage import ROUTER
 from streamcover.service.state.format import Head

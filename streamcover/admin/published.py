@@ -1,20 +1,18 @@
 """What a subscriber makes of one partition of the output topic, or of the assignment topic."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Literal, TypeVar
 
 import orjson
 
 from streamcover.admin.deployment import Deployment
 from streamcover.engine.core import Core
-from streamcover.exact_json import read_output
 from streamcover.kafka.reader import LogReader
 from streamcover.kafka.records import KafkaRecord
+from streamcover.pipeline import every
 from streamcover.service.state.format import Head
+from streamcover.wire.connect import Kind, OutputFormat, format_of, plain_key, read_value
 
-T = TypeVar("T")
-Kind = Literal["cover", "assignment"]
 Held = int | str
 """A vertex's copies, or an edge's owner."""
 
@@ -25,7 +23,9 @@ class Published:
         self.kind = kind
         self.reader = reader
         self.held: dict[bytes, Held] = {}
-        """By key. Vertices with no copies and edges that are gone are left out."""
+        """By plain key. Vertices with no copies and edges that are gone are left out."""
+        self.format: OutputFormat = "plain"
+        """That of the last record."""
         self.seq = 0
         self.position = 0
         self.junk = 0
@@ -49,19 +49,19 @@ class Published:
             self.junk += 1
             self.first_junk = record.offset if self.first_junk is None else self.first_junk
             return
-        self.seq = max(self.seq, seq)
+        self.seq, self.format = max(self.seq, seq), format_of(record.key or b"")
         if held:
             self.held[key] = held
         else:
             self.held.pop(key, None)
 
     def _decode(self, record: KafkaRecord) -> tuple[bytes, Held | None, int]:
-        key = record.key or b""
+        key = plain_key(record.key or b"")
         graph, partition, _ = orjson.loads(key)
         held, seq = None, 0
         if record.value is not None:
             name = "copies" if self.kind == "cover" else "vertex"
-            fields = read_output(record.value)
+            fields = read_value(record.value)
             held, seq = fields[name], fields["seq"]
         kinds = (int if self.kind == "cover" else str, type(None))
         if (type(graph), type(partition), type(seq)) != (str, int, int) or type(held) not in kinds:
@@ -87,11 +87,3 @@ def called_for(core: Core, partition: int, kind: Kind) -> Iterator[tuple[bytes, 
         else:
             for edge in every(partial(core.edges, graph.name)):
                 yield orjson.dumps((graph.name, partition, edge.id or edge.endpoints)), edge.owner
-
-
-def every(read: Callable[[int], tuple[list[T], int | None]]) -> Iterator[T]:
-    """All the items of one of the engine's paged reads."""
-    cursor: int | None = 0
-    while cursor is not None:
-        page, cursor = read(cursor)
-        yield from page

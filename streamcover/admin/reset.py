@@ -27,6 +27,7 @@ from streamcover.service.state.format import Head, Position
 from streamcover.service.state.identity import published_by
 from streamcover.service.state.takeover import Takeover
 from streamcover.service.state.writer import Pair
+from streamcover.wire.connect import in_format
 
 Origin = Literal["start", "end"]
 
@@ -169,7 +170,7 @@ async def _recall(deployment: Deployment, head: Head, topic: str, published: Pub
                 point,
                 lambda core: dict(called_for(core, head.partition, published.kind)),
             )
-            published.held = held | published.held
+            published.held, published.format = held | published.held, head.output_format
 
 
 async def _offsets(deployment: Deployment, partition: int, origin: Origin) -> dict[str, int]:
@@ -236,13 +237,21 @@ def _empty_head(deployment: Deployment, takeover: Takeover, step: Step, remains:
         seq=remains.seq,
         inputs=positions(step.offsets),
         output_topic=settings.output_topic,
+        output_format=settings.output_format,
         assignment_topic=settings.assignment_topic,
         outputs=(remains.head.outputs if remains.head else {}) | positions(ends),
         start=takeover.state_end,
     )
 
 
-def _retractions(published: Published, seq: int, tombstones: bool) -> Iterator[Pair]:
+def _retractions(published: Published, seq: int, tombstones: bool) -> Iterable[Pair]:
+    """In the form of the records that they replace, which may not be that of the settings."""
+    return in_format(published.format, published.kind, _zeroes(published, seq, tombstones))
+
+
+def _zeroes(
+    published: Published, seq: int, tombstones: bool
+) -> Iterator[tuple[bytes, bytes | None]]:
     for number, (key, held) in enumerate(published.held.items(), 1):
         graph, partition, subject = orjson.loads(key)
         record = {"type": published.kind, "graph": graph, "partition": partition, "seq": seq}

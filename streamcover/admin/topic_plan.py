@@ -63,5 +63,5 @@ class TopicPlan:
 
 def _short(deployment: Deployment, width: int) -> list[str]:
     settings = deployment.settings
-    names = [name for name in per_engine(settings) if name not in settings.input_topics]
+    names = [name for name in per_engine(settings) if name not in settings.source_topics]
     return [name for name in names if 0 < deployment.count(name) < width]

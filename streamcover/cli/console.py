@@ -19,7 +19,9 @@ from streamcover.text import printable
 _NAMES: tuple[str, ...] = (
     "group_id",
     "input_topics",
+    "vertex_topics",
     "output_topic",
+    "output_format",
     "assignment_topic",
     "dead_letter_topic",
 )

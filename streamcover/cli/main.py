@@ -21,6 +21,7 @@ COMMANDS = (
     "audit",
     "dead-letters",
     "accept-gap",
+    "prune",
     "reset",
 )
 

@@ -87,7 +87,7 @@ def command(
 def _key(graph: str | None, settings: ServiceSettings) -> bytes | None:
     if graph is None:
         return None
-    if not settings.graph_from_key or settings.input_format == "debezium":
+    if not settings.keys_name_graphs:
         raise click.UsageError("--graph sets the records' key, which these settings ignore")
     key = os.fsencode(graph)
     routed = Partitioner(settings, 1, 1).route([Outgoing(key, b'{"op":"clear"}', 0)])

@@ -24,11 +24,10 @@ from streamcover.files import FileError, FileOptions, FileRecord, open_records
 from streamcover.files.options import file_options
 from streamcover.files.report import print_note, some
 from streamcover.files.source.progress import Meter
+from streamcover.intake import Intake
 from streamcover.library.certificate import certified_gap
 from streamcover.library.search import DEFAULT_TIME_LIMIT, SEARCH_SHARE, Stop, search
-from streamcover.pipeline import Intake
 from streamcover.text import printable, quoted
-from streamcover.wire.decoder import Decoder
 from streamcover.wire.settings import WireSettings
 
 _BATCH_RECORDS = 1024
@@ -37,7 +36,9 @@ _MAX_STARTUP_SECONDS = 3.0
 _EXIT_SECONDS = 0.2
 _OUTPUT_SECONDS_PER_VERTEX = 3e-6
 _HIDDEN = {"graph_from_key", "max_time_ahead", "input_format", "max_moves", "scale_down_delay"} | {
-    name for name in WireSettings.model_fields if name.startswith("debezium_")
+    name
+    for name in WireSettings.model_fields
+    if name.startswith(("debezium_", "vertex_", "deleted_"))
 }
 _STOPS: dict[Stop, str] = {
     "optimal": "the cover is proven optimal",
@@ -127,15 +128,14 @@ def command(
 
 def _load(core: Core, records: Iterator[FileRecord], settings: SolveSettings) -> int:
     """Return how many records were rejected. If that is all of the file's, it is one error."""
-    decoder, rejected, in_file, rejected_in_file, first = Decoder(settings), 0, 0, 0, ""
+    intake, rejected, in_file, rejected_in_file, first = Intake(settings), 0, 0, 0, ""
     with SpooledTemporaryFile(_HELD_BYTES, "w+", encoding="utf-8") as held:
         while batch := list(islice(records, _BATCH_RECORDS)):
-            intake = Intake(decoder, core)
-            intake.add(batch)
-            intake.apply()
-            rejected += len(intake.rejections)
+            decoded = intake.decode(batch)
+            decoded.apply(core.apply)
+            rejected += len(decoded.rejections)
             in_file += sum(record.table is None for record in batch)
-            for position, reason, message in sorted(intake.rejections):
+            for position, reason, message in decoded.rejections:
                 text = f"{batch[position].place}: {message} ({reason})"
                 held.write(f"{text}\n")
                 if batch[position].table is None:

@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-import orjson
-
 from streamcover.client.cover import Key, Update
 from streamcover.errors import StreamcoverError
-from streamcover.exact_json import read_output
 from streamcover.kafka.fetch import Cursor, Page
 from streamcover.kafka.records import RecordBatch
+from streamcover.wire.connect import read_key, read_value
 
 
 class MissedRecords(Exception):
@@ -93,10 +91,10 @@ class PartitionReader:
         """The key, the copies, their excess, and whether it ends a batch: None for a tombstone."""
         try:
             if record.value is None:
-                graph, _, vertex = orjson.loads(record.key)
+                graph, _, vertex = read_key(record.key)
                 copies, excess, last = 0, 0, None
             else:
-                fields = read_output(record.value)
+                fields = read_value(record.value)
                 graph, vertex, copies = fields["graph"], fields["vertex"], fields["copies"]
                 last, self._seq = bool(fields.get("last")), fields["seq"]
                 excess = fields.get("excess", 0)

@@ -1,16 +1,17 @@
 """Validates events as the service does, and decides which partitions each one goes to."""
 
 from collections.abc import Container, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
-
-import orjson
 
 from streamcover.engine.events import EventBatch
 from streamcover.engine.settings import NO_LIMIT
 from streamcover.kafka.partitioner import key_hash, spread_partition
-from streamcover.wire.debezium import Truncation
+from streamcover.rows.change import Change, Op
+from streamcover.rows.columns import unwrap
+from streamcover.rows.reader import PlainEvent, RowReader
 from streamcover.wire.decoder import Decoder, Record
-from streamcover.wire.events import Step
+from streamcover.wire.document import parse, to_json
 from streamcover.wire.reasons import SPREAD_LIMIT, Rejected
 from streamcover.wire.settings import WireSettings
 
@@ -30,15 +31,17 @@ class Partitioner:
     def __init__(self, settings: WireSettings, partitions: int, spread: int) -> None:
         self._decoder = Decoder(settings)
         self._partitions, self._spread = partitions, spread
-        # A change event's key identifies its row, so it cannot give way to the graph's name.
-        self._keeps_keys = settings.input_format == "debezium"
+        self._settings = settings
+        self._rows = None
+        if settings.input_format != "events":
+            self._rows = RowReader(settings, vertices=False)
 
     def route(self, records: Sequence[Record]) -> Routed:
         routed = Routed([], [])
         position = 0
         while position < len(records):
             batch = EventBatch()
-            after = self._decoder.scan(records, position, batch)
+            after = position if self._rows else self._decoder.scan(records, position, batch)
             routed.rejections.extend(refused := self._unshared(batch))
             routed.parcels.extend(self._parcels(records, batch, dict(refused)))
             if after == position:
@@ -51,22 +54,46 @@ class Partitioner:
 
     def _read(self, records: Sequence[Record], position: int) -> list[Parcel]:
         record = records[position]
-        steps = self._decoder.read(record)
-        if isinstance(steps, Truncation):
-            return [(number, record.key, record.value) for number in range(self._partitions)]
-        if not steps:
-            return []
-        first = _batch_of(steps[0], position)
-        for _, rejection in self._unshared(first):
+        if self._rows:
+            with suppress(PlainEvent):
+                change = self._rows.read(record)
+                return self._route_row(record, change) if change else []
+        batch = EventBatch()
+        if step := self._decoder.read(record):
+            step.add_to(batch, position)
+        for _, rejection in self._unshared(batch):
             raise rejection
-        parcels = list(self._parcels(records, first))
-        for step in steps[1:]:
-            # An updated row can leave its old edge on another partition.
-            [(_, op, graph, name, endpoints, *_)] = _batch_of(step, position).events_as_tuples()
-            if (number := self._place(graph, name, endpoints)) != parcels[0][0]:
-                delete = {"op": op, "graph": graph, "id": name, "vertices": endpoints or None}
-                parcels.append((number, None, orjson.dumps(delete)))
-        return parcels
+        return list(self._parcels(records, batch))
+
+    def _route_row(self, record: Record, change: Change) -> list[Parcel]:
+        if change.problem:
+            raise change.problem
+        if change.op == Op.TRUNCATE:
+            return [
+                (number, b"every partition", record.value) for number in range(self._partitions)
+            ]
+        old, new = change.old, change.new
+        if change.op == Op.UPDATE and not old.name:
+            old = old._replace(name=new.name)
+        rows = [new] if change.op < Op.DELETE else []
+        rows += [old] if change.op in (Op.UPDATE, Op.DELETE, Op.TOMBSTONE) else []
+        if not all(row.graph and (row.name or row.endpoints) for row in rows):
+            if change.op == Op.TOMBSTONE:
+                return []
+            raise Rejected(
+                "bad_change",
+                "the change does not say which edge its row is or was; set debezium_id_columns, "
+                "or set REPLICA IDENTITY FULL",
+            )
+        first, *others = (self._place(r.graph, r.name or None, r.endpoints) for r in rows)
+        parcels: list[Parcel] = [(first, record.key, record.value)]
+        # An updated row can leave its old edge on another partition.
+        return parcels + [(n, record.key, self._as_delete(record)) for n in others if n != first]
+
+    def _as_delete(self, update: Record) -> bytes:
+        document = parse(update.value or b"", self._settings)
+        unwrap(document)[0].update(op="d", after=None)
+        return to_json(document)
 
     def _unshared(self, batch: EventBatch) -> list[tuple[int, Rejected]]:
         """The events that set a limit which the graph's partitions cannot keep between them."""
@@ -83,7 +110,8 @@ class Partitioner:
             if position in refused:
                 continue
             record = records[position]
-            key = record.key if self._keeps_keys else graph.encode()
+            # A change event's key identifies its row, so it cannot give way to the graph's name.
+            key = record.key if self._rows else graph.encode()
             if op in ("insert", "delete"):
                 yield self._place(graph, name, endpoints), key, record.value
             else:
@@ -92,9 +120,3 @@ class Partitioner:
 
     def _place(self, graph: str, name: str | None, endpoints: Sequence[str]) -> int:
         return spread_partition(graph, name, endpoints, self._spread, self._partitions)
-
-
-def _batch_of(step: Step, position: int) -> EventBatch:
-    batch = EventBatch()
-    step.add_to(batch, position)
-    return batch

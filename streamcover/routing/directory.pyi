@@ -37,9 +37,6 @@ class Directory:
         """Each event's record, and its partition."""
 
     def advance(self, time: int) -> None: ...
-    def truncate(self, graph: str | None) -> None:
-        """Forget a graph's edges, or all, but not the vertices' terms."""
-
     def sweep(self, steps: int) -> None:
         """Forget some of what is gone. `place` does a few steps for each event."""
 

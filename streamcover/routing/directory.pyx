@@ -4,17 +4,18 @@ from libc.stdint cimport INT64_MAX, int64_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort
 
 from streamcover.engine.events cimport (
-    CLEAR, DELETE, INSERT, KEEP, NO_TIME, REMOVE_VERTEX, VERTEX, Event, EventBatch,
+    CLEAR, DEFAULT, DELETE, INSERT, KEEP, NO_TIME, REMOVE_VERTEX, UNDECLARE, VERTEX, Event,
+    EventBatch,
 )
 from streamcover.engine.memory.buffer cimport (
-    Buffer, Reader, Text, empty, extend, from_str, put_bytes, read_from, release, same_text,
+    Buffer, Reader, Text, empty, extend, put_bytes, read_from, release, same_text,
     take_text, to_str,
 )
 from streamcover.routing.bound cimport lower_bound
 from streamcover.routing.keys cimport Key, Secret, key_of, nonzero, same_key
 from streamcover.routing.placement cimport choose_part, put_best_first
 from streamcover.routing.registry cimport (
-    DECLARED, WIDE, Node, Registry, add_node, demand_code, drop_edge, drop_edges_of, find_node,
+    DECLARED, WIDE, Node, Registry, add_node, demand_code, drop_edge, find_node,
     is_gone, kill_node, list_free_nodes, node_at, open_registry, partition_of, put_edge,
     release_registry, seen_code, sweep, write_edge, write_node,
 )
@@ -115,15 +116,6 @@ cdef class Directory:
     def advance(self, int64_t time):
         self.r.clock = max(self.r.clock, time)
 
-    def truncate(self, graph):
-        cdef uint32_t slot = 0
-        self._require_resumed()
-        if graph is not None:
-            slot = find_node(&self.r, key_of(self.r.secret, 0, from_str(graph)))
-        if slot or graph is None:
-            with nogil:
-                drop_edges_of(&self.r, slot)
-
     def sweep(self, uint64_t steps):
         self._require_resumed()
         if self.r.parts > 1:
@@ -188,6 +180,8 @@ cdef class Directory:
         cdef Entry* edge
         if event.op == VERTEX and 0 < event.limit < INT64_MAX:
             return _UNSHARED
+        if event.op == VERTEX and event.limit == UNDECLARE and not graph:
+            return home + _EVERY_PART
         if event.op == INSERT or event.op == VERTEX:
             if not graph and r.index.size >= self.max_nodes:
                 return _FULL
@@ -224,15 +218,19 @@ cdef class Directory:
     cdef int _declare(self, const Event* event, uint32_t graph, Text name) except -1:
         cdef Key key = self._key(graph, VERTICES, name)
         cdef uint32_t slot = find_node(&self.r, key)
+        if not slot and event.limit == UNDECLARE:
+            return 0
         if not slot and self.r.index.size >= self.max_nodes:
             return _FULL
         slot = slot or add_node(&self.r, key, graph, 0)
         cdef Node* vertex = node_at(&self.r, slot)
         vertex.flags |= DECLARED
+        if event.limit == UNDECLARE:
+            vertex.flags &= ~DECLARED
         if event.cost != KEEP:
-            vertex.cost = event.cost
+            vertex.cost = KEEP if event.cost == DEFAULT else event.cost
         if event.amount != KEEP:
-            vertex.capacity = event.amount
+            vertex.capacity = KEEP if event.amount == DEFAULT else event.amount
         return write_node(&self.r, &self.r.journal, slot)
 
     cdef Key _edge_key(

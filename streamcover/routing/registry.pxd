@@ -106,7 +106,6 @@ cdef uint32_t ends_of(Registry* r, const Entry* edge) except 0 nogil
 cdef bint is_gone(Registry* r, const Entry* edge) except -1 nogil
 cdef int put_edge(Registry* r, Entry fields, const uint32_t* ends, uint32_t count) except -1 nogil
 cdef int drop_edge(Registry* r, Entry* edge) except -1 nogil
-cdef int drop_edges_of(Registry* r, uint32_t graph) except -1 nogil
 cdef int sweep(Registry* r, uint64_t steps) except -1 nogil
 
 cdef int write_node(const Registry* r, Buffer* out, uint32_t slot) except -1 nogil

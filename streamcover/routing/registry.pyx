@@ -192,23 +192,6 @@ cdef int _unlink(Registry* r, const Entry* edge) except -1 nogil:
     return 0
 
 
-cdef int drop_edges_of(Registry* r, uint32_t graph) except -1 nogil:
-    """Drop a graph's edges, or every graph's if it is 0, and keep the declared vertices."""
-    cdef Shard* shard
-    cdef Entry* edge
-    cdef uint32_t number, place, room
-    for number in range(<uint32_t>SHARDS):
-        shard, place = &r.edges.shards[number], 0
-        while place < shard.room:
-            edge, room = shard.entries + place, shard.room
-            if edge.high and (not graph or node_at(r, edge.first).graph == graph):
-                drop_edge(r, edge)
-                place = place if shard.room == room else 0
-            else:
-                place += 1
-    return 0
-
-
 cdef int sweep(Registry* r, uint64_t steps) except -1 nogil:
     """Look at that many places for edges, and half as many for nodes."""
     cdef uint64_t step

@@ -4,19 +4,16 @@ import struct
 import time
 import zlib
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Final, NamedTuple, cast
 
-import orjson
-
-from streamcover.engine.core import Core
-from streamcover.engine.events import EventBatch
-from streamcover.engine.views import Refusal
-from streamcover.pipeline import Intake, Rejection
+from streamcover.intake import Decoded, Intake, Rejection, Runs, Stateful, Unreadable
 from streamcover.routing.directory import EVERY_PART, FULL, UNSHARED, Directory
 from streamcover.routing.origin import ORIGIN, stamp
-from streamcover.wire.decoder import Decoder
-from streamcover.wire.reasons import SPREAD_LIMIT
+from streamcover.rows.tables import Origin
+from streamcover.wire.decoder import Record
+from streamcover.wire.packed import pack, packed_size
+from streamcover.wire.reasons import SPREAD_LIMIT, Rejected
 from streamcover.wire.settings import WireSettings
 
 Forwarded = tuple[int, bytes | None, bytes | None, list[tuple[str, bytes | None]]]
@@ -24,6 +21,14 @@ Forwarded = tuple[int, bytes | None, bytes | None, list[tuple[str, bytes | None]
 
 _SOURCE: Final = struct.Struct(">II")
 _ORIGIN: Final = struct.Struct(">IIqq")
+_PACKING_BYTES: Final = 64
+"""How much larger than its JSON a packed event can be."""
+_TOO_LARGE: Final = Unreadable(
+    Rejected(
+        "record_too_large",
+        "the record does not fit the repartition topic: raise its max.message.bytes",
+    )
+)
 
 
 def source_of(topic: str, partition: int) -> bytes:
@@ -51,8 +56,8 @@ def original(record: Any, topics: Iterable[str]) -> Original | None:
     partition, offset, timestamp = place
     for topic in topics:
         if zlib.crc32(topic.encode()) == checksum:
-            headers = record.headers[1:]
-            return Original(topic, partition, offset, timestamp, record.key, record.value, headers)
+            value, headers = record.value[packed_size(record.value) :], record.headers[1:]
+            return Original(topic, partition, offset, timestamp, record.key, value, headers)
     return None
 
 
@@ -74,99 +79,87 @@ def without_ticks(records: list[Any]) -> tuple[list[Any], int | None]:
 class Routed:
     queues: list[list[Forwarded]]
     """By partition."""
-    rejections: list[Rejection] = field(default_factory=list)
-    skipped: int = 0
-    journal: list[bytes] = field(default_factory=list)
+    rejections: list[Rejection]
+    skipped: int
+    journal: list[bytes]
 
 
-class _Absent(NamedTuple):
-    key: None = None
-    value: None = None
-    timestamp: None = None
-
-
-class Router:
+class Router(Stateful):
     """One call at a time, from any thread."""
 
+    core: Directory
+
     def __init__(
-        self, settings: WireSettings, partitions: int, parts: int, home: Callable[[str], int]
+        self,
+        settings: WireSettings,
+        partitions: int,
+        parts: int,
+        home: Callable[[str], int],
+        origin: Origin | None = None,
     ) -> None:
         self.core = Directory(settings, partitions, parts, home)
-        self._decoder = Decoder(settings)
-        self._partitions, self._parts, self._home = partitions, parts, home
+        self.intake = Intake(settings, origin or Origin(engines=partitions, routed=True))
+        self._partitions, self._parts = partitions, parts
 
-    def process(self, records: list[Any], sources: list[bytes], room: int) -> Routed:
-        """`sources` has each record's `source_of`, and `room` is the most bytes to forward."""
-        routed = Routed([[] for _ in range(self._partitions)])
-        stamped = stamp(records, sources, round(time.time() * 1000), room)
+    def process(
+        self,
+        records: list[Any],
+        sources: list[bytes],
+        room: int,
+        *,
+        readable: Sequence[Record] | None = None,
+        runs: Runs = ((0, ""),),
+    ) -> Routed:
+        """`sources` has each record's `source_of`, and `room` is the most bytes to forward.
+
+        `readable` has the same records as JSON, if some are not.
+        """
+        now = round(time.time() * 1000)
+        tables = self.intake.tables
+        packs = readable is not None or tables.wanted or bool(tables.store.tables)
+        stamped = stamp(records, sources, now, room - _PACKING_BYTES * packs)
+        readable = records if readable is None else readable
         if None in stamped:
-            message = "the record does not fit the repartition topic: raise its max.message.bytes"
-            large = [n for n, each in enumerate(stamped) if each is None and records[n].value]
-            routed.rejections += [Rejection(n, "record_too_large", message) for n in large]
-            records = [r if each else _Absent() for r, each in zip(records, stamped, strict=True)]
-        intake = _RoutingIntake(self, cast(list[Forwarded], stamped), routed.queues)
-        intake.add(records)
-        intake.apply()
-        routed.skipped = intake.skipped - len(routed.rejections)
-        routed.rejections = sorted(routed.rejections + intake.rejections)
-        routed.journal = [journal] if (journal := self.core.flush()) else []
-        return routed
-
-    def parts_from(self, first: int) -> list[int]:
-        return [(first + part) % self._partitions for part in range(self._parts)]
-
-    def parts_of(self, graph: str | None) -> Iterable[int]:
-        return range(self._partitions) if graph is None else self.parts_from(self._home(graph))
-
-
-class _Forwarder:
-    """Stands where an engine would, and hands each event's record to the engines that need it."""
-
-    def __init__(
-        self, router: Router, stamped: list[Forwarded], queues: list[list[Forwarded]]
-    ) -> None:
-        self._router, self._stamped, self._queues = router, stamped, queues
-        self._last = -1, -1
-
-    def apply(self, batch: EventBatch) -> list[Refusal]:
-        stamped, queues, refusals = self._stamped, self._queues, []
-        places = self._router.core.place(batch)
-        if not places:
-            return []
-        last, self._last = self._last, places[-1]
-        # A record's second event always starts a batch.
-        if places[0][0] == last[0] and (place := places.pop(0)) != last:
-            queues[place[1]].append(_as_delete(stamped[place[0]], batch))
-        for record, partition in places:
+            pairs = zip(readable, stamped, strict=True)
+            readable = [record if each else _TOO_LARGE for record, each in pairs]
+        decoded = self.intake.decode(readable, runs)
+        queues: list[list[Forwarded]] = [[] for _ in range(self._partitions)]
+        places = self.core.place(decoded.batch)
+        if packs:
+            stamped = _packed(decoded, places, stamped, room, now)
+        for number, (record, partition) in enumerate(places):
+            forwarded = cast(Forwarded, stamped[number if packs else record])
             if partition < EVERY_PART:
-                queues[partition].append(stamped[record])
+                queues[partition].append(forwarded)
             elif partition == UNSHARED:
-                refusals.append(Refusal(record, "spread_limit", SPREAD_LIMIT))
+                decoded.reject(record, "spread_limit", SPREAD_LIMIT)
             elif partition == FULL:
                 message = "the engines together are at max_edges or max_vertices"
-                refusals.append(Refusal(record, "too_many_edges", message))
+                decoded.reject(record, "too_many_edges", message)
             else:
-                for number in self._router.parts_from(partition - EVERY_PART):
-                    queues[number].append(stamped[record])
-        return refusals
+                for part in range(self._parts):
+                    queues[(partition - EVERY_PART + part) % self._partitions].append(forwarded)
+        journal = [*filter(None, [self.core.flush()]), *tables.store.flush()]
+        return Routed(queues, decoded.rejections, decoded.skipped, journal)
 
 
-def _as_delete(forwarded: Forwarded, batch: EventBatch) -> Forwarded:
-    """An updated row can leave its old edge on another engine."""
-    _, op, graph, name, endpoints, *_ = batch.events_as_tuples()[0]
-    event = {"op": op, "graph": graph, "id": name, "vertices": endpoints or None}
-    return forwarded[0], None, orjson.dumps(event), forwarded[3][:1]
-
-
-class _RoutingIntake(Intake):
-    def __init__(
-        self, router: Router, stamped: list[Forwarded], queues: list[list[Forwarded]]
-    ) -> None:
-        super().__init__(router._decoder, cast(Core, _Forwarder(router, stamped, queues)))
-        self._router, self._stamped, self._queues = router, stamped, queues
-
-    def _truncate(self, only: str | None, position: int) -> None:
-        self.apply()
-        self._router.core.truncate(only)
-        for number in self._router.parts_of(only):
-            self._queues[number].append(self._stamped[position])
+def _packed(
+    decoded: Decoded,
+    places: list[tuple[int, int]],
+    stamped: list[Forwarded | None],
+    room: int,
+    now: int,
+) -> list[Forwarded | None]:
+    """One record for each event. Its input record follows it, if an engine could refuse it."""
+    records: list[Forwarded | None] = []
+    for (position, _), (event, refusable) in zip(places, pack(decoded.batch), strict=True):
+        if refusable and (first := stamped[position]):
+            timestamp, key, value, headers = first
+            size = len(key or b"") + sum(len(n) + len(v or b"") + 10 for n, v in headers)
+            if size + len(event) + len(value or b"") <= room:
+                records.append((timestamp, key, event + (value or b""), headers))
+            else:
+                records.append((timestamp, None, event, headers[:1]))
+        else:
+            records.append((now, None, event, []))
+    return records

@@ -3,15 +3,12 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Final, Literal, NamedTuple
 
-from streamcover.engine.events import EventBatch
+from streamcover.intake import Intake
 from streamcover.text import quoted
-from streamcover.wire.debezium import Truncation
-from streamcover.wire.decoder import Decoder, Record
-from streamcover.wire.reasons import Rejected
+from streamcover.wire.decoder import Record
 from streamcover.wire.settings import WireSettings
 
 Sign = Literal["keyed_by_endpoint", "keyed_by_row", "split_graph", "partly_declared"]
@@ -57,9 +54,9 @@ class Survey:
 def survey(
     settings: WireSettings, samples: Sequence[Sample], partitions: int, spread: Spread, now: int
 ) -> Survey:
-    decoder, found = Decoder(settings), Survey()
-    events = [event for sample in samples for event in _events(decoder, sample)]
-    named_by_key = settings.graph_from_key and settings.input_format == "events"
+    found = Survey()
+    events = [event for sample in samples for event in _events(settings, sample)]
+    named_by_key = settings.keys_name_graphs
     inserts = [e for e in events if e.op == "insert" and named_by_key and e.key == e.graph]
     _check_keys(inserts, found)
     graphs = defaultdict(list)
@@ -72,15 +69,8 @@ def survey(
     return found
 
 
-def _events(decoder: Decoder, sample: Sample) -> Iterator[_Event]:
-    batch, position = EventBatch(), 0
-    while position < len(sample.records):
-        if (after := decoder.scan(sample.records, position, batch)) == position:
-            with suppress(Rejected):
-                steps = decoder.read(sample.records[position])
-                for step in [] if isinstance(steps, Truncation) else steps[:1]:
-                    step.add_to(batch, position)
-        position = max(after, position + 1)
+def _events(settings: WireSettings, sample: Sample) -> Iterator[_Event]:
+    batch = Intake(settings).decode(sample.records).batch
     for index, op, graph, name, endpoints, *_ in batch.events_as_tuples():
         record = sample.records[index]
         key = record.key.decode(errors="replace") if record.key else None

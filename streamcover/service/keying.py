@@ -14,6 +14,7 @@ from streamcover.kafka.records import KafkaRecord
 from streamcover.routing.signs import REMEDY, Sample, Survey, survey
 from streamcover.service.errors import PASSING
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import Stage
 from streamcover.service.telemetry.status import ServiceStatus
 from streamcover.service.topics.catalog import Topics
 from streamcover.service.topics.checks import Facts, input_partitions
@@ -38,6 +39,12 @@ async def survey_input(cluster: Cluster, settings: ServiceSettings, facts: Facts
                 n for n in settings.input_topics if n in facts and number < facts[n].partitions
             ]
             samples += [await _sample(LogReader(cluster, name, number)) for name in topics]
+        if schemas := Stage(settings, 0).schemas():
+            await schemas.learn(record for sample in samples for record in sample.records)
+            tables = settings.input_format != "events"
+            samples = [
+                s._replace(records=schemas.readable(s.records, lambda _: tables)) for s in samples
+            ]
 
     def spread(graph: str, name: str | None, endpoints: Sequence[str], parts: int) -> int:
         return spread_partition(graph, name, endpoints, parts, count)

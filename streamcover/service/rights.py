@@ -18,7 +18,7 @@ def lacking_on_topics(settings: ServiceSettings, topics: Mapping[str, Topic]) ->
     grants = []
     for name in settings.topics:
         needed = ["Read"] * (name != settings.dead_letters)
-        needed += ["Write"] * (name not in settings.input_topics)
+        needed += ["Write"] * (name not in settings.source_topics)
         needed += ["Delete"] * (settings.roles[name] == "repartition")
         if lacking := [operation for operation in needed if not topics[name].allows(operation)]:
             grants.append(f"grant {' and '.join(lacking)} on topic {name}")

@@ -8,9 +8,12 @@ from streamcover.kafka.cluster import TOPIC_NAME
 from streamcover.kafka.connection import ConnectionSettings
 from streamcover.kafka.producer import Compression
 from streamcover.pipeline import PipelineSettings
+from streamcover.registry.settings import RegistrySettings
 from streamcover.service.api_settings import ApiSettings
 from streamcover.service.topic_configs import Role, checked_entries
 from streamcover.text import quoted
+from streamcover.wire.connect import OutputFormat
+from streamcover.wire.settings import MAX_EDGE_BYTES
 
 MAX_TRANSACTION_TIMEOUT = 900
 """What a broker allows unless its transaction.max.timeout.ms is changed."""
@@ -18,7 +21,7 @@ MAX_TRANSACTION_TIMEOUT = 900
 _TOPIC_RULE = "1 to 249 letters, digits, dots, underscores and hyphens"
 
 
-class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
+class ServiceSettings(ApiSettings, PipelineSettings, RegistrySettings, ConnectionSettings):
     """The settings of one deployment. All of its replicas should have the same."""
 
     model_config = ConfigDict(
@@ -34,8 +37,15 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
         min_length=1,
         description="Topics of events. Without repartition, all have as many partitions.",
     )
+    vertex_topics: tuple[str, ...] = Field(
+        default=(), description="Topics whose rows are vertices. Do not list them in input_topics."
+    )
     output_topic: str = Field(
         default="cover-deltas", description="The compacted topic of cover deltas."
+    )
+    output_format: OutputFormat = Field(
+        default="plain",
+        description="`connect` writes keys and values as objects with Kafka Connect schemas.",
     )
     assignment_topic: str | None = Field(
         default=None,
@@ -174,9 +184,17 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
         return f"{self.group_id}-router-state"
 
     @property
+    def source_topics(self) -> tuple[str, ...]:
+        """Those that others write for the service to read."""
+        return (*self.input_topics, *self.vertex_topics)
+
+    def holds_table(self, topic: str) -> bool:
+        return self.input_format != "events" or topic in self.vertex_topics
+
+    @property
     def engine_inputs(self) -> tuple[str, ...]:
         """The topics that the engines read, each the partition with its own number."""
-        return (self.repartition_topic,) if self.repartition else self.input_topics
+        return (self.repartition_topic,) if self.repartition else self.source_topics
 
     @property
     def spread(self) -> int:
@@ -196,7 +214,7 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
     @property
     def roles(self) -> dict[str, Role]:
         """What each of `topics` is for."""
-        roles: dict[str, Role] = dict.fromkeys(self.input_topics, "input")
+        roles: dict[str, Role] = dict.fromkeys(self.source_topics, "input")
         roles[self.output_topic] = "output"
         if self.assignment_topic:
             roles[self.assignment_topic] = "assignment"
@@ -210,7 +228,7 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
         """Every topic that the service uses."""
         own = [self.state_topic, self.dead_letters]
         own += [self.repartition_topic, self.router_state_topic] * self.repartition
-        return (*self.input_topics, *self.published_topics, *own)
+        return (*self.source_topics, *self.published_topics, *own)
 
     def transactional_id(self, partition: int | str) -> str:
         return f"{self.group_id}-{partition}"
@@ -225,7 +243,9 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
     def _empty_is_unset(cls, value: object) -> object:
         return None if value == "" else value
 
-    @field_validator("input_topics", "output_topic", "assignment_topic", "dead_letter_topic")
+    @field_validator(
+        "input_topics", "vertex_topics", "output_topic", "assignment_topic", "dead_letter_topic"
+    )
     @classmethod
     def _legal_topics(cls, value: tuple[str, ...] | str | None) -> tuple[str, ...] | str | None:
         names = (value,) if isinstance(value, str) else value or ()
@@ -254,11 +274,20 @@ class ServiceSettings(ApiSettings, PipelineSettings, ConnectionSettings):
         return self
 
     @model_validator(mode="after")
+    def _assignments_fit(self) -> Self:
+        """That format escapes an edge's endpoints twice."""
+        if self.output_format == "connect":
+            object.__setattr__(
+                self, "max_edge_bytes", min(self.max_edge_bytes, MAX_EDGE_BYTES // 2)
+            )
+        return self
+
+    @model_validator(mode="after")
     def _topics_differ(self) -> Self:
         for name in self.topics:
             if self.topics.count(name) > 1:
                 raise ValueError(
-                    f"the topic {quoted(name)} is named twice: input, output, assignments, "
-                    "state and dead letters each need their own"
+                    f"the topic {quoted(name)} is named twice: input, vertices, output, "
+                    "assignments, state and dead letters each need their own"
                 )
         return self

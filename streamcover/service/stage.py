@@ -6,6 +6,7 @@ from typing import Final
 
 from streamcover.kafka.cluster import Topic
 from streamcover.kafka.fetch import Place
+from streamcover.registry.schemas import Schemas
 from streamcover.service.settings import ServiceSettings
 
 ROUTER: Final = -1
@@ -56,13 +57,21 @@ class Stage:
 
     @property
     def input_topics(self) -> tuple[str, ...]:
-        return self.settings.input_topics if self.is_router else self.settings.engine_inputs
+        return self.settings.source_topics if self.is_router else self.settings.engine_inputs
 
     @property
     def output_topics(self) -> tuple[str, ...]:
         """Those that no one else may write to, apart from the state."""
         settings = self.settings
         return (settings.repartition_topic,) if self.is_router else settings.published_topics
+
+    def schemas(self) -> Schemas | None:
+        """An empty cache, if the stage's records may need a registry."""
+        settings = self.settings
+        if not settings.schema_registry_url or (settings.repartition and not self.is_router):
+            return None
+        tables = any(map(settings.holds_table, settings.source_topics))
+        return Schemas(settings, reads_keys=tables or settings.keys_name_graphs)
 
     def inputs(self, facts: Mapping[str, Topic]) -> list[str]:
         return self._logs(self.input_topics, facts)

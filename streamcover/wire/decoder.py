@@ -1,20 +1,21 @@
-"""From an input record to the steps that it asks of the engine."""
+"""From an input record to the event that it asks of the engine."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Final, Protocol
 
 from streamcover.engine.events import EventBatch
-from streamcover.wire.debezium import ChangeReader, Truncation, is_change
-from streamcover.wire.document import is_framed, parse, parse_quickly
+from streamcover.wire.document import is_framed, parse
 from streamcover.wire.events import InsertEvent, Step, read_event
 from streamcover.wire.reasons import Rejected
 from streamcover.wire.scanner import Scanner
 from streamcover.wire.settings import WireSettings
 from streamcover.wire.values import END_OF_TIME, MILLISECOND_SHIFT, read_id, read_time, shown
 
+_KEY_SCHEMA_HEADERS: Final = ("__key_schema_id", "apicurio.key.globalId", "apicurio.key.contentId")
+
 
 class Record(Protocol):
-    """An input record. aiokafka's ConsumerRecord is one."""
+    """An input record. aiokafka's ConsumerRecord is one. It may also have `headers`."""
 
     @property
     def key(self) -> bytes | None: ...
@@ -24,54 +25,48 @@ class Record(Protocol):
     def timestamp(self) -> int | None: ...
 
 
+def header_of(record: Record, name: str) -> bytes | None:
+    headers: Sequence[tuple[str, bytes | None]] = getattr(record, "headers", ())
+    return next((value for own, value in reversed(headers) if own == name), None)
+
+
 class Decoder:
-    """`read` defines what a record means. `scan` does the same for common ones, much faster."""
+    """`read` defines what an event means. `scan` does the same for common ones, much faster."""
 
     def __init__(self, settings: WireSettings) -> None:
         self._settings = settings
         self._scanner = Scanner(settings, MILLISECOND_SHIFT[settings.time_unit], END_OF_TIME)
-        self._debezium = settings.input_format == "debezium"
 
-    def scan(self, records: Sequence[Record], start: int, batch: EventBatch) -> int:
-        """Add a short run of records to `batch`, and return the position after it.
+    def scan(
+        self, records: Sequence[Record], start: int, batch: EventBatch, end: int | None = None
+    ) -> int:
+        """Add a short run of the records before `end` to `batch`; return the position after it.
 
         If that is `start`, the record there is for `read`.
         """
-        return start if self._debezium else self._scanner.scan(records, start, batch)
+        return self._scanner.scan(records, start, len(records) if end is None else end, batch)
 
-    def read(self, record: Record) -> list[Step] | Truncation:
-        """No steps for a tombstone. A second step holds only if the engine takes the first.
-
-        Raises Rejected.
-        """
+    def read(self, record: Record) -> Step | None:
+        """None for a tombstone. Raises Rejected."""
         if record.value is None:
-            return []
-        if self._debezium and is_change(document := parse_quickly(record.value, self._settings)):
-            steps = ChangeReader(document, record.value, record.key, self._settings).read()
-            if isinstance(steps, Truncation):
-                return steps
-        else:
-            steps = [self._read_plain(record.value, record.key)]
-        if not self._settings.timed_by:
-            return steps
-        return [step._replace(time=self._settle_time(step, record.timestamp)) for step in steps]
-
-    def _read_plain(self, value: bytes, key: bytes | None) -> Step:
+            return None
         settings = self._settings
-        document = parse(value, settings)
+        document = parse(record.value, settings)
         event = read_event(document, settings)
         stated = document.get(settings.time_field) if settings.timed_by else None
         time = (
             None if stated is None else read_time(stated, settings.time_field, settings.time_unit)
         )
-        return Step(event, event.graph or self._graph_of(key), time)
+        graph, needed = event.graph or self._graph_of(record), isinstance(event, InsertEvent)
+        return Step(event, graph, settled_time(time, record.timestamp, settings, needed=needed))
 
-    def _graph_of(self, key: bytes | None) -> str:
-        settings = self._settings
-        if not key or not settings.graph_from_key or self._debezium:
+    def _graph_of(self, record: Record) -> str:
+        settings, key = self._settings, record.key
+        if not key or not settings.keys_name_graphs:
             return settings.default_graph
+        has_schema = is_framed(key) or any(header_of(record, name) for name in _KEY_SCHEMA_HEADERS)
         try:
-            name = parse(key, settings) if is_framed(key) else _text_of(key)
+            name = parse(key, settings) if has_schema else _text_of(key)
             return read_id(name, "it", settings.max_id_bytes)
         except Rejected as problem:
             raise Rejected(
@@ -80,25 +75,30 @@ class Decoder:
                 "give the event a graph field, or turn graph_from_key off",
             ) from None
 
-    def _settle_time(self, step: Step, timestamp: int | None) -> int | None:
-        settings = self._settings
-        # Kafka gives -1 for a record with no timestamp.
-        written = timestamp if timestamp is not None and 0 <= timestamp < END_OF_TIME else None
-        if step.time is None:
-            if written is None and isinstance(step.event, InsertEvent):
-                raise Rejected(
-                    "missing_time",
-                    f"{settings.timed_by} is set, but the event has no field "
-                    f"{shown(settings.time_field)} and its record has no timestamp",
-                )
-            return written
-        if written is not None and step.time - written > settings.milliseconds_ahead:
+
+def settled_time(
+    stated: int | None, timestamp: int | None, settings: WireSettings, *, needed: bool
+) -> int | None:
+    """The time that an event states, else its record's. None if no setting reads times."""
+    if not settings.timed_by:
+        return None
+    # Kafka gives -1 for a record with no timestamp.
+    written = timestamp if timestamp is not None and 0 <= timestamp < END_OF_TIME else None
+    if stated is None:
+        if written is None and needed:
             raise Rejected(
-                "future_time",
-                f"the event is dated {(step.time - written) / 1000:.3f} s after its record's "
-                f"timestamp, over max_time_ahead ({settings.max_time_ahead:g})",
+                "missing_time",
+                f"{settings.timed_by} is set, but the event has no field "
+                f"{shown(settings.time_field)} and its record has no timestamp",
             )
-        return step.time
+        return written
+    if written is not None and stated - written > settings.milliseconds_ahead:
+        raise Rejected(
+            "future_time",
+            f"the event is dated {(stated - written) / 1000:.3f} s after its record's "
+            f"timestamp, over max_time_ahead ({settings.max_time_ahead:g})",
+        )
+    return stated
 
 
 def _text_of(key: bytes) -> str:

@@ -70,7 +70,9 @@ def parse(data: bytes, settings: WireSettings) -> Any:
     except json.JSONDecodeError as error:
         problem = _syntax_problem(error)
     if is_framed(data):
-        problem += " after its Schema Registry header; Avro and Protobuf are not read"
+        problem += (
+            " after its Schema Registry header; for Avro and Protobuf set schema_registry_url"
+        )
     raise Rejected("bad_json", f"the record is {problem}")
 
 
@@ -89,6 +91,17 @@ def parse_quickly(data: bytes, settings: WireSettings) -> Any:
         return orjson.loads(_body(data, settings))
     except orjson.JSONDecodeError:
         return parse(data, settings)
+
+
+def to_json(document: object) -> bytes:
+    """The opposite of `parse`. Raises TypeError for what JSON cannot hold."""
+    return orjson.dumps(document, default=_digits)
+
+
+def _digits(number: object) -> orjson.Fragment:
+    if not (isinstance(number, Decimal) and number.is_finite()):
+        raise TypeError
+    return orjson.Fragment(str(number))
 
 
 def _body(data: bytes, settings: WireSettings) -> bytes:

@@ -41,6 +41,15 @@ def read_endpoints(value: object, field: str, settings: WireSettings) -> tuple[s
     return tuple([read_id(item, label, settings.max_id_bytes) for item in value])
 
 
+def check_edge_size(endpoints: tuple[str, ...], settings: WireSettings) -> None:
+    """An edge with no id is published under its endpoints."""
+    if len(orjson.dumps(endpoints)) > (limit := settings.max_edge_bytes):
+        raise Rejected(
+            "edge_too_large",
+            f"the endpoints take more than max_edge_bytes ({limit}); give the edge an id",
+        )
+
+
 def _settings(info: ValidationInfo) -> WireSettings:
     assert isinstance(info.context, WireSettings), "validate events with `read_event`"
     return info.context
@@ -164,12 +173,9 @@ class InsertEvent(EdgeEvent):
 
     @model_validator(mode="after")
     def _can_be_published(self, info: ValidationInfo) -> Self:
-        endpoints, limit = self.endpoints, _settings(info).max_edge_bytes
-        if self.id is None and len(orjson.dumps(endpoints)) > limit:
-            raise Rejected(
-                "edge_too_large",
-                f"the endpoints take more than max_edge_bytes ({limit}); give the edge an id",
-            )
+        endpoints = self.endpoints
+        if self.id is None:
+            check_edge_size(endpoints, _settings(info))
         return self
 
     def add_to(self, batch: EventBatch, record: int, graph: str, time: int | None) -> None:
@@ -248,15 +254,25 @@ def read_event(document: object, settings: WireSettings) -> Event:
         raise Rejected("missing_field", f"a {op} event needs the field {field}") from None
 
 
-def _read_op(document: dict[str, Any]) -> str:
+def is_event(document: dict[str, Any]) -> bool:
+    return _op_of(document) in MODELS
+
+
+def _op_of(document: dict[str, Any]) -> str:
     given = document.get("op")
     op = "".join(given.lower().split()) if isinstance(given, str) else ""
-    op = _ALIASES.get(op, op)
-    if op in MODELS:
+    return _ALIASES.get(op, op)
+
+
+def _read_op(document: dict[str, Any]) -> str:
+    given = document.get("op")
+    if (op := _op_of(document)) in MODELS:
         return op
     is_change = "source" in document and ("after" in document or "before" in document)
     if is_change or document.keys() == {"schema", "payload"}:
         hint = "; for Debezium change events, set input_format to debezium"
+    elif given is None:
+        hint = f"; it is one of {', '.join(MODELS)}, or for table rows set input_format to rows"
     else:
         hint = f"; it is one of {', '.join(MODELS)}"
     if given is None:

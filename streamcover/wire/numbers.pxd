@@ -12,6 +12,15 @@ cdef extern from "Python.h":
     double PyOS_string_to_double(const char* text, char** end, void* overflow) except? -1.0
 
 
+cdef inline int64_t checked_time(
+    int64_t stated, int64_t written, int64_t end_of_time, int64_t max_ahead
+) noexcept nogil:
+    """An event's own time, if it is in range and not too far ahead of its record's (-1 if none)."""
+    if not 0 <= stated < end_of_time or (written >= 0 and stated - written > max_ahead):
+        return UNSURE
+    return stated
+
+
 cdef inline bint is_unsigned(const Token* token) noexcept nogil:
     return (token.kind == INTEGER or token.kind == FRACTION) and token.text.data[0] != c'-'
 

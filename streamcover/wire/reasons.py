@@ -17,6 +17,7 @@ WireReason = Literal[
     "missing_time",
     "future_time",
     "bad_change",
+    "bad_schema",
     "record_too_large",
     "nested_too_deep",
     "id_too_long",

@@ -6,8 +6,8 @@ from streamcover.wire.settings import WireSettings
 
 class Scanner:
     def __init__(self, settings: WireSettings, time_shift: int, end_of_time: int) -> None: ...
-    def scan(self, records: Sequence[Record], start: int, batch: EventBatch) -> int:
-        """Add records from `start` on until one is unusual or a slice is done; return where."""
+    def scan(self, records: Sequence[Record], start: int, end: int, batch: EventBatch) -> int:
+        """Add records up to `end`, until one is unusual or a slice is done; return where."""
 
 def nesting(data: bytes) -> int:
     """How deep the objects and arrays of a JSON text go, found without parsing it."""

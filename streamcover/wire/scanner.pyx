@@ -5,16 +5,15 @@ It never rejects. Whatever it is not sure of, it leaves to the models in events.
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t
-from libc.string cimport memcmp
 
 from streamcover.engine.events cimport DELETE, INSERT, KEEP, NO_TIME, VERTEX, Event, EventBatch
 from streamcover.engine.memory.buffer cimport (
     Buffer, Text, extend, from_str, release, reserve, same_text,
 )
-from streamcover.wire.numbers cimport UNSURE, cost_of, date_of, scaled
+from streamcover.wire.numbers cimport UNSURE, checked_time, cost_of, date_of, scaled
 from streamcover.wire.tokens cimport (
-    ABSENT, ARRAY, ESCAPED, INTEGER, NOTHING, STRING, Token, skip_multibyte, skip_space, take_name,
-    take_value, unescape,
+    ABSENT, ARRAY, INTEGER, NOTHING, STRING, Token, id_of, skip_frame, skip_multibyte, skip_space,
+    spells, take_name, take_value,
 )
 
 from streamcover.engine.settings import MAX_COST, MIN_COST, UNIT, UNLIMITED
@@ -46,7 +45,7 @@ cdef class Scanner:
         self.settings = settings
         self.default_graph = from_str(settings.default_graph)
         self.time_field = from_str(settings.time_field)
-        self.graph_from_key = settings.graph_from_key
+        self.graph_from_key = settings.keys_name_graphs
         self.timed = settings.timed_by is not None
         self.time_shift, self.end_of_time = time_shift, end_of_time
         self.max_ahead = settings.milliseconds_ahead
@@ -62,9 +61,9 @@ cdef class Scanner:
         release(&self.endpoints)
         release(&self.unescaped)
 
-    def scan(self, records, uint32_t start, EventBatch batch not None):
-        cdef size_t position = start, count = len(records), scanned = 0
-        while position < count and scanned < SLICE_BYTES:
+    def scan(self, records, uint32_t start, uint32_t end, EventBatch batch not None):
+        cdef size_t position = start, scanned = 0
+        while position < end and scanned < SLICE_BYTES:
             record = records[position]
             value = record.value
             if type(value) is not bytes or not self.accept(record, <bytes>value, position, batch):
@@ -105,11 +104,9 @@ cdef class Scanner:
         cdef Field field
         if size > self.max_record_bytes:
             return False
-        if size > 5 and at[0] == 0 and (at[1] or at[2] or at[3] or at[4]):
-            at += 5  # the Schema Registry's header
         for i in range(<size_t>IGNORED):
             self.fields[i].kind = ABSENT
-        at = skip_space(at)
+        at = skip_space(skip_frame(at, size))
         if at[0] != c'{':
             return False
         while True:
@@ -170,19 +167,7 @@ cdef class Scanner:
         return True
 
     cdef inline bint read_id(self, const Token* token, Text* text) noexcept:
-        cdef char* start = self.unescaped.data + self.unescaped.size
-        cdef char* end
-        if token.kind == STRING or (token.kind == INTEGER and not spells(token.text, "-0", 2)):
-            text[0] = token.text
-        elif token.kind == ESCAPED:
-            end = unescape(token.text, start)
-            if end == NULL:
-                return False
-            text[0] = Text(start, end - start)
-            self.unescaped.size += text.size
-        else:
-            return False
-        return 0 < text.size <= self.max_id_bytes
+        return id_of(token, &self.unescaped, text) and text.size <= self.max_id_bytes
 
     cdef inline bint optional_id(self, Field field, Text* text) noexcept:
         return not self.has(field) or self.read_id(self.token(field), text)
@@ -191,7 +176,8 @@ cdef class Scanner:
         cdef size_t size = PyBytes_GET_SIZE(key)
         cdef const char* start = PyBytes_AS_STRING(key)
         cdef const char* at = start
-        if size > self.max_id_bytes:
+        # A header may say that a key in quotes is JSON.
+        if size > self.max_id_bytes or start[0] == c'"':
             return False
         while at < start + size:
             at = at + 1 if 0x20 <= <uint8_t>at[0] < 0x80 else skip_multibyte(at)
@@ -272,13 +258,7 @@ cdef class Scanner:
             event.time = date_of(self.token(TIME).text)
         else:
             event.time = scaled(self.token(TIME), self.time_shift, False)
-        if not 0 <= event.time < self.end_of_time:
-            return False
-        return written < 0 or event.time - written <= self.max_ahead
-
-
-cdef inline bint spells(Text text, const char* word, size_t size) noexcept nogil:
-    return text.size == size and memcmp(text.data, word, size) == 0
+        return checked_time(event.time, written, self.end_of_time, self.max_ahead) != UNSURE
 
 
 cdef inline bint folds_to(Text text, const char* word, size_t size) noexcept nogil:

@@ -22,9 +22,10 @@ TimeUnit = Literal["s", "ms", "us", "ns"]
 class WireSettings(EngineSettings):
     """The engine's settings, and those of the decoder in front of it."""
 
-    input_format: Literal["events", "debezium"] = Field(
+    input_format: Literal["events", "debezium", "rows"] = Field(
         default="events",
-        description="`debezium` also reads change events, and never takes a key for a graph.",
+        description="`debezium` also reads change events, and `rows` reads table rows with no "
+        "envelope. Neither takes a key for a graph.",
     )
     graph_from_key: bool = Field(
         default=True, description="Take the record's key for the graph if the event names none."
@@ -35,7 +36,7 @@ class WireSettings(EngineSettings):
     time_field: str = Field(
         default="time",
         min_length=1,
-        description="The field or Debezium column that holds an event's time, for `ttl` and "
+        description="The field or column that holds an event's time, for `ttl` and "
         "`scale_down_delay`.",
     )
     time_unit: TimeUnit = Field(
@@ -75,7 +76,8 @@ class WireSettings(EngineSettings):
         default="v", min_length=1, description="The column of the other endpoint."
     )
     debezium_vertices_column: str | None = Field(
-        default=None, description="An array column of endpoints, read in place of those two."
+        default=None,
+        description="An array or JSON column of endpoints, read in place of those two.",
     )
     debezium_demand_column: str | None = Field(
         default=None, description="The column of the demand. Unset or NULL is a demand of 1."
@@ -86,6 +88,33 @@ class WireSettings(EngineSettings):
     debezium_graph_column: str | None = Field(
         default=None, description="The column that names the graph. Unset is `default_graph`."
     )
+    debezium_unavailable_value: str = Field(
+        default="__debezium_unavailable_value",
+        min_length=1,
+        description="The connector's `unavailable.value.placeholder`.",
+    )
+    deleted_column: str | None = Field(
+        default=None, description="A row counts as deleted while this is neither NULL nor false."
+    )
+    vertex_id_column: str = Field(
+        default="id", min_length=1, description="In `vertex_topics`, the column of the vertex."
+    )
+    vertex_cost_column: str = Field(
+        default="cost", min_length=1, description="That of its cost. NULL is `default_cost`."
+    )
+    vertex_capacity_column: str = Field(
+        default="capacity", min_length=1, description="That of its capacity. NULL is unlimited."
+    )
+    vertex_max_copies_column: str = Field(
+        default="max_copies", min_length=1, description="That of its limit. NULL is none."
+    )
+
+    @field_validator("debezium_unavailable_value")
+    @classmethod
+    def _hex_is_hex(cls, placeholder: str) -> str:
+        if placeholder.startswith("hex:") and not bytes.fromhex(placeholder[4:]):
+            raise ValueError("no digits follow hex:")
+        return placeholder
 
     @field_validator("time_field")
     @classmethod
@@ -99,6 +128,10 @@ class WireSettings(EngineSettings):
         if len(self.default_graph.encode()) > self.max_id_bytes:
             raise ValueError("default_graph is longer than max_id_bytes")
         return self
+
+    @property
+    def keys_name_graphs(self) -> bool:
+        return self.graph_from_key and self.input_format == "events"
 
     @property
     def milliseconds_ahead(self) -> int:

@@ -5,9 +5,9 @@ function needs the end. Each returns the position after what it read, or NULL to
 """
 
 from libc.stdint cimport uint8_t
-from libc.string cimport strchr, strncmp
+from libc.string cimport memcmp, strchr, strncmp
 
-from streamcover.engine.memory.buffer cimport Text
+from streamcover.engine.memory.buffer cimport Buffer, Text
 
 cdef enum Kind:
     ABSENT
@@ -27,6 +27,15 @@ cdef struct Token:
 
 cdef inline bint is_digit(char c) noexcept nogil:
     return c'0' <= c <= c'9'
+
+
+cdef inline bint spells(Text text, const char* word, size_t size) noexcept nogil:
+    return text.size == size and memcmp(text.data, word, size) == 0
+
+
+cdef inline const char* skip_frame(const char* at, size_t size) noexcept nogil:
+    """The Schema Registry's header, if there is one."""
+    return at + 5 if size > 5 and at[0] == 0 and (at[1] or at[2] or at[3] or at[4]) else at
 
 
 cdef inline const char* skip_space(const char* at) noexcept nogil:
@@ -125,6 +134,23 @@ cdef inline char* unescape(Text text, char* out) noexcept nogil:
             at += 6
         out = write_utf8(out, code)
     return out
+
+
+cdef inline bint id_of(const Token* token, Buffer* room, Text* text) noexcept nogil:
+    """A string that is not empty, or a whole number. `room` must have space for the token."""
+    cdef char* start = room.data + room.size
+    cdef char* end
+    if token.kind == STRING or (token.kind == INTEGER and not spells(token.text, "-0", 2)):
+        text[0] = token.text
+    elif token.kind == ESCAPED:
+        end = unescape(token.text, start)
+        if end == NULL:
+            return False
+        text[0] = Text(start, end - start)
+        room.size += text.size
+    else:
+        return False
+    return text.size > 0
 
 
 cdef inline const char* take_number(const char* at, Token* token) noexcept nogil:

@@ -15,7 +15,7 @@ from tests.wire.test_scanner import SETTINGS, random_record
 
 
 def damaged_record(rng):
-    value, key, timestamp = random_record(rng)
+    value, key, timestamp, _ = random_record(rng)
     if rng.random() < 0.4:
         value = mutate(rng, value, random_record(rng).value)
     if key and rng.random() < 0.2:

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 from streamcover.kafka.partitioner import key_hash
 from streamcover.pipeline import Pipeline, PipelineSettings
 from streamcover.routing.router import Router, source_of
+from streamcover.rows.tables import Origin
 from tests.service.support import every
 
 SOURCE = source_of("edges", 0)
@@ -22,8 +23,8 @@ def record(value, key=None, timestamp=0, offset=0, headers=()):
 def new_router(settings, partitions, parts, chunks=()):
     router = Router(settings, partitions, parts, key_hash)
     for chunk in chunks:
-        router.core.load(chunk)
-    router.core.resume()
+        router.load(chunk)
+    router.resume()
     return router
 
 
@@ -32,7 +33,9 @@ class Engines:
         self.settings = PipelineSettings(graph_from_key=False, **settings)
         self.shape = partitions, parts
         self.router = new_router(self.settings, *self.shape)
-        self.pipelines = [Pipeline(self.settings, number) for number in range(partitions)]
+        self.pipelines = [
+            Pipeline(self.settings, n, origin=Origin(routed=True)) for n in range(partitions)
+        ]
         self.stored = []
         self.deltas = 0
 

@@ -18,6 +18,7 @@ class Record(NamedTuple):
     value: bytes | None
     key: bytes | None = None
     timestamp: int | None = None
+    headers: tuple = ()
 
 
 class Row(NamedTuple):
@@ -50,7 +51,7 @@ def by_models(decoder, item):
     slow, fast = EventBatch(), EventBatch()
     scanned = decoder.scan([item], 0, fast)
     try:
-        (step,) = decoder.read(item)
+        step = decoder.read(item)
     except Rejected as problem:
         assert (scanned, len(fast)) == (0, 0), f"the scanner took {item}, which is rejected"
         return problem
@@ -77,17 +78,19 @@ def rejected(value, key=None, timestamp=None, **settings):
 class Feed:
     """A pipeline, and what a subscriber knows from its output."""
 
-    def __init__(self, partition=0, **settings):
-        self.pipeline = Pipeline(PipelineSettings(**settings), partition, assignments=True)
+    def __init__(self, partition=0, origin=None, **settings):
+        self.pipeline = Pipeline(
+            PipelineSettings(**settings), partition, assignments=True, origin=origin
+        )
         self.core = self.pipeline.core
         self.seq = 0
         self.owners = {}
         self.copies = {}
 
-    def send(self, *items, now=None):
+    def send(self, *items, now=None, topic=""):
         records = [item if isinstance(item, Record) else record(item) for item in items]
         self.seq += len(records)
-        output = self.pipeline.process(records, self.seq, now=now)
+        output = self.pipeline.process(records, self.seq, now=now, runs=[(0, topic)])
         for line in b"".join(output.lines()).split(b"\n")[:-1]:
             self._observe(json.loads(line))
         return output

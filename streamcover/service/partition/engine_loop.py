@@ -20,6 +20,7 @@ from streamcover.service.partition.loop import (
     wall_clock,
 )
 from streamcover.service.state.commit import Transaction
+from streamcover.wire.connect import in_format
 
 
 class EngineLoop(StageLoop[Pipeline]):
@@ -40,7 +41,8 @@ class EngineLoop(StageLoop[Pipeline]):
         transaction.head = {**transaction.head, "assignment_topic": topic}
         if topic and turned_on:
             end = self.takeover.writer.positions[topic]
-            stale = await find_stale(self.takeover.reader(topic), end, self.engine, self._seq)
+            reader, form = self.takeover.reader(topic), self._settings.output_format
+            stale = await find_stale(reader, end, self.engine, self._seq, form)
             retracted = retractions(stale, tombstones=self._settings.tombstones)
             transaction.assignments = itertools.chain(retracted, transaction.assignments)
             transaction.records += 2 * len(stale)
@@ -52,15 +54,18 @@ class EngineLoop(StageLoop[Pipeline]):
             records, now = without_ticks(records)
         self._seq += len(records)
         before = core.clock
-        output = pipeline.process(records, self._seq, now=now)
+        readable = self.buffer.readable(taken) or records
+        output = pipeline.process(readable, self._seq, now=now, runs=taken.topic_runs)
+        self.status.note_rows(pipeline.intake.tables)
         moved_from = before if records else core.clock
         self._clock.observe(moved_from, core.clock, core.next_expiry, wall_clock())
         self._counting.wanted = self._may_tighten = True
         self._version = max(self._version, output.journal_version)
+        form = self._settings.output_format
         transaction = Transaction(
             head={"clock": self._clock.anchor, "engine": self._version},
-            covers=output.covers(),
-            assignments=output.assignments(),
+            covers=in_format(form, "cover", output.covers()),
+            assignments=in_format(form, "assignment", output.assignments()),
             journal=output.journal,
             records=2 * (output.cover_count + output.assignment_count),
         )
@@ -84,7 +89,7 @@ class EngineLoop(StageLoop[Pipeline]):
         self, taken: InputBatch, record: KafkaRecord, rejection: Rejection
     ) -> RejectedRecord:
         """A dead letter names the record that the producer wrote, not the router's copy."""
-        if self._settings.repartition and (first := original(record, self._settings.input_topics)):
+        if self._settings.repartition and (first := original(record, self._settings.source_topics)):
             return RejectedRecord(first.topic, first.partition, first, rejection)
         place = self.takeover.stage.place(taken.log_of(rejection.record))
         return RejectedRecord(*place, record, rejection)

@@ -15,9 +15,11 @@ from streamcover.kafka.errors import OutOfRange
 from streamcover.kafka.fetch import Cursor, Page, Place
 from streamcover.kafka.reader import LogReader
 from streamcover.kafka.records import KafkaRecord, RecordBatch
-from streamcover.service.stage import Stage
+from streamcover.registry.schemas import Schemas
+from streamcover.service.stage import Stage, topic_of
 from streamcover.service.tasks import race
 from streamcover.service.telemetry.status import PartitionStatus
+from streamcover.wire.decoder import Record
 
 _BACKLOG_RECORDS: Final = 5000
 FETCH_BYTES: Final = 2**21
@@ -40,6 +42,10 @@ class InputBatch:
     """The index at which each run of records from one log starts, and that log."""
     late: int = 0
     """Records that came after later ones from another log had been taken."""
+
+    @property
+    def topic_runs(self) -> list[tuple[int, str]]:
+        return [(start, topic_of(log)) for start, log in self.runs]
 
     def log_of(self, index: int) -> str:
         return self.runs[bisect_right(self.runs, index, key=itemgetter(0)) - 1][1]
@@ -116,6 +122,7 @@ class InputBuffer:
         self, stage: Stage, cluster: Cluster, cursors: Mapping[str, Cursor], status: PartitionStatus
     ) -> None:
         self.on_change: Callable[[], None] = lambda: None
+        self.schemas: Schemas | None = None
         self._settings, self._cluster = stage.settings, cluster
         self._sources = [Source(log, stage.place(log), cursor) for log, cursor in cursors.items()]
         self._status = status
@@ -167,6 +174,15 @@ class InputBuffer:
                     break
         return self._hand_out(taken)
 
+    def readable(self, taken: InputBatch) -> list[Record] | None:
+        """With a registry, the batch's records as JSON. It may run in the engine's thread."""
+        holds_table = self._settings.holds_table
+        if self.schemas is None:
+            return None
+        return self.schemas.readable(
+            taken.records, lambda n: holds_table(topic_of(taken.log_of(n)))
+        )
+
     def _hand_out(self, taken: InputBatch) -> InputBatch:
         for source in self._sources:
             source.handed_out = taken.cursors[source.log] = source.cursor
@@ -202,11 +218,20 @@ class InputBuffer:
             if source.holds_records and source.fetched.offset >= source.stable_end:
                 await asyncio.sleep(_POLL_GAP)  # A fetch per arriving record would hog the loop.
             try:
-                self._add(source, await reader.fetch(source.fetched, max_bytes))
+                page = await reader.fetch(source.fetched, max_bytes)
+                if not await self._waits_for_schemas([page]):
+                    self._add(source, page)
             except OutOfRange:
                 source.lost = True
             self.on_change()
         await asyncio.Event().wait()  # What was read before the loss is still to be committed.
+
+    async def _waits_for_schemas(self, pages: list[Page]) -> bool:
+        """Look up what they lack. After that they say too little about the logs' ends."""
+        records = (
+            record for page in pages for batch in page.committed for record in batch.unpack()
+        )
+        return self.schemas is not None and await self.schemas.learn(records)
 
     def _add(self, source: Source, page: Page) -> None:
         batches = source.add(page)

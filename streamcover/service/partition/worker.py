@@ -78,6 +78,7 @@ class PartitionWorker:
         self._failures = 0
         self._pace = Pace(shared.settings.transaction_timeout)
         self._notices = Notices(label(partition))
+        self._schemas = self._stage.schemas()
         self._running = asyncio.Lock()
         self._log = logging.LoggerAdapter(log, {"partition": label(partition)})
 
@@ -98,6 +99,7 @@ class PartitionWorker:
         """Own the partition until cancelled, or until the guarantee cannot be kept."""
         async with self._running:
             self.status, status.paused = status, self.control.paused
+            status.lacks_schema = lambda: bool(self._schemas and self._schemas.problem)
             lag = watch_lag(self._shared.cluster, self._settings.group_id, self._inputs, status)
             try:
                 await race(self._own_through_failures(), lag, self._give_notices())
@@ -169,7 +171,7 @@ class PartitionWorker:
         self._head = head = await takeover.claim()
         cursors = {topic: position.cursor for topic, position in head.inputs.items()}
         buffer = self.buffer_type(self._stage, takeover.cluster, cursors, self.status)
-        buffer.on_change = self.control.wake
+        buffer.on_change, buffer.schemas = self.control.wake, self._schemas
         await race(self._serve(takeover, head, buffer), buffer.run())
 
     async def _serve(self, takeover: Takeover, head: Head, buffer: InputBuffer) -> None:
@@ -236,7 +238,7 @@ class PartitionWorker:
                 self._log.debug("cannot describe the topics: %s", _describe(error))
                 await asyncio.sleep(_LAYOUT_MAX_AGE)
         # An engine behind a router does not mind what happens to the input.
-        others = set(self._settings.input_topics) - set(self._stage.input_topics)
+        others = set(self._settings.source_topics) - set(self._stage.input_topics)
         if layout(facts, others) != layout(known, others):
             raise LogMoved("a topic has been deleted, recreated or given more partitions")
 

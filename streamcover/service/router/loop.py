@@ -37,9 +37,13 @@ class RouterLoop(StageLoop[Router]):
         room = self.takeover.writer.room(self._settings.repartition_topic)
         if now is not None:
             core.advance(now)
-        routed = router.process(records, self._sources_of(taken), room)
+        readable, runs = self.buffer.readable(taken), taken.topic_runs
+        routed = router.process(
+            records, self._sources_of(taken), room, readable=readable, runs=runs
+        )
+        self.status.note_rows(router.intake.tables)
         self._keep_time(routed, before if records else core.clock, core.clock, before)
-        self._size = core.items
+        self._size = core.items + len(router.intake.tables.store)
         self._bounding.wanted = True
         if self._bounding.due:
             self._bound(router)

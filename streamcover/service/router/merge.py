@@ -196,6 +196,8 @@ class MergingBuffer(InputBuffer):
             answers = await fetcher.fetch(
                 wanted, 4 * FETCH_BYTES, each=each, wait=wait if self._merges else POLL_SECONDS
             )
+            if await self._waits_for_schemas([a for a in answers.values() if isinstance(a, Page)]):
+                continue
             for place, answer in answers.items():
                 if isinstance(answer, Page):
                     self._add(self._lines[place].source, answer)

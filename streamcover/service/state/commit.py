@@ -221,7 +221,7 @@ class Committer:
 
     def _fitted(self, chunks: list[bytes]) -> list[bytes]:
         size = max(self._writer.room(self._state_topic) - 64, 64)
-        return [chunk[at : at + size] for chunk in chunks for at in range(0, len(chunk), size)]
+        return [type(c)(c[at : at + size]) for c in chunks for at in range(0, len(c), size)]
 
     def _advanced(self, transaction: Transaction, chunks: list[bytes]) -> Head:
         head = self.head

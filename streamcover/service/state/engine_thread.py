@@ -3,23 +3,18 @@
 import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, TypeVar
 
 from streamcover.engine.views import Stats
+from streamcover.intake import Stateful
 from streamcover.kafka.partitioner import key_hash
 from streamcover.pipeline import Pipeline
 from streamcover.routing.router import Router
+from streamcover.rows.tables import Origin
 from streamcover.service.stage import Stage, label
 from streamcover.service.state.format import Head
 
 T = TypeVar("T")
-
-
-class Stateful(Protocol):
-    """An engine's pipeline, or the router. Each `core` has `load`, `resume` and `snapshot`."""
-
-    @property
-    def core(self) -> Any: ...
 
 
 Held = TypeVar("Held", bound=Stateful)
@@ -28,10 +23,16 @@ Held = TypeVar("Held", bound=Stateful)
 def new_engine(stage: Stage, head: Head) -> "EngineThread[Any]":
     """An empty pipeline or router, ready to load the chain that `head` names."""
     settings = stage.settings
+    origin = Origin(
+        settings.input_topics, settings.vertex_topics, head.partitions, bool(head.spread)
+    )
     if stage.is_router:
-        return EngineThread(Router(settings, head.partitions, head.spread, key_hash), stage, head)
+        router = Router(settings, head.partitions, head.spread, key_hash, origin)
+        return EngineThread(router, stage, head)
     assignments = settings.assignment_topic is not None
-    pipeline = Pipeline(settings, stage.number, assignments=assignments, journal=True)
+    pipeline = Pipeline(
+        settings, stage.number, assignments=assignments, journal=True, origin=origin
+    )
     return EngineThread(pipeline, stage, head)
 
 

@@ -1,4 +1,4 @@
-"""Format 1 of the state topic's records. docs/state.md describes it."""
+"""The state topic's records. docs/state.md describes it."""
 
 import re
 import secrets
@@ -11,8 +11,11 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationErr
 from streamcover.engine.views import LATEST_STATE_VERSION, STATE_VERSION
 from streamcover.kafka.fetch import Cursor
 from streamcover.kafka.protocol import NO_EPOCH, NO_TOPIC_ID
+from streamcover.rows.store import RowData
+from streamcover.wire.connect import OutputFormat
 
-FORMAT: Final = 1
+FORMAT: Final = 2
+"""The latest. Only chunks of tables' rows have it, so that other state opens in older releases."""
 HEAD_KEY: Final = b"head"
 
 Side = Literal["a", "b"]
@@ -20,6 +23,7 @@ Side = Literal["a", "b"]
 _MAGIC: Final = b"SCST"
 _ENVELOPE: Final = struct.Struct(">4sHI")
 _CHAIN: Final = struct.Struct(">Q")
+_ROWS: Final = b"r"
 _CHUNK_KEY: Final = re.compile(rb"([ab])/(0|[1-9][0-9]{0,18})")
 
 
@@ -76,6 +80,7 @@ class Head(BaseModel):
     inputs: dict[str, Position]
     """The next record to read."""
     output_topic: str
+    output_format: OutputFormat = "plain"
     assignment_topic: str | None = None
     outputs: dict[str, Position]
     """What this partition wrote lies below these. A former assignment topic stays listed."""
@@ -101,6 +106,7 @@ class Head(BaseModel):
 class Chunk(NamedTuple):
     chain: int
     data: bytes
+    """RowData, or else the engine's."""
 
 
 def chunk_key(side: Side, index: int) -> bytes:
@@ -119,7 +125,7 @@ def encode_head(head: Head) -> bytes:
 
 def decode_head(value: bytes | None) -> Head:
     try:
-        head = Head.model_validate_json(_unseal(HEAD_KEY, value))
+        head = Head.model_validate_json(_unseal(HEAD_KEY, value)[1])
     except ValidationError as error:
         raise DamagedRecord("is not a valid head") from error
     if head.engine > LATEST_STATE_VERSION:
@@ -131,21 +137,31 @@ def decode_head(value: bytes | None) -> Head:
 
 
 def encode_chunk(key: bytes, chunk: Chunk) -> bytes:
+    if isinstance(chunk.data, RowData):
+        return _seal(key, _CHAIN.pack(chunk.chain) + _ROWS + chunk.data, 2)
     return _seal(key, _CHAIN.pack(chunk.chain) + chunk.data)
 
 
 def decode_chunk(key: bytes, value: bytes | None) -> Chunk:
-    body = _unseal(key, value)
+    version, body = _unseal(key, value)
     if len(body) < _CHAIN.size:
         raise DamagedRecord("is cut short")
-    return Chunk(_CHAIN.unpack_from(body)[0], body[_CHAIN.size :])
+    chain, data = _CHAIN.unpack_from(body)[0], body[_CHAIN.size :]
+    if version > 1 and not data.startswith(_ROWS):
+        raise DamagedRecord("holds an unknown kind of data")
+    return Chunk(chain, RowData(data[1:]) if version > 1 else data)
 
 
-def _seal(key: bytes, body: bytes) -> bytes:
-    return _ENVELOPE.pack(_MAGIC, FORMAT, zlib.crc32(body, zlib.crc32(key))) + body
+def _seal(key: bytes, body: bytes, version: int = 1) -> bytes:
+    return _ENVELOPE.pack(_MAGIC, version, _checksum(key, body, version)) + body
 
 
-def _unseal(key: bytes, value: bytes | None) -> bytes:
+def _checksum(key: bytes, body: bytes, version: int) -> int:
+    """The version counts too, so that damage cannot turn one kind of chunk into the other."""
+    return zlib.crc32(body, zlib.crc32(key, version - 1))
+
+
+def _unseal(key: bytes, value: bytes | None) -> tuple[int, bytes]:
     if value is None:
         raise DamagedRecord("has been deleted")
     if len(value) < _ENVELOPE.size or not value.startswith(_MAGIC):
@@ -154,6 +170,6 @@ def _unseal(key: bytes, value: bytes | None) -> bytes:
     if version > FORMAT:
         raise NewerRecord(f"has format version {version}, and this release reads up to {FORMAT}")
     body = value[_ENVELOPE.size :]
-    if version < 1 or zlib.crc32(body, zlib.crc32(key)) != checksum:
+    if version < 1 or _checksum(key, body, version) != checksum:
         raise DamagedRecord("fails its checksum")
-    return body
+    return version, body

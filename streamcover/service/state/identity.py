@@ -31,6 +31,13 @@ def check_owner(stage: Stage, head: Head) -> None:
             f"{settings.output_topic}",
             f"{apart}, or {START_AGAIN}",
         )
+    if head.output_format != settings.output_format:
+        raise ServiceError(
+            "topics_changed",
+            f"{where} is the state behind output in the {head.output_format} format, whose keys "
+            f"records in the {settings.output_format} format would not replace",
+            f"change output_format back or, with the new settings, {START_AGAIN}",
+        )
     if head.spread != settings.spread:
         raise ServiceError(
             "topics_changed",
@@ -41,7 +48,7 @@ def check_owner(stage: Stage, head: Head) -> None:
     if dropped := sorted(set(map(topic_of, head.inputs)) - set(stage.input_topics)):
         raise ServiceError(
             "topics_changed",
-            f"{where} holds events from {', '.join(dropped)}, which input_topics no longer lists",
+            f"{where} holds events from {', '.join(dropped)}, which the settings no longer list",
             f"{apart}, or run `streamcover accept-gap` to go on without that topic",
         )
 

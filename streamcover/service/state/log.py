@@ -7,11 +7,12 @@ from functools import partial
 from typing import Any, Final
 
 from streamcover.engine.views import StateError
+from streamcover.intake import Stateful
 from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.reader import LogReader
 from streamcover.kafka.records import KafkaRecord
 from streamcover.service.errors import START_AGAIN, ServiceError
-from streamcover.service.state.engine_thread import EngineThread, Stateful
+from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.format import (
     HEAD_KEY,
     DamagedRecord,
@@ -98,7 +99,7 @@ class StateLog:
         """Finish a load. If the settings have changed, the engine is now ahead of the log."""
         engine.ahead = True
         with self._refusing("the stored state"):
-            await engine.call(lambda pipeline: pipeline.core.resume())
+            await engine.call(lambda pipeline: pipeline.resume())
 
     async def _load_from(
         self, offset: int, engine: EngineThread[Any], head: Head, end: int, progress: Progress
@@ -134,7 +135,7 @@ class StateLog:
                     continue
                 if index > engine.chunks:
                     return False
-                pipeline.core.load(chunk.data)
+                pipeline.load(chunk.data)
             engine.chunks, engine.offset = index + 1, record.offset + 1
         return True
 

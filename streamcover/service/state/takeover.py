@@ -24,6 +24,7 @@ from streamcover.service.state.log import RESTORE_OR_RESET, StateLog
 from streamcover.service.state.writer import Writer
 from streamcover.service.topics.catalog import Topics
 from streamcover.service.topics.checks import Facts, input_partitions, require_sound
+from streamcover.wire.connect import KEY_STARTS
 
 _METADATA_LAG_SECONDS: Final = 3
 
@@ -95,6 +96,7 @@ class Takeover:
             spread=self.settings.spread,
             inputs={},
             output_topic=self.settings.output_topic,
+            output_format=self.settings.output_format,
             outputs={},
             start=self.state_end,
         )
@@ -134,8 +136,8 @@ class Takeover:
         start = await reader.start()
         if self.stage.is_router and start and not known:
             raise self._unaccounted(reader, 0, head)
-        # Any deployment's keys are JSON arrays. Other records mislead no subscriber.
-        prefix = b"" if self.stage.is_router else b"["
+        # Records with other keys mislead no subscriber.
+        prefix = b"" if self.stage.is_router else KEY_STARTS
         async for records in reader.scan(max(written, start), end):
             if strange := next((r for r in records if (r.key or b"").startswith(prefix)), None):
                 raise self._unaccounted(reader, strange.offset, head)

@@ -80,6 +80,12 @@ PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
     _stat("edges", "Live edges."),
     _stat("vertices", "Known vertices."),
     _stat("graphs", "Graphs."),
+    _gauge("table_rows", "Rows of tables that are edges or vertices.", lambda p: p.rows),
+    _gauge(
+        "stale_rows",
+        "Those that their table's latest snapshot has left out. `streamcover prune` drops them.",
+        lambda p: p.stale_rows,
+    ),
     _totals(
         "level_changes",
         "Level-up and level-down steps.",
@@ -105,7 +111,7 @@ PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
         "When a record was last sent to the dead-letter topic. 0 if none has been.",
         lambda p: p.rejection_time,
     ),
-    _total("skipped_records", "Tombstones in the input."),
+    _total("skipped_records", "Input that asks for nothing, such as most tombstones."),
     _total("repeated_inserts", "Inserts of an edge that was live."),
     _total("unknown_deletes", "Deletes of an edge that was not live: a sign of wrong keying."),
     _total("expired_edges", "Edges that outlived the time to live."),
@@ -181,6 +187,8 @@ PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
 """Each has the label `partition`, and is there only while this replica owns the partition."""
 
 _ALSO_THE_ROUTERS: Final = {
+    "table_rows",
+    "stale_rows",
     "records_total",
     "rejected_events_total",
     "last_rejection_timestamp_seconds",

@@ -21,6 +21,7 @@ class Notices:
     def __init__(self, partition: int | str) -> None:
         self._partition = partition
         self._waiting_since = inf
+        self._stale = False
         self._reason: Reason | None = None
         self._reason_said = self._rejections_said = -inf
         self._rejections: Counter[str] = Counter()
@@ -29,6 +30,13 @@ class Notices:
     def tick(self, status: PartitionStatus) -> None:
         now = time.monotonic()
         self._say_why(status, now)
+        if status.stale_rows and not self._stale:
+            facts = {"partition": self._partition, "rows": status.stale_rows}
+            text = (
+                "a new snapshot has left out rows that are still covered: see `streamcover prune`"
+            )
+            log.warning(text, extra=facts)
+        self._stale = bool(status.stale_rows)
         if now - self._rejections_said >= _QUIET_SECONDS:
             self.say_rejections()
 

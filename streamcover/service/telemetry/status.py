@@ -11,6 +11,7 @@ from typing import Final, Literal, get_args
 
 from streamcover.engine.views import UPDATE_COST_BOUNDS, Stats
 from streamcover.kafka.cluster import Throttled
+from streamcover.rows.tables import Tables
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.stage import title
 from streamcover.service.telemetry.backlog import Backlog
@@ -21,6 +22,7 @@ Reason = Literal[
     "throttled",
     "restoring",
     "rebalancing",
+    "registry",
     "engines",
     "open_transaction",
     "writing",
@@ -32,6 +34,7 @@ EXPLANATIONS: Final[dict[Reason, str]] = {
     "throttled": "the brokers are throttling this client: raise its quota",
     "restoring": "the partition is being taken over and restored",
     "rebalancing": "the consumer group is rebalancing",
+    "registry": "the Schema Registry has not given the schema of a record",
     "engines": "an engine has more than repartition_max_lag records waiting",
     "open_transaction": "a producer holds a transaction open on the input, and nothing after its "
     "first record can be read: `kafka-transactions.sh find-hanging` shows one that is stuck",
@@ -80,6 +83,10 @@ class PartitionStatus:
     paused: bool = False
     held_back: Callable[[], bool] = bool
     """Whether the router has to wait for an engine."""
+    lacks_schema: Callable[[], bool] = bool
+    rows: int | None = None
+    stale_rows: int | None = None
+    """Both are None unless a topic holds a table."""
     whole_bound: float | None = None
     """The router's lower bound."""
     throttled_until: float = -inf
@@ -122,6 +129,7 @@ class PartitionStatus:
             "throttled": self.throttled_until > recently,
             "restoring": self.phase != "running",
             "rebalancing": self.paused,
+            "registry": self.lacks_schema(),
             "engines": self.held_back(),
             "open_transaction": self.backlog.blocked,
             "writing": self.writing_since < recently,
@@ -172,6 +180,10 @@ class PartitionStatus:
             elif self.backlog.blocked or self.held_back():
                 self.waiting_since = time.monotonic()
         yield self.backlog
+
+    def note_rows(self, tables: Tables) -> None:
+        if tables.wanted:
+            self.rows, self.stale_rows = tables.rows, tables.stale_rows
 
     def note_throttle(self, seconds: float) -> None:
         self.throttled_until = max(self.throttled_until, time.monotonic() + seconds)

@@ -64,7 +64,7 @@ def check_replicas(settings: ServiceSettings, facts: Facts, usual: int) -> list[
             "add replicas with kafka-reassign-partitions, or accept it in replication_factor",
         )
         for name, topic in facts.items()
-        if name not in settings.input_topics and topic.replicas < wanted
+        if name not in settings.source_topics and topic.replicas < wanted
     ]
 
 
@@ -82,7 +82,7 @@ def input_partitions(settings: ServiceSettings, facts: Facts) -> int:
             return max(facts[settings.repartition_topic].partitions, settings.spread)
         stored = facts[settings.state_topic].partitions if settings.state_topic in facts else 0
         return max(stored, settings.partitions, settings.spread)
-    for names in (settings.input_topics, (settings.state_topic,)):
+    for names in (settings.source_topics, (settings.state_topic,)):
         if counts := [facts[name].partitions for name in names if name in facts]:
             return max(counts)
     return settings.partitions
@@ -113,8 +113,17 @@ def _check_partitions(settings: ServiceSettings, facts: Facts) -> Iterator[Findi
         remedy = added_partitions_remedy(settings)
         yield Finding("error", state, problem + ADDED_PARTITIONS, remedy, "partitions_changed")
         return
+    if (
+        settings.vertex_topics
+        and wanted > 1
+        and not (settings.repartition or settings.debezium_graph_column)
+    ):
+        name = settings.vertex_topics[0]
+        problem = f"each row of {name} would reach only one of {wanted} engines"
+        yield Finding("error", name, problem, "set repartition", "bad_setting")
+        return
     for name, problem in short.items():
-        otherwise = ", or set repartition" if name in settings.input_topics else ""
+        otherwise = ", or set repartition" if name in settings.source_topics else ""
         yield Finding("error", name, problem, f"give {name} {wanted} partitions{otherwise}")
 
 
@@ -134,7 +143,7 @@ def _check_cleanup(
     elif "compact" in policy and name == settings.dead_letters:
         problem = f"{name} is compacted, so it would drop dead letters and refuse those with no key"
         yield Finding("error", name, problem, f"set cleanup.policy=delete on {name}")
-    elif "compact" in policy:
+    elif "compact" in policy and not settings.holds_table(name):
         problem = f"{name} is compacted, so unread events that share a key can vanish unnoticed"
         yield Finding("warning", name, problem, "compact input only if each edge has its own key")
 

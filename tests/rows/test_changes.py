@@ -1,40 +1,14 @@
 import json
 import random
-from base64 import b64encode
 
 import pytest
 
-from tests.wire.support import Feed, Record, framed, record
-
-DECIMAL = {"type": "bytes", "name": "org.apache.kafka.connect.data.Decimal"}
-
-
-def change(op, before=None, after=None):
-    source = {"connector": "postgresql", "table": "links", "ts_ms": 1, "lsn": 2**63 - 1}
-    return {"before": before, "after": after, "source": source, "op": op, "ts_ms": 2}
-
-
-def wrapped(payload, **columns):
-    fields = [{"field": name, **schema} for name, schema in columns.items()]
-    sides = [{"type": "struct", "field": side, "fields": fields} for side in ("before", "after")]
-    return {"schema": {"type": "struct", "fields": sides}, "payload": payload}
-
-
-def packed(digits):
-    return b64encode(digits.to_bytes(digits.bit_length() // 8 + 1, signed=True)).decode()
+from tests.rows.support import DECIMAL, change, debezium, packed, table_of, wrapped
+from tests.wire.support import Record, framed, record
 
 
 def row(u, v, **columns):
     return {"u": u, "v": v, **columns}
-
-
-def debezium(**settings):
-    return Feed(input_format="debezium", **settings)
-
-
-def table_of(feed, graph="default"):
-    edges, _ = feed.core.edges(graph)
-    return {edge.id: (set(edge.endpoints), edge.demand / 10**6) for edge in edges}
 
 
 @pytest.mark.parametrize("dress", [lambda part: part, wrapped, framed])
@@ -101,10 +75,6 @@ def test_without_a_key_an_update_moves_the_edge():
 @pytest.mark.parametrize(
     ("update", "reason"),
     [
-        (change("u", row(1, 2), row(3, 4)), "too_many_vertices"),
-        (change("u", row(1, 2), row(1, "")), "bad_id"),
-        (change("u", row(1, 2), row(1, None)), "missing_field"),
-        (change("u", row(1, 2), row(1, "__debezium_unavailable_value")), "bad_change"),
         (change("u", row(1, 2), None), "bad_change"),
         (change("u", None, row(1, 3)), "bad_change"),
         (change("u", {"pk": 1}, row(1, 3)), "bad_change"),
@@ -114,11 +84,32 @@ def test_without_a_key_an_update_moves_the_edge():
         (wrapped([1]), "unknown_op"),
     ],
 )
-def test_a_rejected_change_changes_nothing(update, reason):
+def test_a_change_that_names_no_row_changes_nothing(update, reason):
     feed = debezium(max_vertices=3)
     output = feed.send(change("c", after=row(1, 2)), update, change("c", after=row(2, 2)))
     assert [rejection[:2] for rejection in output.rejections] == [(1, reason)]
     assert feed.edges() == {("1", "2"), ("2",)}
+
+
+@pytest.mark.parametrize("key", [None, {"pk": 1}])
+@pytest.mark.parametrize(
+    ("after", "reason"),
+    [
+        (row(1, "", d=1), "bad_id"),
+        (row(1, None, d=1), "missing_field"),
+        (row(1, 2, d=0), "bad_number"),
+        (row(1, 2, d=9), "unsplit_demand"),
+        (row(3, 4, d=1), "too_many_vertices"),
+    ],
+)
+def test_a_row_that_stops_being_an_edge_loses_its_edge_until_it_is_mended(key, after, reason):
+    settings = {"demands": "split", "max_split_demand": 4, "max_vertices": 3}
+    feed, good = debezium(debezium_demand_column="d", **settings), row(1, 2, d=1)
+    feed.send(record(change("c", after=good), key), {"op": "insert", "u": 1, "v": 2, "id": "x"})
+    assert feed.reasons(record(change("u", None if key else good, after), key)) == [reason]
+    assert feed.edges() == {"x"}
+    assert feed.reasons(record(change("u", None if key else good, good), key)) == []
+    assert feed.edges() == {"x", "1" if key else ("1", "2")}
 
 
 def test_an_earlier_refusal_does_not_spoil_an_update():
@@ -135,8 +126,11 @@ def test_a_column_names_the_graph():
     north, south = row(1, 2, site="north"), row(1, 2, site="south")
     feed.send(record(change("c", after=north), key), record(change("u", north, south), key))
     assert set(feed.owners) == {("south", "1")}
-    blind = [record(change("u", None, north), key), record(change("d", key), key)]
-    assert feed.reasons(*blind) == ["bad_change"] * 2
+    assert feed.reasons(record(change("u", None, north), key)) == []
+    assert set(feed.owners) == {("north", "1")}
+    assert feed.reasons(record(change("d", key | {"site": "eu"}), key)) == []
+    assert feed.owners == {}
+    feed.send(record(change("c", after=south), key))
     assert feed.reasons(record(change("c", after=north), {"site": "north"})) == ["bad_key"]
     key = {"site": "north", "pk": 2}
     feed.send(record(change("u", None, north), key))

@@ -1,0 +1,147 @@
+"""Turns a batch of input records into events, and gives those to an engine or to the router."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from typing import NamedTuple, Protocol
+
+from streamcover.engine.events import EventBatch
+from streamcover.engine.views import Refusal
+from streamcover.rows.change import Topic
+from streamcover.rows.reader import PlainEvent
+from streamcover.rows.store import RowData
+from streamcover.rows.tables import Origin, Tables
+from streamcover.text import printable
+from streamcover.wire.decoder import Decoder, Record
+from streamcover.wire.packed import unpack
+from streamcover.wire.reasons import Rejected
+from streamcover.wire.settings import WireSettings
+
+Runs = Sequence[tuple[int, str]]
+"""The position at which each run of records from one topic starts, and that topic."""
+
+
+class Rejection(NamedTuple):
+    """`record` is a position in the batch, `reason` one of REASONS, `message` a printable line."""
+
+    record: int
+    reason: str
+    message: str
+
+
+class Unreadable(NamedTuple):
+    """Stands for a record that was rejected before it got here."""
+
+    problem: Rejected
+    key: None = None
+    value: bytes = b""
+    timestamp: None = None
+
+
+class Decoded:
+    """What one batch of records has become."""
+
+    __slots__ = ("_rejections", "batch", "skipped")
+
+    def __init__(self) -> None:
+        self.batch = EventBatch()
+        self.skipped = 0
+        """Records that ask for nothing, such as tombstones."""
+        self._rejections: dict[int, Rejection] = {}
+
+    @property
+    def rejections(self) -> list[Rejection]:
+        """In record order, at most one per record."""
+        return sorted(self._rejections.values())
+
+    def reject(self, position: int, reason: str, message: str) -> None:
+        self._rejections.setdefault(position, Rejection(position, reason, printable(message)))
+
+    def apply(self, engine: Callable[[EventBatch], Iterable[Refusal]]) -> None:
+        for refusal in engine(self.batch):
+            self.reject(*refusal)
+
+
+class Stored(Protocol):
+    """An engine's core, or the router's."""
+
+    def load(self, chunk: bytes, /) -> None: ...
+    def resume(self) -> None: ...
+    def snapshot(self) -> list[bytes]: ...
+
+
+class Intake:
+    """It keeps the tables' rows, which are stored with the state of what it feeds."""
+
+    def __init__(
+        self, settings: WireSettings, origin: Origin | None = None, *, packed: bool = False
+    ) -> None:
+        """With `packed`, the records are the router's."""
+        self.tables = Tables(settings, origin or Origin())
+        self._decoder = Decoder(settings)
+        self._packed = packed
+        self._mixed = settings.input_format == "debezium"
+
+    def decode(self, records: Sequence[Record], runs: Runs = ((0, ""),)) -> Decoded:
+        decoded = Decoded()
+        self.tables.begin((), None)
+        self.tables.prune(decoded.batch)
+        if not self.tables.wanted:
+            runs = ((0, ""),)
+        ends = [start for start, _ in runs[1:]] + [len(records)]
+        for (position, name), end in zip(runs, ends, strict=False):
+            topic = self.tables.topic(name)
+            while position < end:
+                reached = self._scan(topic, records, position, end, decoded)
+                if reached == position:
+                    self._read(topic, records[position], position, decoded)
+                position = max(reached, position + 1)
+        return decoded
+
+    def _scan(
+        self, topic: Topic | None, records: Sequence[Record], start: int, end: int, out: Decoded
+    ) -> int:
+        reached = unpack(records, start, out.batch) if self._packed else start
+        if topic is not None:
+            reached, outcomes = self.tables.scan(topic, records, start, end, out.batch)
+            for position, problem in outcomes:
+                if problem:
+                    out.reject(position, problem.reason, problem.message)
+                else:
+                    out.skipped += 1
+        if reached == start and (topic is None or (self._mixed and not topic.vertices)):
+            return self._decoder.scan(records, start, out.batch, end)
+        return reached
+
+    def _read(self, topic: Topic | None, record: Record, position: int, out: Decoded) -> None:
+        try:
+            if isinstance(record, Unreadable):
+                return out.reject(position, record.problem.reason, record.problem.message)
+            out.skipped += not self._add(topic, record, position, out.batch)
+        except Rejected as problem:
+            out.reject(position, problem.reason, problem.message)
+
+    def _add(self, topic: Topic | None, record: Record, position: int, batch: EventBatch) -> bool:
+        if topic is not None:
+            with suppress(PlainEvent):
+                return self.tables.read(topic, record, position, batch)
+        if step := self._decoder.read(record):
+            step.add_to(batch, position)
+        return step is not None
+
+
+class Stateful:
+    """An intake with what it feeds: an engine's pipeline, or the router."""
+
+    core: Stored
+    intake: Intake
+
+    def load(self, chunk: bytes) -> None:
+        """Take the next piece of stored state. Raises StateError, as `resume` does."""
+        (self.intake.tables.store if isinstance(chunk, RowData) else self.core).load(chunk)
+
+    def resume(self) -> None:
+        self.intake.tables.store.resume()
+        self.core.resume()
+
+    def snapshot(self) -> list[bytes]:
+        return [*self.core.snapshot(), *self.intake.tables.store.snapshot()]

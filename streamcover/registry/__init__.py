@@ -1,0 +1,1 @@
+"""Avro and Protobuf records, read through a Schema Registry and turned into JSON."""

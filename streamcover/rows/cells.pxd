@@ -1,0 +1,98 @@
+"""The common spellings of the values in columns.py. Any other gives UNSURE or False."""
+
+from libc.stdint cimport int64_t, uint32_t
+from libc.stdio cimport snprintf
+from libc.string cimport strchr
+
+from streamcover.engine.memory.buffer cimport Buffer, Text
+from streamcover.wire.numbers cimport UNSURE, scaled
+from streamcover.wire.tokens cimport (
+    FRACTION, INTEGER, NOTHING, OTHER, STRING, Token, spells, take_name, take_number, take_value,
+)
+
+cdef enum:
+    # In place of a column's scale.
+    NO_DECIMAL = -1
+    UNUSUAL = -2
+    # What `number_of` can add to its buffer.
+    NUMBER_BYTES = 48
+
+
+cdef inline int64_t _unpacked(Text text) noexcept nogil:
+    """A number of up to seven bytes in base64, unless it is negative."""
+    cdef const char* digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
+    cdef const char* found
+    cdef uint32_t i, size = text.size
+    cdef int64_t number = 0
+    while size and text.size - size < 2 and text.data[size - 1] == c'=':
+        size -= 1
+    if text.size % 4 or not 2 <= size <= 10:
+        return UNSURE
+    for i in range(size):
+        found = strchr(digits, text.data[i])
+        if found == NULL or (i == 0 and found - digits >= 32):
+            return UNSURE
+        number = number << 6 | (found - digits)
+    return number >> 6 * size % 8
+
+
+cdef inline bint _open_variable(Token* token, int* scale) noexcept nogil:
+    """A decimal that brings its own scale: {"scale":2,"value":"BBo="}."""
+    cdef Token name, places
+    cdef const char* at = take_name(token.text.data + 1, &name)
+    if at == NULL or not spells(name.text, "scale", 5):
+        return False
+    at = take_value(at, &places, 0)
+    if at == NULL or at[0] != c',' or places.kind != INTEGER or places.text.size > 2:
+        return False
+    at = take_name(at + 1, &name)
+    if at == NULL or not spells(name.text, "value", 5):
+        return False
+    at = take_value(at, token, 0)
+    scale[0] = <int>scaled(&places, 0, False)
+    return at != NULL and at[0] == c'}' and token.kind == STRING and 0 <= scale[0] <= 18
+
+
+cdef inline bint decimal_of(Token* token, int scale, Buffer* room) noexcept nogil:
+    """If the token is a Connect decimal, make it the number's digits. False if that fails."""
+    cdef char* start = room.data + room.size
+    cdef int64_t digits, power = 1
+    cdef int _, size
+    if token.kind == OTHER and token.text.data[0] == c'{':
+        if not _open_variable(token, &scale):
+            return False
+    elif token.kind != STRING or scale == NO_DECIMAL:
+        return scale == NO_DECIMAL or token.kind in (NOTHING, INTEGER, FRACTION)
+    digits = _unpacked(token.text)
+    if digits == UNSURE or scale == UNUSUAL:
+        return False
+    for _ in range(scale):
+        power *= 10
+    if digits % power:
+        size = snprintf(start, NUMBER_BYTES, "%lld.%0*lld", <long long>(digits // power), scale,
+                        <long long>(digits % power))
+    else:
+        size = snprintf(start, NUMBER_BYTES, "%lld", <long long>(digits // power))
+    token[0] = Token(FRACTION if digits % power else INTEGER, Text(start, size))
+    room.size += size + 1
+    return True
+
+
+cdef inline bint number_of(Token* token, int scale, Buffer* room) noexcept nogil:
+    """Make the token a plain number, also from a string of digits."""
+    cdef Text text
+    if not decimal_of(token, scale, room):
+        return False
+    text = token.text
+    return token.kind != STRING or take_number(text.data, token) == text.data + text.size
+
+
+cdef inline int truth_of(const Token* token) noexcept nogil:
+    """As `is_false` has it."""
+    if token.kind == NOTHING or (token.kind == INTEGER and spells(token.text, "0", 1)):
+        return 0
+    if token.kind == OTHER and token.text.data[0] in b"tf":
+        return token.text.data[0] == c't'
+    if token.kind == STRING:
+        return 0 if spells(token.text, "false", 5) else UNSURE if token.text.size == 5 else 1
+    return 1 if token.kind == INTEGER and token.text.data[0] != c'-' else UNSURE

@@ -1,0 +1,73 @@
+"""Which columns the scanner looks for, and what a Kafka Connect schema says of them."""
+
+from typing import Final, NamedTuple
+
+import orjson
+
+from streamcover.rows.columns import DECIMAL, TIME_UNITS, field_of, scale_of
+from streamcover.wire.settings import WireSettings
+from streamcover.wire.values import MILLISECOND_SHIFT
+
+NO_DECIMAL: Final = -1
+UNUSUAL: Final = -2
+_ZONED: Final = ("io.debezium.time.ZonedTimestamp", "io.debezium.time.IsoTimestamp", None)
+
+
+def role_columns(settings: WireSettings, *, vertices: bool) -> list[str | None]:
+    """In the order of the scanner's roles. The columns of the row's id come last."""
+    listed = settings.debezium_vertices_column
+    edge = [
+        None if listed else settings.debezium_u_column,
+        None if listed else settings.debezium_v_column,
+        listed,
+        settings.debezium_demand_column,
+        settings.time_field if settings.timed_by else None,
+    ]
+    terms = [
+        settings.vertex_cost_column,
+        settings.vertex_capacity_column,
+        settings.vertex_max_copies_column,
+    ]
+    own = [*[None] * len(edge), *terms] if vertices else [*edge, *[None] * len(terms)]
+    marks = ["__op", "__deleted"] if vertices or settings.input_format == "rows" else [None, None]
+    ids = [settings.vertex_id_column] if vertices else settings.debezium_id_columns
+    return [settings.debezium_graph_column, settings.deleted_column, *own, *marks, *ids]
+
+
+class Types(NamedTuple):
+    scales: list[int]
+    """For each role: its decimals' scale, NO_DECIMAL or UNUSUAL."""
+    time_shift: int | None
+    """The power of ten that makes the time milliseconds. None leaves it to the reader."""
+    time_has_unit: bool
+    has_decimals: bool
+    fits_rows: bool
+    fits_envelopes: bool
+
+
+def types_of(text: bytes, columns: list[str | None], settings: WireSettings) -> Types | None:
+    """None if the schema is one for the reader."""
+    try:
+        schema = orjson.loads(text)
+    except orjson.JSONDecodeError:
+        return None
+    after, before = field_of(schema, "after"), field_of(schema, "before")
+    row = after or schema
+    if not isinstance(row, dict) or (after and before.get("fields") != after.get("fields")):
+        return None
+    scales = [_scale(field_of(row, column or "")) for column in columns]
+    kind = field_of(row, settings.time_field).get("name")
+    unit = TIME_UNITS.get(str(kind), settings.time_unit if kind in _ZONED else None)
+    shift = None if unit is None else MILLISECOND_SHIFT[unit]
+    fits = not after, bool(after) or not schema
+    return Types(scales, shift, str(kind) in TIME_UNITS, DECIMAL in str(schema), *fits)
+
+
+def _scale(field: dict[str, object]) -> int:
+    items = field.get("items")
+    if isinstance(items, dict) and items.get("name") == DECIMAL:
+        return UNUSUAL
+    if field.get("name") != DECIMAL:
+        return NO_DECIMAL
+    scale = scale_of(field)
+    return scale if scale is not None and 0 <= scale <= 18 else UNUSUAL

@@ -1,0 +1,233 @@
+"""Checks that a record is JSON, and notes where the parts that matter are. Nothing is copied."""
+
+cimport cython
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
+from libc.string cimport memcmp
+
+from streamcover.engine.memory.buffer cimport from_str, same_text
+from streamcover.rows.members cimport Walk, end_of, next_member, walk_from
+from streamcover.wire.tokens cimport (
+    ABSENT, STRING, skip_frame, skip_space, spells, take_name, take_value,
+)
+
+from streamcover.rows.layout import role_columns, types_of
+
+cdef enum:
+    MOST_SCHEMAS = 256
+    VALUE = 0
+    KEY = 1
+
+
+@cython.final
+cdef class Schema:
+    """All that comes before the payload, which a table's records repeat byte for byte."""
+
+
+@cython.final
+cdef class Parts:
+    def __cinit__(self, settings, vertices):
+        self.settings, self.columns = settings, role_columns(settings, vertices=vertices)
+        self.levels, self.schemas, self.recent = settings.max_nesting, {}, [None, None]
+        for role, column in enumerate(self.columns[:<int>ROLES]):
+            if column:
+                self.names[role], self.roles[self.role_count] = from_str(column), role
+                self.role_count += 1
+
+    cdef int split_value(self, bytes value, bint flattened) except -1:
+        cdef const char* at = PyBytes_AS_STRING(value)
+        cdef const char* end = at + PyBytes_GET_SIZE(value)
+        cdef const char* start = skip_space(skip_frame(at, end - at))
+        cdef const char* payload = self._unwrap(start, end, VALUE)
+        cdef Token token
+        if payload == NULL:
+            return False
+        self.schema = self.recent[VALUE] if payload != start else None
+        cdef int levels = self.levels - (payload != start)
+        self.is_null, self.is_envelope = payload[0] == c'n', False
+        self._clear(&self.before)
+        self._clear(&self.after)
+        if self.is_null:
+            at = take_value(payload, &token, 0)
+        else:
+            at = self._split_row(payload, &self.after, levels) if flattened else NULL
+            if at == NULL:
+                self._clear(&self.after)
+                self.is_envelope = True
+                at = self._split_envelope(payload, levels)
+            if self.schema is not None and not self.schema.fits[self.is_envelope]:
+                return False
+        return _ends(at, end, payload != start)
+
+    cdef int split_key(self, bytes key) except -1:
+        cdef const char* at = PyBytes_AS_STRING(key)
+        cdef const char* end = at + PyBytes_GET_SIZE(key)
+        cdef const char* start = skip_space(skip_frame(at, end - at))
+        cdef const char* payload = self._unwrap(start, end, KEY)
+        cdef Token* part = &self.key_parts[0]
+        cdef uint32_t i
+        self.key_is_typed = payload != start
+        if payload == NULL or (self.key_is_typed and (<Schema>self.recent[KEY]).has_decimals):
+            return False
+        if payload[0] != c'{':
+            self.key_count, self.key_names[0] = 1, Text(NULL, 0)
+            if _ends(take_value(payload, part, self.levels - 1), end, self.key_is_typed):
+                return True
+            part[0] = Token(STRING, Text(at, end - at))
+            return not self.key_is_typed and payload[0] != c'[' and _is_plain(part.text)
+        cdef Walk walk = walk_from(payload)
+        while next_member(&walk):
+            if self.key_count == MOST_PARTS or _is_wrapper(walk.name):
+                return False
+            for i in range(self.key_count):
+                if same_text(walk.name, self.key_names[i]):
+                    return False
+            part, self.key_names[self.key_count] = &self.key_parts[self.key_count], walk.name
+            walk.at = take_value(walk.at, part, 0)
+            self._place(&self.key, walk.name, part)
+            self.key_count += 1
+        return _ends(end_of(&walk), end, self.key_is_typed)
+
+    cdef bint has_other_columns(self, const Cells* row) noexcept:
+        """Beyond those that name the row, and Debezium's own."""
+        cdef Walk walk = walk_from(row.start)
+        cdef Token token
+        cdef uint32_t i
+        cdef bint known
+        while next_member(&walk):
+            known = walk.name.size > 1 and memcmp(walk.name.data, "__", 2) == 0
+            for i in range(self.key_count):
+                known |= same_text(walk.name, self.key_names[i])
+            for i in range(<uint32_t>ROLES):
+                if (i == GRAPH or i >= ID) and self.names[i].size:
+                    known |= same_text(walk.name, self.names[i])
+            if not known:
+                return True
+            walk.at = take_value(walk.at, &token, self.levels)
+        return False
+
+    cdef const char* _unwrap(self, const char* at, const char* end, int side) except? NULL:
+        """Where the payload starts, or NULL to give up. Its schema is then the recent one."""
+        cdef Schema schema = self.recent[side]
+        cdef const char* payload
+        cdef size_t size = 0 if schema is None else PyBytes_GET_SIZE(schema.prefix)
+        cdef Token token
+        if size and size < <size_t>(end - at) and memcmp(at, <const char*>schema.prefix, size) == 0:
+            return at + size if schema.usable else NULL
+        payload = take_name(skip_space(at + 1), &token) if at[0] == c'{' else NULL
+        if payload == NULL or token.kind != STRING or not spells(token.text, "schema", 6):
+            return at
+        payload = take_value(payload, &token, self.levels - 1)
+        if payload == NULL or skip_space(payload)[0] != c',':
+            return NULL
+        payload = take_name(skip_space(skip_space(payload) + 1), &token)
+        if payload == NULL or token.kind != STRING or not spells(token.text, "payload", 7):
+            return NULL
+        schema = self.recent[side] = self._learn(at[:payload - at])
+        return payload if schema.usable else NULL
+
+    cdef Schema _learn(self, bytes prefix):
+        cdef Schema schema = self.schemas.get(prefix)
+        if schema is not None:
+            return schema
+        if len(self.schemas) == MOST_SCHEMAS:
+            self.schemas.clear()
+        schema = self.schemas[prefix] = Schema()
+        text = prefix[prefix.index(b":") + 1:prefix.rindex(b",")]
+        schema.prefix, types = prefix, types_of(text, self.columns, self.settings)
+        if types is not None:
+            schema.usable, schema.has_decimals = True, types.has_decimals
+            schema.reads_time = types.time_shift is not None
+            schema.time_shift = types.time_shift or 0
+            schema.time_has_unit = types.time_has_unit
+            schema.fits[0], schema.fits[1] = types.fits_rows, types.fits_envelopes
+            for role, scale in enumerate(types.scales[:<int>ROLES]):
+                schema.scales[role] = scale
+        return schema
+
+    cdef const char* _split_envelope(self, const char* at, int levels) noexcept:
+        cdef Walk walk = walk_from(at)
+        cdef Token other
+        cdef Token* token
+        cdef Cells* row
+        cdef bint sourced = False
+        self.op.kind = self.micros.kind = self.millis.kind = self.marker.kind = ABSENT
+        self.mark.kind = self.places[0].kind = self.places[1].kind = self.places[2].kind = ABSENT
+        while next_member(&walk):
+            row = &self.after if spells(walk.name, "after", 5) else NULL
+            row = &self.before if spells(walk.name, "before", 6) else row
+            if row != NULL:
+                if row.start != NULL:
+                    return NULL
+                if walk.at[0] == c'n':
+                    walk.at = take_value(walk.at, &other, 0)
+                else:
+                    walk.at = self._split_row(walk.at, row, levels - 1)
+            elif spells(walk.name, "source", 6):
+                if sourced:
+                    return NULL
+                walk.at, sourced = self._split_source(walk.at, levels - 1), True
+            elif _is_wrapper(walk.name):
+                return NULL
+            else:
+                token = &self.op if spells(walk.name, "op", 2) else &other
+                token = &self.micros if spells(walk.name, "ts_us", 5) else token
+                token = &self.millis if spells(walk.name, "ts_ms", 5) else token
+                walk.at = take_value(walk.at, token, levels - 1)
+        return end_of(&walk) if sourced or self.before.start or self.after.start else NULL
+
+    cdef const char* _split_source(self, const char* at, int levels) noexcept:
+        cdef Walk walk = walk_from(at)
+        cdef Token other
+        cdef Token* token
+        while levels > 0 and next_member(&walk):
+            token = &self.places[0] if spells(walk.name, "db", 2) else &other
+            token = &self.places[1] if spells(walk.name, "schema", 6) else token
+            token = &self.places[2] if spells(walk.name, "table", 5) else token
+            token = &self.mark if spells(walk.name, "ts_ms", 5) else token
+            token = &self.marker if spells(walk.name, "snapshot", 8) else token
+            walk.at = take_value(walk.at, token, levels - 1)
+        return end_of(&walk) if levels > 0 else NULL
+
+    cdef const char* _split_row(self, const char* at, Cells* row, int levels) noexcept:
+        """A flattened row that has an `op` may be something else."""
+        cdef Walk walk = walk_from(at)
+        cdef Token token
+        cdef bint outermost = not self.is_envelope and self.names[<int>OP_MARK].size
+        row.start = at
+        while levels > 0 and next_member(&walk):
+            if outermost and (spells(walk.name, "op", 2) or _is_wrapper(walk.name)):
+                return NULL
+            walk.at = take_value(walk.at, &token, levels - 1)
+            self._place(row, walk.name, &token)
+        return end_of(&walk) if levels > 0 else NULL
+
+    cdef void _clear(self, Cells* row) noexcept:
+        cdef int i
+        row.start = NULL
+        for i in range(self.role_count):
+            row.tokens[self.roles[i]].kind = ABSENT
+
+    cdef void _place(self, Cells* row, Text name, const Token* token) noexcept:
+        cdef int i
+        for i in range(self.role_count):
+            if same_text(name, self.names[self.roles[i]]):
+                row.tokens[self.roles[i]] = token[0]
+
+
+cdef inline bint _is_wrapper(Text name) noexcept:
+    return spells(name, "payload", 7)
+
+
+cdef inline bint _ends(const char* at, const char* end, bint wrapped) noexcept:
+    if at == NULL:
+        return False
+    at = skip_space(at)
+    return (at[0] == c'}' and skip_space(at + 1) == end) if wrapped else at == end
+
+
+cdef inline bint _is_plain(Text text) noexcept:
+    cdef uint32_t i
+    for i in range(text.size):
+        if not 0x20 <= text.data[i] < 0x7F or text.data[i] in b'"\\':
+            return False
+    return True

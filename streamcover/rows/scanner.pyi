@@ -1,0 +1,16 @@
+from collections.abc import Sequence
+
+from streamcover.engine.events import EventBatch
+from streamcover.rows.mirror import Mirror
+from streamcover.wire.decoder import Record
+from streamcover.wire.settings import WireSettings
+
+class RowScanner:
+    verdicts: list[tuple[int, int]]
+    """Each record that was not simply applied, with its `Verdict`. The caller empties it."""
+
+    def __init__(self, settings: WireSettings, mirror: Mirror, *, vertices: bool) -> None: ...
+    def scan(
+        self, topic: str, records: Sequence[Record], start: int, end: int, batch: EventBatch
+    ) -> int:
+        """Apply records from `start` to `end`, until one is unusual or a slice is done."""

@@ -1,0 +1,49 @@
+from collections.abc import Collection, Iterator
+
+class RowData(bytes):
+    """A piece of the stored form. The state log keeps these apart from the engine's."""
+
+class Table:
+    """store.pxd describes the fields. Moments are in microseconds since 1970."""
+
+    number: int
+    topic: str
+    name: str
+    vertices: bool
+    rows: int
+    retired: bool
+    finished: bool
+    snapshot: int
+    began: int
+    stale: int
+    prune: int
+
+class Store:
+    tables: list[Table]
+    """The first is that of the edges which were there before the mirror. Empty until it begins."""
+
+    def __init__(self, max_rows: int, topics: Collection[str]) -> None:
+        """`topics` are those that are read, or empty if that is not known."""
+
+    def __len__(self) -> int: ...
+    @property
+    def memory(self) -> int:
+        """About how many bytes it holds."""
+
+    def count_before(self, table: Table, moment: int) -> int:
+        """The table's rows that were last sent before `moment`."""
+
+    def prune_later(self, table: Table, moment: int) -> None:
+        """Note that those are to be dropped with the next batch."""
+
+    def flush(self) -> list[RowData]:
+        """What has changed since the last call."""
+
+    def snapshot(self) -> Iterator[RowData]:
+        """Rows may change between its chunks, if all journals from its start on follow it."""
+
+    def load(self, chunk: bytes) -> None:
+        """Chunks can be cut anywhere. Raises StateError."""
+
+    def resume(self) -> None:
+        """Call it between `load` and the next change. Raises StateError."""

@@ -1,0 +1,345 @@
+"""The rows that have been read, found by key or by name, and their stored form.
+
+The stored form is a stream of entries: a tag (a byte), a size (a varint), and that many bytes.
+
+    1 TABLE     a JSON array of the values that `_STORED` names
+    2 ROW       a slot (a varint), then a row as entry.pxd lays it out
+    3 ROW_GONE  a slot
+
+Each entry replaces what its table's number or its slot held.
+"""
+
+cimport cython
+from libc.stdint cimport uint8_t, uint64_t
+from libc.string cimport memmove
+
+from streamcover.engine.memory.buffer cimport (
+    empty, put_byte, put_bytes, put_varint, release, same_text,
+)
+from streamcover.engine.memory.pool cimport finish_hash, hash_text, mix
+from streamcover.engine.state.cursor cimport Cursor, read_byte, read_number
+from streamcover.rows.entry cimport KEY_IS_NAME, LIVE, is_nameless, read_row, write_row
+from streamcover.rows.slots cimport (
+    BY_KEY, BY_NAME, Slot, data_at, fill, list_free, next_with, reach, release_slots, slot_at,
+    take_free, top_of, vacate,
+)
+from streamcover.wire.texts cimport is_utf8, read_text
+
+import orjson
+
+from streamcover.engine.settings import MAX_AMOUNT, MAX_ENDPOINTS, MAX_TIME, UNIT
+from streamcover.engine.views import StateError
+
+# These numbers and this order are in stored state: never change them.
+cdef enum Tag:
+    TABLE = 1
+    ROW = 2
+    ROW_GONE = 3
+
+_STORED = (
+    "number", "topic", "name", "vertices", "root", "doubled", "shared", "qualifies", "dated",
+    "finished", "snapshot", "began", "stale", "truncated", "prune",
+)
+
+cdef enum:
+    CHUNK_BYTES = 1 << 19
+    MALLOC_BYTES = 16
+
+cdef int64_t MOST_DEMAND = MAX_AMOUNT * UNIT, LATEST = MAX_TIME
+cdef uint32_t MOST_ENDPOINTS = MAX_ENDPOINTS
+
+
+class RowData(bytes):
+    """A piece of the stored form. The state log keeps these apart from the engine's."""
+
+    __slots__ = ()
+
+
+@cython.final
+cdef class Table:
+    pass
+
+
+cdef inline uint32_t _key_hash(uint32_t root, Text key) noexcept nogil:
+    return finish_hash(mix(hash_text(key), root)) if key.size else 0
+
+
+cdef inline uint32_t _name_hash(bint vertices, Text graph, Text name) noexcept nogil:
+    return finish_hash(mix(hash_text(name), hash_text(graph) + vertices)) if name.size else 0
+
+
+@cython.final
+cdef class Store:
+    def __cinit__(self, max_rows, topics):
+        self.max_rows, self.topics = min(max_rows, 2**31 - 1), topics
+        self.tables, self.numbers, self.changed = [], {}, set()
+
+    def __dealloc__(self):
+        release_slots(&self.slots)
+        release(&self.journal)
+        release(&self.scratch)
+        release(&self.pending)
+
+    def __len__(self):
+        return self.slots.used
+
+    @property
+    def memory(self):
+        return (
+            self.slots.slots.size + self.slots.data_bytes + MALLOC_BYTES * <size_t>self.slots.used
+            + self.slots.indexes[0].heads.size + self.slots.indexes[1].heads.size
+        )
+
+    cdef Table table(self, str topic, str name, bint vertices):
+        cdef Table table = self.numbers.get((topic, name, vertices))
+        if table is None:
+            table = Table()
+            table.root = self.table(topic, "", vertices).number if name else len(self.tables)
+            table.number, table.topic, table.name = len(self.tables), topic, name
+            table.vertices = vertices
+            self._enlist(table)
+            _write_table(&self.journal, table)
+        return table
+
+    cdef int _enlist(self, Table table) except -1:
+        self.tables.append(table)
+        unlisted = self.topics and table.topic not in self.topics
+        table.retired = table.number == ADOPTED or unlisted
+        if table.number != ADOPTED:
+            self.numbers[table.topic, table.name, table.vertices] = table
+        return 0
+
+    cdef int touch(self, Table table) except -1:
+        self.changed.add(table)
+        return 0
+
+    cdef bint read(self, uint32_t slot, Row* row) noexcept:
+        """False if the slot is free. The row's texts last until the slot changes."""
+        if slot >= top_of(&self.slots) or slot_at(&self.slots, slot).data == NULL:
+            return False
+        return read_row(data_at(&self.slots, slot), row)
+
+    cdef uint32_t with_key(self, uint32_t root, Text key, uint32_t after) noexcept:
+        """Tables that share a topic can each have a row with the key."""
+        cdef uint32_t hash = slot_at(&self.slots, after).hash[0] if after else _key_hash(root, key)
+        cdef uint32_t slot = next_with(&self.slots, BY_KEY, hash, after) if hash else 0
+        cdef Row row
+        while slot and self.read(slot, &row):
+            if same_text(row.key, key) and (<Table>self.tables[row.table]).root == root:
+                break
+            slot = next_with(&self.slots, BY_KEY, hash, slot)
+        return slot
+
+    cdef uint32_t with_name(self, bint vertices, Text graph, Text name) noexcept:
+        cdef uint32_t hash = _name_hash(vertices, graph, name)
+        cdef uint32_t slot = next_with(&self.slots, BY_NAME, hash, 0) if hash else 0
+        cdef Row row
+        while slot and self.read(slot, &row):
+            if same_text(row.name, name) and same_text(row.graph, graph):
+                if (<Table>self.tables[row.table]).vertices == vertices:
+                    break
+            slot = next_with(&self.slots, BY_NAME, hash, slot)
+        return slot
+
+    cdef uint32_t put(self, uint32_t slot, const Row* row) except 0:
+        """Into a free slot if `slot` is 0. The row's texts may be those of any stored row."""
+        self.scratch.size = 0
+        write_row(&self.scratch, row)
+        cdef Text data = Text(self.scratch.data, self.scratch.size)
+        slot = slot or take_free(&self.slots)
+        self._fill(slot, data)
+        _write_slot(&self.journal, ROW, slot, data)
+        return slot
+
+    cdef int drop(self, uint32_t slot) except -1:
+        self._vacate(slot)
+        return _write_slot(&self.journal, ROW_GONE, slot, Text(NULL, 0))
+
+    cdef int _fill(self, uint32_t slot, Text data) except -1:
+        cdef Row old, row
+        cdef Slot* item = slot_at(&self.slots, slot)
+        cdef uint32_t key_hash = item.hash[0], name_hash = item.hash[1]
+        cdef bint known = self.read(slot, &old)
+        read_row(data, &row)
+        cdef Table table = self.tables[row.table]
+        if known:
+            self._count(&old, -1)
+            known = old.table == row.table
+        if not (known and same_text(old.key, row.key)):
+            key_hash = _key_hash(table.root, row.key)
+        if not (known and same_text(old.name, row.name) and same_text(old.graph, row.graph)):
+            name_hash = _name_hash(table.vertices, row.graph, row.name)
+        self._count(&row, 1)
+        return fill(&self.slots, slot, data, key_hash, name_hash)
+
+    cdef int _vacate(self, uint32_t slot) except -1:
+        cdef Row row
+        if self.read(slot, &row):
+            self._count(&row, -1)
+            vacate(&self.slots, slot)
+        return 0
+
+    cdef int _count(self, const Row* row, int step) except -1:
+        cdef Table table = self.tables[row.table]
+        if row.flags & LIVE:
+            table.rows += step
+            if row.seen < table.began and not self.loaded:
+                table.stale = max(0, table.stale + step)
+                self.touch(table)
+        return 0
+
+    def count_before(self, Table table not None, int64_t moment):
+        cdef uint32_t slot, count = 0
+        cdef Row row
+        for slot in range(top_of(&self.slots)):
+            if self.read(slot, &row) and row.flags & LIVE:
+                count += row.table == table.number and row.seen < moment
+        return count
+
+    def prune_later(self, Table table not None, int64_t moment):
+        table.prune = max(table.prune, moment)
+        self.touch(table)
+
+    def flush(self):
+        for table in sorted(self.changed, key=lambda table: table.number):
+            _write_table(&self.journal, table)
+        self.changed.clear()
+        return _take(&self.journal)
+
+    def snapshot(self):
+        cdef uint32_t slot = 1
+        cdef size_t written = 0
+        cdef Buffer out = Buffer(NULL, 0, 0)
+        try:
+            while written < <size_t>len(self.tables) or slot < top_of(&self.slots):
+                for table in self.tables[written:]:
+                    _write_table(&out, table)
+                written = len(self.tables)
+                while slot < top_of(&self.slots) and out.size < CHUNK_BYTES:
+                    if slot_at(&self.slots, slot).data != NULL:
+                        _write_slot(&out, ROW, slot, data_at(&self.slots, slot))
+                    slot += 1
+                yield from _take(&out)
+        finally:
+            release(&out)
+
+    def load(self, chunk):
+        cdef const char* data = <bytes>chunk
+        cdef uint8_t tag
+        cdef Text entry
+        self.loaded = True
+        put_bytes(&self.pending, data, len(chunk))
+        cdef const char* start = self.pending.data
+        cdef Cursor cursor = Cursor(start, start + self.pending.size, False)
+        while cursor.at < cursor.end:
+            tag = read_byte(&cursor)
+            _require(TABLE <= tag <= ROW_GONE, "an entry has an unknown tag")
+            entry = read_text(&cursor)
+            if cursor.cut:
+                break
+            if tag == TABLE:
+                self._load_table(entry)
+            else:
+                self._load_row(entry)
+            start = cursor.at
+        self.pending.size = cursor.end - start
+        if self.pending.size:
+            memmove(self.pending.data, start, self.pending.size)
+
+    def resume(self):
+        _require(not self.pending.size, "it ends in the middle of an entry")
+        if self.loaded:
+            list_free(&self.slots)
+        self.loaded = False
+        empty(&self.pending)
+
+    cdef int _load_table(self, Text data) except -1:
+        cdef Table table = Table(), known
+        try:
+            (
+                table.number, table.topic, table.name, table.vertices, table.root, table.doubled,
+                table.shared, table.qualifies, table.dated, table.finished, table.snapshot,
+                table.began, table.stale, table.truncated, table.prune,
+            ) = orjson.loads(data.data[:data.size])
+        except (ValueError, TypeError, OverflowError):
+            _require(False, "a table cannot be read")
+        _require(table.topic is not None and table.name is not None, "a table has no name")
+        _require(table.root <= table.number <= len(self.tables), "a table is out of place")
+        if table.number == len(self.tables):
+            return self._enlist(table)
+        known = self.tables[table.number]
+        same = all([getattr(known, name) == getattr(table, name) for name in _STORED[:5]])
+        _require(same, "two tables collide")
+        known.doubled, known.shared = table.doubled, table.shared
+        known.qualifies, known.dated = table.qualifies, table.dated
+        known.finished, known.snapshot, known.began = table.finished, table.snapshot, table.began
+        known.stale, known.truncated, known.prune = table.stale, table.truncated, table.prune
+        return 0
+
+    cdef int _load_row(self, Text data) except -1:
+        cdef Cursor cursor = Cursor(data.data, data.data + data.size, False)
+        cdef uint64_t slot = read_number(&cursor)
+        cdef Row row
+        _require(not cursor.cut and slot > 0, "a row has no slot")
+        _require(slot <= self.max_rows, "it has more rows than max_edges and max_vertices allow")
+        data = Text(cursor.at, cursor.end - cursor.at)
+        if not data.size:
+            return self._vacate(slot)
+        _require(read_row(data, &row) and row.flags < 2 * KEY_IS_NAME, "a row cannot be read")
+        _require(row.table < <size_t>len(self.tables), "a row has no table")
+        _require(_is_sound(&row, (<Table>self.tables[row.table]).vertices), "a row is not valid")
+        reach(&self.slots, slot)
+        return self._fill(slot, data)
+
+
+cdef bint _is_sound(const Row* row, bint vertex) noexcept:
+    """The engine takes what a row gives it on trust."""
+    cdef Cursor cursor = Cursor(row.endpoints.data, row.endpoints.data + row.endpoints.size, False)
+    cdef uint32_t _
+    if row.count > MOST_ENDPOINTS or not -1 <= row.time <= LATEST or row.seen < 0:
+        return False
+    for _ in range(row.count):
+        if not _is_id(read_text(&cursor)):
+            return False
+    if cursor.at != cursor.end or not _is_id(row.graph):
+        return False
+    if is_nameless(row.name):
+        return row.count and not vertex
+    if not row.flags & LIVE:
+        return not row.name.size or _is_id(row.name)
+    return _is_id(row.name) and (vertex or (row.count and 0 < row.demand <= MOST_DEMAND))
+
+
+cdef inline bint _is_id(Text text) noexcept:
+    return text.size and is_utf8(text)
+
+
+cdef int _require(bint holds, str problem) except -1:
+    if not holds:
+        raise StateError(f"in the stored rows, {problem}")
+    return 0
+
+
+cdef int _write_table(Buffer* out, Table table) except -1:
+    cdef bytes data = orjson.dumps([getattr(table, name) for name in _STORED])
+    put_byte(out, TABLE)
+    put_varint(out, len(data))
+    return put_bytes(out, <const char*>data, len(data))
+
+
+cdef int _write_slot(Buffer* out, Tag tag, uint32_t slot, Text data) except -1:
+    cdef uint32_t rest = slot >> 7, size = data.size + 1
+    while rest:
+        rest, size = rest >> 7, size + 1
+    put_byte(out, tag)
+    put_varint(out, size)
+    put_varint(out, slot)
+    return put_bytes(out, data.data, data.size)
+
+
+cdef list _take(Buffer* buffer):
+    cdef size_t at, size = buffer.size
+    starts = range(0, size, CHUNK_BYTES)
+    chunks = [RowData(buffer.data[at:min(at + CHUNK_BYTES, size)]) for at in starts]
+    empty(buffer)
+    return chunks
