@@ -8,6 +8,10 @@ cdef enum:
     GRAPH, DELETED, U, V, LIST, DEMAND, TIME, COST, CAPACITY, LIMIT, OP_MARK, DELETED_MARK, ID
 
 cdef enum:
+    DB, SCHEMA, TABLE, MARK, MARKER, SOURCE_PARTS
+
+cdef enum:
+    MODEL_BYTES = 1024
     MOST_PARTS = 6
     ROLES = 18
 
@@ -34,12 +38,19 @@ cdef class Parts:
     cdef int role_count, levels
     cdef dict schemas
     cdef list recent
+    # The last `source` object that was split, and where its parts are.
+    cdef char model[<int>MODEL_BYTES]
+    cdef size_t model_size
+    cdef int model_levels
+    cdef Token model_parts[<int>SOURCE_PARTS]
+    cdef size_t model_places[<int>SOURCE_PARTS]
 
     # The record in hand.
     cdef Schema schema
     cdef bint is_null, is_envelope
-    cdef Token op, micros, millis, marker, mark
-    cdef Token places[3]
+    cdef const char* end
+    cdef Token op, micros, millis
+    cdef Token source[<int>SOURCE_PARTS]
     cdef Cells before, after, key
     cdef Text key_names[<int>MOST_PARTS]
     cdef Token key_parts[<int>MOST_PARTS]

@@ -2,12 +2,13 @@
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
-from libc.string cimport memcmp
+from libc.stdint cimport uint64_t
+from libc.string cimport memcmp, memcpy
 
 from streamcover.engine.memory.buffer cimport from_str, same_text
 from streamcover.rows.members cimport Walk, end_of, next_member, walk_from
 from streamcover.wire.tokens cimport (
-    ABSENT, STRING, skip_frame, skip_space, spells, take_name, take_value,
+    ABSENT, STRING, is_digit, skip_frame, skip_space, spells, take_name, take_value,
 )
 
 from streamcover.rows.layout import role_columns, types_of
@@ -28,6 +29,7 @@ cdef class Parts:
     def __cinit__(self, settings, vertices):
         self.settings, self.columns = settings, role_columns(settings, vertices=vertices)
         self.levels, self.schemas, self.recent = settings.max_nesting, {}, [None, None]
+        self.model_levels = -1
         for role, column in enumerate(self.columns[:<int>ROLES]):
             if column:
                 self.names[role], self.roles[self.role_count] = from_str(column), role
@@ -43,7 +45,7 @@ cdef class Parts:
             return False
         self.schema = self.recent[VALUE] if payload != start else None
         cdef int levels = self.levels - (payload != start)
-        self.is_null, self.is_envelope = payload[0] == c'n', False
+        self.is_null, self.is_envelope, self.end = payload[0] == c'n', False, end
         self._clear(&self.before)
         self._clear(&self.after)
         if self.is_null:
@@ -150,8 +152,10 @@ cdef class Parts:
         cdef Token* token
         cdef Cells* row
         cdef bint sourced = False
-        self.op.kind = self.micros.kind = self.millis.kind = self.marker.kind = ABSENT
-        self.mark.kind = self.places[0].kind = self.places[1].kind = self.places[2].kind = ABSENT
+        cdef int i
+        self.op.kind = self.micros.kind = self.millis.kind = ABSENT
+        for i in range(SOURCE_PARTS):
+            self.source[i].kind = ABSENT
         while next_member(&walk):
             row = &self.after if spells(walk.name, "after", 5) else NULL
             row = &self.before if spells(walk.name, "before", 6) else row
@@ -176,17 +180,34 @@ cdef class Parts:
         return end_of(&walk) if sourced or self.before.start or self.after.start else NULL
 
     cdef const char* _split_source(self, const char* at, int levels) noexcept:
+        """It is most of a record, and as a rule differs from the last one only in its digits."""
         cdef Walk walk = walk_from(at)
         cdef Token other
         cdef Token* token
+        cdef size_t size = self.model_size
+        cdef int i
+        if levels == self.model_levels and size <= <size_t>(self.end - at):
+            if _differs_in_digits(at, self.model, size):
+                for i in range(SOURCE_PARTS):
+                    self.source[i] = self.model_parts[i]
+                    self.source[i].text.data = at + self.model_places[i]
+                return at + size
         while levels > 0 and next_member(&walk):
-            token = &self.places[0] if spells(walk.name, "db", 2) else &other
-            token = &self.places[1] if spells(walk.name, "schema", 6) else token
-            token = &self.places[2] if spells(walk.name, "table", 5) else token
-            token = &self.mark if spells(walk.name, "ts_ms", 5) else token
-            token = &self.marker if spells(walk.name, "snapshot", 8) else token
+            token = &self.source[<int>DB] if spells(walk.name, "db", 2) else &other
+            token = &self.source[<int>SCHEMA] if spells(walk.name, "schema", 6) else token
+            token = &self.source[<int>TABLE] if spells(walk.name, "table", 5) else token
+            token = &self.source[<int>MARK] if spells(walk.name, "ts_ms", 5) else token
+            token = &self.source[<int>MARKER] if spells(walk.name, "snapshot", 8) else token
             walk.at = take_value(walk.at, token, levels - 1)
-        return end_of(&walk) if levels > 0 else NULL
+        if levels <= 0 or walk.failed:
+            return NULL
+        if walk.at - at <= MODEL_BYTES:
+            self.model_size, self.model_levels = walk.at - at, levels
+            memcpy(self.model, at, self.model_size)
+            for i in range(SOURCE_PARTS):
+                self.model_parts[i] = self.source[i]
+                self.model_places[i] = self.source[i].text.data - at if self.source[i].kind else 0
+        return walk.at
 
     cdef const char* _split_row(self, const char* at, Cells* row, int levels) noexcept:
         """A flattened row that has an `op` may be something else."""
@@ -212,6 +233,26 @@ cdef class Parts:
         for i in range(self.role_count):
             if same_text(name, self.names[self.roles[i]]):
                 row.tokens[self.roles[i]] = token[0]
+
+
+cdef inline bint _differs_in_digits(const char* text, const char* model, size_t size) noexcept:
+    """If so, it is JSON just as the model is, with each part in the same place."""
+    cdef uint64_t ours, theirs
+    cdef size_t i, start
+    for start in range(0, size, 8):
+        if start + 8 <= size:
+            memcpy(&ours, text + start, 8)
+            memcpy(&theirs, model + start, 8)
+            if ours == theirs:
+                continue
+        for i in range(start, min(start + 8, size)):
+            if text[i] == model[i]:
+                continue
+            if not (is_digit(text[i]) and is_digit(model[i])):
+                return False
+            if text[i] == c'0' and not is_digit(text[i - 1]):
+                return False
+    return True
 
 
 cdef inline bint _is_wrapper(Text name) noexcept:

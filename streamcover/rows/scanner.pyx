@@ -18,8 +18,8 @@ from streamcover.rows.mirror cimport (
     Identity, Mirror,
 )
 from streamcover.rows.parts cimport (
-    CAPACITY, COST, DELETED, DELETED_MARK, DEMAND, GRAPH, ID, LIMIT, LIST, MOST_PARTS, OP_MARK,
-    ROLES, TIME, U, V, Cells, Parts,
+    CAPACITY, COST, DB, DELETED, DELETED_MARK, DEMAND, GRAPH, ID, LIMIT, LIST, MARK, MARKER,
+    MOST_PARTS, OP_MARK, ROLES, TIME, U, V, Cells, Parts,
 )
 from streamcover.rows.store cimport Table
 from streamcover.wire.numbers cimport UNSURE, checked_time, cost_of, date_of, scaled
@@ -177,10 +177,10 @@ cdef class RowScanner:
     cdef int read_source(self, Change* change) except -1:
         cdef Parts parts = self.parts
         cdef Token* part
-        cdef Text word = parts.marker.text
+        cdef Text word = parts.source[<int>MARKER].text
         cdef int i
         for i in range(3):
-            part = &parts.places[i]
+            part = &parts.source[DB + i]
             if part.kind == ESCAPED or (part.kind == STRING and part.text.size > LONGEST_PART):
                 return False
             if part.kind == STRING and part.text.size:
@@ -188,12 +188,12 @@ cdef class RowScanner:
                     put_byte(&self.table_name, c'.')
                 put_bytes(&self.table_name, part.text.data, part.text.size)
         change.seen = _moment(&parts.micros, 1) or _moment(&parts.millis, 1000) or change.seen
-        if change.op == READ and parts.marker.kind == STRING:
+        if change.op == READ and parts.source[<int>MARKER].kind == STRING:
             change.first = spells(word, "first", 5) or spells(word, "first_in_data_collection", 24)
             change.last = spells(word, "last", 4) or spells(word, "last_in_data_collection", 23)
             if change.first or change.last or spells(word, "true", 4):
-                change.snapshot = _moment(&parts.mark, 1000)
-        return parts.marker.kind != ESCAPED
+                change.snapshot = _moment(&parts.source[<int>MARK], 1000)
+        return parts.source[<int>MARKER].kind != ESCAPED
 
     # Which row it is
 
@@ -396,7 +396,7 @@ cdef class RowScanner:
         change.time = date_of(token.text) if token.kind == STRING else scaled(&token, shift, False)
         change.dated = True
         if 0 < change.time < FIRST_YEAR and not has_unit:
-            if not self.parts.is_envelope or self.parts.places[0].kind != ABSENT:
+            if not self.parts.is_envelope or self.parts.source[<int>DB].kind != ABSENT:
                 return False
         return checked_time(change.time, written, LAST_MOMENT, self.max_ahead) != UNSURE
 

@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parents[2]
 _LOOP_ERROR = re.compile(
     r".*(?:exception was never retrieved|Exception in callback|Task was destroyed but).*"
 )
-_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def clean_environment():
@@ -28,7 +28,7 @@ def clean_environment():
 def http_get(url, headers=None):
     """The status and the text of the reply. The status is None if nothing answers."""
     try:
-        with _DIRECT.open(urllib.request.Request(url, headers=headers or {}), timeout=30) as reply:
+        with DIRECT.open(urllib.request.Request(url, headers=headers or {}), timeout=30) as reply:
             return reply.status, reply.read().decode()
     except urllib.error.HTTPError as reply:
         with reply:
