@@ -11,7 +11,10 @@ from tests.harness.waiting import wait_until
 from tests.harness.worker import DIRECT, http_get
 
 DEBEZIUM = "3.7.1.Final"
-PARTS = ("kafka-clients", *(f"connect-{n}" for n in ("api", "runtime", "json", "transforms", "file")))
+PARTS = (
+    "kafka-clients",
+    *(f"connect-{n}" for n in ("api", "runtime", "json", "transforms", "file")),
+)
 JARS = Jars(
     "Connect",
     f"{KAFKA_VERSION}-debezium-{DEBEZIUM}",
@@ -68,7 +71,9 @@ class Connect(ExitStack):
 
     def _ask(self, method, path, body=None):
         data, headers = body and json.dumps(body).encode(), {"Content-Type": "application/json"}
-        request = urllib.request.Request(f"{self.url}/connectors/{path}", data, headers, method=method)
+        request = urllib.request.Request(
+            f"{self.url}/connectors/{path}", data, headers, method=method
+        )
         try:
             DIRECT.open(request, timeout=90).close()
         except urllib.error.HTTPError as error:

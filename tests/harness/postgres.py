@@ -35,7 +35,13 @@ class Postgres(ExitStack):
             launcher = [sys.executable, "-c", _DROP_ROOT]
             os.chown(folder, NOBODY, NOBODY)
         self.port, data = free_port(), folder / "data"
-        options = ["--username=postgres", "--auth=trust", "--no-sync", "--encoding=UTF8", "--no-locale"]
+        options = [
+            "--username=postgres",
+            "--auth=trust",
+            "--no-sync",
+            "--encoding=UTF8",
+            "--no-locale",
+        ]
         subprocess.run([*launcher, self.bin / "initdb", *options, data], check=True, cwd=folder)
         settings = {"listen_addresses": LOOPBACK, "port": self.port, "unix_socket_directories": ""}
         settings |= {"wal_level": "logical", "fsync": "off", "max_replication_slots": 30}
@@ -55,4 +61,6 @@ class Postgres(ExitStack):
         return done.stdout
 
     def rows(self, database, query):
-        return json.loads(self.run(database, f"SELECT json_agg(t) FROM ({query}) t").strip() or "[]")
+        return json.loads(
+            self.run(database, f"SELECT json_agg(t) FROM ({query}) t").strip() or "[]"
+        )

@@ -64,8 +64,10 @@ class Live:
 
     def _streaming(self):
         query = f"SELECT 1 FROM pg_replication_slots WHERE slot_name = '{self.name}' AND active"
-        return self.sql(f"{query} AND active_pid IN (SELECT pid FROM pg_stat_replication "
-                        "WHERE state = 'streaming')")
+        return self.sql(
+            f"{query} AND active_pid IN (SELECT pid FROM pg_stat_replication "
+            "WHERE state = 'streaming')"
+        )
 
     def expected(self):
         def millionths(number):
@@ -104,7 +106,9 @@ class Live:
 
     def letters(self):
         headers = (dict(r.headers()) for r in self.d.topics.read(self.d.dead_letter_topic))
-        return [(h["streamcover.reason"].decode(), h["streamcover.message"].decode()) for h in headers]
+        return [
+            (h["streamcover.reason"].decode(), h["streamcover.message"].decode()) for h in headers
+        ]
 
 
 def statements(rng, count, *, truncates=True):

@@ -183,7 +183,7 @@ class StageLoop(ABC, Generic[Held]):
 
     async def snapshot(self) -> None:
         began = time.monotonic()
-        chunks = await self.engine.call(lambda held: held.core.snapshot())
+        chunks = await self.engine.call(lambda held: held.snapshot())
         with self.status.transaction():
             await self.committer.snapshot(chunks, self._items(), self.status.note_progress)
         self._note_head()
