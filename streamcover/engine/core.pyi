@@ -5,6 +5,35 @@ from streamcover.engine.events import EventBatch
 from streamcover.engine.settings import EngineSettings
 from streamcover.engine.views import EdgeView, GraphView, LevelStep, Refusal, Stats, VertexView
 
+class Snapshot:
+    """A snapshot that is written in slices, while the engine takes further batches between them.
+
+    Joined, its chunks are one stream for `Core.load`. Each `flush` adds to it what has changed in
+    the part that is written, so it ends as the state at the last flush before the last `read`.
+    The journals of the flushes until then must not be loaded after it.
+    """
+
+    def read(self, size: int = 524288, chunk_size: int = 524288) -> list[bytes]:
+        """What flushes have added since the last call, and about `size` bytes more. Can be empty.
+
+        It is a call on the engine, which must be flushed. The default takes a few milliseconds.
+        To get to the end, read more between two batches than the journal of one holds.
+        """
+
+    @property
+    def complete(self) -> bool:
+        """Whether the chunks so far hold the whole state as it was at the last `read`.
+
+        It then stays true, and a further `read` gives the journals since.
+        """
+
+    @property
+    def version(self) -> int:
+        """The least state version that can read the chunks so far."""
+
+    def close(self) -> None:
+        """Stop following the flushes, from any thread. So do `Core.load`, and dropping it."""
+
 class Core:
     """One partition's graphs and their covers.
 
@@ -16,6 +45,22 @@ class Core:
         self, settings: EngineSettings, *, static: bool = False, trace: bool = False
     ) -> None:
         """A `static` engine stores what `apply` gives it, then `resume` covers it for good."""
+
+    memory_allowance: int | None
+    """While `memory_used` is this or more, an event that would add a vertex, an edge or an endpoint
+    is refused as `out_of_memory`. Other events and `load` are not. Any thread may set it, at any
+    time, and it holds from the next `apply`."""
+
+    @property
+    def memory(self) -> int:
+        """Bytes that it holds, as of the last flush or load. Any thread may read it, at any time.
+
+        It leaves out a megabyte or so of scratch space, and what waits in a `Snapshot`.
+        """
+
+    @property
+    def memory_used(self) -> int:
+        """Those of `memory` that graphs take up. New edges and vertices reuse the rest."""
 
     def apply(self, batch: EventBatch) -> list[Refusal]:
         """Apply the events in order. How events are cut into batches never changes the result."""
@@ -40,11 +85,14 @@ class Core:
         all chunks of a snapshot or a journal, in order.
         """
 
+    def start_snapshot(self) -> Snapshot:
+        """The same in slices, right after a flush. Several can be under way at once."""
+
     def load(self, chunk: bytes) -> None:
         """Take the next chunk: a snapshot's first, if any, then each journal's after it.
 
         A flushed engine that is level with the log can load later journals to catch up.
-        Nothing but `load` and `resume` may follow. Raises StateError.
+        Nothing but `load`, `tighten` and `resume` may follow. Raises StateError.
         """
 
     def resume(self) -> None:
@@ -52,6 +100,8 @@ class Core:
 
         Under unchanged settings the cover is exactly the stored one. What changed settings
         alter comes out of the next `flush`. Raises StateError.
+
+        `load` has done nearly all the work, so this only reads through the vertices once or twice.
         """
 
     def republish_assignments(self) -> None:

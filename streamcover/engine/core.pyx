@@ -1,32 +1,39 @@
 """The engine's one door for Python. core.pyi documents it."""
 
 cimport cython
-from libc.stdint cimport int64_t
+from libc.stdint cimport SIZE_MAX, int64_t
 
 from streamcover.engine.batch.publish cimport end_batch, write_assignments, write_covers
 from streamcover.engine.batch.schedule cimport Refused, apply_batch
 from streamcover.engine.batch.updates cimport (
-    FINITE_CAPACITY, TOO_MANY_EDGES, TOO_MANY_GRAPHS, TOO_MANY_VERTICES, Engine,
+    FINITE_CAPACITY, OUT_OF_MEMORY, TOO_MANY_EDGES, TOO_MANY_GRAPHS, TOO_MANY_VERTICES, Engine,
+    memory_used,
 )
 from streamcover.engine.bound.sweep cimport close_bound, tighten, usual_steps
 from streamcover.engine.changes cimport Changes
 from streamcover.engine.events cimport NO_TIME, Event, EventBatch
 from streamcover.engine.memory.buffer cimport Buffer, empty, release
+from streamcover.engine.memory.heap cimport trim_heap
 from streamcover.engine.packing.cover cimport close_packing, improve, open_packing
 from streamcover.engine.queries cimport (
     live_edge, live_graph, live_vertex, page_costliest, page_edges, page_graphs, page_incident,
     page_vertices, read_stats, read_trace, view_edge, view_graph, view_vertex,
 )
 from streamcover.engine.scheme.constants cimport BY_DEMAND, close_scheme, open_scheme
-from streamcover.engine.state.journal cimport snapshot_version, write_journal, write_snapshot
+from streamcover.engine.state.journal cimport (
+    EVERY_SLOT, Reach, extend_snapshot, snapshot_version, start_snapshot, write_journal,
+)
 from streamcover.engine.state.loader cimport Loader, finish_load, load_chunk
 from streamcover.engine.state.resume cimport cover_gathered, cover_stored
 from streamcover.engine.store.delay cimport next_due, recount
 from streamcover.engine.store.expiry cimport next_expiry
-from streamcover.engine.store.graphs cimport close_store, need_holds, open_store
+from streamcover.engine.store.graphs cimport (
+    close_store, held_bytes, need_holds, open_store, trim_store,
+)
 from streamcover.engine.store.layout cimport UNIT, Store
 
 from fractions import Fraction
+from weakref import ref
 
 from streamcover.engine.views import Refusal
 
@@ -49,6 +56,10 @@ cdef class Core:
     cdef bint republishing
     cdef Buffer scratch
     cdef object settings
+    cdef list snapshots     # weak references to those that follow the flushes
+    cdef readonly size_t memory
+    cdef readonly size_t memory_used
+    cdef size_t max_bytes
 
     def __cinit__(self, settings, *, bint static=False, bint trace=False):
         cdef Engine* engine = &self.engine
@@ -75,7 +86,9 @@ cdef class Core:
         engine.rules.max_vertices = self.loader.max_vertices = settings.max_vertices
         engine.rules.max_graphs = self.loader.max_graphs = settings.max_graphs
         self.loader.store, self.loader.expiry = &engine.store, &engine.expiry
-        self.loader.delay = &engine.delay
+        self.loader.levels, self.loader.delay = &engine.levels, &engine.delay
+        self.snapshots, self.max_bytes = [], SIZE_MAX
+        self._count_memory()
 
     def __dealloc__(self):
         cdef Engine* engine = &self.engine
@@ -84,12 +97,14 @@ cdef class Core:
         close_scheme(&engine.levels.scheme)
         close_packing(&engine.packing)
         release(&engine.levels.dirty)
+        release(&engine.levels.moving)
         release(&engine.levels.trace)
         close_bound(&engine.bound)
         release(&engine.delay.heap)
         release(&engine.expiry.heap)
         release(&engine.ids)
         release(&engine.vertices)
+        release(&engine.sorting)
         release(&self.loader.pending)
         release(&self.loader.vertices)
         release(&self.scratch)
@@ -112,6 +127,27 @@ cdef class Core:
             raise RuntimeError("call flush() first")
         return 0
 
+    cdef int _count_memory(self) except -1 nogil:
+        """After a call that frees slots. What they leave empty goes back to the system."""
+        cdef Engine* engine = &self.engine
+        trim_store(&engine.store)
+        trim_heap(&engine.expiry.heap)
+        trim_heap(&engine.delay.heap)
+        self.memory_used = memory_used(engine)
+        self.memory = (
+            held_bytes(&engine.store) + engine.expiry.heap.room + engine.delay.heap.room
+            + self.loader.pending.room
+        )
+        return 0
+
+    @property
+    def memory_allowance(self):
+        return None if self.max_bytes == SIZE_MAX else self.max_bytes
+
+    @memory_allowance.setter
+    def memory_allowance(self, size):
+        self.max_bytes = SIZE_MAX if size is None else max(size, 0)
+
     def apply(self, EventBatch batch not None):
         if self.static and self.phase == READY:
             raise RuntimeError("a static engine takes no events after resume()")
@@ -120,6 +156,7 @@ cdef class Core:
         cdef Refused* refused
         cdef size_t i
         self.scratch.size = 0
+        self.engine.rules.max_bytes = self.max_bytes
         batch.in_use = True
         try:
             with nogil:
@@ -143,6 +180,11 @@ cdef class Core:
         cdef Phase phase = <Phase>self._begin(READY | GATHERING)
         cdef Changes changes = Changes.__new__(Changes)
         cdef Engine* engine = &self.engine
+        cdef Reach reach = Reach(EVERY_SLOT, EVERY_SLOT, EVERY_SLOT, False)
+        cdef Snapshot snapshot
+        for snapshot in self._open_snapshots() if self.snapshots else ():
+            with nogil:
+                write_journal(&snapshot.entries, &engine.expiry, &engine.delay, &snapshot.reach)
         self.scratch.size = 0
         with nogil:
             changes.cover_count = write_covers(&changes.cover_data, &engine.store, excesses)
@@ -151,10 +193,10 @@ cdef class Core:
                     &changes.assignment_data, &engine.store, self.republishing
                 )
             if journal:
-                changes.journal_version = write_journal(
-                    &self.scratch, &engine.expiry, &engine.delay
-                )
+                write_journal(&self.scratch, &engine.expiry, &engine.delay, &reach)
             end_batch(&engine.store)
+            self._count_memory()
+        changes.journal_version = 2 if reach.extended else 1
         engine.expiry.logged, engine.expiry.started = engine.expiry.clock, NO_TIME
         engine.delay.logged = engine.delay.clock
         engine.levels.trace.size = 0
@@ -164,15 +206,29 @@ cdef class Core:
         return changes
 
     def snapshot(self, chunk_size=524288):
-        cdef size_t size = _positive(chunk_size)
+        return self.start_snapshot().read(SIZE_MAX, chunk_size)
+
+    def start_snapshot(self):
+        cdef Snapshot snapshot = Snapshot.__new__(Snapshot)
         self._require_flushed()
         self._begin(READY)
-        self.scratch.size = 0
-        with nogil:
-            write_snapshot(&self.scratch, &self.engine.expiry, &self.engine.delay)
-        chunks = _take_chunks(&self.scratch, size)
+        snapshot.core = self
+        start_snapshot(&snapshot.entries, &self.engine.expiry, &self.engine.delay, &snapshot.reach)
+        self._open_snapshots()
+        self.snapshots.append(ref(snapshot))
         self.phase = READY
-        return chunks
+        return snapshot
+
+    cdef list _open_snapshots(self):
+        """Forget those that were closed or dropped."""
+        cdef Snapshot snapshot
+        cdef list found = []
+        for reference in self.snapshots:
+            snapshot = reference()
+            if snapshot is not None and snapshot.core is not None:
+                found.append(snapshot)
+        self.snapshots = [ref(snapshot) for snapshot in found]
+        return found
 
     def load(self, bytes chunk not None):
         cdef const char* data = chunk
@@ -181,9 +237,12 @@ cdef class Core:
             raise RuntimeError("a static engine takes no stored state")
         self._require_flushed()
         self._begin(READY | LOADING)
-        self.engine.store.loading = True
+        for snapshot in self._open_snapshots():
+            snapshot.close()
+        self.engine.bound.settled = 0
         with nogil:
             load_chunk(&self.loader, data, size)
+            self._count_memory()
         self.phase = LOADING
 
     def resume(self):
@@ -196,6 +255,7 @@ cdef class Core:
                 cover_stored(&self.engine)
             if phase != READY:
                 self.engine.bound.settled = 0
+                self._count_memory()
         self.phase = READY
 
     def republish_assignments(self):
@@ -204,10 +264,10 @@ cdef class Core:
     def tighten(self, steps=None):
         cdef int64_t most = 0 if steps is None else steps
         cdef bint more, usual = steps is None
-        self._begin(READY)
+        cdef Phase phase = <Phase>self._begin(READY | LOADING)
         with nogil:
             more = tighten(&self.engine.bound, usual_steps(&self.engine.store) if usual else most)
-        self.phase = READY
+        self.phase = phase
         return more
 
     def improve(self, int64_t steps):
@@ -281,6 +341,44 @@ cdef class Core:
 
 
 @cython.final
+cdef class Snapshot:
+    cdef Core core      # None once it is closed
+    cdef Buffer entries
+    cdef Reach reach
+    cdef object __weakref__
+
+    def __init__(self):
+        raise TypeError("call Core.start_snapshot()")
+
+    def __dealloc__(self):
+        release(&self.entries)
+
+    def read(self, size_t size=524288, chunk_size=524288):
+        cdef size_t cut = _positive(chunk_size)
+        cdef Core core = self.core
+        if core is None:
+            raise RuntimeError("the snapshot is closed")
+        core._require_flushed()
+        core._begin(READY)
+        with nogil:
+            extend_snapshot(&self.entries, &core.engine.expiry, &self.reach, size)
+        chunks = _take_chunks(&self.entries, cut)
+        core.phase = READY
+        return chunks
+
+    @property
+    def complete(self):
+        return self.reach.edges == EVERY_SLOT
+
+    @property
+    def version(self):
+        return 2 if self.reach.extended else 1
+
+    def close(self):
+        self.core = None
+
+
+@cython.final
 cdef class _Reading:
     """Holds the engine for a call that changes nothing, so a failure leaves it usable."""
 
@@ -327,6 +425,10 @@ cdef tuple _explain(int verdict, settings):
         return "too_many_vertices", _full("vertices", settings.max_vertices)
     if verdict == TOO_MANY_GRAPHS:
         return "too_many_graphs", _full("graphs", settings.max_graphs)
+    if verdict == OUT_OF_MEMORY:
+        return "out_of_memory", (
+            "The event would take more memory, and the replica is at its limit (max_memory)."
+        )
     if verdict == FINITE_CAPACITY:
         return "finite_capacity", "The uncapacitated scheme takes no finite capacity."
     return "unsplit_demand", (

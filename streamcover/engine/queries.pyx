@@ -7,7 +7,7 @@ from libc.string cimport memset
 from streamcover.engine.batch.updates cimport COST_BUCKETS
 from streamcover.engine.bound.duals cimport dual_bound
 from streamcover.engine.memory.buffer cimport extend, from_str, int128, order_of, to_int, to_str
-from streamcover.engine.memory.pool cimport label_text
+from streamcover.engine.memory.labels cimport label_text
 from streamcover.engine.memory.sums cimport Sum, add, value
 from streamcover.engine.scheme.accounts cimport best_cluster, discount, level_bound, potential
 from streamcover.engine.scheme.constants cimport guarantee, mass_of

@@ -17,6 +17,7 @@ RefusalReason = Literal[
     "too_many_edges",
     "too_many_vertices",
     "too_many_graphs",
+    "out_of_memory",
     "finite_capacity",
     "unsplit_demand",
     "spread_limit",

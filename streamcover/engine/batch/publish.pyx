@@ -2,14 +2,16 @@
 
 from libc.stdint cimport uint8_t, uint32_t
 
-from streamcover.engine.memory.buffer cimport Text, empty, int128, put_bytes, put_text
-from streamcover.engine.memory.pool cimport label_text
+from streamcover.engine.memory.buffer cimport Text, empty, int128, prefetch, put_bytes, put_text
+from streamcover.engine.memory.labels cimport label_text
+from streamcover.engine.memory.pool cimport Pool, bucket_of, entry_at
 from streamcover.engine.store.graphs cimport free_edge, free_graph, free_vertex
 from streamcover.engine.store.layout cimport (
-    LIVE, RELEVELLED, RESTATE, STORED, TOUCHED, TouchedEdge, TouchedVertex, Vertex, copies_of,
-    edge_at, edge_size, excess_over, graph_at, graph_of, limit_of, name_of, next_pin, pin_at,
-    vertex_at, vertex_of,
+    CACHED_VERTICES, LIVE, RELEVELLED, RESTATE, STORED, TOUCHED, TouchedEdge, TouchedVertex, Vertex,
+    copies_of, edge_at, edge_size, excess_over, graph_at, graph_of, limit_of, name_of, next_pin,
+    pin_at, vertex_at, vertex_of,
 )
+from streamcover.engine.store.nearby cimport AHEAD, prefetch_touched_edge, prefetch_touched_vertex
 
 
 cdef Py_ssize_t write_covers(Buffer* out, const Store* store, bint excesses) except -1 nogil:
@@ -26,6 +28,7 @@ cdef Py_ssize_t _write_covers(
     cdef int128 copies, delta, excess
     cdef size_t i
     for i in range(store.touched_vertices.size // sizeof(TouchedVertex)):
+        prefetch_touched_vertex(store, i + AHEAD)
         vertex = vertex_at(store, touched[i].vertex)
         copies = copies_of(store, touched[i].vertex)
         delta = copies - touched[i].copies
@@ -49,6 +52,7 @@ cdef Py_ssize_t write_assignments(Buffer* out, const Store* store, bint every) e
     cdef uint32_t e, owner
     cdef size_t i
     for i in range(store.touched_edges.size // sizeof(TouchedEdge)):
+        prefetch_touched_edge(store, i + AHEAD)
         owner = pin_at(store, edge_at(store, touched[i].edge).owner).vertex
         if owner != touched[i].owner and not (every and owner):
             _write_assignment(out, store, touched[i].edge)
@@ -79,10 +83,24 @@ cdef void end_batch(Store* store) noexcept nogil:
     cdef uint32_t slot
     cdef size_t i
     for i in range(store.touched_edges.size // sizeof(TouchedEdge)):
+        prefetch_touched_edge(store, i + 3 * AHEAD)
+        if store.vertices > CACHED_VERTICES or i > CACHED_VERTICES:
+            _prefetch_unlinking(
+                &store.edge_pool,
+                prefetch_touched_edge(store, i + 2 * AHEAD),
+                prefetch_touched_edge(store, i + AHEAD),
+            )
         slot = (<TouchedEdge*>store.touched_edges.data)[i].edge
         if not _survives(&edge_at(store, slot).flags):
             free_edge(store, slot)
     for i in range(store.touched_vertices.size // sizeof(TouchedVertex)):
+        prefetch_touched_vertex(store, i + 3 * AHEAD)
+        if i > CACHED_VERTICES:
+            _prefetch_unlinking(
+                &store.vertex_pool,
+                prefetch_touched_vertex(store, i + 2 * AHEAD),
+                prefetch_touched_vertex(store, i + AHEAD),
+            )
         slot = (<TouchedVertex*>store.touched_vertices.data)[i].vertex
         if not _survives(&vertex_at(store, slot).flags):
             free_vertex(store, slot)
@@ -93,6 +111,12 @@ cdef void end_batch(Store* store) noexcept nogil:
     empty(&store.touched_edges)
     empty(&store.touched_vertices)
     empty(&store.touched_graphs)
+
+
+cdef inline void _prefetch_unlinking(const Pool* pool, uint32_t far, uint32_t near) noexcept nogil:
+    """Freeing a slot takes it out of its bucket of the index."""
+    prefetch(bucket_of(pool, entry_at(pool, far).hash))
+    prefetch(entry_at(pool, bucket_of(pool, entry_at(pool, near).hash)[0]))
 
 
 cdef inline bint _survives(uint8_t* flags) noexcept nogil:

@@ -7,14 +7,14 @@ the order in which they came.
 from libc.string cimport memset
 
 from streamcover.engine.batch.updates cimport APPLIED, apply_event
-from streamcover.engine.events cimport Event
+from streamcover.engine.events cimport INSERT, Event
 from streamcover.engine.memory.buffer cimport (
     Reader, Text, extend, order_of, prefetch, read_from, release, same_text, take_text,
 )
-from streamcover.engine.memory.pool cimport hash_text
-from streamcover.engine.store.graphs cimport EdgeKey, edge_bucket, find_graph, vertex_bucket
+from streamcover.engine.memory.pool cimport Entry, Pool, bucket_of, entry_at, hash_text
+from streamcover.engine.store.graphs cimport EdgeKey, edge_hash, find_graph, vertex_hash
 from streamcover.engine.store.layout cimport (
-    CACHED_VERTICES, Store, Vertex, edge_at, prefetch_vertex, vertex_at,
+    CACHED_VERTICES, Store, Vertex, pin_at, prefetch_edge, prefetch_vertex, vertex_at,
 )
 
 cdef enum:
@@ -139,34 +139,66 @@ cdef int _apply_window(Engine* engine, Window* window, Buffer* refused) except -
 
 cdef void _prefetch(const Store* store, Window* window) noexcept nogil:
     """For two-ended edges, take each step of their lookups together. A wrong guess does no harm."""
-    cdef uint32_t* buckets[2 * WINDOW]
+    cdef uint32_t hashes[2 * WINDOW]
     cdef uint32_t ends[2 * WINDOW]
-    cdef size_t i, j, count = _find_buckets(store, window, buckets)
+    cdef uint32_t edges[WINDOW]
+    cdef const Event* events[WINDOW]
+    cdef size_t i, count = _hash_ends(store, window, hashes, events)
     cdef EdgeKey key = EdgeKey(0, Text(NULL, 0), NULL, 2)
     cdef Vertex* vertex
+    _look_up(&store.vertex_pool, hashes, ends, 2 * count)
     for i in range(count):
-        ends[i] = buckets[i][0]
-        prefetch_vertex(vertex_at(store, ends[i]))
-    for i in range(count):
+        key.vertices = ends + 2 * i
+        hashes[i] = edge_hash(store, &key)
+        prefetch(bucket_of(&store.edge_pool, hashes[i]))
+    for i in range(2 * count):
         vertex = vertex_at(store, ends[i])
-        prefetch_vertex(vertex_at(store, vertex.entry.chain))
+        prefetch_vertex(vertex)
         prefetch(vertex.pins)
-        prefetch(vertex.node.buckets)
-    for i in range(0, count, 2):
-        key.vertices = ends + i
-        buckets[i] = edge_bucket(store, &key)
-        prefetch(buckets[i])
-    for i in range(0, count, 2):
-        prefetch(edge_at(store, buckets[i][0]))
-    for i in range(count):
+        prefetch(&store.rings[ends[i]])
+    _look_up(&store.edge_pool, hashes, edges, count)
+    for i in range(2 * count):
         vertex = vertex_at(store, ends[i])
-        for j in range(min(vertex.degree, <uint32_t>4)):
-            prefetch(edge_at(store, vertex.pins[j] >> 1))
+        prefetch(vertex.node.buckets)
+        _prefetch_pins(store, vertex, events[i >> 1].op == INSERT)
+    for i in range(count):
+        prefetch_edge(store, edges[i])
 
 
-cdef size_t _find_buckets(const Store* store, Window* window, uint32_t** buckets) noexcept nogil:
-    cdef Text u, v, graph, before = Text(NULL, 0)
-    cdef size_t count = 0
+cdef inline void _prefetch_pins(
+    const Store* store, const Vertex* vertex, bint insert
+) noexcept nogil:
+    """The edges whose pins change places when the vertex gains or loses one."""
+    if vertex.owned < vertex.degree:
+        prefetch(pin_at(store, vertex.pins[vertex.owned if insert else vertex.degree - 1]))
+    if vertex.owned:
+        prefetch(pin_at(store, vertex.pins[0]))
+        prefetch(pin_at(store, vertex.pins[vertex.owned - 1]))
+
+
+cdef inline void _look_up(
+    const Pool* pool, const uint32_t* hashes, uint32_t* slots, size_t count
+) noexcept nogil:
+    """Follow each hash's chain for a few links."""
+    cdef Entry* entry
+    cdef size_t i
+    for i in range(count):
+        slots[i] = bucket_of(pool, hashes[i])[0]
+        prefetch(entry_at(pool, slots[i]))
+    for _ in range(3):
+        for i in range(count):
+            entry = entry_at(pool, slots[i])
+            slots[i] = slots[i] if entry.hash == hashes[i] else entry.chain
+            prefetch(entry_at(pool, slots[i]))
+
+
+cdef size_t _hash_ends(
+    const Store* store, Window* window, uint32_t* hashes, const Event** events
+) noexcept nogil:
+    """Return how many events have two ends."""
+    cdef Text graph, before = Text(NULL, 0)
+    cdef Text ends[2]
+    cdef size_t side, count = 0
     cdef uint32_t i, g = 0
     cdef Reader texts
     for i in window.members[:window.count]:
@@ -177,12 +209,13 @@ cdef size_t _find_buckets(const Store* store, Window* window, uint32_t** buckets
         if not same_text(graph, before):
             g, before = find_graph(store, graph), graph
         take_text(&texts)
-        u = take_text(&texts)
-        v = take_text(&texts)
-        if order_of(u, v) > 0:
-            u, v = v, u
-        buckets[count], buckets[count + 1] = vertex_bucket(store, g, u), vertex_bucket(store, g, v)
-        prefetch(buckets[count])
-        prefetch(buckets[count + 1])
-        count += 2
+        ends[0] = take_text(&texts)
+        ends[1] = take_text(&texts)
+        if order_of(ends[0], ends[1]) > 0:
+            ends[0], ends[1] = ends[1], ends[0]
+        for side in range(2):
+            hashes[2 * count + side] = vertex_hash(store, g, ends[side])
+            prefetch(bucket_of(&store.vertex_pool, hashes[2 * count + side]))
+        events[count] = window.events + i
+        count += 1
     return count

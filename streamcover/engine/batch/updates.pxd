@@ -16,6 +16,7 @@ cdef enum Verdict:
     TOO_MANY_GRAPHS
     FINITE_CAPACITY
     UNSPLIT_DEMAND
+    OUT_OF_MEMORY
 
 cdef enum:
     COST_BUCKETS = 23
@@ -28,6 +29,7 @@ cdef struct Rules:
     uint32_t max_edges
     uint32_t max_vertices
     uint32_t max_graphs
+    size_t max_bytes            # SIZE_MAX if there is no limit
 
 
 cdef struct Counters:
@@ -51,9 +53,11 @@ cdef struct Engine:
     uint32_t graph      # the last event's, which the next is likely to share
     Buffer ids          # scratch: an event's endpoints, as Text
     Buffer vertices     # scratch: the same, as slots
+    Buffer sorting      # scratch
 
 
 cdef int apply_event(Engine* engine, const Event* event, Reader* texts) except -1 nogil
+cdef size_t memory_used(const Engine* engine) noexcept nogil
 cdef bint fits_split(const Rules* rules, int64_t demand) noexcept nogil
 cdef bint change_terms(Engine* engine, uint32_t v, double cost, int64_t capacity) except -1 nogil
 cdef int forget_if_unused(Engine* engine, uint32_t v) except -1 nogil

@@ -1,14 +1,15 @@
 """What each event does, and the order in which the layers hear of it."""
 
-from libc.stdint cimport INT64_MAX
+from libc.stdint cimport INT64_MAX, SIZE_MAX
 
 from streamcover.engine.bound.duals cimport price_edge, refit_vertex, unprice_edge
 from streamcover.engine.bound.sweep cimport keep_up, owe
 from streamcover.engine.events cimport (
     ADVANCE, DEFAULT, DELETE, INSERT, KEEP, NO_TIME, REMOVE_VERTEX, UNDECLARE, VERTEX,
 )
-from streamcover.engine.memory.buffer cimport Text, extend, same_text, take_text
-from streamcover.engine.memory.pool cimport label_text
+from streamcover.engine.memory.buffer cimport Text, extend, take_text
+from streamcover.engine.memory.labels cimport is_label
+from streamcover.engine.memory.sorting cimport sort_ids
 from streamcover.engine.packing.cover cimport place, search_again, settle, unplace
 from streamcover.engine.packing.guard cimport guard, prepare
 from streamcover.engine.packing.limits cimport change_limit
@@ -25,11 +26,11 @@ from streamcover.engine.store.expiry cimport (
 )
 from streamcover.engine.store.graphs cimport (
     EdgeKey, add_edge, add_graph, add_vertex, find_edge, find_graph, find_vertex, has_endpoints,
-    retire_all, retire_edge, retire_graph, retire_vertex, sort_ids, touch_edge, touch_vertex,
+    retire_all, retire_edge, retire_graph, retire_vertex, touch_edge, touch_vertex, used_bytes,
 )
 from streamcover.engine.store.layout cimport (
     DECLARED, LIVE, OWN_CAPACITY, OWN_COST, RESTATE, UNIT, Graph, Vertex, demand_of, edge_at,
-    edge_of, graph_at, limit_of, next_member, next_pin, pin_at, vertex_at, vertex_of,
+    edge_of, edge_size, graph_at, limit_of, next_member, next_pin, pin_at, vertex_at, vertex_of,
 )
 from streamcover.engine.store.loads cimport assign, set_limit, set_terms
 
@@ -74,7 +75,7 @@ cdef int _dispatch(Engine* engine, const Event* event, Reader* texts) except -1 
     cdef uint64_t updates = engine.levels.updates
     cdef int verdict = APPLIED
     _read(engine, event, texts, &subject)
-    if not same_text(label_text(&graph_at(&engine.store, engine.graph).label), subject.graph):
+    if not is_label(&graph_at(&engine.store, engine.graph).label, subject.graph):
         engine.graph = find_graph(&engine.store, subject.graph)
     subject.key.graph = engine.graph
     if event.op == INSERT:
@@ -105,7 +106,7 @@ cdef int _read(Engine* engine, const Event* event, Reader* texts, Subject* subje
     subject.key.vertices = <uint32_t*>extend(&engine.vertices, event.endpoints * sizeof(uint32_t))
     for i in range(event.endpoints):
         subject.ids[i] = take_text(texts)
-    subject.key.count = sort_ids(subject.ids, event.endpoints)
+    subject.key.count = sort_ids(subject.ids, event.endpoints, &engine.sorting)
     return 0
 
 
@@ -133,12 +134,20 @@ cdef uint32_t _find_endpoints(Engine* engine, Subject* subject) noexcept nogil:
     return missing
 
 
+cdef size_t memory_used(const Engine* engine) noexcept nogil:
+    return used_bytes(&engine.store) + engine.expiry.heap.size + engine.delay.heap.size
+
+
+cdef inline bint _is_full(const Engine* engine) noexcept nogil:
+    return engine.rules.max_bytes != SIZE_MAX and memory_used(engine) >= engine.rules.max_bytes
+
+
 cdef int _has_room(Engine* engine, uint32_t g, uint32_t new_vertices) noexcept nogil:
     if not _is_live_graph(engine, g) and engine.store.graphs >= engine.rules.max_graphs:
         return TOO_MANY_GRAPHS
     if new_vertices and engine.store.vertices + new_vertices > engine.rules.max_vertices:
         return TOO_MANY_VERTICES
-    return APPLIED
+    return OUT_OF_MEMORY if new_vertices and _is_full(engine) else APPLIED
 
 
 cdef uint32_t _need_vertex(Engine* engine, Subject* subject, uint32_t v, Text name) except 0 nogil:
@@ -244,6 +253,10 @@ cdef int _insert(Engine* engine, const Event* event, Subject* subject) except -1
     cdef int64_t seen = event.time
     if verdict != APPLIED:
         return verdict
+    if _is_full(engine) and not (
+        edge_at(store, e).flags & LIVE and subject.key.count <= edge_size(store, e)
+    ):
+        return OUT_OF_MEMORY
     if edge_at(store, e).flags & LIVE:
         engine.counters.repeated_inserts += 1
         if renew_timer(&engine.expiry, e, event.time):

@@ -9,7 +9,6 @@ from streamcover.engine.store.layout cimport (
 cdef void price_edge(Store* store, uint32_t e) noexcept nogil
 cdef void unprice_edge(Store* store, uint32_t e) noexcept nogil
 cdef void refit_vertex(Store* store, uint32_t v, double cost, int64_t capacity) noexcept nogil
-cdef void forget_prices(Store* store) noexcept nogil
 cdef double dual_bound(const Graph* graph) noexcept nogil
 
 

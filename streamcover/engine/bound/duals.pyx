@@ -5,9 +5,7 @@ k q plus, over its edges, what pi exceeds d q by. The dual is feasible while tha
 Here it follows the graph's changes. Visits (see visit.pyx) raise it toward the optimum.
 """
 
-from libc.stdint cimport INT64_MAX
-
-from streamcover.engine.memory.sums cimport value, zero
+from streamcover.engine.memory.sums cimport value
 from streamcover.engine.store.layout cimport REFITTED, edge_of, graph_at, graph_of, vertex_at
 
 cdef enum:
@@ -56,19 +54,3 @@ cdef void refit_vertex(Store* store, uint32_t v, double cost, int64_t capacity) 
         set_dual(store, graph_at(store, vertex.graph), e, edge_at(store, e).dual * scale)
     vertex.price *= scale
     vertex.spent = _spending(store, vertex, capacity)  # afresh: scaling rounds each term anew
-
-
-cdef void forget_prices(Store* store) noexcept nogil:
-    """Start from the zero dual."""
-    cdef Vertex* vertex
-    cdef Graph* graph
-    cdef uint32_t slot
-    for slot in range(1, store.edge_pool.top):
-        edge_at(store, slot).dual = 0
-    for slot in range(1, store.vertex_pool.top):
-        vertex = vertex_at(store, slot)
-        vertex.price = vertex.spent = vertex.share = vertex.margin = 0
-    for slot in range(1, store.graph_pool.top):
-        graph = graph_at(store, slot)
-        zero(&graph.dual)
-        graph.owed, graph.unvisited = INT64_MAX // 2, graph.pins + graph.vertices

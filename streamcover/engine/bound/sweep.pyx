@@ -6,14 +6,15 @@ A visit takes a step, and one more for each of the vertex's edges. A lap visits 
 from streamcover.engine.bound.visit cimport Manner, visit
 from streamcover.engine.memory.buffer cimport empty, prefetch, release
 from streamcover.engine.memory.sums cimport value
-from streamcover.engine.store.layout cimport Vertex, graph_at, prefetch_vertex, vertex_at
-from streamcover.engine.store.nearby cimport prefetch_edges
+from streamcover.engine.store.layout cimport CACHED_VERTICES, graph_at, prefetch_vertex, vertex_at
+from streamcover.engine.store.nearby cimport prefetch_edges, prefetch_neighbours
 
 cdef enum:
     EVENT_STEPS = 6         # that a change earns
     PINS_PER_STEP = 8       # and one more for so many endpoints
     FIRST_LAP_HASTE = 32    # a restored graph earns so many times more, until it has had a lap
-    LONGEST_RUN = 2048         # visits in a row run faster, so steps are saved up to a quarter lap
+    LONG_LAP = 1000000      # but a graph with a longer lap would fall behind its events
+    LONGEST_RUN = 2048      # visits in a row run faster, so steps are saved up to a quarter lap
     OWED_STEPS = 500        # of spare time that a change calls for, for each endpoint
     OWED_LAPS = 60          # at most
     USUAL_STEPS = 1500000   # what a `tighten` of no stated length may take, with so many laps more
@@ -32,14 +33,23 @@ cdef inline int64_t _lap(const Graph* graph) noexcept nogil:
     return graph.pins + graph.vertices
 
 
+cdef inline void _prefetch_visits(const Store* store, uint32_t v) noexcept nogil:
+    """For the visits from `v` on: the nearer one is, the more of what it reads has been fetched."""
+    prefetch_neighbours(store, vertex_at(store, v), 0, vertex_at(store, v).degree, True)
+    v = store.rings[v].members.next
+    prefetch_edges(store, vertex_at(store, v), 0, vertex_at(store, v).degree)
+    v = store.rings[v].members.next
+    prefetch(vertex_at(store, v).pins)
+    v = store.rings[v].members.next
+    prefetch_vertex(vertex_at(store, v))
+    prefetch(&store.rings[v])
+
+
 cdef inline int64_t _visit_next(Bound* bound, Graph* graph, Manner manner) except -1 nogil:
     cdef uint32_t v = graph.cursor if graph.cursor else graph.members
-    graph.cursor = vertex_at(bound.store, v).members.next
-    cdef Vertex* following = vertex_at(bound.store, graph.cursor)
-    prefetch_edges(bound.store, following, 0)
-    following = vertex_at(bound.store, following.members.next)
-    prefetch(following.pins)
-    prefetch_vertex(vertex_at(bound.store, following.members.next))
+    graph.cursor = bound.store.rings[v].members.next
+    if bound.store.vertices > CACHED_VERTICES:
+        _prefetch_visits(bound.store, graph.cursor)
     cdef int64_t steps = visit(bound.store, &bound.scratch, v, manner)
     graph.unvisited = max(graph.unvisited - steps, 0)
     return steps
@@ -50,13 +60,21 @@ cdef void owe(Graph* graph, uint32_t pins) noexcept nogil:
     graph.owed = min(graph.owed + OWED_STEPS * <int64_t>pins, OWED_LAPS * _lap(graph))
 
 
+cdef void owe_first_visits(Graph* graph, uint32_t pins) noexcept nogil:
+    """For an edge that comes with no value, as a loaded one does."""
+    graph.owed = min(graph.owed + 2 * OWED_STEPS * <int64_t>pins, OWED_LAPS * _lap(graph))
+    graph.unvisited = min(graph.unvisited + 2 * <int64_t>pins, _lap(graph))
+
+
 cdef int keep_up(Bound* bound, Graph* graph, uint32_t pins) except -1 nogil:
     """After a change to an edge of so many `pins`, or else to a vertex."""
     cdef int64_t weight, ends = max(pins, <uint32_t>2)
     cdef int64_t earned = EVENT_STEPS + (ends > 2) * 2 + ends // PINS_PER_STEP
     bound.settled = 0
     owe(graph, ends)
-    graph.visit_credit += earned * FIRST_LAP_HASTE if graph.unvisited else earned
+    if graph.unvisited:
+        earned *= FIRST_LAP_HASTE if _lap(graph) < LONG_LAP else 2
+    graph.visit_credit += earned
     if graph.visit_credit >= min(_lap(graph) // 4, LONGEST_RUN) + 64:
         while graph.visit_credit > 0:
             # Values that a capacity bounds go stale more slowly, so they get half the visits.

@@ -13,10 +13,9 @@ from streamcover.engine.bound.bids cimport Auction, Bid, choose_price, choose_sh
 from streamcover.engine.bound.duals cimport affordable, set_dual
 from streamcover.engine.memory.buffer cimport reserve
 from streamcover.engine.store.layout cimport (
-    CACHED_VERTICES, MUTED, REFITTED, UNIT, Edge, Graph, Vertex, demand_of, edge_at, edge_of,
-    graph_at, next_pin, vertex_at, vertex_of,
+    MUTED, REFITTED, UNIT, Edge, Graph, Vertex, demand_of, edge_at, edge_of, graph_at, next_pin,
+    vertex_at, vertex_of,
 )
-from streamcover.engine.store.nearby cimport prefetch_neighbours
 
 # Around its price, the part of an edge that a vertex serves goes from none to all within this
 # share of the edge's scale.
@@ -39,8 +38,6 @@ cdef int64_t visit(Store* store, Buffer* scratch, uint32_t v, Manner manner) exc
     vertex.marks &= ~(REFITTED | MUTED)
     if not vertex.degree or not vertex.cost:
         return 1
-    if store.vertices > CACHED_VERTICES:
-        prefetch_neighbours(store, vertex, 0)
     auction.bids = <Bid*>reserve(scratch, vertex.degree * sizeof(Bid))
     cdef bint wide = False
     if graph_at(store, vertex.graph).frequency <= 2 and not store.demands:

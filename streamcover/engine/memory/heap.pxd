@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t, uint32_t
 
-from streamcover.engine.memory.buffer cimport Buffer, extend
+from streamcover.engine.memory.buffer cimport Buffer, extend, resize
 
 
 cdef struct Keyed:
@@ -54,3 +54,10 @@ cdef inline void heap_remove(Buffer* heap, size_t place, uint32_t* places) noexc
     heap.size -= sizeof(Keyed)
     if place < heap_size(heap):
         heap_replace(heap, place, heap_items(heap)[heap_size(heap)], places)
+
+
+cdef inline int trim_heap(Buffer* heap) except -1 nogil:
+    if heap.room > 8 * heap.size + (1 << 20):
+        heap.room = 2 * heap.size + 64
+        heap.data = <char*>resize(heap.data, heap.room)
+    return 0

@@ -231,7 +231,7 @@ cdef int _take_turn(Packing* packing, Graph* graph, uint64_t end) except -1 nogi
             ring_remove(packing.store, QUEUE, &graph.queue, v)
         else:
             v = graph.members
-            graph.members = vertex_at(packing.store, v).members.next
+            graph.members = packing.store.rings[v].members.next
         # Only the sweep may drift, or two equal covers could keep each other in the queue.
         _search(packing, v, not vertex_at(packing.store, v).marks & FRESH)
         _count_moves(packing, graph, commit(&packing.search))

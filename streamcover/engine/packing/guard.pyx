@@ -34,7 +34,7 @@ cdef int guard(Packing* packing, Graph* graph) except -1 nogil:
         and (packing.strict or outside_guarantee(packing.levels, graph))
     )):
         vertex = vertex_at(packing.store, graph.members)
-        graph.members = vertex.members.next
+        graph.members = packing.store.rings[graph.members].members.next
         if above_advice(vertex):
             _hand_back(packing, graph, vertex)
     return enforce(&packing.search, graph) if packing.store.strained.size else 0

@@ -90,7 +90,7 @@ cdef int enforce(Search* search, Graph* graph) except -1 nogil:
 cdef int enforce_afresh(Search* search, Graph* graph, bint thoroughly) except -1 nogil:
     """Trust no mark. Unless `thoroughly`, move nothing in a cover that `enforce` has left."""
     cdef Store* store = search.store
-    cdef uint32_t v = graph.members if graph.limited or graph.stuck else 0
+    cdef uint32_t v = graph.members if graph.stuck else 0
     search.graph, graph.rough = graph, False
     while v:
         _mark(search, v, False)

@@ -58,7 +58,7 @@ cdef inline void enqueue(Store* store, uint32_t v, bint fresh) noexcept nogil:
     cdef Graph* graph = graph_at(store, vertex.graph)
     if fresh:
         vertex.marks |= FRESH
-    if vertex.queue.next:
+    if store.rings[v].queue.next:
         ring_remove(store, QUEUE, &graph.queue, v)
     ring_append(store, QUEUE, &graph.queue, v)
     graph.queue = v

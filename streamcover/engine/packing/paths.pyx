@@ -2,8 +2,10 @@
 
 from libc.stdint cimport UINT32_MAX
 
+from streamcover.engine.memory.buffer cimport prefetch
 from streamcover.engine.packing.trial cimport has_room, move, roll_back, trial_size
-from streamcover.engine.store.layout cimport demand_of, edge_at, edge_of, next_pin
+from streamcover.engine.store.layout cimport CACHED_VERTICES, demand_of, edge_at, edge_of, next_pin
+from streamcover.engine.store.nearby cimport prefetch_exits
 
 cdef enum:
     MOVE_STEPS = 4
@@ -26,7 +28,8 @@ cdef void new_epoch(Search* search) noexcept nogil:
     cdef uint32_t v
     if search.epoch == UINT32_MAX:
         for v in range(search.store.vertex_pool.top):
-            vertex_at(search.store, v).stamp = vertex_at(search.store, v).stamp == UINT32_MAX
+            if vertex_at(search.store, v).stamp:
+                vertex_at(search.store, v).stamp = vertex_at(search.store, v).stamp == UINT32_MAX
         search.epoch = 1
     search.epoch += 1
 
@@ -68,7 +71,11 @@ cdef bint _shed(Search* search, Vertex* vertex, int64_t room, int depth) except 
     cdef uint32_t e, i, own, pin, tries
     cdef int deep
     vertex.stamp = search.epoch
+    prefetch_exits(search.store, vertex)
     for deep in range(2 if depth else 1):
+        if deep and search.store.vertices > CACHED_VERTICES:
+            for i in range(min(vertex.owned, search.effort.width)):
+                prefetch(vertex_of(search.store, vertex.pins[i] ^ 1).pins)
         i = draw(search, vertex.owned)
         tries = min(vertex.owned, search.effort.width)
         while tries and not has_room(vertex, room):

@@ -23,7 +23,9 @@ from streamcover.engine.store.layout cimport (
     CACHED_VERTICES, FRESH, LIMITED, ON_TRIAL, Store, Vertex, demand_of, edge_at, edge_of, next_pin,
     pin_at, swap_pins, vertex_at, vertex_of,
 )
-from streamcover.engine.store.nearby cimport MOST_FETCHED, prefetch_edges, prefetch_neighbours
+from streamcover.engine.store.nearby cimport (
+    MOST_FETCHED, prefetch_edges, prefetch_exits, prefetch_neighbours,
+)
 from streamcover.engine.store.room cimport is_over
 
 cdef double ROUNDING = 1e-9
@@ -96,6 +98,14 @@ cdef inline bint _afford(
     return loss <= stake.even or (stake.opens >= 0 and loss <= stake.loss)
 
 
+cdef inline bint _may_afford(const Search* search, const Stake* stake, double start) noexcept nogil:
+    """Whether the stake covers the graph's cheapest copy, so that it is worth looking for one."""
+    cdef double loss = search.trial.cost - start
+    if search.graph.priced_edges >= search.graph.edges:  # so no endpoint is free
+        loss += search.graph.least_cost
+    return loss <= stake.even or (stake.opens > 0 and loss <= stake.loss)
+
+
 # Closing
 
 cdef bint _evict(Search* search, uint32_t v, Stake stake, int depth) except -1 nogil:
@@ -109,7 +119,9 @@ cdef bint _evict(Search* search, uint32_t v, Stake stake, int depth) except -1 n
     if _has_no_copy_left(vertex) and not _open_exits(search, vertex, &stake, start):
         return False
     while not unload(search, vertex, depth):
-        pin = 0 if out_of_steps(search) else _best_exit(search, vertex)
+        if out_of_steps(search) or not _may_afford(search, &stake, start):
+            return False
+        pin = _best_exit(search, vertex)
         if not pin or not _afford(search, pin, &stake, start):
             return False
         move(&search.trial, edge_of(search.store, pin), pin)
@@ -136,9 +148,14 @@ cdef bint _open_exits(Search* search, Vertex* vertex, Stake* stake, double start
     for i in range(vertex.owned):
         if out_of_steps(search):
             return False
+        if i == (stake.opens <= 0):  # with no stake, the first edge as a rule decides
+            prefetch_exits(store, vertex)
         e = edge_of(store, vertex.pins[i])
         if _has_open_neighbour(search, e, vertex.pins[i]):
             continue
+        if not common and not _may_afford(search, stake, start):
+            swap_pins(store, vertex, i, stuck)
+            return False
         if common:
             pin = best_in_common(search, e, vertex.pins[i], False)
             if pin:
@@ -235,8 +252,8 @@ cdef int _harvest(Search* search, uint32_t v, bint new) except -1 nogil:
     cdef uint32_t i = vertex.owned + draw(search, vertex.degree - vertex.owned)
     cdef uint32_t e, owner, tries = search.effort.callers
     cdef int64_t demand
-    if new and store.vertices > CACHED_VERTICES:
-        _prefetch_owners(store, vertex)
+    if store.vertices > CACHED_VERTICES and vertex.slack > 0:
+        _prefetch_owners(store, vertex, new)
     for _ in range(vertex.degree - vertex.owned):
         if not tries or vertex.slack <= 0 or vertex.owned == vertex.degree or out_of_steps(search):
             break
@@ -257,14 +274,14 @@ cdef int _harvest(Search* search, uint32_t v, bint new) except -1 nogil:
     return 0
 
 
-cdef void _prefetch_owners(const Store* store, const Vertex* vertex) noexcept nogil:
-    """With each one's first edge, which as a rule shows that it cannot close."""
+cdef void _prefetch_owners(const Store* store, const Vertex* vertex, bint new) noexcept nogil:
+    """If `new`, also each one's first edge, which as a rule shows that it cannot close."""
     cdef uint32_t i, end = min(vertex.degree, vertex.owned + MOST_FETCHED)
     cdef Vertex* owner
     cdef int stage
-    prefetch_edges(store, vertex, vertex.owned)
-    prefetch_neighbours(store, vertex, vertex.owned)
-    for stage in range(3):
+    prefetch_edges(store, vertex, vertex.owned, end)
+    prefetch_neighbours(store, vertex, vertex.owned, end, True)
+    for stage in range(3 if new else 1):
         for i in range(vertex.owned, end):
             owner = vertex_of(store, vertex.pins[i] ^ 1)
             if not owner.owned:
@@ -274,7 +291,7 @@ cdef void _prefetch_owners(const Store* store, const Vertex* vertex) noexcept no
             elif stage == 1:
                 prefetch(pin_at(store, owner.pins[0] ^ 1))
             else:
-                prefetch(&vertex_of(store, owner.pins[0] ^ 1).capacity)
+                prefetch(vertex_of(store, owner.pins[0] ^ 1))
 
 
 cdef int _invite(Search* search, uint32_t v) except -1 nogil:

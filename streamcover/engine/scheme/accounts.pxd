@@ -1,21 +1,27 @@
 """A graph's totals in the level scheme: L, the potential B, and each cluster's dual."""
 
-from libc.math cimport ldexp
+from libc.math cimport fabs, ldexp
 from libc.stdint cimport int64_t, uint16_t
 
-from streamcover.engine.memory.buffer cimport resize
+from streamcover.engine.memory.blocks cimport Blocks, free_block, resize_block
 from streamcover.engine.memory.sums cimport add, add_multiple, exceeds, value, zero
 from streamcover.engine.scheme.constants cimport (
     CLUSTERS, Scheme, capacity_in, last_level_above, mass_of, spread,
 )
 from streamcover.engine.store.layout cimport UNIT, WATCHED, Cluster, Edge, Graph, Node, Vertex
 
+cdef enum:
+    # Most terms of psi are small, and quicker to add up in fixed point than in a Sum.
+    SMALL_PSI_BITS = 20
+    PSI_FRACTION_BITS = 42
+
 
 cdef inline void reset_accounts(Graph* graph) noexcept nogil:
     zero(&graph.psi)
     zero(&graph.advised_cost)
     graph.mass = graph.least_cost = graph.level_sum = graph.top = 0
-    graph.priced_edges = graph.uneven_edges = graph.cluster_count = graph.binding = 0
+    graph.small_psi = 0
+    graph.priced_edges = graph.uneven_edges = graph.binding = 0
 
 
 cdef inline void make_room(const Scheme* scheme, Graph* graph, double cost) noexcept nogil:
@@ -39,21 +45,33 @@ cdef inline Cluster* _find_cluster(const Graph* graph, int cluster) noexcept nog
 
 # Each `count_*` adds a share with sign 1, and takes exactly the same share out with sign -1.
 
+cdef inline int _set_cluster_count(Blocks* blocks, Graph* graph, size_t count) except -1 nogil:
+    cdef size_t size = graph.cluster_count * sizeof(Cluster)
+    if count:
+        graph.clusters = <Cluster*>resize_block(
+            blocks, graph.clusters, size, count * sizeof(Cluster)
+        )
+    else:
+        free_block(blocks, graph.clusters, size)
+        graph.clusters = NULL
+    graph.cluster_count = count
+    return 0
+
+
 cdef inline int count_edge(
-    const Scheme* scheme, Graph* graph, int cluster, int64_t demand, int sign
+    Blocks* blocks, const Scheme* scheme, Graph* graph, int cluster, int64_t demand, int sign
 ) except -1 nogil:
     cdef size_t count = graph.cluster_count
     cdef Cluster* totals = _find_cluster(graph, cluster)
     if totals == graph.clusters + count:
-        graph.clusters = <Cluster*>resize(graph.clusters, (count + 1) * sizeof(Cluster))
-        graph.cluster_count += 1
+        _set_cluster_count(blocks, graph, count + 1)
         totals = graph.clusters + count
         totals.cluster, totals.edges = cluster, 0
         zero(&totals.dual)
     totals.edges += sign
     if not totals.edges:
-        graph.cluster_count -= 1
-        totals[0] = graph.clusters[graph.cluster_count]
+        totals[0] = graph.clusters[count - 1]
+        _set_cluster_count(blocks, graph, count - 1)
     graph.mass += sign * mass_of(scheme, demand)
     if demand != UNIT and scheme.weighting == CLUSTERS and demand != ldexp(UNIT, cluster):
         graph.uneven_edges += sign
@@ -80,10 +98,15 @@ cdef inline void count_level(
 cdef inline void count_node(
     const Scheme* scheme, Graph* graph, const Vertex* vertex, const Node* node, int sign
 ) noexcept nogil:
-    cdef double gap = node.cost / scheme.step - node.weight
-    if node.count and gap > 0:
-        add(&graph.psi, sign * scheme.psi_factors[node.level] * gap)
-    if node.count and vertex.marks & WATCHED:
+    if not node.count:
+        return
+    cdef double gap = node.cost * scheme.inverse_step - node.weight
+    cdef double term = scheme.psi_factors[node.level] * (gap + fabs(gap)) / 2
+    if term < 1 << SMALL_PSI_BITS:
+        graph.small_psi += sign * <int64_t>(term * ldexp(1, PSI_FRACTION_BITS))
+    else:
+        add(&graph.psi, sign * term)
+    if vertex.marks & WATCHED:
         _count_discount(scheme, graph, vertex, node, sign)
 
 
@@ -114,7 +137,8 @@ cdef inline void _count_discount(
 
 cdef inline double potential(const Scheme* scheme, const Graph* graph) noexcept nogil:
     cdef double heights = <int64_t>graph.top * graph.priced_edges - graph.level_sum
-    return (scheme.phi * heights + value(&graph.psi) / spread(graph)) / scheme.epsilon
+    cdef double psi = value(&graph.psi) + ldexp(<double>graph.small_psi, -PSI_FRACTION_BITS)
+    return (scheme.phi * heights + psi / spread(graph)) / scheme.epsilon
 
 
 cdef inline Cluster* best_cluster(const Graph* graph) noexcept nogil:

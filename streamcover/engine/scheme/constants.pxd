@@ -15,6 +15,7 @@ cdef struct Scheme:
     double alpha
     double beta
     double step         # the most that one level step divides a weight by
+    double inverse_step
     double phi          # the potential of an edge, per level below L
     double least_mass
     int lowest
@@ -38,7 +39,10 @@ cdef inline int cluster_of(const Scheme* scheme, int64_t demand) noexcept nogil:
 
 
 cdef inline double mass_of(const Scheme* scheme, int64_t demand) noexcept nogil:
-    return <double>demand / UNIT if scheme.weighting == BY_DEMAND else 1
+    """Stored state can pass through demands that cannot be split, so those are rounded."""
+    if scheme.weighting != BY_DEMAND:
+        return 1
+    return <double>demand / UNIT if scheme.least_mass < 1 else min(max(demand // UNIT, 1), UNIT)
 
 
 cdef inline double capacity_in(const Vertex* vertex, int cluster) noexcept nogil:

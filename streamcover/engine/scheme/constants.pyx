@@ -26,6 +26,7 @@ cdef int open_scheme(Scheme* scheme, object settings, bint static) except -1:
         scheme.step = scheme.beta + 1
         scheme.phi = scheme.beta / (scheme.beta - 1) + epsilon
         scheme.alpha = (2 * scheme.beta + 1) / scheme.beta + 2 * epsilon
+    scheme.inverse_step = 1 / scheme.step
     scheme.least_mass = 1.0 / UNIT if static and scheme.weighting == BY_DEMAND else 1
     return _fill_tables(scheme)
 

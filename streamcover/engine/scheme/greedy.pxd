@@ -1,4 +1,4 @@
-from streamcover.engine.scheme.constants cimport Scheme
-from streamcover.engine.store.layout cimport Graph, Store
+from streamcover.engine.scheme.levels cimport Levels
+from streamcover.engine.store.layout cimport Graph
 
-cdef int choose_levels(Store* store, const Scheme* scheme, Graph* graph) except -1 nogil
+cdef int choose_levels(Levels* levels, Graph* graph) except -1 nogil

@@ -10,10 +10,11 @@ from libc.stdint cimport uint32_t
 
 from streamcover.engine.memory.buffer cimport Buffer, extend, release
 from streamcover.engine.memory.sums cimport Sum, add, value, zero
-from streamcover.engine.scheme.constants cimport capacity_in, last_level_above, mass_of
-from streamcover.engine.scheme.nodes cimport add_node
+from streamcover.engine.scheme.constants cimport Scheme, capacity_in, last_level_above, mass_of
+from streamcover.engine.scheme.levels cimport Hint, take_hints
 from streamcover.engine.store.layout cimport (
-    Vertex, demand_of, edge_at, edge_of, next_member, next_pin, vertex_at, vertex_of,
+    Store, Vertex, demand_of, edge_at, edge_of, next_member, next_pin, slot_of, vertex_at,
+    vertex_of,
 )
 
 
@@ -26,6 +27,7 @@ cdef struct Descent:
 
 
 cdef struct Rounds:
+    Levels* levels
     Store* store
     const Scheme* scheme
     int level
@@ -34,11 +36,13 @@ cdef struct Rounds:
     Buffer suspects     # of Descent*
 
 
-cdef int choose_levels(Store* store, const Scheme* scheme, Graph* graph) except -1 nogil:
+cdef int choose_levels(Levels* levels, Graph* graph) except -1 nogil:
     """Leave each vertex that stops above its floor with a node at that level."""
+    cdef Store* store = levels.store
     cdef Rounds rounds
-    cdef uint32_t v = graph.members
-    rounds.store, rounds.scheme = store, scheme
+    cdef Vertex* vertex
+    cdef uint32_t i, v = graph.members
+    rounds.levels, rounds.store, rounds.scheme = levels, store, &levels.scheme
     rounds.descents = rounds.active = rounds.suspects = Buffer(NULL, 0, 0)
     try:
         _start(&rounds, graph)
@@ -49,7 +53,10 @@ cdef int choose_levels(Store* store, const Scheme* scheme, Graph* graph) except 
         release(&rounds.active)
         release(&rounds.suspects)
     while v:
-        vertex_at(store, v).stamp = 0
+        vertex = vertex_at(store, v)
+        vertex.stamp = 0
+        for i in range(vertex.owned):
+            edge_at(store, edge_of(store, vertex.pins[i])).advice = 0
         v = next_member(store, graph, v)
     return 0
 
@@ -69,12 +76,11 @@ cdef int _start(Rounds* rounds, Graph* graph) except -1 nogil:
         zero(&descent.falling)
         for j in range(vertex.degree):
             e = edge_of(store, vertex.pins[j])
-            edge_at(store, e).advice = 0
             add(&descent.falling, mass_of(rounds.scheme, demand_of(store, e)))
         if vertex.degree and vertex.cost:
             safe = min(safe, vertex.cost / value(&descent.falling))
             _push(&rounds.active, descent)
-        v = vertex.members.next
+        v = store.rings[v].members.next
     rounds.level = rounds.scheme.free
     for i in range(graph.vertices):
         if descents[i].vertex.cost == 0:
@@ -130,7 +136,8 @@ cdef int _stop(Rounds* rounds, Descent* descent) except -1 nogil:
     cdef Descent* other
     cdef uint32_t i, e, pin
     cdef double mass
-    add_node(vertex, 0).level = rounds.level
+    cdef Hint hint = Hint(0, rounds.level)
+    take_hints(rounds.levels, slot_of(store, vertex), &hint, 1)
     for i in range(vertex.degree):
         e = edge_of(store, vertex.pins[i])
         if edge_at(store, e).advice:

@@ -1,19 +1,21 @@
 """The level scheme of section 3: Invariant 1, procedure FIX and the potential B."""
 
-from streamcover.engine.memory.buffer cimport extend, prefetch
+from streamcover.engine.memory.buffer cimport empty, extend, pop_slot
 from streamcover.engine.scheme.accounts cimport (
     count_edge, count_level, count_node, make_room, potential, reset_accounts,
 )
 from streamcover.engine.scheme.constants cimport cluster_of, last_level_above, least_weight, mass_of
 from streamcover.engine.scheme.nodes cimport (
-    add_node, drop_node, file_pin, find_node, give_terms, unfile_pin, weigh,
+    add_node, drop_node, file_pin, find_node, give_terms, link_if_large, list_pins_below,
+    unfile_pin, weigh,
 )
 from streamcover.engine.store.graphs cimport touch_graph, touch_vertex
 from streamcover.engine.store.layout cimport (
-    LIVE, RELEVELLED, RESTATE, STUCK, WATCHED, Edge, Graph, Node, Vertex, demand_of, edge_at,
-    edge_of, edge_size, graph_at, graph_of, next_pin, pin_at, prefetch_vertex, vertex_at, vertex_of,
+    CACHED_VERTICES, LIVE, RELEVELLED, RESTATE, STUCK, Edge, Graph, Node, Vertex, demand_of,
+    edge_at, edge_of, graph_at, graph_of, next_pin, pin_at, vertex_at, vertex_of,
 )
 from streamcover.engine.store.loads cimport advise, assign, set_terms
+from streamcover.engine.store.nearby cimport prefetch_edges
 from streamcover.engine.store.room cimport headroom
 
 
@@ -26,8 +28,7 @@ cdef struct Dirty:
 
 cdef int insert_edge(Levels* levels, uint32_t e) except -1 nogil:
     cdef Graph* graph = graph_of(levels.store, e)
-    _admit(levels, graph, e)
-    _file_edge(levels, graph, e, _top_pin(levels, graph, e), True)
+    _file_edge(levels, graph, e, _admit(levels, graph, e))
     return _fix(levels)
 
 
@@ -43,16 +44,16 @@ cdef int delete_edge(Levels* levels, uint32_t e) except -1 nogil:
         v = pin_at(store, pin).vertex
         node = find_node(vertex_at(store, v), edge.cluster)
         _withdraw(levels, graph, v, node)
-        unfile_pin(store, &levels.scheme, node, pin, edge.level, mass)
+        unfile_pin(store, &levels.scheme, vertex_at(store, v), node, pin, edge.level, mass)
         _deposit(levels, graph, v, node)
         pin = next_pin(store, pin)
     count_level(&levels.scheme, graph, edge, mass, -1)
-    count_edge(&levels.scheme, graph, edge.cluster, demand_of(store, e), -1)
+    count_edge(&store.blocks, &levels.scheme, graph, edge.cluster, demand_of(store, e), -1)
     _fix(levels)
     if not graph.cluster_count:
         if graph.frequency > 2:
             touch_graph(store, vertex_of(store, 2 * e).graph, RESTATE)
-        graph.frequency = 0
+        graph.frequency = graph.frequency if levels.deferred else 0
         reset_accounts(graph)
     return 0
 
@@ -115,7 +116,7 @@ cdef int _fix(Levels* levels) except -1 nogil:
             direction = _direction(levels, graph, node)
         node.listed = False
         if not node.count:
-            drop_node(vertex, node)
+            drop_node(levels.store, vertex, node)
     return 0
 
 
@@ -150,23 +151,21 @@ cdef int _relevel(Levels* levels, Graph* graph, uint32_t v, Node* node, int leve
     """Move a withdrawn node. Only its lowest buckets hold edges whose level can change."""
     cdef Store* store = levels.store
     cdef int before = node.level, top_level
-    cdef uint32_t e, pin, following, top
+    cdef uint32_t e, pin
     touch_vertex(store, v, RELEVELLED)
     node.level = level
-    while node.count and node.buckets[0].level < level:
-        pin = node.buckets[0].head
+    if store.vertices > CACHED_VERTICES and node.count and node.buckets[0].level <= before:
+        prefetch_edges(store, vertex_at(store, v), 0, vertex_at(store, v).degree)
+    list_pins_below(store, vertex_at(store, v), node, max(level, before + 1), &levels.moving)
+    while levels.moving.size:
+        pin, top_level = pop_slot(&levels.moving), level
         e = edge_of(store, pin)
-        _move_edge(levels, graph, e, level, v)
-        _advise(levels, e, pin)
-    pin = node.buckets[0].head if node.count and node.buckets[0].level == before else 0
-    while pin:
-        following = pin_at(store, pin).next
-        e = edge_of(store, pin)
-        top = _highest(store, e, edge_at(store, e).advice, &top_level)
-        if top_level != before:
+        if level <= before:
+            pin = _highest(store, e, edge_at(store, e).advice, &top_level)
+        if top_level != edge_at(store, e).level:
             _move_edge(levels, graph, e, top_level, v)
-        _advise(levels, e, top)
-        pin = following
+        _advise(levels, e, pin)
+    empty(&levels.moving)
     return 0
 
 
@@ -206,8 +205,8 @@ cdef int _move_edge(
         node = find_node(vertex_at(store, v), edge.cluster)
         if v != mover:
             _withdraw(levels, graph, v, node)
-        unfile_pin(store, &levels.scheme, node, pin, edge.level, mass)
-        file_pin(store, &levels.scheme, node, pin, level, mass)
+        unfile_pin(store, &levels.scheme, vertex_at(store, v), node, pin, edge.level, mass)
+        file_pin(store, &levels.scheme, vertex_at(store, v), node, pin, level, mass)
         if v != mover:
             _deposit(levels, graph, v, node)
         pin = next_pin(store, pin)
@@ -225,55 +224,59 @@ cdef inline void _withdraw(Levels* levels, Graph* graph, uint32_t v, Node* node)
 
 
 cdef inline int _deposit(Levels* levels, Graph* graph, uint32_t v, Node* node) except -1 nogil:
-    cdef Dirty* dirty
     weigh(&levels.scheme, node)
     count_node(&levels.scheme, graph, vertex_at(levels.store, v), node, 1)
+    return 0 if levels.deferred else _list_if_dirty(levels, graph, v, node)
+
+
+cdef inline int _list_if_dirty(
+    Levels* levels, Graph* graph, uint32_t v, Node* node
+) except -1 nogil:
     # Both thresholds: a neighbour's level-up can raise a weight (Lemma 12, case 2).
     if not node.listed and (not node.count or _direction(levels, graph, node)):
         node.listed = True
-        dirty = <Dirty*>extend(&levels.dirty, sizeof(Dirty))
-        dirty.vertex, dirty.cluster = v, node.cluster
+        (<Dirty*>extend(&levels.dirty, sizeof(Dirty)))[0] = Dirty(v, node.cluster)
     return 0
 
 
 # Filing an edge
 
-cdef int _admit(Levels* levels, Graph* graph, uint32_t e) except -1 nogil:
-    cdef uint32_t size = edge_size(levels.store, e)
-    cdef int64_t demand = demand_of(levels.store, e)
-    edge_at(levels.store, e).cluster = cluster_of(&levels.scheme, demand)
-    count_edge(&levels.scheme, graph, edge_at(levels.store, e).cluster, demand, 1)
+cdef inline Node* _need_node(Levels* levels, Vertex* vertex, int cluster) except NULL nogil:
+    cdef Node* node = find_node(vertex, cluster)
+    if not node:
+        node = add_node(levels.store, vertex, cluster)
+        give_terms(&levels.scheme, vertex, node, False)
+        node.level = node.floor
+    return node
+
+
+cdef inline uint32_t _admit(Levels* levels, Graph* graph, uint32_t e) except 0 nogil:
+    """Give each endpoint a node, and the edge its level. Return the pin to advise."""
+    cdef Store* store = levels.store
+    cdef Edge* edge = edge_at(store, e)
+    cdef int64_t demand = demand_of(store, e)
+    cdef uint32_t size = 0, pin = 2 * e, top = pin
+    cdef int level = levels.scheme.lowest - 1
+    cdef Node* node
+    edge.cluster = cluster_of(&levels.scheme, demand)
+    count_edge(&store.blocks, &levels.scheme, graph, edge.cluster, demand, 1)
+    while pin:
+        link_if_large(store, vertex_of(store, pin))
+        node = _need_node(levels, vertex_of(store, pin), edge.cluster)
+        make_room(&levels.scheme, graph, node.cost)
+        if node.level > level - (pin == edge.owner):  # a loaded edge's owner wins a tie
+            top, level = pin, node.level
+        size += 1
+        pin = next_pin(store, pin)
+    edge.level = level
     if size > graph.frequency:
         if size > 2:
-            touch_graph(levels.store, vertex_of(levels.store, 2 * e).graph, RESTATE)
+            touch_graph(store, vertex_of(store, 2 * e).graph, RESTATE)
         graph.frequency = size
-    return 0
+    return top
 
 
-cdef uint32_t _top_pin(Levels* levels, Graph* graph, uint32_t e) except 0 nogil:
-    """Give each endpoint a node, and the edge its level. Return the pin to advise."""
-    cdef Edge* edge = edge_at(levels.store, e)
-    cdef uint32_t pin = 2 * e
-    cdef Vertex* vertex
-    cdef Node* node
-    cdef int level
-    while pin:
-        vertex = vertex_of(levels.store, pin)
-        node = find_node(vertex, edge.cluster)
-        if not node:
-            node = add_node(vertex, edge.cluster)
-            give_terms(&levels.scheme, vertex, node, False)
-            node.level = node.floor
-        make_room(&levels.scheme, graph, node.cost)
-        pin = next_pin(levels.store, pin)
-    pin = _highest(levels.store, e, edge.owner if edge.owner else 2 * e, &level)
-    edge.level = level
-    return pin
-
-
-cdef int _file_edge(
-    Levels* levels, Graph* graph, uint32_t e, uint32_t top, bint settle
-) except -1 nogil:
+cdef inline int _file_edge(Levels* levels, Graph* graph, uint32_t e, uint32_t top) except -1 nogil:
     cdef Store* store = levels.store
     cdef Edge* edge = edge_at(store, e)
     cdef double mass = mass_of(&levels.scheme, demand_of(store, e))
@@ -282,87 +285,72 @@ cdef int _file_edge(
     while pin:
         v = pin_at(store, pin).vertex
         node = find_node(vertex_at(store, v), edge.cluster)
-        if settle:
-            _withdraw(levels, graph, v, node)
-        file_pin(store, &levels.scheme, node, pin, edge.level, mass)
-        if settle:
-            _deposit(levels, graph, v, node)
+        _withdraw(levels, graph, v, node)
+        file_pin(store, &levels.scheme, vertex_at(store, v), node, pin, edge.level, mass)
+        _deposit(levels, graph, v, node)
         pin = next_pin(store, pin)
     count_level(&levels.scheme, graph, edge, mass, 1)
     return _advise(levels, e, top)
 
 
-# Rebuilding
+# Levels that were chosen elsewhere. FIX is deferred while they are taken in, since they only suit
+# the graph that they were chosen for, and that comes in edge by edge.
 
-cdef int rebuild(Levels* levels) except -1 nogil:
-    """Derive the scheme from the store. The nodes' levels are hints, which may be anything."""
-    cdef Store* store = levels.store
-    cdef uint32_t slot
-    for slot in range(1, store.graph_pool.top):
-        reset_accounts(graph_at(store, slot))
-        graph_at(store, slot).watched.size = 0
-    for slot in range(1, store.edge_pool.top):
-        prefetch(&vertex_of(store, 2 * _ahead(store, slot, 3)).graph)
-        if edge_at(store, slot).flags & LIVE:
-            edge_at(store, slot).advice = 0
-            _admit(levels, graph_of(store, slot), slot)
-    for slot in range(1, store.vertex_pool.top):
-        _check_hints(levels, slot)
-    for slot in range(1, store.edge_pool.top):
-        _prefetch_filing(store, slot)
-        if edge_at(store, slot).flags & LIVE:
-            _file_edge(
-                levels, graph_of(store, slot), slot,
-                _top_pin(levels, graph_of(store, slot), slot), False,
-            )
-    for slot in range(1, store.vertex_pool.top):
-        _deposit_all(levels, slot)
-    return _fix(levels)
-
-
-cdef inline uint32_t _ahead(const Store* store, uint32_t slot, uint32_t stages) noexcept nogil:
-    return min(slot + 6 * stages, store.edge_pool.top - 1)
-
-
-cdef inline void _prefetch_filing(const Store* store, uint32_t slot) noexcept nogil:
-    """Edges come in order and their vertices do not, so fetch each link of the chain in turn."""
+cdef int take_hints(Levels* levels, uint32_t v, const Hint* hints, size_t count) except -1 nogil:
+    """Put the vertex at these levels, which may be anything, and elsewhere at its floor."""
+    cdef Vertex* vertex = vertex_at(levels.store, v)
     cdef Node* node
-    cdef int side, i
-    for side in range(2):
-        prefetch_vertex(vertex_of(store, 2 * _ahead(store, slot, 3) + side))
-        prefetch(vertex_of(store, 2 * _ahead(store, slot, 2) + side).node.buckets)
-        node = &vertex_of(store, 2 * _ahead(store, slot, 1) + side).node
-        for i in range(min(<int>node.count, 3)):
-            prefetch(pin_at(store, node.buckets[i].head))
+    cdef int level
+    cdef size_t i
+    for i in range(count):
+        _need_node(levels, vertex, hints[i].cluster)
+    node = &vertex.node
+    while node:
+        level = node.floor
+        for i in range(count):
+            if hints[i].cluster == node.cluster and level < hints[i].level < levels.scheme.free:
+                level = hints[i].level
+        if node.used:
+            _put_at(levels, v, node, level)
+        node = node.next
+    return 0
 
 
-cdef void _check_hints(Levels* levels, uint32_t v) noexcept nogil:
+cdef inline int _put_at(Levels* levels, uint32_t v, Node* node, int level) except -1 nogil:
+    cdef Graph* graph = graph_at(levels.store, vertex_at(levels.store, v).graph)
+    if level == node.level:
+        return 0
+    _withdraw(levels, graph, v, node)
+    _relevel(levels, graph, v, node, level)
+    return _deposit(levels, graph, v, node)
+
+
+cdef int end_deferral(Levels* levels) except -1 nogil:
+    """Check each node against the graph as it now stands, and run FIX."""
+    cdef uint32_t v
+    levels.deferred = False
+    for v in range(1, levels.store.vertex_pool.top):
+        if vertex_at(levels.store, v).flags & LIVE:
+            _review(levels, v)
+    _fix(levels)
+    empty(&levels.dirty)
+    return 0
+
+
+cdef inline int _review(Levels* levels, uint32_t v) except -1 nogil:
     cdef Vertex* vertex = vertex_at(levels.store, v)
     cdef Graph* graph = graph_at(levels.store, vertex.graph)
-    cdef Node* node = &vertex.node
-    vertex.advised_load = 0
-    vertex.marks &= ~WATCHED
-    if vertex.degree:
-        make_room(&levels.scheme, graph, vertex.cost)
-    while node:
-        if node.used:
-            node.count = 0
-            give_terms(&levels.scheme, vertex, node, False)
-            node.level = _reachable(levels, graph, node)
-            if vertex.degree and vertex.cost:
-                graph.top = max(graph.top, node.level)
-        node = node.next
-
-
-cdef int _deposit_all(Levels* levels, uint32_t v) except -1 nogil:
-    cdef Vertex* vertex = vertex_at(levels.store, v)
     cdef Node* node = &vertex.node
     cdef Node* following
     while node:
         following = node.next
         if node.count:
-            _deposit(levels, graph_at(levels.store, vertex.graph), v, node)
+            make_room(&levels.scheme, graph, node.cost)
+            _put_at(levels, v, node, _reachable(levels, graph, node))
+            if node.cost:
+                graph.top = max(graph.top, node.level)
+            _list_if_dirty(levels, graph, v, node)
         elif node.used:
-            drop_node(vertex, node)
+            drop_node(levels.store, vertex, node)
         node = following
     return 0

@@ -1,12 +1,17 @@
-"""A vertex's nodes, and each node's edges in buckets by level."""
+"""A vertex's nodes, and each node's edges in buckets by level.
+
+A bucket's pins are in a list only if its vertex has many. A smaller vertex looks through them all.
+"""
 
 from libc.stdint cimport UINT16_MAX, uint16_t, uint32_t
-from libc.stdlib cimport free
 from libc.string cimport memmove, memset
 
-from streamcover.engine.memory.buffer cimport resize
+from streamcover.engine.memory.blocks cimport free_block, resize_block
+from streamcover.engine.memory.buffer cimport Buffer, push_slot
 from streamcover.engine.scheme.constants cimport Scheme, capacity_in, floor_of
-from streamcover.engine.store.layout cimport Bucket, Node, Pin, Store, Vertex, pin_at
+from streamcover.engine.store.layout cimport (
+    FEW_PINS, LINKED, Bucket, Edge, Node, Ring, Store, Vertex, edge_at, edge_of, links_of, pin_at,
+)
 
 cdef enum:
     # A weight is derived from the counts after every update while there are at most this many
@@ -21,10 +26,10 @@ cdef inline Node* find_node(Vertex* vertex, int cluster) noexcept nogil:
     return node
 
 
-cdef inline Node* add_node(Vertex* vertex, int cluster) except NULL nogil:
+cdef inline Node* add_node(Store* store, Vertex* vertex, int cluster) except NULL nogil:
     cdef Node* node = &vertex.node
     if node.used:
-        node = <Node*>resize(NULL, sizeof(Node))
+        node = <Node*>resize_block(&store.blocks, NULL, 0, sizeof(Node))
         memset(node, 0, sizeof(Node))
         node.next = vertex.node.next
         vertex.node.next = node
@@ -33,10 +38,10 @@ cdef inline Node* add_node(Vertex* vertex, int cluster) except NULL nogil:
     return node
 
 
-cdef inline void drop_node(Vertex* vertex, Node* node) noexcept nogil:
+cdef inline void drop_node(Store* store, Vertex* vertex, Node* node) noexcept nogil:
     cdef Node* before = &vertex.node
     cdef Node* after = node.next
-    free(node.buckets)
+    free_block(&store.blocks, node.buckets, node.room * sizeof(Bucket))
     if node == before:
         memset(node, 0, sizeof(Node))
         node.next = after
@@ -44,7 +49,7 @@ cdef inline void drop_node(Vertex* vertex, Node* node) noexcept nogil:
     while before.next != node:
         before = before.next
     before.next = after
-    free(node)
+    free_block(&store.blocks, node, sizeof(Node))
 
 
 cdef inline Bucket* _seek(Node* node, int level) noexcept nogil:
@@ -74,46 +79,108 @@ cdef inline void _add_mass(
     bucket.mass += mass
 
 
+cdef inline Ring* _link_of(const Store* store, const Vertex* vertex, uint32_t pin) noexcept nogil:
+    return links_of(vertex) + pin_at(store, pin).position
+
+
+cdef inline void _link(Store* store, Vertex* vertex, Bucket* bucket, uint32_t pin) noexcept nogil:
+    _link_of(store, vertex, pin)[0] = Ring(0, bucket.head)
+    if bucket.head:
+        _link_of(store, vertex, bucket.head).previous = pin
+    bucket.head = pin
+
+
+cdef inline void link_if_large(Store* store, Vertex* vertex) noexcept nogil:
+    """Call it before a new edge is filed. The edges that are filed are those with an advice."""
+    cdef Node* node = &vertex.node
+    cdef Edge* edge
+    cdef uint32_t i
+    if vertex.room <= FEW_PINS or vertex.marks & LINKED:
+        return
+    vertex.marks |= LINKED
+    while node:
+        for i in range(node.count):
+            node.buckets[i].head = 0
+        node = node.next
+    for i in range(vertex.degree):
+        edge = edge_at(store, edge_of(store, vertex.pins[i]))
+        if edge.advice:
+            _link(store, vertex, _seek(find_node(vertex, edge.cluster), edge.level), vertex.pins[i])
+
+
+cdef inline int _add_bucket(Store* store, Node* node, size_t place, int level) except -1 nogil:
+    cdef size_t room = node.room + (1 if 0 < node.room < 4 else 2)
+    if node.count == node.room:
+        node.buckets = <Bucket*>resize_block(
+            &store.blocks, node.buckets, node.room * sizeof(Bucket), room * sizeof(Bucket)
+        )
+        node.room = room
+    if place < node.count:
+        memmove(
+            node.buckets + place + 1, node.buckets + place, (node.count - place) * sizeof(Bucket)
+        )
+    node.buckets[place] = Bucket(0, 0, level, 0)
+    node.count += 1
+    return 0
+
+
 cdef inline int file_pin(
-    Store* store, const Scheme* scheme, Node* node, uint32_t pin, int level, double mass
+    Store* store, const Scheme* scheme, Vertex* vertex, Node* node, uint32_t pin, int level,
+    double mass,
 ) except -1 nogil:
     cdef size_t place = _seek(node, level) - node.buckets
-    cdef Bucket* bucket
     if place == node.count or node.buckets[place].level != level:
-        if node.count == node.room:
-            node.buckets = <Bucket*>resize(node.buckets, (node.room + 2) * sizeof(Bucket))
-            node.room += 2
-        bucket = node.buckets + place
-        if place < node.count:
-            memmove(bucket + 1, bucket, (node.count - place) * sizeof(Bucket))
-        bucket.mass, bucket.head, bucket.level = 0, 0, level
-        node.count += 1
-    bucket = node.buckets + place
-    pin_at(store, pin).previous = 0
-    pin_at(store, pin).next = bucket.head
-    if bucket.head:
-        pin_at(store, bucket.head).previous = pin
-    bucket.head = pin
+        _add_bucket(store, node, place, level)
+    cdef Bucket* bucket = node.buckets + place
+    bucket.pins += 1
+    if vertex.marks & LINKED:
+        _link(store, vertex, bucket, pin)
     _add_mass(scheme, node, bucket, mass)
     return 0
 
 
 cdef inline void unfile_pin(
-    Store* store, const Scheme* scheme, Node* node, uint32_t pin, int level, double mass
+    Store* store, const Scheme* scheme, Vertex* vertex, Node* node, uint32_t pin, int level,
+    double mass,
 ) noexcept nogil:
     cdef Bucket* bucket = _seek(node, level)
-    cdef Pin* links = pin_at(store, pin)
-    if links.previous:
-        pin_at(store, links.previous).next = links.next
-    else:
-        bucket.head = links.next
-    if links.next:
-        pin_at(store, links.next).previous = links.previous
+    cdef Ring link
+    bucket.pins -= 1
     _add_mass(scheme, node, bucket, -mass)
-    if not bucket.head:
+    if vertex.marks & LINKED:
+        link = _link_of(store, vertex, pin)[0]
+        if link.previous:
+            _link_of(store, vertex, link.previous).next = link.next
+        else:
+            bucket.head = link.next
+        if link.next:
+            _link_of(store, vertex, link.next).previous = link.previous
+    if not bucket.pins and not (vertex.marks & LINKED and bucket.head):
         node.count -= 1
         if bucket < node.buckets + node.count:
             memmove(bucket, bucket + 1, (node.buckets + node.count - bucket) * sizeof(Bucket))
+
+
+cdef inline int list_pins_below(
+    const Store* store, const Vertex* vertex, const Node* node, int level, Buffer* pins
+) except -1 nogil:
+    cdef uint32_t i, pin, place = 0, left = 0
+    cdef Edge* edge
+    for i in range(node.count):
+        if node.buckets[i].level >= level:
+            break
+        pin = node.buckets[i].head if vertex.marks & LINKED else 0
+        left += 0 if pin else node.buckets[i].pins
+        while pin:
+            push_slot(pins, pin)
+            pin = _link_of(store, vertex, pin).next
+    while left:
+        edge = edge_at(store, edge_of(store, vertex.pins[place]))
+        if edge.level < level and edge.cluster == node.cluster and edge.advice:
+            push_slot(pins, vertex.pins[place])
+            left -= 1
+        place += 1
+    return 0
 
 
 cdef inline void weigh(const Scheme* scheme, Node* node) noexcept nogil:

@@ -1,3 +1,5 @@
+from libc.stdint cimport uint32_t
+
 from streamcover.engine.memory.buffer cimport Buffer
 from streamcover.engine.store.delay cimport Delay
 from streamcover.engine.store.expiry cimport Expiry
@@ -29,6 +31,25 @@ cdef enum:  # a VERTEX entry's flags
     STATES_COST = 2
     STATES_CAPACITY = 4
 
-cdef int write_journal(Buffer* out, const Expiry* expiry, const Delay* delay) except -1 nogil
-cdef int write_snapshot(Buffer* out, const Expiry* expiry, const Delay* delay) except -1 nogil
+cdef enum:
+    EVERY_SLOT = 0x7FFFFFFF
+
+
+cdef struct Reach:
+    # What a stream of entries has stated: all that lies in the slots below these.
+    uint32_t graphs
+    uint32_t vertices
+    uint32_t edges
+    bint extended       # it has entries of version 2
+
+
+cdef int write_journal(
+    Buffer* out, const Expiry* expiry, const Delay* delay, Reach* reach
+) except -1 nogil
+cdef int start_snapshot(
+    Buffer* out, const Expiry* expiry, const Delay* delay, Reach* reach
+) except -1 nogil
+cdef int extend_snapshot(
+    Buffer* out, const Expiry* expiry, Reach* reach, size_t size
+) except -1 nogil
 cdef int snapshot_version(const Delay* delay) noexcept nogil

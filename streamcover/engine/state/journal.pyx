@@ -23,6 +23,9 @@ first two follow each one where they apply.
     DELAY_CLOCK  signed milliseconds; unlike CLOCK, it says nothing of when edges were seen
 
 f and the levels are only hints: a reader is free to run any scheme over the graph.
+
+A snapshot can be written in slices between batches. It states graphs, then vertices, then edges,
+in the order of their slots. Each batch adds its journal of those that it has stated so far.
 """
 
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
@@ -30,7 +33,8 @@ from libc.string cimport memcpy
 
 from streamcover.engine.events cimport NO_TIME
 from streamcover.engine.memory.buffer cimport Text, put_byte, put_text, put_varint
-from streamcover.engine.memory.pool cimport label_text
+from streamcover.engine.memory.labels cimport label_text
+from streamcover.engine.memory.pool cimport Pool, is_taken
 from streamcover.engine.store.delay cimport has_idle_copies
 from streamcover.engine.store.expiry cimport last_seen
 from streamcover.engine.store.layout cimport (
@@ -38,6 +42,7 @@ from streamcover.engine.store.layout cimport (
     Node, Spell, TouchedEdge, TouchedVertex, Vertex, demand_of, edge_at, edge_size, graph_at,
     name_of, next_pin, pin_at, vertex_at, vertex_of,
 )
+from streamcover.engine.store.nearby cimport AHEAD, prefetch_touched_edge, prefetch_touched_vertex
 
 
 cdef int snapshot_version(const Delay* delay) noexcept nogil:
@@ -48,60 +53,90 @@ cdef int snapshot_version(const Delay* delay) noexcept nogil:
     return 1 if delay.clock == NO_TIME else 2
 
 
-cdef int write_snapshot(Buffer* out, const Expiry* expiry, const Delay* delay) except -1 nogil:
-    cdef const Store* store = expiry.store
-    cdef uint32_t slot
+cdef int start_snapshot(
+    Buffer* out, const Expiry* expiry, const Delay* delay, Reach* reach
+) except -1 nogil:
+    reach[0] = Reach(0, 0, 0, delay.clock != NO_TIME)
     if delay.clock != NO_TIME:
         _put_delay_clock(out, delay)
-    if expiry.clock != NO_TIME:
-        _put_clock(out, expiry.clock)
-    for slot in range(1, store.graph_pool.top):
-        if graph_at(store, slot).flags & LIVE:
-            _put_graph(out, store, slot)
-    for slot in range(1, store.vertex_pool.top):
-        if vertex_at(store, slot).flags & LIVE:
-            _put_vertex(out, store, slot)
-            if _raised_nodes(vertex_at(store, slot)):
-                _put_levels(out, store, slot)
-    for slot in range(1, store.edge_pool.top):
-        if edge_at(store, slot).flags & LIVE:
-            _put_edge(out, store, expiry, slot)
+    return 0 if expiry.clock == NO_TIME else _put_clock(out, expiry.clock)
+
+
+cdef int extend_snapshot(
+    Buffer* out, const Expiry* expiry, Reach* reach, size_t size
+) except -1 nogil:
+    """State what lies next beyond the reach, in about `size` bytes. A slot counts as one more."""
+    cdef const Store* store = expiry.store
+    cdef size_t slots = 0, start = out.size
+    cdef uint32_t slot
+    while reach.edges != EVERY_SLOT and out.size - start + slots < size:
+        slots += 1
+        if reach.graphs != EVERY_SLOT:
+            slot = _next_slot(&store.graph_pool, &reach.graphs)
+            if slot:
+                _put_graph(out, store, slot)
+        elif reach.vertices != EVERY_SLOT:
+            slot = _next_slot(&store.vertex_pool, &reach.vertices)
+            if slot:
+                reach.extended |= _put_vertex(out, store, slot)
+                if _raised_nodes(vertex_at(store, slot)):
+                    _put_levels(out, store, slot)
+        else:
+            slot = _next_slot(&store.edge_pool, &reach.edges)
+            if edge_at(store, slot).flags & LIVE:
+                _put_edge(out, store, expiry, slot)
     return 0
 
 
-cdef int write_journal(Buffer* out, const Expiry* expiry, const Delay* delay) except -1 nogil:
-    """Return the version that the entries need.
+cdef inline uint32_t _next_slot(const Pool* pool, uint32_t* reached) noexcept nogil:
+    """Take one more slot into a reach, and return it unless it is free."""
+    cdef uint32_t slot = reached[0]
+    reached[0] = slot + 1 if slot + 1 < pool.top else EVERY_SLOT
+    return slot if is_taken(pool, slot) else 0
+
+
+cdef int write_journal(
+    Buffer* out, const Expiry* expiry, const Delay* delay, Reach* reach
+) except -1 nogil:
+    """State the batch's changes to what is within the reach.
 
     Whatever an entry refers to is stated before it, and goes after it.
     """
     cdef const Store* store = expiry.store
-    cdef bint extended = delay.clock != delay.logged
     cdef uint32_t* graphs = <uint32_t*>store.touched_graphs.data
     cdef TouchedVertex* vertices = <TouchedVertex*>store.touched_vertices.data
+    cdef TouchedEdge* edges = <TouchedEdge*>store.touched_edges.data
     cdef size_t i, graph_count = store.touched_graphs.size // sizeof(uint32_t)
     cdef size_t vertex_count = store.touched_vertices.size // sizeof(TouchedVertex)
-    if extended:
+    if delay.clock != delay.logged:
+        reach.extended = True
         _put_delay_clock(out, delay)
     if expiry.started != NO_TIME and expiry.started != expiry.clock:
         _put_clock(out, expiry.started)
     if expiry.clock != expiry.logged:
         _put_clock(out, expiry.clock)
     for i in range(graph_count):
-        if graph_at(store, graphs[i]).flags & LIVE:
+        if graphs[i] < reach.graphs and graph_at(store, graphs[i]).flags & LIVE:
             _put_graph(out, store, graphs[i])
     for i in range(vertex_count):
-        extended |= _journal_vertex(out, store, vertices[i].vertex)
+        prefetch_touched_vertex(store, i + AHEAD)
+        if vertices[i].vertex < reach.vertices:
+            reach.extended |= _journal_vertex(out, store, vertices[i].vertex)
     for i in range(store.touched_edges.size // sizeof(TouchedEdge)):
-        _journal_edge(out, store, expiry, (<TouchedEdge*>store.touched_edges.data)[i])
+        prefetch_touched_edge(store, i + AHEAD)
+        if edges[i].edge < reach.edges:
+            _journal_edge(out, store, expiry, edges[i])
     for i in range(vertex_count):
-        if _gone(vertex_at(store, vertices[i].vertex).flags):
-            put_byte(out, VERTEX_GONE)
-            put_varint(out, vertices[i].vertex)
+        prefetch_touched_vertex(store, i + AHEAD)
+        if vertices[i].vertex < reach.vertices:
+            if _gone(vertex_at(store, vertices[i].vertex).flags):
+                put_byte(out, VERTEX_GONE)
+                put_varint(out, vertices[i].vertex)
     for i in range(graph_count):
-        if _gone(graph_at(store, graphs[i]).flags):
+        if graphs[i] < reach.graphs and _gone(graph_at(store, graphs[i]).flags):
             put_byte(out, GRAPH_GONE)
             put_varint(out, graphs[i])
-    return 2 if extended else 1
+    return 0
 
 
 cdef inline bint _gone(uint8_t flags) noexcept nogil:

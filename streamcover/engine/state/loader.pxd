@@ -1,6 +1,7 @@
 from libc.stdint cimport uint32_t
 
 from streamcover.engine.memory.buffer cimport Buffer
+from streamcover.engine.scheme.levels cimport Levels
 from streamcover.engine.store.delay cimport Delay
 from streamcover.engine.store.expiry cimport Expiry
 from streamcover.engine.store.layout cimport Store
@@ -8,6 +9,7 @@ from streamcover.engine.store.layout cimport Store
 
 cdef struct Loader:
     Store* store
+    Levels* levels
     Expiry* expiry
     Delay* delay
     uint32_t max_graphs

@@ -1,14 +1,22 @@
-"""Reads the entries that journal.pyx describes into the store. It trusts none of them."""
+"""Reads the entries that journal.pyx describes into the store. It trusts none of them.
+
+The levels and the bound follow each entry, so little is left to do when the engine resumes.
+"""
 
 from libc.stdint cimport INT8_MAX, INT16_MAX, INT32_MAX, INT64_MAX, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memmove
 
+from streamcover.engine.bound.duals cimport refit_vertex, unprice_edge
+from streamcover.engine.bound.sweep cimport owe, owe_first_visits
 from streamcover.engine.events cimport NO_TIME
 from streamcover.engine.memory.buffer cimport (
     Text, extend, int128, order_of, put_bytes, release, to_str,
 )
-from streamcover.engine.memory.pool cimport Pool, collect_free_slots, label_text, reach_slot
-from streamcover.engine.scheme.nodes cimport add_node, find_node
+from streamcover.engine.memory.labels cimport label_text
+from streamcover.engine.memory.pool cimport Pool, claim_slot
+from streamcover.engine.scheme.levels cimport (
+    Hint, change_vertex, delete_edge, insert_edge, take_hints,
+)
 from streamcover.engine.state.cursor cimport Cursor, read_byte, read_number
 from streamcover.engine.state.journal cimport (
     CLOCK, CLOCK_GONE, DELAY_CLOCK, DEMANDING, EDGE, EDGE_GONE, GRAPH, GRAPH_GONE, IDLE,
@@ -19,13 +27,13 @@ from streamcover.engine.store.delay cimport add_spell, drop_hold, has_idle_copie
 from streamcover.engine.store.expiry cimport set_clock, start_timer, stop_clock, stop_timer
 from streamcover.engine.store.graphs cimport (
     EdgeKey, add_edge, add_graph, add_vertex, find_edge, find_graph, find_vertex, free_edge,
-    free_graph, free_nodes, free_vertex, has_endpoints, retire_edge, retire_graph, retire_vertex,
+    free_graph, free_vertex, has_endpoints, retire_edge, retire_graph, retire_vertex,
 )
 from streamcover.engine.store.layout cimport (
     DECLARED, LIVE, OWN_CAPACITY, OWN_COST, STORED, UNIT, Spell, Vertex, copies_for, demand_of,
-    excess_over, graph_at, limit_of, next_pin, vertex_at,
+    excess_over, graph_at, graph_of, limit_of, next_pin, vertex_at,
 )
-from streamcover.engine.store.loads cimport assign, set_limit, set_terms
+from streamcover.engine.store.loads cimport assign, set_limit
 
 from streamcover.engine import settings
 from streamcover.engine.views import StateError
@@ -45,6 +53,9 @@ cdef int load_chunk(Loader* loader, const char* data, size_t size) except -1 nog
     cdef Cursor cursor
     cdef const char* entry
     cdef const char* prefetched
+    cdef uint64_t updates = loader.levels.updates
+    loader.store.loading = loader.levels.deferred = True
+    loader.levels.followed = False
     if not size:
         return 0
     put_bytes(&loader.pending, data, size)
@@ -59,6 +70,7 @@ cdef int load_chunk(Loader* loader, const char* data, size_t size) except -1 nog
         entry = cursor.at
     loader.pending.size = cursor.end - entry
     memmove(loader.pending.data, entry, loader.pending.size)
+    loader.levels.updates = updates  # the engine that wrote the entries has counted theirs
     return 0
 
 
@@ -76,8 +88,6 @@ cdef int finish_load(Loader* loader) except -1 nogil:
     for slot in range(1, store.graph_pool.top):
         if graph_at(store, slot).flags & LIVE:
             _require(graph_at(store, slot).vertices, b"a graph has lost its vertices")
-    collect_free_slots(&store.graph_pool)
-    collect_free_slots(&store.vertex_pool)
     release(&loader.pending)
     return 0
 
@@ -175,7 +185,7 @@ cdef int _claim(Pool* pool, uint64_t number, uint32_t limit, const char* setting
                 f"the stored state is far larger than {setting.decode()} allows: "
                 f"raise that setting to {number // 2}"
             )
-    return reach_slot(pool, <uint32_t>number)
+    return claim_slot(pool, <uint32_t>number)
 
 
 cdef int _endpoints(Loader* loader, Cursor* cursor, EdgeKey* key) except -1 nogil:
@@ -218,6 +228,7 @@ cdef int _graph(Loader* loader, Cursor* cursor) except -1 nogil:
     if known != g:
         _require(not known and not graph_at(store, g).flags & LIVE, b"two graphs collide")
         add_graph(store, g, name)
+    graph_at(store, g).narrowed |= frequency < graph_at(store, g).frequency
     graph_at(store, g).frequency = frequency
     return 0
 
@@ -264,7 +275,11 @@ cdef int _vertex(Loader* loader, Cursor* cursor) except -1 nogil:
     )
     drop_hold(loader.delay, v)
     set_limit(store, v, INT64_MAX)
-    return set_terms(store, v, cost, capacity)
+    if cost == vertex_at(store, v).cost and <int64_t>capacity == vertex_at(store, v).capacity:
+        return 0
+    refit_vertex(store, v, cost, capacity)
+    owe(graph_at(store, g), vertex_at(store, v).degree)
+    return change_vertex(loader.levels, v, cost, capacity, False)
 
 
 cdef int _limit(Loader* loader, Cursor* cursor) except -1 nogil:
@@ -308,23 +323,22 @@ cdef int _vertex_gone(Loader* loader, Cursor* cursor) except -1 nogil:
 
 
 cdef int _levels(Loader* loader, Cursor* cursor) except -1 nogil:
-    """These are hints and replace one another, so an entry that is cut short can be begun."""
     cdef uint64_t v = read_number(cursor)
-    cdef uint64_t count = read_number(cursor)
-    cdef int cluster, level
+    cdef uint64_t i, j, count = read_number(cursor)
+    cdef Hint hints[127]
     if cursor.cut:
         return 0
-    cdef Vertex* vertex = vertex_at(loader.store, _live_vertex(loader.store, v))
-    _require(count <= INT8_MAX, b"a vertex has too many levels")
-    free_nodes(vertex)
-    for _ in range(count):
-        cluster = _signed(cursor, INT8_MAX)
-        level = _signed(cursor, INT16_MAX)
+    _require(count <= <uint64_t>INT8_MAX, b"a vertex has too many levels")
+    for i in range(count):
+        hints[i].cluster = _signed(cursor, INT8_MAX)
+        hints[i].level = _signed(cursor, INT16_MAX)
         if cursor.cut:
             return 0
-        _require(not find_node(vertex, cluster), b"a vertex has two levels in one cluster")
-        add_node(vertex, cluster).level = level
-    return 0
+        for j in range(i):
+            _require(
+                hints[j].cluster != hints[i].cluster, b"a vertex has two levels in one cluster"
+            )
+    return take_hints(loader.levels, _live_vertex(loader.store, v), hints, count)
 
 
 cdef int _clock(Loader* loader, Cursor* cursor, uint8_t tag) except -1 nogil:
@@ -360,7 +374,8 @@ cdef int _edge(Loader* loader, Cursor* cursor, uint8_t tag) except -1 nogil:
     _require(owner < key.count, b"an edge's owner is not one of its endpoints")
     _require(0 < demand <= MAX_AMOUNT, b"a demand is out of range")
     cdef uint32_t e = find_edge(store, &key)
-    if e and has_endpoints(store, e, &key) and demand_of(store, e) == <int64_t>demand:
+    cdef bint known = e and has_endpoints(store, e, &key) and demand_of(store, e) == <int64_t>demand
+    if known:
         stop_timer(loader.expiry, e)
     else:
         if e:
@@ -370,6 +385,9 @@ cdef int _edge(Loader* loader, Cursor* cursor, uint8_t tag) except -1 nogil:
     for _ in range(owner):
         pin = next_pin(store, pin)
     assign(store, e, pin)
+    if not known:
+        insert_edge(loader.levels, e)
+        owe_first_visits(graph_at(store, key.graph), key.count)
     return start_timer(loader.expiry, e, seen)
 
 
@@ -395,5 +413,8 @@ cdef int _edge_gone(Loader* loader, Cursor* cursor, uint8_t tag) except -1 nogil
 
 cdef int _retire(Loader* loader, uint32_t e) except -1 nogil:
     stop_timer(loader.expiry, e)
+    unprice_edge(loader.store, e)
+    owe(graph_of(loader.store, e), 2)
+    delete_edge(loader.levels, e)
     assign(loader.store, e, 0)
     return retire_edge(loader.store, e)

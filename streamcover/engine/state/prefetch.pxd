@@ -3,9 +3,10 @@
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from streamcover.engine.memory.buffer cimport Text, prefetch
+from streamcover.engine.memory.pool cimport bucket_of
 from streamcover.engine.state.cursor cimport Cursor, read_byte, read_number
 from streamcover.engine.state.journal cimport DEMANDING, EDGE, EDGE_GONE, SEEN
-from streamcover.engine.store.graphs cimport EdgeKey, edge_bucket
+from streamcover.engine.store.graphs cimport EdgeKey, edge_hash
 from streamcover.engine.store.layout cimport (
     Store, Vertex, edge_at, pin_at, prefetch_vertex, vertex_at,
 )
@@ -36,13 +37,14 @@ cdef inline const char* prefetch_entries(const Store* store, Cursor cursor) noex
         fields = (tag != EDGE_GONE) + (tag & DEMANDING != 0) + (tag & SEEN != 0)
         for _ in range(fields):
             read_number(&cursor)
-        buckets[count] = edge_bucket(store, &key)
+        buckets[count] = bucket_of(&store.edge_pool, edge_hash(store, &key))
         prefetch(buckets[count])
         reached = cursor.at
         count += 1
     for i in range(2 * count):
         vertex = vertex_at(store, ends[i])
         prefetch(edge_at(store, buckets[i >> 1][0]))
+        prefetch(vertex.node.buckets)
         if vertex.pins:
             prefetch(vertex.pins + vertex.degree)
     for i in range(2 * count):

@@ -1,21 +1,24 @@
-"""Builds the layers over a store that was filled without them."""
+"""Gets an engine ready for events, once its store was filled without them."""
 
 from libc.stdint cimport uint32_t
 
 from streamcover.engine.batch.updates cimport change_terms, fits_split, forget_if_unused
-from streamcover.engine.bound.duals cimport forget_prices
+from streamcover.engine.bound.sweep cimport owe_first_visits
 from streamcover.engine.memory.buffer cimport to_str
-from streamcover.engine.memory.pool cimport label_text
+from streamcover.engine.memory.labels cimport label_text
 from streamcover.engine.packing.guard cimport follow_levels, guard, outside_guarantee
 from streamcover.engine.packing.limits cimport enforce_afresh
 from streamcover.engine.scheme.constants cimport IGNORED
 from streamcover.engine.scheme.greedy cimport choose_levels
-from streamcover.engine.scheme.levels cimport rebuild
+from streamcover.engine.scheme.hubs cimport catch_up
+from streamcover.engine.scheme.levels cimport end_deferral, insert_edge
+from streamcover.engine.scheme.nodes cimport find_node
 from streamcover.engine.store.delay cimport adopt_hold, recount
 from streamcover.engine.store.layout cimport (
-    LIVE, OWN_CAPACITY, OWN_COST, Graph, Store, Vertex, demand_of, edge_at, graph_at, graph_of,
-    vertex_at,
+    LIVE, OWN_CAPACITY, OWN_COST, Edge, Graph, Store, Vertex, demand_of, edge_at, edge_of,
+    edge_size, graph_at, graph_of, next_member, prefetch_vertex, vertex_at, vertex_of,
 )
+from streamcover.engine.store.loads cimport advise, assign
 
 from streamcover.engine.views import StateError
 from streamcover.text import quoted
@@ -23,34 +26,46 @@ from streamcover.text import quoted
 
 cdef int cover_gathered(Engine* engine) except -1 nogil:
     cdef Store* store = &engine.store
-    cdef uint32_t g
+    cdef uint32_t g, e, ahead
+    engine.levels.deferred, engine.levels.followed, engine.gathering = True, False, False
     for g in range(1, store.graph_pool.top):
         if graph_at(store, g).edges:
-            choose_levels(store, &engine.levels.scheme, graph_at(store, g))
-    engine.gathering = False
-    _rebuild(engine)
+            choose_levels(&engine.levels, graph_at(store, g))
+    for e in range(1, store.edge_pool.top):
+        ahead = min(e + 16, store.edge_pool.top - 1)
+        prefetch_vertex(vertex_of(store, 2 * ahead))
+        prefetch_vertex(vertex_of(store, 2 * ahead + 1))
+        if edge_at(store, e).flags & LIVE:
+            insert_edge(&engine.levels, e)
+            owe_first_visits(graph_of(store, e), edge_size(store, e))
+    _fix_levels(engine)
     for g in range(1, store.graph_pool.top):
-        follow_levels(store, graph_at(store, g))
-        enforce_afresh(&engine.packing.search, graph_at(store, g), True)
+        if graph_at(store, g).flags & LIVE:
+            follow_levels(store, graph_at(store, g))
+            enforce_afresh(&engine.packing.search, graph_at(store, g), True)
     return 0
 
 
 cdef int cover_stored(Engine* engine) except -1 nogil:
+    """Under unchanged settings, this only reads through the vertices and the graphs."""
     cdef Store* store = &engine.store
     cdef Graph* graph
     cdef uint32_t g
     _check_settings(engine)
     store.loading = False
     _adopt_holds(engine)
-    engine.gathering = True
     cdef bint changed = _apply_defaults(engine)
-    engine.gathering = False
-    _rebuild(engine)
+    for g in range(1, store.graph_pool.top):
+        if graph_at(store, g).flags & LIVE:
+            _catch_up(engine, graph_at(store, g))
+    _fix_levels(engine)
+    if not engine.packing.effort.credit:
+        _match_advice(store)
     for g in range(1, store.graph_pool.top):
         graph = graph_at(store, g)
+        if not graph.flags & LIVE:
+            continue
         graph.strayed = graph.limited != 0
-        if not engine.packing.effort.credit and not graph.limited:
-            follow_levels(store, graph)
         enforce_afresh(&engine.packing.search, graph, changed)
         # The stored cover stands unless new settings leave it outside their guarantee.
         if changed or (not graph.limited and outside_guarantee(&engine.levels, graph)):
@@ -58,11 +73,37 @@ cdef int cover_stored(Engine* engine) except -1 nogil:
     return recount(&engine.delay)
 
 
-cdef int _rebuild(Engine* engine) except -1 nogil:
-    engine.levels.followed, engine.packing.strict = False, True
+cdef int _fix_levels(Engine* engine) except -1 nogil:
+    engine.packing.strict = True
     engine.store.strained.size = 0
-    rebuild(&engine.levels)
-    forget_prices(&engine.store)
+    return end_deferral(&engine.levels)
+
+
+cdef int _catch_up(Engine* engine, Graph* graph) except -1 nogil:
+    """No node lags any longer, and f is at least the size of each edge."""
+    cdef Store* store = &engine.store
+    cdef uint32_t i, v = graph.members if graph.narrowed else 0
+    graph.narrowed, graph.frequency = False, graph.frequency if graph.edges else 0
+    while v:
+        for i in range(vertex_at(store, v).owned):
+            graph.frequency = max(
+                graph.frequency, edge_size(store, edge_of(store, vertex_at(store, v).pins[i]))
+            )
+        v = next_member(store, graph, v)
+    return catch_up(&engine.levels, graph)
+
+
+cdef int _match_advice(Store* store) except -1 nogil:
+    """With no search the cover is the levels' own, but for limits. An owner wins a tie."""
+    cdef Edge* edge
+    cdef uint32_t e
+    for e in range(1, store.edge_pool.top):
+        edge = edge_at(store, e)
+        if edge.flags & LIVE and edge.advice != edge.owner:
+            if find_node(vertex_of(store, edge.owner), edge.cluster).level == edge.level:
+                advise(store, e, edge.owner)
+            elif not graph_of(store, e).limited:
+                assign(store, e, edge.advice)
     return 0
 
 

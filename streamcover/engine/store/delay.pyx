@@ -5,11 +5,11 @@ A vertex can also wait for a search that was put off. With no delay, it all does
 """
 
 from libc.stdint cimport INT64_MAX
-from libc.stdlib cimport free
 from libc.string cimport memmove
 
 from streamcover.engine.events cimport NO_TIME
-from streamcover.engine.memory.buffer cimport pop_slot, resize
+from streamcover.engine.memory.blocks cimport free_block, resize_block
+from streamcover.engine.memory.buffer cimport pop_slot
 from streamcover.engine.memory.heap cimport Keyed, heap_items, heap_push, heap_remove, heap_replace
 from streamcover.engine.memory.sums cimport add_multiple
 from streamcover.engine.store.graphs cimport need_holds, touch_vertex
@@ -39,7 +39,7 @@ cdef int _recount(Delay* delay, uint32_t v) except -1 nogil:
         if _in_last_spell(delay, hold):
             hold.spells[hold.count - 1].until = max(hold.spells[hold.count - 1].until, delay.clock)
         else:
-            _append(hold, Spell(hold.needed, delay.clock))
+            _append(store, hold, Spell(hold.needed, delay.clock))
     if vertex.marks & LIMITED:
         _cut_to(hold, store.limits[v])
     while hold.count and hold.spells[hold.count - 1].copies <= needed:
@@ -54,9 +54,15 @@ cdef inline bint _in_last_spell(const Delay* delay, const Hold* hold) noexcept n
     return hold.count and hold.spells[hold.count - 1].until // tick >= delay.clock // tick
 
 
-cdef int _append(Hold* hold, Spell spell) except -1 nogil:
-    if not hold.count & (hold.count - 1):
-        hold.spells = <Spell*>resize(hold.spells, (2 * <size_t>hold.count + 1) * sizeof(Spell))
+cdef inline size_t _spell_bytes(const Hold* hold) noexcept nogil:
+    return ((<size_t>1 << hold.doublings) - 1) * sizeof(Spell)
+
+
+cdef int _append(Store* store, Hold* hold, Spell spell) except -1 nogil:
+    cdef size_t size = _spell_bytes(hold)
+    if hold.count * sizeof(Spell) == size:
+        hold.doublings += 1
+        hold.spells = <Spell*>resize_block(&store.blocks, hold.spells, size, _spell_bytes(hold))
     hold.spells[hold.count] = spell
     hold.count += 1
     return 0
@@ -92,8 +98,8 @@ cdef int _settle(Delay* delay, uint32_t v, int128 needed) except -1 nogil:
     if hold.count:
         first.key = min(first.key, hold.spells[0].until)
     else:
-        free(hold.spells)
-        hold.spells = NULL
+        free_block(&store.blocks, hold.spells, _spell_bytes(hold))
+        hold.spells, hold.doublings = NULL, 0
     if first.key == INT64_MAX:
         if hold.listed:
             heap_remove(&delay.heap, store.hold_timers[v], store.hold_timers)
@@ -153,7 +159,7 @@ cdef int drop_hold(Delay* delay, uint32_t v) except -1 nogil:
 
 cdef int add_spell(Delay* delay, uint32_t v, int128 copies, int64_t until) except -1 nogil:
     need_holds(delay.store)
-    _append(delay.store.holds + v, Spell(copies, until))
+    _append(delay.store, delay.store.holds + v, Spell(copies, until))
     return _settle(delay, v, 0)
 
 

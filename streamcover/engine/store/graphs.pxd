@@ -18,7 +18,10 @@ cdef int open_store(Store* store, bint timed) except -1 nogil
 cdef void close_store(Store* store) noexcept nogil
 cdef int need_limits(Store* store) except -1 nogil
 cdef int need_holds(Store* store) except -1 nogil
-cdef uint32_t sort_ids(Text* ids, uint32_t count) noexcept nogil
+
+cdef int trim_store(Store* store) except -1 nogil
+cdef size_t used_bytes(const Store* store) noexcept nogil
+cdef size_t held_bytes(const Store* store) noexcept nogil
 
 # `find_*` also returns what has gone since the last flush. `add_*` takes that slot, or 0.
 cdef uint32_t find_graph(const Store* store, Text name) noexcept nogil
@@ -29,9 +32,9 @@ cdef uint32_t add_graph(Store* store, uint32_t g, Text name) except 0 nogil
 cdef uint32_t add_vertex(Store* store, uint32_t v, uint32_t g, Text name) except 0 nogil
 cdef uint32_t add_edge(Store* store, uint32_t e, const EdgeKey* key, int64_t demand) except 0 nogil
 
-# Where `find_*` would start, for those who prefetch.
-cdef uint32_t* vertex_bucket(const Store* store, uint32_t g, Text name) noexcept nogil
-cdef uint32_t* edge_bucket(const Store* store, const EdgeKey* key) noexcept nogil
+# What `find_*` would look for, for those who prefetch.
+cdef uint32_t vertex_hash(const Store* store, uint32_t g, Text name) noexcept nogil
+cdef uint32_t edge_hash(const Store* store, const EdgeKey* key) noexcept nogil
 
 cdef int retire_graph(Store* store, uint32_t g) except -1 nogil
 cdef int retire_vertex(Store* store, uint32_t v) except -1 nogil
@@ -40,7 +43,6 @@ cdef int retire_all(Store* store, uint32_t g) except -1 nogil
 cdef void free_graph(Store* store, uint32_t g) noexcept nogil
 cdef void free_vertex(Store* store, uint32_t v) noexcept nogil
 cdef void free_edge(Store* store, uint32_t e) noexcept nogil
-cdef void free_nodes(Vertex* vertex) noexcept nogil
 
 
 # Call these before a change that a flush has to report.

@@ -1,17 +1,19 @@
 """The graphs of one partition: who exists, and what is incident to what."""
 
 from libc.stdint cimport uint8_t, uint64_t
-from libc.stdlib cimport free, qsort
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
-from streamcover.engine.memory.buffer cimport order_of, release, resize, same_text
+from streamcover.engine.memory.blocks cimport close_blocks, free_block, resize_block, trim_blocks
+from streamcover.engine.memory.buffer cimport prefetch, release
+from streamcover.engine.memory.labels cimport Label, free_label, hash_label, is_label, set_label
 from streamcover.engine.memory.pool cimport (
-    Label, close_pool, finish_hash, free_label, give_slot, hash_text, index_slot, label_text, mix,
-    open_pool, set_label, take_slot,
+    add_column, bucket_of, close_pool, finish_hash, give_slot, hash_text, held_by, index_slot, mix,
+    open_pool, take_slot, trim_pool, used_by,
 )
 from streamcover.engine.store.layout cimport (
-    FOLLOWER, LIMITED, LIVE, MEMBERS, QUEUE, RESTATE, STORED, STUCK, UNIT, WATCHED, Hold, Node,
-    demand_of, edge_of, graph_of, leave_members, name_of, next_pin, ring_append, ring_remove,
+    FEW_PINS, FOLLOWER, LIMITED, LINKED, LIVE, MEMBERS, QUEUE, RESTATE, STORED, STUCK, UNIT,
+    WATCHED, Bucket, Cluster, Hold, Node, Ring, Rings, demand_of, edge_of, graph_of, leave_members,
+    links_of, name_of, next_pin, prefetch_edge, prefetch_vertex, ring_append, ring_remove,
     swap_pins, vertex_of,
 )
 
@@ -20,44 +22,25 @@ cdef enum:
 
 
 cdef int open_store(Store* store, bint timed) except -1 nogil:
-    cdef Text salt
-    salt.data, salt.size = b"edges", 5
-    store.seed = hash_text(salt)
+    cdef uint8_t i
+    for i in range(8):
+        store.key.words[i] = hash_text(Text(<char*>&i, 1))
     open_pool(&store.graph_pool, sizeof(Graph))
     open_pool(&store.vertex_pool, sizeof(Vertex))
     open_pool(&store.edge_pool, sizeof(Edge))
-    store.column_room, store.vertex_room = store.edge_pool.room, store.vertex_pool.room
-    if timed:
-        store.timers = <uint32_t*>resize(NULL, store.column_room * sizeof(uint32_t))
-    return 0
+    add_column(&store.vertex_pool, &store.rings, sizeof(Rings))
+    return add_column(&store.edge_pool, &store.timers, sizeof(uint32_t)) if timed else 0
 
 
 cdef void close_store(Store* store) noexcept nogil:
     cdef uint32_t slot
     for slot in range(1, store.graph_pool.top):
-        free_label(&graph_at(store, slot).label)
-        free(graph_at(store, slot).clusters)
-        release(&graph_at(store, slot).watched)
-    for slot in range(1, store.vertex_pool.top):
-        free_label(&vertex_at(store, slot).label)
-        free(vertex_at(store, slot).pins)
-        free_nodes(vertex_at(store, slot))
-    if store.names:
-        for slot in range(1, store.edge_pool.top):
-            if edge_at(store, slot).entry.hash:
-                free_label(&store.names[slot])
-    if store.holds:
-        for slot in range(store.vertex_room):
-            free(store.holds[slot].spells)
+        if graph_at(store, slot).watched.data:
+            release(&graph_at(store, slot).watched)
     close_pool(&store.graph_pool)
     close_pool(&store.vertex_pool)
     close_pool(&store.edge_pool)
-    free(store.demands)
-    free(store.names)
-    free(store.timers)
-    free(store.limits)
-    free(store.holds)
-    free(store.hold_timers)
+    close_blocks(&store.blocks)
     release(&store.strained)
     release(&store.recounted)
     release(&store.touched_graphs)
@@ -66,90 +49,90 @@ cdef void close_store(Store* store) noexcept nogil:
     memset(store, 0, sizeof(Store))
 
 
-cdef int _compare(const void* a, const void* b) noexcept nogil:
-    return order_of((<const Text*>a)[0], (<const Text*>b)[0])
+# Memory
+
+cdef int trim_store(Store* store) except -1 nogil:
+    trim_blocks(&store.blocks)
+    trim_pool(&store.graph_pool)
+    trim_pool(&store.vertex_pool)
+    return trim_pool(&store.edge_pool)
 
 
-cdef uint32_t sort_ids(Text* ids, uint32_t count) noexcept nogil:
-    """Sort by code point, drop repeats, and return how many are left."""
-    cdef uint32_t i, kept = 1
-    cdef int order
-    if count < 2:
-        return count
-    if count == 2:
-        order = order_of(ids[0], ids[1])
-        if order > 0:
-            ids[0], ids[1] = ids[1], ids[0]
-        return 2 if order else 1
-    qsort(ids, count, sizeof(Text), _compare)
-    for i in range(1, count):
-        if not same_text(ids[i], ids[kept - 1]):
-            ids[kept] = ids[i]
-            kept += 1
-    return kept
+cdef size_t used_bytes(const Store* store) noexcept nogil:
+    return (
+        used_by(&store.graph_pool) + used_by(&store.vertex_pool) + used_by(&store.edge_pool)
+        + store.blocks.used
+    )
+
+
+cdef size_t held_bytes(const Store* store) noexcept nogil:
+    return (
+        held_by(&store.graph_pool) + held_by(&store.vertex_pool) + held_by(&store.edge_pool)
+        + store.blocks.held + store.strained.room + store.recounted.room
+        + store.touched_graphs.room + store.touched_vertices.room + store.touched_edges.room
+    )
 
 
 # Lookup
 
-cdef inline uint32_t _hash_name(uint32_t g, Text name) noexcept nogil:
-    return finish_hash(mix(hash_text(name), g))
+cdef inline uint32_t _hash_name(const Store* store, uint32_t g, Text name) noexcept nogil:
+    return finish_hash(hash_label(&store.key, g, name))
 
 
 cdef inline uint32_t _hash_edge(const Store* store, const EdgeKey* key) noexcept nogil:
-    cdef uint64_t state = store.seed
+    cdef uint64_t state = store.key.words[0]
     cdef uint32_t i
     if key.name.size:
-        return _hash_name(key.graph, key.name)
+        return _hash_name(store, key.graph, key.name)
     for i in range(key.count):
         state = mix(state, key.vertices[i])
     return finish_hash(state)
 
 
 cdef uint32_t find_graph(const Store* store, Text name) noexcept nogil:
-    cdef uint32_t hash = _hash_name(0, name)
-    cdef uint32_t g = store.graph_pool.heads[hash & store.graph_pool.mask]
+    cdef uint32_t hash = _hash_name(store, 0, name)
+    cdef uint32_t g = bucket_of(&store.graph_pool, hash)[0]
     cdef Graph* graph
     while g:
         graph = graph_at(store, g)
-        if graph.entry.hash == hash and same_text(label_text(&graph.label), name):
+        if graph.entry.hash == hash and is_label(&graph.label, name):
             break
         g = graph.entry.chain
     return g
 
 
 cdef uint32_t find_vertex(const Store* store, uint32_t g, Text name) noexcept nogil:
-    cdef uint32_t hash = _hash_name(g, name)
-    cdef uint32_t v = store.vertex_pool.heads[hash & store.vertex_pool.mask]
+    cdef uint32_t hash = _hash_name(store, g, name)
+    cdef uint32_t v = bucket_of(&store.vertex_pool, hash)[0]
     cdef Vertex* vertex
     while v:
         vertex = vertex_at(store, v)
-        if vertex.entry.hash == hash and vertex.graph == g:
-            if same_text(label_text(&vertex.label), name):
-                break
+        if vertex.entry.hash == hash and vertex.graph == g and is_label(&vertex.label, name):
+            break
         v = vertex.entry.chain
     return v
 
 
 cdef uint32_t find_edge(const Store* store, const EdgeKey* key) noexcept nogil:
     cdef uint32_t hash = _hash_edge(store, key)
-    cdef uint32_t e = store.edge_pool.heads[hash & store.edge_pool.mask]
+    cdef uint32_t e = bucket_of(&store.edge_pool, hash)[0]
     while e:
-        if edge_at(store, e).entry.hash == hash and same_text(name_of(store, e), key.name):
-            if key.name.size:
-                if vertex_of(store, 2 * e).graph == key.graph:
+        if edge_at(store, e).entry.hash == hash and name_of(store, e).size == key.name.size:
+            if not key.name.size:
+                if has_endpoints(store, e, key):
                     break
-            elif has_endpoints(store, e, key):
+            elif is_label(&store.names[e], key.name) and vertex_of(store, 2 * e).graph == key.graph:
                 break
         e = edge_at(store, e).entry.chain
     return e
 
 
-cdef uint32_t* vertex_bucket(const Store* store, uint32_t g, Text name) noexcept nogil:
-    return &store.vertex_pool.heads[_hash_name(g, name) & store.vertex_pool.mask]
+cdef uint32_t vertex_hash(const Store* store, uint32_t g, Text name) noexcept nogil:
+    return _hash_name(store, g, name)
 
 
-cdef uint32_t* edge_bucket(const Store* store, const EdgeKey* key) noexcept nogil:
-    return &store.edge_pool.heads[_hash_edge(store, key) & store.edge_pool.mask]
+cdef uint32_t edge_hash(const Store* store, const EdgeKey* key) noexcept nogil:
+    return _hash_edge(store, key)
 
 
 cdef bint has_endpoints(const Store* store, uint32_t e, const EdgeKey* key) noexcept nogil:
@@ -172,8 +155,8 @@ cdef uint32_t add_graph(Store* store, uint32_t g, Text name) except 0 nogil:
         g = take_slot(&store.graph_pool)
     cdef Graph* graph = graph_at(store, g)
     if not graph.entry.hash:
-        set_label(&graph.label, name)
-        index_slot(&store.graph_pool, g, _hash_name(0, name))
+        set_label(&store.blocks, &graph.label, name)
+        index_slot(&store.graph_pool, g, _hash_name(store, 0, name))
     touch_graph(store, g, RESTATE)
     graph.flags |= _born(store)
     store.graphs += 1
@@ -183,13 +166,11 @@ cdef uint32_t add_graph(Store* store, uint32_t g, Text name) except 0 nogil:
 cdef uint32_t add_vertex(Store* store, uint32_t v, uint32_t g, Text name) except 0 nogil:
     if not v:
         v = take_slot(&store.vertex_pool)
-    if store.vertex_pool.room != store.vertex_room:
-        _grow_vertex_columns(store)
     cdef Vertex* vertex = vertex_at(store, v)
     if not vertex.entry.hash:
         vertex.graph = g
-        set_label(&vertex.label, name)
-        index_slot(&store.vertex_pool, v, _hash_name(g, name))
+        set_label(&store.blocks, &vertex.label, name)
+        index_slot(&store.vertex_pool, v, _hash_name(store, g, name))
     touch_vertex(store, v, RESTATE)
     vertex.flags |= _born(store)
     ring_append(store, MEMBERS, &graph_at(store, g).members, v)
@@ -198,30 +179,13 @@ cdef uint32_t add_vertex(Store* store, uint32_t v, uint32_t g, Text name) except
     return v
 
 
-cdef int _grow_vertex_columns(Store* store) except -1 nogil:
-    cdef size_t room = store.vertex_pool.room
-    if store.limits:
-        store.limits = <int64_t*>resize(store.limits, room * sizeof(int64_t))
-    if store.holds:
-        store.hold_timers = <uint32_t*>resize(store.hold_timers, room * sizeof(uint32_t))
-        store.holds = <Hold*>resize(store.holds, room * sizeof(Hold))
-        memset(store.holds + store.vertex_room, 0, (room - store.vertex_room) * sizeof(Hold))
-    store.vertex_room = <uint32_t>room
-    return 0
-
-
 cdef int need_limits(Store* store) except -1 nogil:
-    if not store.limits:
-        store.limits = <int64_t*>resize(NULL, store.vertex_room * sizeof(int64_t))
-    return 0
+    return add_column(&store.vertex_pool, &store.limits, sizeof(int64_t))
 
 
 cdef int need_holds(Store* store) except -1 nogil:
-    if not store.holds:
-        store.hold_timers = <uint32_t*>resize(NULL, store.vertex_room * sizeof(uint32_t))
-        store.holds = <Hold*>resize(NULL, store.vertex_room * sizeof(Hold))
-        memset(store.holds, 0, store.vertex_room * sizeof(Hold))
-    return 0
+    add_column(&store.vertex_pool, &store.hold_timers, sizeof(uint32_t))
+    return add_column(&store.vertex_pool, &store.holds, sizeof(Hold))
 
 
 cdef uint32_t add_edge(Store* store, uint32_t e, const EdgeKey* key, int64_t demand) except 0 nogil:
@@ -230,22 +194,22 @@ cdef uint32_t add_edge(Store* store, uint32_t e, const EdgeKey* key, int64_t dem
     if e:
         _free_followers(store, e)
     else:
-        e = _take_edge_slot(store)
+        e = take_slot(&store.edge_pool)
         if key.name.size:
-            _need_names(store)
-            set_label(&store.names[e], key.name)
+            add_column(&store.edge_pool, &store.names, sizeof(Label))
+            set_label(&store.blocks, &store.names[e], key.name)
         index_slot(&store.edge_pool, e, _hash_edge(store, key))
     if demand != UNIT:
-        _need_demands(store)
+        add_column(&store.edge_pool, &store.demands, sizeof(int64_t))
     if store.demands:
-        store.demands[e] = demand
+        store.demands[e] = demand - UNIT
     touch_edge(store, e, RESTATE)
     edge_at(store, e).flags |= _born(store)
     edge_at(store, e).pins[1].vertex = 0
     slot = e
     for i in range(key.count):
         if i and not i & 1:
-            follower = _take_edge_slot(store)
+            follower = take_slot(&store.edge_pool)
             edge_at(store, follower).flags = FOLLOWER
             edge_at(store, follower).owner = e
             edge_at(store, slot).more = follower
@@ -259,50 +223,28 @@ cdef uint32_t add_edge(Store* store, uint32_t e, const EdgeKey* key, int64_t dem
     return e
 
 
-cdef uint32_t _take_edge_slot(Store* store) except 0 nogil:
-    cdef uint32_t e = take_slot(&store.edge_pool)
-    cdef size_t room = store.edge_pool.room
-    if room != store.column_room:
-        if store.demands:
-            store.demands = <int64_t*>resize(store.demands, room * sizeof(int64_t))
-        if store.names:
-            store.names = <Label*>resize(store.names, room * sizeof(Label))
-        if store.timers:
-            store.timers = <uint32_t*>resize(store.timers, room * sizeof(uint32_t))
-        store.column_room = <uint32_t>room
-    if store.names:
-        store.names[e].size = 0
-    return e
+cdef inline size_t _pin_bytes(size_t room) noexcept nogil:
+    return room * (sizeof(uint32_t) + (sizeof(Ring) if room > FEW_PINS else 0))
 
 
-cdef int _need_names(Store* store) except -1 nogil:
-    if not store.names:
-        store.names = <Label*>resize(NULL, store.column_room * sizeof(Label))
-        memset(store.names, 0, store.edge_pool.top * sizeof(Label))
-    return 0
-
-
-cdef int _need_demands(Store* store) except -1 nogil:
-    cdef uint32_t e
-    if not store.demands:
-        store.demands = <int64_t*>resize(NULL, store.column_room * sizeof(int64_t))
-        for e in range(store.edge_pool.top):
-            store.demands[e] = UNIT
-    return 0
-
-
-cdef inline int _fit_pins(Vertex* vertex) except -1 nogil:
-    # 4n + 2 pins fill one of malloc's size classes.
-    cdef uint32_t room = (vertex.degree + vertex.degree // 4) // 4 * 4 + 6
-    vertex.pins = <uint32_t*>resize(vertex.pins, room * sizeof(uint32_t))
-    vertex.room = room
+cdef int _fit_pins(Store* store, Vertex* vertex) except -1 nogil:
+    cdef size_t degree = vertex.degree, room = (degree + degree // 8) // 4 * 4 + 6
+    cdef uint32_t* pins = <uint32_t*>resize_block(&store.blocks, NULL, 0, _pin_bytes(room))
+    if degree:
+        memcpy(pins, vertex.pins, degree * sizeof(uint32_t))
+    if room <= FEW_PINS:
+        vertex.marks &= ~LINKED
+    elif vertex.marks & LINKED:
+        memcpy(pins + room, links_of(vertex), degree * sizeof(Ring))
+    free_block(&store.blocks, vertex.pins, _pin_bytes(vertex.room))
+    vertex.pins, vertex.room = pins, room
     return 0
 
 
 cdef inline int _attach_pin(Store* store, uint32_t pin, uint32_t v) except -1 nogil:
     cdef Vertex* vertex = vertex_at(store, v)
     if vertex.degree == vertex.room:
-        _fit_pins(vertex)
+        _fit_pins(store, vertex)
     pin_at(store, pin).vertex = v
     pin_at(store, pin).position = vertex.degree
     vertex.pins[vertex.degree] = pin
@@ -324,7 +266,7 @@ cdef int retire_edge(Store* store, uint32_t e) except -1 nogil:
         vertex.degree -= 1
         swap_pins(store, vertex, pin_at(store, pin).position, vertex.degree)
         if vertex.degree * 4 + 16 < vertex.room:
-            _fit_pins(vertex)
+            _fit_pins(store, vertex)
         pin = next_pin(store, pin)
     graph.edges -= 1
     graph.odd_edges -= demand_of(store, e) != UNIT
@@ -350,12 +292,12 @@ cdef int retire_vertex(Store* store, uint32_t v) except -1 nogil:
     leave_members(store, graph, v)
     graph.limited -= vertex.marks & LIMITED != 0
     graph.stuck -= vertex.marks & STUCK != 0
-    if vertex.queue.next:
+    if store.rings[v].queue.next:
         ring_remove(store, QUEUE, &graph.queue, v)
     if vertex.marks & WATCHED:
         _unwatch(graph, v)
-    free(vertex.pins)
-    free_nodes(vertex)
+    free_block(&store.blocks, vertex.pins, _pin_bytes(vertex.room))
+    _free_nodes(store, vertex)
     memset(&blank, 0, sizeof(Vertex))
     blank.entry, blank.label, blank.graph = vertex.entry, vertex.label, vertex.graph
     blank.flags = vertex.flags & KEPT_FLAGS
@@ -378,7 +320,7 @@ cdef int retire_graph(Store* store, uint32_t g) except -1 nogil:
     cdef Graph* graph = graph_at(store, g)
     cdef Graph blank
     touch_graph(store, g, 0)
-    free(graph.clusters)
+    free_block(&store.blocks, graph.clusters, graph.cluster_count * sizeof(Cluster))
     release(&graph.watched)
     memset(&blank, 0, sizeof(Graph))
     blank.entry, blank.label, blank.flags = graph.entry, graph.label, graph.flags & KEPT_FLAGS
@@ -387,12 +329,28 @@ cdef int retire_graph(Store* store, uint32_t g) except -1 nogil:
     return 0
 
 
+cdef inline void _prefetch_members(const Store* store, uint32_t v) noexcept nogil:
+    """For those that follow `v`: the nearer a vertex is, the more of it has been fetched."""
+    cdef Vertex* ahead[6]
+    cdef uint32_t i
+    for i in range(6):
+        v = store.rings[v].members.next
+        ahead[i] = vertex_at(store, v)
+    prefetch(&store.rings[v])
+    prefetch_vertex(ahead[5])
+    prefetch(ahead[3].pins)
+    prefetch(ahead[3].node.buckets)
+    for i in range(min(ahead[1].owned, <uint32_t>FEW_PINS)):
+        prefetch_edge(store, ahead[1].pins[i] >> 1)
+
+
 cdef int retire_all(Store* store, uint32_t g) except -1 nogil:
     """Retire a graph with all that is in it, and skip the bookkeeping that would die with it."""
     cdef Graph* graph = graph_at(store, g)
     cdef Vertex* vertex
     cdef uint32_t i
     while graph.members:
+        _prefetch_members(store, graph.members)
         vertex = vertex_at(store, graph.members)
         for i in range(vertex.owned):
             _bury_edge(store, edge_of(store, vertex.pins[i]))
@@ -403,18 +361,18 @@ cdef int retire_all(Store* store, uint32_t g) except -1 nogil:
 # Freeing what has retired
 
 cdef void free_graph(Store* store, uint32_t g) noexcept nogil:
-    free_label(&graph_at(store, g).label)
+    free_label(&store.blocks, &graph_at(store, g).label)
     give_slot(&store.graph_pool, g)
 
 
 cdef void free_vertex(Store* store, uint32_t v) noexcept nogil:
-    free_label(&vertex_at(store, v).label)
+    free_label(&store.blocks, &vertex_at(store, v).label)
     give_slot(&store.vertex_pool, v)
 
 
 cdef void free_edge(Store* store, uint32_t e) noexcept nogil:
     if store.names:
-        free_label(&store.names[e])
+        free_label(&store.blocks, &store.names[e])
     _free_followers(store, e)
     give_slot(&store.edge_pool, e)
 
@@ -428,12 +386,11 @@ cdef inline void _free_followers(Store* store, uint32_t e) noexcept nogil:
         give_slot(&store.edge_pool, follower)
 
 
-cdef void free_nodes(Vertex* vertex) noexcept nogil:
+cdef void _free_nodes(Store* store, Vertex* vertex) noexcept nogil:
     cdef Node* node
     while vertex.node.next:
         node = vertex.node.next
         vertex.node.next = node.next
-        free(node.buckets)
-        free(node)
-    free(vertex.node.buckets)
-    memset(&vertex.node, 0, sizeof(Node))
+        free_block(&store.blocks, node.buckets, node.room * sizeof(Bucket))
+        free_block(&store.blocks, node, sizeof(Node))
+    free_block(&store.blocks, vertex.node.buckets, vertex.node.room * sizeof(Bucket))

@@ -6,13 +6,16 @@ endpoints chains further slots. Each layer owns the fields under its name.
 
 from libc.stdint cimport INT64_MAX, int8_t, int16_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
+from streamcover.engine.memory.blocks cimport Blocks
 from streamcover.engine.memory.buffer cimport Buffer, Text, int128, prefetch
-from streamcover.engine.memory.pool cimport Entry, Label, Pool, label_text
+from streamcover.engine.memory.labels cimport HashKey, Label, label_text
+from streamcover.engine.memory.pool cimport Entry, Pool
 from streamcover.engine.memory.sums cimport Sum
 
 cdef enum:
     UNIT = 1000000
     CACHED_VERTICES = 20000     # a smaller store is in the processor's cache already
+    FEW_PINS = 62               # a vertex with room for more has a link for each, after its pins
 
 cdef enum:  # flags
     LIVE = 1        # what has gone keeps its slot until the flush, and can come back before it
@@ -33,18 +36,17 @@ cdef enum:  # a vertex's marks
     WATCHED = 16    # levels: it is in its graph's `watched`
     LIMITED = 32    # limits: it has an entry in the store's `limits`
     STUCK = 64      # limits: no chain of moves leads from it to room
+    LINKED = 128    # levels: its links are in use
 
 
 cdef struct Pin:
     uint32_t vertex
     uint32_t position   # in the vertex's `pins`
-    # levels: the neighbours in its bucket
-    uint32_t previous
-    uint32_t next
 
 
 cdef struct Edge:
     Entry entry
+    double dual         # bound; in an edge's first follower, an `Offer`
     Pin pins[2]         # in the order of the vertices' ids
     uint32_t more       # the slot with the next pins
     uint32_t owner      # the pin that serves it; in a follower, the edge's first slot
@@ -53,14 +55,13 @@ cdef struct Edge:
     int16_t level
     int8_t cluster
     uint8_t flags
-    # bound
-    double dual         # in an edge's first follower, an `Offer`
 
 
 cdef struct Bucket:
     double mass         # of the node's edges at this level; the paper's D_v(i)
-    uint32_t head
+    uint32_t head       # the first pin of its list, if the vertex is LINKED
     int16_t level
+    uint16_t pins       # how many it has, modulo 65,536
 
 
 cdef struct Node:
@@ -85,7 +86,13 @@ cdef struct Ring:
     uint32_t next
 
 
+cdef struct Rings:
+    Ring members        # the graph's vertices
+    Ring queue          # packing: those that wait for a search
+
+
 cdef struct Vertex:
+    # Three cache lines, of which a search mostly reads the first.
     Entry entry
     int64_t slack       # room in the last copy; with no limit, all or nothing
     int64_t capacity    # 0 is no limit
@@ -107,8 +114,6 @@ cdef struct Vertex:
     float margin
     int128 load
     int128 advised_load
-    Ring members        # the graph's vertices
-    Ring queue          # packing: those that wait for a search
     Label label
     Node node
 
@@ -126,6 +131,7 @@ cdef struct Hold:
     Spell* spells       # the earliest, which has the most copies, first
     int64_t put_off     # when a search from it was put off
     uint32_t count
+    uint8_t doublings   # `spells` has room for one less than 2 ** this
     uint8_t waiting     # `put_off` is set
     uint8_t listed      # it is in the delay's heap
 
@@ -159,13 +165,15 @@ cdef struct Graph:
     uint8_t rough           # the STUCK marks were kept while there were odd edges
     uint8_t strayed         # with no search: a limit may have kept edges from the levels' choice
     # levels
-    Sum psi
+    Sum psi             # its large terms
+    int128 small_psi    # the others, in fixed point
     double mass
     double least_cost
     int64_t level_sum
     int64_t priced_edges    # those with no free endpoint; a split one counts for each unit
     uint32_t uneven_edges   # those whose demand is above their cluster's
     uint32_t frequency
+    uint8_t narrowed        # a loaded entry has lowered `frequency`, which has yet to be checked
     int16_t top
     uint8_t cluster_count
     Cluster* clusters
@@ -201,16 +209,16 @@ cdef struct Store:
     Pool vertex_pool
     Pool edge_pool
     # Columns by edge slot, NULL until an edge needs them.
-    int64_t* demands
+    int64_t* demands    # less UNIT, so that a new column of zeros is right
     Label* names
     uint32_t* timers    # places in the expiry heap
-    uint32_t column_room
-    # Columns by vertex slot, NULL until a vertex needs them.
+    # Columns by vertex slot. All but the first are NULL until a vertex needs them.
+    Rings* rings
     int64_t* limits
     Hold* holds
     uint32_t* hold_timers   # places in the delay's heap
-    uint32_t vertex_room
-    uint64_t seed
+    Blocks blocks
+    HashKey key
     uint32_t graphs
     uint32_t vertices
     uint32_t edges
@@ -269,7 +277,7 @@ cdef inline uint32_t edge_size(const Store* store, uint32_t e) noexcept nogil:
 
 
 cdef inline int64_t demand_of(const Store* store, uint32_t e) noexcept nogil:
-    return store.demands[e] if store.demands else UNIT
+    return store.demands[e] + UNIT if store.demands else UNIT
 
 
 cdef inline Text name_of(const Store* store, uint32_t e) noexcept nogil:
@@ -280,17 +288,29 @@ cdef inline Text name_of(const Store* store, uint32_t e) noexcept nogil:
     return none
 
 
+cdef inline Ring* links_of(const Vertex* vertex) noexcept nogil:
+    """For each of a LINKED vertex's pins, its neighbours in its bucket."""
+    return <Ring*>(vertex.pins + vertex.room)
+
+
 cdef inline void swap_pins(Store* store, Vertex* vertex, uint32_t i, uint32_t j) noexcept nogil:
     cdef uint32_t first = vertex.pins[i], second = vertex.pins[j]
     vertex.pins[i], vertex.pins[j] = second, first
     pin_at(store, first).position = j
     pin_at(store, second).position = i
+    if vertex.marks & LINKED:
+        links_of(vertex)[i], links_of(vertex)[j] = links_of(vertex)[j], links_of(vertex)[i]
 
 
 cdef inline void prefetch_vertex(const Vertex* vertex) noexcept nogil:
     cdef size_t line
-    for line in range(sizeof(Vertex) // 64 + 1):
+    for line in range(sizeof(Vertex) // 64):
         prefetch(<const char*>vertex + 64 * line)
+
+
+cdef inline void prefetch_edge(const Store* store, uint32_t e) noexcept nogil:
+    prefetch(edge_at(store, e))
+    prefetch(&edge_at(store, e).flags)
 
 
 cdef inline int128 copies_for(int128 load, int64_t capacity) noexcept nogil:
@@ -328,7 +348,7 @@ cdef enum RingKind:
 
 
 cdef inline Ring* ring_at(const Store* store, RingKind kind, uint32_t v) noexcept nogil:
-    return &vertex_at(store, v).members if kind == MEMBERS else &vertex_at(store, v).queue
+    return &store.rings[v].members if kind == MEMBERS else &store.rings[v].queue
 
 
 cdef inline void ring_append(
@@ -357,11 +377,11 @@ cdef inline void ring_remove(
 
 cdef inline void leave_members(Store* store, Graph* graph, uint32_t v) noexcept nogil:
     if graph.cursor == v:
-        graph.cursor = vertex_at(store, v).members.next if graph.vertices > 1 else 0
+        graph.cursor = store.rings[v].members.next if graph.vertices > 1 else 0
     ring_remove(store, MEMBERS, &graph.members, v)
 
 
 cdef inline uint32_t next_member(const Store* store, const Graph* graph, uint32_t v) noexcept nogil:
     """The graph's next vertex, or 0. Its first is `graph.members`."""
-    v = vertex_at(store, v).members.next
+    v = store.rings[v].members.next
     return 0 if v == graph.members else v

@@ -1,28 +1,57 @@
-"""Fetches a vertex's neighbours together, so that the waits for memory overlap."""
+"""Fetches what is about to be read together, so that the waits for memory overlap."""
 
 from libc.stdint cimport uint32_t
 
 from streamcover.engine.memory.buffer cimport prefetch
-from streamcover.engine.store.layout cimport Store, Vertex, edge_at, pin_at, vertex_of
+from streamcover.engine.store.layout cimport (
+    CACHED_VERTICES, Store, TouchedEdge, TouchedVertex, Vertex, prefetch_edge, prefetch_vertex,
+    vertex_at, vertex_of,
+)
 
 cdef enum:
     MOST_FETCHED = 24
+    AHEAD = 8   # how many items before its use each one of a list is fetched
 
+
+# Each of these is for the vertex's pins from `start` to `end`, or the first of them.
 
 cdef inline void prefetch_edges(
-    const Store* store, const Vertex* vertex, uint32_t start
+    const Store* store, const Vertex* vertex, uint32_t start, uint32_t end
 ) noexcept nogil:
     cdef uint32_t i
-    for i in range(start, min(vertex.degree, start + MOST_FETCHED)):
-        prefetch(pin_at(store, vertex.pins[i] ^ 1))
-        prefetch(&edge_at(store, vertex.pins[i] >> 1).dual)
+    for i in range(start, min(end, start + MOST_FETCHED)):
+        prefetch_edge(store, vertex.pins[i] >> 1)
 
 
 cdef inline void prefetch_neighbours(
-    const Store* store, const Vertex* vertex, uint32_t start
+    const Store* store, const Vertex* vertex, uint32_t start, uint32_t end, bint loads
 ) noexcept nogil:
-    """It reads the edges, from the pin at `start` on."""
+    """It reads the edges. With `loads` it fetches each neighbour's load and prices as well."""
     cdef uint32_t i
-    for i in range(start, min(vertex.degree, start + MOST_FETCHED)):
-        prefetch(&vertex_of(store, vertex.pins[i] ^ 1).capacity)
-        prefetch(&vertex_of(store, vertex.pins[i] ^ 1).share)
+    for i in range(start, min(end, start + MOST_FETCHED)):
+        prefetch(vertex_of(store, vertex.pins[i] ^ 1))
+        if loads:
+            prefetch(&vertex_of(store, vertex.pins[i] ^ 1).load)
+
+
+cdef inline void prefetch_exits(const Store* store, const Vertex* vertex) noexcept nogil:
+    """In a large store: the edges that the vertex serves, and who else could."""
+    if store.vertices > CACHED_VERTICES and vertex.owned <= MOST_FETCHED:
+        prefetch_edges(store, vertex, 0, vertex.owned)
+        prefetch_neighbours(store, vertex, 0, vertex.owned, False)
+
+
+# For a walk through what a batch has touched. Each returns the slot that it fetches, or 0.
+
+cdef inline uint32_t prefetch_touched_edge(const Store* store, size_t i) noexcept nogil:
+    if i >= store.touched_edges.size // sizeof(TouchedEdge):
+        return 0
+    prefetch_edge(store, (<TouchedEdge*>store.touched_edges.data)[i].edge)
+    return (<TouchedEdge*>store.touched_edges.data)[i].edge
+
+
+cdef inline uint32_t prefetch_touched_vertex(const Store* store, size_t i) noexcept nogil:
+    if i >= store.touched_vertices.size // sizeof(TouchedVertex):
+        return 0
+    prefetch_vertex(vertex_at(store, (<TouchedVertex*>store.touched_vertices.data)[i].vertex))
+    return (<TouchedVertex*>store.touched_vertices.data)[i].vertex
