@@ -92,6 +92,15 @@ class Core:
     ) -> tuple[list[VertexView], int | None]:
         """The graph's vertices; with `covering`, only those with copies."""
 
+    def costliest(
+        self, graph: str, count: int, cursor: int = 0, steps: int = 50000
+    ) -> tuple[list[VertexView], int | None]:
+        """The `count` vertices with copies whose cost times copies is highest, in one slice.
+
+        A slice is the partition's next `steps` vertices, and by default takes about a millisecond.
+        The costliest comes first, and ties go by id. The caller merges the slices.
+        """
+
     def vertex(self, graph: str, vertex: str) -> VertexView | None: ...
     def edges(
         self, graph: str, cursor: int = 0, limit: int = 1000, *, vertex: str | None = None

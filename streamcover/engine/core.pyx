@@ -14,8 +14,8 @@ from streamcover.engine.events cimport NO_TIME, Event, EventBatch
 from streamcover.engine.memory.buffer cimport Buffer, empty, release
 from streamcover.engine.packing.cover cimport close_packing, improve, open_packing
 from streamcover.engine.queries cimport (
-    live_edge, live_graph, live_vertex, page_edges, page_graphs, page_incident, page_vertices,
-    read_stats, read_trace, view_edge, view_graph, view_vertex,
+    live_edge, live_graph, live_vertex, page_costliest, page_edges, page_graphs, page_incident,
+    page_vertices, read_stats, read_trace, view_edge, view_graph, view_vertex,
 )
 from streamcover.engine.scheme.constants cimport BY_DEMAND, close_scheme, open_scheme
 from streamcover.engine.state.journal cimport snapshot_version, write_journal, write_snapshot
@@ -252,6 +252,11 @@ cdef class Core:
         with _Reading(self):
             g = live_graph(&self.engine, graph)
             return page_vertices(&self.engine, g, cursor, limit, covering)
+
+    def costliest(self, str graph not None, size_t count, size_t cursor=0, size_t steps=50000):
+        with _Reading(self):
+            g = live_graph(&self.engine, graph)
+            return page_costliest(&self.engine, g, count, cursor, steps)
 
     def vertex(self, str graph not None, str vertex not None):
         with _Reading(self):

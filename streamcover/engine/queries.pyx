@@ -6,7 +6,7 @@ from libc.string cimport memset
 
 from streamcover.engine.batch.updates cimport COST_BUCKETS
 from streamcover.engine.bound.duals cimport dual_bound
-from streamcover.engine.memory.buffer cimport extend, from_str, int128, to_int, to_str
+from streamcover.engine.memory.buffer cimport extend, from_str, int128, order_of, to_int, to_str
 from streamcover.engine.memory.pool cimport label_text
 from streamcover.engine.memory.sums cimport Sum, add, value
 from streamcover.engine.scheme.accounts cimport best_cluster, discount, level_bound, potential
@@ -277,6 +277,36 @@ cdef tuple _page(Engine* engine, Wanted wanted, uint32_t g, size_t cursor, size_
 
 cdef tuple page_vertices(Engine* engine, uint32_t g, size_t cursor, size_t limit, bint covering):
     return _page(engine, COVERING if covering else VERTICES, g, cursor, limit)
+
+
+cdef inline bint _costlier(const Store* store, uint32_t u, uint32_t v) noexcept nogil:
+    cdef double gap = (
+        vertex_at(store, u).cost * <double>copies_of(store, u)
+        - vertex_at(store, v).cost * <double>copies_of(store, v)
+    )
+    return gap > 0 if gap else order_of(
+        label_text(&vertex_at(store, u).label), label_text(&vertex_at(store, v).label)
+    ) < 0
+
+
+cdef tuple page_costliest(Engine* engine, uint32_t g, size_t count, size_t cursor, size_t steps):
+    cdef Store* store = &engine.store
+    cdef size_t slot, place, found = 0, top = store.vertex_pool.top
+    if not g or not count or cursor >= top:
+        return [], None
+    cdef size_t end = cursor + min(max(steps, <size_t>1), top - cursor)
+    count = min(count, end - cursor)
+    engine.vertices.size = 0
+    cdef uint32_t* best = <uint32_t*>extend(&engine.vertices, (count + 1) * sizeof(uint32_t))
+    with nogil:
+        for slot in range(cursor, end):
+            if _is_wanted(store, COVERING, g, slot):
+                place = found
+                while place and _costlier(store, slot, best[place - 1]):
+                    best[place] = best[place - 1]
+                    place -= 1
+                best[place], found = slot, min(found + 1, count)
+    return [view_vertex(engine, best[place]) for place in range(found)], end if end < top else None
 
 
 cdef tuple page_edges(Engine* engine, uint32_t g, size_t cursor, size_t limit):
