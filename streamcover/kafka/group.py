@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from contextlib import suppress
-from typing import Any, Final, Literal
+from typing import Any, Final, Literal, NamedTuple
 
 from aiokafka import errors
 from aiokafka.protocol.admin import DescribeGroupsRequest
@@ -44,6 +44,11 @@ class GroupMember:
             session,
         )
         self._id = ""
+
+    @property
+    def id(self) -> str:
+        """The name that the coordinator has given this member. Empty before it has."""
+        return self._id
 
     async def join(self, subscription: Callable[[], bytes], assign: Assign) -> bytes:
         """Take part in a rebalance, and return this member's assignment."""
@@ -122,12 +127,28 @@ class GroupMember:
         return await self._cluster.send(coordinator, request, channel, wait=wait)
 
 
-async def member_hosts(cluster: Cluster, group: str) -> list[str]:
-    """The host of each of the group's members."""
+class Described(NamedTuple):
+    """A member as the coordinator sees it. During a rebalance the last two fields are empty."""
+
+    id: str
+    host: str
+    subscription: bytes
+    assignment: bytes
+
+
+async def describe_members(cluster: Cluster, group: str) -> list[Described]:
     response = await cluster.coordinate(
         "group", group, DescribeGroupsRequest([group]), lambda r: check(r.groups[0][0], group)
     )
-    return [host.lstrip("/") for _, _, host, *_ in response.groups[0][5]]
+    return [
+        Described(member, host.lstrip("/"), subscription or b"", assignment or b"")
+        for member, _, host, subscription, assignment in response.groups[0][5]
+    ]
+
+
+async def member_hosts(cluster: Cluster, group: str) -> list[str]:
+    """The host of each of the group's members."""
+    return [member.host for member in await describe_members(cluster, group)]
 
 
 async def committed_offsets(

@@ -1,16 +1,26 @@
 """The query API's share of the service's settings."""
 
+import re
+from contextlib import suppress
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Self
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr, model_validator
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
+
+
+def is_host(text: str) -> bool:
+    """Whether it is a host's name or IP address, and nothing more."""
+    with suppress(ValueError):
+        return "%" not in text and bool(ip_address(text))
+    return bool(re.fullmatch(r"(?=.{1,253}$)([A-Za-z0-9_-]{1,63}\.)*[A-Za-z0-9_-]{1,63}\.?", text))
 
 
 class ApiSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
 
     api_enabled: bool = Field(
-        default=False, description="Serve the query API on the HTTP port. It needs a token."
+        default=False, description="Serve the query API, which the page reads. It needs a token."
     )
     api_token: SecretStr | None = Field(
         default=None, description="The bearer token of the query API."
@@ -18,11 +28,23 @@ class ApiSettings(BaseModel):
     api_token_file: Path | None = Field(
         default=None, description="A file that holds that token. A change needs no restart."
     )
+    api_advertised_host: str | None = Field(
+        default=None,
+        description="Where other replicas reach this one's HTTP port. Unset is http_host or, if "
+        "that is all interfaces, the address that the brokers see.",
+    )
     api_max_copy_items: int = Field(
         default=5_000_000,
         ge=0,
         description="Edges plus vertices of a partition that may be copied for a certificate.",
     )
+
+    @field_validator("api_advertised_host")
+    @classmethod
+    def _only_a_host(cls, host: str | None) -> str | None:
+        if host and not is_host(host):
+            raise ValueError("give a host's name or IP address, with no scheme and no port")
+        return host
 
     @model_validator(mode="after")
     def _has_one_token(self) -> Self:

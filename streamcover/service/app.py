@@ -9,6 +9,7 @@ from typing import Final
 from streamcover.kafka.diagnosis import ConnectionProblem, diagnose
 from streamcover.service.connect import connect
 from streamcover.service.errors import PASSING, ServiceError, raise_if_denied
+from streamcover.service.group.directory import Directory, own_address
 from streamcover.service.group.membership import Membership
 from streamcover.service.group.partitions import Partitions
 from streamcover.service.keying import watch_keys
@@ -49,6 +50,7 @@ class Service:
             settings, self._lag_cluster, self._topics, self._membership.confirm, turns, on_throttle
         )
         self.partitions = self._membership.partitions = Partitions(shared, self.status, self.stop)
+        self.directory = Directory(settings, self._lag_cluster, lambda: self._membership.member_id)
 
     def stop(self, error: BaseException | None = None) -> None:
         self.error = self.error or error
@@ -58,6 +60,7 @@ class Service:
     async def run(self) -> None:
         async with serve(self.app, self.settings.http_host, self.settings.http_port) as self.port:
             log.info("listening", extra={"host": self.settings.http_host, "port": self.port})
+            self._membership.address = own_address(self.settings, self.port)
             try:
                 await race(self._work(), self._wind_down(), self._time_the_loop())
             except Exception as error:

@@ -322,6 +322,28 @@ def test_the_network_policy_opens_dns_and_the_brokers_ports():
     assert "ingress" not in policy
 
 
+def test_with_the_api_replicas_know_their_addresses_and_may_reach_each_other():
+    values = {
+        "settings": {"api_enabled": True, "http_port": 8000},
+        "secrets": {"api_token_file": {"name": "api", "key": "token"}},
+        "networkPolicy": {"enabled": True, "httpFrom": []},
+    }
+    release = render(values)
+    policy = release["NetworkPolicy"]["spec"]
+    replicas = [{"podSelector": release["Deployment"]["spec"]["selector"]}]
+    assert policy["ingress"] == [{"from": replicas, "ports": [{"port": "http", "protocol": "TCP"}]}]
+    assert {"to": replicas, "ports": [{"port": 8000, "protocol": "TCP"}]} in policy["egress"]
+
+    def hosts(release):
+        variables = container(release)["env"]
+        return [each for each in variables if each.pop("name").endswith("API_ADVERTISED_HOST")]
+
+    assert hosts(release) == [{"valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}}]
+    assert hosts(render()) == []
+    values["extraEnv"] = [{"name": "STREAMCOVER_API_ADVERTISED_HOST", "value": "mine"}]
+    assert hosts(render(values)) == [{"value": "mine"}]
+
+
 def test_the_config_map_holds_the_dashboard(full):
     assert json.loads(full["ConfigMap"]["data"]["streamcover.json"]) == DASHBOARD
     assert full["ConfigMap"]["metadata"]["labels"]["grafana_dashboard"] == "1"

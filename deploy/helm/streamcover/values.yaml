@@ -150,7 +150,7 @@ dashboard:
 
 networkPolicy:
   enabled: false
-  # Who may reach the HTTP port, for metrics and the query API. Empty admits nobody.
+  # Who may reach the HTTP port, for metrics and the query API. Empty admits only the replicas.
   httpFrom:
     - podSelector: {}
     - namespaceSelector:

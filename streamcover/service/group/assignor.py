@@ -19,10 +19,12 @@ _ROUTES: Final = b"router"
 
 
 class Holdings(BaseModel):
-    """The partitions whose engines a replica has in memory."""
+    """The partitions whose engines a replica has in memory, and where it can be asked of them."""
 
     owned: list[int] = []
     standby: list[int] = []
+    address: tuple[str, int] | None = None
+    """Of its query API. An empty host stands for the one that the coordinator sees."""
 
 
 def share_out(numbers: range, members: Mapping[str, Holdings]) -> dict[str, list[int]]:
@@ -74,6 +76,10 @@ def decode_assignment(settings: ServiceSettings, encoded: bytes) -> set[int]:
     if not (settings.repartition and decoded.user_data == _ROUTES):
         return {number for _, numbers in decoded.assignment for number in numbers}
     return {ROUTER, *dict(decoded.assignment).get(settings.repartition_topic, ())}
+
+
+def decode_holdings(subscription: bytes) -> Holdings:
+    return _holdings(ConsumerProtocolMemberMetadata.decode(subscription))
 
 
 def _holdings(member: ConsumerProtocolMemberMetadata) -> Holdings:

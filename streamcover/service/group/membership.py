@@ -33,6 +33,8 @@ _COMPLAIN_SECONDS: Final = 10
 
 class Membership:
     partitions: Partitions
+    address: tuple[str, int] | None = None
+    """What it tells the group of its query API."""
 
     def __init__(self, settings: ServiceSettings, status: ServiceStatus, topics: Topics) -> None:
         self._settings, self._status, self._topics = settings, status, topics
@@ -45,6 +47,10 @@ class Membership:
         self._generation: int | None = None
         self._heard_at = time.monotonic()
         self._rejoin = asyncio.Event()
+
+    @property
+    def member_id(self) -> str:
+        return self._member.id if self._member else ""
 
     async def run(self) -> None:
         """Stay in the group until cancelled, through any loss of brokers."""
@@ -99,7 +105,8 @@ class Membership:
 
     def _subscribe(self) -> bytes:
         topics = {*self._settings.input_topics, *self._settings.engine_inputs}
-        return assignor.encode_subscription(topics, self.partitions.holdings())
+        holdings = self.partitions.holdings().model_copy(update={"address": self.address})
+        return assignor.encode_subscription(topics, holdings)
 
     async def _assign(self, subscriptions: Mapping[str, bytes]) -> Mapping[str, bytes]:
         """Only the group's leader does this."""

@@ -7,6 +7,8 @@ from typing import Any
 
 from streamcover.engine.core import Core
 from streamcover.errors import StreamcoverError
+from streamcover.service.partition.recent import Recent
+from streamcover.service.state.format import Head
 
 Read = tuple[Callable[[Core], Any], asyncio.Future[tuple[Any, int]]]
 
@@ -22,6 +24,9 @@ class Control:
         """Set while no batch is under way, and none will start."""
         self.settled.set()
         self.reads: list[Read] = []
+        self.head: Head | None = None
+        """The last that was committed. During a read, it is that of the state being read."""
+        self.recent = Recent()
         self._woken = asyncio.Event()
 
     def wake(self) -> None:

@@ -16,6 +16,7 @@ from streamcover.kafka.fetch import Place
 from streamcover.service.partition.control import Control
 from streamcover.service.partition.dead_letters import RejectedRecord, dead_letter
 from streamcover.service.partition.input import InputBatch, InputBuffer
+from streamcover.service.partition.recent import sample_covers
 from streamcover.service.stage import label
 from streamcover.service.state.commit import Committer, Transaction
 from streamcover.service.state.engine_thread import EngineThread, Held
@@ -195,11 +196,14 @@ class StageLoop(ABC, Generic[Held]):
 
     async def _commit(self, batch: AppliedBatch) -> None:
         began, status = time.monotonic(), self.status
+        covers = sample_covers(batch.transaction) if self._settings.api_enabled else None
         with status.transaction(self.committer.seconds_for(batch.transaction)):
             await self.committer.commit(batch.transaction)
         self._committed_at = time.monotonic()
         status.commit_seconds.observe(self._committed_at - began)
         self._note_batch(batch)
+        if covers is not None:
+            self.control.recent.note(covers, batch.rejected)
 
     async def _settle(self) -> None:
         if self._committing:
@@ -233,7 +237,7 @@ class StageLoop(ABC, Generic[Held]):
     def _note_head(self) -> None:
         head, status = self.committer.head, self.status
         self.engine.level_with(head, self.committer.state_end)
-        status.seq = head.seq
+        status.seq, self.control.head = head.seq, head
         status.snapshot_bytes, status.journal_bytes = head.snapshot_bytes, head.journal_bytes
 
     def _snapshot_due(self) -> bool:

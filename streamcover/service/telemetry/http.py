@@ -5,12 +5,16 @@ from contextlib import asynccontextmanager
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
+from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from streamcover.service.errors import ServiceError
 from streamcover.service.telemetry.metrics import build_registry
 from streamcover.service.telemetry.server import Runner
 from streamcover.service.telemetry.status import ServiceStatus
+
+REGISTRY = web.AppKey("registry", CollectorRegistry)
+"""What /metrics shows."""
 
 
 def build_app(status: ServiceStatus) -> web.Application:
@@ -21,6 +25,7 @@ def build_app(status: ServiceStatus) -> web.Application:
         return web.Response(body=generate_latest(registry), headers=headers)
 
     app = web.Application()
+    app[REGISTRY] = registry
     app.router.add_get("/metrics", metrics)
     app.router.add_get("/healthz", _probe(status.why_not_live))
     app.router.add_get("/readyz", _probe(status.why_not_ready))

@@ -44,9 +44,26 @@ labels:
 {{- .Values.metricsSelector | default (printf "namespace=%q, job=%q" .Release.Namespace (include "streamcover.job" .)) -}}
 {{- end }}
 
+{{/* Not empty if the query API may be on. Replicas then ask each other, at their pods' addresses. */}}
+{{- define "streamcover.api" -}}
+{{- if or .Values.settings.api_enabled .Values.secrets.api_token_file }}on{{ end }}
+{{- range .Values.extraEnv }}
+{{- if has .name (list "STREAMCOVER_API_ENABLED" "STREAMCOVER_CONFIG") }}on{{ end }}
+{{- end }}
+{{- end }}
+
 {{- define "streamcover.env" -}}
 - name: STREAMCOVER_HTTP_HOST
   value: {{ .Values.settings.http_host | default "0.0.0.0" | quote }}
+{{- $named := .Values.settings.api_advertised_host }}
+{{- range .Values.extraEnv }}
+{{- if eq .name "STREAMCOVER_API_ADVERTISED_HOST" }}{{ $named = true }}{{ end }}
+{{- end }}
+{{- if and (include "streamcover.api" .) (not $named) }}
+- name: STREAMCOVER_API_ADVERTISED_HOST
+  valueFrom:
+    fieldRef: {fieldPath: status.podIP}
+{{- end }}
 {{- range $name, $value := omit .Values.settings "http_host" }}
 {{- if not (kindIs "invalid" $value) }}
 {{- $text := include "streamcover.text" $value }}

@@ -6,6 +6,10 @@
 {{- $ports = append $ports (regexFind ":[0-9]+$" (trim .) | trimPrefix ":" | default "9092") }}
 {{- end }}
 {{- end }}
+{{- $replicas := list }}
+{{- if include "streamcover.api" . }}
+{{- $replicas = list (dict "podSelector" (dict "matchLabels" (include "streamcover.selectorLabels" . | fromYaml))) }}
+{{- end }}
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:
@@ -16,7 +20,7 @@ spec:
       {{- include "streamcover.selectorLabels" . | nindent 6 }}
   policyTypes: [Ingress, Egress]
   {{- /* A rule with an empty `from` would admit everyone. */}}
-  {{- with $policy.httpFrom }}
+  {{- with concat ($policy.httpFrom | default list) $replicas }}
   ingress:
     - from:
         {{- toYaml . | nindent 8 }}
@@ -35,6 +39,12 @@ spec:
       to:
         {{- toYaml . | nindent 8 }}
       {{- end }}
+    {{- with $replicas }}
+    - ports:
+        - {port: {{ int $.Values.settings.http_port }}, protocol: TCP}
+      to:
+        {{- toYaml . | nindent 8 }}
+    {{- end }}
     {{- with $policy.extraEgress }}
     {{- toYaml . | nindent 4 }}
     {{- end }}
