@@ -1,24 +1,30 @@
 """Takes a request through the token, the queue and its route, and sends the reply."""
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping
+import json
+import time
+from collections.abc import AsyncIterator, Awaitable
 from contextlib import asynccontextmanager
-from typing import Final
+from functools import cache
+from typing import Any, Final
 
 import orjson
 from aiohttp import web
 
+from streamcover.api.metrics import ApiMetrics
 from streamcover.api.models import STATUSES, Problem, Refusal
 from streamcover.api.openapi import document
 from streamcover.api.replies import Body, ReplyWriter
-from streamcover.api.routes import PREFIX, ROUTES
+from streamcover.api.routes import ROUTES
 from streamcover.api.scope import Scope
 from streamcover.api.token import Token
+from streamcover.api.whole import peers
+from streamcover.api.whole.fanout import CERTIFICATE, Fanout, answer_peer
+from streamcover.api.whole.site import Site
 from streamcover.service.app import Service
-from streamcover.service.partition.worker import PartitionWorker
-from streamcover.service.telemetry.status import ServiceStatus
+from streamcover.service.telemetry.http import REGISTRY
 
-_ROUTES: Final = {route.name: route for route in ROUTES}
+_ROUTES: Final = {version: {r.name: r for r in routes} for version, routes in ROUTES.items()}
 _HEADERS: Final = {
     401: {"WWW-Authenticate": "Bearer"},
     405: {"Allow": "GET"},
@@ -30,10 +36,12 @@ _HEADERS: Final = {
 def mount_api(service: Service) -> None:
     """Add the routes to a service that has not started, if the API is enabled."""
     if service.settings.api_enabled:
-        app, api = service.app, _Api(service.status, service.partitions.owned)
-        app.on_startup.append(api.start)
-        app.router.add_get(f"{PREFIX}/openapi.json", api.describe)
-        app.router.add_route("*", PREFIX + "/{route:.*}", api.handle)
+        app, api = service.app, _Api(service)
+        app.cleanup_ctx.append(api.running)
+        prefix = f"/{{version:{'|'.join(ROUTES)}}}"
+        app.router.add_get(prefix + "/openapi.json", _describe)
+        app.router.add_route("*", prefix + "/{route:.*}", api.handle)
+        app.router.add_post(peers.PATH, api.handle_peer)
 
 
 class _Queue:
@@ -55,40 +63,82 @@ class _Queue:
 
 class _Api:
     _token: Token
+    _peers: peers.Peers
 
-    def __init__(self, status: ServiceStatus, owned: Mapping[int, PartitionWorker]) -> None:
-        self._status = status
-        self._owned = owned
-        self._document = document()
+    def __init__(self, service: Service) -> None:
+        self._site = Site(service.status, service.partitions.owned)
+        self._directory = service.directory
         self._replies = ReplyWriter()
-        self._light = _Queue(at_once=4, waiting=60)
-        self._heavy = _Queue(at_once=1, waiting=7)
+        self._metrics = ApiMetrics()
+        # A request that waits for another replica must not hold a turn that the other one needs,
+        # so each version has its own queues, and so have the questions of other replicas.
+        self._light = {"v1": _Queue(4, 60), "v2": _Queue(16, 48), "peer": _Queue(16, 240)}
+        self._heavy = {kind: _Queue(at_once=1, waiting=7) for kind in self._light}
 
-    async def start(self, app: web.Application) -> None:
-        self._token = Token(self._status.settings)
-
-    async def describe(self, request: web.Request) -> web.Response:
-        return web.Response(body=self._document, content_type="application/json")
+    async def running(self, app: web.Application) -> AsyncIterator[None]:
+        self._token = Token(self._site.settings)
+        self._peers = peers.Peers(self._token, self._directory, self._metrics)
+        app[REGISTRY].register(self._metrics)
+        yield
+        await self._peers.close()
 
     async def handle(self, request: web.Request) -> web.StreamResponse:
-        try:
-            self._token.require(request.headers.get("Authorization", ""))
-            body = await self._answer(request)
-        except Refusal as refusal:
-            return _refuse(refusal.problem)
-        return await self._replies.send(request, body)
+        version, name = request.match_info["version"], request.match_info["route"]
+        label = f"/{version}/{name}" if name in _ROUTES[version] else "other"
+        return await self._measured(label, self._respond(request, version, name))
 
-    async def _answer(self, request: web.Request) -> Body:
-        if (route := _ROUTES.get(request.match_info["route"])) is None:
-            raise Refusal("no_such_route", f"The routes under {PREFIX} are {', '.join(_ROUTES)}.")
+    async def handle_peer(self, request: web.Request) -> web.StreamResponse:
+        return await self._measured(peers.PATH, self._peers.serve(request, self._answer_peer))
+
+    async def _measured(
+        self, route: str, responding: Awaitable[web.StreamResponse]
+    ) -> web.StreamResponse:
+        began, status = time.monotonic(), 500
+        try:
+            try:
+                response = await responding
+            except Refusal as refusal:
+                response = _refuse(refusal.problem)
+            status = response.status
+            return response
+        finally:
+            self._metrics.note_request(route, status, time.monotonic() - began)
+
+    async def _respond(self, request: web.Request, version: str, name: str) -> web.StreamResponse:
+        self._token.require(request.headers.get("Authorization", ""))
+        routes = _ROUTES[version]
+        if (route := routes.get(name)) is None:
+            raise Refusal("no_such_route", f"The routes under /{version} are {', '.join(routes)}.")
         if request.method != "GET":
             raise Refusal("method_not_allowed", "The API takes only GET.")
         query = route.query.parse(request.rel_url.raw_query_string)
-        async with (self._heavy if route.heavy else self._light).turn():
+        async with (self._heavy if route.heavy else self._light)[version].turn():
             if request.transport is None:
                 raise Refusal("unavailable", "The client left while it waited.")
-            reply = await route.answer(Scope(self._status, self._owned, query.partition), query)
-        return reply if isinstance(reply, Body) else Body().add(orjson.dumps(reply))
+            reply = await route.answer(self._reach(version, query), query)
+        body = reply if isinstance(reply, Body) else Body().add(orjson.dumps(reply))
+        return await self._replies.send(request, body)
+
+    def _reach(self, version: str, query: Any) -> Scope | Fanout:
+        site = self._site
+        if version == "v1":
+            return site.scope(query.partition)
+        return Fanout(site, self._directory, self._peers, query.partition, query.partial)
+
+    async def _answer_peer(self, request: bytes) -> Body:
+        asked = json.loads(request)
+        async with (self._heavy if asked["question"] == CERTIFICATE else self._light)[
+            "peer"
+        ].turn():
+            return await answer_peer(self._site, asked)
+
+
+_document = cache(document)
+
+
+async def _describe(request: web.Request) -> web.Response:
+    body = _document(request.match_info["version"])
+    return web.Response(body=body, content_type="application/json")
 
 
 def _refuse(problem: Problem) -> web.Response:

@@ -7,6 +7,7 @@ the read takes a snapshot, and another thread loads that into an engine of its o
 import asyncio
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from typing import Final, TypeVar
 
 import orjson
@@ -34,9 +35,9 @@ async def certificate(scope: Scope, query: GraphQuery) -> Body:
     name = query.graph or scope.settings.default_graph
     parts = Body()
     for _, at in await scope.find(name, lambda core: True):
-        if part := await _part(scope, at.partition, name):
-            parts.add(b"," if parts.length else b"").extend(part)
-            _require_room(parts)
+        if share := await part(scope, at.partition, name):
+            parts.add(b"," if parts.length else b"").extend(share)
+            require_room(parts)
     if not parts.length:
         raise scope.refusal("graph_not_found", "The graph has just gone.")
     body = Body().add(b'{"unread":%b,"parts":[' % orjson.dumps(scope.unread))
@@ -44,7 +45,8 @@ async def certificate(scope: Scope, query: GraphQuery) -> Body:
     return body.add(b"]}")
 
 
-async def _part(scope: Scope, partition: int, name: str) -> Body | None:
+async def part(scope: Scope, partition: int, name: str) -> Body | None:
+    """A `CertificatePart`, if the partition has the graph."""
     settings, stats = scope.settings, scope.workers[partition].status.stats
     items = stats.edges + stats.vertices if stats else 0
 
@@ -63,14 +65,22 @@ async def _part(scope: Scope, partition: int, name: str) -> Body | None:
             raise scope.refusal("too_large", message)
         return core.snapshot()
 
-    captured, at = await scope.read(partition, capture, _READ_SECONDS)
-    if isinstance(captured, list):
-        captured = await asyncio.to_thread(_write_from_copy, captured, name, settings)
+    async with scope.copying:
+        captured, at = await scope.read(partition, capture, _READ_SECONDS)
+        if isinstance(captured, list):
+            captured = await asyncio.to_thread(_write_from_copy, captured, name, settings)
     if captured is None:
         return None
     body = Body().add(orjson.dumps(at)[:-1] + b",")
     body.extend(captured)
     return body
+
+
+def totals_of(share: Body) -> tuple[float, float]:
+    """A part's cost and lower bound, which come before any id."""
+    head = b"".join(islice(share, 2)).partition(b',"vertices":[')[0]
+    fields = orjson.loads(head + b"}")
+    return fields["cost"], fields["lower_bound"]
 
 
 def _write_from_copy(chunks: list[bytes], name: str, settings: ServiceSettings) -> Body:
@@ -110,10 +120,10 @@ def _write_all(
         if views:
             body.add(comma + orjson.dumps(list(map(model, views)))[1:-1], pack=True)
             comma = b","
-            _require_room(body)
+            require_room(body)
 
 
-def _require_room(body: Body) -> None:
+def require_room(body: Body) -> None:
     if body.size > MAX_PACKED_BYTES:
         message = f"Even compressed, this certificate is over {MAX_PACKED_BYTES:,} bytes."
         raise models.Refusal("too_large", message)

@@ -47,7 +47,7 @@ _LARGEST_INT: Final = 2**63 - 1
 
 def count(number: int) -> Count:
     """orjson refuses a number that needs over 64 bits."""
-    return number if number <= _LARGEST_INT else orjson.Fragment(str(number))
+    return number if abs(number) <= _LARGEST_INT else orjson.Fragment(str(number))
 
 
 def amount(millionths: int) -> Amount:

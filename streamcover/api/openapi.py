@@ -7,15 +7,21 @@ import orjson
 from pydantic import TypeAdapter
 
 from streamcover.api.models import STATUSES, Problem
-from streamcover.api.routes import PREFIX, ROUTES, Route
+from streamcover.api.routes import ROUTES, Route
 
 Schema = dict[str, Any]
 
 _REFERENCE: Final = "#/components/schemas/{model}"
+_SUBJECTS: Final = {
+    "v1": "one replica's partitions",
+    "v2": "the whole deployment under /v2, and of one replica's partitions under /v1",
+}
 
 
-def document() -> bytes:
-    replies = [Problem, *(route.reply for route in ROUTES)]
+def document(latest: str = "v2") -> bytes:
+    """It describes that version and those before it."""
+    routes = [(version, r) for version in ROUTES if version <= latest for r in ROUTES[version]]
+    replies = [Problem, *(route.reply for _, route in routes)]
     _, schemas = TypeAdapter.json_schemas(
         [(reply, "serialization", TypeAdapter(reply)) for reply in replies], ref_template=_REFERENCE
     )
@@ -23,12 +29,12 @@ def document() -> bytes:
         "openapi": "3.1.0",
         "info": {
             "title": "streamcover",
-            "version": "1",
-            "description": "Read-only queries on the committed state of one replica's partitions. "
+            "version": latest.removeprefix("v"),
+            "description": f"Read-only queries on the committed state of {_SUBJECTS[latest]}. "
             "Demands, loads and capacities are exact decimals.",
         },
         "security": [{"token": []}],
-        "paths": {f"{PREFIX}/{route.name}": {"get": _operation(route)} for route in ROUTES},
+        "paths": {f"/{v}/{route.name}": {"get": _operation(v, route)} for v, route in routes},
         "components": {
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
             "responses": {str(status): _problem(status) for status in _statuses()},
@@ -42,12 +48,12 @@ def _statuses() -> list[int]:
     return sorted(set(STATUSES.values()))
 
 
-def _operation(route: Route) -> Schema:
+def _operation(version: str, route: Route) -> Schema:
     query = route.query.model_json_schema()
     required = query.get("required", ())
     problems = {str(status): {"$ref": f"#/components/responses/{status}"} for status in _statuses()}
     return {
-        "operationId": route.name,
+        "operationId": route.name if version == "v1" else f"{route.name}_{version}",
         "summary": route.reply.__doc__,
         "parameters": [
             _parameter(name, schema, name in required)

@@ -2,7 +2,7 @@
 
 import asyncio
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Final, Self
 
@@ -45,8 +45,15 @@ class ReplyWriter:
         self._sizes: dict[asyncio.Transport, int] = {}
         """In the order in which the clients last took a piece."""
 
-    async def send(self, request: web.Request, body: Body) -> web.StreamResponse:
-        response = web.StreamResponse(headers={"Cache-Control": "no-store"})
+    async def send(
+        self,
+        request: web.Request,
+        body: Body,
+        status: int = 200,
+        headers: Mapping[str, str] | None = None,
+    ) -> web.StreamResponse:
+        response = web.StreamResponse(status=status, headers=headers)
+        response.headers["Cache-Control"] = "no-store"
         response.content_type, response.content_length = "application/json", body.length
         if (transport := request.transport) is None:
             return response

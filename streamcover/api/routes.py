@@ -5,24 +5,38 @@ from typing import Any, Final, NamedTuple
 
 from streamcover.api import models, parameters, queries
 from streamcover.api.certificate import certificate
-from streamcover.api.scope import Scope
-
-PREFIX: Final = "/v1"
+from streamcover.api.whole import models as replies
+from streamcover.api.whole import queries as whole
 
 
 class Route(NamedTuple):
     name: str
     query: type[parameters.Query]
     reply: type
-    answer: Callable[[Scope, Any], Awaitable[object]]
+    answer: Callable[[Any, Any], Awaitable[object]]
+    """It takes a `Scope` under /v1, and a `Fanout` under /v2."""
     heavy: bool = False
 
 
-ROUTES: Final = (
-    Route("graphs", parameters.PageQuery, models.GraphsReply, queries.graphs),
-    Route("graph", parameters.GraphQuery, models.GraphReply, queries.graph),
-    Route("cover", parameters.CoverQuery, models.CoverReply, queries.cover),
-    Route("vertex", parameters.VertexQuery, models.VertexReply, queries.vertex),
-    Route("edge", parameters.EdgeQuery, models.EdgeReply, queries.edge),
-    Route("certificate", parameters.GraphQuery, models.CertificateReply, certificate, heavy=True),
-)
+ROUTES: Final = {
+    "v1": (
+        Route("graphs", parameters.PageQuery, models.GraphsReply, queries.graphs),
+        Route("graph", parameters.GraphQuery, models.GraphReply, queries.graph),
+        Route("cover", parameters.CoverQuery, models.CoverReply, queries.cover),
+        Route("vertex", parameters.VertexQuery, models.VertexReply, queries.vertex),
+        Route("edge", parameters.EdgeQuery, models.EdgeReply, queries.edge),
+        Route("certificate", parameters.GraphQuery, models.CertificateReply, certificate, True),
+    ),
+    "v2": (
+        Route("graphs", whole.GraphsQuery, replies.WholeGraphsReply, whole.graphs),
+        Route("graph", whole.GraphQuery, replies.WholeGraphReply, whole.graph),
+        Route("cover", whole.CoverQuery, replies.WholeCoverReply, whole.cover),
+        Route("vertex", whole.VertexQuery, replies.WholeVertexReply, whole.vertex),
+        Route("edge", whole.EdgeQuery, replies.WholeEdgeReply, whole.edge),
+        Route(
+            "certificate", whole.GraphQuery, replies.WholeCertificateReply, whole.certificate, True
+        ),
+        Route("sketch", whole.SketchQuery, replies.SketchReply, whole.sketch),
+        Route("recent", whole.GraphQuery, replies.RecentReply, whole.recent),
+    ),
+}

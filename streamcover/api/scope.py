@@ -22,15 +22,20 @@ READ_SECONDS: Final = 5
 
 class Scope:
     def __init__(
-        self, status: ServiceStatus, owned: Mapping[int, PartitionWorker], only: int | None
+        self,
+        status: ServiceStatus,
+        owned: Mapping[int, PartitionWorker],
+        copying: asyncio.Lock,
+        only: int | None,
     ) -> None:
+        """`copying` is held while the replica has a second copy of a partition."""
         if status.input_partitions is None or not status.member:
             raise Refusal("unavailable", "This replica is not a member of its consumer group.")
-        self.settings = status.settings
+        self.settings, self.copying = status.settings, copying
         self._count = max(status.input_partitions, max(owned, default=0) + 1)
         if only is not None and only >= self._count:
             raise Refusal("bad_request", f"partition: The last one is {self._count - 1}.")
-        wanted = range(self._count) if only is None else [only]
+        self.partitions = wanted = range(self._count) if only is None else range(only, only + 1)
         self.workers = {n: owned[n] for n in wanted if n in owned and _running(status, n)}
         elsewhere = [n for n in wanted if n not in owned]
         self.unread = Unread(elsewhere, [n for n in wanted if n in owned.keys() - self.workers], [])
@@ -107,9 +112,7 @@ class Scope:
         return await self.read(partition, lambda core: pager(core, start, room))
 
     def _cursor(self, partition: int, slot: int) -> str:
-        """A slot means nothing to another engine, so the cursor names the restore that made it."""
-        restore = zlib.crc32(repr(self.workers[partition].status.restore_ended).encode())
-        return f"{partition}-{slot}-{restore:08x}"
+        return f"{partition}-{slot}-{restore_mark(self.workers[partition])}"
 
     def _place(self, cursor: str | None) -> tuple[int, int]:
         if cursor is None:
@@ -143,6 +146,11 @@ class Scope:
             "partitions in another way, it does not exist."
         )
         return self.refusal("not_held_here", message, home)
+
+
+def restore_mark(worker: PartitionWorker) -> str:
+    """A slot means nothing to another engine, so a cursor names the restore that made it."""
+    return f"{zlib.crc32(repr(worker.status.restore_ended).encode()):08x}"
 
 
 def _running(status: ServiceStatus, partition: int) -> bool:

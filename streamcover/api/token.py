@@ -5,11 +5,12 @@ import hmac
 import logging
 import re
 import time
+from functools import lru_cache
 from typing import Final
 
 from streamcover.api.models import Refusal
 from streamcover.kafka.credentials import CredentialError, read_secret
-from streamcover.service.api_settings import ApiSettings
+from streamcover.service.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
 
@@ -20,20 +21,29 @@ _SENDABLE: Final = re.compile(r"[!-~]{1,4096}")
 class Token:
     """Keeps only a digest, so that comparing takes the same time whatever the token's length."""
 
-    def __init__(self, settings: ApiSettings) -> None:
+    def __init__(self, settings: ServiceSettings) -> None:
         """Raises CredentialError."""
         self._settings = settings
         self._digest: bytes | None = self._read()
         self._read_at = time.monotonic()
 
+    @property
+    def peer_key(self) -> bytes:
+        """What replicas sign their messages to each other with."""
+        return _stretch(self._current(), self._settings.group_id)
+
     def require(self, authorization: str) -> None:
+        digest = self._current()
+        scheme, _, offered = authorization.partition(" ")
+        matches = hmac.compare_digest(_digest(offered.strip()), digest)
+        if not matches or scheme.lower() != "bearer":
+            raise Refusal("unauthorized", "Send the token as `Authorization: Bearer TOKEN`.")
+
+    def _current(self) -> bytes:
         self._refresh()
         if self._digest is None:
             raise Refusal("unavailable", "The service cannot read its token: see its log.")
-        scheme, _, offered = authorization.partition(" ")
-        matches = hmac.compare_digest(_digest(offered.strip()), self._digest)
-        if not matches or scheme.lower() != "bearer":
-            raise Refusal("unauthorized", "Send the token as `Authorization: Bearer TOKEN`.")
+        return self._digest
 
     def _refresh(self) -> None:
         if time.monotonic() - self._read_at < _REREAD_SECONDS:
@@ -52,6 +62,12 @@ class Token:
         if not _SENDABLE.fullmatch(token):
             raise CredentialError("the API's token must be 1 to 4096 visible ASCII characters")
         return _digest(token)
+
+
+@lru_cache(maxsize=4)
+def _stretch(digest: bytes, group: str) -> bytes:
+    """Slow, since whoever sees a signature can try guesses at the token against it."""
+    return hashlib.scrypt(digest, salt=f"streamcover peers {group}".encode(), n=2**14, r=8, p=1)
 
 
 def _digest(token: str) -> bytes:

@@ -1,8 +1,10 @@
-"""What producers of events and subscribers to the cover import."""
+"""What producers of events, subscribers to the cover and users of the query API import."""
 
+from streamcover.client.answers import EdgeInfo, GraphInfo, VertexInfo
 from streamcover.client.cover import Batch, Change
 from streamcover.client.outbox import DeliveryError
 from streamcover.client.producer import InvalidEvent, Producer
+from streamcover.client.queries import QueryClient, QueryError
 from streamcover.client.subscriber import Subscriber
 from streamcover.errors import StreamcoverError
 from streamcover.kafka.connection import ConnectionSettings
@@ -12,8 +14,13 @@ __all__ = [
     "Change",
     "ConnectionSettings",
     "DeliveryError",
+    "EdgeInfo",
+    "GraphInfo",
     "InvalidEvent",
     "Producer",
+    "QueryClient",
+    "QueryError",
     "StreamcoverError",
     "Subscriber",
+    "VertexInfo",
 ]

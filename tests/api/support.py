@@ -5,12 +5,14 @@ import http.client
 import json
 import socket
 from collections import Counter, defaultdict
+from contextlib import contextmanager
 from fractions import Fraction
 from urllib.parse import urlencode
 
 import pytest
 from jsonschema import Draft202012Validator
 
+from tests.admin.support import Running
 from tests.harness.waiting import PATIENCE
 from tests.harness.worker import ROOT
 
@@ -20,10 +22,10 @@ DOCUMENT = json.loads((ROOT / "schemas" / "openapi.json").read_text())
 
 
 @functools.cache
-def validator(route, status):
+def validator(route, status, version="v1"):
     """Stricter than the document, which leaves room for fields to be added."""
     components = DOCUMENT["components"]
-    responses = DOCUMENT["paths"][f"/v1/{route}"]["get"]["responses"]
+    responses = DOCUMENT["paths"][f"/{version}/{route}"]["get"]["responses"]
     response = responses[str(status)]
     if "$ref" in response:
         response = components["responses"][response["$ref"].rpartition("/")[2]]
@@ -33,8 +35,8 @@ def validator(route, status):
 
 
 class Api:
-    def __init__(self, port):
-        self.port = port
+    def __init__(self, port, version="v1"):
+        self.port, self.version = port, version
 
     def raw(self, target, method="GET", authorization=f"Bearer {TOKEN}"):
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=PATIENCE)
@@ -48,9 +50,9 @@ class Api:
 
     def ask(self, route, **query):
         """The status and the reply, whose decimals are exact."""
-        status, body, _ = self.raw(f"/v1/{route}?{urlencode(query, doseq=True)}")
+        status, body, _ = self.raw(f"/{self.version}/{route}?{urlencode(query, doseq=True)}")
         if len(body) < 200_000:
-            validator(route, status).validate(json.loads(body))
+            validator(route, status, self.version).validate(json.loads(body))
         return status, json.loads(body, parse_float=Fraction)
 
     def get(self, route, **query):
@@ -113,3 +115,31 @@ def check_certificate(part):
     assert float(part["cost"]) == pytest.approx(float(cost))
     assert float(part["lower_bound"]) == pytest.approx(sum(float(e["dual"]) for e in part["edges"]))
     assert 0 < part["lower_bound"] <= part["cost"]
+
+
+@contextmanager
+def replicas(deployment, *settings):
+    """One service for each of `settings`, once they have shared the partitions out."""
+    services = [Running(deployment, **ENABLED | each) for each in settings]
+
+    def settled():
+        statuses = [each.service.status for each in services]
+        owned = [number for status in statuses for number in list(status.partitions)]
+        ready = all(
+            s.service.status.partitions and not s.call(s.service.status.why_not_ready)
+            for s in services
+        )
+        return ready and len(set(owned)) == len(owned)
+
+    try:
+        for each in services:
+            each.until(lambda each=each: each.service.status.member, "membership")
+        services[0].until(settled, "the rebalance")
+        yield services
+    finally:
+        for each in services:
+            each.stop()
+
+
+def whole(running):
+    return Api(running.service.port, "v2")

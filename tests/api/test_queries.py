@@ -1,6 +1,7 @@
 """One service with three partitions answers all of these."""
 
 import copy
+import json
 from fractions import Fraction
 
 import pytest
@@ -56,7 +57,10 @@ def test_the_document_is_valid_current_and_served(api):
     validate(DOCUMENT)
     committed = (ROOT / "schemas" / "openapi.json").read_bytes()
     assert committed == document(), "run `python -m streamcover.api.openapi > schemas/openapi.json`"
-    assert api.raw("/v1/openapi.json", authorization=None)[:2] == (200, committed)
+    assert api.raw("/v2/openapi.json", authorization=None)[:2] == (200, committed)
+    first = json.loads(api.raw("/v1/openapi.json", authorization=None)[1])
+    validate(first)
+    assert first["paths"] == {p: item for p, item in DOCUMENT["paths"].items() if "/v1/" in p}
 
 
 @pytest.mark.parametrize("limit", [1, 4, 1000])

@@ -47,7 +47,8 @@ def test_only_the_token_opens_it_and_it_is_never_repeated(deployment):
         for authorization in wrong:
             status, body, headers = api.raw(path, authorization=authorization)
             assert (status, headers["WWW-Authenticate"]) == (401, "Bearer")
-            validator(path.removeprefix("/v1/"), 401).validate(json.loads(body))
+            _, version, route = path.split("/")
+            validator(route, 401, version).validate(json.loads(body))
             replies.append(body)
     assert api.raw("/v1/graphs", authorization=f"bearer {TOKEN}")[0] == 200
     assert api.raw(f"/v1/graphs?access_token={TOKEN}", authorization=None)[0] == 401

@@ -1,0 +1,101 @@
+"""As much of a graph as can be drawn, at a cost that does not grow with the graph's edges."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Final
+
+from streamcover.engine.core import Core
+from streamcover.engine.views import EdgeView, GraphView, VertexView
+
+MAX_VERTICES: Final = 200
+MAX_EDGES: Final = 500
+COSTLIEST: Final = 20
+_EDGES_OF_EACH: Final = 4
+_EDGES_OF_THE_CENTRE: Final = 80
+_SLICE: Final = 250_000
+
+
+def spend(vertex: VertexView) -> float:
+    return vertex.cost * vertex.copies
+
+
+@dataclass
+class Sketch:
+    vertices: list[VertexView]
+    edges: list[EdgeView]
+    whole: bool
+    ranked: bool
+    """False if it shows the costliest of only those vertices that have been looked at so far."""
+
+
+@dataclass
+class Ranking:
+    """A graph's costliest vertices, found by going round and round the partition in slices."""
+
+    leaders: list[str] = field(default_factory=list)
+    cursor: int = 0
+    complete: bool = False
+
+    def advance(self, core: Core, graph: str) -> list[str]:
+        """Look at one more slice, and at what the leaders so far cost now."""
+        found, after = core.costliest(graph, COSTLIEST, self.cursor, _SLICE)
+        self.cursor, self.complete = after or 0, self.complete or after is None
+        kept = filter(None, (core.vertex(graph, vertex) for vertex in self.leaders))
+        costs = {view.id: spend(view) for view in (*kept, *found) if view.copies}
+        self.leaders = sorted(costs, key=lambda vertex: -costs[vertex])[:COSTLIEST]
+        return self.leaders
+
+
+def sketch(
+    core: Core,
+    graph: GraphView,
+    ranking: Ranking,
+    centre: str | None = None,
+    max_edges: int = MAX_EDGES,
+) -> Sketch:
+    """A small graph whole. Of a large one, the neighbourhood of `centre`, or else the costliest."""
+    pen = _Pen(core, graph, max_edges)
+    if graph.vertices <= MAX_VERTICES and graph.edges <= max_edges:
+        # Going by the vertices spares a walk over the edges of the partition's other graphs.
+        pen.add_vertices(view.id for view in core.vertices(graph.name, 0, MAX_VERTICES)[0])
+        pen.add_edges_at(list(pen.vertices), max_edges)
+        return pen.finish(ranked=True)
+    centres = [centre] if centre else ranking.advance(core, graph.name)
+    pen.add_vertices(centres)
+    pen.add_edges_at(centres, _EDGES_OF_THE_CENTRE if centre else _EDGES_OF_EACH)
+    for pair in combinations(list(pen.vertices)[:COSTLIEST], 2):
+        pen.add_edge(core.edge(graph.name, None, pair))
+    return pen.finish(ranked=ranking.complete or bool(centre))
+
+
+class _Pen:
+    """Collects edges with all their endpoints, for as long as there is room."""
+
+    def __init__(self, core: Core, graph: GraphView, room: int) -> None:
+        self.vertices: dict[str, VertexView] = {}
+        self._edges: dict[EdgeView, None] = {}
+        self._core, self._graph, self._room = core, graph, room
+
+    def add_vertices(self, ids: Iterable[str]) -> None:
+        views = (self._core.vertex(self._graph.name, v) for v in ids if v not in self.vertices)
+        self.vertices |= {view.id: view for view in views if view}
+
+    def add_edges_at(self, ids: list[str], each: int) -> None:
+        limit = min(each, self._room)
+        for vertex in ids:
+            if len(self._edges) < self._room:
+                for edge in self._core.edges(self._graph.name, 0, limit, vertex=vertex)[0]:
+                    self.add_edge(edge)
+
+    def add_edge(self, edge: EdgeView | None) -> None:
+        if edge is None or len(self._edges) == self._room:
+            return
+        new = [vertex for vertex in edge.endpoints if vertex not in self.vertices]
+        if len(self.vertices) + len(new) <= MAX_VERTICES:
+            self._edges[edge] = None
+            self.add_vertices(new)
+
+    def finish(self, ranked: bool) -> Sketch:
+        whole = (len(self.vertices), len(self._edges)) == (self._graph.vertices, self._graph.edges)
+        return Sketch(list(self.vertices.values()), list(self._edges), whole, ranked)

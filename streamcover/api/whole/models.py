@@ -1,0 +1,134 @@
+"""The replies. Their `parts` say which partitions they were put together from, and when."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, WithJsonSchema
+
+from streamcover.api.models import (
+    CertificatePart,
+    Count,
+    Cursor,
+    Edge,
+    EdgePart,
+    GraphPart,
+    Part,
+    Unread,
+    Vertex,
+)
+from streamcover.service.partition.recent import DeadLetter
+
+
+@dataclass
+class Reply:
+    unread: Annotated[Unread, Field(description="Its lists are empty unless `partial` was given.")]
+
+
+@dataclass
+class WholeGraph:
+    """A graph's totals over all its partitions."""
+
+    graph: str
+    vertices: Annotated[int | None, Field(description="null if it has several parts.")]
+    edges: int
+    copies: Count
+    cost: float
+    lower_bound: Annotated[float, Field(description="No cover of the whole graph costs less.")]
+    ratio: Annotated[
+        float | None, Field(description="Cost over lower bound. null if only the bound is 0.")
+    ]
+    lag: Annotated[
+        int | None,
+        Field(description="Records of any graph that wait for its partitions. null is unknown."),
+    ]
+    parts: list[GraphPart]
+
+
+@dataclass
+class WholeVertex(Vertex):
+    """A vertex over all its partitions. If they differ, its terms are those of the first."""
+
+    degree: int
+
+
+@dataclass
+class VertexShare(WholeVertex, Part):
+    """A vertex on one partition."""
+
+
+@dataclass
+class RecentDelta(Part):
+    """A change of a vertex's copies on one partition."""
+
+    time: Annotated[float, Field(description="Of the commit, in seconds since 1970.")]
+    vertex: str
+    copies: Count
+    delta: Annotated[Any, WithJsonSchema({"type": "integer"})]
+
+
+@dataclass
+class WholeGraphsReply(Reply):
+    """A page of graphs."""
+
+    next: Cursor
+    graphs: list[WholeGraph]
+
+
+@dataclass
+class WholeGraphReply(WholeGraph, Reply):
+    """A graph's totals."""
+
+
+@dataclass
+class WholeCoverReply(Reply):
+    """A page of a graph's cover."""
+
+    next: Cursor
+    vertices: list[WholeVertex]
+    parts: list[Part]
+
+
+@dataclass
+class WholeVertexReply(WholeVertex, Reply):
+    """A vertex, and a page of its edges."""
+
+    next: Cursor
+    edges: list[Edge]
+    parts: list[VertexShare]
+
+
+@dataclass
+class WholeEdgeReply(Edge, Reply):
+    """An edge and its owner. If producers sent it to several partitions, this is the first's."""
+
+    parts: list[EdgePart]
+
+
+@dataclass
+class WholeCertificateReply(Reply):
+    """A certificate for each partition's share of a graph, and what they prove together."""
+
+    cost: Annotated[float, Field(description="The sum of the parts'.")]
+    lower_bound: Annotated[float, Field(description="The largest of the parts'.")]
+    parts: list[CertificatePart]
+
+
+@dataclass
+class SketchReply(Reply):
+    """As much of a graph as can be drawn. On a large partition it can be a few seconds old."""
+
+    shows: Literal["everything", "costliest", "neighbourhood"]
+    ranked: Annotated[
+        bool, Field(description="false until the search for the costliest has seen every vertex.")
+    ]
+    vertices: Annotated[list[WholeVertex], Field(description="The costliest come first.")]
+    edges: list[Edge]
+    parts: list[Part]
+
+
+@dataclass
+class RecentReply(Reply):
+    """Some of a graph's latest deltas, and the deployment's latest dead letters. Newest first."""
+
+    deltas: list[RecentDelta]
+    dead_letters: list[DeadLetter]

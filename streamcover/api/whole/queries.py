@@ -1,0 +1,210 @@
+"""The answers for the whole deployment."""
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+import orjson
+from pydantic import BaseModel, Field
+
+from streamcover.api import parameters
+from streamcover.api.certificate import require_room, totals_of
+from streamcover.api.models import Code, Edge, EdgePart, Part, count
+from streamcover.api.replies import Body
+from streamcover.api.sketch import MAX_EDGES, MAX_VERTICES, spend
+from streamcover.api.whole import models, questions
+from streamcover.api.whole.fanout import Answer, Fanout
+from streamcover.api.whole.joins import join_graphs, join_vertices, whole_vertex
+from streamcover.api.whole.paging import turn_page
+from streamcover.api.whole.router import RouterStanding, RouterTotals
+from streamcover.api.whole.sketching import Sketching
+from streamcover.engine.views import VertexView
+from streamcover.service.partition.recent import MAX_DEAD_LETTERS
+
+
+class Partial(BaseModel):
+    partial: bool = Field(
+        default=False, description="Leave out partitions that cannot be read, in place of a 503."
+    )
+
+
+class GraphsQuery(Partial, parameters.PageQuery):
+    pass
+
+
+class GraphQuery(Partial, parameters.GraphQuery):
+    pass
+
+
+class CoverQuery(Partial, parameters.CoverQuery):
+    pass
+
+
+class VertexQuery(Partial, parameters.VertexQuery):
+    pass
+
+
+class EdgeQuery(Partial, parameters.EdgeQuery):
+    pass
+
+
+class SketchQuery(GraphQuery):
+    vertex: parameters.Id | None = Field(
+        default=None, description="Of a large graph, show the neighbourhood of this vertex."
+    )
+
+
+async def graphs(fanout: Fanout, query: GraphsQuery) -> models.WholeGraphsReply:
+    """A graph is listed with its first partition."""
+    pages, cursor = await turn_page(fanout, fanout.partitions, query, questions.GraphPage())
+    listed = [(n, name) for n, (page, _) in pages.items() for name in page.items]
+    whole = await _totals(fanout, list({name for _, name in listed})) if listed else {}
+    found = [whole[g] for n, g in listed if g in whole and whole[g].parts[0].partition == n]
+    return models.WholeGraphsReply(fanout.unread, cursor, found)
+
+
+async def graph(fanout: Fanout, query: GraphQuery) -> models.WholeGraphReply:
+    name = _name(fanout, query)
+    if not (whole := (await _totals(fanout, [name])).get(name)):
+        raise fanout.absent("graph_not_found")
+    return models.WholeGraphReply(unread=fanout.unread, **vars(whole))
+
+
+async def cover(fanout: Fanout, query: CoverQuery) -> models.WholeCoverReply:
+    """A vertex is listed with the first partition on which it has copies."""
+    name = _name(fanout, query)
+    holders = await _holders(fanout, name)
+    pages, cursor = await turn_page(fanout, holders, query, questions.CoverPage(graph=name))
+    listed = [(n, view) for n, (page, _) in pages.items() for view in page.items]
+    views, parts = [view for _, view in listed], _parts(pages)
+    if len(holders) > 1:
+        ids = list({view.id for view in views})
+        shares = await fanout.ask(questions.Vertices(graph=name, ids=ids), holders)
+        first = {v.id: n for n in reversed(shares) for v in shares[n].value or () if v.copies}
+        joined, parts = _joined(shares), _parts(shares)
+        views = [joined[view.id] for n, view in listed if first.get(view.id) == n]
+    return models.WholeCoverReply(fanout.unread, cursor, list(map(whole_vertex, views)), parts)
+
+
+async def vertex(fanout: Fanout, query: VertexQuery) -> models.WholeVertexReply:
+    name = _name(fanout, query)
+    answers = await fanout.ask(questions.Vertices(graph=name, ids=[query.vertex]))
+    found = _found(fanout, answers, "vertex_not_found")
+    question = questions.EdgePage(graph=name, vertex=query.vertex)
+    pages, cursor = await turn_page(fanout, (at.partition for _, at in found), query, question)
+    return models.WholeVertexReply(
+        unread=fanout.unread,
+        **vars(whole_vertex(_joined(answers)[query.vertex])),
+        next=cursor,
+        edges=[Edge.of(view) for page, _ in pages.values() for view in page.items],
+        parts=[models.VertexShare(**vars(at), **vars(whole_vertex(view))) for view, at in found],
+    )
+
+
+async def edge(fanout: Fanout, query: EdgeQuery) -> models.WholeEdgeReply:
+    question = questions.Edges(graph=_name(fanout, query), id=query.id, endpoints=query.endpoint)
+    found = _found(fanout, await fanout.ask(question), "edge_not_found")
+    parts = [EdgePart(**vars(at), **vars(Edge.of(view))) for view, at in found]
+    return models.WholeEdgeReply(unread=fanout.unread, **vars(Edge.of(found[0][0])), parts=parts)
+
+
+async def certificate(fanout: Fanout, query: GraphQuery) -> Body:
+    """A `WholeCertificateReply`."""
+    name, parts, totals = _name(fanout, query), Body(), []
+    for partition in await _holders(fanout, name):
+        if (part := await fanout.certificate(name, partition)).length:
+            totals.append(totals_of(part))
+            parts.add(b"," if parts.length else b"").extend(part)
+            require_room(parts)
+    if not totals:
+        raise fanout.absent("graph_not_found")
+    costs, bounds = zip(*totals, strict=True)
+    head = {"unread": fanout.unread, "cost": math.fsum(costs), "lower_bound": max(bounds)}
+    body = Body().add(orjson.dumps(head)[:-1] + b',"parts":[')
+    body.extend(parts)
+    return body.add(b"]}")
+
+
+async def sketch(fanout: Fanout, query: SketchQuery) -> models.SketchReply:
+    name = _name(fanout, query)
+    answers = await fanout.ask(Sketching(graph=name, vertex=query.vertex))
+    if not (shares := {n: share for n, (share, _) in answers.items() if share}):
+        raise fanout.absent("graph_not_found")
+    joined = join_vertices(view for share in shares.values() for view in share.vertices)
+    edges = [view for share in shares.values() for view in share.edges]
+    whole = all(share.whole for share in shares.values())
+    whole = whole and len(joined) <= MAX_VERTICES and len(edges) <= MAX_EDGES
+    if not whole and query.vertex:
+        if query.vertex not in joined:
+            raise fanout.absent("vertex_not_found")
+        near = {v for each in edges if query.vertex in each.endpoints for v in each.endpoints}
+        joined = {v: view for v, view in joined.items() if v in near or v == query.vertex}
+        edges.sort(key=lambda each: query.vertex not in each.endpoints)
+    ids = sorted(joined, key=lambda v: (v != query.vertex, -spend(joined[v])))[:MAX_VERTICES]
+    if len(shares) > 1:
+        joined = _joined(await fanout.ask(questions.Vertices(graph=name, ids=ids), shares))
+    kept = {v: joined[v] for v in ids if v in joined}
+    drawable = (each for each in edges if all(v in kept for v in each.endpoints))
+    return models.SketchReply(
+        unread=fanout.unread,
+        shows="everything" if whole else "neighbourhood" if query.vertex else "costliest",
+        ranked=all(share.ranked for share in shares.values()),
+        vertices=list(map(whole_vertex, sorted(kept.values(), key=spend, reverse=True))),
+        edges=list(map(Edge.of, islice(drawable, MAX_EDGES))),
+        parts=[Part(n, answers[n].seq) for n in shares],
+    )
+
+
+async def recent(fanout: Fanout, query: GraphQuery) -> models.RecentReply:
+    """A graph that has just gone still has deltas, so no graph counts as missing."""
+    question = questions.Latest(graph=_name(fanout, query))
+    news = [each for each, _ in (await fanout.ask(question)).values()]
+    if fanout.settings.repartition and (routers := await fanout.ask_router(question)):
+        news.append(routers)
+    deltas = sorted((d for each in news for d in each.deltas), key=lambda d: -d.time)
+    letters = sorted((d for each in news for d in each.dead_letters), key=lambda d: -d.time)
+    shown = [
+        models.RecentDelta(d.partition, d.seq, d.time, d.vertex, count(d.copies), count(d.delta))
+        for d in deltas[: questions.MAX_DELTAS]
+    ]
+    return models.RecentReply(fanout.unread, shown, letters[:MAX_DEAD_LETTERS])
+
+
+def _name(fanout: Fanout, query: parameters.GraphQuery) -> str:
+    return query.graph or fanout.settings.default_graph
+
+
+def _parts(answers: Mapping[int, Answer[Any]]) -> list[Part]:
+    return [Part(partition, answer.seq) for partition, answer in answers.items()]
+
+
+def _joined(answers: Mapping[int, Answer[list[VertexView] | None]]) -> dict[str, VertexView]:
+    return join_vertices(view for views, _ in answers.values() for view in views or ())
+
+
+def _found(
+    fanout: Fanout, answers: Mapping[int, Answer[Any]], absent: Code
+) -> list[tuple[Any, Part]]:
+    """Never an empty list."""
+    if found := [(v, Part(n, seq)) for n, (views, seq) in answers.items() for v in views or ()]:
+        return found
+    has_graph = any(views is not None for views, _ in answers.values())
+    raise fanout.absent(absent if has_graph else "graph_not_found")
+
+
+async def _holders(fanout: Fanout, name: str) -> list[int]:
+    answers = await fanout.ask(questions.Vertices(graph=name, ids=[]))
+    if holders := [n for n, (views, _) in answers.items() if views is not None]:
+        return holders
+    raise fanout.absent("graph_not_found")
+
+
+async def _totals(fanout: Fanout, names: Iterable[str]) -> dict[str, models.WholeGraph]:
+    standings = await fanout.ask(questions.Totals(graphs=list(names)))
+    router = RouterStanding(lag=0, bound=None)
+    if fanout.settings.repartition:
+        engines = {n: each.progress for n, (each, _) in standings.items() if each.progress}
+        answer = await fanout.ask_router(RouterTotals(engines=engines))
+        router = answer or RouterStanding(lag=None, bound=None)
+    return join_graphs(standings, router)

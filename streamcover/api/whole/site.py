@@ -1,0 +1,50 @@
+"""This replica's partitions, as the questions of any replica see them."""
+
+import asyncio
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, Final, TypeVar
+
+from streamcover.api.models import Refusal
+from streamcover.api.scope import Scope
+from streamcover.service.partition.worker import PartitionWorker
+from streamcover.service.telemetry.status import ServiceStatus
+
+T = TypeVar("T")
+
+_MAX_MEMOS: Final = 64
+
+
+class Site:
+    def __init__(self, status: ServiceStatus, owned: Mapping[int, PartitionWorker]) -> None:
+        self._status, self.settings, self.owned = status, status.settings, owned
+        self._copying = asyncio.Lock()
+        self._memos: dict[Hashable, Any] = {}
+
+    def scope(self, only: int | None) -> Scope:
+        return Scope(self._status, self.owned, self._copying, only)
+
+    def running(self, partition: int) -> Scope:
+        """Raises Refusal unless the partition is running here."""
+        if partition not in self.owned:
+            raise Refusal("held_elsewhere", f"Partition {partition} has just moved.")
+        scope = self.scope(partition)
+        if not scope.workers:
+            raise Refusal("restoring", f"Partition {partition} is being restored.")
+        return scope
+
+    def worker(self, partition: int) -> PartitionWorker:
+        return self.running(partition).workers[partition]
+
+    async def read(self, partition: int, query: Callable[[Any], T]) -> tuple[T, int]:
+        """The query's result on the committed state, and that state's seq."""
+        result, at = await self.running(partition).read(partition, query)
+        return result, at.seq
+
+    def memo(self, partition: int, key: Hashable, make: Callable[[], T]) -> T:
+        """What a costly question keeps between requests, until the partition is next restored."""
+        key = partition, self.worker(partition).status.restore_ended, key
+        memo: T = self._memos.pop(key) if key in self._memos else make()
+        self._memos[key] = memo
+        if len(self._memos) > _MAX_MEMOS:
+            del self._memos[next(iter(self._memos))]
+        return memo
