@@ -1,6 +1,7 @@
 """The chart of cost and lower bound over a stream."""
 
 import os
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -33,7 +34,7 @@ class CostPlot:
         self._kept: list[Point] = []
         self._latest: Point | None = None
         self._spacing = 1
-        _check_can_save(self._path)
+        check_can_save(self._path)
 
     @property
     def points(self) -> list[Point]:
@@ -55,10 +56,7 @@ class CostPlot:
             self._spacing = max(1, (events - self._kept[0].events) // (len(self._kept) - 1))
 
     def save(self) -> None:
-        try:
-            self._figure().savefig(self._path, dpi=150)
-        except OSError as error:
-            raise StreamcoverError(f"cannot write {self._path}: {error.strerror}") from None
+        save_figure(self._figure(), self._path)
 
     def _figure(self) -> "Figure":
         from matplotlib.figure import Figure
@@ -87,12 +85,20 @@ class CostPlot:
         return figure
 
 
-def _check_can_save(path: Path) -> None:
+def save_figure(figure: "Figure", path: Path) -> None:
     try:
-        import matplotlib  # noqa: F401
-    except ImportError:
-        message = "--plot needs matplotlib; install it with: pip install 'streamcover[plot]'"
-        raise StreamcoverError(message) from None
+        figure.savefig(path, dpi=150)
+    except OSError as error:
+        raise StreamcoverError(f"cannot write {path}: {error.strerror}") from None
+
+
+def check_can_save(path: Path, *other_libraries: str) -> None:
+    for name in ("matplotlib", *other_libraries):
+        try:
+            import_module(name)
+        except ImportError:
+            message = f"--plot needs {name}; install it with: pip install 'streamcover[plot]'"
+            raise StreamcoverError(message) from None
     if path.suffix.lower() not in _FILE_TYPES:
         raise StreamcoverError(f"--plot {path}: the name must end in {', '.join(_FILE_TYPES)}")
     if not path.parent.is_dir():

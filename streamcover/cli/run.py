@@ -7,6 +7,7 @@ import click
 
 from streamcover.api.app import mount_api
 from streamcover.cli.options import unknown_variables, with_settings
+from streamcover.page.app import mount_page
 from streamcover.service.app import Service
 from streamcover.service.process import run_process
 from streamcover.service.settings import ServiceSettings
@@ -22,4 +23,5 @@ def command(settings: ServiceSettings) -> None:
     """
     service = Service(settings)
     mount_api(service)
+    mount_page(service.app)
     sys.exit(run_process(service, unknown_variables(ServiceSettings, os.environ)))

@@ -15,6 +15,7 @@ from pydantic import Field
 
 from streamcover import _IMPORTED_AT
 from streamcover.cli.options import with_settings
+from streamcover.cli.picture import CoverPicture
 from streamcover.cli.spreadsheet import check_paths, id_order, write_assignments, write_cover
 from streamcover.engine.core import Core
 from streamcover.engine.settings import MAX_ENDPOINTS, Effort
@@ -83,6 +84,12 @@ def _seconds(_context: click.Context, _option: click.Parameter, seconds: float) 
     type=click.Path(dir_okay=False, writable=True, path_type=Path),
     help="Also write which vertex serves each edge to this file.",
 )
+@click.option(
+    "--plot",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Also draw the cover in this .png, .svg or .pdf file, after the time limit. Of a large "
+    "graph it shows the costliest vertices. It needs the plot extra.",
+)
 @file_options
 @with_settings(SolveSettings, hide=_HIDDEN)
 def command(
@@ -91,6 +98,7 @@ def command(
     time_limit: float,
     cover_csv: Path | None,
     assignments_csv: Path | None,
+    plot: Path | None,
     file_options: FileOptions,
     settings: SolveSettings,
 ) -> None:
@@ -103,7 +111,9 @@ def command(
     started = time.monotonic() - startup
     # A machine that was slow to start the interpreter will be slow to stop it.
     deadline = started + time_limit - _EXIT_SECONDS - startup / 2
-    check_paths([cover_csv, assignments_csv], [file, file_options.vertex_table])
+    title = "Standard input" if file == "-" else Path(file).name
+    picture = CoverPicture(plot, title) if plot else None
+    check_paths([cover_csv, assignments_csv, plot], [file, file_options.vertex_table])
     core = Core(settings, static=True)
     with open_records(
         file,
@@ -121,6 +131,8 @@ def command(
     if assignments_csv:
         write_assignments(core, assignments_csv)
     click.echo(dumps(result) if as_json else _encodable("\n".join(_lines(result))))
+    if picture:
+        picture.save(core)
     if rejected:
         raise SystemExit(1)
 

@@ -4,6 +4,7 @@ import asyncio
 import fcntl
 import math
 import os
+import secrets
 import sys
 import tempfile
 import time
@@ -19,13 +20,14 @@ from rich.console import Console
 
 from streamcover.client import ConnectionSettings, Producer, Subscriber
 from streamcover.local.broker import Broker
+from streamcover.local.gateway import gateway
 from streamcover.local.ports import LOOPBACK, free_port, port_problem
 from streamcover.local.process import Child
 from streamcover.local.runtime import KAFKA_VERSION, LocalError, cache_directory, prepare
 from streamcover.local.scenario import FAILING, TIERS, Network
 from streamcover.local.view import Board, View
 
-_USUAL_PORTS: Final = (9092, 9464)
+_USUAL_PORTS: Final = (9092, 9464, 9465)
 _EVENTS_PER_SECOND: Final = 30
 _HEAD_START: Final = 100
 _TICK: Final = 0.2
@@ -47,13 +49,14 @@ def run_demo(seconds: float, console: Console) -> None:
     prepare(say)
     with ExitStack() as stack:
         directory = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="streamcover-")))
-        kafka_port, http_port = _choose_ports(stack)
+        kafka_port, http_port, page_port = _choose_ports(stack)
         say(f"Starting Apache Kafka {KAFKA_VERSION} and the service...")
         broker = stack.enter_context(Broker(directory, kafka_port))
-        service = _start_service(directory, broker, http_port)
+        token = secrets.token_hex(32)
+        service = _start_service(directory, broker, http_port, token)
         stack.callback(service.kill)
         session = _Session(broker, service, f"http://{LOOPBACK}:{http_port}", Board(seconds))
-        asyncio.run(session.run(View(console, session.board), say))
+        asyncio.run(session.run(View(console, session.board), say, page_port, token))
     board = session.board
     say(f"\nVerified: {board.monitors} monitors watch all {board.links} links, within capacity.")
     say(f"They cost {board.cost:g}, {board.verdict}.")
@@ -69,8 +72,9 @@ def _choose_ports(stack: ExitStack) -> list[int]:
     return [free_port() if port_problem(port) else port for port in _USUAL_PORTS]
 
 
-def _start_service(directory: Path, broker: Broker, http_port: int) -> Child:
+def _start_service(directory: Path, broker: Broker, http_port: int, token: str) -> Child:
     env = {name: text for name, text in os.environ.items() if not name.startswith("STREAMCOVER_")}
+    env |= {"STREAMCOVER_API_ENABLED": "true", "STREAMCOVER_API_TOKEN": token}
     flags = [f"--bootstrap-servers={broker.bootstrap_servers}", f"--http-port={http_port}"]
     command = [sys.executable, "-m", "streamcover", "run", *flags, "--log-format=text"]
     return Child(command, directory / "service.log", env=env, cwd=directory)
@@ -87,9 +91,14 @@ class _Session:
         self._network = Network()
         self._connection = ConnectionSettings(bootstrap_servers=broker.bootstrap_servers)
 
-    async def run(self, view: View, say: Callable[[str], None]) -> None:
+    async def run(self, view: View, say: Callable[[str], None], page_port: int, token: str) -> None:
         """Stop at the first failure, be it of the story or of a process that it needs."""
-        tasks = [asyncio.create_task(self._play(view, say)), asyncio.create_task(self._supervise())]
+
+        async def play() -> None:
+            async with gateway(page_port, self._url, token):
+                await self._play(view, say, f"http://{LOOPBACK}:{page_port}/")
+
+        tasks = [asyncio.create_task(play()), asyncio.create_task(self._supervise())]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
@@ -106,9 +115,9 @@ class _Session:
             await asyncio.sleep(_TICK)
         raise self._failure(f"the service stopped with status {self._service.status}")
 
-    async def _play(self, view: View, say: Callable[[str], None]) -> None:
+    async def _play(self, view: View, say: Callable[[str], None], page: str) -> None:
         await self._await_seq(0)
-        say(self._introduction())
+        say(self._introduction(page))
         async with Producer(self._connection) as producer, Subscriber(self._connection) as cover:
             with view.showing():
                 await self._feed(producer, cover, view)
@@ -190,14 +199,15 @@ class _Session:
         if board.lower_bound > board.cost * (1 + 1e-9):
             raise LocalError(f"the lower bound {board.lower_bound} is above the cost {board.cost}")
 
-    def _introduction(self) -> str:
+    def _introduction(self, page: str) -> str:
         prices = "".join(
             f"  {tier.name:6}  a monitor costs {tier.cost} and watches {tier.capacity:2} links\n"
             for tier in TIERS
         )
         return (
             f"  Kafka    {self._broker.bootstrap_servers} (edges in, cover-deltas out)\n"
-            f"  Metrics  {self._url}/metrics\n\n"
+            f"  Metrics  {self._url}/metrics\n"
+            f"  Page     {page} (open it to see the graph)\n\n"
             f"Links among {len(self._network.routers)} routers come and go. "
             f"Each needs a monitor at one of its ends.\n{prices}"
         )

@@ -1,8 +1,11 @@
+import json
 import sys
 from itertools import pairwise
 
 import pytest
+from click.testing import CliRunner
 
+from streamcover.cli.main import main
 from streamcover.cli.plot import MAX_POINTS, CostPlot
 from streamcover.errors import StreamcoverError
 
@@ -41,3 +44,40 @@ def test_without_matplotlib_the_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(StreamcoverError, match=r"streamcover\[plot\]"):
         CostPlot(tmp_path / "chart.png")
+
+
+def draw(tmp_path, events, name="cover.svg"):
+    source = tmp_path / "graph.jsonl"
+    source.write_text("".join(f"{json.dumps(event)}\n" for event in events))
+    arguments = ["solve", str(source), "--effort", "off", "--plot", str(tmp_path / name)]
+    return CliRunner().invoke(main, arguments, catch_exceptions=False)
+
+
+def test_solve_draws_each_vertex_copy_and_owner(tmp_path):
+    hub = r"$\broken$ 節\n"
+    events = [
+        {"op": "vertex", "id": hub, "cost": 0.1, "capacity": 2},
+        *({"op": "insert", "u": hub, "v": leaf} for leaf in "ab"),
+        {"op": "insert", "id": "twin", "u": hub, "v": "a"},
+        {"op": "insert", "id": "wide", "vertices": [hub, "a", "c"]},
+        {"op": "insert", "u": hub, "v": hub},
+    ]
+    assert draw(tmp_path, events).exit_code == 0
+    picture = (tmp_path / "cover.svg").read_text()
+    assert picture.count("stroke: #1668c7") == 5, "each edge has one thick end"
+    assert picture.count("fill: #c5d9f2") == 3, "the hub has three copies"
+
+
+def test_of_a_large_graph_solve_draws_a_part(tmp_path):
+    events = [{"op": "insert", "u": f"hub {n % 30}", "v": n} for n in range(3000)]
+    assert draw(tmp_path, [*events, {"op": "insert", "graph": "g", "u": 1, "v": 2}]).exit_code == 0
+    assert 20 <= (tmp_path / "cover.svg").read_text().count("stroke: #1668c7") <= 500
+
+
+def test_solve_draws_an_empty_graph_and_refuses_a_bad_name_first(tmp_path):
+    assert draw(tmp_path, [{"op": "clear"}], "cover.png").exit_code == 0
+    assert (tmp_path / "cover.png").read_bytes().startswith(b"\x89PNG")
+    refused = draw(tmp_path, [{"op": "clear"}], "cover.txt")
+    assert refused.exit_code
+    assert "must end in" in refused.output
+    assert "Cost" not in refused.output

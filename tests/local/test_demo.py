@@ -21,7 +21,7 @@ def taken_ports():
     """The usual ports that this test holds. Parallel tests share them; a stranger's may go."""
     ports = []
     with ExitStack() as held:
-        for port in (9092, 9464):
+        for port in (9092, 9464, 9465):
             with suppress(OSError):
                 held.enter_context(socket.create_server((LOOPBACK, port), reuse_port=True))
                 ports.append(port)
@@ -55,10 +55,14 @@ def test_an_interrupt_leaves_nothing_behind(tmp_path, number, moment):
         assert not re.search("Traceback|Unclosed|Verified", demo.output())
 
 
-def test_it_serves_metrics_and_fails_if_kafka_dies(tmp_path):
+def test_it_serves_metrics_and_a_page_with_no_token_and_fails_if_kafka_dies(tmp_path):
     with running(tmp_path, "demo", "--seconds", 280) as demo:
         demo.wait_for_text("deltas:")
         assert "streamcover_cover_cost" in http_get(re.search(r"http://\S+", demo.output())[0])[1]
+        page = re.search(r"Page +(http://\S+/) ", demo.output())[1]
+        assert "<title>streamcover</title>" in http_get(page)[1]
+        assert '"shows":"everything"' in http_get(f"{page}v2/sketch")[1]
+        assert http_get(f"{page}v2/sketch", {"Host": "another.example"})[0] == 403
         demo.member("kafka.Kafka").kill()
         assert demo.wait(60) == 1
         assert not demo.leftovers()
