@@ -40,8 +40,10 @@ clean:
 	find streamcover -name '*.so' -delete
 
 $(BIN)/python:
+	@echo 'Making a Python environment in .venv.'
 	$(PYTHON) -m venv .venv
 
 .venv/%.stamp: pyproject.toml $(CYTHON_SOURCES) | $(BIN)/python
+	@echo 'Installing the dependencies into .venv and compiling the engine. It takes a minute or two.'
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
