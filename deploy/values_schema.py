@@ -53,7 +53,8 @@ def values_schema(values: Mapping[str, Any]) -> Schema:
 def _settings() -> Schema:
     model = ServiceSettings.model_json_schema()["properties"]
     plain = [name for name, field in ServiceSettings.model_fields.items() if not is_secret(field)]
-    properties = {name: _setting(model[name]) for name in plain} | {"http_port": PORT}
+    own = {"http_port": PORT, "max_memory": {"type": ["integer", "string", "null"]}}
+    properties = {name: _setting(model[name]) for name in plain if name != "instance_id"} | own
     return fields("bootstrap_servers", "http_port", "shutdown_timeout", **properties)
 
 

@@ -21,6 +21,7 @@ from streamcover.service.telemetry.metrics import (
     PARTITION_METRICS,
     ROUTER_METRICS,
     SERVICE_METRICS,
+    STANDBY_METRICS,
     Metric,
 )
 
@@ -154,6 +155,8 @@ def page() -> str:
         'With `repartition`, the router is `partition="router"`. It has those of the above that '
         "are not about a cover, and also these.",
         _metrics(ROUTER_METRICS),
+        "### For each standby",
+        _metrics(STANDBY_METRICS),
         "### For each replica",
         _metrics(SERVICE_METRICS),
     ]

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from streamcover.engine.events import EventBatch
 from streamcover.engine.views import Refusal
 from streamcover.rows.change import Topic
 from streamcover.rows.reader import PlainEvent
-from streamcover.rows.store import RowData
 from streamcover.rows.tables import Origin, Tables
 from streamcover.text import printable
 from streamcover.wire.decoder import Decoder, Record
@@ -59,14 +58,6 @@ class Decoded:
     def apply(self, engine: Callable[[EventBatch], Iterable[Refusal]]) -> None:
         for refusal in engine(self.batch):
             self.reject(*refusal)
-
-
-class Stored(Protocol):
-    """An engine's core, or the router's."""
-
-    def load(self, chunk: bytes, /) -> None: ...
-    def resume(self) -> None: ...
-    def snapshot(self) -> list[bytes]: ...
 
 
 class Intake:
@@ -127,21 +118,3 @@ class Intake:
         if step := self._decoder.read(record):
             step.add_to(batch, position)
         return step is not None
-
-
-class Stateful:
-    """An intake with what it feeds: an engine's pipeline, or the router."""
-
-    core: Stored
-    intake: Intake
-
-    def load(self, chunk: bytes) -> None:
-        """Take the next piece of stored state. Raises StateError, as `resume` does."""
-        (self.intake.tables.store if isinstance(chunk, RowData) else self.core).load(chunk)
-
-    def resume(self) -> None:
-        self.intake.tables.store.resume()
-        self.core.resume()
-
-    def snapshot(self) -> list[bytes]:
-        return [*self.core.snapshot(), *self.intake.tables.store.snapshot()]

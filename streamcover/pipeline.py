@@ -10,8 +10,9 @@ from pydantic import Field
 from streamcover.engine.changes import Changes
 from streamcover.engine.core import Core
 from streamcover.engine.views import EdgeView
-from streamcover.intake import Intake, Rejection, Runs, Stateful
+from streamcover.intake import Intake, Rejection, Runs
 from streamcover.rows.tables import Origin
+from streamcover.stateful import Slices, Stateful
 from streamcover.wire import encoder
 from streamcover.wire.decoder import Record
 from streamcover.wire.reasons import REASONS
@@ -108,7 +109,7 @@ class Pipeline(Stateful):
             self.intake = Intake(settings, origin)
         self._partition = partition
         self._assignments = assignments
-        self._journal = journal
+        self._journaled = journal
         self._chunk_size = chunk_size
 
     def process(
@@ -131,14 +132,20 @@ class Pipeline(Stateful):
         decoded.apply(self.core.apply)
         changes = self.core.flush(
             assignments=self._assignments,
-            journal=self._journal,
+            journal=self._journaled,
             excesses=self._settings.excess_records,
             chunk_size=self._chunk_size,
         )
-        rows = self.intake.tables.store.flush()
-        journal = [*changes.journal, *rows] if self._journal else []
+        whole = self._journal(changes.journal)
+        journal = whole if self._journaled else []
         place = self._partition, seq, self._settings.tombstones
         return Output(decoded.rejections, decoded.skipped, journal, changes, *place)
+
+    def _slice_core(self) -> Slices:
+        return self.core.start_snapshot()
+
+    def _limit_core(self, headroom: int) -> None:
+        self.core.memory_allowance = max(0, self.core.memory + headroom)
 
 
 def _edges(core: Core) -> Iterator[tuple[str, EdgeView]]:

@@ -17,8 +17,8 @@ from streamcover.registry import schemas
 from streamcover.routing.signs import REMEDY
 from streamcover.service.connect import connect
 from streamcover.service.errors import ServiceError
-from streamcover.service.group.assignor import PROTOCOL
 from streamcover.service.group.membership import refused_session_timeout
+from streamcover.service.group.messages import PROTOCOL
 from streamcover.service.keying import survey_input
 from streamcover.service.rights import lacking_on_group, lacking_on_topics
 from streamcover.service.settings import ServiceSettings

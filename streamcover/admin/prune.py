@@ -11,13 +11,13 @@ from typing import NamedTuple
 from streamcover.admin import stored
 from streamcover.admin.deployment import Deployment
 from streamcover.admin.takeover import Outdated, taken_over
-from streamcover.intake import Stateful
 from streamcover.rows.store import Store, Table
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.stage import Stage
 from streamcover.service.state.commit import Committer, Transaction
 from streamcover.service.state.format import Head
 from streamcover.service.state.identity import check_owner
+from streamcover.stateful import Stateful
 
 
 class Cut(NamedTuple):

@@ -36,10 +36,15 @@ class StaleLeaderEpoch(errors.KafkaError):  # type: ignore[misc]
     retriable = True
 
 
+class InstanceFenced(errors.KafkaError):  # type: ignore[misc]
+    """Another member has joined the group under this one's instance id."""
+
+
 _UNKNOWN_TO_AIOKAFKA: Final = {
     74: StaleLeaderEpoch,
     75: StaleLeaderEpoch,
     78: errors.LeaderNotAvailableError,
+    82: InstanceFenced,
     90: errors.InvalidProducerEpoch,
     100: errors.UnknownTopicOrPartitionError,
 }

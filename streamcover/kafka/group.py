@@ -16,7 +16,7 @@ from aiokafka.protocol.group import (
 )
 
 from streamcover.kafka.cluster import Cluster
-from streamcover.kafka.errors import check, is_retriable
+from streamcover.kafka.errors import InstanceFenced, check, is_retriable
 from streamcover.kafka.fetch import Place, by_topic
 
 Standing = Literal["member", "rebalancing", "outside", "unknown"]
@@ -35,14 +35,18 @@ _JOIN_AGAIN: Final = (
 class GroupMember:
     """It reads no records, and does nothing in the background: the caller sends the heartbeats."""
 
-    def __init__(self, cluster: Cluster, group: str, protocol: str, session: float) -> None:
+    def __init__(
+        self,
+        cluster: Cluster,
+        group: str,
+        protocol: str,
+        session: float,
+        instance: str | None = None,
+    ) -> None:
+        """With an `instance` id it takes the place and the assignment of the last with it."""
         self.generation = -1
-        self._cluster, self._group, self._protocol, self._session = (
-            cluster,
-            group,
-            protocol,
-            session,
-        )
+        self._cluster, self._group, self._protocol = cluster, group, protocol
+        self._session, self._instance = session, instance
         self._id = ""
 
     @property
@@ -58,7 +62,9 @@ class GroupMember:
             except _JOIN_AGAIN as error:
                 if isinstance(error, errors.UnknownMemberIdError):
                     self._id = ""
-            except errors.KafkaError:
+            except errors.KafkaError as error:
+                if isinstance(error, InstanceFenced):
+                    self._id, self.generation = "", -1
                 self._cluster.forget()
                 raise
 
@@ -111,7 +117,7 @@ class GroupMember:
         if joined.leader_id == self._id:
             assignments = await assign({member[0]: member[-1] for member in joined.members})
         request = SyncGroupRequest(
-            self._group, self.generation, self._id, None, list(assignments.items())
+            self._group, self.generation, self._id, self._instance, list(assignments.items())
         )
         synced = await self._send(request, "join", self._session)
         check(synced.error_code, self._group)
@@ -120,7 +126,9 @@ class GroupMember:
     def _join_request(self, member: str, subscription: bytes) -> JoinGroupRequest:
         session = round(self._session * 1000)
         protocols = [(self._protocol, subscription)]
-        return JoinGroupRequest(self._group, session, session, member, None, "consumer", protocols)
+        return JoinGroupRequest(
+            self._group, session, session, member, self._instance, "consumer", protocols
+        )
 
     async def _send(self, request: Any, channel: str, wait: float = 0) -> Any:
         coordinator = await self._cluster.coordinator("group", self._group)

@@ -72,6 +72,14 @@ class LogReader:
         """The end, or the start of the oldest open transaction."""
         return await self._offset(LATEST, committed=True)
 
+    async def epoch(self) -> int:
+        """The leader epoch under which the log was last read."""
+
+        async def known(leader: Leader) -> int:
+            return leader.epoch
+
+        return await self._ask(known)
+
     async def truncated_at(self, cursor: Cursor) -> int | None:
         """The first offset before the cursor whose record the log has since lost, if any."""
         try:

@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from streamcover.engine.events import EventBatch
 from streamcover.engine.settings import EngineSettings
@@ -16,6 +16,9 @@ class Directory:
     Call `load` for each chunk of stored state, if any, and then `resume`.
     """
 
+    ceiling: int
+    """The most `items` that there is memory for, or -1."""
+
     def __init__(
         self, settings: EngineSettings, partitions: int, parts: int, home: Callable[[str], int]
     ) -> None:
@@ -28,6 +31,10 @@ class Directory:
     @property
     def items(self) -> int:
         """The edges, vertices and graphs that it remembers, some of which may be gone."""
+
+    @property
+    def memory(self) -> int:
+        """About how many bytes it holds."""
 
     @property
     def sizes(self) -> list[int]:
@@ -46,7 +53,12 @@ class Directory:
     def flush(self) -> bytes:
         """The journal since the last call."""
 
-    def snapshot(self) -> list[bytes]: ...
+    def slices(self) -> Iterator[list[bytes]]:
+        """A snapshot. Events may come between its slices, if their journals go between them too."""
+
+    def copy(self) -> Directory:
+        """One that is good only for `lower_bound`, which another thread can then work out."""
+
     def load(self, data: bytes) -> None:
         """Raises StateError."""
 

@@ -15,14 +15,14 @@ from streamcover.routing.bound cimport lower_bound
 from streamcover.routing.keys cimport Key, Secret, key_of, nonzero, same_key
 from streamcover.routing.placement cimport choose_part, put_best_first
 from streamcover.routing.registry cimport (
-    DECLARED, WIDE, Node, Registry, add_node, demand_code, drop_edge, find_node,
+    DECLARED, WIDE, Node, Registry, add_node, copy_graphs, demand_code, drop_edge, find_node,
     is_gone, kill_node, list_free_nodes, node_at, open_registry, partition_of, put_edge,
     release_registry, seen_code, sweep, write_edge, write_node,
 )
 from streamcover.routing.storage cimport (
-    forget_times, load_entries, write_all, write_clock, write_secret,
+    forget_times, load_entries, write_clock, write_nodes, write_secret, write_shard,
 )
-from streamcover.routing.table cimport Entry, find
+from streamcover.routing.table cimport SHARDS, Entry, find
 
 import secrets
 
@@ -49,9 +49,18 @@ cdef int _by_key(const void* a, const void* b) noexcept nogil:
     return <int>left.low - <int>right.low
 
 
+cdef list _take_chunks(Buffer* out):
+    cdef size_t at
+    starts = range(0, out.size, CHUNK_BYTES)
+    chunks = [out.data[at:min(at + CHUNK_BYTES, out.size)] for at in starts]
+    out.size = 0
+    return chunks
+
+
 cdef class Directory:
     cdef Registry r
-    cdef object home
+    cdef object settings, home
+    cdef public int64_t ceiling
     cdef uint64_t max_edges, max_nodes
     cdef int64_t journaled_clock
     cdef bint timed
@@ -61,7 +70,7 @@ cdef class Directory:
         if not 0 < parts <= min(partitions, 256) or partitions > 65_535:
             raise ValueError(f"a graph cannot have {parts} parts on {partitions} partitions")
         open_registry(&self.r, partitions, parts)
-        self.home = home
+        self.settings, self.home, self.ceiling = settings, home, -1
         self.r.ttl = 0 if settings.ttl is None else round(settings.ttl * 1000)
         self.timed = settings.timed_by is not None
         self.r.default_cost = settings.default_cost
@@ -82,6 +91,13 @@ cdef class Directory:
     @property
     def items(self):
         return self.r.edges.size + self.r.index.size
+
+    @property
+    def memory(self):
+        cdef size_t places = 0
+        for number in range(SHARDS):
+            places += self.r.edges.shards[number].room + self.r.index.shards[number].room
+        return places * sizeof(Entry) + self.r.nodes.size + self.r.pins.size
 
     @property
     def sizes(self):
@@ -136,16 +152,24 @@ cdef class Directory:
         empty(&self.r.journal)
         return journal
 
-    def snapshot(self):
+    def slices(self):
         cdef Buffer out = Buffer(NULL, 0, 0)
-        cdef size_t at
+        cdef uint32_t shard
         try:
             with nogil:
-                write_all(&self.r, &out)
-            starts = range(0, out.size, CHUNK_BYTES)
-            return [out.data[at:min(at + CHUNK_BYTES, out.size)] for at in starts]
+                write_nodes(&self.r, &out)
+            for shard in range(<uint32_t>SHARDS):
+                write_shard(&self.r, &out, shard)
+                if out.size >= CHUNK_BYTES // 2 or shard == SHARDS - 1:
+                    yield _take_chunks(&out)
         finally:
             release(&out)
+
+    def copy(self):
+        cdef Directory twin = Directory(self.settings, self.r.partitions, self.r.parts, self.home)
+        with nogil:
+            copy_graphs(&twin.r, &self.r)
+        return twin
 
     def load(self, bytes data not None):
         self.r.journaling = False
@@ -171,6 +195,10 @@ cdef class Directory:
             raise RuntimeError("call resume() first")
         return 0
 
+    cdef inline bint _is_full(self) noexcept:
+        cdef int64_t items = self.r.edges.size + self.r.index.size
+        return self.r.index.size >= self.max_nodes or 0 <= self.ceiling <= items
+
     cdef int _place(
         self, const Event* event, Text graph_name, uint32_t home, Text name, Reader endpoints
     ) except -1:
@@ -183,7 +211,7 @@ cdef class Directory:
         if event.op == VERTEX and event.limit == UNDECLARE and not graph:
             return home + _EVERY_PART
         if event.op == INSERT or event.op == VERTEX:
-            if not graph and r.index.size >= self.max_nodes:
+            if not graph and self._is_full():
                 return _FULL
             graph = graph or self._add_graph(key, home)
         if event.op == INSERT:
@@ -220,7 +248,7 @@ cdef class Directory:
         cdef uint32_t slot = find_node(&self.r, key)
         if not slot and event.limit == UNDECLARE:
             return 0
-        if not slot and self.r.index.size >= self.max_nodes:
+        if not slot and self._is_full():
             return _FULL
         slot = slot or add_node(&self.r, key, graph, 0)
         cdef Node* vertex = node_at(&self.r, slot)
@@ -262,7 +290,7 @@ cdef class Directory:
         cdef Entry edge = Entry(key.high, key.low, 0, demand_code(event.amount), seen, 0, 0)
         cdef uint32_t i, count = self.keys.size // sizeof(Key)
         edge.seen = seen if r.ttl else 0
-        if known == NULL and (r.edges.size >= self.max_edges or r.index.size >= self.max_nodes):
+        if known == NULL and (r.edges.size >= self.max_edges or self._is_full()):
             return _FULL
         if known != NULL:
             edge.part, edge.seen = known.part, max(known.seen, edge.seen)

@@ -95,6 +95,7 @@ cdef inline uint32_t seen_code(int64_t time) noexcept nogil:
 
 cdef int open_registry(Registry* r, uint32_t partitions, uint32_t parts) except -1 nogil
 cdef void release_registry(Registry* r) noexcept nogil
+cdef int copy_graphs(Registry* to, const Registry* r) except -1 nogil
 
 cdef uint32_t find_node(const Registry* r, Key key) noexcept nogil
 cdef uint32_t add_node(Registry* r, Key key, uint32_t graph, uint32_t slot) except 0 nogil

@@ -7,8 +7,10 @@ drops what is gone. Until then such an edge is still found, on the engine that u
 from libc.string cimport memcpy, memset
 
 from streamcover.engine.events cimport KEEP
-from streamcover.engine.memory.buffer cimport extend, put_byte, put_varint, release
-from streamcover.routing.table cimport SHARDS, Shard, add, find, key_at, release_table, remove
+from streamcover.engine.memory.buffer cimport extend, put_byte, put_bytes, put_varint, release
+from streamcover.routing.table cimport (
+    SHARDS, Shard, add, copy_table, find, key_at, release_table, remove,
+)
 
 
 cdef int open_registry(Registry* r, uint32_t partitions, uint32_t parts) except -1 nogil:
@@ -27,6 +29,14 @@ cdef void release_registry(Registry* r) noexcept nogil:
     release(&r.journal)
     release(&r.ends)
     release(&r.sizes)
+
+
+cdef int copy_graphs(Registry* to, const Registry* r) except -1 nogil:
+    """Give a new registry as much as a lower bound needs."""
+    to.clock, to.nodes.size, to.pins.size = r.clock, 0, 0
+    put_bytes(&to.nodes, r.nodes.data, r.nodes.size)
+    put_bytes(&to.pins, r.pins.data, r.pins.size)
+    return copy_table(&to.edges, &r.edges)
 
 
 cdef int _add_zeros(Buffer* buffer, size_t size) except -1 nogil:

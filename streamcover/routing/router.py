@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Final, NamedTuple, cast
 
-from streamcover.intake import Decoded, Intake, Rejection, Runs, Stateful, Unreadable
+from streamcover.intake import Decoded, Intake, Rejection, Runs, Unreadable
 from streamcover.routing.directory import EVERY_PART, FULL, UNSHARED, Directory
 from streamcover.routing.origin import ORIGIN, stamp
 from streamcover.rows.tables import Origin
+from streamcover.stateful import Interleaved, Slices, Stateful, ceiling
 from streamcover.wire.decoder import Record
 from streamcover.wire.packed import pack, packed_size
-from streamcover.wire.reasons import SPREAD_LIMIT, Rejected
+from streamcover.wire.reasons import NO_MEMORY, SPREAD_LIMIT, Rejected
 from streamcover.wire.settings import WireSettings
 
 Forwarded = tuple[int, bytes | None, bytes | None, list[tuple[str, bytes | None]]]
@@ -133,14 +134,22 @@ class Router(Stateful):
                 queues[partition].append(forwarded)
             elif partition == UNSHARED:
                 decoded.reject(record, "spread_limit", SPREAD_LIMIT)
+            elif partition == FULL and self.core.ceiling >= 0:
+                decoded.reject(record, "out_of_memory", NO_MEMORY)
             elif partition == FULL:
                 message = "the engines together are at max_edges or max_vertices"
                 decoded.reject(record, "too_many_edges", message)
             else:
                 for part in range(self._parts):
                     queues[(partition - EVERY_PART + part) % self._partitions].append(forwarded)
-        journal = [*filter(None, [self.core.flush()]), *tables.store.flush()]
+        journal = self._journal(list(filter(None, [self.core.flush()])))
         return Routed(queues, decoded.rejections, decoded.skipped, journal)
+
+    def _slice_core(self) -> Slices:
+        return Interleaved(self.core.slices())
+
+    def _limit_core(self, headroom: int) -> None:
+        self.core.ceiling = ceiling(self.core.ceiling, self.core.items, headroom)
 
 
 def _packed(

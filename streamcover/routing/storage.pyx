@@ -11,6 +11,9 @@ the lowest first, and a key is a word and two more bytes.
     5 DROP          key
     6 CLOCK         a word
     7 FORGET_TIMES
+
+A snapshot states the edges a shard at a time, with journals in between. So an edge can be stated
+twice, or dropped before it has been stated.
 """
 
 from libc.math cimport isfinite
@@ -43,11 +46,10 @@ cdef int write_clock(const Registry* r, Buffer* out) except -1 nogil:
     return write_word(out, <uint64_t>r.clock)
 
 
-cdef int write_all(Registry* r, Buffer* out) except -1 nogil:
+cdef int write_nodes(Registry* r, Buffer* out) except -1 nogil:
     """Dead nodes go before live ones, which may have the same keys, and graphs before vertices."""
-    cdef const Shard* shard
     cdef const Node* node
-    cdef uint32_t turn, slot, place
+    cdef uint32_t turn, slot
     write_secret(r, out)
     write_clock(r, out)
     for turn in range(4):
@@ -55,11 +57,15 @@ cdef int write_all(Registry* r, Buffer* out) except -1 nogil:
             node = node_at(r, slot)
             if node.flags and <uint32_t>(2 * (node.graph != 0) + (node.flags & LIVE)) == turn:
                 write_node(r, out, slot)
-    for turn in range(<uint32_t>SHARDS):
-        shard = &r.edges.shards[turn]
-        for place in range(shard.room):
-            if shard.entries[place].high:
-                write_edge(r, out, shard.entries + place)
+    return 0
+
+
+cdef int write_shard(Registry* r, Buffer* out, uint32_t number) except -1 nogil:
+    cdef const Shard* shard = &r.edges.shards[number]
+    cdef uint32_t place
+    for place in range(shard.room):
+        if shard.entries[place].high:
+            write_edge(r, out, shard.entries + place)
     return 0
 
 
@@ -141,8 +147,7 @@ cdef int _load_entry(Registry* r, Cursor* cursor, Buffer* ends) except -1:
     else:
         _require(kind == DROP, "an entry of an unknown kind")
         key = _read_key(cursor)
-        if not cursor.cut:
-            _require(key.high and find(&r.edges, key) != NULL, "an unknown edge to drop")
+        if not cursor.cut and key.high and find(&r.edges, key) != NULL:
             drop_edge(r, find(&r.edges, key))
     return 0
 

@@ -2,6 +2,7 @@
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy
 
 from streamcover.routing.keys cimport Key
 
@@ -105,6 +106,19 @@ cdef inline int remove(Table* table, Entry* entry) except -1 nogil:
     table.size -= 1
     if shard.size < shard.room // 8 and shard.room > 64:
         _resize(shard, shard.room // 4)
+    return 0
+
+
+cdef inline int copy_table(Table* empty, const Table* table) except -1 nogil:
+    cdef const Shard* shard
+    cdef int i
+    for i in range(<int>SHARDS):
+        shard = &table.shards[i]
+        if shard.room:
+            _resize(&empty.shards[i], shard.room)
+            memcpy(empty.shards[i].entries, shard.entries, shard.room * sizeof(Entry))
+            empty.shards[i].size = shard.size
+    empty.size = table.size
     return 0
 
 

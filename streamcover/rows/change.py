@@ -47,6 +47,7 @@ class Verdict(IntEnum):
     HAS_TWIN = 6
     KEY_REPEATED = 7
     UNPLACED = 8
+    NO_MEMORY = 9
 
 
 class Identity(NamedTuple):

@@ -14,6 +14,7 @@ cdef enum Shape:
 
 cdef enum Verdict:
     APPLIED, SKIPPED, UNIDENTIFIED, UNAVAILABLE, FULL, AMBIGUOUS, HAS_TWIN, KEY_REPEATED, UNPLACED
+    NO_MEMORY
 
 
 cdef struct Identity:
@@ -40,7 +41,7 @@ cdef class Mirror:
     cdef bint merged, has_graphs, keeps_lists, one_topic
     cdef int64_t ttl, clock
     cdef uint32_t swept
-    cdef Buffer ids, sorted_ids, name, qualified, endpoints
+    cdef Buffer ids, sorted_ids, sorting, name, qualified, endpoints
     # The change in hand.
     cdef Table table, root
     cdef EventBatch batch

@@ -11,7 +11,7 @@ from streamcover.engine.events cimport DEFAULT, KEEP, NO_TIME, UNDECLARE, Event
 from streamcover.engine.memory.buffer cimport (
     Reader, extend, from_str, put_byte, put_bytes, put_text, release, same_text, take_text,
 )
-from streamcover.engine.store.graphs cimport sort_ids
+from streamcover.engine.memory.sorting cimport sort_ids
 from streamcover.rows.entry cimport LIVE, NAMELESS, SPARED, TWIN, is_nameless
 from streamcover.rows.slots cimport top_of
 from streamcover.rows.store cimport ADOPTED
@@ -36,6 +36,7 @@ cdef class Mirror:
     def __dealloc__(self):
         release(&self.ids)
         release(&self.sorted_ids)
+        release(&self.sorting)
         release(&self.name)
         release(&self.qualified)
         release(&self.endpoints)
@@ -182,7 +183,7 @@ cdef class Mirror:
         self.sorted_ids.size = self.name.size = 0
         put_bytes(&self.sorted_ids, row.endpoints, row.count * sizeof(Text))
         put_byte(&self.name, NAMELESS)
-        for i in range(sort_ids(<Text*>self.sorted_ids.data, row.count)):
+        for i in range(sort_ids(<Text*>self.sorted_ids.data, row.count, &self.sorting)):
             put_text(&self.name, (<Text*>self.sorted_ids.data)[i])
         return _text_of(&self.name)
 
@@ -223,6 +224,8 @@ cdef class Mirror:
                 return verdict  # A later row has taken the name, and its record came first.
         elif self.store.slots.used >= self.store.max_rows:
             return FULL
+        elif 0 <= self.store.ceiling <= self.store.slots.used:
+            return NO_MEMORY
         if self.root.shared and not change.unique:
             row.key = NOTHING
         row.graph, row.count = change.new.graph, change.new.count

@@ -37,6 +37,7 @@ cdef class Store:
     cdef set changed
     cdef object topics
     cdef uint32_t max_rows
+    cdef public int64_t ceiling
     cdef bint loaded
 
     cdef Table table(self, str topic, str name, bint vertices)

@@ -21,6 +21,8 @@ class Table:
 class Store:
     tables: list[Table]
     """The first is that of the edges which were there before the mirror. Empty until it begins."""
+    ceiling: int
+    """The most rows that there is memory for, or -1."""
 
     def __init__(self, max_rows: int, topics: Collection[str]) -> None:
         """`topics` are those that are read, or empty if that is not known."""
@@ -39,8 +41,8 @@ class Store:
     def flush(self) -> list[RowData]:
         """What has changed since the last call."""
 
-    def snapshot(self) -> Iterator[RowData]:
-        """Rows may change between its chunks, if all journals from its start on follow it."""
+    def slices(self) -> Iterator[list[RowData]]:
+        """A snapshot. Rows may change between its slices, if the journals go between them too."""
 
     def load(self, chunk: bytes) -> None:
         """Chunks can be cut anywhere. Raises StateError."""

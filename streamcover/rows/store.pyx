@@ -72,6 +72,7 @@ cdef inline uint32_t _name_hash(bint vertices, Text graph, Text name) noexcept n
 cdef class Store:
     def __cinit__(self, max_rows, topics):
         self.max_rows, self.topics = min(max_rows, 2**31 - 1), topics
+        self.ceiling = -1
         self.tables, self.numbers, self.changed = [], {}, set()
 
     def __dealloc__(self):
@@ -206,7 +207,7 @@ cdef class Store:
         self.changed.clear()
         return _take(&self.journal)
 
-    def snapshot(self):
+    def slices(self):
         cdef uint32_t slot = 1
         cdef size_t written = 0
         cdef Buffer out = Buffer(NULL, 0, 0)
@@ -215,11 +216,11 @@ cdef class Store:
                 for table in self.tables[written:]:
                     _write_table(&out, table)
                 written = len(self.tables)
-                while slot < top_of(&self.slots) and out.size < CHUNK_BYTES:
+                while slot < top_of(&self.slots) and out.size < CHUNK_BYTES // 2:
                     if slot_at(&self.slots, slot).data != NULL:
                         _write_slot(&out, ROW, slot, data_at(&self.slots, slot))
                     slot += 1
-                yield from _take(&out)
+                yield _take(&out)
         finally:
             release(&out)
 

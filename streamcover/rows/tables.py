@@ -12,7 +12,7 @@ from streamcover.rows.reader import RowReader
 from streamcover.rows.scanner import RowScanner
 from streamcover.rows.store import Store
 from streamcover.wire.decoder import Record
-from streamcover.wire.reasons import Reason, Rejected
+from streamcover.wire.reasons import NO_MEMORY, Reason, Rejected
 from streamcover.wire.settings import WireSettings
 
 _FAULTS: Final[dict[int, tuple[Reason, str]]] = {
@@ -31,6 +31,7 @@ _FAULTS: Final[dict[int, tuple[Reason, str]]] = {
         "too_many_edges",
         "the tables have more rows than max_edges and max_vertices together",
     ),
+    Verdict.NO_MEMORY: ("out_of_memory", NO_MEMORY),
     Verdict.AMBIGUOUS: (
         "bad_key",
         "the row was applied, but another id had its key; if the row's id has changed, its old "

@@ -2,18 +2,20 @@
 
 import asyncio
 import logging
-import os
 import time
+from contextlib import suppress
 from typing import Final
 
 from streamcover.kafka.diagnosis import ConnectionProblem, diagnose
 from streamcover.service.connect import connect
 from streamcover.service.errors import PASSING, ServiceError, raise_if_denied
+from streamcover.service.group.admission import build_of, earn_admission
 from streamcover.service.group.directory import Directory, own_address
 from streamcover.service.group.membership import Membership
 from streamcover.service.group.partitions import Partitions
 from streamcover.service.keying import watch_keys
-from streamcover.service.partition.worker import Shared
+from streamcover.service.partition.room import Room
+from streamcover.service.partition.shared import Shared
 from streamcover.service.rights import lacking_on_topics
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.state.takeover import check_first_partition
@@ -27,6 +29,8 @@ log = logging.getLogger(__name__)
 
 _TOPIC_CHECK_SECONDS: Final = 30
 _TICK_SECONDS: Final = 0.05
+_LEAVING_SECONDS: Final = 2.5
+"""Kept for the last commits, and again for leaving the group."""
 
 
 class Service:
@@ -45,11 +49,13 @@ class Service:
         self._topics = Topics(settings, self._cluster)
         self._membership = Membership(settings, self.status, self._topics)
         self._lag_cluster = connect(settings, on_throttle, longest_wait=ANSWER_SECONDS)
-        turns = asyncio.Semaphore(min(4, max(2, os.cpu_count() or 1)))
-        shared = Shared(
-            settings, self._lag_cluster, self._topics, self._membership.confirm, turns, on_throttle
+        confirm, room = self._membership.confirm, Room(self.status)
+        self._shared = Shared(settings, self._lag_cluster, self._topics, confirm, on_throttle, room)
+        self.partitions = Partitions(self._shared, self.status, self.stop)
+        self._membership.partitions, self._membership.build = (
+            self.partitions,
+            build_of(self._shared),
         )
-        self.partitions = self._membership.partitions = Partitions(shared, self.status, self.stop)
         self.directory = Directory(settings, self._lag_cluster, lambda: self._membership.member_id)
 
     def stop(self, error: BaseException | None = None) -> None:
@@ -74,14 +80,29 @@ class Service:
 
     async def _work(self) -> None:
         await self._start()
+        await earn_admission(self._shared, self.status)
         keys = watch_keys(self._lag_cluster, self._topics, self.status)
-        await race(self._membership.run(), self._watch_topics(), keys)
+        await race(self._membership.run(), self.partitions.tend(), self._watch_topics(), keys)
 
     async def _wind_down(self) -> None:
-        """Commit what is under way before leaving, so that no work is done twice."""
+        """Go on serving until others have warmed up and taken over, while there is time."""
         await self.stopping.wait()
         log.info("stopping")
-        await self.partitions.pause(self.settings.shutdown_timeout / 2)
+        timeout = self.settings.shutdown_timeout
+        reserve = min(timeout / 4, _LEAVING_SECONDS)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timeout - 2 * reserve):
+                while self._awaits_relief():  # noqa: ASYNC110
+                    await asyncio.sleep(_TICK_SECONDS / 5)
+        if self._awaits_relief():
+            log.warning("leaving before other replicas have warmed up: raise shutdown_timeout")
+        with suppress(TimeoutError):
+            async with asyncio.timeout(reserve):
+                await self.partitions.release_all()
+
+    def _awaits_relief(self) -> bool:
+        running = any(status.phase == "running" for status in self.status.partitions.values())
+        return running and self.error is None and self._membership.may_be_relieved
 
     async def _start(self) -> None:
         deadline = time.monotonic() + self.settings.startup_timeout

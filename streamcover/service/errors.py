@@ -15,6 +15,7 @@ Code = Literal[
     "input_gap",
     "input_recreated",
     "not_authorized",
+    "out_of_memory",
     "output_lost",
     "partitions_changed",
     "record_too_large",

@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import ByteSize, ConfigDict, Field, field_validator, model_validator
 
 from streamcover.kafka.cluster import TOPIC_NAME
 from streamcover.kafka.connection import ConnectionSettings
@@ -22,7 +22,7 @@ _TOPIC_RULE = "1 to 249 letters, digits, dots, underscores and hyphens"
 
 
 class ServiceSettings(ApiSettings, PipelineSettings, RegistrySettings, ConnectionSettings):
-    """The settings of one deployment. All of its replicas should have the same."""
+    """The settings of one deployment. Its replicas should differ only in `instance_id`."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True
@@ -126,8 +126,22 @@ class ServiceSettings(ApiSettings, PipelineSettings, RegistrySettings, Connectio
         description="Seconds that event time stands still on a quiet partition before it follows.",
     )
 
+    instance_id: str | None = Field(
+        default=None,
+        description="This replica's lasting name, such as its pod's. After a crash it then gets "
+        "its partitions back at once.",
+    )
+    standby_replicas: int = Field(
+        default=0, ge=0, le=100, description="Warm copies of each partition on other replicas."
+    )
+    max_memory: ByteSize | None = Field(
+        default=None,
+        ge=2**27,
+        description="The memory that the replica may use, in bytes or as in 2Gi. Unset is its "
+        "container's limit, or else the machine's memory.",
+    )
     session_timeout: float = Field(
-        default=20,
+        default=10,
         ge=0.1,
         le=3600,
         description="Seconds of silence after which a replica's partitions go to the others.",
@@ -145,7 +159,10 @@ class ServiceSettings(ApiSettings, PipelineSettings, RegistrySettings, Connectio
         default=60, ge=0, description="Seconds to keep trying a cluster that is down at the start."
     )
     shutdown_timeout: float = Field(
-        default=20, ge=0.1, le=3600, description="Seconds from SIGTERM to the exit, at most."
+        default=20,
+        ge=0.1,
+        le=3600,
+        description="Seconds from SIGTERM to the exit, at most. Other replicas warm up meanwhile.",
     )
     stall_timeout: float = Field(
         default=300,
@@ -238,7 +255,9 @@ class ServiceSettings(ApiSettings, PipelineSettings, RegistrySettings, Connectio
     def _lower_case(cls, value: object) -> object:
         return value.strip().lower() if isinstance(value, str) else value
 
-    @field_validator("assignment_topic", "dead_letter_topic", mode="before")
+    @field_validator(
+        "assignment_topic", "dead_letter_topic", "instance_id", "max_memory", mode="before"
+    )
     @classmethod
     def _empty_is_unset(cls, value: object) -> object:
         return None if value == "" else value
@@ -252,6 +271,20 @@ class ServiceSettings(ApiSettings, PipelineSettings, RegistrySettings, Connectio
         if not all(map(TOPIC_NAME.fullmatch, names)):
             raise ValueError(f"a topic's name is {_TOPIC_RULE}")
         return value
+
+    @field_validator("instance_id")
+    @classmethod
+    def _legal_instance(cls, name: str | None) -> str | None:
+        if name and not TOPIC_NAME.fullmatch(name):
+            raise ValueError(f"an instance's id is {_TOPIC_RULE}")
+        return name
+
+    @field_validator("max_memory", mode="before")
+    @classmethod
+    def _as_in_kubernetes(cls, value: object) -> object:
+        """There, units have no B."""
+        bare = isinstance(value, str) and value.strip().endswith(("i", "k", "M", "G", "T"))
+        return f"{str(value).strip()}B" if bare else value
 
     @field_validator("topic_configs")
     @classmethod

@@ -26,6 +26,7 @@ WireReason = Literal[
 ]
 Reason = Literal[WireReason, RefusalReason]
 REASONS: Final[tuple[Reason, ...]] = get_args(Reason)
+NO_MEMORY: Final = "it would take more memory, and the replica is at its limit (max_memory)"
 SPREAD_LIMIT: Final = (
     "max_copies must be 0 or null in a graph that is spread over partitions, since each would "
     "allow that many"

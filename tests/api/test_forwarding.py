@@ -7,12 +7,12 @@ import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from aiokafka.coordinator import protocol
 from pydantic import ValidationError
 
 from streamcover.api.whole import peers, proofs
 from streamcover.kafka.group import Described
 from streamcover.service import app
-from streamcover.service.group import assignor
 from streamcover.service.group.directory import Directory, Owner
 from streamcover.service.settings import ServiceSettings
 from tests.api.support import TOKEN, replicas, whole
@@ -139,8 +139,8 @@ def test_a_proof_needs_the_key_and_the_time(monkeypatch):
 def test_only_present_members_with_plain_addresses_are_asked():
     def member(name, number, address):
         held = json.dumps({"address": address}).encode()
-        subscription = assignor.ConsumerProtocolMemberMetadata(0, ["edges"], held)
-        assignment = assignor.ConsumerProtocolMemberAssignment(0, [("edges", [number])], b"")
+        subscription = protocol.ConsumerProtocolMemberMetadata(0, ["edges"], held)
+        assignment = protocol.ConsumerProtocolMemberAssignment(0, [("edges", [number])], b"")
         return Described(name, "seen", subscription.encode(), assignment.encode())
 
     directory = Directory(ServiceSettings(), None, str)

@@ -4,10 +4,16 @@ from itertools import groupby
 import pytest
 import yaml
 
-from streamcover.service.telemetry.metrics import PARTITION_METRICS, ROUTER_METRICS, SERVICE_METRICS
+from streamcover.service.telemetry.metrics import (
+    PARTITION_METRICS,
+    ROUTER_METRICS,
+    SERVICE_METRICS,
+    STANDBY_METRICS,
+)
 from tests.deploy.chart import OPTIONS, render, rules, scaler
 from tests.deploy.prometheus import DASHBOARD, PANELS, VARIABLES, interpolate, promtool
 
+BY_PARTITION = PARTITION_METRICS + ROUTER_METRICS + STANDBY_METRICS
 QUERIES = [target["expr"] for panel in PANELS for target in panel["targets"]]
 
 
@@ -22,7 +28,7 @@ def test_queries_name_only_metrics_that_the_service_has():
     queries += [scaler(release)["query"], *(rule["expr"] for rule in rules(release).values())]
     used = set(re.findall(r"streamcover_\w+", " ".join(queries)))
     assert used
-    assert used <= names(PARTITION_METRICS + ROUTER_METRICS) | names(SERVICE_METRICS)
+    assert used <= names(BY_PARTITION) | names(SERVICE_METRICS)
 
 
 def test_every_panel_has_a_description_a_unit_and_the_chosen_data_source():
@@ -39,9 +45,7 @@ def test_every_series_follows_the_variables():
         for name, matchers in re.findall(r"\b((?:streamcover|process)_\w+)(\{.*?\})?", query):
             assert 'job="$job"' in matchers, query
             if "streamcover_input_partitions" not in query:
-                assert ("$partition" in matchers) == (
-                    name in names(PARTITION_METRICS + ROUTER_METRICS)
-                ), query
+                assert ("$partition" in matchers) == (name in names(BY_PARTITION)), query
 
 
 def test_figures_come_first_then_graphs_then_tables():

@@ -16,7 +16,8 @@ class Feeder:
 
     def __init__(self, deployment, stream, *, rate=400, limit=300):
         self.sent = 0
-        self._deliveries = defaultdict(list)
+        self.deliveries = defaultdict(list)
+        """By partition, when each record was sent and at which offset it landed."""
         self._deployment = deployment
         self._stream = stream
         self._per_tick = max(1, round(rate * _TICK))
@@ -41,7 +42,7 @@ class Feeder:
         """The partitions that have committed a record sent after `moment`, a monotonic time."""
         moved = set()
         for partition, committed in self._deployment.committed().items():
-            deliveries = self._deliveries[partition]
+            deliveries = self.deliveries[partition]
             first = bisect_left(deliveries, (moment,))
             if first < len(deliveries) and deliveries[first][1] < committed:
                 moved.add(partition)
@@ -70,4 +71,4 @@ class Feeder:
             self._errors.append(error)
         else:
             self.sent += 1
-            self._deliveries[record.partition()].append((sent_at, record.offset()))
+            self.deliveries[record.partition()].append((sent_at, record.offset()))

@@ -1,6 +1,7 @@
+import os
 import time
 
-PATIENCE = 120.0
+PATIENCE = float(os.environ.get("TEST_PATIENCE", 120))
 
 
 def wait_until(condition, what, timeout=PATIENCE, interval=0.1):

@@ -20,6 +20,12 @@ def record(value, key=None, timestamp=0, offset=0, headers=()):
     )
 
 
+def whole_snapshot(held):
+    chunks, complete = held.read_snapshot(2**40)
+    assert complete
+    return chunks
+
+
 def new_router(settings, partitions, parts, chunks=()):
     router = Router(settings, partitions, parts, key_hash)
     for chunk in chunks:
@@ -51,7 +57,7 @@ class Engines:
 
     def restore(self, *, snapshot=False, piece=7):
         """Replace the router with one that has loaded its state, in pieces that cut entries."""
-        data = b"".join(self.router.core.snapshot() if snapshot else self.stored)
+        data = b"".join(whole_snapshot(self.router) if snapshot else self.stored)
         self.stored = [data[at : at + piece] for at in range(0, len(data), piece)]
         self.router = new_router(self.settings, *self.shape, self.stored)
 

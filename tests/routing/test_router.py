@@ -52,6 +52,40 @@ def test_the_parts_hold_exactly_the_whole_graph_through_restores(seed, partition
     assert whole.total("edges") > 20
 
 
+def test_a_snapshot_in_slices_ends_as_the_state_at_its_last_slice():
+    whole, spread = Engines(1, 1), Engines(3, 3)
+    records = stream(1, 60_000, vertices=20_000, edges=100_000, plain=True)
+    whole.send(records[:50_000])
+    spread.send(records[:50_000])
+    draft, complete, at = [], False, 50_000
+    while not complete:
+        for engines in (whole, spread):
+            engines.send(records[at : at + 2000])
+        chunks, complete = spread.router.read_snapshot(1)
+        draft, at = draft + chunks, at + 2000
+    assert at > 52_000
+    sizes, bound = spread.router.core.sizes, spread.router.core.copy().lower_bound()
+    spread.stored = draft
+    spread.restore(piece=5000)
+    assert spread.router.core.sizes == sizes
+    assert spread.router.core.lower_bound() == pytest.approx(bound)
+    for engines in (whole, spread):
+        engines.send(records[at:])
+    assert spread.edges() == whole.edges()
+
+
+def test_with_no_memory_left_the_router_takes_an_edge_only_in_the_place_of_another():
+    engines = Engines(2, 2)
+    engines.send([record(insert(n, n + 1)) for n in range(9)])
+    engines.router.limit_growth(-1)
+    events = insert(0, 5), insert(0, 1), {"op": "delete", "u": 1, "v": 2}, insert(0, 7)
+    [refusal] = engines.send(list(map(record, events))).rejections
+    assert (refusal.record, refusal.reason) == (0, "out_of_memory")
+    assert "max_memory" in refusal.message
+    engines.router.limit_growth(1)
+    assert engines.send([record(insert(0, 5))]).rejections == []
+
+
 def test_a_repeated_insert_changes_nothing_however_the_degrees_have_changed():
     engines = Engines(8, 8)
     first = [record(insert(f"a{n}", f"b{n}")) for n in range(50)]

@@ -16,6 +16,7 @@ from streamcover.routing.router import Router
 from streamcover.rows.store import RowData
 from streamcover.rows.tables import Origin, Tables
 from tests.fuzz.mutation import mutate
+from tests.routing.support import whole_snapshot
 from tests.rows.support import Database, graphs_of, runs_of
 
 ORIGIN = Origin(Database.TOPICS, ("sites",))
@@ -35,9 +36,19 @@ def reloaded(fresh, chunks, piece=11):
     return fresh
 
 
+def sliced(held, log, draft, size=150):
+    """Add a slice to the draft of a snapshot. Return that once it is whole, and else the log."""
+    chunks, complete = held.read_snapshot(size)
+    draft += chunks
+    if complete:
+        log = draft.copy()
+        draft.clear()
+    return log
+
+
 @pytest.mark.parametrize("kind", KINDS, ids=named)
 def test_one_engine_holds_the_rows_through_restores(kind):
-    database, log = Database(named(kind), **kind), []
+    database, log, draft = Database(named(kind), **kind), [], []
     settings = PipelineSettings(**database.settings)
     pipeline = Pipeline(settings, journal=True, origin=ORIGIN)
     for turn in range(120):
@@ -45,8 +56,11 @@ def test_one_engine_holds_the_rows_through_restores(kind):
         output = pipeline.process(records, 0, runs=runs_of(records))
         assert {r.reason for r in output.rejections} <= {"missing_field", "bad_number"}
         assert graphs_of(pipeline.core) == database.expected(), turn
-        log = pipeline.snapshot() if turn % 50 == 49 else log + output.journal
+        log = (
+            sliced(pipeline, log + output.journal, draft) if turn % 20 > 7 else log + output.journal
+        )
         if turn % 20 == 19:
+            draft.clear()
             pipeline = reloaded(Pipeline(settings, journal=True, origin=ORIGIN), log)
     edges, terms = database.expected()
     assert pipeline.intake.tables.rows == edges.total() + len(terms) > 0
@@ -90,7 +104,7 @@ def test_behind_a_router_partitions_may_come_in_any_order(parts, graphs):
             assert engine.process(sent, 0).rejections == []
         assert graphs_of(*(engine.core for engine in engines)) == database.expected(), turn
         if turn % 40 == 39:
-            log = router.snapshot() if turn % 80 == 79 else log
+            log = whole_snapshot(router) if turn % 80 == 79 else log
             router = reloaded(Router(settings, 4, parts, key_hash, origin), log)
 
 
@@ -188,9 +202,24 @@ def stored_rows():
     settings = PipelineSettings(**database.settings, max_edges=1000, max_vertices=1000)
     pipeline, records = Pipeline(settings, origin=ORIGIN), database.work(80)
     pipeline.process(records, 0, runs=runs_of(records))
-    return settings, b"".join(pipeline.intake.tables.store.snapshot())
+    return settings, b"".join(
+        chunk for each in pipeline.intake.tables.store.slices() for chunk in each
+    )
 
 
 def test_damaged_rows_are_refused_or_load_but_never_crash():
     rng, stored = random.Random(3), stored_rows()
     assert 2 < sum(load_damaged_rows(rng, *stored) for _ in range(400)) < 300
+
+
+def test_with_no_memory_left_a_new_row_is_a_dead_letter():
+    database = Database(1)
+    pipeline = Pipeline(PipelineSettings(**database.settings), origin=ORIGIN)
+    records = database.work(10)
+    pipeline.process(records, 0, runs=runs_of(records))
+    rows = len(pipeline.intake.tables.store)
+    pipeline.limit_growth(0)
+    records = database.work(60)
+    output = pipeline.process(records, 0, runs=runs_of(records))
+    assert "out_of_memory" in {rejection.reason for rejection in output.rejections}
+    assert len(pipeline.intake.tables.store) <= rows

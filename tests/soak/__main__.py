@@ -15,13 +15,14 @@ from tests.soak.run import soak
 @click.command()
 @click.option("--seed", default=1, show_default=True, help="Fixes the events and the faults.")
 @click.option("--faults", type=click.IntRange(1), default=200, show_default=True)
-@click.option("--limit", default=1800, show_default=True, help="Fail after this many seconds.")
+@click.option("--limit", type=int, help="Fail after this many seconds. Unset, 12 or so a fault.")
 @click.option("--spread", type=click.IntRange(0, 3), default=0, help="Use repartition, with this.")
 def main(seed, faults, limit, spread):
     """Strike a three-broker cluster and its workers with random faults, and judge the output."""
     directory = Path(tempfile.mkdtemp(prefix="streamcover-soak-"))
     say = functools.partial(print, flush=True)
     say(f"Seed {seed}. Logs are in {directory}, which stays if the run fails.")
+    limit = limit or 300 + 12 * faults
     started = time.monotonic()
     result = soak(directory, seed=seed, faults=faults, limit=limit, spread=spread, say=say)
     shutil.rmtree(directory)
@@ -34,9 +35,11 @@ def main(seed, faults, limit, spread):
         f"{result.throttled_seconds:.0f} s for quotas.\n"
         f"{result.records:,} records, {result.batches:,} batches of deltas, "
         f"{result.dead_letters:,} dead letters: none lost, none repeated.\n"
-        f"New work was committed after every fault: in {statistics.median(result.recoveries):.1f} "
-        f"s at the median, and {max(result.recoveries):.1f} s at worst."
+        f"{result.handovers:,} handovers, and {result.promotions:,} takeovers with a warm engine.\n"
+        "\nSeconds of silence after a fault, which can overlap earlier ones:"
     )
+    for kind, seconds in sorted(result.silences.items()):
+        say(f"{kind:12} median {statistics.median(seconds):5.1f}   worst {max(seconds):5.1f}")
 
 
 main()

@@ -44,7 +44,7 @@ class Chaos:
                 self._repair(target)
         for worker in self._workers.values():
             assert worker.status is None, f"{worker.log_path} stopped by itself:\n{worker.tail()}"
-        for worker, deadline in list(self._leaving.items()):
+        for worker, (_, deadline) in list(self._leaving.items()):
             if worker.status is not None:
                 del self._leaving[worker]
                 worker.kill()
@@ -63,12 +63,17 @@ class Chaos:
         self._repairs[target] = time.monotonic() + seconds, repair
 
     def _start(self, slot):
-        self._workers[slot] = self._deployment.start(**self._settings)
+        """Two have lasting names, once the last of that name has gone."""
+        name = f"worker-{slot}" if slot < 2 and slot not in self._leaving_slots() else None
+        self._workers[slot] = self._deployment.start(instance_id=name, **self._settings)
+
+    def _leaving_slots(self):
+        return {slot for slot, _ in self._leaving.values()}
 
     def _dismiss(self, slot):
         worker = self._workers.pop(slot)
         worker.send(signal.SIGTERM)
-        self._leaving[worker] = time.monotonic() + 90
+        self._leaving[worker] = slot, time.monotonic() + 90
 
     def _at_work(self, preferred):
         """The slot of a worker that has taken a partition over. Striking another proves little."""

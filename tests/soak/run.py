@@ -15,11 +15,13 @@ from tests.harness.routed import RowKeyed
 from tests.harness.waiting import wait_until
 from tests.soak.chaos import Chaos
 from tests.soak.plan import HAND, plan
+from tests.soak.silence import Silences
 
 PARTITIONS = 4
 ENGINES = 3
 SETTINGS = {
     "session_timeout": 3,
+    "standby_replicas": 1,
     "request_timeout": 10,
     "transaction_timeout": 20,
     "snapshot_min_bytes": 20_000,
@@ -31,8 +33,11 @@ BROKERS = {"quota.window.num": 4}
 @dataclass
 class Result:
     faults: Counter = field(default_factory=Counter)
-    recoveries: list = field(default_factory=list)
-    """For each fault, the seconds until a record sent after it was committed."""
+    silences: dict = field(default_factory=dict)
+    """By kind, for each fault, the longest that a record waited for its commit."""
+    handovers: int = 0
+    promotions: int = 0
+    """Takeovers by a warm standby, after a handover or a loss."""
     records: int = 0
     batches: int = 0
     dead_letters: int = 0
@@ -68,14 +73,21 @@ def soak(directory, *, seed, faults, limit, spread=0, say=print):
             deployment.settings["partitions"] = ENGINES
         proxied = ",".join(proxy.bootstrap_servers for proxy in proxies)
         chaos = Chaos(deployment, cluster.brokers, proxies, bootstrap_servers=proxied, **launch)
-        with Feeder(deployment, stream, limit=limit) as feeder:
-            run = _Run(deployment.judge, chaos, feeder, deadline, say)
+        with (
+            Feeder(deployment, stream, limit=limit) as feeder,
+            Silences(deployment, feeder) as quiet,
+        ):
+            run = _Run(deployment.judge, chaos, feeder, quiet, deadline, say)
             run.play(plan(seed, faults))
         deployment.judge.check()
         result, judge = run.result, deployment.judge
         assert judge.seq == feeder.sent, f"{feeder.sent} records were sent, {judge.seq} judged"
         result.records, result.batches = judge.seq, judge.batches
         result.dead_letters, result.workers = len(judge.dead_letters), len(deployment.workers)
+        result.silences = quiet.by_kind()
+        for output in (worker.output() for worker in deployment.workers):
+            result.handovers += output.count('"role":"handing_over"')
+            result.promotions += output.count('"warm":true')
         result.connections_cut = chaos.connections_cut
         result.requests_swallowed = sum(proxy.swallowed for proxy in proxies)
         result.throttled_seconds = chaos.throttled_seconds
@@ -83,10 +95,10 @@ def soak(directory, *, seed, faults, limit, spread=0, say=print):
 
 
 class _Run:
-    def __init__(self, judge, chaos, feeder, deadline, say):
+    def __init__(self, judge, chaos, feeder, silences, deadline, say):
         self.result = Result()
         self._judge, self._chaos, self._feeder = judge, chaos, feeder
-        self._deadline, self._say = deadline, say
+        self._silences, self._deadline, self._say = silences, deadline, say
 
     def play(self, faults):
         """Work must go on after each fault, and on every partition after each hand of them."""
@@ -94,9 +106,9 @@ class _Run:
         for number, fault in enumerate(faults, 1):
             time.sleep(fault.pause)
             self._chaos.strike(fault)
+            self._silences.note_fault(fault.kind)
             seconds = self._await_progress(1)
             self.result.faults[fault.kind] += 1
-            self.result.recoveries.append(seconds)
             self._say(f"{number:4}  {fault.kind:11}  new work after {seconds:4.1f} s")
             if number % len(HAND) == 0 or number == len(faults):
                 self._checkpoint()

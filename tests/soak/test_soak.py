@@ -10,6 +10,9 @@ def test_a_short_soak(tmp_path, spread):
     result = soak(tmp_path, seed=7, faults=len(HAND), limit=540, spread=spread)
     assert set(result.faults) == set(HAND)
     assert result.batches > len(HAND)
+    assert set(result.silences) == set(HAND)
+    assert result.handovers
+    assert result.promotions
     assert result.connections_cut
     assert result.requests_swallowed
     assert result.throttled_seconds

@@ -178,7 +178,7 @@ def test_a_pipeline_gives_the_same_output_without_the_scanner(seed, monkeypatch)
         return [(o.rejections, list(o.covers()), list(o.assignments())) for o in outputs]
 
     fast = run()
-    monkeypatch.setattr(Decoder, "scan", lambda _self, _records, start, _batch: start)
+    monkeypatch.setattr(Decoder, "scan", lambda _self, _records, start, *_: start)
     assert fast == run()
     assert all(any(column) for column in zip(*fast, strict=True))
 

@@ -14,7 +14,7 @@ from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.group import Described, describe_members
 from streamcover.service.api_settings import is_host
 from streamcover.service.errors import PASSING
-from streamcover.service.group import assignor
+from streamcover.service.group import messages
 from streamcover.service.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
@@ -67,8 +67,8 @@ class Directory:
         owners = {n: owner for n, owner in self._owners.items() if owner.member_id in present}
         for member in (member for member in members if member.assignment):
             try:
-                numbers = assignor.decode_assignment(self._settings, member.assignment)
-                address = assignor.decode_holdings(member.subscription).address
+                numbers = messages.decode_assignment(member.assignment).owned
+                address = messages.decode_holdings(member.subscription).address
             except Exception as error:  # A member can send any bytes.
                 log.debug("cannot read a member's subscription: %r", error)
                 continue

@@ -14,37 +14,54 @@ from typing import Final
 from aiokafka import errors
 
 from streamcover.kafka.diagnosis import diagnose
-from streamcover.kafka.group import GroupMember
+from streamcover.kafka.errors import InstanceFenced
+from streamcover.kafka.group import GroupMember, describe_members
 from streamcover.service.connect import connect
 from streamcover.service.errors import PASSING, ServiceError, raise_if_denied
-from streamcover.service.group import assignor
+from streamcover.service.group import messages
+from streamcover.service.group.assignor import share_out
+from streamcover.service.group.messages import Assignment, Holdings
 from streamcover.service.group.partitions import Partitions
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.stage import label
+from streamcover.service.stage import ROUTER, label
 from streamcover.service.tasks import race
 from streamcover.service.telemetry.status import ServiceStatus
 from streamcover.service.topics.catalog import Topics
+from streamcover.service.topics.checks import input_partitions
 
 log = logging.getLogger(__name__)
 
+_HEARTBEAT_SECONDS: Final = 0.25
+"""A member learns of a rebalance from a heartbeat, so this adds to every failover."""
+_NEWS_SECONDS: Final = 0.05
+_COLD_SECONDS: Final = 1
+"""A restore that takes longer is worth telling the leader of, since a standby may be warm."""
+_IN_TOUCH_SECONDS: Final = 3
+_UUID_SUFFIX: Final = 37
+"""A member's id is its instance's, a hyphen and a UUID."""
 _LEAST_WAIT_SECONDS: Final = 5
 _COMPLAIN_SECONDS: Final = 10
 
 
 class Membership:
+    """Partitions keep running through a rebalance: it is fencing that makes ownership safe."""
+
     partitions: Partitions
+    build: str
     address: tuple[str, int] | None = None
     """What it tells the group of its query API."""
 
     def __init__(self, settings: ServiceSettings, status: ServiceStatus, topics: Topics) -> None:
         self._settings, self._status, self._topics = settings, status, topics
-        self._interval = min(1, settings.session_timeout / 5)
+        self._interval = min(_HEARTBEAT_SECONDS, settings.session_timeout / 5)
         wait = max(settings.session_timeout / 2, _LEAST_WAIT_SECONDS)
         self._cluster = connect(settings, status.note_throttle, longest_wait=wait)
         self._member: GroupMember | None = None
-        self._assigned: set[int] | None = None
-        """None while a rebalance is under way."""
-        self._generation: int | None = None
+        self._assignment = Assignment()
+        self._generation = -1
+        """That of the assignment."""
+        self._told = Holdings()
+        self._joining = True
         self._heard_at = time.monotonic()
         self._rejoin = asyncio.Event()
 
@@ -52,16 +69,25 @@ class Membership:
     def member_id(self) -> str:
         return self._member.id if self._member else ""
 
+    @property
+    def may_be_relieved(self) -> bool:
+        """While it is leaving: whether it is worth waiting for others to take its partitions."""
+        in_touch = time.monotonic() - self._heard_at < _IN_TOUCH_SECONDS
+        answered = self._told.leaving and not self._joining
+        hope = self._assignment.relieved if answered else self._assignment.cooperative
+        return self._status.member and in_touch and hope
+
     async def run(self) -> None:
         """Stay in the group until cancelled, through any loss of brokers."""
-        group, session = self._settings.group_id, self._settings.session_timeout
+        settings = self._settings
+        identity = messages.PROTOCOL, settings.session_timeout, settings.instance_id
         with closing(self._cluster) as cluster:
-            member = self._member = GroupMember(cluster, group, assignor.PROTOCOL, session)
+            member = self._member = GroupMember(cluster, settings.group_id, *identity)
             self._heard_at = time.monotonic()
             try:
                 await race(self._rebalance(member), self._send_heartbeats(), self._watch())
             finally:
-                self._member = self._assigned = None
+                self._member = None
                 self._give_up()
                 await member.leave()
 
@@ -71,30 +97,66 @@ class Membership:
         Transactions carry no generation, so the broker would let a replica that has been replaced
         fence its successor.
         """
-        while self._assigned is None or not await self._heartbeat():  # noqa: ASYNC110
+        while not await self._heartbeat():  # noqa: ASYNC110
             await asyncio.sleep(self._interval / 4)
 
     async def _rebalance(self, member: GroupMember) -> None:
         while True:
-            self._assigned = None
-            await self.partitions.pause(self._settings.session_timeout / 3)
-            assigned = await self._join(member)
+            self._joining = True
+            assignment = await self._join(member)
+            self._joining = False
             self._rejoin.clear()
-            self._accept(assigned, member.generation)
-            await self._rejoin.wait()
+            self._accept(assignment, member.generation)
+            await race(self._rejoin.wait(), self._until_there_is_news())
 
-    async def _join(self, member: GroupMember) -> set[int]:
-        complain_at = time.monotonic() + self._interval
+    async def _until_there_is_news(self) -> None:
+        """Ask for a rebalance only when the leader would decide otherwise than it has."""
+        accepted_at = time.monotonic()
+        cold_since: dict[int, float] = {}
+        while True:
+            await asyncio.sleep(_NEWS_SECONDS)
+            now, held, told = time.monotonic(), self.partitions.holdings(), self._told
+            cold_since = {n: cold_since.get(n, now) for n in held.cold - told.cold}
+            slow = now - min(cold_since.values(), default=now) > _COLD_SECONDS
+            # A replica that comes back under its name is given the assignment that it had.
+            returned = self._settings.instance_id and told.generation < 0
+            news = (
+                held.leaving != told.leaving,
+                (held.warm - told.warm) & self._assignment.warming,
+                (held.declined, held.unfit) != (told.declined, told.unfit),
+                slow and self._settings.standby_replicas,
+                returned and now - accepted_at > _COLD_SECONDS,
+            )
+            if self._assignment.cooperative and any(news):
+                return
+
+    async def _join(self, member: GroupMember) -> Assignment:
+        complain_at = time.monotonic() + 1
         while True:
             try:
-                assignment = await member.join(self._subscribe, self._assign)
-                return assignor.decode_assignment(self._settings, assignment)
+                return messages.decode_assignment(await member.join(self._subscribe, self._assign))
+            except InstanceFenced:
+                await self._yield_to_namesake()
             except PASSING as error:
                 self._raise_if_lasting(error)
                 if time.monotonic() >= complain_at:
                     complain_at = time.monotonic() + _COMPLAIN_SECONDS
                     await self._complain(error)
-            await asyncio.sleep(self._interval / 4)
+            await asyncio.sleep(self._interval)
+
+    async def _yield_to_namesake(self) -> None:
+        """It may be only a request of our own that came late, and such a member soon expires."""
+        name, group = self._settings.instance_id, self._settings.group_id
+        log.warning("another member has joined under this replica's instance_id")
+        self._give_up()
+        deadline = time.monotonic() + 2 * self._settings.session_timeout + 1
+        while time.monotonic() < deadline:
+            await asyncio.sleep(self._interval)
+            members = await describe_members(self._cluster, group)
+            if all(member.id[:-_UUID_SUFFIX] != name for member in members):
+                return
+        cause = f"another replica runs with the instance_id {name}"
+        raise ServiceError("bad_setting", cause, "give each replica its own")
 
     async def _complain(self, error: BaseException) -> None:
         log.warning("cannot join the group yet: %r", error)
@@ -105,46 +167,53 @@ class Membership:
 
     def _subscribe(self) -> bytes:
         topics = {*self._settings.input_topics, *self._settings.engine_inputs}
-        holdings = self.partitions.holdings().model_copy(update={"address": self.address})
-        return assignor.encode_subscription(topics, holdings)
+        own = {"address": self.address, "build": self.build, "generation": self._generation}
+        self._told = self.partitions.holdings().model_copy(update=own)
+        return messages.encode_subscription(topics, self._told)
 
     async def _assign(self, subscriptions: Mapping[str, bytes]) -> Mapping[str, bytes]:
         """Only the group's leader does this."""
-        facts = await self._topics.describe(configs=False)
-        return assignor.assign(self._settings, facts, subscriptions)
+        settings, facts = self._settings, await self._topics.describe(configs=False)
+        members = {name: messages.decode_holdings(each) for name, each in subscriptions.items()}
+        numbers = range(ROUTER if settings.repartition else 0, input_partitions(settings, facts))
+        shares = await asyncio.to_thread(share_out, numbers, members, settings.standby_replicas)
+        return {name: messages.encode_assignment(settings, facts, shares[name]) for name in shares}
 
-    def _accept(self, assigned: set[int], generation: int) -> None:
+    def _accept(self, assignment: Assignment, generation: int) -> None:
         last, self._generation = self._generation, generation
-        self._assigned = assigned
-        self._heard_at = time.monotonic()
+        self._assignment, self._heard_at = assignment, time.monotonic()
         self._status.rebalances += 1
         self._status.member = True
-        log.info("assigned", extra={"partitions": list(map(label, sorted(assigned)))})
-        self.partitions.assign(assigned, unbroken=last == generation - 1)
+        log.info("assigned", extra={"partitions": list(map(label, sorted(assignment.owned)))})
+        self.partitions.assign(assignment, unbroken=generation - last in (0, 1))
 
     async def _send_heartbeats(self) -> None:
         while True:
             await asyncio.sleep(self._interval)
-            if await self._heartbeat() and not self._status.member:
+            if await self._heartbeat() and not (self._status.member or self._joining):
                 self._status.member = True
-                self.partitions.assign(self._assigned or ())
+                self.partitions.assign(self._assignment.model_copy(update={"handed": set()}))
 
     async def _heartbeat(self) -> bool:
-        """Whether the present assignment holds."""
-        asked, assigned = time.monotonic(), self._assigned
+        """Whether the last assignment holds. It does until a rebalance has made a new one."""
+        member, asked, assignment = self._member, time.monotonic(), self._assignment
+        current, joining = (
+            member is not None and member.generation == self._generation,
+            self._joining,
+        )
         try:
-            standing = await self._member.heartbeat() if self._member else "unknown"
+            standing = await member.heartbeat() if member else "unknown"
         except errors.KafkaError as error:
             self._raise_if_lasting(error)
             log.warning("a heartbeat failed: %r", error)
             standing = "outside"
-        if standing in ("member", "rebalancing"):
+        if counted := standing in ("member", "rebalancing"):
             self._heard_at = max(self._heard_at, asked)
-        if assigned is None or assigned is not self._assigned:
+        if assignment is not self._assignment:
             return False
-        if standing in ("rebalancing", "outside"):
+        if standing in ("rebalancing", "outside") and not joining:
             self._rejoin.set()
-        return standing == "member"
+        return counted and current
 
     async def _watch(self) -> None:
         """A replica that is out of touch for a session has been replaced, and must act so."""
@@ -157,7 +226,7 @@ class Membership:
 
     def _give_up(self) -> None:
         self._status.member = False
-        self.partitions.assign(())
+        self.partitions.cut_off()
 
     def _raise_if_lasting(self, error: BaseException) -> None:
         raise_if_denied(error)

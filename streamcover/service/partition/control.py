@@ -1,4 +1,4 @@
-"""How the rest of the service reaches a partition's loop: to pause it, or to read its engine."""
+"""How the rest of the service reaches a partition's loop: to stop it, or to read its engine."""
 
 import asyncio
 from collections.abc import Callable
@@ -19,10 +19,10 @@ class Unavailable(StreamcoverError):
 
 class Control:
     def __init__(self) -> None:
-        self.paused = False
-        self.settled = asyncio.Event()
-        """Set while no batch is under way, and none will start."""
-        self.settled.set()
+        self.releasing = False
+        """The loop is to end after the batch under way."""
+        self.doubted = False
+        """The replica has missed an assignment, so another may have owned the partition since."""
         self.reads: list[Read] = []
         self.head: Head | None = None
         """The last that was committed. During a read, it is that of the state being read."""

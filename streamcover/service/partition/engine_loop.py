@@ -81,9 +81,10 @@ class EngineLoop(StageLoop[Pipeline]):
         stats = self._count(pipeline) if self._counting.due else None
         return AppliedBatch(transaction, rejected, totals, stats)
 
-    async def snapshot(self) -> None:
-        self._publish(await self.engine.call(self._count))
-        await super().snapshot()
+    async def extend_snapshot(self) -> None:
+        if not self.committer.draft:
+            self._publish(await self.engine.call(self._count))
+        await super().extend_snapshot()
 
     def _rejected(
         self, taken: InputBatch, record: KafkaRecord, rejection: Rejection
@@ -108,8 +109,9 @@ class EngineLoop(StageLoop[Pipeline]):
         super()._note_batch(batch)
 
     async def _work_while_idle(self) -> None:
-        if self._may_tighten and self._quiet_for(NAP_SECONDS) and not self.spare_turn.locked():
-            async with self.spare_turn:
+        turn = self.shared.spare_turn
+        if self._may_tighten and self._quiet_for(NAP_SECONDS) and not turn.locked():
+            async with turn:
                 await self._tighten(time.monotonic() + NAP_SECONDS)
         if self._counting.due:
             self._publish(await self.engine.call(self._count))
@@ -123,7 +125,7 @@ class EngineLoop(StageLoop[Pipeline]):
             )
 
     def _is_called_for(self) -> bool:
-        asked = self.buffer.ready or self.control.reads or self.control.paused
+        asked = self.buffer.ready or self.control.reads or self.control.releasing
         return bool(asked) or self._time_due() is not None
 
     def _count(self, pipeline: Pipeline) -> Stats:

@@ -13,10 +13,12 @@ from typing import Any, Final, Generic, TypeVar
 from streamcover.engine.views import Stats
 from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.fetch import Place
+from streamcover.service.memory import INSERTS
 from streamcover.service.partition.control import Control
 from streamcover.service.partition.dead_letters import RejectedRecord, dead_letter
 from streamcover.service.partition.input import InputBatch, InputBuffer
 from streamcover.service.partition.recent import sample_covers
+from streamcover.service.partition.shared import TURNS, Shared
 from streamcover.service.stage import label
 from streamcover.service.state.commit import Committer, Transaction
 from streamcover.service.state.engine_thread import EngineThread, Held
@@ -30,6 +32,8 @@ T = TypeVar("T")
 
 NAP_SECONDS: Final = 0.25
 _TURN_SECONDS: Final = 0.25
+_SLICE_BYTES: Final = 2**20
+"""Of a snapshot, between two batches."""
 _KEEPALIVE_SECONDS: Final = 3600
 """Brokers forget a producer that has long been idle, and some then refuse its records."""
 
@@ -66,6 +70,7 @@ class IdleWork:
 
 @dataclass
 class StageLoop(ABC, Generic[Held]):
+    shared: Shared
     takeover: Takeover
     committer: Committer
     engine: EngineThread[Held]
@@ -73,16 +78,14 @@ class StageLoop(ABC, Generic[Held]):
     control: Control
     status: PartitionStatus
     notices: Notices
-    turns: asyncio.Semaphore
-    """Limits how many partitions' threads contend with the loop for the interpreter."""
-    spare_turn: asyncio.Lock
-    """Held for work that can wait, so that a replica's idle partitions share one core."""
 
     def __post_init__(self) -> None:
         self._settings = self.takeover.settings
         self._seq = self.committer.head.seq
         self._committing: asyncio.Task[None] | None = None
         self._committed_at = time.monotonic()
+        self._journaled = 0
+        """The head's `journal_bytes` at the last slice of a snapshot."""
 
     @abstractmethod
     def apply(self, taken: InputBatch, now: int | None, held: Held) -> AppliedBatch:
@@ -96,23 +99,26 @@ class StageLoop(ABC, Generic[Held]):
     def _items(self) -> int:
         """About how many edges and vertices a snapshot would hold."""
 
-    @abstractmethod
-    async def _work_while_idle(self) -> None: ...
+    async def _work_while_idle(self) -> None:
+        """Anything that is worth doing while no input waits."""
 
     async def publish_restored(self) -> None:
         """Commit what changed settings have altered. The first head is written this way too."""
         await self._commit(await self._apply_nothing())
 
     async def run(self) -> None:
+        """Until the partition is released."""
         try:
             while True:
                 if self._committing and not self._committing.done():
                     await self._while_committing()
-                else:
-                    await self._settle()
-                    self.engine.ahead = False
-                    await self._serve_reads()
-                    await self._between_commits()
+                    continue
+                await self._settle()
+                self.engine.ahead = False
+                if self.control.releasing:
+                    return await self._sign_off()
+                await self._serve_reads()
+                await self._between_commits()
         finally:
             if self._committing:
                 await cancel(self._committing)
@@ -122,7 +128,7 @@ class StageLoop(ABC, Generic[Held]):
 
         Otherwise a record that arrives now would have to wait for one commit more.
         """
-        wanted = self.control.paused or self.control.reads or self._snapshot_due()
+        wanted = self.control.releasing or self.control.reads or self._snapshot_due()
         if self.buffer.backlogged and not (wanted or self.status.held_back()):
             await self._next_batch()
         else:
@@ -130,29 +136,39 @@ class StageLoop(ABC, Generic[Held]):
 
     async def _between_commits(self) -> None:
         """The engine holds exactly what is committed."""
-        if self.control.paused:
-            self.control.settled.set()
-            await self.control.nap(NAP_SECONDS)
-            return
-        self.control.settled.clear()
+        if self.control.doubted:
+            await self._check_alone()
         if self.buffer.lost:
             raise LogMoved("the input no longer has the next offset")
         if self._snapshot_due():
-            await self.snapshot()
-        elif self.status.held_back():
+            await self.extend_snapshot()
+        if self.status.held_back():
             await self.control.nap(NAP_SECONDS)
         elif self.buffer.ready:
             await self._next_batch()
         elif self.buffer.drained and (now := self._time_due()) is not None:
             await self._next_batch(now)
+        elif self.committer.draft:
+            return
         elif self.committer.head.stale or self._quiet_for(_KEEPALIVE_SECONDS):
             await self._next_batch()
         else:
             await self._work_while_idle()
             await self.control.nap(NAP_SECONDS)
 
+    async def _check_alone(self) -> None:
+        """A commit would find it out too, but a quiet partition makes none."""
+        self.control.doubted = False
+        reader = self.takeover.state.reader
+        if await reader.holds_records(self.committer.state_end, await reader.end()):
+            raise LogMoved("another replica has owned the partition meanwhile")
+
+    async def _sign_off(self) -> None:
+        await self.committer.commit(Transaction(head={"released": True}))
+        self._note_head()
+
     async def _next_batch(self, now: int | None = None) -> None:
-        async with self.turns:
+        async with self.shared.turns:
             taken = InputBatch() if now is not None else self.buffer.take(self._batch_limit)
             self.engine.ahead = True
             applying = self.engine.call(partial(self._apply_timed, taken, now))
@@ -172,6 +188,8 @@ class StageLoop(ABC, Generic[Held]):
     def _apply_timed(self, taken: InputBatch, now: int | None, held: Held) -> AppliedBatch:
         """Also gives the transaction what every stage's has."""
         began = time.monotonic()
+        headroom = self.shared.room.memory.headroom(INSERTS)
+        held.limit_growth(min(headroom, headroom // TURNS))
         batch = self.apply(taken, now, held)
         room = self.takeover.writer.room(self._settings.dead_letters)
         transaction = batch.transaction
@@ -182,17 +200,22 @@ class StageLoop(ABC, Generic[Held]):
         batch.seconds = time.monotonic() - began
         return batch
 
-    async def snapshot(self) -> None:
-        began = time.monotonic()
-        chunks = await self.engine.call(lambda held: held.snapshot())
-        with self.status.transaction():
-            await self.committer.snapshot(chunks, self._items(), self.status.note_progress)
+    async def extend_snapshot(self) -> None:
+        """Write one slice. It is larger than the journal since the last, so that it gains on it."""
+        committer, status = self.committer, self.status
+        journal = committer.head.journal_bytes - self._journaled if committer.draft else 0
+        self._journaled = committer.head.journal_bytes
+        size = max(min(_SLICE_BYTES, committer.pace.bytes), 2 * journal)
+        chunks, complete = await self.engine.call(lambda held: held.read_snapshot(size))
+        with status.transaction():
+            await committer.extend_snapshot(chunks, status.note_progress)
+            if complete:
+                await committer.switch_to_snapshot(self._items())
         self._note_head()
-        self.status.totals["snapshots"] += 1
-        facts = {"bytes": self.status.snapshot_bytes, "seconds": time.monotonic() - began}
-        log.debug(
-            "wrote a snapshot", extra={"partition": label(self.takeover.stage.number), **facts}
-        )
+        if complete:
+            status.totals["snapshots"] += 1
+            facts = {"partition": label(self.takeover.stage.number), "bytes": status.snapshot_bytes}
+            log.debug("wrote a snapshot", extra=facts)
 
     async def _commit(self, batch: AppliedBatch) -> None:
         began, status = time.monotonic(), self.status

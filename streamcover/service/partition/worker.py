@@ -4,36 +4,39 @@ import asyncio
 import logging
 import random
 import time
-from collections.abc import Awaitable, Callable
-from contextlib import closing
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from contextlib import closing, suppress
 from functools import partial
 from typing import Any, Final, TypeVar
 
 from streamcover.engine.core import Core
-from streamcover.kafka.cluster import Cluster, Throttled
+from streamcover.kafka.cluster import Throttled
 from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.fetch import Place
 from streamcover.service.connect import connect
 from streamcover.service.errors import PASSING, raise_if_denied
+from streamcover.service.memory import RESTORES, NoRoom
 from streamcover.service.partition.control import Control, Unavailable
 from streamcover.service.partition.engine_loop import EngineLoop
+from streamcover.service.partition.follower import Follower
 from streamcover.service.partition.input import InputBuffer
 from streamcover.service.partition.lag import watch_lag
 from streamcover.service.partition.loop import StageLoop
 from streamcover.service.partition.purge import keep_purging
-from streamcover.service.settings import ServiceSettings
+from streamcover.service.partition.room import Refusal
+from streamcover.service.partition.shared import Shared
 from streamcover.service.stage import Stage, label
 from streamcover.service.state.commit import Committer
-from streamcover.service.state.engine_thread import EngineThread, new_engine
+from streamcover.service.state.copy import LocalCopy
+from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.format import Head
+from streamcover.service.state.log import Progress
 from streamcover.service.state.pace import Pace
 from streamcover.service.state.takeover import Takeover, existing_topics
 from streamcover.service.state.writer import RecordRefused, too_large
 from streamcover.service.tasks import race
 from streamcover.service.telemetry.notices import Notices
-from streamcover.service.telemetry.status import PartitionStatus
-from streamcover.service.topics.catalog import Topics
+from streamcover.service.telemetry.status import EXPLANATIONS, PartitionStatus, StandbyStatus
 from streamcover.service.topics.checks import Facts, layout
 
 log = logging.getLogger(__name__)
@@ -42,25 +45,12 @@ T = TypeVar("T")
 _LAYOUT_MAX_AGE: Final = 0.5
 _LAYOUT_INTERVAL: Final = 2
 _MAX_BACKOFF: Final = 5
-
-
-@dataclass(frozen=True)
-class Shared:
-    """What a replica's partitions have in common."""
-
-    settings: ServiceSettings
-    cluster: Cluster
-    """For measuring lag. Each takeover has a client of its own for the rest."""
-    topics: Topics
-    confirm_ownership: Callable[[], Awaitable[None]]
-    """Returns once the group's coordinator has said that the assignment still holds."""
-    turns: asyncio.Semaphore
-    on_throttle: Callable[[Throttled, float], None]
-    spare_turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+_SHEDDING_SECONDS: Final = 1
+"""Long enough for the replica to drop its standbys."""
 
 
 class PartitionWorker:
-    """It outlives its `run`, and keeps the engine for the next if that is level with the log."""
+    """It can `run` and `follow` in turn, and keeps the engine from one to the next."""
 
     buffer_type: type[InputBuffer] = InputBuffer
     loop_type: type[StageLoop[Any]] = EngineLoop
@@ -71,20 +61,17 @@ class PartitionWorker:
         self.control = Control()
         self._shared = shared
         self._stage = Stage(shared.settings, partition)
+        self.copy = LocalCopy(self._stage, shared.room.memory)
         self._facts: Facts = {}
         self._settings = shared.settings
-        self._engine: EngineThread[Any] | None = None
         self._head: Head | None = None
         self._failures = 0
+        self._memory_share = RESTORES
         self._pace = Pace(shared.settings.transaction_timeout)
         self._notices = Notices(label(partition))
         self._schemas = self._stage.schemas()
         self._running = asyncio.Lock()
         self._log = logging.LoggerAdapter(log, {"partition": label(partition)})
-
-    @property
-    def holds_engine(self) -> bool:
-        return self._engine is not None
 
     async def read(self, query: Callable[[Core], T]) -> tuple[T, int]:
         """Run a short query on exactly the committed state. Return its result, and that seq."""
@@ -95,39 +82,66 @@ class PartitionWorker:
         self.control.wake()
         return await answer
 
-    async def run(self, status: PartitionStatus) -> None:
-        """Own the partition until cancelled, or until the guarantee cannot be kept."""
+    async def run(self, status: PartitionStatus, *, handed: bool = False) -> None:
+        """Own the partition until it is released or cancelled, or the guarantee cannot be kept.
+
+        If it is being `handed` over, let its last owner sign off first.
+        """
         async with self._running:
-            self.status, status.paused = status, self.control.paused
+            self.status, self.control.releasing = status, False
+            self._memory_share = self._shared.room.restore_share
             status.lacks_schema = lambda: bool(self._schemas and self._schemas.problem)
+            status.lacks_memory = partial(self._shared.room.lacks_memory_for, self.partition)
             lag = watch_lag(self._shared.cluster, self._settings.group_id, self._inputs, status)
             try:
-                await race(self._own_through_failures(), lag, self._give_notices())
+                await race(self._own_through_failures(handed), lag, self._give_notices())
             finally:
                 self._notices.say_rejections()
 
-    def pause(self, paused: bool) -> None:
-        self.control.paused = self.status.paused = paused
+    async def follow(self, status: StandbyStatus) -> None:
+        """Until cancelled, or as `Follower.run` raises."""
+        async with self._running:
+            await Follower(self._shared, self._stage, self.copy, status).run()
+
+    def release(self) -> None:
+        """Have a `run` whose partition is running commit the batch under way, sign off and end."""
+        self.control.releasing = self.status.releasing = True
         self.control.wake()
 
     async def close(self) -> None:
-        """Free the engine, once the last `run` has ended."""
+        """Free the engine, once the last `run` or `follow` has ended."""
         async with self._running:
-            self._drop_engine()
+            self.copy.drop()
+            await self.copy.freed()
 
-    async def _own_through_failures(self) -> None:
-        while True:
+    async def _own_through_failures(self, handed: bool) -> None:
+        while not self.control.releasing:
             committed = self.status.totals["records"]
             try:
-                await self._own()
+                await self._await_room()
+                return await self._own(handed and not self.copy.cold)
+            except NoRoom:
+                needs = self._shared.room.refusals[self.partition].needs
+                facts = {"partition": label(self.partition), "bytes": needs}
+                log.error("cannot take over: %s", EXPLANATIONS["memory"], extra=facts)
             except (*PASSING, RecordRefused) as error:
                 raise_if_denied(error)
+                if self.control.releasing:
+                    return None
                 if self.status.totals["records"] > committed:
                     self._failures = 0
                 self._failures += 1
                 self._log.warning("taking the partition over again, after %s", _describe(error))
+            handed = False
             backoff = min(0.05 * 2 ** min(self._failures, 8), _MAX_BACKOFF)
             await asyncio.sleep(backoff * random.random())
+
+    async def _await_room(self) -> None:
+        """A restart would not end this wait, and would silence the replica's other partitions."""
+        while self.status.lacks_memory():
+            self.status.waiting_since = time.monotonic()
+            await asyncio.sleep(_SHEDDING_SECONDS)
+            self._memory_share = self._shared.room.restore_share
 
     def _inputs(self) -> list[Place]:
         return list(map(self._stage.place, self._stage.inputs(self._facts)))
@@ -141,19 +155,22 @@ class PartitionWorker:
         self.status.note_throttle(seconds)
         self._shared.on_throttle(kind, seconds)
 
-    def _drop_engine(self) -> None:
-        if self._engine:
-            self._engine.close()
-        self._engine = None
-
-    async def _own(self) -> None:
+    async def _own(self, handed: bool) -> None:
         self._facts = facts = await existing_topics(self._stage, self._shared.topics, self._head)
         with closing(connect(self._settings, self._note_throttle)) as cluster:
-            await self._take_over(Takeover(self._stage, cluster, facts))
+            takeover = Takeover(self._stage, cluster, facts)
+            if handed:
+                await takeover.await_release()
+            await self._take_over(takeover)
+
+    async def _confirm_ownership(self) -> None:
+        await self._shared.confirm_ownership()
+        if self.control.releasing:
+            raise LogMoved("the partition has been given to another replica")
 
     async def _take_over(self, takeover: Takeover) -> None:
         facts = takeover.facts
-        takeover.writer.producer.before_renewal = self._shared.confirm_ownership
+        takeover.writer.producer.before_renewal = self._confirm_ownership
         async with takeover:
             try:
                 await race(self._claim(takeover), self._watch_layout(facts))
@@ -167,7 +184,7 @@ class PartitionWorker:
                 self._stand_down()
 
     async def _claim(self, takeover: Takeover) -> None:
-        await self._shared.confirm_ownership()
+        await self._confirm_ownership()
         self._head = head = await takeover.claim()
         cursors = {topic: position.cursor for topic, position in head.inputs.items()}
         buffer = self.buffer_type(self._stage, takeover.cluster, cursors, self.status)
@@ -178,13 +195,18 @@ class PartitionWorker:
         engine = await self.restore(takeover, head)
         committer = Committer(self._stage, takeover.writer, head, self._pace)
         committer.before_commit = partial(self._check_layout, takeover.facts, _LAYOUT_MAX_AGE)
-        turns = self._shared.turns, self._shared.spare_turn
         loop = self.loop_type(
-            takeover, committer, engine, buffer, self.control, self.status, self._notices, *turns
+            self._shared,
+            takeover,
+            committer,
+            engine,
+            buffer,
+            self.control,
+            self.status,
+            self._notices,
         )
-        self.control.settled.clear()
         await loop.publish_restored()
-        self._head = committer.head
+        self._head, self._memory_share = committer.head, RESTORES
         self.status.phase, self.status.restore_ended = "running", time.monotonic()
         facts = {"seq": head.seq, "seconds": round(self.status.restore_seconds, 3)}
         log.info("running", extra={"partition": label(self.partition), **facts})
@@ -199,34 +221,44 @@ class PartitionWorker:
 
     async def restore(self, takeover: Takeover, head: Head) -> EngineThread[Any]:
         """Load what the engine lacks. Time spent on that does not count as a stall."""
-        status = self.status
-        if self._engine:
-            await self._engine.call(lambda pipeline: None)  # A cancelled load may be running yet.
-            if not self._engine.can_reach(head):
-                self._drop_engine()
-        kept = self._engine is not None
-        engine = self._engine = self._engine or new_engine(self._stage, head)
-        first, mark = engine.chunks, time.monotonic()
+        status, copy = self.status, self.copy
+        engine = await copy.engine_for(takeover.state, head)
+        kept, mark = engine.chunks > 0 or not copy.cold, time.monotonic()
 
         def progress(size: int) -> None:
             nonlocal mark
             status.totals["restored_bytes"] += size
-            status.restore_progress = (engine.chunks - first) / max(1, head.chunks - first)
+            status.restore_progress = copy.progress
             mark = status.excuse(since=mark)
 
-        log.info(
-            "restoring", extra={"partition": label(self.partition), "chunks": head.chunks - first}
-        )
+        log.info("restoring", extra={"partition": label(self.partition), "warm": not copy.cold})
         status.working = lambda: engine.busy
         try:
-            await takeover.state.load(engine, head, takeover.state_end, progress)
+            await self._load(takeover, head, progress)
             await takeover.state.resume(engine)
         finally:
             status.working = bool
         progress(0)
-        status.restore_progress = 1
         status.totals["catch_ups" if kept else "full_restores"] += 1
         return engine
+
+    async def _load(self, takeover: Takeover, head: Head, progress: Progress) -> None:
+        """Raises NoRoom if it does not fit beside the replica's other partitions."""
+        room, copy = self._shared.room, self.copy
+        while True:
+            share = self._memory_share if copy.cold else RESTORES
+            with suppress(NoRoom):
+                return await copy.load(takeover.state, head, takeover.state_end, share, progress)
+            async with room.giving_up:
+                await asyncio.sleep(_SHEDDING_SECONDS)
+                if room.memory.headroom(share) <= 0:
+                    needs = copy.needs
+                    copy.drop()
+                    await copy.freed()
+                    if room.is_alone(self.partition):
+                        raise room.memory.too_small(self._stage, needs)
+                    room.refusals[self.partition] = Refusal(needs, outright=True)
+                    raise NoRoom
 
     async def _check_layout(self, known: Facts, max_age: float) -> None:
         """Kafka reads and writes a recreated topic as if nothing had happened."""
@@ -248,12 +280,12 @@ class PartitionWorker:
             await self._check_layout(known, _LAYOUT_INTERVAL)
 
     def _stand_down(self) -> None:
-        if self._engine and self._engine.ahead:
-            self._drop_engine()
+        if self.copy.engine and self.copy.engine.ahead:
+            self.copy.drop()
         if self.status.phase == "running":
+            self.copy.level_at = time.monotonic()
             self.status.note_failure()
         self.status.backlog.drop_fetched()
-        self.control.settled.set()
         for _, answer in self.control.take_reads():
             if not answer.done():
                 answer.set_exception(Unavailable(f"partition {self.partition} has stopped"))

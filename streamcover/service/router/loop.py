@@ -1,20 +1,29 @@
 """The router's share of the loop: input records in, each engine's records out."""
 
+import asyncio
 import time
 from math import inf
 from typing import Final
 
 from streamcover.routing.router import Routed, Router, source_of, tick
+from streamcover.service.memory import STANDBYS
 from streamcover.service.partition.dead_letters import RejectedRecord
 from streamcover.service.partition.expiry import IdleClock
 from streamcover.service.partition.input import InputBatch
-from streamcover.service.partition.loop import AppliedBatch, IdleWork, StageLoop, wall_clock
+from streamcover.service.partition.loop import (
+    NAP_SECONDS,
+    AppliedBatch,
+    IdleWork,
+    StageLoop,
+    wall_clock,
+)
 from streamcover.service.state.commit import Transaction
+from streamcover.service.tasks import race
 
 _TICK_SECONDS: Final = 0.25
 _LONG_STEP_SECONDS: Final = 10
 _MAX_BOUND_ITEMS: Final = 20_000_000
-"""The bound looks at every edge in one go, which above this would hold the input for seconds."""
+"""The bound is worked out on a copy, which above this would take too long to make."""
 
 
 class RouterLoop(StageLoop[Router]):
@@ -29,6 +38,9 @@ class RouterLoop(StageLoop[Router]):
         self._untold: int | None = None
         """The event time, if the engines have not been sent it."""
         self._told_at = -inf
+
+    async def run(self) -> None:
+        await race(super().run(), self._keep_bounding())
 
     def apply(self, taken: InputBatch, now: int | None, router: Router) -> AppliedBatch:
         records, core = taken.records, router.core
@@ -45,8 +57,6 @@ class RouterLoop(StageLoop[Router]):
         self._keep_time(routed, before if records else core.clock, core.clock, before)
         self._size = core.items + len(router.intake.tables.store)
         self._bounding.wanted = True
-        if self._bounding.due:
-            self._bound(router)
         transaction = Transaction(
             head={"clock": self._clock.anchor},
             forwarded={
@@ -103,12 +113,18 @@ class RouterLoop(StageLoop[Router]):
     def _items(self) -> int:
         return self._size
 
-    async def _work_while_idle(self) -> None:
-        if self._bounding.due:
-            await self.engine.call(self._bound)
-
-    def _bound(self, router: Router) -> None:
-        began = time.monotonic()
-        affordable = self._settings.spread > 1 and self._size <= _MAX_BOUND_ITEMS
-        self.status.whole_bound = router.core.lower_bound() if affordable else None
-        self._bounding.done(began)
+    async def _keep_bounding(self) -> None:
+        """In a thread beside the stream."""
+        while True:
+            if self._bounding.due and self._settings.spread > 1:
+                began, bound = time.monotonic(), None
+                self._bounding.wanted = False
+                room = self.shared.room.memory.headroom(STANDBYS) > self.engine.memory
+                if room and self._size <= _MAX_BOUND_ITEMS:
+                    copy = await self.engine.call(lambda router: router.core.copy())
+                    bound = await asyncio.to_thread(copy.lower_bound)
+                    del copy
+                changed = self._bounding.wanted
+                self._bounding.done(began)
+                self.status.whole_bound, self._bounding.wanted = bound, changed
+            await asyncio.sleep(NAP_SECONDS)

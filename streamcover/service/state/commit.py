@@ -17,20 +17,20 @@ from streamcover.service.state.format import (
     HEAD_KEY,
     Chunk,
     Head,
+    Parent,
     Position,
     Side,
     chunk_key,
     encode_chunk,
     encode_head,
     new_chain,
+    weight,
 )
 from streamcover.service.state.pace import Pace
 from streamcover.service.state.writer import Pair, Writer
 
 Headed = tuple[bytes | None, bytes | None, Headers]
 
-CHUNK_OVERHEAD: Final = 256
-"""What a chunk counts for beyond its data, so that many small ones also bring on a snapshot."""
 SNAPSHOT_STEP_BYTES: Final = 16 * 2**20
 SWEEP_STEP: Final = 2000
 _BYTES_PER_RECORD: Final = 100
@@ -58,7 +58,17 @@ class Transaction:
     @property
     def size(self) -> int:
         """About how many bytes it has."""
-        return self.records * _BYTES_PER_RECORD + _weight(self.journal)
+        return self.records * _BYTES_PER_RECORD + weight(self.journal)
+
+
+@dataclass
+class Draft:
+    """The chain of a snapshot that is being written."""
+
+    start: int
+    chain: int = field(default_factory=new_chain)
+    chunks: int = 0
+    weight: int = 0
 
 
 async def _nothing() -> None:
@@ -72,6 +82,7 @@ class Committer:
         settings = stage.settings
         self.head = head
         """The last that was committed."""
+        self.draft: Draft | None = None
         self.pace = pace or Pace(settings.transaction_timeout)
         self.before_commit: Callable[[], Awaitable[None]] = _nothing
         self._settings, self._state_topic = settings, stage.state_topic
@@ -97,52 +108,59 @@ class Committer:
     def snapshot_due(self, items: int) -> bool:
         """Once the journal outweighs the snapshot, or most of what that holds has gone."""
         head, least = self.head, self._settings.snapshot_min_bytes
-        if head.journal_bytes >= max(least, self._settings.snapshot_ratio * head.snapshot_bytes):
+        if self.draft or head.journal_bytes >= max(
+            least, self._settings.snapshot_ratio * head.snapshot_bytes
+        ):
             return True
         return head.snapshot_bytes >= least and 4 * items < head.snapshot_items
 
-    async def snapshot(self, data: list[bytes], items: int, on_step: Callable[[], None]) -> None:
-        """Start a new chain on the other side. Until the switch, its chunks count as stale."""
-        await self.sweep(on_step)
+    async def extend_snapshot(self, data: list[bytes], on_step: Callable[[], None]) -> None:
+        """Add to a new chain on the other side. Until the switch, its chunks count as stale.
+
+        Batches may be committed in between.
+        """
+        if self.draft is None:
+            await self.sweep(on_step)
+            self.draft = Draft(self.state_end)
         chunks = self._fitted(data)
-        chain, start = new_chain(), self.state_end
-        written = 0
         length = max(map(len, chunks), default=1)
-        while written < len(chunks):
+        while chunks:
             count = max(1, min(self.pace.bytes, SNAPSHOT_STEP_BYTES) // length)
-            step = chunks[written : written + count]
-            await self.write_snapshot_part(chain, written, step)
-            written += len(step)
+            await self.write_snapshot_part(self.draft, chunks[:count])
+            del chunks[:count]
             on_step()
-        await self.switch_to_snapshot(chain, start, chunks, items)
 
     async def sweep(self, on_step: Callable[[], None]) -> None:
         while self.head.stale:
             await self.commit(Transaction())
             on_step()
 
-    async def write_snapshot_part(self, chain: int, first: int, chunks: list[bytes]) -> None:
-        head = self.head.model_copy(update={"stale": first + len(chunks)})
+    async def write_snapshot_part(self, draft: Draft, chunks: list[bytes]) -> None:
+        head = self.head.model_copy(update={"stale": draft.chunks + len(chunks)})
+        records = _records(draft.chain, head.other_side, draft.chunks, chunks)
         async with self._transacting(Transaction(journal=chunks)):
-            head = await self.send_state(_records(chain, head.other_side, first, chunks), head)
-        self.head = head
+            head = await self.send_state(records, head)
+        self.head, draft.chunks = head, head.stale
+        draft.weight += weight(chunks)
 
-    async def switch_to_snapshot(
-        self, chain: int, start: int, chunks: list[bytes], items: int
-    ) -> None:
+    async def switch_to_snapshot(self, items: int) -> None:
+        """The draft must hold the state as it has been committed."""
+        draft, old = self.draft, self.head
+        assert draft is not None
         update = {
-            "chain": chain,
-            "side": self.head.other_side,
-            "start": start,
-            "chunks": len(chunks),
-            "stale": self.head.chunks,
-            "snapshot_bytes": _weight(chunks),
+            "chain": draft.chain,
+            "side": old.other_side,
+            "start": draft.start,
+            "chunks": draft.chunks,
+            "stale": old.chunks,
+            "snapshot_bytes": draft.weight,
             "snapshot_items": items,
             "journal_bytes": 0,
+            "parent": Parent(chain=old.chain, chunks=old.chunks, length=draft.chunks),
         }
         async with self._transacting(Transaction()):
-            head = await self.send_state((), self.head.model_copy(update=update))
-        self.head = head
+            head = await self.send_state((), old.model_copy(update=update))
+        self.head, self.draft = head, None
 
     def seconds_for(self, transaction: Transaction) -> float:
         """A generous guess at how long the transaction takes to write."""
@@ -228,8 +246,9 @@ class Committer:
         update = {
             "inputs": _moved(head.inputs, transaction.cursors),
             "chunks": head.chunks + len(chunks),
-            "journal_bytes": head.journal_bytes + _weight(chunks),
-            "stale": max(0, head.stale - SWEEP_STEP),
+            "journal_bytes": head.journal_bytes + weight(chunks),
+            "stale": head.stale if self.draft else max(0, head.stale - SWEEP_STEP),
+            "released": False,
         }
         return head.model_copy(update={**update, **transaction.head})
 
@@ -257,7 +276,3 @@ def _moved(positions: dict[str, Position], cursors: Mapping[str, Cursor]) -> dic
 def _with_outputs(head: Head, ends: Mapping[str, int]) -> Head:
     cursors = {topic: Cursor(end) for topic, end in ends.items()}
     return head.model_copy(update={"outputs": _moved(head.outputs, cursors)})
-
-
-def _weight(chunks: list[bytes]) -> int:
-    return sum(map(len, chunks)) + CHUNK_OVERHEAD * len(chunks)

@@ -2,17 +2,19 @@
 
 import asyncio
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Generic, TypeVar
 
 from streamcover.engine.views import Stats
-from streamcover.intake import Stateful
 from streamcover.kafka.partitioner import key_hash
+from streamcover.kafka.protocol import NO_EPOCH
 from streamcover.pipeline import Pipeline
 from streamcover.routing.router import Router
 from streamcover.rows.tables import Origin
+from streamcover.service.memory import give_back
 from streamcover.service.stage import Stage, label
 from streamcover.service.state.format import Head
+from streamcover.stateful import Stateful
 
 T = TypeVar("T")
 
@@ -42,11 +44,19 @@ class EngineThread(Generic[Held]):
     def __init__(self, held: Held, stage: Stage, head: Head) -> None:
         self.chain = head.chain
         self.chunks = 0
+        self.weight = 0
+        """Of the chunks that have been loaded, as the head counts their bytes."""
         self.offset = head.start
         """Where to look for the next chunk."""
+        self.epoch = NO_EPOCH
+        """The state log's leader epoch when it was read up to `offset`, if it was."""
+        self.has_room: Callable[[], bool] = lambda: True
+        """Asked before each chunk is loaded."""
         self.ahead = False
         """The engine may hold something that the log does not."""
         self.busy = False
+        self.memory = 0
+        """Its bytes, as of the last call."""
         self.stats: Stats | None = None
         """The last that were published."""
         self._held = [held]
@@ -54,24 +64,29 @@ class EngineThread(Generic[Held]):
 
     def can_reach(self, head: Head) -> bool:
         """Whether loading more chunks would bring the engine to `head`."""
-        return not self.ahead and self.chain == head.chain and self.chunks <= head.chunks
+        chains = filter(None, [head, head.parent])
+        on_the_way = any(self.chain == c.chain and self.chunks <= c.chunks for c in chains)
+        return on_the_way and not self.ahead
 
-    def level_with(self, head: Head, offset: int) -> None:
+    def level_with(self, head: Head, offset: int, epoch: int = NO_EPOCH) -> None:
         """Note that `head`, which the engine has been at, is committed and ends at `offset`."""
         self.chain, self.chunks, self.offset = head.chain, head.chunks, offset
+        self.epoch = epoch
 
     def call(self, work: Callable[[Held], T]) -> asyncio.Future[T]:
         """Run `work` after all earlier calls. Once it has begun, cancelling does not stop it."""
         return asyncio.get_running_loop().run_in_executor(self._thread, self._run, work)
 
-    def close(self) -> None:
+    def close(self) -> Future[None]:
         """Free the engine in its own thread, since a large one takes a while."""
         self._thread.submit(self._held.clear)
+        freeing = self._thread.submit(give_back)
         self._thread.shutdown(wait=False)
+        return freeing
 
     def _run(self, work: Callable[[Held], T]) -> T:
         self.busy = True
         try:
             return work(self._held[0])
         finally:
-            self.busy = False
+            self.busy, self.memory = False, self._held[0].memory

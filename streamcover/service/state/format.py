@@ -17,6 +17,8 @@ from streamcover.wire.connect import OutputFormat
 FORMAT: Final = 2
 """The latest. Only chunks of tables' rows have it, so that other state opens in older releases."""
 HEAD_KEY: Final = b"head"
+CHUNK_OVERHEAD: Final = 256
+"""What a chunk counts for beyond its data, so that many small ones also bring on a snapshot."""
 
 Side = Literal["a", "b"]
 
@@ -61,6 +63,16 @@ class Position(BaseModel):
         return None if value == NO_TOPIC_ID.hex() else value
 
 
+class Parent(BaseModel):
+    """The chain that a snapshot replaced. Its `chunks` amount to the new one's first `length`."""
+
+    model_config = ConfigDict(frozen=True, strict=True)
+
+    chain: NonNegativeInt
+    chunks: NonNegativeInt
+    length: NonNegativeInt
+
+
 class Head(BaseModel):
     """The last state record of every transaction: where the partition stands.
 
@@ -97,6 +109,10 @@ class Head(BaseModel):
     snapshot_bytes: NonNegativeInt = 0
     snapshot_items: NonNegativeInt = 0
     journal_bytes: NonNegativeInt = 0
+    parent: Parent | None = None
+    """It lets a standby pass over the snapshot."""
+    released: bool = False
+    """The owner has signed off, and writes no more."""
 
     @property
     def other_side(self) -> Side:
@@ -107,6 +123,10 @@ class Chunk(NamedTuple):
     chain: int
     data: bytes
     """RowData, or else the engine's."""
+
+
+def weight(chunks: list[bytes]) -> int:
+    return sum(map(len, chunks)) + CHUNK_OVERHEAD * len(chunks)
 
 
 def chunk_key(side: Side, index: int) -> bytes:

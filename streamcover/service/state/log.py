@@ -7,11 +7,12 @@ from functools import partial
 from typing import Any, Final
 
 from streamcover.engine.views import StateError
-from streamcover.intake import Stateful
 from streamcover.kafka.errors import LogMoved
+from streamcover.kafka.fetch import Cursor
 from streamcover.kafka.reader import LogReader
 from streamcover.kafka.records import KafkaRecord
 from streamcover.service.errors import START_AGAIN, ServiceError
+from streamcover.service.memory import NoRoom
 from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.format import (
     HEAD_KEY,
@@ -21,7 +22,9 @@ from streamcover.service.state.format import (
     decode_chunk,
     decode_head,
     parse_chunk_key,
+    weight,
 )
+from streamcover.stateful import Stateful
 
 RESTORE_OR_RESET: Final = f"restore the state topic from a backup, or {START_AGAIN}"
 
@@ -73,12 +76,14 @@ class StateLog:
         end: int,
         progress: Progress = lambda size: None,
     ) -> None:
-        """Bring `replica`, which `can_reach` it, to the head found below `end`.
+        """Bring `engine`, which `can_reach` it, to the head found below `end`.
 
         It may be cancelled and called again. Raises LogMoved if an owner has since replaced the
         chain, and compaction has taken it.
         """
         start = await self.reader.start()
+        if engine.chain != head.chain:
+            await self._pass_snapshot(max(start, engine.offset), engine, head, end, progress)
         hint = max(start, engine.offset)
         for offset in dict.fromkeys([hint, start]):
             if engine.chunks < head.chunks:
@@ -93,13 +98,30 @@ class StateLog:
                 f"{head.side}/{engine.chunks} of {head.chunks}",
                 RESTORE_OR_RESET,
             )
-        engine.level_with(head, end)
+        engine.level_with(head, end, await self.reader.epoch())
+
+    async def still_leads_to(self, engine: EngineThread[Any]) -> bool:
+        """False if an unclean election has cost the log some of what the engine has loaded."""
+        return await self.reader.truncated_at(Cursor(engine.offset, engine.epoch)) is None
 
     async def resume(self, engine: EngineThread[Any]) -> None:
         """Finish a load. If the settings have changed, the engine is now ahead of the log."""
         engine.ahead = True
         with self._refusing("the stored state"):
             await engine.call(lambda pipeline: pipeline.resume())
+
+    async def _pass_snapshot(
+        self, offset: int, engine: EngineThread[Any], head: Head, end: int, progress: Progress
+    ) -> None:
+        """Load the rest of the chain that the snapshot has replaced, which comes to the same."""
+        assert head.parent is not None
+        last = {"chain": head.parent.chain, "chunks": head.parent.chunks, "side": head.other_side}
+        if engine.chunks < head.parent.chunks:
+            await self._load_from(offset, engine, head.model_copy(update=last), end, progress)
+        if engine.chunks < head.parent.chunks:
+            engine.ahead = True
+            raise LogMoved(f"{self.reader} has been compacted past what was loaded of it")
+        engine.chain, engine.chunks = head.chain, head.parent.length
 
     async def _load_from(
         self, offset: int, engine: EngineThread[Any], head: Head, end: int, progress: Progress
@@ -108,7 +130,7 @@ class StateLog:
         loading: asyncio.Future[bool] | None = None
         try:
             async for records in self.reader.scan(offset, end):
-                if loading and not await loading:
+                if loading and not (await loading and engine.chunks < head.chunks):
                     return
                 loading = engine.call(partial(self._load_lot, engine, head, records))
                 progress(sum(len(record.value or b"") for record in records))
@@ -135,7 +157,10 @@ class StateLog:
                     continue
                 if index > engine.chunks:
                     return False
+                if not engine.has_room():
+                    raise NoRoom
                 pipeline.load(chunk.data)
+            engine.weight += weight([chunk.data])
             engine.chunks, engine.offset = index + 1, record.offset + 1
         return True
 

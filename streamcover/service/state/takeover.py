@@ -1,6 +1,7 @@
 """Becoming a partition's only writer, and finding out where it stands."""
 
 import asyncio
+from contextlib import suppress
 from typing import Final, Self
 
 from aiokafka import errors
@@ -27,6 +28,7 @@ from streamcover.service.topics.checks import Facts, input_partitions, require_s
 from streamcover.wire.connect import KEY_STARTS
 
 _METADATA_LAG_SECONDS: Final = 3
+_RELEASE_SECONDS: Final = 2
 
 
 class Takeover:
@@ -53,6 +55,17 @@ class Takeover:
 
     def reader(self, log: str) -> LogReader:
         return LogReader(self.cluster, *self.stage.place(log))
+
+    async def await_release(self) -> None:
+        """Let the last owner sign off. Fenced in mid-batch, it would have to drop its engine."""
+        with suppress(TimeoutError, ServiceError):
+            async with asyncio.timeout(_RELEASE_SECONDS):
+                while True:
+                    head, end = await self.state.latest_head()
+                    if head is None or head.released:
+                        return
+                    while await self.state.reader.stable_end() == end:  # noqa: ASYNC110
+                        await asyncio.sleep(0.01)
 
     async def claim(self) -> Head:
         """All three steps. What looks wrong may only be the work of an owner who came after us."""

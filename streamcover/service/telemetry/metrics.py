@@ -1,5 +1,6 @@
 """The list of metrics. A scrape reads cached figures, and never touches an engine."""
 
+import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -20,6 +21,7 @@ from streamcover.service.telemetry.status import (
     Phase,
     Reason,
     ServiceStatus,
+    StandbyStatus,
 )
 
 Source = TypeVar("Source")
@@ -220,6 +222,34 @@ ROUTER_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
 )
 """With `partition="router"`, which also has those of the above that are not about a cover."""
 
+STANDBY_METRICS: Final[tuple[Metric[StandbyStatus], ...]] = (
+    Metric(
+        "streamcover_standby_lag_seconds",
+        "gauge",
+        "How long ago the standby last held all that was committed, or began to load.",
+        lambda s: time.monotonic() - s.level_at,
+    ),
+    Metric(
+        "streamcover_standby_lag_records",
+        "gauge",
+        "Input records whose state the standby has found in the log, and has yet to load.",
+        lambda s: s.lag,
+    ),
+    Metric(
+        "streamcover_standby_loaded_bytes_total",
+        "counter",
+        "Bytes that the standby has read from the state topic.",
+        lambda s: s.loaded_bytes,
+    ),
+    Metric(
+        "streamcover_standby_full_loads_total",
+        "counter",
+        "Times that the standby has been loaded from nothing.",
+        lambda s: s.full_loads,
+    ),
+)
+"""With `partition`, while this replica is a standby of the partition or is warming up for it."""
+
 SERVICE_METRICS: Final[tuple[Metric[ServiceStatus], ...]] = (
     Metric(
         "streamcover_build_info",
@@ -256,8 +286,20 @@ SERVICE_METRICS: Final[tuple[Metric[ServiceStatus], ...]] = (
     Metric(
         "streamcover_standby_partitions",
         "gauge",
-        "Lost partitions whose engines are kept in case they come back.",
+        "Partitions that this replica follows and does not own.",
         lambda s: s.standby,
+    ),
+    Metric(
+        "streamcover_declined_partitions",
+        "gauge",
+        "Partitions that this replica has no memory for, or whose state it cannot load.",
+        lambda s: len(s.declined),
+    ),
+    Metric(
+        "streamcover_max_memory_bytes",
+        "gauge",
+        "The limit on process_resident_memory_bytes: max_memory, or the container's.",
+        lambda s: s.max_memory,
     ),
     Metric(
         "streamcover_rebalances_total",
@@ -317,6 +359,9 @@ class _StatusCollector(Collector):
                 yield _family(metric, owned)
         if router:
             yield from (_family(metric, router) for metric in ROUTER_METRICS)
+        standbys = sorted(self._status.standbys.items())
+        if followed := [({"partition": str(label(n))}, status) for n, status in standbys]:
+            yield from (_family(metric, followed) for metric in STANDBY_METRICS)
 
 
 def _family(metric: Metric[Any], sources: list[tuple[dict[str, str], Any]]) -> Family:

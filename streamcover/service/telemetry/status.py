@@ -3,7 +3,7 @@
 import time
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import inf
@@ -18,6 +18,7 @@ from streamcover.service.telemetry.backlog import Backlog
 
 Phase = Literal["restoring", "running", "recovering"]
 Reason = Literal[
+    "memory",
     "unreachable",
     "throttled",
     "restoring",
@@ -30,10 +31,11 @@ Reason = Literal[
 ]
 
 EXPLANATIONS: Final[dict[Reason, str]] = {
+    "memory": "the partition does not fit beside this replica's others: add replicas or memory",
     "unreachable": "the input's leader does not answer, so more may be waiting than is known",
     "throttled": "the brokers are throttling this client: raise its quota",
     "restoring": "the partition is being taken over and restored",
-    "rebalancing": "the consumer group is rebalancing",
+    "rebalancing": "the partition is being handed over",
     "registry": "the Schema Registry has not given the schema of a record",
     "engines": "an engine has more than repartition_max_lag records waiting",
     "open_transaction": "a producer holds a transaction open on the input, and nothing after its "
@@ -80,10 +82,11 @@ class PartitionStatus:
     """The committed engine's totals. None until the first restore ends."""
     seq: int = 0
     backlog: Backlog = field(default_factory=Backlog)
-    paused: bool = False
+    releasing: bool = False
     held_back: Callable[[], bool] = bool
     """Whether the router has to wait for an engine."""
     lacks_schema: Callable[[], bool] = bool
+    lacks_memory: Callable[[], bool] = bool
     rows: int | None = None
     stale_rows: int | None = None
     """Both are None unless a topic holds a table."""
@@ -128,13 +131,15 @@ class PartitionStatus:
         holds: dict[Reason, bool] = {
             "throttled": self.throttled_until > recently,
             "restoring": self.phase != "running",
-            "rebalancing": self.paused,
+            "rebalancing": self.releasing,
             "registry": self.lacks_schema(),
             "engines": self.held_back(),
             "open_transaction": self.backlog.blocked,
             "writing": self.writing_since < recently,
             "backlog": True,
         }
+        if self.lacks_memory():
+            return "memory"
         if self.backlog.silent:
             return "unreachable"
         return next(reason for reason in holds if holds[reason]) if self.lag else None
@@ -207,6 +212,21 @@ class PartitionStatus:
 
 
 @dataclass
+class StandbyStatus:
+    """A partition that this replica follows, since it began to."""
+
+    level_at: float = field(default_factory=time.monotonic)
+    """The engine holds all that was committed at this time. At first, when it began to load."""
+    lag: int = 0
+    """Input records whose state it has seen in the log, and is loading."""
+    loaded_bytes: int = 0
+    full_loads: int = 0
+
+    def note_loaded(self, size: int) -> None:
+        self.loaded_bytes += size
+
+
+@dataclass
 class ServiceStatus:
     """One replica."""
 
@@ -218,8 +238,16 @@ class ServiceStatus:
     """The signs of wrong keying that the last look at the input found."""
     parts_seen: int = 1
     """The most partitions that producers have been seen to spread a graph over."""
+    standbys: dict[int, StandbyStatus] = field(default_factory=dict)
+    """Those that it has been asked to follow."""
     standby: int = 0
+    """How many it follows, asked or not."""
+    declined: Collection[int] = ()
+    max_memory: int = 0
+    starting: list[str] = field(default_factory=list)
+    """What it has yet to do before it has `started`, apart from restoring what it owns."""
     rebalances: int = 0
+    started: bool = False
     member: bool = False
     stopping: bool = False
     loop_stall_seconds: Distribution = field(default_factory=Distribution)
@@ -239,12 +267,15 @@ class ServiceStatus:
         ]
 
     def why_not_ready(self) -> list[str]:
+        """Once it has started, a replica is ready for as long as it serves some of what it owns."""
         if self.stopping:
             return ["stopping"]
         if not self.member:
-            return ["not a member of the consumer group"]
-        return [
+            return self.starting or ["not a member of the consumer group"]
+        waiting = [
             f"{title(number)} is {status.phase}"
             for number, status in sorted(self.partitions.items())
             if status.phase != "running"
         ]
+        serving = len(waiting) < len(self.partitions)
+        return [] if self.started and serving else waiting + self.starting
