@@ -2,12 +2,13 @@ ARG PYTHON_VERSION=3.11
 
 # The full Python image has the C compiler that the engine needs.
 FROM python:${PYTHON_VERSION}-trixie AS build
+ARG EXTRAS=registry
 WORKDIR /src
 COPY pyproject.toml setup.py MANIFEST.in README.md ./
 COPY streamcover streamcover
 RUN python -m venv --without-pip /opt/streamcover \
     && python -m pip --python /opt/streamcover/bin/python install --no-cache-dir \
-        . dumb-init==1.2.5.post1
+        ".[${EXTRAS}]" dumb-init==1.2.5.post1
 
 FROM python:${PYTHON_VERSION}-slim-trixie
 LABEL org.opencontainers.image.title="streamcover" \

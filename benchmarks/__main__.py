@@ -33,7 +33,10 @@ MEASURES: Final = (
     "shapes",
     "workers",
     "repartition",
+    "changes",
     "quota",
+    "failover",
+    "pauses",
     "restore",
     "stall",
 )
@@ -72,7 +75,7 @@ def _variables(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) ->
     type=click.IntRange(1),
     default=3,
     show_default=True,
-    help="Runs of each side. Memory, stalls, split costs and the large ingest are measured once.",
+    help="Runs of each side. Memory, split costs and those on a large graph are taken once.",
 )
 @click.option(
     "--json",

@@ -88,11 +88,14 @@ def encoded(events: Iterable[Event]) -> list[bytes]:
     return [bytes(memoryview(orjson.dumps(event))) for event in events]
 
 
-def random_inserts(edges: int) -> Iterator[bytes]:
-    """A uniform random graph of average degree `DEGREE`. A few edges come twice."""
+def random_inserts(edges: int, count: int = 0) -> Iterator[bytes]:
+    """A uniform random graph of average degree `DEGREE`. A few edges come twice.
+
+    With a higher `count`, further edges follow between the same vertices.
+    """
     vertices = 2 * edges // DEGREE
     draw = random.Random(1).random
-    for _ in range(edges):
+    for _ in range(max(edges, count)):
         u = int(draw() * vertices)
         v = (u + 1 + int(draw() * (vertices - 1))) % vertices
         yield b'{"op":"insert","u":"%d","v":"%d"}' % (u, v)

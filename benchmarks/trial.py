@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, Final, NamedTuple, Self
 
 import psutil
-from confluent_kafka import OFFSET_BEGINNING, Consumer, Message, Producer, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, Consumer, Message, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 from confluent_kafka.cimpl import NewTopic
 
@@ -50,7 +50,8 @@ class Trial(ExitStack):
             "socket.nagle.disable": True,
             "log_level": 2,
         }
-        self.sent = 0
+        self.counts = Counter[int]()
+        """The records that each partition has been sent."""
         self._routed = False
         self._sides: list[Child] = []
         self._ends: dict[int, int] = {}
@@ -76,6 +77,10 @@ class Trial(ExitStack):
         self._watcher = self.enter_context(closing(Consumer(self.client | watching)))
         return self
 
+    @property
+    def sent(self) -> int:
+        return self.counts.total()
+
     def create(self, topic: str) -> None:
         self._admin.create_topics([NewTopic(topic, self.partitions)])[topic].result()
 
@@ -90,7 +95,7 @@ class Trial(ExitStack):
         own = {f"STREAMCOVER_{name.upper()}": str(value) for name, value in settings.items()}
         worker = Worker(module, self._new_log(), self.bench.environment | own)
         self._adopt(worker)
-        self.wait(lambda: worker.ready and worker.metric("owned_partitions"), "a worker is ready")
+        self.wait(lambda: worker.ready, "a worker is ready")
         return worker
 
     def start_baseline(self, python: str | Path, name: str, *arguments: object) -> Child:
@@ -104,6 +109,10 @@ class Trial(ExitStack):
     def stop(self, worker: Worker) -> None:
         self._sides.remove(worker)
         expect("the worker's exit status", worker.stop(PATIENCE), 0)
+
+    def kill(self, worker: Worker) -> None:
+        self._sides.remove(worker)
+        worker.kill()
 
     def run(self, parcels: Iterable[Parcel]) -> Timing:
         """Produce the records, and only then let the side have them."""
@@ -124,21 +133,21 @@ class Trial(ExitStack):
 
         wait_until(met, what, interval)
 
-    def read_output(self) -> Iterator[Message]:
-        """The committed output from its start. It waits for more, and never ends."""
+    def reader(self, *, from_end: bool = False) -> Consumer:
+        """Of the committed output. Close it in the end."""
         options = {"group.id": "reader", "enable.auto.commit": False, "fetch.wait.max.ms": 100}
-        options["isolation.level"] = "read_committed"
-        with closing(Consumer(self.client | options)) as consumer:
-            numbers = range(self.partitions)
-            consumer.assign([TopicPartition(self.output, n, OFFSET_BEGINNING) for n in numbers])
-            while True:
-                deadline = time.monotonic() + PATIENCE
-                while (message := consumer.poll(1)) is None:
-                    self._check_sides()
-                    if time.monotonic() > deadline:
-                        raise BenchError(f"no output came for {PATIENCE} s")
+        consumer = Consumer(self.client | options | {"isolation.level": "read_committed"})
+        offset = OFFSET_END if from_end else OFFSET_BEGINNING
+        consumer.assign([TopicPartition(self.output, n, offset) for n in range(self.partitions)])
+        return consumer
+
+    def read_output(self) -> Iterator[Message]:
+        """From its start. It waits for more, and never ends."""
+        with closing(self.reader()) as consumer:
+            while (message := consumer.poll(PATIENCE)) is not None:
                 expect("errors in reading the output", message.error(), None)
                 yield message
+        raise BenchError(f"no output came for {PATIENCE} s")
 
     def check_workers(self, workers: Sequence[Worker]) -> None:
         """They took every record as a valid event, and published a cover."""
@@ -172,7 +181,7 @@ class Trial(ExitStack):
             # The marker of the transaction before this one takes an offset.
             self._ends[partition] = self._ends.get(partition, -1) + 1 + count
         self._awaited = list(counts)
-        self.sent += counts.total()
+        self.counts += counts
         return counts.total()
 
     def _all_committed(self) -> bool:

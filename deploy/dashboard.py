@@ -298,9 +298,23 @@ def recovery() -> Iterator[timeseries.Panel]:
     )
     yield graph(
         "Memory",
-        "Resident memory of each replica. Leave room to take over another's partitions.",
+        "Resident memory of each replica. Standbys go at 75% of the limit, and inserts at 90%.",
         "bytes",
-        {"{{instance}}": f"max by (instance) (process_resident_memory_bytes{{{JOB}}})"},
+        {
+            "{{instance}}": f"max by (instance) (process_resident_memory_bytes{{{JOB}}})",
+            "limit": f"min(streamcover_max_memory_bytes{{{JOB}}})",
+        },
+    )
+    running = each("partition_state")
+    yield graph(
+        "Standby lag",
+        "How far each partition's best standby is behind. Under 2 s it is warm, and 0 is none.",
+        "s",
+        {
+            "partition {{partition}}": "min by (partition) "
+            f"(streamcover_standby_lag_seconds{{{CHOSEN}}}) or 0 * {running}"
+        },
+        warn=alerts["standbyNotWarm"]["threshold"],
     )
 
 

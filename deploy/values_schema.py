@@ -54,7 +54,8 @@ def _settings() -> Schema:
     model = ServiceSettings.model_json_schema()["properties"]
     plain = [name for name, field in ServiceSettings.model_fields.items() if not is_secret(field)]
     own = {"http_port": PORT, "max_memory": {"type": ["integer", "string", "null"]}}
-    properties = {name: _setting(model[name]) for name in plain if name != "instance_id"} | own
+    own["instance_id"] = {"type": "null"}  # Each pod has its own.
+    properties = {name: _setting(model[name]) for name in plain} | own
     return fields("bootstrap_servers", "http_port", "shutdown_timeout", **properties)
 
 
@@ -101,7 +102,8 @@ def _workload() -> dict[str, Schema]:
         "minReadySeconds": whole(0),
         "probes": fields(startup=probe, liveness=probe, readiness=probe),
         "podDisruptionBudget": feature(
-            maxUnavailable={"type": ["integer", "string"], "minimum": 0, "pattern": "^[0-9]+%$"}
+            maxUnavailable={"type": ["integer", "string"], "minimum": 0, "pattern": "^[0-9]+%$"},
+            unhealthyPodEvictionPolicy={"enum": ["IfHealthyBudget", "AlwaysAllow"]},
         ),
         "service": fields(port=PORT, annotations=LABELS),
         "serviceAccount": fields(create=FLAG, name=TEXT, annotations=LABELS),

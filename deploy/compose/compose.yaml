@@ -35,6 +35,7 @@ services:
     environment:
       STREAMCOVER_BOOTSTRAP_SERVERS: kafka:19092
       STREAMCOVER_PARTITIONS: "4"
+      STREAMCOVER_INSTANCE_ID: compose
       STREAMCOVER_LOG_FORMAT: text
     read_only: true
     cap_drop: [ALL]

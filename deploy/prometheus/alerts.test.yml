@@ -293,3 +293,82 @@ tests:
               summary: The cover may cost far more than it needs to.
               description: Partition 0 of streamcover costs 2.6 times its lower bound.
               runbook: docs/runbook.md#streamcoverhighcertifiedratio
+
+  - name: one replica fills up
+    interval: 1m
+    input_series:
+      - {series: 'process_resident_memory_bytes{job="streamcover", instance="a"}', values: 60x9 72x9}
+      - {series: 'streamcover_max_memory_bytes{job="streamcover", instance="a"}', values: 100x19}
+      - {series: 'process_resident_memory_bytes{job="streamcover", instance="b"}', values: 90x19}
+      - {series: 'streamcover_max_memory_bytes{job="streamcover", instance="b"}', values: 200x19}
+    alert_rule_test:
+      - {alertname: StreamcoverMemoryNearlyFull, eval_time: 9m, exp_alerts: []}
+      - alertname: StreamcoverMemoryNearlyFull
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {job: streamcover, severity: warning}
+            exp_annotations:
+              summary: A replica is running out of memory.
+              description: A replica of streamcover uses 72% of its memory.
+              runbook: docs/runbook.md#streamcovermemorynearlyfull
+
+  - name: a partition waits for memory, until it runs
+    interval: 1m
+    input_series:
+      - {series: 'streamcover_waiting_reason{job="streamcover", partition="1", reason="memory"}', values: 1x5 0x5}
+      - {series: 'streamcover_partition_state{job="streamcover", partition="1", state="running"}', values: 0x5 1x5}
+    alert_rule_test:
+      - {alertname: StreamcoverPartitionDoesNotFit, eval_time: 6m, exp_alerts: []}
+      - alertname: StreamcoverPartitionDoesNotFit
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {job: streamcover, partition: "1", severity: critical}
+            exp_annotations:
+              summary: No replica has the memory for a partition.
+              description: Partition 1 of streamcover publishes nothing until there is room for it.
+              runbook: docs/runbook.md#streamcoverpartitiondoesnotfit
+
+  - name: a standby falls behind
+    interval: 1m
+    input_series:
+      - {series: 'streamcover_standby_lag_seconds{job="streamcover", partition="1"}', values: 1x19 60+60x20}
+    alert_rule_test:
+      - {alertname: StreamcoverStandbyNotWarm, eval_time: 19m, exp_alerts: []}
+      - alertname: StreamcoverStandbyNotWarm
+        eval_time: 36m
+        exp_alerts:
+          - exp_labels: {job: streamcover, severity: warning}
+            exp_annotations:
+              summary: A failover would need a restore.
+              description: A standby of streamcover is far behind, or has been dropped.
+              runbook: docs/runbook.md#streamcoverstandbynotwarm
+
+  - name: a standby is dropped, and tried again now and then
+    interval: 1m
+    input_series:
+      - {series: 'streamcover_declined_partitions{job="streamcover"}', values: 0x19 1x9 0 1x9}
+    alert_rule_test:
+      - {alertname: StreamcoverStandbyNotWarm, eval_time: 19m, exp_alerts: []}
+      - alertname: StreamcoverStandbyNotWarm
+        eval_time: 36m
+        exp_alerts:
+          - exp_labels: {job: streamcover, severity: warning}
+            exp_annotations:
+              summary: A failover would need a restore.
+              description: A standby of streamcover is far behind, or has been dropped.
+              runbook: docs/runbook.md#streamcoverstandbynotwarm
+
+  - name: a new snapshot leaves rows out
+    interval: 1m
+    input_series:
+      - {series: 'streamcover_stale_rows{job="streamcover", partition="router"}', values: 0x9 4x9}
+    alert_rule_test:
+      - {alertname: StreamcoverStaleRows, eval_time: 9m, exp_alerts: []}
+      - alertname: StreamcoverStaleRows
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {job: streamcover, partition: router, severity: warning}
+            exp_annotations:
+              summary: Rows that have left their table are still covered.
+              description: Partition router of streamcover holds 4 rows that the latest snapshot left out.
+              runbook: docs/runbook.md#streamcoverstalerows

@@ -24,7 +24,10 @@ ROWS = {
     "shapes": 2,
     "workers": 1,
     "repartition": 2,
+    "changes": 2,
     "quota": 2,
+    "failover": 5,
+    "pauses": 1,
     "restore": 1,
     "stall": 2,
 }
@@ -35,7 +38,7 @@ def test_every_measure_yields_figures(tmp_path):
     assert {*ROWS, "quix"} == set(MEASURES)
     file = tmp_path / "figures.json"
     options = ["--only", ",".join(ROWS), "--scale=0.001", "--repeats=1", "--json", file]
-    command = [sys.executable, "-m", "benchmarks", *options, "--set", "session_timeout=30"]
+    command = [sys.executable, "-m", "benchmarks", *options, "--set", "session_timeout=6"]
     run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
 
@@ -45,7 +48,7 @@ def test_every_measure_yields_figures(tmp_path):
         for row in rows:
             assert all(0 < figure < math.inf for figure in row["ours"] + row["baseline"]), row
             assert f"| {row['measure']}, {row['unit']} |" in run.stdout
-    assert measures["stall"][0]["baseline"] == [30_000]
+    assert measures["stall"][0]["baseline"] == [6000]
     assert {"Workers", "Broker"} <= measures["throughput"][0]["cpu"].keys()
 
 

@@ -54,6 +54,9 @@ def container(release):
     return only
 
 
+POD = {"metadata.name": "covers-streamcover-7d4b9c-x2x5z", "status.podIP": "127.0.0.1"}
+
+
 def environment(release):
     variables = {}
 
@@ -62,7 +65,8 @@ def environment(release):
 
     for entry in container(release)["env"]:
         assert entry["name"] not in variables
-        variables[entry["name"]] = re.sub(r"\$\$|\$\((\w+)\)", expand, entry["value"])
+        text = entry["value"] if "value" in entry else POD[entry["valueFrom"]["fieldRef"]["fieldPath"]]
+        variables[entry["name"]] = re.sub(r"\$\$|\$\((\w+)\)", expand, text)
     return variables
 
 

@@ -1,5 +1,6 @@
 import json
 import re
+import tempfile
 import textwrap
 import tomllib
 from pathlib import Path
@@ -14,6 +15,7 @@ from streamcover.service.settings import ServiceSettings
 from tests.deploy.api_server import api_server
 from tests.deploy.chart import (
     OPTIONS,
+    POD,
     RefusedError,
     container,
     environment,
@@ -167,6 +169,22 @@ def test_only_readiness_waits_for_a_restore(plain):
     assert settings(plain).http_host == image_environment()["STREAMCOVER_HTTP_HOST"]
 
 
+def test_pods_have_lasting_names_and_standbys_and_outlast_a_drain_while_they_restore(plain):
+    assert (settings(plain).instance_id, settings(plain).standby_replicas) == (POD["metadata.name"], 1)
+    assert plain["Deployment"]["spec"]["strategy"]["rollingUpdate"]["maxUnavailable"] == 0
+    assert plain["PodDisruptionBudget"]["spec"]["unhealthyPodEvictionPolicy"] == "IfHealthyBudget"
+    own = {"extraEnv": [{"name": "STREAMCOVER_INSTANCE_ID", "value": "mine"}]}
+    got = settings(render(own | {"settings": {"max_memory": "1Gi"}}))
+    assert (got.instance_id, got.max_memory) == ("mine", 2**30)
+
+
+def test_a_registry_gets_a_folder_to_compile_schemas_in():
+    release = render({"settings": {"schema_registry_url": "http://registry:8081"}})
+    [mount], [volume] = container(release)["volumeMounts"], pod(release)["volumes"]
+    assert (mount["name"], "emptyDir" in volume) == (volume["name"], True)
+    assert mount["mountPath"] in tempfile._candidate_tempdir_list()
+
+
 @pytest.mark.parametrize("timeout", ["20", "0.5", "90.5", "3600"])
 def test_the_grace_period_is_above_the_shutdown_deadline(timeout):
     release = render({}, f"--set=settings.shutdown_timeout={timeout}")
@@ -184,9 +202,9 @@ def test_the_default_of_every_setting_reaches_the_service_unchanged():
     plain = {name for name, field in ServiceSettings.model_fields.items() if not is_secret(field)}
     defaults = ServiceSettings().model_dump(mode="json", include=plain)
     release = render({"settings": defaults})
-    assert settings(release) == ServiceSettings()
+    assert settings(release) == ServiceSettings(instance_id=POD["metadata.name"])
     given = {variable_name(name) for name, value in defaults.items() if value is not None}
-    assert set(environment(release)) == given
+    assert set(environment(release)) == given | {"STREAMCOVER_INSTANCE_ID"}
 
 
 def test_awkward_values_reach_the_service_as_written():
@@ -252,6 +270,7 @@ def test_no_secret_can_be_given_by_value():
         ({"replicas": 3}, "replicas"),
         ({"settings": {"max_edge": 5}}, "max_edge"),
         ({"settings": {"sasl_password": "in the clear"}}, "sasl_password"),
+        ({"settings": {"instance_id": "one-for-all"}}, "instance_id"),
         ({"settings": {"effort": "hard"}}, "effort"),
         ({"settings": {"epsilon": 2}}, "epsilon"),
         ({"settings": {"shutdown_timeout": "30s"}}, "shutdown_timeout"),

@@ -33,7 +33,7 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m tests.fuzz", description=__doc__)
     parser.add_argument("--seconds", type=float, default=60, help="after the build (default 60)")
     parser.add_argument("--seed", type=int, default=0, help="of the first case (default 0)")
-    parser.add_argument("--target", choices=["events", "state", "hubs", "envelope", "wire"])
+    parser.add_argument("--target", choices=["events", "state", "hubs", "envelope", "wire", "rows"])
     options = parser.parse_args()
     build()
     prove_sanitizers()

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from tests.fuzz.build import FOLDER
 
-SHARES = {"events": 4, "state": 4, "hubs": 2, "wire": 2, "envelope": 0.5}
+SHARES = {"events": 4, "state": 4, "hubs": 2, "wire": 2, "rows": 2, "envelope": 0.5}
 RUNTIME = ctypes.CDLL(None)
 
 

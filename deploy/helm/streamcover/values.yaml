@@ -19,7 +19,10 @@ settings:
   # not keyed by graph, it is also the number of engines.
   partitions: 4
   http_port: 9464
-  shutdown_timeout: 20
+  # Each partition is kept warm on one more replica, while there is memory for that.
+  standby_replicas: 1
+  # A pod that is told to stop goes on serving until others have warmed up, or for about this long.
+  shutdown_timeout: 120
 
 # Settings that name a file, each filled from one key of a Secret that you own. For example:
 #   ssl_ca_file: {name: kafka-ca, key: ca.crt}
@@ -30,7 +33,7 @@ secrets: {}
 # Replicas beyond the number of input partitions, or of engines plus the router, stand by.
 replicaCount: 2
 
-# A worker uses one core, and holds its partitions' graphs in memory: see docs/performance.md.
+# A worker uses one core, and holds its partitions' and standbys' graphs within the memory limit.
 resources:
   requests:
     cpu: "1"
@@ -41,6 +44,7 @@ resources:
 # The grace period is settings.shutdown_timeout plus this.
 terminationMarginSeconds: 15
 
+# A new pod is ready once it has loaded its share of the state. Only then is an old one retired.
 strategy:
   type: RollingUpdate
   rollingUpdate:
@@ -58,6 +62,8 @@ probes:
 podDisruptionBudget:
   enabled: true
   maxUnavailable: 1
+  # With AlwaysAllow, a drain may also evict the pods that are left while they restore.
+  unhealthyPodEvictionPolicy: IfHealthyBudget
 
 # These two meet the "restricted" Pod Security Standard.
 podSecurityContext:
@@ -136,6 +142,12 @@ alerts:
   excessCopies: {enabled: true, severity: critical, for: 1m, threshold: 0}
   # The threshold is a share of max_edges, max_vertices or max_graphs.
   limitNearlyReached: {enabled: true, severity: warning, for: 5m, threshold: 0.9}
+  # The threshold is a share of max_memory. Standbys go at 0.75, and inserts are refused at 0.9.
+  memoryNearlyFull: {enabled: true, severity: warning, for: 5m, threshold: 0.7}
+  partitionDoesNotFit: {enabled: true, severity: critical, for: 1m}
+  # The threshold is the seconds by which a standby is behind.
+  standbyNotWarm: {enabled: true, severity: warning, for: 15m, threshold: 30}
+  staleRows: {enabled: true, severity: warning, for: 5m}
   # The threshold is cost over lower bound. Edges of more than two endpoints need a higher one.
   highCertifiedRatio: {enabled: true, severity: warning, for: 1h, threshold: 2.5}
 
@@ -160,7 +172,7 @@ networkPolicy:
   kafkaTo: []
   # The ports that the brokers advertise. Empty takes them from settings.bootstrap_servers.
   kafkaPorts: []
-  # Further egress rules, such as one for an OAuth server.
+  # Further egress rules, such as one for an OAuth server or a Schema Registry.
   extraEgress: []
 
 # Scales on the service's own lag metric. Needs KEDA, and a Prometheus that scrapes the pods.
@@ -175,7 +187,7 @@ keda:
   maxReplicas: 8
   # Records of lag that call for one replica.
   lagPerReplica: 100000
-  # Every change moves partitions, and each move is a restore: change seldom.
+  # Every change moves partitions, and each move loads a partition's state: change seldom.
   behavior:
     scaleUp:
       stabilizationWindowSeconds: 180

@@ -109,6 +109,34 @@ limitNearlyReached:
   summary: A partition is nearly full.
   description: "{{ $where }} is at {{ $share }} of {{ "{{ $labels.limit }}" }}."
 
+memoryNearlyFull:
+  expr: |
+    max {{ $job }} (process_resident_memory_bytes{ {{- $ours -}} } / streamcover_max_memory_bytes{ {{- $ours -}} })
+    > {{ include "streamcover.text" .Values.alerts.memoryNearlyFull.threshold }}
+  summary: A replica is running out of memory.
+  description: "A replica of {{ "{{ $labels.job }}" }} uses {{ $share }} of its memory."
+
+partitionDoesNotFit:
+  expr: |
+    max {{ $partition }} (max_over_time(streamcover_waiting_reason{ {{- $ours }}, reason="memory"}[2m])) == 1
+    unless max {{ $partition }} (streamcover_partition_state{ {{- $ours }}, state="running"}) == 1
+  summary: No replica has the memory for a partition.
+  description: "{{ $where }} publishes nothing until there is room for it."
+
+standbyNotWarm:
+  expr: |
+    max {{ $job }} (streamcover_standby_lag_seconds{ {{- $ours -}} })
+    > {{ include "streamcover.text" .Values.alerts.standbyNotWarm.threshold }}
+    or max {{ $job }} (max_over_time(streamcover_declined_partitions{ {{- $ours -}} }[5m])) > 0
+  summary: A failover would need a restore.
+  description: "A standby of {{ "{{ $labels.job }}" }} is far behind, or has been dropped."
+
+staleRows:
+  expr: |
+    max {{ $partition }} (streamcover_stale_rows{ {{- $ours -}} }) > 0
+  summary: Rows that have left their table are still covered.
+  description: "{{ $where }} holds {{ "{{ $value }}" }} rows that the latest snapshot left out."
+
 highCertifiedRatio:
   expr: |
     max {{ $partition }} (streamcover_cover_cost{ {{- $ours -}} } / streamcover_lower_bound{ {{- $ours -}} })

@@ -55,14 +55,16 @@ labels:
 {{- define "streamcover.env" -}}
 - name: STREAMCOVER_HTTP_HOST
   value: {{ .Values.settings.http_host | default "0.0.0.0" | quote }}
-{{- $named := .Values.settings.api_advertised_host }}
-{{- range .Values.extraEnv }}
-{{- if eq .name "STREAMCOVER_API_ADVERTISED_HOST" }}{{ $named = true }}{{ end }}
+{{- /* A pod keeps its name when its container restarts. */}}
+{{- $fromPod := dict "INSTANCE_ID" "metadata.name" }}
+{{- if and (include "streamcover.api" .) (not .Values.settings.api_advertised_host) }}
+{{- $_ := set $fromPod "API_ADVERTISED_HOST" "status.podIP" }}
 {{- end }}
-{{- if and (include "streamcover.api" .) (not $named) }}
-- name: STREAMCOVER_API_ADVERTISED_HOST
+{{- range .Values.extraEnv }}{{ $_ := unset $fromPod (trimPrefix "STREAMCOVER_" .name) }}{{ end }}
+{{- range $name, $field := $fromPod }}
+- name: STREAMCOVER_{{ $name }}
   valueFrom:
-    fieldRef: {fieldPath: status.podIP}
+    fieldRef: {fieldPath: {{ $field }}}
 {{- end }}
 {{- range $name, $value := omit .Values.settings "http_host" }}
 {{- if not (kindIs "invalid" $value) }}

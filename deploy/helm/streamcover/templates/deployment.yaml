@@ -80,8 +80,13 @@ spec:
             {{- toYaml .Values.securityContext | nindent 12 }}
           resources:
             {{- toYaml .Values.resources | nindent 12 }}
-      {{- if or .Values.secrets .Values.extraVolumeMounts }}
+      {{- /* A Protobuf schema is compiled in a temporary folder, and the root is read-only. */}}
+      {{- $scratch := .Values.settings.schema_registry_url }}
+      {{- if or $scratch .Values.secrets .Values.extraVolumeMounts }}
           volumeMounts:
+            {{- if $scratch }}
+            - {name: streamcover-scratch, mountPath: /var/tmp}
+            {{- end }}
             {{- if .Values.secrets }}
             - name: secrets
               mountPath: /etc/streamcover/secrets
@@ -91,8 +96,11 @@ spec:
             {{- toYaml . | nindent 12 }}
             {{- end }}
       {{- end }}
-      {{- if or .Values.secrets .Values.extraVolumes }}
+      {{- if or $scratch .Values.secrets .Values.extraVolumes }}
       volumes:
+        {{- if $scratch }}
+        - {name: streamcover-scratch, emptyDir: {sizeLimit: 64Mi}}
+        {{- end }}
         {{- with .Values.secrets }}
         - name: secrets
           projected:

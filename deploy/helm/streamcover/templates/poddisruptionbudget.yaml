@@ -5,8 +5,7 @@ metadata:
   {{- include "streamcover.metadata" . | nindent 2 }}
 spec:
   maxUnavailable: {{ toJson .Values.podDisruptionBudget.maxUnavailable }}
-  # A pod that cannot become ready must not block a drain.
-  unhealthyPodEvictionPolicy: AlwaysAllow
+  unhealthyPodEvictionPolicy: {{ .Values.podDisruptionBudget.unhealthyPodEvictionPolicy | default "IfHealthyBudget" }}
   selector:
     matchLabels:
       {{- include "streamcover.selectorLabels" . | nindent 6 }}
