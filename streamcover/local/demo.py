@@ -28,8 +28,8 @@ from streamcover.local.scenario import FAILING, TIERS, Network
 from streamcover.local.view import Board, View
 
 _USUAL_PORTS: Final = (9092, 9464, 9465)
-_EVENTS_PER_SECOND: Final = 30
-_HEAD_START: Final = 100
+_EVENTS_PER_SECOND: Final = 8
+_HEAD_START: Final = 110
 _TICK: Final = 0.2
 _OUTAGE: Final = (0.35, 0.7)
 """When a machine goes down and comes back, as parts of the demo's time."""

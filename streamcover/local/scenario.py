@@ -21,9 +21,9 @@ class Tier(NamedTuple):
 
 
 TIERS: Final = (Tier("core", 4, 5, 16), Tier("metro", 12, 2, 5), Tier("access", 40, 1, 2))
-_MEAN_LINKS: Final = 130
-_SWING: Final = 80
-_EVENTS_PER_DAY: Final = 900
+_MEAN_LINKS: Final = 105
+_SWING: Final = 25
+_EVENTS_PER_DAY: Final = 240
 FAILING: Final = "core-1"
 """The router whose monitors go down for a while."""
 
@@ -37,6 +37,7 @@ class Network:
         self.events = 0
         self.down: set[str] = set()
         self._random = random.Random(seed)
+        self._cables = _cables()
 
     def declarations(self) -> list[Event]:
         self.events += len(self.routers)
@@ -49,10 +50,12 @@ class Network:
         """A link comes up or goes down. Their number rises and falls like a day's traffic."""
         self.events += 1
         wanted = _MEAN_LINKS + _SWING * math.sin(math.tau * self.events / _EVENTS_PER_DAY)
-        if self.links and self._random.random() > (0.85 if len(self.links) < wanted else 0.15):
+        spare = [link for link in self._cables if link not in self.links]
+        rises = self._random.random() < (0.95 if len(self.links) < wanted else 0.05)
+        if self.links and not (spare and rises):
             u, v = self.links.pop(self._random.randrange(len(self.links)))
             return {"op": "delete", "u": u, "v": v}
-        u, v = self._new_link()
+        u, v = self._random.choice(spare)
         self.links.append((u, v))
         return {"op": "insert", "u": u, "v": v}
 
@@ -95,9 +98,22 @@ class Network:
             if not place(link, set()):
                 raise LocalError(f"the cover is wrong: no monitor has room for {' - '.join(link)}")
 
-    def _new_link(self) -> Link:
-        weights = [tier.capacity for tier in self.routers.values()]
-        while True:
-            u, v = sorted(self._random.choices(list(self.routers), weights, k=2))
-            if u != v and (u, v) not in self.links:
-                return u, v
+
+def _cables() -> list[Link]:
+    """The links that can be up. Each tier is a ring, and a router reaches those near it."""
+    core, metro, access = TIERS
+    cables = set()
+    for tier, other, reach in (
+        (core, core, 3),
+        (metro, core, 2),
+        (metro, metro, 3),
+        (access, core, 1),
+        (access, metro, 2),
+        (access, access, 2),
+    ):
+        for n in range(tier.routers):
+            first = math.ceil((n + 0.5) * other.routers / tier.routers - 0.5 - reach / 2)
+            for m in range(first, first + reach):
+                u, v = sorted((f"{tier.name}-{n + 1}", f"{other.name}-{m % other.routers + 1}"))
+                cables.add((u, v))
+    return sorted((u, v) for u, v in cables if u != v)

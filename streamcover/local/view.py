@@ -1,5 +1,6 @@
 """What the demo shows: a live panel on a terminal, and a line a second anywhere else."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -36,7 +37,8 @@ class Board:
     def verdict(self) -> str:
         if not self.lower_bound:
             return "no links to watch"
-        return f"at most {self.cost / self.lower_bound:.2f} times the cheapest possible"
+        ratio = math.ceil(100 * self.cost / self.lower_bound - 1e-9) / 100  # Up, so that it holds.
+        return f"at most {ratio:.2f} times the cheapest possible"
 
 
 class View:
