@@ -24,7 +24,7 @@ from streamcover.local.gateway import gateway
 from streamcover.local.ports import LOOPBACK, free_port, port_problem
 from streamcover.local.process import Child
 from streamcover.local.runtime import KAFKA_VERSION, LocalError, cache_directory, prepare
-from streamcover.local.scenario import FAILING, TIERS, Network
+from streamcover.local.scenario import TIERS, Network
 from streamcover.local.view import Board, View
 
 _USUAL_PORTS: Final = (9092, 9464, 9465)
@@ -146,17 +146,18 @@ class _Session:
                 await self._switch(producer, cover, view)
 
     async def _switch(self, producer: Producer, cover: Subscriber, view: View) -> None:
-        """Take a machine down or bring it back, and check the cover that follows."""
-        network, before = self._network, cover.cover().get(FAILING, 0)
-        await producer.send(network.outage(FAILING, down=not network.down))
+        """Take the costliest router down or bring it back, and check the cover that follows."""
+        network, monitors = self._network, dict.fromkeys(self._network.routers, 0) | cover.cover()
+        router = max(network.down or monitors, key=lambda r: network.cost({r: monitors[r]}))
+        await producer.send(network.outage(router, down=not network.down))
         await producer.flush()
         await self._await_seq(network.events)
         await self._follow(cover, view.show)
         network.verify(cover.cover())
         if network.down:
-            view.announce(f"{FAILING} is down: its monitors go from {before} to 0")
+            view.announce(f"{router} is down: its monitors go from {monitors[router]} to 0")
         else:
-            view.announce(f"{FAILING} is back, and may run monitors again")
+            view.announce(f"{router} is back, and may run monitors again")
 
     async def _follow(self, cover: Subscriber, show: Callable[[], None]) -> None:
         changes = (await cover.catch_up()).changes

@@ -24,8 +24,6 @@ TIERS: Final = (Tier("core", 4, 5, 16), Tier("metro", 12, 2, 5), Tier("access", 
 _MEAN_LINKS: Final = 105
 _SWING: Final = 25
 _EVENTS_PER_DAY: Final = 240
-FAILING: Final = "core-1"
-"""The router whose monitors go down for a while."""
 
 
 class Network:
@@ -50,12 +48,12 @@ class Network:
         """A link comes up or goes down. Their number rises and falls like a day's traffic."""
         self.events += 1
         wanted = _MEAN_LINKS + _SWING * math.sin(math.tau * self.events / _EVENTS_PER_DAY)
-        spare = [link for link in self._cables if link not in self.links]
+        spare = self._cables.difference(self.links)
         rises = self._random.random() < (0.95 if len(self.links) < wanted else 0.05)
         if self.links and not (spare and rises):
             u, v = self.links.pop(self._random.randrange(len(self.links)))
             return {"op": "delete", "u": u, "v": v}
-        u, v = self._random.choice(spare)
+        u, v = self._random.choice(sorted(spare))
         self.links.append((u, v))
         return {"op": "insert", "u": u, "v": v}
 
@@ -99,7 +97,7 @@ class Network:
                 raise LocalError(f"the cover is wrong: no monitor has room for {' - '.join(link)}")
 
 
-def _cables() -> list[Link]:
+def _cables() -> set[Link]:
     """The links that can be up. Each tier is a ring, and a router reaches those near it."""
     core, metro, access = TIERS
     cables = set()
@@ -116,4 +114,4 @@ def _cables() -> list[Link]:
             for m in range(first, first + reach):
                 u, v = sorted((f"{tier.name}-{n + 1}", f"{other.name}-{m % other.routers + 1}"))
                 cables.add((u, v))
-    return sorted((u, v) for u, v in cables if u != v)
+    return {(u, v) for u, v in cables if u != v}

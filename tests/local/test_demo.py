@@ -36,7 +36,7 @@ def test_it_verifies_its_cover_whatever_the_environment_holds(tmp_path, taken_po
         output = demo.output()
     assert re.search(r"links +[1-9]\d* +monitors +[1-9]\d* +cost +[1-9]\d* +lower bound", output)
     assert re.search(r"deltas: \w+-\d+ [+-]\d", output)
-    assert re.search(r"(?s)core-1 is down: its monitors go from \d+ to 0.*core-1 is back", output)
+    assert re.search(r"(?s)(\w+-\d+) is down: its monitors go from \d+ to 0.*\1 is back", output)
     assert re.search(r"Verified: [1-9]\d* monitors watch all [1-9]\d* links", output)
     assert not re.search(r"\x1b|Traceback", output)
     assert not [port for port in taken_ports if f":{port}" in output]

@@ -4,6 +4,7 @@ import pytest
 
 from streamcover.local.runtime import LocalError
 from streamcover.local.scenario import Network
+from streamcover.local.view import Board
 
 
 def test_the_events_describe_the_links_and_the_network_stays_small():
@@ -15,6 +16,11 @@ def test_the_events_describe_the_links_and_the_network_stays_small():
         links ^= {link}
         assert len(links) < 250
     assert links == set(network.links)
+
+
+def test_the_printed_ratio_is_never_below_the_true_one():
+    for cost, ratio in (109.1, "1.10"), (110, "1.10"), (100, "1.00"):
+        assert f"at most {ratio} times" in Board(1, cost=cost, lower_bound=100).verdict
 
 
 def test_any_assignment_of_links_verifies():
