@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import Counter
-from itertools import pairwise
+from itertools import combinations, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final
 
@@ -22,6 +22,7 @@ Places = dict[str, complex]
 _USED, _ROOM, _WIRE, _INK = "#1668c7", "#c5d9f2", "#b6c0cd", "#18212e"
 _WIDTH, _HEIGHT = 10.0, 7.0
 """In inches, which are also the axes' units."""
+_LEFT, _RIGHT, _BOTTOM, _TOP = 0.8, _WIDTH - 0.8, 0.9, _HEIGHT - 1.1
 _MAX_ARCS: Final = 12
 _LABEL_LENGTH: Final = 16
 _KEY: Final = (
@@ -97,8 +98,23 @@ def _lay_out(drawn: Sketch) -> Places:
         least, span = min(values), max(values) - min(values)
         return [low + (high - low) * ((v - least) / span if span else 0.5) for v in values]
 
-    across, up = stretched(0, 0.8, _WIDTH - 0.8), stretched(1, 0.9, _HEIGHT - 1.1)
-    return dict(zip(points, map(complex, across, up), strict=True))
+    across, up = stretched(0, _LEFT, _RIGHT), stretched(1, _BOTTOM, _TOP)
+    places = dict(zip(points, map(complex, across, up), strict=True))
+    _push_apart(places)
+    return places
+
+
+def _push_apart(places: Places) -> None:
+    """Leaves each vertex room for its ring and its label."""
+    wanted = min(0.65, 0.75 * math.sqrt((_RIGHT - _LEFT) * (_TOP - _BOTTOM) / len(places)))
+    for _ in range(20):
+        for u, v in combinations(places, 2):
+            if abs(gap := places[u] - places[v] or 0.01) < wanted:
+                push = gap * (wanted / abs(gap) - 1) / 2
+                places[u], places[v] = places[u] + push, places[v] - push
+        for v, at in places.items():
+            x, y = min(max(at.real, _LEFT), _RIGHT), min(max(at.imag, _BOTTOM), _TOP)
+            places[v] = complex(x, y)
 
 
 def _draw_edge(axes: "Axes", edge: EdgeView, places: Places, twin: int) -> None:
