@@ -16,8 +16,9 @@ _EDGES_OF_THE_CENTRE: Final = 80
 _SLICE: Final = 250_000
 
 
-def spend(vertex: VertexView) -> float:
-    return vertex.cost * vertex.copies
+def costliest_first(vertex: VertexView) -> tuple[float, int]:
+    """A key to sort by. Of those that cost the same, the busiest come first."""
+    return -vertex.cost * vertex.copies, -vertex.load
 
 
 @dataclass
@@ -42,8 +43,8 @@ class Ranking:
         found, after = core.costliest(graph, COSTLIEST, self.cursor, _SLICE)
         self.cursor, self.complete = after or 0, self.complete or after is None
         kept = filter(None, (core.vertex(graph, vertex) for vertex in self.leaders))
-        costs = {view.id: spend(view) for view in (*kept, *found) if view.copies}
-        self.leaders = sorted(costs, key=lambda vertex: -costs[vertex])[:COSTLIEST]
+        ranks = {view.id: costliest_first(view) for view in (*kept, *found) if view.copies}
+        self.leaders = sorted(ranks, key=ranks.__getitem__)[:COSTLIEST]
         return self.leaders
 
 

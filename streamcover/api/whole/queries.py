@@ -12,7 +12,7 @@ from streamcover.api import parameters
 from streamcover.api.certificate import require_room, totals_of
 from streamcover.api.models import Code, Edge, EdgePart, Part, count
 from streamcover.api.replies import Body
-from streamcover.api.sketch import MAX_EDGES, MAX_VERTICES, spend
+from streamcover.api.sketch import MAX_EDGES, MAX_VERTICES, costliest_first
 from streamcover.api.whole import models, questions
 from streamcover.api.whole.fanout import Answer, Fanout
 from streamcover.api.whole.joins import join_graphs, join_vertices, whole_vertex
@@ -141,7 +141,9 @@ async def sketch(fanout: Fanout, query: SketchQuery) -> models.SketchReply:
         near = {v for each in edges if query.vertex in each.endpoints for v in each.endpoints}
         joined = {v: view for v, view in joined.items() if v in near or v == query.vertex}
         edges.sort(key=lambda each: query.vertex not in each.endpoints)
-    ids = sorted(joined, key=lambda v: (v != query.vertex, -spend(joined[v])))[:MAX_VERTICES]
+    ids = sorted(joined, key=lambda v: (v != query.vertex, costliest_first(joined[v])))[
+        :MAX_VERTICES
+    ]
     if len(shares) > 1:
         joined = _joined(await fanout.ask(questions.Vertices(graph=name, ids=ids), shares))
     kept = {v: joined[v] for v in ids if v in joined}
@@ -150,7 +152,7 @@ async def sketch(fanout: Fanout, query: SketchQuery) -> models.SketchReply:
         unread=fanout.unread,
         shows="everything" if whole else "neighbourhood" if query.vertex else "costliest",
         ranked=all(share.ranked for share in shares.values()),
-        vertices=list(map(whole_vertex, sorted(kept.values(), key=spend, reverse=True))),
+        vertices=list(map(whole_vertex, sorted(kept.values(), key=costliest_first))),
         edges=list(map(Edge.of, islice(drawable, MAX_EDGES))),
         parts=[Part(n, answers[n].seq) for n in shares],
     )

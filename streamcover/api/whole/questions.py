@@ -1,5 +1,6 @@
 """What can be asked of one partition. A question is answered where the partition runs."""
 
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Final, Generic, TypeVar
@@ -182,8 +183,10 @@ class Latest(Question[News]):
     async def answer(self, site: Site, partition: int) -> tuple[News, int]:
         worker = site.worker(partition)
         recent, deltas = worker.control.recent, list[Delta]()
+        # JSON writes these characters as they are, which spares parsing other graphs' records.
+        clue = max(re.findall(r"\w*", self.graph, re.ASCII), key=len).encode()
         for moment, value in reversed(recent.covers):
-            if (record := read_output(value))["graph"] == self.graph:
+            if clue in value and (record := read_output(value))["graph"] == self.graph:
                 fields = (record[name] for name in ("seq", "vertex", "copies", "delta"))
                 deltas.append(Delta(moment, partition, *fields))
                 if len(deltas) == MAX_DELTAS:

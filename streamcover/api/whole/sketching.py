@@ -40,8 +40,9 @@ class Sketching(Question[Sketch | None]):
         return memo.last
 
     def _read(self, memo: _Memo, max_id_bytes: int, core: Core) -> Sketch | None:
-        began, graph = time.monotonic(), core.graph(self.graph)
+        began, graph = time.thread_time(), core.graph(self.graph)
         room = fitting(MAX_EDGES, max_id_bytes, edge_ids(graph))
         made = sketch(core, graph, memo.ranking, self.vertex, room) if graph else None
-        memo.work.done(began)
+        # Time spent waiting for a busy processor is no reason to draw less often.
+        memo.work.done(time.monotonic() - (time.thread_time() - began))
         return made
