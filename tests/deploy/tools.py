@@ -36,7 +36,8 @@ PACKAGES = {
 PROGRAMS = {"chromium": "usr/lib/chromium/chromium"}
 FONTS = """<fontconfig>
 <dir>/usr/share/fonts</dir><dir>{0}/usr/share/fonts</dir><cachedir>{0}/font-cache</cachedir>
-<alias><family>system-ui</family><prefer><family>DejaVu Sans</family></prefer></alias>
+<include ignore_missing="yes">/etc/fonts/conf.d</include>
+<include ignore_missing="yes">{0}/etc/fonts/conf.d</include>
 </fontconfig>"""
 
 

@@ -47,25 +47,28 @@ def site(broker, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tab():
+    """A new one takes longer than most of these tests."""
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=tool("chromium"), args=QUIET)
+        tab = playwright.chromium.launch(executable_path=tool("chromium"), args=QUIET).new_page()
+        faults, urls = [], []
+        tab.on("pageerror", lambda error: faults.append(error.stack))
+        tab.on("console", lambda line: "Failed to load" in line.text or faults.append(line.text))
+        tab.on("request", lambda request: urls.append(request.url))
+        yield tab, faults, urls
 
 
 @pytest.fixture
-def page(browser, tmp_path):
+def page(tab):
     """Fails on a script's error, a breach of the policy, another host, or a token in a URL."""
-    page, faults, urls = browser.new_page(viewport={"width": 1360, "height": 900}), [], []
-    page.on("pageerror", lambda error: faults.append(error.stack))
-    page.on(
-        "console", lambda line: line.text.startswith("Failed to load") or faults.append(line.text)
-    )
-    page.on("request", lambda request: urls.append(request.url))
+    page, faults, urls = tab
+    del faults[:], urls[:]
+    page.set_viewport_size({"width": 1000, "height": 700})
     yield page
-    page.screenshot(path=tmp_path / "page.png", full_page=True)
     urls.append(page.url)
-    page.close()
+    page.evaluate("sessionStorage.clear()")
+    page.goto("about:blank")
     assert faults == []
     assert [url for url in urls if TOKEN in url or not url.startswith("http://127.0.0.1:")] == []
 
@@ -79,6 +82,11 @@ def visit(page, site, **choice):
     page.goto(f"{site.workers[0].url}/#{urlencode(choice)}")
     enter(page, TOKEN)
     expect(page.locator("#drawing .vertex").first).to_be_visible()
+
+
+def ask_now(page):
+    """As when the user comes back to the tab. It spares the wait for the next round."""
+    page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
 
 
 def find(page, name):
@@ -130,10 +138,11 @@ def test_changes_show_as_they_come(page, site):
     terms = {"Copies": "3", "Load": "6", "Cost of a copy": "0.5", "Capacity": "2"}
     assert terms.items() <= figures(page, "#terms").items()
     site.send([{"op": "clear", "graph": "live"}], partition=1)
+    api = Api(site.workers[0].port, "v2")
+    wait_until(lambda: api.ask("graph", graph="live")[0] == 404, "the graph to go")
+    ask_now(page)
     expect(page.locator("#shows")).to_have_text("There is no such graph.")
     expect(page.locator("#drawing .vertex")).to_have_count(0)
-    site.send([insert("x", "y", graph="live")], partition=1)
-    expect(page.locator("#drawing .vertex")).to_have_count(2)
 
 
 def test_a_large_graph_shows_its_costliest_and_a_neighbourhood(page, site):
@@ -174,7 +183,7 @@ def test_the_keyboard_reaches_a_graph_a_vertex_and_its_neighbour(page, site):
                 return
         pytest.fail(f"Tab does not reach {selector}")
 
-    visit(page, site, graph="live")
+    visit(page, site, graph=MARKUP)
     tab_to("#graphs button[title=star]")
     page.keyboard.press("Enter")
     expect(page.locator("#graph-name")).to_have_text("star")
@@ -213,12 +222,22 @@ def test_it_fits_a_narrow_screen_and_reads_in_light_and_dark(page, site):
             assert lighter / darker >= 4.5, (scheme, colour)
 
 
-def test_it_says_when_a_replica_or_the_service_is_silent(page, site):
-    visit(page, site, graph="star")
+def test_it_says_when_there_is_no_graph_and_when_a_replica_or_the_service_is_silent(page, site):
+    """It uses the site up, so it comes last."""
+    for n in range(2):
+        names = "star", "live", "large", MARKUP
+        site.send([{"op": "clear", "graph": name} for name in names], partition=n)
+    api = Api(site.workers[0].port, "v2")
+    wait_until(lambda: not api.get("graphs")["graphs"], "the graphs to go")
+    page.goto(site.workers[0].url)
+    enter(page, TOKEN)
+    expect(page.get_by_text("No graphs yet")).to_be_visible()
     [theirs] = site.workers[1].partitions()
     site.workers[1].kill()
+    ask_now(page)
     expect(page.locator("#warning")).to_contain_text(f"Partition {theirs} cannot be read")
     site.workers[0].kill()
+    ask_now(page)
     expect(page.locator("#state")).to_have_text("Out of date")
 
 

@@ -70,7 +70,7 @@ export class Drawing {
     const twins = new Map();
     this.edges = new Map(distinct(edges).map((edge) => {
       const [key, ids] = [edgeKey(edge), edge.endpoints.toSorted()];
-      const drawn = this.edges.get(key) ?? { key, knot: ids.length === 2 ? null : { radius: 0 } };
+      const drawn = this.edges.get(key) ?? { key, knot: ids.length > 2 ? { radius: 0 } : null };
       const twin = twins.get(JSON.stringify(ids)) ?? 0;
       twins.set(JSON.stringify(ids), twin + 1);
       const ends = ids.map((id) => this.nodes.get(id));
@@ -81,7 +81,7 @@ export class Drawing {
   rearrange() {
     const edges = [...this.edges.values()];
     const links = edges.flatMap(({ ends, knot }) =>
-      knot ? ends.map((end) => ({ source: knot, target: end })) : { source: ends[0], target: ends[1] });
+      ends.slice(knot ? 0 : 1).map((target) => ({ source: knot ?? ends[0], target })));
     this.layout.update([...this.nodes.values(), ...edges.flatMap((edge) => edge.knot ?? [])], links);
   }
 
@@ -137,7 +137,7 @@ export class Drawing {
     const nodes = [...this.nodes.values()].sort((a, b) => (b.id === this.chosen) - (a.id === this.chosen));
     const taken = nodes.map(({ point: [x, y], radius }) => [x, y, radius, radius]);
     return new Set(nodes.filter(({ id, point, radius, label }) => {
-      const [x, y, w, h] = [point[0], point[1] + radius + 8, 3.1 * label.length, 5.5];
+      const [x, y, w, h] = [point[0], point[1] + radius + 8, 3.4 * label.length, 5.5];
       const clash = taken.some(([tx, ty, tw, th]) => Math.abs(x - tx) < w + tw && Math.abs(y - ty) < h + th);
       return (!clash || id === this.chosen) && taken.push([x, y, w, h]);
     }));

@@ -55,9 +55,15 @@ export function makeEdge(added) {
   added.filter((edge) => edge.knot).append("circle").attr({ class: "knot", r: 2.5 });
 }
 
-/** An edge with two ends is a line, bent if it has twins. Any other is spokes from a knot. */
+/** One end makes a loop, and two a line, bent if it has twins. More are spokes from a knot. */
 export function placeEdge({ ends, owner, knot, twin }) {
   const [wire, served, dot] = this.children;
+  if (ends.length === 1) {
+    const reach = 2 * owner.radius + 26;
+    const arm = (turn) => [Math.sin, (a) => -Math.cos(a)].map((f, axis) => owner.point[axis] + reach * f(0.9 * twin + turn));
+    served.setAttribute("d", `M${owner.point}C${arm(-0.6)} ${arm(0.6)} ${owner.point}`);
+    return;
+  }
   if (knot) {
     wire.setAttribute("d", ends.map((end) => `M${knot.point}L${end.point}`).join(""));
     served.setAttribute("d", `M${knot.point}L${owner.point}`);

@@ -46,6 +46,9 @@ export class Panels {
     const rows = graphs.toSorted((a, b) => a.graph.localeCompare(b.graph, "en", { numeric: true }));
     this.graphs(rows, { chosen, note: next ? "There are more. Open one by its name." : "" });
     hide("#open", !next);
+    const row = chosen !== this.listed && document.querySelector("#graphs .chosen");
+    if (row) row.closest(".scroll").scrollTop = row.offsetTop - 2 * row.offsetHeight;
+    this.listed = chosen;
   }
 
   showTotals(name, graph) {
@@ -94,7 +97,7 @@ export class Panels {
   }
 
   showRecent({ deltas, dead_letters: letters }) {
-    this.deltas(deltas, { note: deltas.length ? "" : "None since the partition came to its replica." });
+    this.deltas(deltas, { note: deltas.length ? "" : "None lately." });
     const key = (letter) => JSON.stringify([letter.topic, letter.partition, letter.offset]);
     const items = d3.select("#letters").selectAll("li").data(letters.length ? letters : [{}], key);
     const added = items.enter().append("li");
