@@ -86,11 +86,12 @@ class QueryClient:
     async def edge(
         self,
         *endpoints: Id,
-        id: Id | None = None,  # noqa: A002
+        edge_id: Id | None = None,
         graph: Id | None = None,
     ) -> EdgeInfo:
-        """The edge with this `id`, or the one with no id and these endpoints."""
-        return _parse(EdgeInfo, await self._get("edge", graph=graph, id=id, endpoint=endpoints))
+        """The edge with this id, or the one with no id and these endpoints."""
+        found = await self._get("edge", graph=graph, id=edge_id, endpoint=endpoints)
+        return _parse(EdgeInfo, found)
 
     async def _items(
         self, kind: type[T], route: str, field: str, **query: Id | None

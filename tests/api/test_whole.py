@@ -16,7 +16,7 @@ from streamcover.service.stage import ROUTER
 from tests.api.support import TOKEN, Api, check_certificate, replicas, whole
 from tests.harness.deployment import Deployment
 from tests.harness.waiting import wait_until
-from tests.harness.worker import http_get
+from tests.harness.worker import ROOT, http_get
 from tests.service.support import insert
 
 pytestmark = pytest.mark.xdist_group("whole")
@@ -165,9 +165,18 @@ async def test_the_client_gives_exact_typed_answers(site):
             edge = await client.edge("hub", 3, graph=ODD)
             assert edge == EdgeInfo(None, edge.endpoints, Decimal("0.1"), "hub")
             assert edge in [each async for each in client.edges("hub", graph=ODD)]
+            assert (await client.edge(edge_id=7, graph="huge")).demand == 10**12
             with pytest.raises(QueryError, match="no such graph") as missing:
                 await client.graph()
             assert missing.value.code == "graph_not_found"
+
+
+async def test_the_manuals_example_of_the_client(site, capsys):
+    page, names = (ROOT / "docs" / "client.md").read_text(), {}
+    program = re.search(r"(?s)## Query client.*?```python\n(.*?)```", page)[1]
+    exec(program.replace("9464", str(site[0].service.port)).replace("sites", "huge"), names)
+    await names["report"](TOKEN)
+    assert capsys.readouterr().out.splitlines()[1:] == [f"a {30 * 10**18} {30 * 10**12}"]
 
 
 async def test_the_client_follows_cursors_and_names_its_failures(site, monkeypatch):
