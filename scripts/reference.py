@@ -8,6 +8,7 @@ import click
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from streamcover.api.metrics import ApiMetrics
 from streamcover.cli.main import main as root
 from streamcover.cli.options import is_secret
 from streamcover.engine.settings import EngineSettings
@@ -57,7 +58,8 @@ PROBES = """\
 | `/healthz` | 200 while the service is live, else 503 and the reasons |
 | `/readyz` | 200 while it is ready, else 503 and the reasons |
 
-[Delivery](delivery.md) says what makes each probe fail. The [query API](api.md) shares the port."""
+[Delivery](delivery.md) says what makes each probe fail. The [page](page.md) and the
+[query API](api.md) share the port."""
 
 
 def table(heading: str, rows: Iterable[Iterable[str]]) -> str:
@@ -127,6 +129,14 @@ def commands() -> Iterator[str]:
     yield table("Option, Meaning", _options(click.Context(reader), set()))
 
 
+def _api_metrics() -> str:
+    rows = (
+        (f"`{m.name}{'_total' * (m.type == 'counter')}`", m.type, m.documentation)
+        for m in ApiMetrics().collect()
+    )
+    return table("Metric, Type, Meaning", rows)
+
+
 def _metrics(metrics: Iterable[Metric[Any]]) -> str:
     return table(
         "Metric, Type, Meaning",
@@ -154,6 +164,8 @@ def page() -> str:
         _metrics(ROUTER_METRICS),
         "### For each replica",
         _metrics(SERVICE_METRICS),
+        "### For the query API",
+        _api_metrics(),
     ]
     return "\n\n".join(parts) + "\n"
 

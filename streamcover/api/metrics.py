@@ -24,12 +24,12 @@ class ApiMetrics(Collector):
 
     def collect(self) -> Iterator[Family]:
         requests = CounterMetricFamily(
-            "streamcover_api_requests", "Requests to the query API.", labels=["route", "status"]
+            "streamcover_api_requests", "Requests, by route and status.", labels=["route", "status"]
         )
         for (route, status), number in sorted(self._requests.items()):
             requests.add_metric([route, str(status)], number)
         seconds = HistogramMetricFamily(
-            "streamcover_api_request_seconds", "Time to answer and send.", labels=["route"]
+            "streamcover_api_request_seconds", "Time to answer, by route.", labels=["route"]
         )
         bounds = [*map(floatToGoString, SECONDS_BOUNDS), "+Inf"]
         for route, times in sorted(self._seconds.items()):
@@ -37,7 +37,8 @@ class ApiMetrics(Collector):
             seconds.add_metric([route], buckets, times.total)
         forwards = CounterMetricFamily(
             "streamcover_api_forwards",
-            "Questions to other replicas. A reply is unproven if their tokens or clocks differ.",
+            "Questions to other replicas, by outcome: answered, failed, or unproven if their "
+            "tokens or clocks differ.",
             labels=["outcome"],
         )
         for outcome, number in self.forwards.items():

@@ -12,7 +12,7 @@ PAGE = (ROOT / "docs" / "client.md").read_text()
 
 
 def test_the_program_and_the_commands_print_what_the_page_shows(deployment):
-    [program] = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+    program, _ = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
     names = {
         "localhost:9092": deployment.bootstrap_servers,
         "edges": deployment.input_topic,
