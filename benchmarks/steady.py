@@ -77,7 +77,9 @@ class Steady:
         """Wait until all the parcels have been sent."""
         self._pacing.result()
 
-    def waits(self, partition: int = 0, since: float = 0, until: float = float("inf")) -> Sequence[float]:
+    def waits(
+        self, partition: int = 0, since: float = 0, until: float = float("inf")
+    ) -> Sequence[float]:
         """In seconds, of the records that were due between those values of `perf_counter`."""
         times = zip(self._due[partition], self._delivered[partition], strict=True)
         waits = [arrival - due for due, arrival in times if since <= due < until]

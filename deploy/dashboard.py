@@ -261,7 +261,7 @@ def engine() -> Iterator[timeseries.Panel]:
     )
 
 
-def recovery() -> Iterator[timeseries.Panel]:
+def recovery(alerts: Alerts) -> Iterator[timeseries.Panel]:
     states = f"sum by (state) ({each('partition_state', 'partition, state')})"
     yield graph(
         "Partitions by state",
@@ -395,7 +395,7 @@ def dashboard_json(alerts: Alerts) -> str:
         "Cover": cover(alerts),
         "Input": flow(alerts),
         "Engine": engine(),
-        "Restores and state": recovery(),
+        "Restores and state": recovery(alerts),
         "Partitions and replicas": tables(),
     }
     ids = count(1)

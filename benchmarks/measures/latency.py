@@ -1,21 +1,15 @@
 """From produce to `read_committed` delivery at a steady rate, beside a transactional copy loop."""
 
-import gc
 import sys
-import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from functools import partial
 from statistics import quantiles
 from typing import Final
 
-import orjson
-from confluent_kafka import Message, Producer
-
-from benchmarks.bench import PATIENCE, Bench, expect
+from benchmarks.bench import Bench
 from benchmarks.report import Row, Target
 from benchmarks.steady import Reach, Steady, reach_of_delta
-from benchmarks.streams import Load, Parcel, in_sequence
+from benchmarks.streams import Load, in_sequence
 from benchmarks.trial import Trial
 
 RATE: Final = 10_000

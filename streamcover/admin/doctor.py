@@ -17,9 +17,11 @@ from streamcover.registry import schemas
 from streamcover.routing.signs import REMEDY
 from streamcover.service.connect import connect
 from streamcover.service.errors import ServiceError
+from streamcover.service.group.admission import Admission
 from streamcover.service.group.membership import refused_session_timeout
 from streamcover.service.group.messages import PROTOCOL
 from streamcover.service.keying import survey_input
+from streamcover.service.memory import Memory
 from streamcover.service.rights import lacking_on_group, lacking_on_topics
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.state.takeover import check_first_partition
@@ -154,6 +156,12 @@ async def _state(cluster: Cluster, settings: ServiceSettings, facts: Facts) -> l
         if settings.state_topic in facts:
             async with asyncio.timeout(2 * settings.request_timeout):
                 await check_first_partition(settings, cluster, facts)
+            admission = Admission(settings, cluster, Memory(settings.max_memory))
+            if set(settings.topics) <= facts.keys() and await admission.is_needed(
+                with_any_memory=True
+            ):
+                await admission.try_all(input_partitions(settings, facts), lambda stage: None)
+                return [Result("ok", "state", "it loads under these settings, which are new")]
     except ServiceError as error:
         return [Result("problem", "state", str(error))]
     return []

@@ -1,11 +1,12 @@
 """Writes out a whole graph as it was at one moment, with as short a pause of its engine as can be.
 
 A graph that is small, or a small share of its partition, is written in one read. For any other,
-the read takes a snapshot, and another thread loads that into an engine of its own.
+a snapshot is taken in slices, and another thread loads that into an engine of its own.
 """
 
 import asyncio
 from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 from itertools import islice
 from typing import Final, TypeVar
@@ -13,11 +14,12 @@ from typing import Final, TypeVar
 import orjson
 
 from streamcover.api import models
+from streamcover.api.models import Part
 from streamcover.api.parameters import GraphQuery
 from streamcover.api.queries import edge_ids, fitting
 from streamcover.api.replies import Body
-from streamcover.api.scope import Scope
-from streamcover.engine.core import Core
+from streamcover.api.scope import Scope, restore_mark
+from streamcover.engine.core import Core, Snapshot
 from streamcover.service.settings import ServiceSettings
 
 View = TypeVar("View")
@@ -26,7 +28,9 @@ SMALL_GRAPH: Final = 5000
 """In vertices and edges' ids."""
 MAX_PACKED_BYTES: Final = 256 * 2**20
 _SMALL_SHARE: Final = 32
+_MOST_IN_ONE_READ: Final = 50_000
 _PAGE: Final = 250
+_SLICE_BYTES: Final = 2**20
 _READ_SECONDS: Final = 60
 
 
@@ -50,11 +54,11 @@ async def part(scope: Scope, partition: int, name: str) -> Body | None:
     settings, stats = scope.settings, scope.workers[partition].status.stats
     items = stats.edges + stats.vertices if stats else 0
 
-    def capture(core: Core) -> Body | list[bytes] | None:
+    def capture(core: Core) -> Body | Snapshot | None:
         if (graph := core.graph(name)) is None:
             return None
-        if graph.vertices + graph.edges * edge_ids(graph) <= max(
-            SMALL_GRAPH, items // _SMALL_SHARE
+        if graph.vertices + graph.edges * edge_ids(graph) <= min(
+            max(SMALL_GRAPH, items // _SMALL_SHARE), _MOST_IN_ONE_READ
         ):
             return _write(core, name, settings)
         if (size := max(items, graph.vertices + graph.edges)) > settings.api_max_copy_items:
@@ -63,17 +67,37 @@ async def part(scope: Scope, partition: int, name: str) -> Body | None:
                 f"and vertices. api_max_copy_items allows {settings.api_max_copy_items}."
             )
             raise scope.refusal("too_large", message)
-        return core.snapshot()
+        return core.start_snapshot()
 
     async with scope.copying:
         captured, at = await scope.read(partition, capture, _READ_SECONDS)
-        if isinstance(captured, list):
-            captured = await asyncio.to_thread(_write_from_copy, captured, name, settings)
+        if isinstance(captured, Snapshot):
+            chunks, at = await _read_out(scope, partition, captured)
+            captured = await asyncio.to_thread(_write_from_copy, chunks, name, settings)
     if captured is None:
         return None
     body = Body().add(orjson.dumps(at)[:-1] + b",")
     body.extend(captured)
     return body
+
+
+async def _read_out(scope: Scope, partition: int, snapshot: Snapshot) -> tuple[list[bytes], Part]:
+    """A slice between each two batches. It ends as the state at the last."""
+    worker, chunks = scope.workers[partition], list[bytes]()
+    mark, size = restore_mark(worker), _SLICE_BYTES
+
+    def read(core: Core) -> list[bytes] | None:
+        return snapshot.read(size) if restore_mark(worker) == mark else None
+
+    with closing(snapshot):
+        while True:
+            more, at = await scope.read(partition, read, _READ_SECONDS)
+            if more is None:
+                raise scope.refusal("restoring", f"Partition {partition} has just been restored.")
+            chunks += more
+            if snapshot.complete:
+                return chunks, at
+            size = max(_SLICE_BYTES, 2 * (sum(map(len, more)) - size))
 
 
 def totals_of(share: Body) -> tuple[float, float]:
@@ -83,14 +107,14 @@ def totals_of(share: Body) -> tuple[float, float]:
     return fields["cost"], fields["lower_bound"]
 
 
-def _write_from_copy(chunks: list[bytes], name: str, settings: ServiceSettings) -> Body:
+def _write_from_copy(chunks: list[bytes], name: str, settings: ServiceSettings) -> Body | None:
     core = Core(settings)
     chunks.reverse()
     while chunks:
         core.load(chunks.pop())
     core.resume()
     core.tighten()  # Dual values are not stored.
-    return _write(core, name, settings)
+    return _write(core, name, settings) if core.graph(name) else None
 
 
 def _write(core: Core, name: str, settings: ServiceSettings) -> Body:

@@ -51,7 +51,7 @@ class Protobuf:
             self._classes[path] = self._class_at(path)
         message = self._classes[path].FromString(body[start:])
         stated = {field.name for field, _ in message.ListFields()}
-        return _message(message), frozenset(message.DESCRIPTOR.fields_by_name.keys() - stated)
+        return _message(message), frozenset(message.DESCRIPTOR.fields_by_name) - stated
 
     def _class_at(self, path: tuple[int, ...]) -> Any:
         names, siblings = [self._file.package], self._file.message_type

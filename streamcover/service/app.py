@@ -9,7 +9,7 @@ from typing import Final
 from streamcover.kafka.diagnosis import ConnectionProblem, diagnose
 from streamcover.service.connect import connect
 from streamcover.service.errors import PASSING, ServiceError, raise_if_denied
-from streamcover.service.group.admission import build_of, earn_admission
+from streamcover.service.group.admission import Admission
 from streamcover.service.group.directory import Directory, own_address
 from streamcover.service.group.membership import Membership
 from streamcover.service.group.partitions import Partitions
@@ -50,12 +50,10 @@ class Service:
         self._membership = Membership(settings, self.status, self._topics)
         self._lag_cluster = connect(settings, on_throttle, longest_wait=ANSWER_SECONDS)
         confirm, room = self._membership.confirm, Room(self.status)
-        self._shared = Shared(settings, self._lag_cluster, self._topics, confirm, on_throttle, room)
-        self.partitions = Partitions(self._shared, self.status, self.stop)
-        self._membership.partitions, self._membership.build = (
-            self.partitions,
-            build_of(self._shared),
-        )
+        shared = Shared(settings, self._lag_cluster, self._topics, confirm, on_throttle, room)
+        self.partitions = self._membership.partitions = Partitions(shared, self.status, self.stop)
+        self._admission = Admission(settings, self._lag_cluster, room.memory)
+        self._membership.build = self._admission.build
         self.directory = Directory(settings, self._lag_cluster, lambda: self._membership.member_id)
 
     def stop(self, error: BaseException | None = None) -> None:
@@ -80,9 +78,15 @@ class Service:
 
     async def _work(self) -> None:
         await self._start()
-        await earn_admission(self._shared, self.status)
+        await self._admission.earn(self.status)
         keys = watch_keys(self._lag_cluster, self._topics, self.status)
-        await race(self._membership.run(), self.partitions.tend(), self._watch_topics(), keys)
+        await race(
+            self._membership.run(),
+            self.partitions.tend(),
+            self._watch_topics(),
+            keys,
+            self.directory.keep_up(),
+        )
 
     async def _wind_down(self) -> None:
         """Go on serving until others have warmed up and taken over, while there is time."""

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 _RECORDS: Final = 500
 _BYTES: Final = 2 * 2**20
 _PARTITIONS: Final = 16
-_SECONDS: Final = 30
+_SECONDS, _REGISTRY_SECONDS = 30, 5
 _FIRST_PAUSE, _LONGEST_PAUSE = 2, 120
 _SETTLING_SECONDS: Final = 15
 
@@ -40,7 +40,8 @@ async def survey_input(cluster: Cluster, settings: ServiceSettings, facts: Facts
             ]
             samples += [await _sample(LogReader(cluster, name, number)) for name in topics]
         if schemas := Stage(settings, 0).schemas():
-            await schemas.learn(record for sample in samples for record in sample.records)
+            async with asyncio.timeout(_REGISTRY_SECONDS):
+                await schemas.learn(record for sample in samples for record in sample.records)
             tables = settings.input_format != "events"
             samples = [
                 s._replace(records=schemas.readable(s.records, lambda _: tables)) for s in samples

@@ -65,7 +65,9 @@ def environment(release):
 
     for entry in container(release)["env"]:
         assert entry["name"] not in variables
-        text = entry["value"] if "value" in entry else POD[entry["valueFrom"]["fieldRef"]["fieldPath"]]
+        text = (
+            entry["value"] if "value" in entry else POD[entry["valueFrom"]["fieldRef"]["fieldPath"]]
+        )
         variables[entry["name"]] = re.sub(r"\$\$|\$\((\w+)\)", expand, text)
     return variables
 

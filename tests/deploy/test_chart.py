@@ -170,7 +170,10 @@ def test_only_readiness_waits_for_a_restore(plain):
 
 
 def test_pods_have_lasting_names_and_standbys_and_outlast_a_drain_while_they_restore(plain):
-    assert (settings(plain).instance_id, settings(plain).standby_replicas) == (POD["metadata.name"], 1)
+    assert (settings(plain).instance_id, settings(plain).standby_replicas) == (
+        POD["metadata.name"],
+        1,
+    )
     assert plain["Deployment"]["spec"]["strategy"]["rollingUpdate"]["maxUnavailable"] == 0
     assert plain["PodDisruptionBudget"]["spec"]["unhealthyPodEvictionPolicy"] == "IfHealthyBudget"
     own = {"extraEnv": [{"name": "STREAMCOVER_INSTANCE_ID", "value": "mine"}]}

@@ -109,8 +109,8 @@ def test_ownership_goes_a_b_a(deploy, stream, snapshots):
     assert b.terminate() == 0
     deployment.send(stream.take(1000))
     deployment.judge.check()
-    kind = "full" if snapshots else "catch_up"
-    assert a.metric("streamcover_restores_total", partition=moved, kind=kind) >= 1
+    assert a.metric("streamcover_restores_total", partition=moved, kind="catch_up") == 1
+    assert a.metric("streamcover_restores_total", partition=moved, kind="full") == 0
 
 
 def test_an_old_owner_drops_a_moved_partitions_series(deploy, stream):

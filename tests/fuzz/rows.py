@@ -18,10 +18,15 @@ def case(rng, seen):
     seen["changes"] += compare_the_paths(rng, 60)["all"]
     seen["damaged rows opened" if load_damaged_rows(rng, *_stored()) else "rows refused"] += 1
     database = Database(rng.random(), lists=True)
-    settings, origin = PipelineSettings(**database.settings), Origin(Database.TOPICS, ("sites",), 1, True)
+    settings, origin = (
+        PipelineSettings(**database.settings),
+        Origin(Database.TOPICS, ("sites",), 1, True),
+    )
     router, records = Router(settings, 1, 1, key_hash, origin), database.work(40)
     router.resume()
-    [queue] = router.process(records, [bytes(8)] * len(records), 10**6, runs=runs_of(records)).queues
+    [queue] = router.process(
+        records, [bytes(8)] * len(records), 10**6, runs=runs_of(records)
+    ).queues
     packed = [SimpleNamespace(timestamp=t, key=k, value=mutate(rng, v)) for t, k, v, _ in queue]
     output = Pipeline(settings, origin=origin).process(packed, 0)
     seen["packed events refused"] += len(output.rejections)

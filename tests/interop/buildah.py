@@ -74,7 +74,7 @@ class Buildah:
 
     def build(self):
         steps = instructions()
-        version = dict(steps)["ARG"].partition("=")[2]
+        version = steps[0][1].partition("=")[2]
         for argument in (argument for keyword, argument in steps if keyword == "FROM"):
             self._stand_in(re.sub(r"\$\{\w+\}", version, argument.split()[0]))
         options = ["--isolation=chroot", "--pull-never", "--format=docker", "--tag=streamcover"]

@@ -176,7 +176,9 @@ def test_a_registry_that_is_down_holds_the_partition_and_says_so(deploy, registr
     registry.status = 503
     worker = d.start()
     d.send(payloads)
-    worker.wait_for(lambda: worker.metric("streamcover_waiting_reason", reason="registry"), "a wait")
+    worker.wait_for(
+        lambda: worker.metric("streamcover_waiting_reason", reason="registry"), "a wait"
+    )
     worker.wait_for_log("input waits for the Schema Registry: it answers with HTTP 503")
     assert "HTTP 503" in (doctor := d.run("doctor")).stdout
     assert (doctor.returncode, d.progress(), d.topics.read(d.dead_letter_topic)) == (1, 0, [])

@@ -9,12 +9,12 @@ from pathlib import Path
 from streamcover.client import Subscriber
 from streamcover.service.stage import Stage
 from streamcover.service.state.engine_thread import new_engine
+from tests.faults.support import assert_refuses_to_start
 from tests.harness.deployment import Deployment
 from tests.harness.judge import letter_headers
 from tests.harness.kafka import make_broker
 from tests.rows.support import Database, change, graphs_of, runs_of
 from tests.service.support import compacted, in_thread, insert, settings_of, state_log
-from tests.faults.support import assert_refuses_to_start
 
 FIXTURE = Path(__file__).parent / "fixtures" / "format-2.json"
 
@@ -100,7 +100,9 @@ def record(path, seed=2, steps=(150, 40)):
         tables(d, database)
         producer, sent = d.producer(), 0
         for count, least in zip(steps, (1, 10**6), strict=True):
-            worker = d.start(snapshot_min_bytes=least, snapshot_ratio=1e-9, partitions=1).wait_ready()
+            worker = d.start(
+                snapshot_min_bytes=least, snapshot_ratio=1e-9, partitions=1
+            ).wait_ready()
             for each in database.work(count):
                 producer.produce(each.topic, each.value, each.key, headers=each.headers)
                 producer.flush()

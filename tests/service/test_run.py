@@ -58,7 +58,9 @@ def check_exposition(worker):
     linted = subprocess.run([tool("promtool"), "check", "metrics"], input=text.encode())
     assert linted.returncode == 0
     samples = worker.samples()
-    for metric in (*PARTITION_METRICS, *SERVICE_METRICS):
+    of_tables = {"streamcover_table_rows", "streamcover_stale_rows"}
+    assert not of_tables & {sample.name for sample in samples}
+    for metric in (m for m in (*PARTITION_METRICS, *SERVICE_METRICS) if m.name not in of_tables):
         name = metric.name + ("_sum" if metric.kind == "histogram" else "")
         labels = {metric.label, "partition" if metric in PARTITION_METRICS else None} - {None}
         assert {frozenset(s.labels) for s in samples if s.name == name} == {frozenset(labels)}

@@ -80,6 +80,8 @@ async def test_a_newcomer_that_cannot_load_the_state_never_joins(deploy):
             async with running(d, ready=False, scheme="uncapacitated") as unfit:
                 await until(lambda: unfit.error, "its refusal")
         assert healthy.status.rebalances == 1
+        doctor = await in_thread(d.run, "doctor", scheme="uncapacitated")
+        assert (doctor.returncode, "does not suit the settings" in doctor.stdout) == (1, True)
         async with running(d, effort="off") as other:
             assert len(other.status.partitions) == 1
 

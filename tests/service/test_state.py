@@ -12,6 +12,7 @@ from streamcover.service.stage import Stage
 from streamcover.service.state import format as state_format
 from streamcover.service.state.engine_thread import new_engine
 from streamcover.service.state.format import (
+    FORMAT,
     HEAD_KEY,
     Chunk,
     DamagedRecord,
@@ -76,7 +77,7 @@ def flip(state):
 
 def newer(key):
     def change(state):
-        state[key] = state[key][:4] + struct.pack(">H", 2) + state[key][6:]
+        state[key] = state[key][:4] + struct.pack(">H", FORMAT + 1) + state[key][6:]
 
     return change
 
@@ -98,8 +99,8 @@ def cut_inside(state):
     [
         (flip, "state_damaged", r"the record a/0 at offset \d+ fails its checksum"),
         (cut_inside, "state_damaged", "is damaged"),
-        (newer(b"a/0"), "state_too_new", "a/0 .* has format version 2"),
-        (newer(HEAD_KEY), "state_too_new", "head .* has format version 2"),
+        (newer(b"a/0"), "state_too_new", f"a/0 .* has format version {FORMAT + 1}"),
+        (newer(HEAD_KEY), "state_too_new", f"head .* has format version {FORMAT + 1}"),
         (head_with(engine=LATEST_STATE_VERSION + 1), "state_too_new", "engine state of version"),
         (head_with(group="other"), "foreign_state", "of the group other"),
         (lambda state: state.pop(b"a/0"), "state_missing", "lacks the record a/0"),

@@ -6,18 +6,22 @@ Else a rollout would retire healthy replicas for ones that stop at their first t
 import asyncio
 import hashlib
 import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from importlib.metadata import version
 from typing import Final
 
 from streamcover.engine.settings import EngineSettings
 from streamcover.engine.views import LATEST_STATE_VERSION
+from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.group import describe_members
 from streamcover.kafka.reader import LogReader
 from streamcover.service.errors import PASSING, raise_if_denied
 from streamcover.service.group.messages import decode_holdings
-from streamcover.service.memory import RESTORES, NoRoom
-from streamcover.service.partition.shared import Shared
-from streamcover.service.stage import ROUTER, Stage, label
+from streamcover.service.memory import RESTORES, Memory, NoRoom
+from streamcover.service.settings import ServiceSettings
+from streamcover.service.stage import ROUTER, Stage
 from streamcover.service.state.copy import LocalCopy
 from streamcover.service.state.format import FORMAT
 from streamcover.service.state.identity import check_owner
@@ -30,72 +34,76 @@ log = logging.getLogger(__name__)
 _LOOK_SECONDS: Final = 0.5
 
 
-def build_of(shared: Shared) -> str:
-    """A digest of all that decides whether stored state can be loaded."""
-    settings = shared.settings
-    deciding = {*EngineSettings.model_fields, "input_topics", "vertex_topics", "output_format"}
-    deciding |= {"output_topic", "repartition", "repartition_spread"}
-    code = version("streamcover"), FORMAT, LATEST_STATE_VERSION, shared.room.memory.limit >> 26
-    text = f"{code}{settings.model_dump_json(include=deciding)}"
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+@dataclass(frozen=True)
+class Admission:
+    settings: ServiceSettings
+    cluster: Cluster
+    memory: Memory
 
+    @cached_property
+    def build(self) -> str:
+        """A digest of what decides whether stored state is valid, and then the memory for it."""
+        deciding = {*EngineSettings.model_fields, "input_topics", "vertex_topics", "output_format"}
+        deciding |= {"output_topic", "repartition", "repartition_spread"}
+        code = version("streamcover"), FORMAT, LATEST_STATE_VERSION
+        text = f"{code}{self.settings.model_dump_json(include=deciding)}"
+        return f"{hashlib.sha256(text.encode()).hexdigest()[:16]} {self.memory.limit >> 26}"
 
-async def earn_admission(shared: Shared, status: ServiceStatus) -> None:
-    """Raises ServiceError if some partition's state cannot be loaded."""
-    if await _is_needed(shared):
-        await race(_try_all(shared, status), _until_needless(shared))
-        status.starting = []
+    async def earn(self, status: ServiceStatus) -> None:
+        """Raises ServiceError if some partition's state cannot be loaded."""
 
+        def note(stage: Stage) -> None:
+            status.starting = [f"checking that the state of {stage} can be loaded"]
 
-async def _is_needed(shared: Shared) -> bool:
-    """Not if no one is at work, or if a replica like this one has been let in."""
-    try:
-        members = await describe_members(shared.cluster, shared.settings.group_id)
-        builds = {decode_holdings(m.subscription).build for m in members if m.subscription}
-    except (*PASSING, ValueError) as error:  # Joining will say what is wrong.
-        log.debug("cannot describe the group: %r", error)
-        return False
-    return bool(members) and build_of(shared) not in builds
+        if await self.is_needed():
+            await race(self.try_all(status.input_partitions or 0, note), self._until_needless())
+            status.starting = []
 
+    async def is_needed(self, *, with_any_memory: bool = False) -> bool:
+        """Not if no one is at work, or if a replica like this one has been let in."""
+        try:
+            members = await describe_members(self.cluster, self.settings.group_id)
+            builds = [decode_holdings(m.subscription).build for m in members if m.subscription]
+        except (*PASSING, ValueError) as error:  # Joining will say what is wrong.
+            log.debug("cannot describe the group: %r", error)
+            return False
+        if with_any_memory:
+            digest = self.build.partition(" ")[0]
+            return bool(members) and not any(b and b.startswith(digest) for b in builds)
+        return bool(members) and self.build not in builds
 
-async def _until_needless(shared: Shared) -> None:
-    """During a rebalance the coordinator does not say what the members are like."""
-    while True:
+    async def try_all(self, partitions: int, note: Callable[[Stage], None]) -> None:
+        """Load each stage's state in turn, and free it again."""
+        for number in range(ROUTER if self.settings.repartition else 0, partitions):
+            note(stage := Stage(self.settings, number))
+            while True:
+                try:
+                    await self._try(stage)
+                    break
+                except PASSING as error:
+                    raise_if_denied(error)
+                    log.warning("cannot check the state of %s yet: %r", stage, error)
+                    await asyncio.sleep(_LOOK_SECONDS)
+
+    async def _until_needless(self) -> None:
+        """During a rebalance the coordinator does not say what the members are like."""
         await asyncio.sleep(_LOOK_SECONDS)
-        if not await _is_needed(shared):
+        while await self.is_needed():  # noqa: ASYNC110
+            await asyncio.sleep(_LOOK_SECONDS)
+
+    async def _try(self, stage: Stage) -> None:
+        state = StateLog(LogReader(self.cluster, stage.state_topic, stage.partition))
+        head, end = await state.latest_head()
+        if head is None:
             return
-
-
-async def _try_all(shared: Shared, status: ServiceStatus) -> None:
-    settings = shared.settings
-    for number in range(ROUTER if settings.repartition else 0, status.input_partitions or 0):
-        stage = Stage(settings, number)
-        status.starting = [f"checking that the state of {stage} can be loaded"]
-        while True:
-            try:
-                await _try_one(shared, stage)
-                break
-            except PASSING as error:
-                raise_if_denied(error)
-                facts = {"partition": label(number)}
-                log.warning("cannot check the state yet: %r", error, extra=facts)
-                await asyncio.sleep(_LOOK_SECONDS)
-    log.info("the stored state suits this replica")
-
-
-async def _try_one(shared: Shared, stage: Stage) -> None:
-    state = StateLog(LogReader(shared.cluster, stage.state_topic, stage.partition))
-    head, end = await state.latest_head()
-    if head is None:
-        return
-    check_owner(stage, head)
-    copy = LocalCopy(stage, shared.room.memory)
-    try:
-        engine = await copy.engine_for(state, head)
-        await copy.load(state, head, end, RESTORES, lambda size: None)
-        await state.resume(engine)
-    except NoRoom:
-        raise shared.room.memory.too_small(stage, copy.needs) from None
-    finally:
-        copy.drop()
-    await copy.freed()
+        check_owner(stage, head)
+        copy = LocalCopy(stage, self.memory)
+        try:
+            engine = await copy.engine_for(state, head)
+            await copy.load(state, head, end, RESTORES, lambda size: None)
+            await state.resume(engine)
+        except NoRoom:
+            raise self.memory.too_small(stage, copy.needs) from None
+        finally:
+            copy.drop()
+        await copy.freed()

@@ -20,6 +20,7 @@ from streamcover.service.settings import ServiceSettings
 log = logging.getLogger(__name__)
 
 _MAX_AGE_SECONDS: Final = 1
+_REFRESH_SECONDS: Final = 5
 _ANSWER_SECONDS: Final = 2
 _ALL_INTERFACES: Final = ("0.0.0.0", "::")
 
@@ -39,8 +40,6 @@ def own_address(settings: ServiceSettings, port: int) -> tuple[str, int] | None:
 
 
 class Directory:
-    """It asks the coordinator only while it is being asked itself."""
-
     def __init__(
         self, settings: ServiceSettings, cluster: Cluster, own_id: Callable[[], str]
     ) -> None:
@@ -49,6 +48,13 @@ class Directory:
         self._owners: dict[int, Owner] = {}
         self._asked_at = -inf
         self._asking = asyncio.Lock()
+
+    async def keep_up(self) -> None:
+        """The coordinator names no owners during a rebalance, so they are learnt beforehand."""
+        while True:
+            await asyncio.sleep(_REFRESH_SECONDS)
+            if self._settings.api_enabled:
+                await self.owners()
 
     async def owners(self) -> Mapping[int, Owner]:
         """By partition. During a rebalance they are the last known, if they are still members."""
