@@ -11,6 +11,7 @@ demo: .venv/demo.stamp
 
 test: .venv/dev.stamp
 	$(BIN)/python -m tests.deploy.tools
+	$(BIN)/python -m compileall -q streamcover tests benchmarks
 	$(BIN)/pytest --numprocesses=$(JOBS) --dist=loadgroup $(ARGS)
 
 lint: .venv/dev.stamp

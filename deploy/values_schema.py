@@ -55,7 +55,7 @@ def _settings() -> Schema:
     plain = [name for name, field in ServiceSettings.model_fields.items() if not is_secret(field)]
     own = {"http_port": PORT, "max_memory": {"type": ["integer", "string", "null"]}}
     own["instance_id"] = {"type": "null"}  # Each pod has its own.
-    properties = {name: _setting(model[name]) for name in plain} | own
+    properties = {name: own.get(name) or _setting(model[name]) for name in plain}
     return fields("bootstrap_servers", "http_port", "shutdown_timeout", **properties)
 
 

@@ -58,6 +58,17 @@ groups:
           summary: "A partition is nearly full."
           description: "Partition {{ $labels.partition }} of {{ $labels.job }} is at {{ $value | humanizePercentage }} of {{ $labels.limit }}."
           runbook: docs/runbook.md#streamcoverlimitnearlyreached
+      - alert: StreamcoverMemoryNearlyFull
+        expr: |-
+          max by (namespace, job) (process_resident_memory_bytes{job="streamcover"} / streamcover_max_memory_bytes{job="streamcover"})
+          > 0.7
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "A replica is running out of memory."
+          description: "A replica of {{ $labels.job }} uses {{ $value | humanizePercentage }} of its memory."
+          runbook: docs/runbook.md#streamcovermemorynearlyfull
       - alert: StreamcoverMiskeyedInput
         expr: |-
           max by (namespace, job, sign) (max_over_time(streamcover_miskeyed_input{job="streamcover"}[5m])) == 1
@@ -94,6 +105,17 @@ groups:
           summary: "Input has been waiting for a long time."
           description: "Partition {{ $labels.partition }} of {{ $labels.job }} has input that has waited for {{ $value | humanizeDuration }}."
           runbook: docs/runbook.md#streamcoveroldinput
+      - alert: StreamcoverPartitionDoesNotFit
+        expr: |-
+          max by (namespace, job, partition) (max_over_time(streamcover_waiting_reason{job="streamcover", reason="memory"}[2m])) == 1
+          unless max by (namespace, job, partition) (streamcover_partition_state{job="streamcover", state="running"}) == 1
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "No replica has the memory for a partition."
+          description: "Partition {{ $labels.partition }} of {{ $labels.job }} publishes nothing until there is room for it."
+          runbook: docs/runbook.md#streamcoverpartitiondoesnotfit
       - alert: StreamcoverPartitionWithoutOwner
         expr: |-
           max by (namespace, job) (streamcover_input_partitions{job="streamcover"})
@@ -141,6 +163,28 @@ groups:
           summary: "A restore is slow."
           description: "Partition {{ $labels.partition }} of {{ $labels.job }} is still restoring, and publishes nothing until it is done."
           runbook: docs/runbook.md#streamcoverslowrestore
+      - alert: StreamcoverStaleRows
+        expr: |-
+          max by (namespace, job, partition) (streamcover_stale_rows{job="streamcover"}) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Rows that have left their table are still covered."
+          description: "Partition {{ $labels.partition }} of {{ $labels.job }} holds {{ $value }} rows that the latest snapshot left out."
+          runbook: docs/runbook.md#streamcoverstalerows
+      - alert: StreamcoverStandbyNotWarm
+        expr: |-
+          max by (namespace, job) (streamcover_standby_lag_seconds{job="streamcover"})
+          > 30
+          or max by (namespace, job) (max_over_time(streamcover_declined_partitions{job="streamcover"}[5m])) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "A failover would need a restore."
+          description: "A standby of {{ $labels.job }} is far behind, or has been dropped."
+          runbook: docs/runbook.md#streamcoverstandbynotwarm
       - alert: StreamcoverUnknownDeletes
         expr: |-
           sum by (namespace, job) (rate(streamcover_unknown_deletes_total{job="streamcover"}[10m]))

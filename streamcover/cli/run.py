@@ -5,7 +5,6 @@ import sys
 
 import click
 
-from streamcover.api.app import mount_api
 from streamcover.cli.options import unknown_variables, with_settings
 from streamcover.page.app import mount_page
 from streamcover.service.app import Service
@@ -22,6 +21,9 @@ def command(settings: ServiceSettings) -> None:
     cannot deliver each delta exactly once, it names the cause and stops with status 1.
     """
     service = Service(settings)
-    mount_api(service)
+    if settings.api_enabled:
+        from streamcover.api.app import mount_api  # It adds a fifth to the time to start.
+
+        mount_api(service)
     mount_page(service.app)
     sys.exit(run_process(service, unknown_variables(ServiceSettings, os.environ)))
