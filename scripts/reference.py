@@ -1,5 +1,6 @@
 """Writes docs/reference.md from the source: `python -m scripts.reference`."""
 
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
@@ -38,11 +39,13 @@ GROUPS: dict[str, type[BaseModel]] = {
     "Service": ServiceSettings,
 }
 
-INTRODUCTION = """\
-# Reference
+_RANGE = re.compile(r"\s*\[[\d<=]*x[<>=\d]+\]|; [\d<=]*x[<>=\d]+(?=\])")
+"""As click words an option's range of numbers."""
 
-Settings, commands and metrics. `python -m scripts.reference` writes this page from the source.
-[Events](events.md) has the records that go in and come out.
+INTRODUCTION = """\
+# Settings, commands and metrics
+
+`python -m scripts.reference` writes this page from the source.
 
 ## Settings
 
@@ -61,7 +64,7 @@ PROBES = """\
 | `/healthz` | 200 while the service is live, else 503 and the reasons |
 | `/readyz` | 200 while it is ready, else 503 and the reasons |
 
-[Delivery](delivery.md) says what makes each probe fail. The [page](page.md) and the
+[Probes](availability.md#probes) says what makes each fail. The [page](monitoring.md#the-page) and the
 [query API](api.md) share the port."""
 
 
@@ -99,7 +102,7 @@ def settings() -> Iterator[str]:
 def _options(context: click.Context, left_out: set[str | None]) -> list[tuple[str, str]]:
     own = (param for param in context.command.params if param.name not in left_out)
     records = (param.get_help_record(context) for param in own if isinstance(param, click.Option))
-    return [(f"`{record[0]}`", record[1]) for record in records if record]
+    return [(f"`{record[0]}`", _RANGE.sub("", record[1])) for record in records if record]
 
 
 def _leaves(context: click.Context) -> Iterator[click.Context]:

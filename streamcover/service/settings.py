@@ -172,7 +172,7 @@ class ServiceSettings(ApiSettings, PipelineSettings, RegistrySettings, Connectio
     standby_timeout: float = Field(
         default=300,
         ge=0,
-        description="Seconds to keep a lost partition in memory, in case it comes back.",
+        description="Seconds to go on following a lost partition, in case it comes back.",
     )
 
     http_host: str = Field(

@@ -170,7 +170,7 @@ PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
     ),
     _totals(
         "restores",
-        "Finished restores: from nothing, or of an engine that was kept.",
+        "Finished restores: from nothing, or of a standby or an engine that was kept.",
         "kind",
         lambda p: {"full": p.totals["full_restores"], "catch_up": p.totals["catch_ups"]},
     ),
