@@ -289,13 +289,13 @@ def recovery(alerts: Alerts) -> Iterator[timeseries.Panel]:
             "rebalances": f"60 * {rate('rebalances_total', where=JOB)}",
             "failed transactions": f"60 * {rate('failed_transactions_total')}",
         },
-    )
+    ).span(12)
     yield graph(
         "State size",
         "Bytes that a restore would load. The journal falls at each snapshot.",
         "bytes",
         {"{{part}}": f"sum by (part) ({each('state_bytes', 'partition, part')})"},
-    )
+    ).span(12)
     yield graph(
         "Memory",
         "Resident memory of each replica. Standbys go at 75% of the limit, and inserts at 90%.",
@@ -304,7 +304,7 @@ def recovery(alerts: Alerts) -> Iterator[timeseries.Panel]:
             "{{instance}}": f"max by (instance) (process_resident_memory_bytes{{{JOB}}})",
             "limit": f"min(streamcover_max_memory_bytes{{{JOB}}})",
         },
-    )
+    ).span(12)
     running = each("partition_state")
     yield graph(
         "Standby lag",
@@ -315,7 +315,7 @@ def recovery(alerts: Alerts) -> Iterator[timeseries.Panel]:
             f"(streamcover_standby_lag_seconds{{{CHOSEN}}}) or 0 * {running}"
         },
         warn=alerts["standbyNotWarm"]["threshold"],
-    )
+    ).span(12)
 
 
 def tables() -> Iterator[table.Panel]:

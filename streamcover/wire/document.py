@@ -1,6 +1,7 @@
 """From a record's bytes to JSON values, with every number exactly as it was written."""
 
 import json
+import re
 from codecs import BOM_UTF8
 from collections import Counter
 from decimal import Decimal, InvalidOperation
@@ -15,6 +16,8 @@ from streamcover.wire.settings import WireSettings
 
 _FRAME_SIZE: Final = 5
 """Confluent's Schema Registry puts a zero byte and a four-byte schema id before the JSON."""
+_CONTROL: Final = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+"""A sign of a binary format, whose schema id may be in a header."""
 
 
 class Ambiguous(dict[str, Any]):
@@ -70,9 +73,9 @@ def parse(data: bytes, settings: WireSettings) -> Any:
     except json.JSONDecodeError as error:
         problem = _syntax_problem(error)
     if is_framed(data):
-        problem += (
-            " after its Schema Registry header; for Avro and Protobuf set schema_registry_url"
-        )
+        problem += " after its Schema Registry header"
+    if is_framed(data) or _CONTROL.search(body):
+        problem += "; for Avro and Protobuf set schema_registry_url"
     raise Rejected("bad_json", f"the record is {problem}")
 
 

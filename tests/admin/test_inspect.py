@@ -60,7 +60,7 @@ def problem_of(deployment, **settings):
     return problem["code"], state
 
 
-def test_it_says_what_is_damaged_and_what_can_still_be_read(used, monkeypatch):
+def test_it_says_what_is_damaged_and_what_can_still_be_read(used):
     topic = used.state_topic
     assert problem_of(used, output_topic="other")[0] == "topics_changed"
     assert problem_of(used, scheme="uncapacitated")[0] == "state_damaged"
@@ -77,9 +77,8 @@ def test_it_says_what_is_damaged_and_what_can_still_be_read(used, monkeypatch):
     assert (code, state["head"]["seq"]) == ("state_damaged", 300)
     assert (state["log"]["damaged"], state["log"]["foreign"]) == (2, 1)
 
-    with monkeypatch.context() as patch:
-        patch.setattr(state_format, "FORMAT", 2)
-        used.send([(b"head", state_format.encode_head(head))], topic=topic)
+    body = head.model_dump_json().encode()
+    used.send([(b"head", state_format._seal(b"head", body, state_format.FORMAT + 1))], topic=topic)
     assert problem_of(used)[0] == "state_too_new"
 
     used.topics.delete(topic)

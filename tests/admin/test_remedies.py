@@ -57,11 +57,11 @@ def test_restoring_the_state_topic_from_a_backup(used, stream, monkeypatch):
     work_off(used, stream.take(100))
 
     head = state_format.decode_head(pairs(used, used.state_topic)[-1][1])
-    monkeypatch.setattr(state_format, "FORMAT", 2)
-    used.send([(b"head", state_format.encode_head(head))], topic=used.state_topic)
-    with monkeypatch.context() as older:
-        older.setattr(state_format, "FORMAT", 1)
-        assert_stops(used, "state_too_new", "run that release")
+    later = state_format.FORMAT + 1
+    sealed = state_format._seal(b"head", head.model_dump_json().encode(), later)
+    used.send([(b"head", sealed)], topic=used.state_topic)
+    assert_stops(used, "state_too_new", "run that release")
+    monkeypatch.setattr(state_format, "FORMAT", later)
     work_off(used, stream.take(100))
 
 

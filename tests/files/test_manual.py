@@ -1,11 +1,7 @@
-import re
-import shlex
 from pathlib import Path
 
 import click
-from click.testing import CliRunner
 
-from streamcover.cli.main import main
 from streamcover.files.options import file_options
 
 PAGE = Path(__file__).parents[2] / "docs" / "files.md"

@@ -1,11 +1,16 @@
 """The first release and this one, on the same deployment."""
 
+import json
+
 import pytest
 
+from tests.faults.support import assert_stops
 from tests.harness.events import EventStream
 from tests.harness.feeder import Feeder
 from tests.harness.waiting import wait_until
 from tests.interop.releases import FIRST, start_release
+from tests.rows.support import change
+from tests.service.support import compacted
 
 
 @pytest.mark.timeout(900)
@@ -13,20 +18,55 @@ def test_a_rolling_upgrade_and_a_return_lose_nothing(deploy):
     d, everywhere = deploy(partitions=4, snapshot_min_bytes=20_000), range(4)
 
     def share(*workers):
-        wait_until(lambda: all(len(w.partitions()) == 4 // len(workers) for w in workers), "shares")
+        def even():
+            sizes = [len(worker.partitions()) for worker in workers]
+            return sum(sizes) == 4 and max(sizes) - min(sizes) <= 1
+
+        wait_until(even, "even shares")
         feeder.wait_for_progress(everywhere)
 
-    old = start_release(d, FIRST).wait_ready()
-    assert old.metric("streamcover_oldest_waiting_seconds") is None
-    with Feeder(d, EventStream(seed=5, graphs=12)) as feeder:
-        share(old)
-        new = d.start()
-        share(old, new)
-        assert old.terminate() == 0
-        share(new)
+    first, second = (start_release(d, FIRST).wait_ready() for _ in range(2))
+    assert first.metric("streamcover_oldest_waiting_seconds") is None
+    with Feeder(d, EventStream(seed=5, graphs=12), limit=800) as feeder:
+        share(first, second)
+        new = d.start(standby_replicas=1, instance_id="new").wait_ready()
+        share(first, second, new)
+        assert first.terminate() == 0
+        share(second, new)
+        newer = d.start(standby_replicas=1, instance_id="newer").wait_ready()
+        share(second, new, newer)
+        assert second.terminate() == 0
+        share(new, newer)
+        new.wait_for(lambda: new.metric("streamcover_snapshots_total"), "a snapshot in slices")
+        assert new.metric("streamcover_standby_partitions") == 2
         old = start_release(d, FIRST)
-        share(new, old)
-        new.kill()
+        share(new, newer, old)
+        assert new.terminate() == 0
+        newer.kill()
         share(old)
     d.judge.check()
     assert d.judge.seq == feeder.sent
+
+
+@pytest.mark.timeout(900)
+def test_edges_that_the_first_release_read_from_a_table_go_on_being_followed(deploy):
+    d = deploy(input_format="debezium")
+
+    def send(op, number, **row):
+        d.send([(b'{"id":%d}' % number, change(op, after={"id": number, **row} if row else None))])
+
+    def served():
+        return sorted(json.loads(key)[2] for key in compacted(d.topics.read(d.assignment_topic)))
+
+    for number in range(3):
+        send("c", number, u="a", v=number)
+    old = start_release(d, FIRST)
+    old.wait_for(lambda: served() == ["0", "1", "2"], "the rows")
+    assert old.terminate() == 0
+    new = d.start()
+    send("d", 0)
+    send("u", 1, u="b", v="c")
+    d.send([(b'{"id":2}', None)])
+    new.wait_for(lambda: served() == ["1"], "the changes")
+    assert new.terminate() == 0
+    assert_stops(start_release(d, FIRST), "state_too_new", "format version 2")

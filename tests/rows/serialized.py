@@ -68,4 +68,4 @@ def written(topic, value, serialize, key=None, serialize_key=None):
     if serialize_key:
         key = serialize_key(key, SerializationContext(topic, "key", headers))
     value = serialize(value, SerializationContext(topic, "value", headers))
-    return SimpleNamespace(topic=topic, key=key, value=value, timestamp=0, headers=headers)
+    return SimpleNamespace(topic=topic, key=key, value=value, timestamp=2 * 10**12, headers=headers)
