@@ -64,8 +64,8 @@ PROBES = """\
 | `/healthz` | 200 while the service is live, else 503 and the reasons |
 | `/readyz` | 200 while it is ready, else 503 and the reasons |
 
-[Probes](availability.md#probes) says what makes each fail. The [page](monitoring.md#the-page) and the
-[query API](api.md) share the port."""
+[Probes](availability.md#probes) says what makes each fail. The
+[page](monitoring.md#the-page) and the [query API](api.md) share the port."""
 
 
 def table(heading: str, rows: Iterable[Iterable[str]]) -> str:
