@@ -3,7 +3,8 @@
 from libc.stdint cimport INT64_MAX, SIZE_MAX
 
 from streamcover.engine.bound.duals cimport price_edge, refit_vertex, unprice_edge
-from streamcover.engine.bound.sweep cimport keep_up, owe
+from streamcover.engine.bound.mending cimport mend_after_delete
+from streamcover.engine.bound.sweep cimport keep_up, owe, welcome
 from streamcover.engine.events cimport (
     ADVANCE, DEFAULT, DELETE, INSERT, KEEP, NO_TIME, REMOVE_VERTEX, UNDECLARE, VERTEX,
 )
@@ -288,6 +289,7 @@ cdef int _add_edge(
     insert_edge(&engine.levels, e)
     price_edge(store, e)
     place(&engine.packing, e)
+    welcome(&engine.bound, pin_at(store, edge_at(store, e).owner).vertex)
     return _finish(engine, subject.key.graph, subject.key.count, engine.levels.updates - updates)
 
 
@@ -304,7 +306,9 @@ cdef int _delete(Engine* engine, Subject* subject) except -1 nogil:
 cdef int _remove_edge(Engine* engine, uint32_t e) except -1 nogil:
     cdef Store* store = &engine.store
     cdef uint64_t updates = engine.levels.updates
-    cdef uint32_t v, pins = 0, pin = 2 * e, g = vertex_of(store, pin).graph
+    cdef uint32_t v, pins = edge_size(store, e), pin = 2 * e, g = vertex_of(store, pin).graph
+    cdef uint32_t owner = edge_at(store, e).owner
+    cdef bint had_value = edge_at(store, e).dual > 0
     stop_timer(&engine.expiry, e)
     if not engine.gathering:
         unprice_edge(store, e)
@@ -313,13 +317,14 @@ cdef int _remove_edge(Engine* engine, uint32_t e) except -1 nogil:
         unplace(&engine.packing, e)
     assign(store, e, 0)
     retire_edge(store, e)
+    if had_value:
+        mend_after_delete(store, e, owner, pins)
     if store.recounted.size:
         recount(&engine.delay)
     while pin:
         v = pin_at(store, pin).vertex
         if _is_unused(engine, v):
             _forget_vertex(engine, v)
-        pins += 1
         pin = next_pin(store, pin)
     return _finish(engine, g, pins, engine.levels.updates - updates)
 

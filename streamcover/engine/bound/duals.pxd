@@ -12,16 +12,21 @@ cdef void refit_vertex(Store* store, uint32_t v, double cost, int64_t capacity) 
 cdef double dual_bound(const Graph* graph) noexcept nogil
 
 
+cdef inline double most_at(const Vertex* vertex, double dual, double demand) noexcept nogil:
+    """The highest value that it can pay for, for one of its edges that now has this `dual`."""
+    if vertex.marks & MUTED:
+        return 0
+    return max(dual, demand * vertex.price) + max(vertex.cost - vertex.spent, 0)
+
+
 cdef inline double affordable(const Store* store, uint32_t e) noexcept nogil:
     """The highest value that the edge's endpoints can pay for, as their other edges stand."""
     cdef double most = INFINITY, dual = edge_at(store, e).dual, demand = demand_of(store, e)
     cdef uint32_t pin = 2 * e
-    cdef Vertex* vertex
     while pin:
-        vertex = vertex_of(store, pin)
-        if vertex.marks & MUTED:
-            return 0
-        most = min(most, max(dual, demand * vertex.price) + max(vertex.cost - vertex.spent, 0))
+        most = min(most, most_at(vertex_of(store, pin), dual, demand))
+        if pin & 1 and most <= dual:
+            break
         pin = next_pin(store, pin)
     return most
 

@@ -2,7 +2,8 @@
 
 Each edge has a value pi and each vertex a price q per unit of demand. A vertex has spent
 k q plus, over its edges, what pi exceeds d q by. The dual is feasible while that is at most c.
-Here it follows the graph's changes. Visits (see visit.pyx) raise it toward the optimum.
+Here it follows the graph's changes. mending.pyx wins back most of what those cost it, and visits
+(see visit.pyx) raise it toward the optimum.
 """
 
 from streamcover.engine.memory.sums cimport value

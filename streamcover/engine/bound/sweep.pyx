@@ -3,18 +3,23 @@
 A visit takes a step, and one more for each of the vertex's edges. A lap visits every vertex once.
 """
 
+from streamcover.engine.bound.mending cimport mend
 from streamcover.engine.bound.visit cimport Manner, visit
 from streamcover.engine.memory.buffer cimport empty, prefetch, release
 from streamcover.engine.memory.sums cimport value
-from streamcover.engine.store.layout cimport CACHED_VERTICES, graph_at, prefetch_vertex, vertex_at
+from streamcover.engine.store.layout cimport (
+    CACHED_VERTICES, MUTED, REFITTED, Vertex, graph_at, prefetch_vertex, vertex_at,
+)
 from streamcover.engine.store.nearby cimport prefetch_edges, prefetch_neighbours
 
 cdef enum:
-    EVENT_STEPS = 6         # that a change earns
+    EVENT_STEPS = 2         # that a change earns
     PINS_PER_STEP = 8       # and one more for so many endpoints
-    FIRST_LAP_HASTE = 32    # a restored graph earns so many times more, until it has had a lap
+    FIRST_LAP_HASTE = 96    # a restored graph earns so many times more, until it has had a lap
     LONG_LAP = 1000000      # but a graph with a longer lap would fall behind its events
-    LONGEST_RUN = 2048      # visits in a row run faster, so steps are saved up to a quarter lap
+    LONGEST_RUN = 512       # visits in a row run faster, so steps are saved up
+    LONGEST_DEBT = 500      # of steps, for visits out of turn
+    HUB_DEGREE = 4096       # a visit to a vertex of more edges would hold up the events
     OWED_STEPS = 500        # of spare time that a change calls for, for each endpoint
     OWED_LAPS = 60          # at most
     USUAL_STEPS = 1500000   # what a `tighten` of no stated length may take, with so many laps more
@@ -66,21 +71,50 @@ cdef void owe_first_visits(Graph* graph, uint32_t pins) noexcept nogil:
     graph.unvisited = min(graph.unvisited + 2 * <int64_t>pins, _lap(graph))
 
 
+cdef inline bint _is_overfull(const Vertex* vertex) noexcept nogil:
+    """Its price should then, as a rule, take up all of its cost."""
+    return 0 < vertex.capacity < vertex.load
+
+
+cdef inline bint _has_top_price(const Vertex* vertex) noexcept nogil:
+    return vertex.price * vertex.capacity >= 0.99 * vertex.cost
+
+
+cdef inline bint _can_wait(const Vertex* vertex) noexcept nogil:
+    """For spare time."""
+    return not vertex.marks & (REFITTED | MUTED) and (
+        vertex.degree > HUB_DEGREE or (_is_overfull(vertex) and _has_top_price(vertex))
+    )
+
+
+cdef int welcome(Bound* bound, uint32_t v) except -1 nogil:
+    """For the owner of a new edge. It has a visit out of turn if its price lags behind its load."""
+    cdef Vertex* vertex = vertex_at(bound.store, v)
+    cdef Graph* graph = graph_at(bound.store, vertex.graph)
+    if _is_overfull(vertex) and not _can_wait(vertex) and graph.visit_credit > -LONGEST_DEBT:
+        graph.visit_credit -= visit(bound.store, &bound.scratch, v, STEADY)
+    mend(bound.store, v)
+    return 0
+
+
 cdef int keep_up(Bound* bound, Graph* graph, uint32_t pins) except -1 nogil:
     """After a change to an edge of so many `pins`, or else to a vertex."""
-    cdef int64_t weight, ends = max(pins, <uint32_t>2)
-    cdef int64_t earned = EVENT_STEPS + (ends > 2) * 2 + ends // PINS_PER_STEP
+    cdef int64_t ends = max(pins, <uint32_t>2)
+    cdef int64_t earned = EVENT_STEPS + (ends > 2) + ends // PINS_PER_STEP
     bound.settled = 0
     owe(graph, ends)
     if graph.unvisited:
-        earned *= FIRST_LAP_HASTE if _lap(graph) < LONG_LAP else 2
+        earned *= FIRST_LAP_HASTE if _lap(graph) < LONG_LAP else 4
     graph.visit_credit += earned
-    if graph.visit_credit >= min(_lap(graph) // 4, LONGEST_RUN) + 64:
-        while graph.visit_credit > 0:
-            # Values that a capacity bounds go stale more slowly, so they get half the visits.
-            weight = 2 if vertex_at(bound.store, graph.cursor).price and not graph.odd_edges else 1
-            graph.visit_credit -= weight * _visit_next(bound, graph, STEADY)
-        empty(&bound.scratch)
+    if graph.visit_credit < min(_lap(graph) // 16, LONGEST_RUN) + 16:
+        return 0
+    while graph.visit_credit > 0:
+        if not graph.unvisited and graph.cursor and _can_wait(vertex_at(bound.store, graph.cursor)):
+            graph.cursor = bound.store.rings[graph.cursor].members.next
+            graph.visit_credit -= 1
+        else:
+            graph.visit_credit -= _visit_next(bound, graph, STEADY)
+    empty(&bound.scratch)
     return 0
 
 
