@@ -7,7 +7,8 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 # Without contraction, floating point and so the cover are the same on every processor.
-FLAGS = ["-O3", "-g0", "-ffp-contract=off"]
+# Nothing reads errno or traps on floating point, and saying so spares many branches.
+FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 
 extensions = [
     Extension(".".join(path.with_suffix("").parts), [str(path)], extra_compile_args=FLAGS)

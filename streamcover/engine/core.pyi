@@ -131,7 +131,7 @@ class Core:
         """The least state version that can read a snapshot taken now."""
 
     def stats(self) -> Stats:
-        """Takes time in proportion to the number of graphs."""
+        """Takes time in proportion to the graphs that have changed since the last call."""
 
     # Paged reads return a page and the next cursor, or None at the end.
 

@@ -31,6 +31,7 @@ from streamcover.engine.store.graphs cimport (
     close_store, held_bytes, need_holds, open_store, trim_store,
 )
 from streamcover.engine.store.layout cimport UNIT, Store
+from streamcover.engine.totals cimport Totals, forget_totals
 
 from fractions import Fraction
 from weakref import ref
@@ -51,6 +52,7 @@ cdef enum Phase:
 cdef class Core:
     cdef Engine engine
     cdef Loader loader
+    cdef Totals totals
     cdef Phase phase
     cdef bint static
     cdef bint republishing
@@ -93,6 +95,7 @@ cdef class Core:
     def __dealloc__(self):
         cdef Engine* engine = &self.engine
         with nogil:
+            forget_totals(&self.totals, &engine.store)
             close_store(&engine.store)
         close_scheme(&engine.levels.scheme)
         close_packing(&engine.packing)
@@ -136,7 +139,7 @@ cdef class Core:
         self.memory_used = memory_used(engine)
         self.memory = (
             held_bytes(&engine.store) + engine.expiry.heap.room + engine.delay.heap.room
-            + self.loader.pending.room
+            + self.loader.pending.room + self.totals.shares.size
         )
         return 0
 
@@ -254,6 +257,7 @@ cdef class Core:
                 finish_load(&self.loader)
                 cover_stored(&self.engine)
             if phase != READY:
+                forget_totals(&self.totals, &self.engine.store)
                 self.engine.bound.settled = 0
                 self._count_memory()
         self.phase = READY
@@ -275,6 +279,7 @@ cdef class Core:
         with nogil:
             improve(&self.engine.packing, steps)
             recount(&self.engine.delay)
+            forget_totals(&self.totals, &self.engine.store)
         self.phase = READY
 
     @property
@@ -295,7 +300,7 @@ cdef class Core:
 
     def stats(self):
         with _Reading(self):
-            return read_stats(&self.engine, self.static)
+            return read_stats(&self.engine, &self.totals, self.static)
 
     def graphs(self, size_t cursor=0, size_t limit=1000):
         with _Reading(self):

@@ -1,8 +1,9 @@
 from libc.stdint cimport uint32_t
 
 from streamcover.engine.batch.updates cimport Engine
+from streamcover.engine.totals cimport Totals
 
-cdef object read_stats(Engine* engine, bint static)
+cdef object read_stats(Engine* engine, Totals* totals, bint static)
 cdef uint32_t live_graph(Engine* engine, str name) except? 0
 cdef uint32_t live_vertex(Engine* engine, uint32_t g, str name) except? 0
 cdef uint32_t live_edge(Engine* engine, uint32_t g, str name, object endpoints) except? 0

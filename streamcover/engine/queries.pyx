@@ -2,13 +2,12 @@
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
-from libc.string cimport memset
 
 from streamcover.engine.batch.updates cimport COST_BUCKETS
 from streamcover.engine.bound.duals cimport dual_bound
 from streamcover.engine.memory.buffer cimport extend, from_str, int128, order_of, to_int, to_str
 from streamcover.engine.memory.labels cimport label_text
-from streamcover.engine.memory.sums cimport Sum, add, value
+from streamcover.engine.memory.sums cimport value
 from streamcover.engine.scheme.accounts cimport best_cluster, discount, level_bound, potential
 from streamcover.engine.scheme.constants cimport guarantee, mass_of
 from streamcover.engine.scheme.levels cimport Step
@@ -20,74 +19,34 @@ from streamcover.engine.store.layout cimport (
     edge_at, edge_of, excess_over, graph_at, graph_of, limit_of, name_of, next_pin, vertex_at,
     vertex_of,
 )
+from streamcover.engine.totals cimport add_up, is_beyond_theory, lower_bound
 
 from streamcover.engine.events import OP_NAMES
 from streamcover.engine.views import EdgeView, GraphView, LevelStep, LevelView, Stats, VertexView
 
 
-cdef struct Totals:
-    int128 copies
-    int128 excess
-    int128 idle_copies
-    Sum cost
-    Sum idle_cost
-    Sum lower_bound
-    Sum potential
-    double guarantee
-
-
-cdef inline double _lower_bound(const Graph* graph) noexcept nogil:
-    # Rounding must not part the bound from a cover that meets it.
-    cdef double bound = max(dual_bound(graph), level_bound(graph)), cost = value(&graph.cost)
-    return bound if bound < cost * (1 - 1e-13) else cost
-
-
-cdef inline double _proven(double worst_case, double cost, double lower_bound) noexcept nogil:
-    """The worst case knows of neither limits nor idle copies, so it may not hold with them."""
-    if cost <= worst_case * lower_bound:
+cdef inline double _proven(double worst_case, double cost, double bound) noexcept nogil:
+    """The guarantee of a cover that the theory does not speak for."""
+    if cost <= worst_case * bound:
         return worst_case
-    return cost / lower_bound * (1 + 1e-15) if lower_bound else INFINITY
+    return cost / bound * (1 + 1e-15) if bound else INFINITY
 
 
-cdef inline bint _beyond_theory(const Graph* graph) noexcept nogil:
-    return graph.limited or graph.idle_copies
-
-
-cdef object read_stats(Engine* engine, bint static):
+cdef object read_stats(Engine* engine, Totals* totals, bint static):
     cdef Store* store = &engine.store
-    cdef Totals totals
-    cdef Graph* graph
-    cdef uint32_t g
-    cdef bint beyond = False
-    memset(&totals, 0, sizeof(Totals))
     with nogil:
-        for g in range(store.graph_pool.top):  # an unused slot reads as an empty graph
-            graph = graph_at(store, g)
-            totals.copies += graph.copies + graph.idle_copies
-            totals.excess += graph.excess
-            add(&totals.cost, value(&graph.cost))
-            beyond |= _beyond_theory(graph)
-            if graph.idle_copies:
-                totals.idle_copies += graph.idle_copies
-                add(&totals.cost, value(&graph.idle_cost))
-                add(&totals.idle_cost, value(&graph.idle_cost))
-            add(&totals.lower_bound, _lower_bound(graph))
-            add(&totals.potential, potential(&engine.levels.scheme, graph))
-            totals.guarantee = max(
-                totals.guarantee, guarantee(&engine.levels.scheme, graph, static)
-            )
-    if beyond:
-        totals.guarantee = _proven(
-            totals.guarantee, value(&totals.cost), value(&totals.lower_bound)
-        )
+        add_up(totals, store, &engine.levels.scheme, static)
+    cdef double cost = value(&totals.cost), bound = value(&totals.lower_bound)
     return Stats(
         graphs=store.graphs,
         vertices=store.vertices,
         edges=store.edges,
         copies=to_int(totals.copies),
-        cost=value(&totals.cost),
-        lower_bound=value(&totals.lower_bound),
-        guarantee=totals.guarantee,
+        cost=cost,
+        lower_bound=bound,
+        guarantee=(
+            _proven(totals.guarantee, cost, bound) if totals.beyond_theory else totals.guarantee
+        ),
         excess_copies=to_int(totals.excess),
         idle_copies=to_int(totals.idle_copies),
         idle_cost=value(&totals.idle_cost),
@@ -135,7 +94,7 @@ cdef uint32_t live_edge(Engine* engine, uint32_t g, str name, object endpoints) 
 
 cdef object view_graph(Engine* engine, uint32_t g, bint static):
     cdef Graph* graph = graph_at(&engine.store, g)
-    cdef double cost = value(&graph.cost) + value(&graph.idle_cost), bound = _lower_bound(graph)
+    cdef double cost = value(&graph.cost) + value(&graph.idle_cost), bound = lower_bound(graph)
     cdef double worst_case = guarantee(&engine.levels.scheme, graph, static)
     return GraphView(
         name=to_str(label_text(&graph.label)),
@@ -144,7 +103,7 @@ cdef object view_graph(Engine* engine, uint32_t g, bint static):
         copies=to_int(graph.copies + graph.idle_copies),
         cost=cost,
         lower_bound=bound,
-        guarantee=_proven(worst_case, cost, bound) if _beyond_theory(graph) else worst_case,
+        guarantee=_proven(worst_case, cost, bound) if is_beyond_theory(graph) else worst_case,
         excess_copies=to_int(graph.excess),
         idle_copies=to_int(graph.idle_copies),
         idle_cost=value(&graph.idle_cost),

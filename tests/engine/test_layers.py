@@ -11,7 +11,7 @@ LAYERS = [
     {"events", "changes"},
     {"store"},
     {"scheme", "bound"},
-    {"packing"},
+    {"packing", "totals"},
     {"batch"},
     {"state", "queries"},
     {"core"},

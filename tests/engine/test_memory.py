@@ -1,14 +1,14 @@
 """The engine counts its memory, keeps to an allowance, and gives back what it no longer needs."""
 
 import random
-from itertools import islice
+from itertools import chain, islice
 
 import psutil
 import pytest
 
 from streamcover.engine.core import Core
 from streamcover.engine.settings import UNIT, EngineSettings
-from tests.engine.streams import EVERYTHING, batch_of, feed, generate
+from tests.engine.streams import EVERYTHING, Shape, batch_of, feed, generate
 from tests.engine.test_state import contents, restored
 
 EDGES = 100_000
@@ -104,3 +104,14 @@ def test_a_cleared_graph_gives_its_memory_back_and_leaves_the_others_whole():
     assert contents(core) == contents(standby) == before
     fill(core, random_edges(EDGES, "large"))
     assert core.memory == pytest.approx(held, rel=0.1)
+
+
+def test_clearing_a_large_graph_spares_a_large_one_whose_edges_lie_among_its_own():
+    core, shape = Core(EngineSettings()), Shape(graphs=("kept",))
+    pairs = zip(random_edges(3000, "gone"), random_edges(3000, "kept"), strict=True)
+    journal = fill(core, chain.from_iterable(pairs))
+    before, edges = contents(core, shape), core.graph("gone").edges
+    changes = feed(core, ("clear", "gone"))
+    assert [change[::2] for change in changes.assignments()] == [("gone", None)] * edges
+    assert contents(core, shape) == contents(restored(journal + changes.journal), shape) == before
+    assert core.stats().edges == edges

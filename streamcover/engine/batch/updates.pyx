@@ -31,7 +31,8 @@ from streamcover.engine.store.graphs cimport (
 )
 from streamcover.engine.store.layout cimport (
     DECLARED, LIVE, OWN_CAPACITY, OWN_COST, RESTATE, UNIT, Graph, Vertex, demand_of, edge_at,
-    edge_of, edge_size, graph_at, limit_of, next_member, next_pin, pin_at, vertex_at, vertex_of,
+    edge_of, edge_size, graph_at, limit_of, next_member, next_pin, outdate_totals, pin_at,
+    vertex_at, vertex_of,
 )
 from streamcover.engine.store.loads cimport assign, set_limit, set_terms
 
@@ -92,6 +93,7 @@ cdef int _dispatch(Engine* engine, const Event* event, Reader* texts) except -1 
     else:
         _clear(engine, subject.key.graph)
     if verdict == APPLIED:
+        outdate_totals(&engine.store, subject.key.graph)
         engine.counters.events[event.op] += 1
         _count_cost(engine, engine.levels.updates - updates)
         _pass_time(engine, NO_TIME)  # an insert can come too late to live
@@ -221,6 +223,7 @@ cdef inline bint _pass_time(Engine* engine, int64_t time) except -1 nogil:
         if not e:
             return was_due
         engine.counters.expired_edges += 1
+        outdate_totals(&engine.store, vertex_of(&engine.store, 2 * e).graph)
         _remove_edge(engine, e)
         was_due = True
 
@@ -233,6 +236,7 @@ cdef bint _wait_until(Engine* engine, int64_t time) except -1 nogil:
     time = max(time, delay.clock)
     while NO_TIME < next_due(delay) <= time:
         delay.clock, v, ended = max(delay.clock, next_due(delay)), first_due(delay), True
+        outdate_totals(&engine.store, vertex_at(&engine.store, v).graph)
         if end_wait(delay, v):
             search_again(&engine.packing, v)
             recount(delay)

@@ -7,11 +7,12 @@ These are the augmenting paths of a flow, followed at random and for a few steps
 """
 
 from libc.math cimport INFINITY
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from streamcover.engine.bound.duals cimport affordable, most_at, set_dual
 from streamcover.engine.store.layout cimport (
-    Graph, Vertex, demand_of, edge_at, edge_of, graph_at, next_pin, pin_at, vertex_at, vertex_of,
+    UNIT, Graph, Vertex, demand_of, edge_at, edge_of, graph_at, next_pin, pin_at, vertex_at,
+    vertex_of,
 )
 from streamcover.engine.store.nearby cimport prefetch_exits
 
@@ -41,7 +42,7 @@ cdef void mend(Store* store, uint32_t v) noexcept nogil:
     cdef int left = LONGEST_PATH if graph.pins <= NARROW_PINS * <uint64_t>graph.edges else 0
     while vertex and _has_some_left(vertex):
         _raise_edges(store, vertex)
-        if not left or not _has_some_left(vertex):
+        if not left or not _has_some_left(vertex) or _may_fill(vertex):
             break
         chance, left = (chance + 1) * 0x9E3779B97F4A7C15ULL, left - 1
         vertex = _take_over(store, graph, vertex, chance)
@@ -49,6 +50,11 @@ cdef void mend(Store* store, uint32_t v) noexcept nogil:
 
 cdef inline bint _has_some_left(const Vertex* vertex) noexcept nogil:
     return vertex.spent < vertex.cost * (1 - NEGLIGIBLE)
+
+
+cdef inline bint _may_fill(const Vertex* vertex) noexcept nogil:
+    """A price on its capacity then does more than any path, and visits set that."""
+    return 0 < vertex.capacity < <int64_t>UNIT * vertex.degree
 
 
 cdef void _raise_edges(Store* store, Vertex* vertex) noexcept nogil:

@@ -8,7 +8,7 @@ from streamcover.engine.bound.visit cimport Manner, visit
 from streamcover.engine.memory.buffer cimport empty, prefetch, release
 from streamcover.engine.memory.sums cimport value
 from streamcover.engine.store.layout cimport (
-    CACHED_VERTICES, MUTED, REFITTED, Vertex, graph_at, prefetch_vertex, vertex_at,
+    CACHED_VERTICES, MUTED, REFITTED, Vertex, graph_at, outdate_totals, prefetch_vertex, vertex_at,
 )
 from streamcover.engine.store.nearby cimport prefetch_edges, prefetch_neighbours
 
@@ -152,6 +152,7 @@ cdef bint tighten(Bound* bound, int64_t steps) except -1 nogil:
             owed = <double>graph.owed / (OWED_LAPS * _lap(graph))
             pace = LAST_PACE + (FIRST_PACE - LAST_PACE) * owed * owed
             taken = _visit_next(bound, graph, Manner(pace, 6, graph.owed <= _lap(graph)))
+            outdate_totals(store, bound.graph)
             graph.owed -= taken
             bound.turn += taken
             steps -= taken

@@ -105,7 +105,7 @@ cdef bint _take_bids(Store* store, Vertex* vertex, Auction* auction, double pace
         bid.movable = not bid.wide or i < vertex.owned
         if bid.wide:
             if _offer_of(store, bid.edge).scale <= 0 and (
-                bid.movable or not _offer_of(store, bid.edge).scale
+                bid.movable or bid.dual or not _offer_of(store, bid.edge).scale
             ):
                 _add_up(store, bid.edge)
             wide, scale = True, _offer_of(store, bid.edge).scale

@@ -13,6 +13,7 @@ cdef extern from *:
     # Cython only needs to know that this is a signed integer.
     ctypedef long long int128 "sc_int128"
     void prefetch "sc_prefetch"(const void* address) noexcept nogil
+    bint rarely "unlikely"(bint condition) noexcept nogil
 
 
 cdef struct Text:
@@ -44,7 +45,7 @@ cdef inline void* resize(void* block, size_t size) except NULL nogil:
 cdef inline char* reserve(Buffer* buffer, size_t size) except NULL nogil:
     """Make room for `size` more bytes, and return where they would start."""
     cdef size_t room
-    if buffer.size + size >= buffer.room:
+    if rarely(buffer.size + size >= buffer.room):
         room = 2 * (buffer.size + size) + 64
         buffer.data = <char*>resize(buffer.data, room)
         buffer.room = room

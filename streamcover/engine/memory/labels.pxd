@@ -4,9 +4,8 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
 from streamcover.engine.memory.blocks cimport Blocks, free_block, resize_block
-from streamcover.engine.memory.buffer cimport Text
+from streamcover.engine.memory.buffer cimport Text, rarely
 from streamcover.engine.memory.pool cimport hash_text
-from streamcover.engine.memory.sums cimport uint128
 
 
 cdef struct Label:
@@ -25,8 +24,7 @@ cdef struct Words:
 
 
 cdef struct HashKey:
-    # Four secret numbers of 128 bits.
-    uint64_t words[8]
+    uint64_t words[7]   # secret
 
 
 cdef inline Text label_text(const Label* label) noexcept nogil:
@@ -85,16 +83,16 @@ cdef inline bint is_label(const Label* label, Text text) noexcept nogil:
     return (label.size == text.size) & (ours.first == theirs.first) & (ours.last == theirs.last)
 
 
-cdef inline uint128 _secret(const HashKey* key, int i) noexcept nogil:
-    return <uint128>key.words[2 * i + 1] << 64 | key.words[2 * i]
+cdef inline uint64_t _pair(const uint64_t* secrets, uint64_t halves) noexcept nogil:
+    return (secrets[0] + (halves >> 32)) * (secrets[1] + <uint32_t>halves)
 
 
-cdef inline uint64_t hash_label(const HashKey* key, uint32_t scope, Text text) noexcept nogil:
-    """Multiply and shift, which is strongly universal: no choice of ids collides but by chance."""
-    cdef Words words = _words_of(text) if text.size <= 16 else Words(hash_text(text), 0)
-    return <uint64_t>((
-        _secret(key, 0)
-        + _secret(key, 1) * words.first
-        + _secret(key, 2) * words.last
-        + _secret(key, 3) * (<uint64_t>scope << 32 | text.size)
-    ) >> 64)
+cdef inline uint32_t hash_label(const HashKey* key, uint32_t scope, Text text) noexcept nogil:
+    """Pair, multiply and shift, which is strongly universal: ids collide only by chance."""
+    cdef Words words = Words(hash_text(text), 0) if rarely(text.size > 16) else _words_of(text)
+    return (
+        _pair(&key.words[0], words.first)
+        + _pair(&key.words[2], words.last)
+        + _pair(&key.words[4], <uint64_t>scope << 32 | text.size)
+        + key.words[6]
+    ) >> 32

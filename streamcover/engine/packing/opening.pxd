@@ -51,6 +51,11 @@ cdef inline double _cost_per_edge(const Vertex* vertex, int64_t demand) noexcept
     return vertex.cost * copies_to_fit(vertex, demand) / served
 
 
+cdef inline bint _may_beat(const Vertex* vertex, double best) noexcept nogil:
+    """A quick look, which spares most endpoints of a wide edge the divisions."""
+    return vertex.cost <= best * takeover(vertex)
+
+
 cdef inline uint32_t best_to_open(
     Search* search, uint32_t e, uint32_t own, double noise, double* best
 ) noexcept nogil:
@@ -63,7 +68,9 @@ cdef inline uint32_t best_to_open(
         vertex = vertex_of(search.store, pin)
         if pin != own and not vertex.marks & ON_TRIAL:
             search.steps += 1
-            score = _cost_per_edge(vertex, demand) * (1 + noise * draw(search, 1024) / 1024)
+            score = INFINITY
+            if _may_beat(vertex, best[0]):
+                score = _cost_per_edge(vertex, demand) * (1 + noise * draw(search, 1024) / 1024)
             if score < best[0] and may_open(search.store, vertex, copies_to_fit(vertex, demand)):
                 best[0], found = score, pin
         pin = next_pin(search.store, pin)
@@ -83,7 +90,8 @@ cdef inline uint32_t best_in_common(
         vertex = vertex_of(search.store, pin)
         search.steps += 1
         if (first or vertex.stamp == search.epoch - 1) and pin != own:
-            vertex.stamp, score = search.epoch, _cost_per_edge(vertex, demand)
+            vertex.stamp = search.epoch
+            score = _cost_per_edge(vertex, demand) if _may_beat(vertex, best) else INFINITY
             if score < best and not vertex.marks & ON_TRIAL:
                 if may_open(search.store, vertex, copies_to_fit(vertex, demand)):
                     best, found = score, pin

@@ -39,6 +39,11 @@ cdef inline uint32_t _roomy_pin(Search* search, uint32_t e, uint32_t own) noexce
     cdef Store* store = search.store
     cdef int64_t demand = demand_of(store, e)
     cdef uint32_t pin = 2 * e
+    cdef Vertex* other
+    if not edge_at(store, e).more:
+        search.steps += 1
+        other = vertex_of(store, own ^ 1)   # for a loop, a blank one
+        return own ^ 1 if other.slack >= demand and admits(search, other, own) else 0
     while pin:
         if pin != own:
             search.steps += 1
@@ -71,6 +76,8 @@ cdef bint _shed(Search* search, Vertex* vertex, int64_t room, int depth) except 
     cdef uint32_t e, i, own, pin, tries
     cdef int deep
     vertex.stamp = search.epoch
+    if has_room(vertex, room):
+        return True
     prefetch_exits(search.store, vertex)
     for deep in range(2 if depth else 1):
         if deep and search.store.vertices > CACHED_VERTICES:
@@ -78,7 +85,7 @@ cdef bint _shed(Search* search, Vertex* vertex, int64_t room, int depth) except 
                 prefetch(vertex_of(search.store, vertex.pins[i] ^ 1).pins)
         i = draw(search, vertex.owned)
         tries = min(vertex.owned, search.effort.width)
-        while tries and not has_room(vertex, room):
+        while tries:
             if out_of_steps(search):
                 return False
             i = (i if 0 < i <= vertex.owned else vertex.owned) - 1
@@ -88,9 +95,9 @@ cdef bint _shed(Search* search, Vertex* vertex, int64_t room, int depth) except 
             if pin:
                 search.steps += MOVE_STEPS
                 move(&search.trial, e, pin)
+                if has_room(vertex, room):
+                    return True
                 tries = min(vertex.owned, search.effort.width)
             else:
                 tries -= 1
-        if has_room(vertex, room):
-            return True
     return False

@@ -20,8 +20,8 @@ from streamcover.engine.packing.trial cimport (
 )
 from streamcover.engine.packing.worth cimport is_promising
 from streamcover.engine.store.layout cimport (
-    CACHED_VERTICES, FRESH, LIMITED, ON_TRIAL, Store, Vertex, demand_of, edge_at, edge_of, next_pin,
-    pin_at, swap_pins, vertex_at, vertex_of,
+    CACHED_VERTICES, FRESH, LIMITED, ON_TRIAL, Edge, Graph, Store, Vertex, demand_of, edge_at,
+    edge_of, next_pin, pin_at, swap_pins, vertex_at, vertex_of,
 )
 from streamcover.engine.store.nearby cimport (
     MOST_FETCHED, prefetch_edges, prefetch_exits, prefetch_neighbours,
@@ -98,10 +98,14 @@ cdef inline bint _afford(
     return loss <= stake.even or (stake.opens >= 0 and loss <= stake.loss)
 
 
+cdef inline bint _has_free_ends(const Graph* graph) noexcept nogil:
+    return graph.priced_edges < graph.edges
+
+
 cdef inline bint _may_afford(const Search* search, const Stake* stake, double start) noexcept nogil:
     """Whether the stake covers the graph's cheapest copy, so that it is worth looking for one."""
     cdef double loss = search.trial.cost - start
-    if search.graph.priced_edges >= search.graph.edges:  # so no endpoint is free
+    if not _has_free_ends(search.graph):
         loss += search.graph.least_cost
     return loss <= stake.even or (stake.opens > 0 and loss <= stake.loss)
 
@@ -151,7 +155,7 @@ cdef bint _open_exits(Search* search, Vertex* vertex, Stake* stake, double start
         if i == (stake.opens <= 0):  # with no stake, the first edge as a rule decides
             prefetch_exits(store, vertex)
         e = edge_of(store, vertex.pins[i])
-        if _has_open_neighbour(search, e, vertex.pins[i]):
+        if _has_exit(search, e, vertex, 0):
             continue
         if not common and not _may_afford(search, stake, start):
             swap_pins(store, vertex, i, stuck)
@@ -176,15 +180,38 @@ cdef bint _open_exits(Search* search, Vertex* vertex, Stake* stake, double start
     return not common or _afford(search, common, stake, start)
 
 
-cdef inline bint _has_open_neighbour(Search* search, uint32_t e, uint32_t own) noexcept nogil:
-    cdef uint32_t pin = 2 * e
-    while pin:
-        if pin != own:
-            search.steps += 1
-            if has_copy(vertex_of(search.store, pin)):
+cdef inline bint _has_exit(
+    Search* search, uint32_t e, const Vertex* owner, double price
+) noexcept nogil:
+    """Whether another of the edge's endpoints has a copy, or costs less than `price`."""
+    cdef Vertex* vertices = vertex_at(search.store, 0)  # the first is blank
+    cdef Edge* slot = edge_at(search.store, e)
+    cdef Vertex* other
+    cdef uint32_t v
+    cdef int side
+    search.steps += 1
+    while True:
+        for side in range(2):
+            v = slot.pins[side].vertex
+            other = vertices + v
+            if other != owner and (has_copy(other) or (price and other.cost < price and v)):
                 return True
-        pin = next_pin(search.store, pin)
-    return False
+        if not slot.more:
+            return False
+        search.steps += 2
+        slot = edge_at(search.store, slot.more)
+
+
+cdef inline bint _is_pinned(Search* search, const Vertex* vertex) noexcept nogil:
+    """Whether its first edge shows that its only copy cannot close at no loss, as most cannot."""
+    return _has_no_spare_copy(vertex) and not _has_exit(
+        search, edge_of(search.store, vertex.pins[0]), vertex,
+        vertex.cost if vertex.cost > search.graph.least_cost or _has_free_ends(search.graph) else 0,
+    )
+
+
+cdef inline bint _has_no_spare_copy(const Vertex* vertex) noexcept nogil:
+    return not vertex.capacity or vertex.load + vertex.slack == vertex.capacity
 
 
 cdef uint32_t _best_exit(Search* search, Vertex* vertex) noexcept nogil:
@@ -230,6 +257,8 @@ cdef inline int _opens_for(const Search* search, const Vertex* vertex) noexcept 
     cdef int64_t demand = demand_of(search.store, edge_of(search.store, vertex.pins[0]))
     if search.graph.pins > 3 * <uint64_t>search.graph.edges:
         return search.effort.few_opens
+    if vertex.cost <= search.graph.least_cost:  # two more copies must then close, which is rare
+        return search.effort.few_opens
     if _worth_closing(search, vertex, demand, search.effort.load):
         return search.effort.opens
     return search.effort.few_opens
@@ -269,7 +298,9 @@ cdef int _harvest(Search* search, uint32_t v, bint new) except -1 nogil:
         if (new and _has_one_copy(vertex_at(store, owner))) or _worth_closing(
             search, vertex_at(store, owner), demand, search.effort.inner_load
         ):
-            if _exchange(search, owner, False, ROUNDING):
+            if _is_pinned(search, vertex_at(store, owner)):
+                search.steps += 2
+            elif _exchange(search, owner, False, ROUNDING):
                 tries = search.effort.callers
     return 0
 

@@ -4,6 +4,7 @@ from libc.math cimport fabs, ldexp
 from libc.stdint cimport int64_t, uint16_t
 
 from streamcover.engine.memory.blocks cimport Blocks, free_block, resize_block
+from streamcover.engine.memory.buffer cimport rarely
 from streamcover.engine.memory.sums cimport add, add_multiple, exceeds, value, zero
 from streamcover.engine.scheme.constants cimport (
     CLUSTERS, Scheme, capacity_in, last_level_above, mass_of, spread,
@@ -63,13 +64,13 @@ cdef inline int count_edge(
 ) except -1 nogil:
     cdef size_t count = graph.cluster_count
     cdef Cluster* totals = _find_cluster(graph, cluster)
-    if totals == graph.clusters + count:
+    if rarely(totals == graph.clusters + count):
         _set_cluster_count(blocks, graph, count + 1)
         totals = graph.clusters + count
         totals.cluster, totals.edges = cluster, 0
         zero(&totals.dual)
     totals.edges += sign
-    if not totals.edges:
+    if rarely(not totals.edges):
         totals[0] = graph.clusters[count - 1]
         _set_cluster_count(blocks, graph, count - 1)
     graph.mass += sign * mass_of(scheme, demand)
@@ -102,11 +103,11 @@ cdef inline void count_node(
         return
     cdef double gap = node.cost * scheme.inverse_step - node.weight
     cdef double term = scheme.psi_factors[node.level] * (gap + fabs(gap)) / 2
-    if term < 1 << SMALL_PSI_BITS:
-        graph.small_psi += sign * <int64_t>(term * ldexp(1, PSI_FRACTION_BITS))
-    else:
+    if rarely(term >= 1 << SMALL_PSI_BITS):
         add(&graph.psi, sign * term)
-    if vertex.marks & WATCHED:
+    else:
+        graph.small_psi += sign * <int64_t>(term * ldexp(1, PSI_FRACTION_BITS))
+    if rarely(vertex.marks & WATCHED):
         _count_discount(scheme, graph, vertex, node, sign)
 
 

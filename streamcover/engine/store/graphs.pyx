@@ -19,11 +19,12 @@ from streamcover.engine.store.layout cimport (
 
 cdef enum:
     KEPT_FLAGS = TOUCHED | STORED   # what a slot remembers while it waits for the flush
+    SWEPT_EDGES = 1000              # a graph of fewer is not worth a walk through all slots
 
 
 cdef int open_store(Store* store, bint timed) except -1 nogil:
     cdef uint8_t i
-    for i in range(8):
+    for i in range(7):
         store.key.words[i] = hash_text(Text(<char*>&i, 1))
     open_pool(&store.graph_pool, sizeof(Graph))
     open_pool(&store.vertex_pool, sizeof(Vertex))
@@ -41,6 +42,7 @@ cdef void close_store(Store* store) noexcept nogil:
     close_pool(&store.vertex_pool)
     close_pool(&store.edge_pool)
     close_blocks(&store.blocks)
+    release(&store.added_up)
     release(&store.strained)
     release(&store.recounted)
     release(&store.touched_graphs)
@@ -329,7 +331,7 @@ cdef int retire_graph(Store* store, uint32_t g) except -1 nogil:
     return 0
 
 
-cdef inline void _prefetch_members(const Store* store, uint32_t v) noexcept nogil:
+cdef inline void _prefetch_members(const Store* store, uint32_t v, bint edges) noexcept nogil:
     """For those that follow `v`: the nearer a vertex is, the more of it has been fetched."""
     cdef Vertex* ahead[6]
     cdef uint32_t i
@@ -340,8 +342,20 @@ cdef inline void _prefetch_members(const Store* store, uint32_t v) noexcept nogi
     prefetch_vertex(ahead[5])
     prefetch(ahead[3].pins)
     prefetch(ahead[3].node.buckets)
-    for i in range(min(ahead[1].owned, <uint32_t>FEW_PINS)):
+    for i in range(min(ahead[1].owned, <uint32_t>FEW_PINS) if edges else 0):
         prefetch_edge(store, ahead[1].pins[i] >> 1)
+
+
+cdef int _bury_in_order(Store* store, uint32_t g) except -1 nogil:
+    """By their slots, so that the flush too reads them as they lie in memory."""
+    cdef uint32_t e, top = store.edge_pool.top
+    cdef bint alone = store.edges == graph_at(store, g).edges
+    for e in range(1, top):
+        if not alone:
+            prefetch(vertex_of(store, 2 * min(e + 16, top - 1)))
+        if edge_at(store, e).flags & LIVE and (alone or vertex_of(store, 2 * e).graph == g):
+            _bury_edge(store, e)
+    return 0
 
 
 cdef int retire_all(Store* store, uint32_t g) except -1 nogil:
@@ -349,10 +363,13 @@ cdef int retire_all(Store* store, uint32_t g) except -1 nogil:
     cdef Graph* graph = graph_at(store, g)
     cdef Vertex* vertex
     cdef uint32_t i
+    cdef bint swept = graph.edges > SWEPT_EDGES + store.edge_pool.top // 16
+    if swept:
+        _bury_in_order(store, g)
     while graph.members:
-        _prefetch_members(store, graph.members)
+        _prefetch_members(store, graph.members, not swept)
         vertex = vertex_at(store, graph.members)
-        for i in range(vertex.owned):
+        for i in range(0 if swept else vertex.owned):
             _bury_edge(store, edge_of(store, vertex.pins[i]))
         retire_vertex(store, graph.members)
     return retire_graph(store, g)

@@ -226,6 +226,7 @@ cdef struct Store:
     Buffer touched_graphs
     Buffer touched_vertices
     Buffer touched_edges
+    Buffer added_up     # by graph slot, a byte: whether the totals have it as it is
     # Vertices that the change under way has yet to attend to. They may repeat.
     Buffer strained     # it went over its limit, or it is STUCK and has gained room
     Buffer recounted    # with `holds`: it needs another number of copies
@@ -233,6 +234,12 @@ cdef struct Store:
 
 cdef inline Graph* graph_at(const Store* store, uint32_t g) noexcept nogil:
     return <Graph*>store.graph_pool.items + g
+
+
+cdef inline void outdate_totals(Store* store, uint32_t g) noexcept nogil:
+    """Call it when any of a graph's figures changes."""
+    if g < store.added_up.size:
+        store.added_up.data[g] = False
 
 
 cdef inline Vertex* vertex_at(const Store* store, uint32_t v) noexcept nogil:

@@ -1,0 +1,31 @@
+from libc.stdint cimport uint32_t
+
+from streamcover.engine.memory.buffer cimport Buffer, int128
+from streamcover.engine.memory.sums cimport Sum
+from streamcover.engine.scheme.constants cimport Scheme
+from streamcover.engine.store.layout cimport Graph, Store
+
+
+cdef struct Totals:
+    # Of all graphs, as of the last `add_up`. All zeros is right for a store that has none.
+    int128 copies
+    int128 excess
+    int128 idle_copies
+    Sum cost
+    Sum idle_cost
+    Sum lower_bound
+    Sum potential
+    double guarantee
+    uint32_t beyond_theory  # graphs
+    Buffer shares           # by graph slot, what it has added
+    Buffer guarantees       # how many graphs have each
+
+
+cdef int add_up(Totals* totals, Store* store, const Scheme* scheme, bint static) except -1 nogil
+cdef void forget_totals(Totals* totals, Store* store) noexcept nogil
+cdef double lower_bound(const Graph* graph) noexcept nogil
+
+
+cdef inline bint is_beyond_theory(const Graph* graph) noexcept nogil:
+    """The worst case knows of neither limits nor idle copies, so it may not hold with them."""
+    return graph.limited or graph.idle_copies

@@ -1,0 +1,106 @@
+"""A partition's figures, added up in time for the graphs that have changed since the last time."""
+
+from libc.string cimport memchr, memset
+
+from streamcover.engine.bound.duals cimport dual_bound
+from streamcover.engine.memory.buffer cimport extend, release
+from streamcover.engine.memory.sums cimport add, value
+from streamcover.engine.scheme.accounts cimport level_bound, potential
+from streamcover.engine.scheme.constants cimport guarantee
+from streamcover.engine.store.layout cimport graph_at
+
+
+cdef struct Share:
+    int128 copies
+    int128 excess
+    int128 idle_copies
+    double cost
+    double idle_cost
+    double lower_bound
+    double potential
+    double guarantee
+    bint beyond_theory
+
+
+cdef struct Guarantee:
+    double ratio
+    uint32_t graphs
+
+
+cdef double lower_bound(const Graph* graph) noexcept nogil:
+    # Rounding must not part the bound from a cover that meets it.
+    cdef double bound = max(dual_bound(graph), level_bound(graph)), cost = value(&graph.cost)
+    return bound if bound < cost * (1 - 1e-13) else cost
+
+
+cdef void forget_totals(Totals* totals, Store* store) noexcept nogil:
+    """For when any graph may have changed."""
+    release(&totals.shares)
+    release(&totals.guarantees)
+    release(&store.added_up)
+    memset(totals, 0, sizeof(Totals))
+
+
+cdef int add_up(Totals* totals, Store* store, const Scheme* scheme, bint static) except -1 nogil:
+    cdef size_t g, slots = store.graph_pool.top
+    if slots < store.added_up.size:
+        forget_totals(totals, store)
+    cdef size_t new = slots - store.added_up.size
+    memset(extend(&totals.shares, new * sizeof(Share)), 0, new * sizeof(Share))
+    memset(extend(&store.added_up, new), 0, new)
+    cdef Share* shares = <Share*>totals.shares.data
+    cdef char* changed = <char*>memchr(store.added_up.data, 0, slots)
+    while changed:
+        changed[0], g = True, changed - store.added_up.data
+        _count(totals, shares + g, -1)
+        shares[g] = _share_of(graph_at(store, g), scheme, static)  # a free slot is an empty graph
+        _count(totals, shares + g, 1)
+        changed = <char*>memchr(changed, 0, slots - g)
+    cdef Guarantee* known = <Guarantee*>totals.guarantees.data
+    totals.guarantee = 0
+    for g in range(totals.guarantees.size // sizeof(Guarantee)):
+        if known[g].graphs:
+            totals.guarantee = max(totals.guarantee, known[g].ratio)
+    return 0
+
+
+cdef inline Share _share_of(const Graph* graph, const Scheme* scheme, bint static) noexcept nogil:
+    return Share(
+        copies=graph.copies + graph.idle_copies,
+        excess=graph.excess,
+        idle_copies=graph.idle_copies,
+        cost=value(&graph.cost),
+        idle_cost=value(&graph.idle_cost) if graph.idle_copies else 0,
+        lower_bound=lower_bound(graph),
+        potential=potential(scheme, graph),
+        guarantee=guarantee(scheme, graph, static),
+        beyond_theory=is_beyond_theory(graph),
+    )
+
+
+cdef int _count(Totals* totals, const Share* share, int sign) except -1 nogil:
+    """The sums are exact, so a share that is taken out leaves no trace."""
+    if not share.guarantee:  # its slot is new
+        return 0
+    totals.copies += sign * share.copies
+    totals.excess += sign * share.excess
+    totals.idle_copies += sign * share.idle_copies
+    totals.beyond_theory += sign * <int>(share.beyond_theory != 0)
+    add(&totals.cost, sign * share.cost)
+    add(&totals.cost, sign * share.idle_cost)
+    add(&totals.idle_cost, sign * share.idle_cost)
+    add(&totals.lower_bound, sign * share.lower_bound)
+    add(&totals.potential, sign * share.potential)
+    _entry_for(&totals.guarantees, share.guarantee).graphs += sign
+    return 0
+
+
+cdef inline Guarantee* _entry_for(Buffer* guarantees, double ratio) except NULL nogil:
+    cdef Guarantee* known = <Guarantee*>guarantees.data
+    cdef size_t i
+    for i in range(guarantees.size // sizeof(Guarantee)):
+        if known[i].ratio == ratio:
+            return known + i
+    known = <Guarantee*>extend(guarantees, sizeof(Guarantee))
+    known[0] = Guarantee(ratio, 0)
+    return known
