@@ -27,6 +27,7 @@ MEASURES: Final = (
     "split",
     "spread",
     "memory",
+    "engine",
     "throughput",
     "quix",
     "latency",
@@ -72,7 +73,7 @@ def _variables(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) ->
     type=click.IntRange(1),
     default=3,
     show_default=True,
-    help="Runs of each side. Memory, stalls, split costs and the large ingest are measured once.",
+    help="Runs of each side. Memory, stalls, split costs and large graphs are measured once.",
 )
 @click.option(
     "--json",

@@ -19,6 +19,7 @@ ROWS = {
     "split": 6,
     "spread": 25,
     "memory": 6,
+    "engine": 9,
     "throughput": 2,
     "latency": 2,
     "shapes": 2,
