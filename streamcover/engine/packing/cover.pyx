@@ -24,16 +24,16 @@ from streamcover.engine.store.layout cimport (
 )
 
 cdef Effort DEFAULT = Effort(
-    credit=120, limit=400, width=10, callers=64, place_depth=1, depth=2, inner_depth=1, opens=2,
-    few_opens=1, loss=2, toll=0.1, fare=0.3, doubt=0.3, noise=0.1, load=4, inner_load=3, walk=0,
+    credit=120, limit=400, width=10, callers=64, place_depth=1, depth=2, inner_depth=1, opens=1,
+    loss=2, toll=0.1, fare=0.3, doubt=0.3, noise=0.1, load=4, inner_load=3, walk=0,
 )
 cdef Effort THOROUGH = Effort(
     credit=2000, limit=3000, width=16, callers=128, place_depth=2, depth=4, inner_depth=2, opens=2,
-    few_opens=2, loss=2, toll=0, fare=0, doubt=0, noise=0.1, load=1000, inner_load=5, walk=8,
+    loss=2, toll=0, fare=0, doubt=0, noise=0.1, load=1000, inner_load=5, walk=8,
 )
 cdef Effort OFFLINE = Effort(
     credit=0, limit=5000, width=16, callers=128, place_depth=0, depth=4, inner_depth=2, opens=2,
-    few_opens=2, loss=2, toll=0, fare=0, doubt=0, noise=1, load=1000, inner_load=5, walk=30,
+    loss=2, toll=0, fare=0, doubt=0, noise=1, load=1000, inner_load=5, walk=30,
 )
 
 cdef enum:
@@ -203,7 +203,8 @@ cdef int64_t _visit(Packing* packing, Graph* graph, uint32_t v) except -1 nogil:
         price_moves(search, graph, _has_budget(packing))
         return steps
     roll_back(&search.trial, 0)
-    vertex.rest = min(2 * steps // limit + max(steps - 2 * limit, 0) // EDGE_STEPS, UINT16_MAX)
+    cdef int64_t rest = 3 * steps // (2 * limit) + max(steps - 2 * limit, 0) // EDGE_STEPS
+    vertex.rest = min(rest, UINT16_MAX)
     return steps
 
 

@@ -12,7 +12,6 @@ cdef struct Effort:
     int depth           # the same, for the edges of the first copy that a move closes
     int inner_depth     # the same, for those of later copies that are not their vertex's last
     int opens           # copies that a move may open while it is making a loss
-    int few_opens       # the same, for the cheapest vertices, a copy of many edges, or wide edges
     double loss         # the largest loss on the way, as a multiple of the cost of the closed copy
     double toll         # what a move must save per copy that it opens, in copies of mean cost
     double fare         # the same, per edge that it moves, in the mean cost of serving an edge

@@ -8,7 +8,7 @@
 
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t
 
 from streamcover.engine.memory.buffer cimport prefetch
 from streamcover.engine.packing.opening cimport (
@@ -239,7 +239,7 @@ cdef bint _exchange(Search* search, uint32_t v, bint first, double gain) except 
     if is_rising_hub(search, vertex):
         return False
     if first:
-        stake.opens, stake.even = _opens_for(search, vertex), 0
+        stake.opens, stake.even = search.effort.opens, 0
     if size and not _has_one_copy(vertex):
         depth = search.effort.inner_depth
     if not _evict(search, v, stake, depth):
@@ -250,18 +250,6 @@ cdef bint _exchange(Search* search, uint32_t v, bint first, double gain) except 
     if first and not size and search.effort.toll and is_promising(search):
         return True
     return _keep(search, size, limit)
-
-
-cdef inline int _opens_for(const Search* search, const Vertex* vertex) noexcept nogil:
-    """Each copy that is opened has to be harvested, which takes long if many edges would move."""
-    cdef int64_t demand = demand_of(search.store, edge_of(search.store, vertex.pins[0]))
-    if search.graph.pins > 3 * <uint64_t>search.graph.edges:
-        return search.effort.few_opens
-    if vertex.cost <= search.graph.least_cost:  # two more copies must then close, which is rare
-        return search.effort.few_opens
-    if _worth_closing(search, vertex, demand, search.effort.load):
-        return search.effort.opens
-    return search.effort.few_opens
 
 
 cdef int _harvest_opened(Search* search, size_t start) except -1 nogil:
