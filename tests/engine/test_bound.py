@@ -175,12 +175,13 @@ def test_a_restored_bound_recovers_with_no_spare_time():
 
 
 def test_a_muted_hub_gets_its_bound_back_unasked():
+    """Its first change takes all the credit for visits, so its third finds it unvisited."""
     audit = Audit(default_cost=1000)
-    audit.load(("insert", GRAPH, None, ("hub", str(leaf)), UNIT) for leaf in range(50))
+    audit.load(("insert", GRAPH, None, ("hub", str(leaf)), UNIT) for leaf in range(600))
     audit.load(("vertex", GRAPH, "hub", cost, None) for cost in (900, 800, 700))
     assert audit.core.stats().lower_bound < 699
     toggle = [("insert", GRAPH, None, "xy", UNIT), ("delete", GRAPH, None, "xy")]
-    assert audit.load(toggle * 100).core.stats().lower_bound == pytest.approx(700)
+    assert audit.load(toggle * 1000).core.stats().lower_bound == pytest.approx(700)
 
 
 @pytest.mark.parametrize("capacity", [3, 7, 11, 3_333_333])

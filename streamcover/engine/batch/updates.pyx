@@ -4,7 +4,7 @@ from libc.stdint cimport INT64_MAX, SIZE_MAX
 
 from streamcover.engine.bound.duals cimport price_edge, refit_vertex, unprice_edge
 from streamcover.engine.bound.mending cimport mend_after_delete
-from streamcover.engine.bound.sweep cimport keep_up, owe, welcome
+from streamcover.engine.bound.sweep cimport keep_up, owe, visit_early, welcome
 from streamcover.engine.events cimport (
     ADVANCE, DEFAULT, DELETE, INSERT, KEEP, NO_TIME, REMOVE_VERTEX, UNDECLARE, VERTEX,
 )
@@ -387,6 +387,7 @@ cdef int _restate(Engine* engine, const Event* event, uint32_t v) except -1 nogi
         return 0
     if vertex.degree and not engine.gathering:
         enqueue(store, v, True)
+        visit_early(&engine.bound, v)
     if vertex.degree or changed or store.strained.size or store.holds:
         _finish(engine, vertex.graph, 0, engine.levels.updates - updates)
     return 0

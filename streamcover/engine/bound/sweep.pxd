@@ -15,6 +15,7 @@ cdef struct Bound:
 cdef void close_bound(Bound* bound) noexcept nogil
 cdef void owe(Graph* graph, uint32_t pins) noexcept nogil
 cdef void owe_first_visits(Graph* graph, uint32_t pins) noexcept nogil
+cdef int visit_early(Bound* bound, uint32_t v) except -1 nogil
 cdef int welcome(Bound* bound, uint32_t v) except -1 nogil
 cdef int keep_up(Bound* bound, Graph* graph, uint32_t pins) except -1 nogil
 cdef bint tighten(Bound* bound, int64_t steps) except -1 nogil

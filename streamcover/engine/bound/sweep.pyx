@@ -13,7 +13,8 @@ from streamcover.engine.store.layout cimport (
 from streamcover.engine.store.nearby cimport prefetch_edges, prefetch_neighbours
 
 cdef enum:
-    EVENT_STEPS = 2         # that a change earns
+    VERTEX_STEPS = 16       # that a change to a vertex earns
+    EDGE_STEPS = 2          # and one to an edge
     PINS_PER_STEP = 8       # and one more for so many endpoints
     FIRST_LAP_HASTE = 96    # a restored graph earns so many times more, until it has had a lap
     LONG_LAP = 1000000      # but a graph with a longer lap would fall behind its events
@@ -87,12 +88,20 @@ cdef inline bint _can_wait(const Vertex* vertex) noexcept nogil:
     )
 
 
-cdef int welcome(Bound* bound, uint32_t v) except -1 nogil:
-    """For the owner of a new edge. It has a visit out of turn if its price lags behind its load."""
+cdef int visit_early(Bound* bound, uint32_t v) except -1 nogil:
+    """Out of turn, on credit."""
     cdef Vertex* vertex = vertex_at(bound.store, v)
     cdef Graph* graph = graph_at(bound.store, vertex.graph)
-    if _is_overfull(vertex) and not _can_wait(vertex) and graph.visit_credit > -LONGEST_DEBT:
+    if vertex.degree <= HUB_DEGREE and graph.visit_credit > -LONGEST_DEBT:
         graph.visit_credit -= visit(bound.store, &bound.scratch, v, STEADY)
+    return 0
+
+
+cdef int welcome(Bound* bound, uint32_t v) except -1 nogil:
+    """For the owner of a new edge, whose price may lag behind its load."""
+    cdef Vertex* vertex = vertex_at(bound.store, v)
+    if _is_overfull(vertex) and not _has_top_price(vertex):
+        visit_early(bound, v)
     mend(bound.store, v)
     return 0
 
@@ -100,10 +109,10 @@ cdef int welcome(Bound* bound, uint32_t v) except -1 nogil:
 cdef int keep_up(Bound* bound, Graph* graph, uint32_t pins) except -1 nogil:
     """After a change to an edge of so many `pins`, or else to a vertex."""
     cdef int64_t ends = max(pins, <uint32_t>2)
-    cdef int64_t earned = EVENT_STEPS + (ends > 2) + ends // PINS_PER_STEP
+    cdef int64_t earned = EDGE_STEPS + (ends > 2) + ends // PINS_PER_STEP if pins else VERTEX_STEPS
     bound.settled = 0
     owe(graph, ends)
-    if graph.unvisited:
+    if graph.unvisited and pins:
         earned *= FIRST_LAP_HASTE if _lap(graph) < LONG_LAP else 4
     graph.visit_credit += earned
     if graph.visit_credit < min(_lap(graph) // 16, LONGEST_RUN) + 16:
