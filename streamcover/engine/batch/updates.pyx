@@ -3,7 +3,8 @@
 from libc.stdint cimport INT64_MAX, SIZE_MAX
 
 from streamcover.engine.bound.duals cimport price_edge, refit_vertex, unprice_edge
-from streamcover.engine.bound.sweep cimport keep_up, owe
+from streamcover.engine.bound.mending cimport mend_after_delete
+from streamcover.engine.bound.sweep cimport keep_up, owe, visit_early, welcome
 from streamcover.engine.events cimport (
     ADVANCE, DEFAULT, DELETE, INSERT, KEEP, NO_TIME, REMOVE_VERTEX, UNDECLARE, VERTEX,
 )
@@ -30,7 +31,8 @@ from streamcover.engine.store.graphs cimport (
 )
 from streamcover.engine.store.layout cimport (
     DECLARED, LIVE, OWN_CAPACITY, OWN_COST, RESTATE, UNIT, Graph, Vertex, demand_of, edge_at,
-    edge_of, edge_size, graph_at, limit_of, next_member, next_pin, pin_at, vertex_at, vertex_of,
+    edge_of, edge_size, graph_at, limit_of, next_member, next_pin, outdate_totals, pin_at,
+    vertex_at, vertex_of,
 )
 from streamcover.engine.store.loads cimport assign, set_limit, set_terms
 
@@ -91,6 +93,7 @@ cdef int _dispatch(Engine* engine, const Event* event, Reader* texts) except -1 
     else:
         _clear(engine, subject.key.graph)
     if verdict == APPLIED:
+        outdate_totals(&engine.store, subject.key.graph)
         engine.counters.events[event.op] += 1
         _count_cost(engine, engine.levels.updates - updates)
         _pass_time(engine, NO_TIME)  # an insert can come too late to live
@@ -220,6 +223,7 @@ cdef inline bint _pass_time(Engine* engine, int64_t time) except -1 nogil:
         if not e:
             return was_due
         engine.counters.expired_edges += 1
+        outdate_totals(&engine.store, vertex_of(&engine.store, 2 * e).graph)
         _remove_edge(engine, e)
         was_due = True
 
@@ -232,6 +236,7 @@ cdef bint _wait_until(Engine* engine, int64_t time) except -1 nogil:
     time = max(time, delay.clock)
     while NO_TIME < next_due(delay) <= time:
         delay.clock, v, ended = max(delay.clock, next_due(delay)), first_due(delay), True
+        outdate_totals(&engine.store, vertex_at(&engine.store, v).graph)
         if end_wait(delay, v):
             search_again(&engine.packing, v)
             recount(delay)
@@ -288,6 +293,7 @@ cdef int _add_edge(
     insert_edge(&engine.levels, e)
     price_edge(store, e)
     place(&engine.packing, e)
+    welcome(&engine.bound, pin_at(store, edge_at(store, e).owner).vertex)
     return _finish(engine, subject.key.graph, subject.key.count, engine.levels.updates - updates)
 
 
@@ -304,7 +310,9 @@ cdef int _delete(Engine* engine, Subject* subject) except -1 nogil:
 cdef int _remove_edge(Engine* engine, uint32_t e) except -1 nogil:
     cdef Store* store = &engine.store
     cdef uint64_t updates = engine.levels.updates
-    cdef uint32_t v, pins = 0, pin = 2 * e, g = vertex_of(store, pin).graph
+    cdef uint32_t v, pins = edge_size(store, e), pin = 2 * e, g = vertex_of(store, pin).graph
+    cdef uint32_t owner = edge_at(store, e).owner
+    cdef bint had_value = edge_at(store, e).dual > 0
     stop_timer(&engine.expiry, e)
     if not engine.gathering:
         unprice_edge(store, e)
@@ -313,13 +321,14 @@ cdef int _remove_edge(Engine* engine, uint32_t e) except -1 nogil:
         unplace(&engine.packing, e)
     assign(store, e, 0)
     retire_edge(store, e)
+    if had_value:
+        mend_after_delete(store, e, owner, pins)
     if store.recounted.size:
         recount(&engine.delay)
     while pin:
         v = pin_at(store, pin).vertex
         if _is_unused(engine, v):
             _forget_vertex(engine, v)
-        pins += 1
         pin = next_pin(store, pin)
     return _finish(engine, g, pins, engine.levels.updates - updates)
 
@@ -378,6 +387,7 @@ cdef int _restate(Engine* engine, const Event* event, uint32_t v) except -1 nogi
         return 0
     if vertex.degree and not engine.gathering:
         enqueue(store, v, True)
+        visit_early(&engine.bound, v)
     if vertex.degree or changed or store.strained.size or store.holds:
         _finish(engine, vertex.graph, 0, engine.levels.updates - updates)
     return 0
