@@ -14,7 +14,7 @@ from benchmarks.streams import random_inserts
 from benchmarks.trial import Trial
 from benchmarks.worker import Worker
 
-_RATE: Final = 2000
+_RATE: Final = 200
 _STAYS, _MOVES = 0, 1
 """Of two partitions, the first owner gives the second away."""
 
@@ -78,13 +78,16 @@ def _large_state(bench: Bench, edges: int) -> dict[str, float]:
 
 @contextmanager
 def _span(spans: Spans, name: str, trial: Trial, witness: Worker) -> Iterator[None]:
-    """From a moment at which input flows, until a second after the block."""
+    """From a moment at which input flows, until shortly after the block."""
     seq = witness.metric("seq", partition=str(_STAYS))
-    trial.wait(lambda: witness.metric("seq", partition=str(_STAYS)) > seq + 500, "input flows")
+    trial.wait(
+        lambda: witness.metric("seq", partition=str(_STAYS)) > seq + _RATE // 2, "input flows"
+    )
     began = time.perf_counter() - 0.1
     yield
-    time.sleep(1)
+    time.sleep(0.5)
     spans[name] = began, time.perf_counter()
+    time.sleep(1)  # So that the next fault catches none of its events.
 
 
 def _silences(steady: Steady, spans: Spans, stayed_until: float = float("inf")) -> dict[str, float]:

@@ -22,6 +22,8 @@ _MAX_IDLE_SECONDS: Final = 120
 """Below the idle timeouts of the common load balancers, which start at 240 s."""
 _SESSION_SHARE: Final = 0.75
 _KEEPALIVE: Final = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
+_READ_AHEAD_BYTES: Final = 2**22
+"""With less, asyncio stops and starts reading many times in each large answer."""
 _NO_TIMEOUT_MS: Final = 10**10
 
 
@@ -55,7 +57,8 @@ class BrokerConnection(AIOKafkaConnection):  # type: ignore[misc]
         self._transport: asyncio.WriteTransport | None = None
 
     async def connect(self) -> None:
-        _, writer = await super().connect()
+        reader, writer = await super().connect()
+        reader._limit = _READ_AHEAD_BYTES
         self._transport = writer.transport
         if (endpoint := writer.get_extra_info("socket")) is not None:
             endpoint.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)

@@ -32,7 +32,7 @@ class RecordBatch(NamedTuple):
     """A producer's batch as the broker stores it, still packed. It spans `offset` up to `end`."""
 
     kind: Literal["records", "aborted", "control"]
-    data: bytes
+    data: bytes | memoryview
     offset: int
     end: int
     length: int
@@ -58,7 +58,7 @@ def split(data: bytes, aborted: Iterable[tuple[int, int]], position: int) -> lis
     ahead = sorted(aborted, key=lambda transaction: -transaction[1])
     aborting: set[int] = set()
     batches = []
-    at = 0
+    view, at = memoryview(data), 0
     while at + _HEADER.size <= len(data):
         offset, size, epoch, magic, flags, last, first_time, last_time, producer, length = (
             _HEADER.unpack_from(data, at)
@@ -68,7 +68,7 @@ def split(data: bytes, aborted: Iterable[tuple[int, int]], position: int) -> lis
             break
         if magic != 2:
             raise errors.UnsupportedForMessageFormatError("records from before Kafka 0.11")
-        packed, at = data[at:after], after
+        packed, at = view[at:after], after
         while ahead and ahead[-1][1] < end:
             aborting.add(ahead.pop()[0])
         kind: Literal["records", "aborted", "control"] = "records"
@@ -86,7 +86,7 @@ def split(data: bytes, aborted: Iterable[tuple[int, int]], position: int) -> lis
     return batches
 
 
-def _ends_transaction(control_batch: bytes) -> bool:
+def _ends_transaction(control_batch: memoryview) -> bool:
     """Compaction can leave a marker with no record. Some brokers write other control records."""
     keys = [record.key or b"" for record in _unpack(control_batch)]
     return not keys or (len(keys[0]) >= 4 and ControlRecord.parse(keys[0]) in _MARKERS)
@@ -95,7 +95,7 @@ def _ends_transaction(control_batch: bytes) -> bool:
 _MARKERS: Final = (ABORT_MARKER, COMMIT_MARKER)
 
 
-def _unpack(data: bytes) -> list[KafkaRecord]:
+def _unpack(data: bytes | memoryview) -> list[KafkaRecord]:
     """aiokafka raises on a header name that is not UTF-8, which brokers take."""
     batch = DefaultRecordBatch(data)
     if not batch.validate_crc():
