@@ -1,4 +1,4 @@
-"""Writes docs/reference.md from the source: `python -m scripts.reference`."""
+"""Writes docs/reference/settings.md from the source: `python -m scripts.reference`."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -27,7 +27,7 @@ from streamcover.service.telemetry.metrics import (
     Metric,
 )
 
-PAGE = Path(__file__).parent.parent / "docs" / "reference.md"
+PAGE = Path(__file__).parent.parent / "docs" / "reference" / "settings.md"
 
 # A setting is listed under the first model that has it.
 GROUPS: dict[str, type[BaseModel]] = {
@@ -64,8 +64,8 @@ PROBES = """\
 | `/healthz` | 200 while the service is live, else 503 and the reasons |
 | `/readyz` | 200 while it is ready, else 503 and the reasons |
 
-[Probes](availability.md#probes) says what makes each fail. The
-[page](monitoring.md#the-page) and the [query API](api.md) share the port."""
+[Probes](../guides/availability.md#probes) says what makes each fail. The
+[page](../guides/monitoring.md#the-page) and the [query API](api.md) share the port."""
 
 
 def table(heading: str, rows: Iterable[Iterable[str]]) -> str:

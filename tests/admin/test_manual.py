@@ -1,4 +1,4 @@
-"""The examples of docs/operations.md, and the runbook's advice for events that went astray."""
+"""The examples of the operator guide, and the runbook's advice for events that went astray."""
 
 import re
 import shlex
@@ -12,7 +12,7 @@ def test_the_examples_run(deployment):
     deployment.send([insert("a", "b"), insert("c", "d")])
     with serving(deployment, max_edges=1) as running:
         running.consumed(2)
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/operations.md").read_text(), re.S)
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/guides/operations.md").read_text(), re.S)
     said = ""
     for line in "".join(blocks).splitlines():
         _, *arguments = shlex.split(line)

@@ -1,4 +1,4 @@
-"""The rights that docs/operations.md lists are enough, and a missing one is named."""
+"""The rights that docs/guides/operations.md lists are enough, and a missing one is named."""
 
 from tests.admin.support import assert_stops, command, judge_reset, work_off
 from tests.security.secured import Secured, create_topics, service_rights

@@ -8,7 +8,7 @@ from tests.harness.worker import ROOT
 
 
 def test_the_example_gives_the_reply_that_is_shown(deployment):
-    page = (ROOT / "docs/api.md").read_text()
+    page = (ROOT / "docs/reference/api.md").read_text()
     start, request, reply = re.findall(r"```\w+\n(.*?)```", page, re.S)
     [event] = re.findall(r"echo '(.*)' \| streamcover send -", start)
     with serving(deployment, **ENABLED) as running:

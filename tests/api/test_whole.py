@@ -172,7 +172,7 @@ async def test_the_client_gives_exact_typed_answers(site):
 
 
 async def test_the_manuals_example_of_the_client(site, capsys):
-    page, names = (ROOT / "docs" / "client.md").read_text(), {}
+    page, names = (ROOT / "docs/guides/client.md").read_text(), {}
     program = re.search(r"(?s)## Query client.*?```python\n(.*?)```", page)[1]
     exec(program.replace("9464", str(site[0].service.port)).replace("sites", "huge"), names)
     await names["report"](TOKEN)

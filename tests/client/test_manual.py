@@ -1,4 +1,4 @@
-"""The examples in docs/client.md."""
+"""The examples in docs/guides/client.md."""
 
 import re
 import subprocess
@@ -8,7 +8,7 @@ import streamcover.client
 from tests.harness.waiting import PATIENCE
 from tests.harness.worker import ROOT
 
-PAGE = (ROOT / "docs" / "client.md").read_text()
+PAGE = (ROOT / "docs/guides/client.md").read_text()
 
 
 def test_the_program_and_the_commands_print_what_the_page_shows(deployment):

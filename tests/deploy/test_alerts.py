@@ -25,7 +25,7 @@ def test_each_alert_is_seen_firing_and_seen_quiet():
 
 
 def test_each_alert_has_a_runbook_entry():
-    runbook = (DEPLOY.parent / "docs" / "runbook.md").read_text()
+    runbook = (DEPLOY.parent / "docs/runbook.md").read_text()
     assert sorted(re.findall(r"^## (Streamcover\w+)$", runbook, re.M)) == sorted(ALERTS)
 
 

@@ -373,7 +373,7 @@ def test_the_config_map_holds_the_dashboard(full):
 
 def test_the_manuals_values_are_accepted():
     examples = re.findall(
-        r"```yaml\n(.*?)```", (DEPLOY.parent / "docs/deploy.md").read_text(), re.S
+        r"```yaml\n(.*?)```", (DEPLOY.parent / "docs/guides/deploy.md").read_text(), re.S
     )
     assert examples
     for example in examples:

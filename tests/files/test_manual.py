@@ -4,7 +4,7 @@ import click
 
 from streamcover.files.options import file_options
 
-PAGE = Path(__file__).parents[2] / "docs" / "files.md"
+PAGE = Path(__file__).parents[2] / "docs/guides/files.md"
 
 
 def test_every_file_option_is_on_the_page():

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import streamcover
 
-PAGE = Path(__file__).parents[2] / "docs" / "library.md"
+PAGE = Path(__file__).parents[2] / "docs/guides/library.md"
 
 
 def test_the_examples_in_the_manual_run():

@@ -11,7 +11,7 @@ from streamcover.engine.settings import UNIT, EngineSettings
 from tests.engine.streams import feed
 from tests.wire.support import ROOT, STREAMCOVER
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def anchors(page):
@@ -33,7 +33,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []
 
 
 def test_the_readmes_events_give_its_delta():
@@ -43,7 +43,7 @@ def test_the_readmes_events_give_its_delta():
 
 
 def test_the_worked_example():
-    text = (ROOT / "docs" / "algorithm.md").read_text()
+    text = (ROOT / "docs/explanation/algorithm.md").read_text()
     rows = re.findall(r"^\| (Insert|Delete) hub-(\w) \|(.*)\|$", text, re.MULTILINE)
     assert len(rows) == 5
     core = Core(EngineSettings())

@@ -19,7 +19,7 @@ from tests.wire.support import ROOT
 
 
 def recipes(language):
-    parts = (ROOT / "docs" / "tables.md").read_text().split("```")[1::2]
+    parts = (ROOT / "docs/guides/tables.md").read_text().split("```")[1::2]
     blocks = (part.partition("\n") for part in parts)
     return [textwrap.dedent(text) for kind, _, text in blocks if kind == language]
 

@@ -51,7 +51,7 @@ def token(subject="service", lifetime=3600):
 
 
 def service_rights(deployment):
-    """The least that the service needs once its topics exist, as docs/security.md lists it."""
+    """The least that the service needs once its topics exist, as the security guide lists it."""
     both = deployment.output_topic, deployment.assignment_topic, deployment.state_topic
     return [
         ("Read", "topic", deployment.input_topic),

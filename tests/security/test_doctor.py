@@ -93,4 +93,4 @@ def test_it_prints_what_the_manual_shows(secured, deploy):
     secured.grant("service", rights)
     printed = deployment.run("doctor", **secured.by_password()).stdout
     printed = printed.replace(secured.listeners["SASL"].address, "127.0.0.1:9093")
-    assert f"$ streamcover doctor\n{printed}```" in (ROOT / "docs" / "security.md").read_text()
+    assert f"$ streamcover doctor\n{printed}```" in (ROOT / "docs/guides/security.md").read_text()

@@ -1,4 +1,4 @@
-"""The further ACLs that docs/security.md lists for `repartition`."""
+"""The further ACLs that docs/guides/security.md lists for `repartition`."""
 
 from streamcover.admin.doctor import examine
 from tests.faults.launcher import constant, patched

@@ -1,4 +1,4 @@
-"""The ACLs in docs/security.md are enough, and each one is needed."""
+"""The ACLs in docs/guides/security.md are enough, and each one is needed."""
 
 import asyncio
 

@@ -99,7 +99,7 @@ def test_secrets_have_no_flag(command):
 
 
 async def test_the_examples_in_the_manual(tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "security.md").read_text()
+    page = (ROOT / "docs/guides/security.md").read_text()
     blocks = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
     assert ConnectionSettings(**tomllib.loads(blocks["toml"])).uses_tls
     assert [name for name in ConnectionSettings.model_fields if name not in page] == []

@@ -126,5 +126,6 @@ def start_replay(*arguments, **options):
 
 def documented(page, language):
     """The page's code blocks in one language."""
-    parts = (ROOT / "docs" / page).read_text().split("```")[1::2]
+    (path,) = (ROOT / "docs").rglob(page)
+    parts = path.read_text().split("```")[1::2]
     return [part.split("\n", 1)[1] for part in parts if part.startswith(f"{language}\n")]

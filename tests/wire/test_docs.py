@@ -25,6 +25,8 @@ def test_an_example_prints_what_it_shows(session, tmp_path):
 
 
 def test_every_reason_is_listed():
-    section = (ROOT / "docs/events.md").read_text().split("## Rejections")[1].split("\n## ")[0]
+    section = (
+        (ROOT / "docs/reference/events.md").read_text().split("## Rejections")[1].split("\n## ")[0]
+    )
     listed = " ".join(re.findall(r"^\| (`.*?`) \|", section, re.MULTILINE))
     assert set(re.findall(r"\w+", listed)) == set(REASONS)

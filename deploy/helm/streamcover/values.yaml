@@ -9,7 +9,7 @@ image:
   pullPolicy: IfNotPresent
 imagePullSecrets: []
 
-# Any setting of `streamcover run`, by its name in docs/reference.md.
+# Any setting of `streamcover run`, by its name in docs/reference/settings.md.
 settings:
   bootstrap_servers: kafka:9092
   group_id: streamcover

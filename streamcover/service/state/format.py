@@ -1,4 +1,4 @@
-"""The state topic's records. docs/state.md describes it."""
+"""The state topic's records. docs/reference/state.md describes it."""
 
 import re
 import secrets
