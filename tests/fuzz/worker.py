@@ -68,5 +68,7 @@ def main(arguments):
 
 
 if __name__ == "__main__":
+    # A traceback can give this frame an object, held only by a stack that the sanitizer cannot see.
+    FRAME = sys._getframe()
     main(sys.argv[1:])
     check_leaks()
