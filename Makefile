@@ -1,10 +1,11 @@
 PYTHON ?= python3
 # The tests mostly wait on Kafka, so more processes than cores pay off.
 JOBS ?= 4
+MARKS := not long
 BIN := .venv/bin
 CYTHON_SOURCES := $(shell find streamcover -name '*.pyx' -o -name '*.pxd') setup.py
 
-.PHONY: demo test lint build soak interop fuzz bench clean
+.PHONY: demo test long lint build soak interop fuzz bench clean
 
 demo: .venv/demo.stamp
 	$(BIN)/streamcover demo $(ARGS)
@@ -12,7 +13,11 @@ demo: .venv/demo.stamp
 test: .venv/dev.stamp
 	$(BIN)/python -m tests.deploy.tools
 	$(BIN)/python -m compileall -q streamcover tests benchmarks
-	$(BIN)/pytest --numprocesses=$(JOBS) --dist=loadgroup $(ARGS)
+	$(BIN)/pytest --numprocesses=$(JOBS) --dist=loadgroup -m "$(MARKS)" $(ARGS)
+
+long:
+	$(MAKE) fuzz ARGS="--seconds 15"
+	$(MAKE) test MARKS=long
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -45,6 +50,6 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/%.stamp: pyproject.toml $(CYTHON_SOURCES) | $(BIN)/python
-	@echo 'Installing the dependencies into .venv and compiling the engine. It takes a minute or two.'
+	@echo 'Installing the dependencies into .venv and compiling the engine. It takes a few minutes.'
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@

@@ -35,6 +35,7 @@ ROWS = {
 
 
 @pytest.mark.timeout(900)
+@pytest.mark.long
 def test_every_measure_yields_figures(tmp_path):
     assert {*ROWS, "quix"} == set(MEASURES)
     file = tmp_path / "figures.json"

@@ -148,6 +148,7 @@ async def test_topics_that_get_their_first_ids_are_not_taken_for_new_ones(
     assert decode_head(d.topics.read(d.state_topic)[-1].value()).inputs[d.input_topic].id
 
 
+@pytest.mark.long
 async def test_logs_that_are_truncated_and_grow_again_are_noticed(deploy, tmp_path):
     """As after an unclean election: the leader comes back with an older copy of the partitions."""
     with make_broker(tmp_path / "kafka", properties=QUICK_FAILOVER) as broker:

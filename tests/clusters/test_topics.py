@@ -92,6 +92,7 @@ async def test_a_producer_neither_recreates_its_topic_nor_writes_to_a_new_one(de
     assert d.topics.ends(d.input_topic) == (dict.fromkeys(range(4), 0) if recreated else {})
 
 
+@pytest.mark.long
 def test_a_broker_that_is_down_at_the_first_start_still_gets_its_replicas(deploy, stream, tmp_path):
     with make_cluster(tmp_path) as cluster:
         thin = deploy(on=cluster, replication_factor=1)

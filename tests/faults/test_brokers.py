@@ -30,6 +30,7 @@ def own_broker(tmp_path):
         yield broker
 
 
+@pytest.mark.long
 def test_a_broker_killed_mid_commit_and_then_restarted_cleanly(
     own_broker, deploy, stream, tmp_path
 ):
@@ -49,6 +50,7 @@ def test_a_broker_killed_mid_commit_and_then_restarted_cleanly(
     assert worker.status is None
 
 
+@pytest.mark.long
 def test_sigterm_while_the_broker_is_down(own_broker, deploy, stream, tmp_path):
     deployment = deploy(on=own_broker, **SMALL_BATCHES)
     deployment.send(stream.take(1000))
@@ -64,6 +66,7 @@ def test_sigterm_while_the_broker_is_down(own_broker, deploy, stream, tmp_path):
     deployment.judge.check()
 
 
+@pytest.mark.long
 def test_connections_cut_and_left_hanging(deploy, stream, tmp_path):
     with Proxy() as proxy, make_broker(tmp_path / "kafka", listeners={"P": proxy.listener()}) as on:
         deployment = deploy(on=on, transaction_timeout=3, request_timeout=2)

@@ -27,6 +27,7 @@ def await_shares(workers, partitions):
     wait_until(shared, f"{len(workers)} workers to share {partitions} partitions")
 
 
+@pytest.mark.long
 def test_replicas_added_and_removed_under_load(deploy, stream):
     deployment = deploy(partitions=4, snapshot_min_bytes=10_000)
     workers = []
@@ -42,6 +43,7 @@ def test_replicas_added_and_removed_under_load(deploy, stream):
     assert deployment.judge.seq == feeder.sent
 
 
+@pytest.mark.long
 def test_replicas_joining_during_a_slow_restore(deploy, stream, tmp_path):
     deployment = deploy(partitions=3, **SMALL_BATCHES)
     work_off(deployment, stream.take(3000))
@@ -140,6 +142,7 @@ def test_a_replica_that_cannot_commit_stops_looking_healthy(deploy, stream, tmp_
     worker.wait_for(lambda: worker.metric("streamcover_lag_records") == 0, "no lag")
 
 
+@pytest.mark.long
 def test_a_restore_longer_than_the_liveness_window(deploy, stream):
     deployment = deploy(max_batch_records=25)
     work_off(deployment, stream.take(1000))

@@ -95,6 +95,7 @@ def test_at_each_step_of_a_restore(deploy, stream):
     ],
     ids=["one mixed graph", "many plain graphs"],
 )
+@pytest.mark.long
 def test_halfway_through_a_long_stream(deploy, shape, partitions, assignments):
     deployment = deploy(partitions=partitions, assignments=assignments, max_batch_records=500)
     stream = EventStream(5, **shape)

@@ -15,6 +15,7 @@ from tests.harness.waiting import wait_until
 from tests.local.processes import running
 
 
+@pytest.mark.long
 def test_the_command_keeps_its_data_and_leaves_no_process(tmp_path):
     port, folder = free_port(), tmp_path / "données, 100% mine"
     with running(tmp_path, "broker", "--port", port, "--dir", folder) as first:

@@ -46,6 +46,7 @@ def test_it_verifies_its_cover_whatever_the_environment_holds(tmp_path, taken_po
     ("number", "moment"),
     [(signal.SIGINT, "deltas:"), (signal.SIGTERM, "deltas:"), (signal.SIGTERM, "Starting")],
 )
+@pytest.mark.long
 def test_an_interrupt_leaves_nothing_behind(tmp_path, number, moment):
     with running(tmp_path, "demo", "--seconds", 280) as demo:
         demo.wait_for_text(moment)

@@ -36,6 +36,7 @@ def install(path, script):
     path.chmod(0o755)
 
 
+@pytest.mark.long
 def test_python_alone_fetches_and_runs_kafka(bare, tmp_path):
     with running(tmp_path, "broker", "--port", 0) as command:
         command.wait_for_text("ready at")

@@ -210,6 +210,7 @@ async def test_the_repartition_topic_stays_bounded(routed, rows, monkeypatch):
         await until(lambda: not d.topics.read(d.repartition_topic), "the purge", service)
 
 
+@pytest.mark.long
 def test_turning_it_on_or_off_is_refused_until_a_reset(deploy, rows):
     d = deploy(partitions=2)
     on = {"repartition": True, "repartition_spread": 2, "partitions": 3}

@@ -5,6 +5,8 @@ import socket
 import subprocess
 import sys
 
+import pytest
+
 from streamcover.local.ports import LOOPBACK, free_port
 from streamcover.service.telemetry.metrics import PARTITION_METRICS, SERVICE_METRICS
 from tests.deploy.tools import tool
@@ -66,6 +68,7 @@ def check_exposition(worker):
         assert {frozenset(s.labels) for s in samples if s.name == name} == {frozenset(labels)}
 
 
+@pytest.mark.long
 def test_input_past_each_limit_is_rejected_under_a_memory_cap(deployment, tmp_path):
     d = deployment
     d.topics.configure(d.input_topic, {"max.message.bytes": str(2**25)})

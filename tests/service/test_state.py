@@ -133,6 +133,7 @@ def churn(start, count, window=200):
         yield {"op": "delete", "u": f"u{n - window:07}", "v": f"v{n - window:07}"}
 
 
+@pytest.mark.long
 async def test_ten_times_the_churn_leaves_the_compacted_topics_no_larger(deploy):
     d = deploy(max_batch_records=200, snapshot_min_bytes=20_000)
     topics = d.state_topic, d.output_topic, d.assignment_topic
@@ -151,6 +152,7 @@ async def test_ten_times_the_churn_leaves_the_compacted_topics_no_larger(deploy)
     assert len(live) < 50, "keys are reused, so even the tombstones are bounded"
 
 
+@pytest.mark.long
 def test_ten_times_the_churn_takes_no_more_memory(deploy):
     d = deploy(assignments=False, max_batch_records=2000, max_batch_bytes=200_000)
     d.settings["snapshot_min_bytes"] = 200_000

@@ -28,6 +28,7 @@ def test_the_files_are_current(tmp_path):
     assert kept == fresh, "run `python -m streamcover.wire.schemas schemas`"
 
 
+@pytest.mark.long
 def test_the_asyncapi_document_is_valid():
     good, bad = (json.loads((FOLDER / "asyncapi.json").read_text()) for _ in range(2))
     bad["operations"]["event"]["action"] = "consume"
