@@ -16,7 +16,6 @@ test: .venv/dev.stamp
 	$(BIN)/pytest --numprocesses=$(JOBS) --dist=loadgroup -m "$(MARKS)" $(ARGS)
 
 long:
-	$(MAKE) fuzz ARGS="--seconds 15"
 	$(MAKE) test MARKS=long
 
 lint: .venv/dev.stamp
