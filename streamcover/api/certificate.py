@@ -5,7 +5,7 @@ a snapshot is taken in slices, and another thread loads that into an engine of i
 """
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import partial
 from itertools import islice
@@ -40,11 +40,19 @@ async def certificate(scope: Scope, query: GraphQuery) -> Body:
     parts = Body()
     for _, at in await scope.find(name, lambda core: True):
         if share := await part(scope, at.partition, name):
-            parts.add(b"," if parts.length else b"").extend(share)
-            require_room(parts)
+            add_part(parts, share)
     if not parts.length:
         raise scope.refusal("graph_not_found", "The graph has just gone.")
-    body = Body().add(b'{"unread":%b,"parts":[' % orjson.dumps(scope.unread))
+    return with_parts({"unread": scope.unread}, parts)
+
+
+def add_part(parts: Body, share: Body) -> None:
+    parts.add(b"," if parts.length else b"").extend(share)
+    _require_room(parts)
+
+
+def with_parts(fields: Mapping[str, object], parts: Body) -> Body:
+    body = Body().add(orjson.dumps(fields)[:-1] + b',"parts":[')
     body.extend(parts)
     return body.add(b"]}")
 
@@ -144,10 +152,10 @@ def _write_all(
         if views:
             body.add(comma + orjson.dumps(list(map(model, views)))[1:-1], pack=True)
             comma = b","
-            require_room(body)
+            _require_room(body)
 
 
-def require_room(body: Body) -> None:
+def _require_room(body: Body) -> None:
     if body.size > MAX_PACKED_BYTES:
         message = f"Even compressed, this certificate is over {MAX_PACKED_BYTES:,} bytes."
         raise models.Refusal("too_large", message)

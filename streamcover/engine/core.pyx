@@ -12,7 +12,7 @@ from streamcover.engine.batch.updates cimport (
 from streamcover.engine.bound.sweep cimport close_bound, tighten, usual_steps
 from streamcover.engine.changes cimport Changes
 from streamcover.engine.events cimport NO_TIME, Event, EventBatch
-from streamcover.engine.memory.buffer cimport Buffer, empty, release
+from streamcover.engine.memory.buffer cimport Buffer, release, take_chunks
 from streamcover.engine.memory.heap cimport trim_heap
 from streamcover.engine.packing.cover cimport close_packing, improve, open_packing
 from streamcover.engine.queries cimport (
@@ -204,7 +204,7 @@ cdef class Core:
         engine.delay.logged = engine.delay.clock
         engine.levels.trace.size = 0
         self.republishing = self.republishing and not assignments
-        changes.journal = _take_chunks(&self.scratch, size)
+        changes.journal = take_chunks(&self.scratch, size)
         self.phase = phase
         return changes
 
@@ -367,7 +367,7 @@ cdef class Snapshot:
         core._begin(READY)
         with nogil:
             extend_snapshot(&self.entries, &core.engine.expiry, &self.reach, size)
-        chunks = _take_chunks(&self.entries, cut)
+        chunks = take_chunks(&self.entries, cut)
         core.phase = READY
         return chunks
 
@@ -408,19 +408,6 @@ cdef size_t _positive(size_t chunk_size) except 0:
     if not chunk_size:
         raise ValueError("chunk_size must be at least 1")
     return chunk_size
-
-
-cdef list _take_chunks(Buffer* buffer, size_t size):
-    cdef size_t start = 0
-    chunks = []
-    while start < buffer.size:
-        chunks.append(buffer.data[start:min(start + size, buffer.size)])
-        start += size
-        if start < buffer.size:
-            with nogil:  # a large snapshot must not hold up other threads
-                pass
-    empty(buffer)
-    return chunks
 
 
 cdef tuple _explain(int verdict, settings):

@@ -1,12 +1,11 @@
 """Loopback ports for servers that run in other processes."""
 
+import atexit
 import socket
 import sys
 from typing import Final
 
 LOOPBACK: Final = "127.0.0.1"
-
-_reservations: list[socket.socket] = []
 
 
 def free_port() -> int:
@@ -18,7 +17,7 @@ def free_port() -> int:
     reservation = _bind(0)
     port: int = reservation.getsockname()[1]
     if sys.platform == "linux":
-        _reservations.append(reservation)
+        atexit.register(reservation.close)
     else:
         reservation.close()
     return port

@@ -9,7 +9,7 @@ from streamcover.engine.events cimport (
 )
 from streamcover.engine.memory.buffer cimport (
     Buffer, Reader, Text, empty, extend, put_bytes, read_from, release, same_text,
-    take_text, to_str,
+    take_chunks, take_text, to_str,
 )
 from streamcover.routing.bound cimport lower_bound
 from streamcover.routing.keys cimport Key, Secret, key_of, nonzero, same_key
@@ -47,14 +47,6 @@ cdef int _by_key(const void* a, const void* b) noexcept nogil:
     if left.high != right.high:
         return -1 if left.high < right.high else 1
     return <int>left.low - <int>right.low
-
-
-cdef list _take_chunks(Buffer* out):
-    cdef size_t at
-    starts = range(0, out.size, CHUNK_BYTES)
-    chunks = [out.data[at:min(at + CHUNK_BYTES, out.size)] for at in starts]
-    out.size = 0
-    return chunks
 
 
 cdef class Directory:
@@ -161,7 +153,7 @@ cdef class Directory:
             for shard in range(<uint32_t>SHARDS):
                 write_shard(&self.r, &out, shard)
                 if out.size >= CHUNK_BYTES // 2 or shard == SHARDS - 1:
-                    yield _take_chunks(&out)
+                    yield take_chunks(&out, CHUNK_BYTES)
         finally:
             release(&out)
 

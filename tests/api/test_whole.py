@@ -227,6 +227,8 @@ def test_the_routers_bound_is_used_only_for_the_edges_that_it_is_of(deploy):
         # The router's edges now have a bound of 150, which is above the optimum of the engines'.
         d.send([{"op": "vertex", "id": v, "cost": 1.5} for v in range(-100, 100)])
         router = workers[ROUTER][1].status
-        wait_until(lambda: (router.whole_bound or 0) > 150, "the router to run ahead")
+        wait_until(
+            lambda: router.whole_bound and router.whole_bound.value > 150, "the router to run ahead"
+        )
         graph = whole(pair[0]).get("graph")
         assert graph["lower_bound"] == max(part["lower_bound"] for part in graph["parts"])

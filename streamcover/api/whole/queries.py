@@ -5,11 +5,10 @@ from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any
 
-import orjson
 from pydantic import BaseModel, Field
 
 from streamcover.api import parameters
-from streamcover.api.certificate import require_room, totals_of
+from streamcover.api.certificate import add_part, totals_of, with_parts
 from streamcover.api.models import Code, Edge, EdgePart, Part, count
 from streamcover.api.replies import Body
 from streamcover.api.sketch import MAX_EDGES, MAX_VERTICES, costliest_first
@@ -115,15 +114,12 @@ async def certificate(fanout: Fanout, query: GraphQuery) -> Body:
     for partition in await _holders(fanout, name):
         if (part := await fanout.certificate(name, partition)).length:
             totals.append(totals_of(part))
-            parts.add(b"," if parts.length else b"").extend(part)
-            require_room(parts)
+            add_part(parts, part)
     if not totals:
         raise fanout.absent("graph_not_found")
     costs, bounds = zip(*totals, strict=True)
     head = {"unread": fanout.unread, "cost": math.fsum(costs), "lower_bound": max(bounds)}
-    body = Body().add(orjson.dumps(head)[:-1] + b',"parts":[')
-    body.extend(parts)
-    return body.add(b"]}")
+    return with_parts(head, parts)
 
 
 async def sketch(fanout: Fanout, query: SketchQuery) -> models.SketchReply:

@@ -109,6 +109,20 @@ cdef inline void empty(Buffer* buffer) noexcept nogil:
         release(buffer)
 
 
+cdef inline list take_chunks(Buffer* buffer, size_t size):
+    """Empty it into bytes objects of at most `size`."""
+    cdef size_t start = 0
+    chunks = []
+    while start < buffer.size:
+        chunks.append(buffer.data[start:min(start + size, buffer.size)])
+        start += size
+        if start < buffer.size:
+            with nogil:  # a large snapshot must not hold up other threads
+                pass
+    empty(buffer)
+    return chunks
+
+
 cdef inline Reader read_from(const Buffer* buffer) noexcept nogil:
     cdef Reader reader
     reader.at = buffer.data

@@ -19,6 +19,7 @@ from streamcover.service.partition.loop import (
 )
 from streamcover.service.state.commit import Transaction
 from streamcover.service.tasks import race
+from streamcover.service.telemetry.status import WholeBound
 
 _TICK_SECONDS: Final = 0.25
 _LONG_STEP_SECONDS: Final = 10
@@ -121,8 +122,10 @@ class RouterLoop(StageLoop[Router]):
                 self._bounding.wanted = False
                 room = self.shared.room.memory.headroom(STANDBYS) > self.engine.memory
                 if room and self._size <= _MAX_BOUND_ITEMS:
-                    copy = await self.engine.call(lambda router: router.core.copy())
-                    bound = await asyncio.to_thread(copy.lower_bound)
+                    copy, seq, sizes = await self.engine.call(
+                        lambda router: (router.core.copy(), self._seq, router.core.sizes)
+                    )
+                    bound = WholeBound(await asyncio.to_thread(copy.lower_bound), seq, sizes)
                     del copy
                 changed = self._bounding.wanted
                 self._bounding.done(began)

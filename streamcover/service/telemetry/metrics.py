@@ -217,7 +217,7 @@ ROUTER_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
     _gauge(
         "whole_lower_bound",
         "With repartition_spread, a proven lower bound on the cost of covering the whole graphs.",
-        lambda p: p.whole_bound,
+        lambda p: p.whole_bound.value if p.whole_bound else None,
     ),
 )
 """With `partition="router"`, which also has those of the above that are not about a cover."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import inf
-from typing import Final, Literal, get_args
+from typing import Final, Literal, NamedTuple, get_args
 
 from streamcover.engine.views import UPDATE_COST_BOUNDS, Stats
 from streamcover.kafka.cluster import Throttled
@@ -60,6 +60,15 @@ _ENGINE_COUNTERS: Final = (
 )
 
 
+class WholeBound(NamedTuple):
+    """The router's lower bound for all graphs together, and the state that it is of."""
+
+    value: float
+    seq: int
+    sizes: list[int]
+    """How many edges each engine had been given."""
+
+
 class Distribution:
     """Counts per bucket, not cumulative, with one more for all above the last bound."""
 
@@ -90,7 +99,7 @@ class PartitionStatus:
     rows: int | None = None
     stale_rows: int | None = None
     """Both are None unless a topic holds a table."""
-    whole_bound: float | None = None
+    whole_bound: WholeBound | None = None
     """The router's lower bound."""
     throttled_until: float = -inf
     batch_limit: int | None = None
