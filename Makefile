@@ -17,6 +17,7 @@ test: .venv/dev.stamp
 
 long:
 	$(MAKE) test MARKS=long
+	$(MAKE) fuzz ARGS=
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -37,7 +38,9 @@ interop: .venv/dev.stamp
 fuzz: .venv/dev.stamp
 	$(BIN)/python -m tests.fuzz $(ARGS)
 
+# An installed package has its bytecode, and a restart's silence includes the imports.
 bench: .venv/dev.stamp
+	$(BIN)/python -m compileall -q streamcover
 	$(BIN)/python -m benchmarks $(ARGS)
 
 clean:

@@ -32,6 +32,7 @@ MEASURES: Final = (
     "quix",
     "latency",
     "shapes",
+    "size",
     "workers",
     "repartition",
     "changes",

@@ -1,4 +1,4 @@
-"""One large graph on the broker, whose ingest the restore and stall measures share."""
+"""Large graphs on the broker. The restore and stall measures share the ingest of one."""
 
 import functools
 import itertools
@@ -34,6 +34,14 @@ def half_ingested(bench: Bench) -> HalfIngested:
     cost = worker.metric("cover_cost")
     trial.stop(worker)
     return HalfIngested(trial, ingest, edges, cost, parcels)
+
+
+def under_churn(edges: int, events: int) -> tuple[Iterator[Parcel], Iterator[Parcel]]:
+    """A random graph, and then events that each delete its oldest edge or insert a new one."""
+    inserts = list(random_inserts(edges, edges + events // 2))
+    deletes = (value.replace(b"insert", b"delete") for value in inserts)
+    churn = itertools.chain.from_iterable(zip(deletes, inserts[edges:], strict=False))
+    return ((0, KEY, value) for value in inserts[:edges]), ((0, KEY, value) for value in churn)
 
 
 def live_edges(trial: Trial, worker: Worker) -> float:

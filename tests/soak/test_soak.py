@@ -5,9 +5,8 @@ from tests.soak.run import soak
 
 
 @pytest.mark.timeout(600)
-@pytest.mark.parametrize(
-    "spread", [0, pytest.param(2, marks=pytest.mark.long)], ids=["direct", "repartition"]
-)
+@pytest.mark.parametrize("spread", [0, 2], ids=["direct", "repartition"])
+@pytest.mark.long
 def test_a_short_soak(tmp_path, spread):
     result = soak(tmp_path, seed=7, faults=len(HAND), limit=540, spread=spread)
     assert set(result.faults) == set(HAND)
