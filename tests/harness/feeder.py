@@ -69,6 +69,7 @@ class Feeder:
     def _delivered(self, sent_at, error, record):
         if error:
             self._errors.append(error)
-        else:
-            self.sent += 1
+            return
+        self.sent += 1
+        if record.offset() is not None:  # librdkafka may not learn it, after a retry.
             self.deliveries[record.partition()].append((sent_at, record.offset()))

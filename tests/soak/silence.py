@@ -4,6 +4,7 @@ import threading
 import time
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from operator import itemgetter
 
@@ -19,15 +20,16 @@ class Silences:
         self._deployment, self._feeder = deployment, feeder
         self._faults, self._waits = [], []
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._watch, daemon=True)
+        self._pool = ThreadPoolExecutor(1)
 
     def __enter__(self):
-        self._thread.start()
+        self._watching = self._pool.submit(self._watch)
         return self
 
     def __exit__(self, *_):
         self._stop.set()
-        self._thread.join()
+        self._pool.shutdown()
+        self._watching.result()
 
     def note_fault(self, kind):
         self._faults.append((time.monotonic() - _IN_FLIGHT_SECONDS, kind))
