@@ -22,10 +22,10 @@ def measure(bench: Bench) -> Iterator[Row]:
         ingest = large.run(graph)
         small.run(little)
         live_edges(large, worker)
-        ours, base = [], []
-        for _ in range(bench.repeats):
-            ours.append(large.run(itertools.islice(churn, events)).rate)
-            base.append(small.run(itertools.islice(little_churn, events)).rate)
+        ours, base = bench.alternate(
+            lambda: large.run(itertools.islice(churn, events)).rate,
+            lambda: small.run(itertools.islice(little_churn, events)).rate,
+        )
         clear = large.run([(0, KEY, b'{"op":"clear"}')])
         large.wait(lambda: not worker.metric("edges"), "the gauges show the clear")
         expect("rejected events", worker.metric("rejected_events_total"), 0)

@@ -25,15 +25,13 @@ class RouterTotals(Question[RouterStanding]):
     async def answer(self, site: Site, partition: int) -> tuple[RouterStanding, int]:
         worker, topic = site.worker(partition), site.settings.repartition_topic
         status, head, bound = worker.status, worker.control.head, worker.status.whole_bound
-        holds = (
-            bound is not None
-            and head is not None
-            and bound.seq == head.seq
-            and self._level_with(head, topic)
-            # An engine may have refused an edge, or one may have expired since.
-            and all(size <= self.engines[n].edges for n, size in enumerate(bound.sizes))
+        if bound is None or head is None or bound.seq != head.seq:
+            return RouterStanding(status.lag, None), status.seq
+        # An engine may have refused an edge, or one may have expired since.
+        holds = self._level_with(head, topic) and all(
+            size <= self.engines[n].edges for n, size in enumerate(bound.sizes)
         )
-        return RouterStanding(status.lag, bound.value if bound and holds else None), status.seq
+        return RouterStanding(status.lag, bound.value if holds else None), status.seq
 
     def _level_with(self, head: Head, topic: str) -> bool:
         """A marker follows the router's last record, and an engine may have read that too."""

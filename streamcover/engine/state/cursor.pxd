@@ -1,6 +1,6 @@
 """Reads the fields of stored state, which may be cut off anywhere."""
 
-from libc.stdint cimport uint8_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 
 cdef struct Cursor:
@@ -27,3 +27,7 @@ cdef inline uint64_t read_number(Cursor* cursor) noexcept nogil:
         if byte < 128:
             return value
     return <uint64_t>-1
+
+
+cdef inline int64_t from_zigzag(uint64_t zigzag) noexcept nogil:
+    return <int64_t>(zigzag >> 1) ^ -<int64_t>(zigzag & 1)

@@ -17,7 +17,7 @@ from streamcover.engine.memory.pool cimport Pool, claim_slot
 from streamcover.engine.scheme.levels cimport (
     Hint, change_vertex, delete_edge, insert_edge, take_hints,
 )
-from streamcover.engine.state.cursor cimport Cursor, read_byte, read_number
+from streamcover.engine.state.cursor cimport Cursor, from_zigzag, read_byte, read_number
 from streamcover.engine.state.journal cimport (
     CLOCK, CLOCK_GONE, DELAY_CLOCK, DEMANDING, EDGE, EDGE_GONE, GRAPH, GRAPH_GONE, IDLE,
     IS_DECLARED, LEVELS, LIMIT, NAMED, SEEN, STATES_CAPACITY, STATES_COST, VERTEX, VERTEX_GONE,
@@ -142,7 +142,7 @@ cdef int _entry(Loader* loader, Cursor* cursor) except -1 nogil:
 cdef inline int64_t _signed(Cursor* cursor, int64_t limit) except 0x7FFFFFFFFFFFFFFF nogil:
     cdef uint64_t zigzag = read_number(cursor)
     _require(zigzag <= 2 * <uint64_t>limit, b"a number is out of range")
-    return <int64_t>(zigzag >> 1) ^ -<int64_t>(zigzag & 1)
+    return from_zigzag(zigzag)
 
 
 cdef int _text(Cursor* cursor, Text* text) except -1 nogil:

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 from streamcover.engine.memory.buffer cimport Text, prefetch
 from streamcover.engine.memory.pool cimport bucket_of
-from streamcover.engine.state.cursor cimport Cursor, read_byte, read_number
+from streamcover.engine.state.cursor cimport Cursor, from_zigzag, read_byte, read_number
 from streamcover.engine.state.journal cimport DEMANDING, EDGE, EDGE_GONE, LEVELS, SEEN, VERTEX
 from streamcover.engine.store.graphs cimport EdgeKey, edge_hash, vertex_hash
 from streamcover.engine.store.layout cimport (
@@ -74,7 +74,7 @@ cdef inline int64_t _read_level(Cursor* cursor) noexcept nogil:
     for _ in range(<uint8_t>read_number(cursor)):
         read_number(cursor)
         zigzag = read_number(cursor)
-    return <int64_t>(zigzag >> 1) ^ -<int64_t>(zigzag & 1)
+    return from_zigzag(zigzag)
 
 
 cdef inline void _prefetch_moves(
