@@ -5,7 +5,8 @@ from typing import Final, Protocol
 
 from streamcover.engine.events import EventBatch
 from streamcover.wire.document import is_framed, parse
-from streamcover.wire.events import InsertEvent, Step, read_event
+from streamcover.wire.events import Step, read_event
+from streamcover.wire.fields import GRAPH, INSERT
 from streamcover.wire.reasons import Rejected
 from streamcover.wire.scanner import Scanner
 from streamcover.wire.settings import WireSettings
@@ -57,7 +58,7 @@ class Decoder:
         time = (
             None if stated is None else read_time(stated, settings.time_field, settings.time_unit)
         )
-        graph, needed = event.graph or self._graph_of(record), isinstance(event, InsertEvent)
+        graph, needed = event.get(GRAPH) or self._graph_of(record), event.op is INSERT
         return Step(event, graph, settled_time(time, record.timestamp, settings, needed=needed))
 
     def _graph_of(self, record: Record) -> str:

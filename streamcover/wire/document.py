@@ -4,7 +4,7 @@ import json
 import re
 from codecs import BOM_UTF8
 from collections import Counter
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from typing import Any, Final, NoReturn
 
 import orjson
@@ -13,6 +13,7 @@ from streamcover.text import quoted
 from streamcover.wire.reasons import Rejected
 from streamcover.wire.scanner import nesting
 from streamcover.wire.settings import WireSettings
+from streamcover.wire.values import exact_number
 
 _FRAME_SIZE: Final = 5
 """Confluent's Schema Registry puts a zero byte and a four-byte schema id before the JSON."""
@@ -24,16 +25,6 @@ class Ambiguous(dict[str, Any]):
     """An object in which some names appear more than once."""
 
     repeated: list[str]
-
-
-def exact_number(text: str) -> int | Decimal:
-    """An exponent that even a Decimal cannot hold gives NaN, which no field accepts."""
-    if len(text) < 20 and text.isdigit():
-        return int(text)
-    try:
-        return Decimal(text)
-    except InvalidOperation:
-        return Decimal("NaN")
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

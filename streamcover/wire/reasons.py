@@ -34,7 +34,7 @@ SPREAD_LIMIT: Final = (
 
 
 class Rejected(StreamcoverError):
-    """A record that is no valid event. Not a ValueError, so pydantic lets it through as it is."""
+    """A record that is no valid event."""
 
     def __init__(self, reason: Reason, message: str) -> None:
         super().__init__(reason, message)

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
-from streamcover.wire.events import MODELS
+from streamcover.wire import fields
 from streamcover.wire.reasons import REASONS
 from streamcover.wire.records import (
     AssignmentKey,
@@ -45,7 +45,7 @@ class _Draft7(GenerateJsonSchema):
         return False
 
     def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
-        """The models' defaults are in the engine's units, so they are not shown."""
+        """A field with a default is left out of a record, so the default is not shown."""
         return self.generate_inner(schema["schema"])
 
     def tuple_schema(self, schema: core_schema.TupleSchema) -> JsonSchemaValue:
@@ -62,18 +62,37 @@ def _stated(*names: str) -> Schema:
     return {"required": list(names), "properties": {n: {"not": {"type": "null"}} for n in names}}
 
 
-def _event(op: str) -> Schema:
-    schema = _schema(MODELS[op])
-    schema["properties"]["time"] = _TIME
-    pair = [{"anyOf": [_stated(a), _stated(b)]} for a, b in (("u", "source"), ("v", "target"))]
-    listed = {
-        "required": ["vertices"],
-        "properties": {"vertices": {"type": "array", "minItems": 1}},
+def _property(field: fields.Field[Any], name: str) -> Schema:
+    schema = dict(field.values.schema)
+    if field.unlimited is not None:
+        schema["type"] = [*schema["type"], "null"]
+    if field.null_is_omitted:
+        schema = {"anyOf": [schema, {"type": "null"}]}
+    is_alias = name != field.name
+    return schema | {
+        "description": f"Another name for `{field.name}`." if is_alias else field.description
     }
-    if op == "insert":
+
+
+def _event(op: fields.Op) -> Schema:
+    spelled = {"enum": [op.name, *op.aliases]} if op.aliases else {"const": op.name}
+    properties = {name: _property(field, name) for field in op.fields for name in field.names}
+    schema: Schema = {
+        "title": f"{op.name.title().replace('_', '')}Event",
+        "description": op.description,
+        "type": "object",
+        "properties": {"op": spelled | {"type": "string"}, **properties, "time": _TIME},
+        "required": ["op", *(field.name for field in op.fields if field.required)],
+    }
+    pair = [{"anyOf": [_stated(name) for name in end.names]} for end in (fields.U, fields.V)]
+    listed = {
+        "required": [fields.VERTICES.name],
+        "properties": {fields.VERTICES.name: {"type": "array", "minItems": 1}},
+    }
+    if op is fields.INSERT:
         schema["anyOf"] = [{"allOf": pair}, listed]
-    elif op == "delete":
-        schema["anyOf"] = [{"allOf": pair}, listed, _stated("id")]
+    elif op is fields.DELETE:
+        schema["anyOf"] = [{"allOf": pair}, listed, _stated(fields.EDGE_ID.name)]
     return schema
 
 
@@ -82,7 +101,7 @@ def _json_schemas() -> dict[str, Schema]:
         "event": {
             "title": "Event",
             "description": "An input event. The service also enforces its configured limits.",
-            "oneOf": [_event(op) for op in MODELS],
+            "oneOf": [_event(op) for op in fields.OPS],
         },
         "cover": _schema(CoverRecord),
         "cover-key": {"title": "CoverKey", "description": "Graph, partition and vertex."}

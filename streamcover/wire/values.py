@@ -1,15 +1,15 @@
-"""The rules for ids, numbers and times. Each function takes a field's name for its message."""
+"""Reads ids, numbers and times. fields.py says which rule each field of an event follows."""
 
 import re
 from datetime import UTC, datetime, timedelta
-from decimal import ROUND_FLOOR, ROUND_HALF_UP, Context, Decimal
-from typing import Final
+from decimal import ROUND_FLOOR, ROUND_HALF_UP, Context, Decimal, InvalidOperation
+from typing import Final, Literal
 
 from streamcover.engine.settings import MAX_AMOUNT, MAX_COPIES, MAX_COST, MIN_COST
 from streamcover.text import quoted
-from streamcover.wire.document import exact_number
 from streamcover.wire.reasons import Rejected
-from streamcover.wire.settings import TimeUnit
+
+TimeUnit = Literal["s", "ms", "us", "ns"]
 
 NUMBER_PATTERN: Final = r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?"
 """A number in a string."""
@@ -67,6 +67,16 @@ def _too_long(value: object, field: str, max_bytes: int) -> Rejected:
     return Rejected(
         "id_too_long", f"{field} is longer than max_id_bytes ({max_bytes}): {shown(value)}"
     )
+
+
+def exact_number(text: str) -> int | Decimal:
+    """An exponent that even a Decimal cannot hold gives NaN, which no field accepts."""
+    if len(text) < 20 and text.isdigit():
+        return int(text)
+    try:
+        return Decimal(text)
+    except InvalidOperation:
+        return Decimal("NaN")
 
 
 def as_number(value: object) -> Decimal | None:
