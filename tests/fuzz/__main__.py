@@ -1,4 +1,4 @@
-"""Fuzzes the compiled code under AddressSanitizer and UBSan: `python -m tests.fuzz`."""
+"""Fuzzes the checked build, which has the sanitizers and the engine's assertions."""
 
 import argparse
 import subprocess
@@ -10,6 +10,8 @@ CANARIES = {
     "overrun": "AddressSanitizer: heap-buffer-overflow",
     "overflow": "runtime error: signed integer overflow",
     "leak": "LeakSanitizer: detected memory leaks",
+    "index": "IndexError",
+    "unraisable": "ValueError",
 }
 # Time for the imports and the last case. A worker that takes longer is in an endless loop.
 GRACE_SECONDS = 300
@@ -21,12 +23,13 @@ def work(*arguments, seconds=0, **options):
     return subprocess.run(command, cwd=ROOT, env=environment(), timeout=timeout, **options)
 
 
-def prove_sanitizers():
+def prove_checks():
+    """A build whose checks were off would pass every case, so each check must catch a fault."""
     for fault, report in CANARIES.items():
         result = work("canary", fault, capture_output=True, text=True)
         if result.returncode == 0 or report not in result.stderr or "canary" not in result.stderr:
-            sys.exit(f"{result.stderr}\nThe sanitizers missed a deliberate {fault}.")
-    print(f"The sanitizers caught each deliberate fault: {', '.join(CANARIES)}.", flush=True)
+            sys.exit(f"{result.stderr}\nThe checked build missed the deliberate fault {fault!r}.")
+    print(f"The checked build caught each deliberate fault: {', '.join(CANARIES)}.", flush=True)
 
 
 def main():
@@ -36,7 +39,7 @@ def main():
     parser.add_argument("--target", choices=["events", "state", "hubs", "envelope", "wire", "rows"])
     options = parser.parse_args()
     build()
-    prove_sanitizers()
+    prove_checks()
     targets = [options.target] if options.target else []
     try:
         work(options.seconds, options.seed, *targets, seconds=options.seconds, check=True)

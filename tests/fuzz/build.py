@@ -1,4 +1,9 @@
-"""A copy of the package, compiled with AddressSanitizer and UndefinedBehaviorSanitizer."""
+"""The checked build: a copy of the package that is compiled to stop at its first fault.
+
+It has AddressSanitizer, UndefinedBehaviorSanitizer, Cython's bounds checks on Python sequences,
+and the engine's own assertions, which the C macro STREAMCOVER_CHECKED turns on. It lives in
+build/checked, so the optimised modules that the other tests use stay as they are.
+"""
 
 import os
 import subprocess
@@ -6,16 +11,23 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-FOLDER = ROOT / "build" / "sanitized"
-SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
-# Python compiles with -fwrapv, which would hide signed overflow.
-FLAGS = f"-O1 -g1 -fno-omit-frame-pointer -fno-wrapv -fstrict-overflow {SANITIZERS}"
+FOLDER = ROOT / "build" / "checked"
+FLAGS = [
+    "-DSTREAMCOVER_CHECKED=1",
+    "-fsanitize=address,undefined,float-cast-overflow",
+    "-fno-sanitize-recover=all",
+    *("-O1", "-g1", "-fno-omit-frame-pointer"),
+    # Python compiles with -fwrapv, which would hide signed overflow.
+    *("-fno-wrapv", "-fstrict-overflow"),
+]
+SETUP = f"import setup; setup.main({FLAGS}, boundscheck=True)"
+SUFFIXES = (".py", ".pyx", ".pxd", ".pxi", ".h")
 
 
 def sources():
     """The content of each file of the copy."""
     package = (ROOT / "streamcover").rglob("*")
-    paths = [ROOT / "setup.py", *(p for p in package if p.suffix in (".py", ".pyx", ".pxd"))]
+    paths = [ROOT / "setup.py", *(p for p in package if p.suffix in SUFFIXES)]
     files = {FOLDER / path.relative_to(ROOT): path.read_bytes() for path in paths}
     files[FOLDER / "streamcover/canary.pyx"] = Path(__file__).with_name("canary.pyx").read_bytes()
     return files
@@ -23,7 +35,7 @@ def sources():
 
 def mirror():
     """Write only what differs, so that only that is compiled again."""
-    files = sources() | {FOLDER / "flags": FLAGS.encode()}
+    files = sources() | {FOLDER / "flags": SETUP.encode()}
     changed = {p for p, data in files.items() if not p.exists() or p.read_bytes() != data}
     if changed & {FOLDER / "flags", FOLDER / "setup.py"}:
         changed = files.keys()
@@ -38,14 +50,9 @@ def mirror():
 
 def build():
     mirror()
-    # The last flag wins, and those of setup.py would come after CFLAGS.
-    compiler = {
-        "CC": f"sh -c 'exec gcc \"$@\" {FLAGS}' gcc",
-        "LDSHARED": f"gcc -shared {SANITIZERS}",
-    }
-    command = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
-    if subprocess.run(command, cwd=FOLDER, env=os.environ | compiler).returncode:
-        sys.exit("The sanitized build failed. It needs gcc with libasan and libubsan.")
+    command = [sys.executable, "-c", SETUP, "--quiet", "build_ext", "--inplace"]
+    if subprocess.run(command, cwd=FOLDER, env=os.environ | {"CC": "gcc"}).returncode:
+        sys.exit("The checked build failed. It needs gcc with libasan and libubsan.")
 
 
 def environment():

@@ -1,4 +1,4 @@
-"""Faults made on purpose. They are built like the engine, and the sanitizers must see each."""
+"""Faults made on purpose. They are built like the engine, and the checked build must catch each."""
 
 from libc.stdlib cimport calloc, free, malloc
 
@@ -13,6 +13,22 @@ def overrun(size_t size):
 def overflow(int step):
     cdef int largest = 0x7FFFFFFF
     return largest + step
+
+
+def index(Py_ssize_t size):
+    """Python ends each bytes object with a zero, so no sanitizer would see this read."""
+    cdef bytes block = bytes(size)
+    cdef char beyond = block[size]
+    return beyond
+
+
+def unraisable(int size):
+    _fail_without_raising(size)
+
+
+cdef void _fail_without_raising(int size) noexcept:
+    if size:
+        raise ValueError("Cython only prints what a noexcept function raises")
 
 
 def leak(size_t size):

@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import os
 import random
 import sys
 import time
@@ -25,6 +26,13 @@ def leaks_ignored():
     RUNTIME["__lsan_enable"]()
 
 
+def stop_at(unraisable):
+    """A `noexcept` function cannot pass an exception on, and Python would only print it."""
+    sys.__unraisablehook__(unraisable)
+    sys.stderr.flush()
+    os._exit(1)
+
+
 def check_leaks():
     gc.collect()
     if RUNTIME["__lsan_do_recoverable_leak_check"]():
@@ -35,7 +43,7 @@ def check_modules():
     for name, module in sys.modules.items():
         if name.startswith("streamcover") and isinstance(module.__loader__, ExtensionFileLoader):
             path = Path(module.__file__)
-            assert path.is_relative_to(FOLDER), f"{path} is not from the sanitized build"
+            assert path.is_relative_to(FOLDER), f"{path} is not from the checked build"
             assert b"__asan_init" in path.read_bytes(), f"{path} has no sanitizer"
 
 
@@ -54,6 +62,7 @@ def fuzz(cases, seconds, seed):
 
 
 def main(arguments):
+    sys.unraisablehook = stop_at
     if arguments[0] == "canary":
         with leaks_ignored():
             canary = import_module("streamcover.canary")
