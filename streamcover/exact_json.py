@@ -7,9 +7,9 @@ import orjson
 
 
 def read_output(value: bytes) -> Any:
-    """A cover or an assignment record."""
+    """A cover or an assignment record. Its numbers are whole, so a float has been rounded."""
     fields = orjson.loads(value)
-    rounded = isinstance(fields, dict) and type(fields.get("copies")) is float
+    rounded = isinstance(fields, dict) and float in map(type, fields.values())
     return json.loads(value) if rounded else fields
 
 

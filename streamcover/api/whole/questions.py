@@ -13,8 +13,8 @@ from streamcover.api.scope import restore_mark
 from streamcover.api.whole.site import Site
 from streamcover.engine.core import Core
 from streamcover.engine.views import EdgeView, GraphView, VertexView
-from streamcover.exact_json import read_output
 from streamcover.service.partition.recent import DeadLetter
+from streamcover.wire.connect import read_value
 
 T = TypeVar("T")
 
@@ -186,7 +186,7 @@ class Latest(Question[News]):
         # JSON writes these characters as they are, which spares parsing other graphs' records.
         clue = max(re.findall(r"\w*", self.graph, re.ASCII), key=len).encode()
         for moment, value in reversed(recent.covers):
-            if clue in value and (record := read_output(value))["graph"] == self.graph:
+            if clue in value and (record := read_value(value))["graph"] == self.graph:
                 fields = (record[name] for name in ("seq", "vertex", "copies", "delta"))
                 deltas.append(Delta(moment, partition, *fields))
                 if len(deltas) == MAX_DELTAS:
