@@ -11,6 +11,7 @@ from pathlib import Path
 import yaml
 
 from deploy import CHART, DEPLOY
+from deploy.added_values import added_values
 from deploy.dashboard import dashboard_json
 from deploy.values_schema import values_schema
 
@@ -21,6 +22,7 @@ def generated_files() -> dict[Path, str]:
     values = yaml.safe_load((CHART / "values.yaml").read_text())
     return {
         CHART / "values.schema.json": json.dumps(values_schema(values), indent=2) + "\n",
+        CHART / "added-values.yaml": added_values(values),
         CHART / "dashboards" / "streamcover.json": dashboard_json(values["alerts"]),
         DEPLOY / "prometheus" / "alerts.yml": rules_file(),
     }

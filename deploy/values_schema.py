@@ -3,6 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import yaml
+
+from deploy import DEPLOY
 from streamcover.cli.options import is_secret
 from streamcover.service.settings import ServiceSettings
 
@@ -18,6 +21,10 @@ PORT: Schema = {"type": "integer", "minimum": 1, "maximum": 65535}
 DURATION: Schema = {"type": "string", "pattern": "^([0-9]+(ms|[smhdw]))+$"}
 # `--set` passes 0.1 as a string. A pattern binds only strings, and a range only numbers.
 NUMBER: Schema = {"type": ["number", "string"], "pattern": r"^-?[0-9]*\.?[0-9]+([eE][-+]?[0-9]+)?$"}
+
+RELEASED = sorted((DEPLOY / "released_values").glob("*.yaml"))
+"""The values of each release, oldest first."""
+FIRST_VALUES: Schema = yaml.safe_load(RELEASED[0].read_text())
 
 KEPT = ("type", "enum", "minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum")
 
@@ -43,7 +50,7 @@ def values_schema(values: Mapping[str, Any]) -> Schema:
         secrets=_secrets(),
         **_workload(),
         **_options(),
-        alerts=fields(**{name: _alert(alert) for name, alert in values["alerts"].items()}),
+        alerts=fields(**{name: _alert(name, alert) for name, alert in values["alerts"].items()}),
         # A parent chart passes these two down.
         enabled=FLAG,
         **{"global": MAP},
@@ -141,6 +148,7 @@ def _options() -> dict[str, Schema]:
     }
 
 
-def _alert(defaults: Mapping[str, Any]) -> Schema:
+def _alert(name: str, defaults: Mapping[str, Any]) -> Schema:
+    """A field that came after the first release is optional, since an upgrade may lack it."""
     kinds = {"enabled": FLAG, "severity": NAME, "for": DURATION, "threshold": NUMBER}
-    return fields(*defaults, **{key: kinds[key] for key in defaults})
+    return fields(*FIRST_VALUES["alerts"].get(name, ()), **{key: kinds[key] for key in defaults})

@@ -1,3 +1,16 @@
+{{/*
+Every template starts with this. `helm upgrade --reuse-values` replaces values.yaml with the values
+of the installed release, so it lacks any value that was added since. This gives each such value its
+default. added-values.yaml lists a map before the values in it.
+*/}}
+{{- define "streamcover.addedValues" -}}
+{{- range (.Files.Get "added-values.yaml" | fromYaml).values }}
+{{- $parent := $.Values }}
+{{- range initial .path }}{{ $parent = get $parent . }}{{ end }}
+{{- if kindIs "invalid" (index $parent (last .path)) }}{{ $_ := set $parent (last .path) .default }}{{ end }}
+{{- end }}
+{{- end }}
+
 {{- define "streamcover.fullname" -}}
 {{- $name := ternary .Release.Name (printf "%s-%s" .Release.Name .Chart.Name) (contains .Chart.Name .Release.Name) -}}
 {{- .Values.fullnameOverride | default $name | trunc 63 | trimSuffix "-" -}}

@@ -1,3 +1,4 @@
+{{- include "streamcover.addedValues" . -}}
 {{- if .Values.dashboard.enabled }}
 {{- $name := printf "%s-dashboard" (include "streamcover.fullname" .) }}
 apiVersion: v1

@@ -1,3 +1,4 @@
+{{- include "streamcover.addedValues" . -}}
 {{- include "streamcover.checks" . -}}
 apiVersion: apps/v1
 kind: Deployment

@@ -1,3 +1,4 @@
+{{- include "streamcover.addedValues" . -}}
 {{- if .Values.networkPolicy.enabled }}
 {{- $policy := .Values.networkPolicy }}
 {{- $ports := list }}

@@ -1,3 +1,4 @@
+{{- include "streamcover.addedValues" . -}}
 {{- if .Values.podDisruptionBudget.enabled }}
 apiVersion: policy/v1
 kind: PodDisruptionBudget
@@ -5,7 +6,7 @@ metadata:
   {{- include "streamcover.metadata" . | nindent 2 }}
 spec:
   maxUnavailable: {{ toJson .Values.podDisruptionBudget.maxUnavailable }}
-  unhealthyPodEvictionPolicy: {{ .Values.podDisruptionBudget.unhealthyPodEvictionPolicy | default "IfHealthyBudget" }}
+  unhealthyPodEvictionPolicy: {{ .Values.podDisruptionBudget.unhealthyPodEvictionPolicy }}
   selector:
     matchLabels:
       {{- include "streamcover.selectorLabels" . | nindent 6 }}

@@ -1,3 +1,4 @@
+{{- include "streamcover.addedValues" . -}}
 {{- if .Values.keda.enabled }}
 {{- $keda := .Values.keda }}
 {{- $ours := include "streamcover.series" . }}

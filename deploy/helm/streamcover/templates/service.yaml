@@ -1,3 +1,4 @@
+{{- include "streamcover.addedValues" . -}}
 apiVersion: v1
 kind: Service
 metadata:

@@ -1,3 +1,4 @@
+{{- include "streamcover.addedValues" . -}}
 {{- if .Values.serviceAccount.create }}
 apiVersion: v1
 kind: ServiceAccount
