@@ -31,7 +31,6 @@ from streamcover.service.topics.creation import obstacles
 
 Status = Literal["ok", "warning", "problem"]
 
-_NO_SCHEMA = 2**31 - 1
 _STATUSES: dict[str, Status] = {"missing": "ok", "warning": "warning", "error": "problem"}
 
 
@@ -88,9 +87,8 @@ def _own_files(settings: ServiceSettings) -> Iterator[Result]:
 
 
 async def _registry(settings: ServiceSettings) -> Result:
-    """To say that it has no such schema, it must let us in."""
     try:
-        await schemas.client().look_up(settings, _NO_SCHEMA)
+        await schemas.client().check(settings)
     except StreamcoverError as error:
         return Result("problem", "registry", f"the Schema Registry cannot be used: {error}")
     return Result("ok", "registry", "the Schema Registry answers")

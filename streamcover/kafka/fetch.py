@@ -58,6 +58,7 @@ class Page(NamedTuple):
     stable_end: int
     """No transaction is open below it, and compaction never looks past it."""
     end: int
+    topic: str = ""
 
     @property
     def committed(self) -> list[RecordBatch]:
@@ -126,7 +127,7 @@ class Fetcher:
         if batches := split(data or b"", aborted or (), cursor.offset):
             cursor = Cursor(batches[-1].end, batches[-1].epoch)
             self._checked[place] = leader.epoch, cursor
-        return Page(batches, cursor, start, stable_end, end)
+        return Page(batches, cursor, start, stable_end, end, place.topic)
 
     def _size(self, max_bytes: int) -> int:
         """A broker cuts the last batch off at the limit, and charges the quota for that piece.

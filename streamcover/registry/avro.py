@@ -2,6 +2,7 @@
 
 import io
 from base64 import b64encode
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from math import isfinite
@@ -17,33 +18,45 @@ _LOGICAL_TYPES: Final = {
     "io.debezium.time.Date": "date",
     "io.debezium.time.Timestamp": "timestamp-millis",
     "io.debezium.time.MicroTimestamp": "timestamp-micros",
-    "io.debezium.time.NanoTimestamp": "streamcover-nanos",
+    "io.debezium.time.NanoTimestamp": "nanos",
     "io.debezium.time.Time": "time-millis",
     "io.debezium.time.MicroTime": "time-micros",
 }
 _EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
 _UNITS: Final = {
-    "int-date": timedelta(days=1),
-    "long-timestamp-millis": timedelta(milliseconds=1),
-    "long-timestamp-micros": timedelta(microseconds=1),
+    "int-date": (timedelta(days=1), 1),
+    "long-timestamp-millis": (timedelta(milliseconds=1), 1),
+    "long-timestamp-micros": (timedelta(microseconds=1), 1),
+    "long-nanos": (timedelta(microseconds=1), 1000),
 }
 
 
-def _moment(count: int, unit: timedelta) -> datetime | int:
-    """A database's `infinity` is beyond any date, and must not spoil the rest of its row."""
-    try:
-        return _EPOCH + count * unit
-    except OverflowError:
-        return count
+def _moment_reader(unit: timedelta, divisor: int) -> Callable[..., object]:
+    return lambda count, *_: _EPOCH + count // divisor * unit
 
 
-def _reader(unit: timedelta, divisor: int = 1) -> Any:
-    return lambda count, *_: _moment(count // divisor, unit)
+def _tolerant(read: Callable[..., object]) -> Callable[..., object]:
+    """A value that its type cannot hold must not spoil the other columns of its row.
+
+    Databases have dates of `infinity`, and times of 26 hours. Such a value becomes text that is
+    neither a number nor a time, so it is rejected only if a setting names its column.
+    """
+
+    def read_or_describe(value: object, *schemas: object) -> object:
+        try:
+            return read(value, *schemas)
+        except (ArithmeticError, ValueError):
+            return f"out of range: {value}"
+
+    return read_or_describe
 
 
+_READERS: Final = fastavro.read.LOGICAL_READERS | {
+    name: _moment_reader(*unit) for name, unit in _UNITS.items()
+}
+# fastavro's table is global, so ours go under names that no other user of it has.
 fastavro.read.LOGICAL_READERS.update(
-    {name.replace("-", "-streamcover-", 1): _reader(unit) for name, unit in _UNITS.items()}
-    | {"long-streamcover-nanos": _reader(timedelta(microseconds=1), 1000)}
+    {name.replace("-", "-streamcover-", 1): _tolerant(read) for name, read in _READERS.items()}
 )
 
 
@@ -74,7 +87,7 @@ def _typed(schema: Any) -> Any:
         return schema
     typed = {name: _typed(part) for name, part in schema.items() if name != "default"}
     logical = _LOGICAL_TYPES.get(str(schema.get("connect.name")), schema.get("logicalType"))
-    if f"{schema.get('type')}-{logical}" in _UNITS:
+    if f"{schema.get('type')}-{logical}" in _READERS:
         logical = f"streamcover-{logical}"
     return typed | {"logicalType": logical} if logical else typed
 

@@ -1,16 +1,27 @@
-"""Asks the registry for schemas. It needs the `registry` extra."""
+"""Asks a Schema Registry for schemas. Compiling them needs the `registry` extra.
+
+Reading takes only two GET requests, so they are made with aiohttp, which the service has anyway.
+Every failure is one of two kinds, and telling them apart is this module's job. If the registry is
+at fault, `RegistryDown` is raised and the input waits, so nothing is lost. If the registry works
+and the record names a schema that it cannot give, the answer is `Unusable` and the record becomes
+a dead letter, so that one record cannot hold up its partition.
+"""
 
 import asyncio
 import ssl
+from base64 import b64encode
+from contextlib import suppress
 from typing import Any, Final
+from urllib.parse import quote, urlsplit
+from urllib.request import getproxies, proxy_bypass
 
-import httpx
-from confluent_kafka.schema_registry import AsyncSchemaRegistryClient, SchemaRegistryError
+import aiohttp
+import orjson
 
 from streamcover.errors import StreamcoverError
 from streamcover.kafka.credentials import read_secret
 from streamcover.registry.avro import Avro
-from streamcover.registry.formats import Format, Source
+from streamcover.registry.formats import Format, Source, Unusable
 from streamcover.registry.frames import SchemaId
 from streamcover.registry.protobuf import Protobuf
 from streamcover.registry.settings import RegistrySettings
@@ -18,90 +29,210 @@ from streamcover.text import quoted
 
 _SECONDS: Final = 10
 _NO_SUCH_SCHEMA: Final = 40403
+"""The registry's own error code, which no other HTTP server answers with."""
+_UNUSED_ID: Final = 2**31 - 1
 _MAX_DEPTH: Final = 32
 _FORMATS: Final[dict[str, type[Avro] | type[Protobuf]]] = {"AVRO": Avro, "PROTOBUF": Protobuf}
+_ACCEPT: Final = "application/vnd.schemaregistry.v1+json, application/json"
+_NOT_FOUND: Final = (400, 404, 422)
+_FORBIDDEN: Final = (401, 403)
 
 
 class RegistryDown(StreamcoverError):
     """There is no answer yet, and a later try may get one."""
 
 
-async def look_up(settings: RegistrySettings, schema: SchemaId) -> Format | str | None:
-    """Its format, why it has none, or None for a JSON schema."""
-    try:
-        async with AsyncSchemaRegistryClient(_options(settings)) as client:
-            try:
-                # With this, a registry that can gives Protobuf compiled.
-                if isinstance(schema, int):
-                    found = await client.get_schema(schema, fmt="serialized")
-                else:
-                    found = await client.get_schema_by_guid(str(schema), fmt="serialized")
-            except SchemaRegistryError as error:
-                if error.error_code == _NO_SUCH_SCHEMA:
-                    return "the registry does not know it; see schema_registry_url"
-                raise
-            source = await _with_references(client, found, _MAX_DEPTH)
-    except (
-        SchemaRegistryError,
-        httpx.HTTPError,
-        OSError,
-        ValueError,
-        KeyError,
-        TypeError,
-    ) as error:
-        raise RegistryDown(_explain(error)) from None
-    if source.kind not in _FORMATS:
-        return None
+class _Refused(RegistryDown):
+    def __init__(self, status: int, answer: object) -> None:
+        advice = (
+            "its user and password, or token" if status in _FORBIDDEN else "schema_registry_url"
+        )
+        super().__init__(f"it answers with HTTP {status}: check {advice}")
+        self.status = status
+        self.code = answer.get("error_code") if isinstance(answer, dict) else None
+
+
+class _BrokenReferences(Exception):
+    """The message says what is wrong with them."""
+
+
+async def check(settings: RegistrySettings) -> None:
+    """Raise RegistryDown unless the registry answers and lets us in."""
+    async with _Client(settings) as client:
+        await client.check()
+
+
+async def look_up(
+    settings: RegistrySettings, schema: SchemaId, subject: str
+) -> Format | Unusable | None:
+    """The schema's format, or None for a JSON schema, whose records can be read without it."""
+    async with _Client(settings) as client:
+        try:
+            found = await client.schema(schema, subject)
+            if found is None:
+                return Unusable("the registry does not know it; see schema_registry_url", True)
+            if _kind_of(found) not in _FORMATS:
+                return None
+            source = await client.with_references(found, "", _MAX_DEPTH)
+        except _BrokenReferences as error:
+            return Unusable(str(error), True)
     try:
         return await asyncio.to_thread(_FORMATS[source.kind], source)
     except OSError as error:
         raise RegistryDown(f"a schema cannot be compiled here: {error}") from None
     except Exception as error:
-        return f"it is not valid {source.kind.capitalize()}: {quoted(str(error), 200)}"
+        return Unusable(f"it is not valid {source.kind.capitalize()}: {quoted(str(error), 200)}")
 
 
-async def _with_references(client: Any, schema: Any, depth: int) -> Source:
-    if not isinstance(schema.schema_str, str) or not depth:
-        raise ValueError("no schema")
-    references = {}
-    for each in schema.references or ():
-        version = await client.get_version(each.subject, each.version, True, "serialized")
-        references[each.name] = await _with_references(client, version.schema, depth - 1)
-    return Source(schema.schema_type or "AVRO", schema.schema_str, references)
+class _Client:
+    """One lookup's connections. Each lookup reads the files of secrets and certificates again."""
+
+    def __init__(self, settings: RegistrySettings) -> None:
+        urls = (settings.schema_registry_url or "").split(",")
+        self._urls = [url.strip().rstrip("/") for url in urls]
+        try:
+            headers, context = {"Accept": _ACCEPT, **_authorization(settings)}, _tls(settings)
+        except StreamcoverError as error:
+            raise RegistryDown(str(error)) from None
+        except OSError as error:
+            problem = f"its certificates' files cannot be used: {error.strerror}"
+            raise RegistryDown(problem) from None
+        self._session = aiohttp.ClientSession(
+            headers=headers,
+            connector=aiohttp.TCPConnector(ssl=context),
+            timeout=aiohttp.ClientTimeout(total=_SECONDS),
+        )
+
+    async def __aenter__(self) -> "_Client":
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._session.close()
+
+    async def check(self) -> None:
+        try:
+            await self._get(f"schemas/ids/{_UNUSED_ID}")
+        except _Refused as refusal:
+            if refusal.code != _NO_SUCH_SCHEMA:
+                raise
+
+    async def schema(self, schema: SchemaId, subject: str) -> dict[str, Any] | None:
+        """Each context of a registry has its own ids, and the subject says which context is meant.
+
+        Producers can name their subjects in other ways, so the id alone is tried next.
+        """
+        if not isinstance(schema, int):
+            return await self._find(f"schemas/guids/{schema}")
+        if schema < 0:
+            return None
+        with suppress(_Refused):
+            return await self._get(f"schemas/ids/{schema}", subject=subject)
+        return await self._find(f"schemas/ids/{schema}")
+
+    async def with_references(self, schema: dict[str, Any], context: str, depth: int) -> Source:
+        """A reference that names no context is in that of the schema which holds it."""
+        if not depth:
+            raise _BrokenReferences(f"its references nest more than {_MAX_DEPTH} deep")
+        context = _context_of(str(schema.get("subject"))) or context
+        references = {}
+        for name, subject, version in _references_of(schema):
+            subject = subject if _context_of(subject) else context + subject
+            path = f"subjects/{quote(subject, safe='')}/versions/{version}"
+            if (found := await self._find(path, deleted="true")) is None:
+                gone = f"version {version} of the subject {quoted(subject)}"
+                raise _BrokenReferences(f"it refers to {gone}, which the registry does not have")
+            references[name] = await self.with_references(found, context, depth - 1)
+        return Source(_kind_of(schema), schema["schema"], references)
+
+    async def _find(self, path: str, **query: str) -> dict[str, Any] | None:
+        """None if the registry works and has no such thing. A wrong address also gives a 404."""
+        try:
+            return await self._get(path, **query)
+        except _Refused as refusal:
+            if refusal.status not in _NOT_FOUND:
+                raise
+            if refusal.code != _NO_SUCH_SCHEMA:
+                await self.check()
+            return None
+
+    async def _get(self, path: str, **query: str) -> dict[str, Any]:
+        """Ask the addresses in turn, until one answers for the registry."""
+        for url in self._urls[:-1]:
+            try:
+                return await self._get_from(f"{url}/{path}", query)
+            except RegistryDown as error:
+                if isinstance(error, _Refused) and error.status in (*_NOT_FOUND, *_FORBIDDEN):
+                    raise
+        return await self._get_from(f"{self._urls[-1]}/{path}", query)
+
+    async def _get_from(self, url: str, query: dict[str, str]) -> dict[str, Any]:
+        """A message quotes only what cannot hold a secret."""
+        query = query | {"format": "serialized"}  # A registry that can gives Protobuf compiled.
+        try:
+            async with self._session.get(
+                url, params=query, proxy=_proxy_for(url), allow_redirects=False
+            ) as response:
+                status, body = response.status, await response.read()
+        except TimeoutError:
+            raise RegistryDown(f"it gave no answer in {_SECONDS} s") from None
+        except OSError as error:
+            raise RegistryDown(f"the connection failed: {quoted(str(error), 200)}") from None
+        except (aiohttp.ClientError, ValueError) as error:
+            raise RegistryDown(f"the request failed with {type(error).__name__}") from None
+        answer = None
+        with suppress(orjson.JSONDecodeError):
+            answer = orjson.loads(body)
+        if status != 200:
+            raise _Refused(status, answer)
+        if not (isinstance(answer, dict) and isinstance(answer.get("schema"), str)):
+            raise _not_a_registry()
+        return answer
 
 
-def _options(settings: RegistrySettings) -> dict[str, Any]:
-    files = {
-        "ssl.ca.location": settings.schema_registry_ca_file,
-        "ssl.certificate.location": settings.schema_registry_cert_file,
-        "ssl.key.location": settings.schema_registry_key_file,
-    }
-    options: dict[str, Any] = {name: str(path) for name, path in files.items() if path}
-    options |= {"url": settings.schema_registry_url, "timeout": _SECONDS, "max.retries": 0}
+def _not_a_registry() -> RegistryDown:
+    return RegistryDown("the answer is not a registry's: check schema_registry_url")
+
+
+def _kind_of(schema: dict[str, Any]) -> str:
+    return str(schema.get("schemaType") or "AVRO")
+
+
+def _references_of(schema: dict[str, Any]) -> list[tuple[str, str, int]]:
+    try:
+        listed = schema.get("references") or ()
+        return [(str(r["name"]), str(r["subject"]), int(r["version"])) for r in listed]
+    except (KeyError, TypeError, ValueError):
+        raise _not_a_registry() from None
+
+
+def _context_of(subject: str) -> str:
+    """A subject in a context is written `:.context:subject`. This gives `:.context:`."""
+    return subject[: subject.find(":", 1) + 1] if subject.startswith(":.") else ""
+
+
+def _proxy_for(url: str) -> str | None:
+    """The proxy that HTTP_PROXY, HTTPS_PROXY and NO_PROXY choose."""
+    parts = urlsplit(url)
+    proxies = {} if proxy_bypass(parts.netloc) else getproxies()
+    return proxies.get(parts.scheme) or proxies.get("all")
+
+
+def _authorization(settings: RegistrySettings) -> dict[str, str]:
     if password := settings.schema_registry_password_file or settings.schema_registry_password:
         secret = read_secret(password, "schema_registry_password_file")
-        options["basic.auth.user.info"] = f"{settings.schema_registry_username}:{secret}"
+        pair = f"{settings.schema_registry_username}:{secret}"
+        return {"Authorization": f"Basic {b64encode(pair.encode()).decode()}"}
     if token := settings.schema_registry_token_file or settings.schema_registry_token:
-        options |= {
-            "bearer.auth.credentials.source": "STATIC_TOKEN",
-            "bearer.auth.token": read_secret(token, "schema_registry_token_file").strip(),
-            "bearer.auth.logical.cluster": "",
-        }
-    return options
+        secret = read_secret(token, "schema_registry_token_file")
+        return {"Authorization": f"Bearer {secret.strip()}"}
+    return {}
 
 
-def _explain(error: Exception) -> str:
-    """Only what cannot hold a secret is quoted."""
-    if isinstance(error, SchemaRegistryError):
-        refused = error.http_status_code in (401, 403)
-        advice = "check its user and password, or token" if refused else "check schema_registry_url"
-        return f"it answers with HTTP {error.http_status_code}: {advice}"
-    if isinstance(error, StreamcoverError):
-        return str(error)
-    if isinstance(error, httpx.TimeoutException):
-        return f"it gave no answer in {_SECONDS} s"
-    if isinstance(error, httpx.NetworkError | httpx.RemoteProtocolError):
-        return f"the connection failed: {quoted(str(error) or type(error).__name__, 200)}"
-    if isinstance(error, ssl.SSLError | OSError):
-        return f"its certificates' files cannot be used: {error.strerror}"
-    return f"the answer is not a registry's ({type(error).__name__}): check schema_registry_url"
+def _tls(settings: RegistrySettings) -> ssl.SSLContext | bool:
+    """True stands for the system's certificates, which aiohttp loads only once."""
+    if not (settings.schema_registry_ca_file or settings.schema_registry_cert_file):
+        return True
+    context = ssl.create_default_context(cafile=settings.schema_registry_ca_file)
+    if certificate := settings.schema_registry_cert_file:
+        context.load_cert_chain(certificate, settings.schema_registry_key_file, password="")
+    return context

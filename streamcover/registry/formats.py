@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 
 @dataclass(frozen=True)
@@ -12,6 +12,14 @@ class Source:
     kind: str
     text: str
     references: Mapping[str, "Source"] = field(default_factory=dict)
+
+
+class Unusable(NamedTuple):
+    """Why a schema cannot be used. The reason completes "the value has this schema, but ..."."""
+
+    reason: str
+    may_come: bool = False
+    """The registry lacks something that it may yet be given."""
 
 
 class Format(Protocol):

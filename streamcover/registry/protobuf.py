@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from base64 import b64decode, b64encode
+from contextlib import suppress
 from datetime import UTC, date
 from decimal import Decimal
 from importlib import import_module
@@ -128,10 +129,12 @@ def _compiled(text: str, files: Files) -> FileDescriptorProto:
 
 def _message(message: Any) -> Any:
     name = message.DESCRIPTOR.full_name
-    if name == "google.protobuf.Timestamp":
-        return message.ToDatetime(UTC).isoformat()
-    if name == "google.type.Date":
-        return date(message.year, message.month, message.day).isoformat()
+    # A time that is out of range stays a message, so that it does not spoil the rest of its row.
+    with suppress(ValueError, OverflowError):
+        if name == "google.protobuf.Timestamp":
+            return message.ToDatetime(UTC).isoformat()
+        if name == "google.type.Date":
+            return date(message.year, message.month, message.day).isoformat()
     if name == "confluent.type.Decimal":
         return Decimal(f"{int.from_bytes(message.value, signed=True)}e{-message.scale}")
     fields = {field.name: _field(message, field) for field in message.DESCRIPTOR.fields}

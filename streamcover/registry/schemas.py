@@ -1,4 +1,12 @@
-"""The schemas that a stage's records need: looked up ahead, then used with no I/O."""
+"""The schemas that a stage's records need.
+
+The engine's thread must not wait for the network. So `learn` looks schemas up when records are
+fetched, and `readable` later turns those records into JSON with no I/O.
+
+A schema can reach the registry after its first records, for example while a registry is being
+replicated. The input therefore waits for an unknown schema until its record is `_LATE_SECONDS` old.
+After that the records are rejected, but the registry is asked again as more of them come.
+"""
 
 import asyncio
 import logging
@@ -10,26 +18,36 @@ from typing import Any, Final, NamedTuple
 
 from streamcover.errors import StreamcoverError
 from streamcover.intake import Unreadable
-from streamcover.registry.formats import Format
-from streamcover.registry.frames import Frame, SchemaId, Side, frame_of
+from streamcover.registry.formats import Format, Unusable
+from streamcover.registry.frames import Frame, SchemaId, Side, frame_of, other_framing
 from streamcover.registry.settings import RegistrySettings
 from streamcover.text import quoted
+from streamcover.wire import fields
 from streamcover.wire.decoder import Record
 from streamcover.wire.document import to_json
-from streamcover.wire.events import is_event
+from streamcover.wire.events import is_event, op_of
 from streamcover.wire.reasons import Rejected
 
 log = logging.getLogger(__name__)
 
 _MAX_PAUSE: Final = 5
 _SAY_SECONDS: Final = 60
-_SECOND_LOOK: Final = 0.5
-"""A registry's replica can be a moment behind the one that gave the id out."""
-_UNKNOWN_SECONDS: Final = 60
+_LATE_SECONDS: Final = 20
+_LOOK_AGAIN_SECONDS: Final = 0.5
 _AS_FRAMED: Final = b"\0\0\0\0\1"
 """Marks a key as JSON, where plain text would name a graph."""
-_NULL_IS_A_VALUE: Final = ("capacity", "max_copies")
-_ZERO_IS_A_VALUE: Final = ("id", "u", "v", "source", "target", "graph", "cost", "op")
+_NULL_IS_A_VALUE: Final = {n for f in fields.FIELDS if f.unlimited is not None for n in f.names}
+_ZERO_IS_A_VALUE: Final = {"op", *(n for f in fields.FIELDS if f.zero_is_stated for n in f.names)}
+
+_Found = Format | Unusable | None
+
+
+class _Name(NamedTuple):
+    """An id is unique only within a context of the registry, which goes by topic and side."""
+
+    topic: str
+    side: Side
+    schema: SchemaId
 
 
 class Readable(NamedTuple):
@@ -50,70 +68,86 @@ def client() -> Any:
 
 
 class Schemas:
-    def __init__(self, settings: RegistrySettings, *, reads_keys: bool) -> None:
+    def __init__(
+        self, settings: RegistrySettings, holds_table: Callable[[str], bool], *, reads_keys: bool
+    ) -> None:
         self.problem: str | None = None
         """Why a lookup is waiting, if one is."""
-        self._settings, self._client = settings, client()
-        self._sides: tuple[Side, ...] = ("key", "value") if reads_keys else ("value",)
-        self._known: dict[SchemaId, Format | str | None] = {}
-        self._expiry: dict[SchemaId, float] = {}
+        self._settings, self._client, self._holds_table = settings, client(), holds_table
+        self._sides: tuple[Side, ...] = ("value", "key") if reads_keys else ("value",)
+        self._known: dict[_Name, _Found] = {}
+        self._ask_again: dict[_Name, float] = {}
+        """When to ask again for what the registry lacked."""
         self._lock = asyncio.Lock()
 
-    async def learn(self, records: Iterable[Record]) -> bool:
-        """Wait until the registry has answered for all of them. Say if it had to be asked."""
-        frames = (frame_of(record, side) for record in records for side in self._sides)
-        wanted = [each for each in {f.schema for f in frames if f} if self._lacks(each)]
-        for schema in wanted:
-            async with self._lock:
-                if self._lacks(schema):
-                    await self._learn(schema)
-        return bool(wanted)
+    async def learn(self, records: Iterable[tuple[str, Record]], *, patient: bool = True) -> bool:
+        """Wait until the registry has answered for these records, which come with their topics.
 
-    def readable(self, records: Sequence[Record], is_table: Callable[[int], bool]) -> list[Record]:
+        Return whether it had to be asked. The caller then fetches the records again, and that
+        second call always takes the answers of the first, so the input cannot go round in circles.
+        """
+        deadlines, asked = self._deadlines(records), False
+        for name in sorted(deadlines, key=lambda name: name.side == "key"):
+            if name in self._known and name not in self._ask_again:
+                if _may_come(self._known[name]):
+                    self._ask_again[name] = time.monotonic() + _LOOK_AGAIN_SECONDS
+            elif time.monotonic() >= self._ask_again.get(name, 0):
+                waits = patient and name not in self._known
+                async with self._lock:
+                    if name not in self._known or name in self._ask_again:
+                        self._known[name] = await self._look_up(name, deadlines[name] * waits)
+                        self._ask_again.pop(name, None)
+                asked = True
+        return asked
+
+    def readable(self, records: Sequence[Record], topic_of: Callable[[int], str]) -> list[Record]:
         """The records with JSON for keys and values. Any thread may call it."""
-        return [self._readable(record, is_table(n)) for n, record in enumerate(records)]
+        return [self._readable(record, topic_of(n)) for n, record in enumerate(records)]
 
-    def _lacks(self, schema: SchemaId) -> bool:
-        return schema not in self._known or time.monotonic() > self._expiry.get(schema, inf)
+    def _deadlines(self, records: Iterable[tuple[str, Record]]) -> dict[_Name, float]:
+        """The records' schemas, each with the time until which it is worth waiting for."""
+        now, deadlines = time.time(), dict[_Name, float]()
+        for topic, record in records:
+            for side in self._sides:
+                if frame := frame_of(record, side):
+                    written = min((record.timestamp or 0) / 1000, now)
+                    until = max(written + _LATE_SECONDS, now + _LOOK_AGAIN_SECONDS)
+                    is_needed = not _is_readable_without_schema(frame, side)
+                    deadlines[_Name(topic, side, frame.schema)] = until * is_needed
+        return deadlines
 
-    async def _learn(self, schema: SchemaId) -> None:
-        found = await self._patiently(schema)
-        if isinstance(found, str):
-            await asyncio.sleep(_SECOND_LOOK)
-            found = await self._patiently(schema)
-        self._known[schema] = found
-        self._expiry.pop(schema, None)
-        if isinstance(found, str):
-            self._expiry[schema] = time.monotonic() + _UNKNOWN_SECONDS
-
-    async def _patiently(self, schema: SchemaId) -> Format | str | None:
+    async def _look_up(self, name: _Name, deadline: float) -> _Found:
         pause, said = 0.1, -inf
+        subject = f"{name.topic}-{name.side}"
         try:
             while True:
                 try:
-                    found: Format | str | None = await self._client.look_up(self._settings, schema)
+                    found: _Found = await self._client.look_up(self._settings, name.schema, subject)
                 except self._client.RegistryDown as error:
-                    if str(error) != self.problem or time.monotonic() - said > _SAY_SECONDS:
-                        facts, said = {"schema": str(schema)}, time.monotonic()
-                        log.warning("input waits for the Schema Registry: %s", error, extra=facts)
-                    self.problem = str(error)
-                    await asyncio.sleep(pause := min(2 * pause, _MAX_PAUSE))
+                    problem, pause = str(error), min(2 * pause, _MAX_PAUSE)
                 else:
-                    return found
+                    if not _may_come(found) or time.time() >= deadline:
+                        return found
+                    problem, pause = "it does not have the schema yet", _LOOK_AGAIN_SECONDS
+                if problem != self.problem or time.monotonic() - said > _SAY_SECONDS:
+                    facts, said = {"schema": str(name.schema)}, time.monotonic()
+                    log.warning("input waits for the Schema Registry: %s", problem, extra=facts)
+                self.problem = problem
+                await asyncio.sleep(pause)
         finally:
             self.problem = None
 
-    def _readable(self, record: Any, table: bool) -> Record:
+    def _readable(self, record: Any, topic: str) -> Record:
         key, value = record.key, record.value
         try:
-            if (frame := frame_of(record, "value")) and (read := self._read(frame, "value")):
+            if read := self._read(record, topic, "value"):
                 document, blank = read
-                if isinstance(document, dict) and (not table or is_event(document)):
+                is_row = self._holds_table(topic) and not is_event(document)
+                if isinstance(document, dict) and not is_row:
                     value = to_json(_as_event(document, blank))
                 else:
                     value = to_json({"schema": {}, "payload": document})
-            frame = frame_of(record, "key") if "key" in self._sides else None
-            if frame and (read := self._read(frame, "key")):
+            if "key" in self._sides and (read := self._read(record, topic, "key")):
                 key = _AS_FRAMED + to_json(read[0])
         except Rejected as problem:
             return Unreadable(problem)
@@ -121,32 +155,52 @@ class Schemas:
             return Unreadable(Rejected("bad_schema", "the record holds a value that JSON cannot"))
         return Readable(key, value, record.timestamp, record.headers)
 
-    def _read(self, frame: Frame, side: Side) -> tuple[Any, frozenset[str]] | None:
-        """None leaves it as it is. A binary key may only look as if it had a schema."""
-        found = self._known.get(frame.schema, "it has not been looked up")
-        if found is None or (isinstance(found, str) and (side == "key" or frame.body[:1] == b"{")):
+    def _read(self, record: Record, topic: str, side: Side) -> tuple[Any, frozenset[str]] | None:
+        """None leaves that side of the record as it is."""
+        frame = frame_of(record, side)
+        if frame is None:
+            if side == "value" and (other := other_framing(record)):
+                raise Rejected(
+                    "bad_schema",
+                    f"the value is framed for the registry of {other}, and only Confluent's "
+                    "framing is read: have the producer write that, or plain JSON",
+                )
             return None
-        if isinstance(found, str):
-            raise Rejected("bad_schema", f"the value has the schema {frame.schema}, but {found}")
+        name = _Name(topic, side, frame.schema)
+        found = self._known.get(name, Unusable("it has not been looked up"))
+        if isinstance(found, Unusable):
+            if _is_readable_without_schema(frame, side):
+                return None
+            message = f"the value has the schema {frame.schema}, but {found.reason}"
+            raise Rejected("bad_schema", message)
         try:
-            return found.read(frame.body)
+            return found.read(frame.body) if found else None
         except Exception as error:
             problem = quoted(str(error) or type(error).__name__, 200)
             message = f"the {side} does not fit its schema {frame.schema}: {problem}"
             raise Rejected("bad_schema", message) from None
 
 
-def _as_event(fields: dict[str, Any], blank: frozenset[str]) -> dict[str, Any]:
+def _may_come(found: _Found) -> bool:
+    return isinstance(found, Unusable) and found.may_come
+
+
+def _is_readable_without_schema(frame: Frame, side: Side) -> bool:
+    """JSON needs no schema, and a binary key may only look as if it had one."""
+    return side == "key" or frame.body.startswith(b"{")
+
+
+def _as_event(values: dict[str, Any], blank: frozenset[str]) -> dict[str, Any]:
     """These formats cannot leave a field out, so they say null, or in Protobuf its default."""
-    is_vertex = str(fields.get("op")).lower() == "vertex"
-    if is_vertex and "max_copies" in blank and fields["max_copies"] == 0:
+    limit = fields.COPY_LIMIT.name
+    if op_of(values) is fields.VERTEX and limit in blank and values[limit] == 0:
         raise Rejected(
             "bad_schema",
             "a max_copies of 0 drains the vertex, but may be unset: declare it optional",
         )
     return {
         name: value
-        for name, value in fields.items()
+        for name, value in values.items()
         if (name not in blank or name in _ZERO_IS_A_VALUE)
         and (value is not None or name in _NULL_IS_A_VALUE)
     }

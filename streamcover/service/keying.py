@@ -1,6 +1,7 @@
 """Looks at the input for signs that it needs `repartition`. `doctor` does the same, once."""
 
 import asyncio
+import itertools
 import logging
 import random
 import time
@@ -11,6 +12,7 @@ from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.partitioner import spread_partition
 from streamcover.kafka.reader import LogReader
 from streamcover.kafka.records import KafkaRecord
+from streamcover.registry.schemas import Schemas
 from streamcover.routing.signs import REMEDY, Sample, Survey, survey
 from streamcover.service.errors import PASSING
 from streamcover.service.settings import ServiceSettings
@@ -33,19 +35,12 @@ async def survey_input(cluster: Cluster, settings: ServiceSettings, facts: Facts
     """From the last few hundred records of some partitions of each input topic."""
     count, samples = input_partitions(settings, facts), []
     numbers = sorted(random.sample(range(count), min(count, _PARTITIONS)))
+    schemas = Stage(settings, 0).schemas()
     async with asyncio.timeout(_SECONDS):
-        for number in numbers:
-            topics = [
-                n for n in settings.input_topics if n in facts and number < facts[n].partitions
-            ]
-            samples += [await _sample(LogReader(cluster, name, number)) for name in topics]
-        if schemas := Stage(settings, 0).schemas():
-            async with asyncio.timeout(_REGISTRY_SECONDS):
-                await schemas.learn(record for sample in samples for record in sample.records)
-            tables = settings.input_format != "events"
-            samples = [
-                s._replace(records=schemas.readable(s.records, lambda _: tables)) for s in samples
-            ]
+        for number, name in itertools.product(numbers, settings.input_topics):
+            if name in facts and number < facts[name].partitions:
+                sample = await _sample(LogReader(cluster, name, number))
+                samples.append(await _as_json(sample, name, schemas) if schemas else sample)
 
     def spread(graph: str, name: str | None, endpoints: Sequence[str], parts: int) -> int:
         return spread_partition(graph, name, endpoints, parts, count)
@@ -66,6 +61,12 @@ async def _sample(reader: LogReader) -> Sample:
                 return Sample(reader.partition, records, whole=False)
             records.append(record)
     return Sample(reader.partition, records, whole=first == 0)
+
+
+async def _as_json(sample: Sample, topic: str, schemas: Schemas) -> Sample:
+    async with asyncio.timeout(_REGISTRY_SECONDS):
+        await schemas.learn(((topic, record) for record in sample.records), patient=False)
+    return sample._replace(records=schemas.readable(sample.records, lambda _: topic))
 
 
 async def watch_keys(cluster: Cluster, topics: Topics, status: ServiceStatus) -> None:

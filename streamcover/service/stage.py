@@ -71,7 +71,8 @@ class Stage:
         if not settings.schema_registry_url or (settings.repartition and not self.is_router):
             return None
         tables = any(map(settings.holds_table, settings.source_topics))
-        return Schemas(settings, reads_keys=tables or settings.keys_name_graphs)
+        reads_keys = tables or settings.keys_name_graphs
+        return Schemas(settings, settings.holds_table, reads_keys=reads_keys)
 
     def inputs(self, facts: Mapping[str, Topic]) -> list[str]:
         return self._logs(self.input_topics, facts)

@@ -5,7 +5,7 @@ import re
 import threading
 import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 from confluent_kafka.schema_registry import SchemaRegistryClient
 
@@ -35,30 +35,44 @@ class Registry:
         return SchemaRegistryClient({"url": self.url})
 
     def add(self, subject, schema):
-        self.schemas.append(schema | {"id": len(self.schemas) + 1, "guid": str(uuid.uuid4())})
-        self.subjects[subject] = self.schemas[-1] | {"subject": subject, "version": 1}
+        """A subject such as `:.dr:name` is in a context, which has its own ids."""
+        number = 1 + sum(context_of(s["subject"]) == context_of(subject) for s in self.schemas)
+        own = {"id": number, "guid": str(uuid.uuid4()), "subject": subject, "version": 1}
+        self.schemas.append(schema | own)
+        self.subjects[subject] = self.schemas[-1]
         return self.subjects[subject]
 
-    def answer(self, path, posted, authorization):
+    def answer(self, path, query, posted, authorization):
         if self.status:
             return self.status, {"error_code": self.status, "message": "out of order"}
         if posted is None and authorization != self.authorization:
             return 401, {"error_code": 401, "message": "who are you?"}
         if named := re.fullmatch(r"/subjects/([^/]+)(/versions)?(/\w+)?", path):
-            subject = unquote(named[1])
+            subject, code = unquote(named[1]), 40401
             found = self.add(subject, posted) if posted and named[2] else self.subjects.get(subject)
+        elif named := re.fullmatch(r"/schemas/(?:ids/(\d{1,10})|guids/(.+))", path):
+            found, code = self._find(named[1] or named[2], query.get("subject")), 40403
         else:
-            wanted = path.rpartition("/")[2]
-            found = next((s for s in self.schemas if wanted in (str(s["id"]), s["guid"])), None)
-        code = 40403 if path.startswith("/schemas/") else 40408
+            found, code = None, 404
         return (200, found) if found else (404, {"error_code": code, "message": "not found"})
+
+    def _find(self, wanted, subject):
+        """As Confluent's does: under the subject in any context, and else in the default one."""
+        found = [s for s in self.schemas if wanted in (str(s["id"]), s["guid"])]
+        own = (s for s in found if s["subject"].rpartition(":")[2] == subject)
+        return next(own, None) or next((s for s in found if not context_of(s["subject"])), None)
+
+
+def context_of(subject):
+    return subject.rpartition(":")[0]
 
 
 def _handler(registry):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self, posted=None):
-            path, authorization = urlsplit(self.path).path, self.headers["Authorization"]
-            status, reply = registry.answer(path, posted, authorization)
+            url, authorization = urlsplit(self.path), self.headers["Authorization"]
+            query = dict(parse_qsl(url.query))
+            status, reply = registry.answer(url.path, query, posted, authorization)
             body = json.dumps(reply).encode()
             self.send_response(status)
             self.send_header("Content-Length", str(len(body)))

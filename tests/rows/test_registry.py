@@ -38,8 +38,8 @@ async def read(url, records, **options):
     """The pipeline after the records, and its rejections."""
     settings = ServiceSettings(schema_registry_url=url, **options)
     schemas = Stage(settings, 0).schemas()
-    await schemas.learn(records)
-    readable = schemas.readable(records, lambda n: settings.holds_table(records[n].topic))
+    await schemas.learn((record.topic, record) for record in records)
+    readable = schemas.readable(records, lambda n: records[n].topic)
     pipeline = Pipeline(settings, origin=Origin(settings.input_topics, settings.vertex_topics))
     return pipeline, pipeline.process(readable, 0, runs=runs_of(records)).rejections
 
@@ -113,7 +113,9 @@ async def test_only_what_the_registry_lacks_or_does_not_fit_is_rejected(registry
         b'{"op":"insert","u":4,"v":5}',
         good.value,
     ]
-    records = [SimpleNamespace(**vars(good) | {"value": value}) for value in payloads]
+    records = [
+        SimpleNamespace(**vars(good) | {"value": value, "timestamp": 0}) for value in payloads
+    ]
     pipeline, rejections = await read(registry.url, records)
     assert [(r.record, r.reason) for r in rejections] == [(n, "bad_schema") for n in range(4)]
     assert "does not know it" in rejections[2].message

@@ -176,12 +176,9 @@ class InputBuffer:
 
     def readable(self, taken: InputBatch) -> list[Record] | None:
         """With a registry, the batch's records as JSON. It may run in the engine's thread."""
-        holds_table = self._settings.holds_table
         if self.schemas is None:
             return None
-        return self.schemas.readable(
-            taken.records, lambda n: holds_table(topic_of(taken.log_of(n)))
-        )
+        return self.schemas.readable(taken.records, lambda n: topic_of(taken.log_of(n)))
 
     def _hand_out(self, taken: InputBatch) -> InputBatch:
         for source in self._sources:
@@ -229,7 +226,10 @@ class InputBuffer:
     async def _waits_for_schemas(self, pages: list[Page]) -> bool:
         """Look up what they lack. After that they say too little about the logs' ends."""
         records = (
-            record for page in pages for batch in page.committed for record in batch.unpack()
+            (page.topic, record)
+            for page in pages
+            for batch in page.committed
+            for record in batch.unpack()
         )
         return self.schemas is not None and await self.schemas.learn(records)
 
