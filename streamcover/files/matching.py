@@ -12,12 +12,12 @@ from streamcover.files.events import Event, Events, Items
 from streamcover.files.report import some
 from streamcover.files.tables.vertex_table import VertexTable
 from streamcover.text import quoted
+from streamcover.wire import fields
 
 _FIRST_ITEMS = 10_000
 _KEPT_ENDPOINTS = 20_000
 _SHOWN_IDS = 3
-_TERMS = ("cost", "capacity", "max_copies")
-_ENDPOINT_FIELDS = ("u", "v", "source", "target")
+_ENDPOINT_FIELDS = (*fields.U.names, *fields.V.names)
 _LONG_NUMBER = re.compile(rb"\d{20}")
 """More digits than orjson keeps."""
 
@@ -36,7 +36,7 @@ class Matching:
 
     def declarations(self, table: VertexTable) -> Events:
         for line, event in table.events():
-            self._stated[event["id"]] = tuple(f for f in _TERMS if f in event)
+            self._stated[event["id"]] = tuple(f.name for f in fields.TERMS if f.name in event)
             self._unmatched.setdefault(event["id"], line)
             yield line, event
 

@@ -4,9 +4,10 @@ from collections.abc import Hashable, Iterable, Sequence
 from numbers import Real
 from typing import Any
 
-from streamcover.library.edges import from_edges, from_rows
-from streamcover.library.given import NONE, GivenEdge, GivenGraph
-from streamcover.library.inputs import InputError
+from streamcover.library.edges import edge_of, from_edges
+from streamcover.library.given import NONE, GivenEdge, GivenGraph, distinct
+from streamcover.library.inputs import InputError, warn
+from streamcover.library.rows import from_rows
 
 _ENTRY = "weight"
 """The edge attribute that holds a matrix's entry."""
@@ -37,14 +38,25 @@ def from_frame(frame: Any, demand: str | None) -> GivenGraph:
 def from_array(array: Any, demand: str | None) -> GivenGraph:
     (height, width), rows = array.shape, array.tolist()
     if height == width and _is_adjacency(rows):
+        if isinstance(rows[0][0], int) and _may_be_edges(rows):
+            warn(
+                f"an array of {height} by {width} with zeros on its diagonal is read as an "
+                "adjacency matrix. Give map(set, array) if each row is one edge"
+            )
         return _from_entries(range(height), _entries(rows), demand)
     if width > 2 and 1 < height <= width:
-        raise InputError(
-            f"an array of {height} by {width} can be read in several ways. Give array.T if it has "
-            "two rows of endpoints, a SciPy sparse array for an adjacency matrix, or "
-            "map(set, array) if each row is one edge"
+        warn(
+            f"an array of {height} by {width} can be read in several ways, and each row is taken "
+            "for one edge. Give map(set, array) if that is right, array.T if it has two rows of "
+            "endpoints, or a SciPy sparse array for an adjacency matrix"
         )
+        return distinct([edge_of(row) for row in rows])
     return from_edges(rows, demand)
+
+
+def _may_be_edges(rows: list[list[Any]]) -> bool:
+    """Whether no row repeats a value, and reading the array as a matrix makes a difference."""
+    return all(len(set(row)) == len(row) for row in rows) and any(max(row) > 1 for row in rows)
 
 
 def from_sparse(matrix: Any, demand: str | None) -> GivenGraph:

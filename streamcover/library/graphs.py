@@ -6,15 +6,16 @@ from typing import Any
 
 from streamcover.library.arrays import from_array, from_frame, from_sparse, is_frame
 from streamcover.library.edges import from_edges
-from streamcover.library.given import NONE, Attributes, GivenEdge, GivenGraph, of_edges
-from streamcover.library.inputs import InputError
+from streamcover.library.given import NONE, Attributes, GivenEdge, GivenGraph, is_missing, of_edges
+from streamcover.library.inputs import InputError, warn
 
 
 def take_apart(graph: Any, demand: str | None) -> GivenGraph:
     """`demand` is the edge attribute that will be read."""
     given = _take_apart(graph, demand)
-    for node in filter(_is_missing, given.nodes):
-        raise InputError(f"a node is {node!r}, which marks a missing value; drop or fill it")
+    for node in filter(is_missing, given.nodes):
+        warn(f"a node is {node!r}, which usually marks a missing value, and is covered as a node")
+        break
     return given
 
 
@@ -48,13 +49,6 @@ def _take_apart(graph: Any, demand: str | None) -> GivenGraph:
 
 def _has(graph: object, *names: str) -> bool:
     return all(hasattr(graph, name) for name in names)
-
-
-def _is_missing(node: object) -> bool:
-    try:
-        return node is None or bool(node != node)
-    except TypeError:  # pandas.NA is neither equal nor unequal to anything.
-        return True
 
 
 def _from_networkx(graph: Any) -> GivenGraph:

@@ -1,7 +1,9 @@
 """Holds Python values to the rules for the ids and numbers of events."""
 
 import math
-from collections.abc import Callable, Sequence
+import sys
+import warnings
+from collections.abc import Sequence
 from decimal import Context, Decimal
 from numbers import Integral, Rational, Real
 from typing import Final, SupportsFloat, TypeVar
@@ -13,15 +15,13 @@ from streamcover.engine.events import EventBatch
 from streamcover.engine.settings import (
     MAX_ENDPOINTS,
     MAX_TIME,
-    NO_LIMIT,
     UNLIMITED,
     Effort,
     EngineSettings,
 )
 from streamcover.errors import StreamcoverError
+from streamcover.wire import fields
 from streamcover.wire.reasons import Rejected
-from streamcover.wire.settings import WireSettings
-from streamcover.wire.values import read_amount, read_cost, read_id, read_limit
 
 GRAPH: Final = "default"
 
@@ -29,7 +29,6 @@ Id = str | int | float
 Number = SupportsFloat | str
 Value = TypeVar("Value")
 
-_MAX_ID_BYTES: Final[int] = WireSettings.model_fields["max_id_bytes"].default
 _FIRST_INEXACT_FLOAT: Final = 2**53
 _FRACTIONS: Final = Context(prec=40)
 
@@ -38,7 +37,15 @@ class InputError(StreamcoverError, ValueError):
     """An argument breaks a rule. The call has changed nothing."""
 
 
-def _checked(read: Callable[[object, str], Value], value: object, what: str) -> Value:
+def warn(message: str) -> None:
+    """Warn at the line that called the library, however deep in it this is."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("streamcover."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
+
+
+def _checked(field: fields.Field[Value], value: object, what: str) -> Value:
     """A float counts as the digits that it prints as, so 0.1 is a tenth."""
     if isinstance(value, str):
         value = str.__str__(value)
@@ -51,13 +58,9 @@ def _checked(read: Callable[[object, str], Value], value: object, what: str) -> 
     elif isinstance(value, Decimal) and not value.is_finite():
         raise InputError(f"{what} cannot be {value}")
     try:
-        return read(value, what)
+        return field.read(value, what)
     except Rejected as problem:
         raise InputError(problem.message) from None
-
-
-def _read_id(value: object, what: str) -> str:
-    return read_id(value, what, _MAX_ID_BYTES)
 
 
 def to_id(value: object, what: str) -> str:
@@ -65,15 +68,15 @@ def to_id(value: object, what: str) -> str:
         raise InputError(f"{what} {value!r} is a float too large to be exact; give an int or a str")
     if isinstance(value, Rational) and not isinstance(value, Integral):
         raise InputError(f"{what} must be a string or a whole number, not a fraction")
-    return _checked(_read_id, value, what)
+    return _checked(fields.VERTEX_ID, value, what)
 
 
 def to_cost(value: object, what: str = "cost") -> float:
-    return _checked(read_cost, value, what)
+    return _checked(fields.COST, value, what)
 
 
 def to_demand(value: object, what: str = "demand") -> int:
-    return _checked(read_amount, value, what)
+    return _checked(fields.DEMAND, value, what)
 
 
 def _is_infinity(value: object) -> bool:
@@ -83,11 +86,11 @@ def _is_infinity(value: object) -> bool:
 
 
 def to_capacity(value: object, what: str = "capacity") -> int:
-    return UNLIMITED if value is None or _is_infinity(value) else _checked(read_amount, value, what)
+    return _checked(fields.CAPACITY, None if _is_infinity(value) else value, what)
 
 
 def to_limit(value: object, what: str = "max_copies") -> int:
-    return NO_LIMIT if value is None or _is_infinity(value) else _checked(read_limit, value, what)
+    return _checked(fields.COPY_LIMIT, None if _is_infinity(value) else value, what)
 
 
 def to_time(seconds: object) -> int:

@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any, SupportsFloat
@@ -11,6 +11,7 @@ from typing import Any, SupportsFloat
 from streamcover.engine.core import Core
 from streamcover.engine.events import EventBatch
 from streamcover.engine.settings import UNIT, Effort
+from streamcover.layouts.names import key_of
 from streamcover.library import inputs
 from streamcover.library.certificate import Certificate, Edge
 from streamcover.library.given import Attributes, GivenGraph
@@ -63,17 +64,25 @@ def solve(
     return result
 
 
-def _check_attribute(what: str, name: object, holders: Iterable[Attributes], kind: str) -> None:
-    """An attribute that was asked for, and that nothing has, is a mistake."""
-    present = [name in attributes for attributes in holders]
-    if name != what and present and not any(present):
+def _attribute(
+    what: str, name: str, holders: Collection[Attributes], kind: str
+) -> Callable[[Attributes], object]:
+    """Names are matched as a file's are. One that was asked for, and nothing has, is a mistake."""
+    present = {other: None for attributes in holders for other in attributes}
+    key = key_of(name) if isinstance(name, str) else ""
+    alike = [other for other in present if key and isinstance(other, str) and key_of(other) == key]
+    spellings = [name] if name in present else []
+    # Beside `cost`, an attribute such as `cost (old)` is something else.
+    spellings += [other for other in alike if not spellings or other.lower() == name.lower()]
+    if name != what and holders and not spellings:
         raise InputError(f"{what}={name!r} names an attribute that no {kind} has")
+    return lambda attributes: next((attributes[s] for s in spellings if s in attributes), _MISSING)
 
 
 def _lookup(what: str, source: NodeValues, given: GivenGraph) -> Callable[[Hashable], object]:
     if isinstance(source, str):
-        _check_attribute(what, source, given.nodes.values(), "node")
-        return lambda node: given.nodes[node].get(source, _MISSING)
+        read = _attribute(what, source, given.nodes.values(), "node")
+        return lambda node: read(given.nodes[node])
     if not isinstance(source, Iterable) or getattr(source, "shape", None) == ():
         return lambda _: _MISSING if source is None else source
     values = _as_mapping(what, source, given)
@@ -133,10 +142,10 @@ def _add_nodes(
 def _add_edges(
     batch: EventBatch, given: GivenGraph, names: dict[Hashable, str], attribute: str | None
 ) -> None:
-    if attribute is not None:
-        _check_attribute("demand", attribute, (edge.attributes for edge in given.edges), "edge")
+    holders = [edge.attributes for edge in given.edges]
+    read = None if attribute is None else _attribute("demand", attribute, holders, "edge")
     for position, edge in enumerate(given.edges):
-        stated = _MISSING if attribute is None else edge.attributes.get(attribute, _MISSING)
+        stated = _MISSING if read is None else read(edge.attributes)
         try:
             demand = UNIT if stated is _MISSING else inputs.to_demand(stated)
         except InputError as error:

@@ -126,24 +126,13 @@ def test_costs_and_capacities_in_other_holders():
         (WEIGHTED.edges(data="weight"), {}, "the 7 after an edge's endpoints has no name"),
         (nx.MultiGraph(WEIGHTED).edges(data="weight", keys=True), {}, "the 7 after"),
         (rustworkx_graph().weighted_edge_list(), {}, "weights are no endpoints"),
-        ([("a", "b", 1.0), ("b", "c", 2.0)], {}, "looks like a weight"),
-        (np.array([[0, 1, 0.5], [1, 2, 3], [2, 3, 1], [3, 4, 7]]), {}, "looks like a weight"),
-        ([(0, "a", "b"), (1, "b", "c"), (2, "c", "d")], {}, "counts up"),
-        (np.array(PAIRS).T, {}, "2 by 5 .*array.T"),
-        (np.array(PAIRS).T.tolist(), {}, r"zip\(sources, targets\)"),
-        (nx.to_numpy_array(GRAPH).tolist(), {}, "square NumPy array"),
-        (np.arange(1, 10).reshape(3, 3), {}, "several ways"),
         (np.array([[0, math.nan], [1, 0]]), {}, "the entry at 0, 1 is nan"),
-        (np.array([[0, 2], [3, 0]]), {"demand": "weight"}, "demands 2 and 3"),
+        (np.array([[0, 2.0], [3, 0]]), {"demand": "weight"}, "demands 2.0 and 3.0"),
         (sparse.csr_array(np.ones((2, 3))), {}, "is square"),
-        (list(GRAPH.adjacency()), {}, "one node and a mapping"),
         (GRAPH.degree, {}, "not a DegreeView"),
-        ([("a", None)], {}, "a node is None"),
-        (nx.Graph([("a", math.nan)]), {}, "a node is nan"),
         (pd.DataFrame({"u": [1, 2], "v": [2, None]}), {}, "a node is nan"),
         (pd.DataFrame({"u": [1, 2], "v": [2, None]}, dtype="Int64"), {}, "a node is <NA>"),
         (FRAME.assign(km=3), {}, "name two of them"),
-        (pd.DataFrame({"op": ["add", "remove"], "u": 1, "v": 2}), {}, "says 'remove'"),
         (igraph.Graph([(0, 1)], vertex_attrs={"name": ["a", "a"]}), {}, "one name"),
         (PAIRS, {"cost": pd.Series([1, 2], index=[0, 0])}, "a node twice"),
         (PAIRS, {"cost": pd.Series({0: math.nan})}, "node 0: cost"),
@@ -168,3 +157,34 @@ def test_edges_of_three_endpoints_stay_what_they_are():
     assert caught[0].filename == __file__
     with pytest.warns(UserWarning, match="a weight or a key"):
         solve(list(WEIGHTED.edges(data="weight")))
+
+
+@pytest.mark.parametrize(
+    ("graph", "message"),
+    [
+        ([(1, 1, 2), (2, 2, 3), (1, 2, 3)], "repeat their values"),
+        ([("a", "b", 1.0), ("b", "c", 2.0)], "looks like a weight"),
+        (np.array([[0, 1, 0.5], [1, 2, 3], [2, 3, 5], [3, 4, 7]]), "looks like a weight"),
+        ([(0, "a", "b"), (1, "b", "c"), (2, "c", "d")], "counts up"),
+        (np.array(PAIRS).T, "2 by 5 .*array.T"),
+        (np.array(PAIRS).T.tolist(), r"zip\(sources, targets\)"),
+        ([[0, 1, 1], [1, 0, 2], [0, 0, 0]], "square NumPy array"),
+        (np.arange(1, 10).reshape(3, 3), "several ways"),
+        (list(GRAPH.adjacency()), "one node and a mapping"),
+        ([("a", None)], "a node is None"),
+        (list(FRAME.assign(third=range(5, 10)).itertuples(index=False)), "so all are"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_valid_hypergraph_is_covered_however_odd_it_looks(graph, message):
+    with pytest.warns(UserWarning, match=message) as caught:
+        result = solve(graph)
+    result.verify()
+    given = [{node for node in row if not isinstance(node, dict)} for row in graph]
+    assert [set(edge.endpoints) for edge in result.edges] == given
+    assert caught[0].filename == __file__
+
+
+def test_a_small_array_that_could_be_edges_is_a_matrix_with_a_warning():
+    with pytest.warns(UserWarning, match="read as an adjacency matrix"):
+        assert edges_of(solve(np.array([[0, 1], [2, 0]]))) == [(0, 1)]

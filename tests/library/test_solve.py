@@ -16,7 +16,9 @@ def test_nodes_come_back_as_they_went_in():
 
 
 def test_an_iterable_holds_sets_of_endpoints():
-    result = solve([(1, 2), [2, 1, {"demand": 4}], {2, 3, 4}, (2,)], capacity=3, cost={2: 0.1})
+    edges = [(1, 2), [2, 1, {"demand": 4}], {2, 3, 4}, (2,)]
+    with pytest.warns(UserWarning, match="1 of the 4 edges .* are merged"):
+        result = solve(edges, capacity=3, cost={2: 0.1})
     assert [edge.demand for edge in result.edges] == [4, 1, 1]
     assert result.copies == {2: 2}
 

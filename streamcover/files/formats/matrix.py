@@ -4,12 +4,11 @@ from streamcover.files.events import Events
 from streamcover.files.formats.numbered import NumberedGraph
 from streamcover.files.formats.parallel import ParallelEdges
 from streamcover.files.options import FileOptions
-from streamcover.files.tables.cells import Cells
 from streamcover.files.tables.columns import is_binary, is_matrix_cell, is_zero
-from streamcover.files.tables.frames import names_row_numbers
 from streamcover.files.tables.ids import Ids
 from streamcover.files.tables.table import Table
-from streamcover.files.tables.values import is_number
+from streamcover.layouts.cells import Cells, is_number
+from streamcover.layouts.names import names_row_numbers
 from streamcover.text import quoted
 
 

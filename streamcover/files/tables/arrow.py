@@ -8,8 +8,8 @@ from typing import Any
 from streamcover.files.extras import library
 from streamcover.files.report import Report
 from streamcover.files.source.chunks import check_size
-from streamcover.files.tables.cells import Row
 from streamcover.files.tables.grid import Grid, cells_of
+from streamcover.layouts.cells import Row
 from streamcover.text import quoted
 
 _BATCH_ROWS = 1024

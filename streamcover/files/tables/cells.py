@@ -9,10 +9,7 @@ from itertools import chain, islice
 from streamcover.files.options import SPACE
 from streamcover.files.report import FileError, Report
 from streamcover.files.source.lines import Line, Lines
-from streamcover.files.tables.values import is_number
-
-Cells = list[str]
-Row = tuple[int, Cells]
+from streamcover.layouts.cells import Cells, is_number
 
 DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 """The line that tells Excel."""

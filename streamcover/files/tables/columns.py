@@ -4,8 +4,7 @@ import re
 from functools import cached_property
 from itertools import pairwise
 
-from streamcover.files.tables.cells import Cells
-from streamcover.files.tables.values import is_number
+from streamcover.layouts.cells import Cells, is_number, value_of
 
 _DATE_OR_CLOCK = re.compile(
     r"\d{4}-\d\d-\d\d([T ]\d|$)|\d\d?[./]\d\d?[./]\d{4}( |$)|\d\d?:\d\d(:\d\d)?$"
@@ -13,14 +12,6 @@ _DATE_OR_CLOCK = re.compile(
 _SERIAL = re.compile(r"(\D+)([0-9]{1,18})")
 _EPOCH_UNITS = (1, 1e3, 1e6, 1e9)
 _FEW = 5
-
-
-def value_of(cell: str) -> float | str:
-    """A number if the cell has one, so that `7` and `7.0` are alike."""
-    try:
-        return float(cell.replace(",", ".")) if is_number(cell) else cell
-    except ValueError:
-        return cell
 
 
 class Column:

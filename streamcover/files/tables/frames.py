@@ -3,18 +3,12 @@
 import re
 from collections.abc import Callable
 
-from streamcover.files.tables.cells import Cells, Row, usual_width
+from streamcover.files.tables.cells import usual_width
 from streamcover.files.tables.columns import Column, is_binary, is_matrix_cell, is_zero
-from streamcover.files.tables.values import is_number
+from streamcover.layouts.cells import Cells, Row, is_number
+from streamcover.layouts.names import names_row_numbers
 
-_ROW_NUMBERS = re.compile(
-    r"|unnamed: ?\d+(\.\d+)?|\.\.\.\d+|index|idx|no\.?|nr\.?|row([ _]?(id|n(o|um|umber)))?", re.I
-)
 _DEFAULT_NAME = re.compile(r"[VX]\d+")
-
-
-def names_row_numbers(name: str) -> bool:
-    return _ROW_NUMBERS.fullmatch(name) is not None
 
 
 def frame_header(

@@ -8,11 +8,12 @@ from typing import NamedTuple
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
 from streamcover.files.source.lines import HEAD_LINES, Lines
-from streamcover.files.tables.cells import Cells, Row, trimmed
+from streamcover.files.tables.cells import trimmed
 from streamcover.files.tables.header import Kind, find_data
 from streamcover.files.tables.ids import NESTED
 from streamcover.files.tables.table import Table
 from streamcover.files.tables.text_table import TextTable
+from streamcover.layouts.cells import Cells, Row
 
 _FIRST_ROUNDED = 1e15
 """A spreadsheet keeps 15 digits of a number."""

@@ -1,15 +1,15 @@
 """Tells a table's title and header from its data."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
 from streamcover.files.report import SHOWN_ROWS, Report
-from streamcover.files.tables.cells import Cells, Row, usual_width
+from streamcover.files.tables.cells import usual_width
 from streamcover.files.tables.frames import frame_header
-from streamcover.files.tables.values import is_number
+from streamcover.layouts.cells import Cells, Row, is_number
+from streamcover.layouts.names import words_of
 
 _MAX_TITLE_ROWS = 30
 _READ_AS_HEADER = "this is read as a header; if it is data, give --no-header"
@@ -23,17 +23,6 @@ class Kind(NamedTuple):
 
     is_header: Callable[[Cells], bool]
     ids: int
-
-
-def words_of(name: str) -> list[str]:
-    """`FromNodeId`, `from_node_id` and `From node ID (new)` all give from, node and id."""
-    name = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", name))
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d_])(?=\d)", " ", name)
-    return re.findall(r"[^\W_]+", spaced.casefold())
-
-
-def key_of(name: str) -> str:
-    return "".join(words_of(name))
 
 
 def find_data(

@@ -5,19 +5,14 @@ import unicodedata
 from collections.abc import Iterable
 
 from streamcover.files.report import SHOWN_ROWS, FileError, Report
-from streamcover.files.tables.cells import Row
 from streamcover.files.tables.values import whole_id
+from streamcover.layouts.cells import NULLS, SPREADSHEET_ERRORS, Row
 from streamcover.text import quoted
 
 NESTED = "[\u2026]"
 """Stands for a cell that holds a list or an object."""
 
-SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NULL!", "#NUM!"}
-
-_MISSING = frozenset(
-    {"NA", "N/A", "n/a", "<NA>", "NULL", "null", "(null)", "\\N", "NaN", "nan", "NaT", "None", "?"}
-    | {"undefined", *SPREADSHEET_ERRORS}
-)
+_MISSING = NULLS | SPREADSHEET_ERRORS | {"None", "?", "undefined"}
 _STROKES = "-=\u2013\u2014\u2500\u2190\u2192\u2194"
 _DRAWING = re.compile(rf"(?=.*[{_STROKES}|])[{_STROKES}<>:|+\u253c]+")
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}

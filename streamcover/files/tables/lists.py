@@ -7,10 +7,11 @@ from itertools import chain, islice
 from streamcover.files.options import SPACE, FileOptions
 from streamcover.files.report import SHOWN_ROWS, Report
 from streamcover.files.source.lines import HEAD_LINES, CodePage, Line, Lines, take_head
-from streamcover.files.tables.cells import DECLARED_DELIMITER, Row, split
+from streamcover.files.tables.cells import DECLARED_DELIMITER, split
 from streamcover.files.tables.grid import Grid, Source, filled_rows
-from streamcover.files.tables.header import key_of
 from streamcover.files.tables.ids import Ids
+from streamcover.layouts.cells import Row
+from streamcover.layouts.names import key_of
 
 _HEADED = re.compile(r"\s*(\S.*?)\s*(?::|->)(?:\s+(.*)|$)")
 _QUOTED = re.compile(r'"[^"]*"')

@@ -1,14 +1,15 @@
 """What every table has, whether it was saved as text or as cells."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
 from streamcover.files.options import SPACE, FileOptions
 from streamcover.files.report import Report
-from streamcover.files.tables.cells import Cells, Row, usual_width
-from streamcover.files.tables.header import key_of
+from streamcover.files.tables.cells import usual_width
 from streamcover.files.tables.values import Numbers
+from streamcover.layouts.cells import Cells, Row
+from streamcover.layouts.names import columns_named, key_of
 from streamcover.text import quoted
 
 
@@ -34,13 +35,11 @@ class Table(ABC):
     def rows(self) -> Iterator[Row]:
         """The rows of data, from the first. They can be read once."""
 
-    def column(self, role: str, chosen: str | None, known: Collection[str] = ()) -> int | None:
+    def column(self, role: str, chosen: str | None, known: Sequence[str] = ()) -> int | None:
         """The column that `--ROLE-column` chose, else the one whose name is `known`."""
         keys = [key_of(name) for name in self.names]
         if chosen is None:
-            found = next(
-                ([i for i, k in enumerate(keys) if k == n] for n in known if n in keys), []
-            )
+            found = columns_named(self.names, known)
         elif chosen.lower() == "none":
             return None
         elif chosen.isascii() and chosen.isdigit() and 1 <= int(chosen[:9]) <= self.width:

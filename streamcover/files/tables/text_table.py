@@ -7,18 +7,10 @@ from itertools import chain
 from streamcover.files.options import SPACE, FileOptions
 from streamcover.files.report import FileError, Report
 from streamcover.files.source.lines import CodePage, Line, Lines, take_head
-from streamcover.files.tables.cells import (
-    DECLARED_DELIMITER,
-    Cells,
-    Row,
-    detect_delimiter,
-    split,
-    usual_width,
-)
+from streamcover.files.tables.cells import DECLARED_DELIMITER, detect_delimiter, split, usual_width
 from streamcover.files.tables.header import Kind, find_data
-from streamcover.files.tables.ids import SPREADSHEET_ERRORS
 from streamcover.files.tables.table import Table
-from streamcover.files.tables.values import is_number
+from streamcover.layouts.cells import SPREADSHEET_ERRORS, Cells, Row, is_number
 from streamcover.text import quoted
 
 _MARKS = "#%"

@@ -6,8 +6,8 @@ from decimal import Decimal
 
 from streamcover.files.options import DecimalMark
 from streamcover.text import quoted
+from streamcover.wire import fields
 
-_NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,\xa0\u202f]*([eE][-+]?\d+)?", re.ASCII)
 _GROUP_SPACE = re.compile(r"(?<=\d)[ '\xa0\u2009\u202f\u2019](?=\d{3}(?!\d))")
 _EXPONENT = r"([eE][-+]?\d{1,3})?"
 _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
@@ -19,15 +19,10 @@ _SCIENTIFIC = re.compile(r"-?\d(?:\.(\d+)[eE]|[eE](?=\+\d\d))\+(\d{1,3})", re.AS
 # R writes a round number this way where that is shorter, and drops no digit to do so.
 _ROUND = re.compile(r"-?[1-9](\.\d{1,3})?e\+(0[5-9]|1[0-4])", re.ASCII)
 _FIRST_INEXACT_FLOAT = 2**53
-_UNLIMITED = ("unlimited", "inf", "+inf", "infinity", "null", "none", "∞")
-
-
-def is_number(text: str) -> bool:
-    return _NUMERIC.fullmatch(text) is not None
 
 
 def is_unlimited(text: str) -> bool:
-    return text.lower() in _UNLIMITED
+    return text.lower() in fields.UNLIMITED_WORDS
 
 
 def whole_id(text: str) -> str:

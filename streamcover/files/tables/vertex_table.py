@@ -7,20 +7,16 @@ from typing import NamedTuple
 from streamcover.files.events import Event, Events, json_number
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
-from streamcover.files.tables.cells import Cells
 from streamcover.files.tables.columns import Column
-from streamcover.files.tables.frames import names_row_numbers
 from streamcover.files.tables.grid import Source, read_table
-from streamcover.files.tables.header import Kind, key_of
+from streamcover.files.tables.header import Kind
 from streamcover.files.tables.ids import Ids
 from streamcover.files.tables.table import Table
-from streamcover.files.tables.values import Numbers, is_number, is_unlimited
+from streamcover.files.tables.values import Numbers, is_unlimited
+from streamcover.layouts.cells import Cells, is_number
+from streamcover.layouts.names import TERM_NAMES, key_of, names_row_numbers
 from streamcover.text import quoted
-
-_ID_NAMES = ("vertex", "vertexid", "node", "nodeid", "id", "name")
-_COST_NAMES = ("cost", "price", "weight")
-_CAPACITY_NAMES = ("capacity", "cap")
-_LIMIT_NAMES = ("maxcopies",)
+from streamcover.wire import fields
 
 Endpoints = Callable[[], set[str]]
 """Gives the graph's first endpoints."""
@@ -87,16 +83,16 @@ def _event(vertex: str, terms: Cells, numbers: Numbers) -> Event:
 
 def _is_header(options: FileOptions, cells: Cells) -> bool:
     chosen = (options.cost_column, options.capacity_column, options.max_copies_column)
-    names = {*_COST_NAMES, *_CAPACITY_NAMES, *_LIMIT_NAMES}
+    names = set(TERM_NAMES)
     names |= {*(key_of(name) for name in chosen if name)} - {"none"}
     return len(cells) > 1 and not any(map(is_number, cells)) and bool(names & {*map(key_of, cells)})
 
 
 def _columns(table: Table, options: FileOptions, endpoints: Endpoints) -> _Columns:
-    cost = table.column("cost", options.cost_column, _COST_NAMES)
-    capacity = table.column("capacity", options.capacity_column, _CAPACITY_NAMES)
-    limit = table.column("max-copies", options.max_copies_column, _LIMIT_NAMES)
-    vertex = table.column("vertex", options.vertex_column, _ID_NAMES)
+    cost = table.column("cost", options.cost_column, fields.COST.columns)
+    capacity = table.column("capacity", options.capacity_column, fields.CAPACITY.columns)
+    limit = table.column("max-copies", options.max_copies_column, fields.COPY_LIMIT.columns)
+    vertex = table.column("vertex", options.vertex_column, fields.VERTEX_ID.columns)
     free = [
         c
         for c in range(table.width)

@@ -11,9 +11,9 @@ from streamcover.files.extras import library
 from streamcover.files.report import FileError, Report, some
 from streamcover.files.source.chunks import check_size
 from streamcover.files.source.containers import ZIP
-from streamcover.files.tables.cells import Row
 from streamcover.files.tables.grid import Grid, cells_of
-from streamcover.files.tables.header import key_of
+from streamcover.layouts.cells import Row
+from streamcover.layouts.names import key_of
 from streamcover.text import quoted
 
 _OTHER_ARCHIVES = {

@@ -1,7 +1,7 @@
 """A graph with attributes, whatever file it came from, and the events that it gives."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,11 +9,12 @@ from streamcover.files.events import Event, Events, json_number
 from streamcover.files.formats.parallel import ParallelEdges
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report, some
-from streamcover.files.tables.header import key_of
-from streamcover.files.tables.values import Numbers, is_number, is_unlimited
+from streamcover.files.tables.values import Numbers, is_unlimited
+from streamcover.layouts.cells import is_number
+from streamcover.layouts.names import key_of
 from streamcover.text import quoted
+from streamcover.wire.fields import DEMAND, TERMS
 from streamcover.wire.reasons import Rejected
-from streamcover.wire.values import read_amount, read_cost, read_limit
 
 Attributes = dict[str, str]
 
@@ -21,12 +22,7 @@ _LABELS = ("label", "name")
 _POSITION = re.compile(r"n\d+(::n\d+)*")
 _ABSENT = ("", "nan")
 _NO_AMOUNTS = {"id", "key", "x", "y", "z", "source", "target", "from", "to", *_LABELS}
-_RULES: dict[str, Callable[[object, str], object]] = {
-    "cost": read_cost,
-    "capacity": read_amount,
-    "max_copies": read_limit,
-    "demand": read_amount,
-}
+_FIELDS = {each.name: each for each in (*TERMS, DEMAND)}
 
 
 class Node(NamedTuple):
@@ -159,12 +155,12 @@ class _Amounts:
             if text.lower() in _ABSENT:
                 message = f"{self._called(ids)} has no {quoted(name)}; any such gets the default"
                 self._report.note(f"no {role}", item.line, message)
-            elif role in ("capacity", "max_copies") and is_unlimited(text):
+            elif _FIELDS[role].unlimited is not None and is_unlimited(text):
                 fields[role] = None
             else:
                 try:
                     number = self._numbers.read(text)
-                    _RULES[role](number, role)
+                    _FIELDS[role].read(number)
                 except (ValueError, Rejected) as error:
                     message = f"the {quoted(name)} of {self._called(ids)}: {error}"
                     raise self._report.error(item.line, message) from None

@@ -6,11 +6,11 @@ from typing import Any
 from streamcover.files.formats.attributed.network import Attributes, Link, Network, Node
 from streamcover.files.report import Report
 from streamcover.files.tables.values import whole_id
+from streamcover.wire.fields import ENDPOINT_PAIRS
 
 _EDGE_KEYS = ("edges", "links")
 _INNER_KEYS = ("data", "attributes", "properties", "metadata")
 _ID_KEYS = ("id", "key", "name", "label")
-_PAIRS = (("source", "target"), ("from", "to"), ("u", "v"), ("src", "dst"))
 
 _Object = dict[str, Any]
 
@@ -97,7 +97,7 @@ def _ends(edge: object) -> tuple[str, str]:
     if isinstance(edge, list) and len(edge) == 2:
         return _id(edge[0]), _id(edge[1])
     flat = _flat(edge) if isinstance(edge, dict) else {}
-    for source, target in _PAIRS:
+    for source, target in ENDPOINT_PAIRS:
         if source in flat and target in flat:
             return _id(flat[source]), _id(flat[target])
     raise ValueError(f"an edge needs `source` and `target`, and one is {json.dumps(edge):.80}")

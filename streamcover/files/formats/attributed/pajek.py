@@ -12,7 +12,7 @@ from streamcover.files.formats.numbered import is_count
 from streamcover.files.report import Report
 from streamcover.files.source.lines import Lines
 from streamcover.files.tables.columns import is_zero
-from streamcover.files.tables.values import is_number
+from streamcover.layouts.cells import is_number
 from streamcover.text import quoted
 
 _WORD = re.compile(r'"((?:[^"\\]|\\.)*)"|(\S+)')

@@ -1,33 +1,28 @@
 """Finds the column that says insert or delete, and watches for deletions that would be lost."""
 
-import re
 from collections.abc import Iterator
 from itertools import chain, islice
-from typing import Any
 
-from streamcover.files.formats.edge_list.endpoints import TIME_NAMES, Columns
+from streamcover.files.formats.edge_list.endpoints import Columns
+from streamcover.files.formats.edge_list.konect import Konect
 from streamcover.files.options import FileOptions
 from streamcover.files.report import SHOWN_ROWS, FileError
-from streamcover.files.tables.cells import Row
-from streamcover.files.tables.columns import value_of
-from streamcover.files.tables.header import key_of
 from streamcover.files.tables.table import Table
+from streamcover.files.tables.values import whole_id
+from streamcover.layouts.cells import Row
+from streamcover.layouts.changes import (
+    OP_SIGNS,
+    OPS,
+    REMEMBERED_EDGES,
+    RowOrder,
+    marks_deletion,
+    names_deleted_flag,
+    worded_op_column,
+)
 from streamcover.text import quoted
+from streamcover.wire import fields
 
-OP_WORDS = {
-    **dict.fromkeys(("insert", "inserted", "ins", "add", "added", "create", "created"), "insert"),
-    **dict.fromkeys(("delete", "deleted", "del", "remove", "removed"), "delete"),
-}
-_OP_SIGNS = {
-    **dict.fromkeys(("+", "+1", "1", "1.0", "i", "a"), "insert"),
-    **dict.fromkeys(("-", "-1", "-1.0", "d", "r"), "delete"),
-}
-OPS = OP_WORDS | _OP_SIGNS
-
-_OP_NAMES = ("action", "operation", "event", "eventtype", "change", "changetype", "type")
-_REMEMBERED_EDGES = 1_000_000
 _DELETIONS_THAT_TELL = 20
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 def op_column(table: Table, options: FileOptions) -> int | None:
@@ -35,24 +30,28 @@ def op_column(table: Table, options: FileOptions) -> int | None:
     column = table.column("op", options.op_column, ["op"])
     if column is not None or options.op_column is not None:
         return column
-    for place, name in enumerate(table.names):
-        words = {cell.lower() for cell in table.values(place)} if key_of(name) in _OP_NAMES else ()
-        if words and all(word in OP_WORDS for word in words):
-            return place
-    return None
+    return worded_op_column(table.names, table.values)
 
 
 def watched(
-    rows: Iterator[Row], table: Table, columns: Columns, unused: list[int], options: FileOptions
+    rows: Iterator[Row],
+    table: Table,
+    columns: Columns,
+    unused: list[int],
+    options: FileOptions,
+    konect: Konect,
 ) -> Iterator[Row]:
     """The same rows, up to one which shows that deletions would not do what they say."""
     ends, op = columns[:2], columns.op
     if op is None:
-        return rows if options.op_column else _Watch(table, ends, unused).over(rows)
-    if columns.id is not None:
-        return rows if options.id_column else _checked_ids(rows, table, ends, op, columns.id)
-    time = table.column("time", options.time_column, TIME_NAMES)
-    return rows if time is None else _checked_order(rows, table, ends, op, time)
+        unread = [] if konect.is_signed else unused
+        return rows if options.op_column else _Watch(table, ends, unread).over(rows)
+    if columns.id is not None and not options.id_column:
+        rows = _checked_ids(rows, table, ends, op, columns.id)
+    time = table.column("time", options.time_column, fields.TIME_COLUMNS)
+    if time is None:
+        return rows
+    return _checked_order(rows, table, columns, op, time, ordered=konect.is_ordered)
 
 
 class _Watch:
@@ -64,8 +63,10 @@ class _Watch:
     def __init__(self, table: Table, ends: tuple[int, int], unused: list[int]) -> None:
         self._table, self._ends = table, ends
         cells = {place: {cell.lower() for cell in table.values(place)} for place in unused}
-        self._worded = [place for place in unused if not cells[place].isdisjoint(OP_WORDS)]
-        signed = (place for place in unused if cells[place] and cells[place] <= _OP_SIGNS.keys())
+        self._flags = {c for c in unused if table.names and names_deleted_flag(table.names[c])}
+        worded = (place for place in unused if not cells[place].isdisjoint(fields.OP_WORDS))
+        self._worded = sorted({*worded, *self._flags})
+        signed = (place for place in unused if cells[place] and cells[place] <= OP_SIGNS.keys())
         self._signed = next(signed, None)
         self._inserted: set[int] = set()
         self._undoing: list[Row] = []
@@ -82,13 +83,15 @@ class _Watch:
         for row in rows:
             cells = row[1]
             for place in self._worded:
-                if place < len(cells) and OP_WORDS.get(cells[place].lower()) == "delete":
+                if place < len(cells) and marks_deletion(
+                    cells[place], in_flag=place in self._flags
+                ):
                     raise self._doubt(row, place)
             if self._signed is not None and needed < len(cells):
-                op = _OP_SIGNS.get(cells[self._signed].lower())
+                op = OP_SIGNS.get(cells[self._signed].lower())
                 if op != "insert":
                     self._count(row, op, hash(cells[u]) + hash(cells[v]) in inserted)
-                elif len(inserted) < _REMEMBERED_EDGES:
+                elif len(inserted) < REMEMBERED_EDGES:
                     inserted.add(hash(cells[u]) + hash(cells[v]))
             yield row
         self._judge_signs()
@@ -110,6 +113,9 @@ class _Watch:
 
     def _doubt(self, row: Row, place: int) -> FileError:
         rows = self._first if row in self._first else [*self._first, row]
+        remedy = f"Give --op-column {place + 1} if it says insert or delete"
+        if place in self._flags:
+            remedy = "Remove the rows that are gone"
         return self._table.report.doubt(
             row[0],
             f"{self._table.label(place)} is ignored, and its {quoted(row[1][place])} "
@@ -118,8 +124,7 @@ class _Watch:
                 (line, [c for end in self._ends for c in cells[end : end + 1]])
                 for line, cells in rows
             ],
-            f"Give --op-column {place + 1} if it says insert or delete, "
-            "or --op-column none if every row is a live edge.",
+            f"{remedy}, or give --op-column none if every row is a live edge.",
         )
 
 
@@ -140,7 +145,7 @@ def _checked_ids(
                 f"--id-column none if ids number the rows, or else --id-column {edge_id + 1}",
             )
         yield line, cells
-        if deletes or len(ids) > _REMEMBERED_EDGES:
+        if deletes or len(ids) > REMEMBERED_EDGES:
             break
         ids.add(hash(full[edge_id]))
         edges.add(edge)
@@ -148,23 +153,27 @@ def _checked_ids(
 
 
 def _checked_order(
-    rows: Iterator[Row], table: Table, ends: tuple[int, int], op: int, time: int
+    rows: Iterator[Row], table: Table, columns: Columns, op: int, time: int, *, ordered: bool
 ) -> Iterator[Row]:
-    """An edge's last row decides whether it lives, so that must be its latest too."""
-    latest: dict[int, tuple[Any, str | None, int]] = {}
+    """Unless the endpoints are `ordered`, `a,b` and `b,a` are one edge."""
+    order = RowOrder()
     for line, cells in rows:
-        if len(cells) > max(*ends, op, time):
-            edge = hash((cells[ends[0]], cells[ends[1]]))
-            when: Any = value_of(cells[time])
-            does = OPS.get(cells[op].lower())
-            then, did, before = latest.get(edge, (when, does, line))
-            sortable = isinstance(when, float) or _ISO_DATE.match(when)
-            if sortable and did != does and type(then) is type(when) and then > when:
-                raise table.report.error(
-                    line,
-                    f"this undoes line {before}, which has a later time; sort the rows by time, "
-                    "or give --time-column none to follow the file's order",
-                )
-            if len(latest) < _REMEMBERED_EDGES or edge in latest:
-                latest[edge] = when, does, line
+        full = cells + [""] * (table.width - len(cells))
+        ends = [_same_id(full[end]) for end in columns[:2]]
+        edge_id = "" if columns.id is None else _same_id(full[columns.id])
+        edge = edge_id or tuple(ends if ordered else sorted(ends))
+        if undone := order.undone_row(edge, OPS.get(full[op].lower()), full[time], line):
+            raise table.report.error(
+                line,
+                f"this undoes line {undone}, which has a later time; sort the rows by time, "
+                "or give --time-column none to follow the file's order",
+            )
         yield line, cells
+
+
+def _same_id(cell: str) -> str:
+    """`7.0` and `7` are one id. A cell that is no id is left for the reader to refuse."""
+    try:
+        return whole_id(cell)
+    except ValueError:
+        return cell

@@ -6,10 +6,10 @@ a column that counts up or has few values too, and must pass.
 
 from typing import NamedTuple
 
-from streamcover.files.formats.edge_list.deletions import OP_WORDS
-from streamcover.files.tables.cells import Cells
-from streamcover.files.tables.columns import Column, is_binary, is_matrix_cell, is_zero, value_of
+from streamcover.files.tables.columns import Column, is_binary, is_matrix_cell, is_zero
 from streamcover.files.tables.table import Table
+from streamcover.layouts.cells import Cells, value_of
+from streamcover.wire.fields import OP_WORDS
 
 _MAX_RIVALS = 20
 

@@ -6,9 +6,9 @@ from itertools import islice
 from streamcover.files.formats.edge_list.doubts import find_doubt
 from streamcover.files.options import SPACE
 from streamcover.files.report import SHOWN_ROWS
-from streamcover.files.tables.cells import Row
-from streamcover.files.tables.columns import Column, value_of
+from streamcover.files.tables.columns import Column
 from streamcover.files.tables.table import Table
+from streamcover.layouts.cells import Row, value_of
 
 _ROWS_BEFORE_STOPPING = 100_000
 """The first rows of a sorted file can look wrong, so a doubt must outlast this many."""

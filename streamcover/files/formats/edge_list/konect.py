@@ -21,6 +21,7 @@ class Konect:
         self.is_konect = kind is not None
         self.is_dynamic = weights == "dynamic"
         self.is_signed = weights.endswith("signed")
+        self.is_ordered = self._shape in ("asym", "bip")
         self.sides = ("L", "R") if self._shape == "bip" else ("", "")
         if self._shape == "bip":
             message = "each side numbers its own vertices, so ids get the prefixes L and R"

@@ -6,9 +6,8 @@ from functools import partial
 from itertools import chain, islice
 
 from streamcover.files.events import Event, Events, json_number
-from streamcover.files.formats.edge_list.deletions import OPS, op_column, watched
+from streamcover.files.formats.edge_list.deletions import op_column, watched
 from streamcover.files.formats.edge_list.endpoints import (
-    TIME_NAMES,
     Columns,
     find_endpoints,
     is_row_number,
@@ -24,12 +23,14 @@ from streamcover.files.formats.edge_list.konect import Konect
 from streamcover.files.formats.edge_list.times import Times, Timing, check_times
 from streamcover.files.options import FileOptions
 from streamcover.files.report import some
-from streamcover.files.tables.cells import Cells, Row
-from streamcover.files.tables.header import Kind, key_of
+from streamcover.files.tables.header import Kind
 from streamcover.files.tables.ids import Ids
 from streamcover.files.tables.table import Table
-from streamcover.files.tables.values import is_number
+from streamcover.layouts.cells import Cells, Row, is_number
+from streamcover.layouts.changes import OPS, edge_id_names
+from streamcover.layouts.names import key_of
 from streamcover.text import quoted
+from streamcover.wire import fields
 
 
 def edge_kind(options: FileOptions) -> Kind:
@@ -67,7 +68,7 @@ def read_edge_list(table: Table, options: FileOptions, timing: Timing) -> Events
         columns = columns._replace(time=None)
     if columns.time is not None and options.time_format is None:
         check_times(table, columns.time, first, timing)
-    rows = watched(chain(first, rows), table, columns, [] if konect.is_signed else unused, options)
+    rows = watched(chain(first, rows), table, columns, unused, options, konect)
     _note_choices(table, ends if guessed else None, unused)
     reader = _RowReader(table, columns, ids, konect.sides, options, timing)
     events = _events(table, rows, reader, konect, options)
@@ -102,11 +103,10 @@ def _is_header(options: FileOptions, cells: Cells) -> bool:
 def _columns(table: Table, options: FileOptions, timed: bool | None) -> tuple[Columns, bool]:
     """Also whether the endpoints are a guess."""
     op = op_column(table, options)
-    # A plain `id` is as often a row number or a vertex, so it counts only in a table of events.
-    of_events = table.column("op", options.op_column, ["op"]) is not None
-    edge_id = table.column("id", options.id_column, ["edgeid", "id"] if of_events else ["edgeid"])
-    demand = table.column("demand", options.demand_column, ["demand"])
-    time = table.column("time", options.time_column, TIME_NAMES if timed is not False else ())
+    has_op = table.column("op", options.op_column, ["op"]) is not None
+    edge_id = table.column("id", options.id_column, edge_id_names(has_op=has_op))
+    demand = table.column("demand", options.demand_column, fields.DEMAND.columns)
+    time = table.column("time", options.time_column, () if timed is False else fields.TIME_COLUMNS)
     source, target, guessed = find_endpoints(table, options, {op, edge_id, demand, time})
     if timed and time is None:
         raise table.report.error(

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from streamcover.files.events import json_number
 from streamcover.files.options import FileOptions
 from streamcover.files.report import SHOWN_ROWS
-from streamcover.files.tables.cells import Row
 from streamcover.files.tables.columns import Column
-from streamcover.files.tables.header import key_of
 from streamcover.files.tables.table import Table
-from streamcover.files.tables.values import Numbers, is_number
+from streamcover.files.tables.values import Numbers
+from streamcover.layouts.cells import Row, is_number
+from streamcover.layouts.names import key_of
 from streamcover.text import quoted
 
 _YEAR, _MONTH, _DAY = r"(19[7-9]|20[0-9])\d", "(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
