@@ -65,6 +65,12 @@ class Core:
     def apply(self, batch: EventBatch) -> list[Refusal]:
         """Apply the events in order. How events are cut into batches never changes the result."""
 
+    def screen(self, batch: EventBatch) -> dict[int, Refusal]:
+        """The events that these settings rule out in any graph, by their place in the batch.
+
+        It applies nothing.
+        """
+
     def flush(
         self,
         *,

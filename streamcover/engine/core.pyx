@@ -6,8 +6,8 @@ from libc.stdint cimport SIZE_MAX, int64_t
 from streamcover.engine.batch.publish cimport end_batch, write_assignments, write_covers
 from streamcover.engine.batch.schedule cimport Refused, apply_batch
 from streamcover.engine.batch.updates cimport (
-    FINITE_CAPACITY, OUT_OF_MEMORY, TOO_MANY_EDGES, TOO_MANY_GRAPHS, TOO_MANY_VERTICES, Engine,
-    memory_used,
+    APPLIED, FINITE_CAPACITY, OUT_OF_MEMORY, TOO_MANY_EDGES, TOO_MANY_GRAPHS, TOO_MANY_VERTICES,
+    Engine, memory_used, suits_settings,
 )
 from streamcover.engine.bound.sweep cimport close_bound, tighten, usual_steps
 from streamcover.engine.changes cimport Changes
@@ -175,6 +175,17 @@ cdef class Core:
         return [
             Refusal(record, *_explain(verdict, self.settings)) for _, record, verdict in verdicts
         ]
+
+    def screen(self, EventBatch batch not None):
+        cdef const Event* events = <Event*>batch.events.data
+        cdef size_t i
+        cdef int verdict
+        refusals = {}
+        for i in range(batch.events.size // sizeof(Event)):
+            verdict = suits_settings(&self.engine, events + i)
+            if verdict != APPLIED:
+                refusals[i] = Refusal(events[i].record, *_explain(verdict, self.settings))
+        return refusals
 
     def flush(
         self, *, bint assignments=False, bint journal=False, bint excesses=True, chunk_size=524288

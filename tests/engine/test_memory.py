@@ -115,3 +115,12 @@ def test_clearing_a_large_graph_spares_a_large_one_whose_edges_lie_among_its_own
     assert [change[::2] for change in changes.assignments()] == [("gone", None)] * edges
     assert contents(core, shape) == contents(restored(journal + changes.journal), shape) == before
     assert core.stats().edges == edges
+
+
+def test_the_earliest_events_get_the_last_of_the_memory_whatever_their_graphs():
+    core = Core(EngineSettings())
+    core.memory_allowance = 100_000
+    events = [("insert", f"g{n % 3}", None, [f"u{n}", f"v{n}"]) for n in range(2000)]
+    refused = list(reasons(core, *events))
+    assert 0 < refused[0] < 1000
+    assert refused == list(range(refused[0], 2000))

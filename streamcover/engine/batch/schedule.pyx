@@ -1,12 +1,12 @@
 """Applies a batch so as to wait little on memory: a graph at a time, and prefetching.
 
-Graphs share only the partition's limits and its clock. If either could matter, the events go in
-the order in which they came.
+Graphs share only the partition's limits, its memory and its clock. If any of these could matter,
+the events go in the order in which they came.
 """
 
 from libc.string cimport memset
 
-from streamcover.engine.batch.updates cimport APPLIED, apply_event
+from streamcover.engine.batch.updates cimport APPLIED, apply_event, memory_used
 from streamcover.engine.events cimport INSERT, Event
 from streamcover.engine.memory.buffer cimport (
     Reader, Text, extend, order_of, prefetch, read_from, release, same_text, take_text,
@@ -19,6 +19,7 @@ from streamcover.engine.store.layout cimport (
 
 cdef enum:
     WINDOW = 16
+    MOST_BYTES = 1024  # more than an event, or one of its endpoints, adds apart from its ids
 
 
 cdef struct Place:
@@ -41,24 +42,31 @@ cdef int apply_batch(
     cdef const Event* first = <const Event*>events.data
     cdef uint32_t count = events.size // sizeof(Event)
     cdef Buffer places = Buffer(NULL, 0, 0)
+    cdef bint by_graph
     try:
-        _link(first, count, read_from(texts), _independent(engine, first, count), &places)
+        by_graph = _independent(engine, first, count, texts.size)
+        _link(first, count, read_from(texts), by_graph, &places)
         _apply_chains(engine, first, count, <Place*>places.data, refused)
     finally:
         release(&places)
     return 0
 
 
-cdef bint _independent(const Engine* engine, const Event* events, uint32_t count) noexcept nogil:
+cdef bint _independent(
+    const Engine* engine, const Event* events, uint32_t count, size_t text_bytes
+) noexcept nogil:
     cdef size_t i, vertices = count
     for i in range(count):
         vertices += events[i].endpoints
+    # Any block, such as a hub's list of edges, may double with a single event.
+    cdef size_t growth = MOST_BYTES * vertices + 2 * text_bytes + engine.store.blocks.used
     return (
         not engine.expiry.ttl
         and not engine.delay.length
         and engine.store.graphs + <size_t>count <= engine.rules.max_graphs
         and engine.store.edges + <size_t>count <= engine.rules.max_edges
         and engine.store.vertices + vertices <= engine.rules.max_vertices
+        and memory_used(engine) + growth < engine.rules.max_bytes
     )
 
 

@@ -57,6 +57,7 @@ cdef struct Engine:
 
 
 cdef int apply_event(Engine* engine, const Event* event, Reader* texts) except -1 nogil
+cdef int suits_settings(const Engine* engine, const Event* event) noexcept nogil
 cdef size_t memory_used(const Engine* engine) noexcept nogil
 cdef bint fits_split(const Rules* rules, int64_t demand) noexcept nogil
 cdef bint change_terms(Engine* engine, uint32_t v, double cost, int64_t capacity) except -1 nogil

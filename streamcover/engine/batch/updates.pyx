@@ -51,7 +51,7 @@ cdef int apply_event(Engine* engine, const Event* event, Reader* texts) except -
     would stay full. If none was due, an event that is not applied leaves even the clock alone.
     """
     cdef int64_t clock = engine.expiry.clock, delay_clock = engine.delay.clock
-    cdef int verdict = _suits_settings(engine, event)
+    cdef int verdict = suits_settings(engine, event)
     if verdict != APPLIED:
         return verdict
     set_clock(&engine.expiry, event.time)
@@ -64,7 +64,8 @@ cdef int apply_event(Engine* engine, const Event* event, Reader* texts) except -
     return verdict
 
 
-cdef inline int _suits_settings(Engine* engine, const Event* event) noexcept nogil:
+cdef int suits_settings(const Engine* engine, const Event* event) noexcept nogil:
+    """The verdict as far as it needs no state. The router and the client ask for it too."""
     if event.op == INSERT and not fits_split(&engine.rules, event.amount):
         return UNSPLIT_DEMAND
     if event.op == VERTEX and event.amount > 0 and engine.levels.scheme.weighting == IGNORED:
