@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationErr
 from streamcover.engine.views import LATEST_STATE_VERSION, STATE_VERSION
 from streamcover.kafka.fetch import Cursor
 from streamcover.kafka.protocol import NO_EPOCH, NO_TOPIC_ID
+from streamcover.routing.expiry import Expiry
 from streamcover.rows.store import RowData
 from streamcover.wire.connect import OutputFormat
 
@@ -98,6 +99,8 @@ class Head(BaseModel):
     """What this partition wrote lies below these. A former assignment topic stays listed."""
     clock: tuple[int, int] | None = None
     """The event time that input last brought, and the wall time then, in milliseconds."""
+    expiry: Expiry | None = None
+    """With a spread, the `ttl` that this state follows, whatever the settings say."""
 
     chain: NonNegativeInt = Field(default_factory=new_chain)
     side: Side = "a"
