@@ -44,6 +44,16 @@ def sign_in_options(settings: ConnectionSettings) -> dict[str, Any]:
     return settings._sign_in_options()
 
 
+def read_closing_error(protocol: Any) -> None:
+    """Keep asyncio from logging the error that ends a stream as one that was never retrieved.
+
+    A stream's protocol gives that error to the reader, and also puts it in a future that only
+    `wait_closed` reads. The protocol's finalizer is meant to read it too, but the garbage collector
+    can finalize the future first.
+    """
+    protocol._closed.add_done_callback(lambda closed: closed.cancelled() or closed.exception())
+
+
 class BrokerConnection(AIOKafkaConnection):  # type: ignore[misc]
     """Has no timeouts of its own. `options` are those that `sign_in_options` gives."""
 
@@ -57,7 +67,12 @@ class BrokerConnection(AIOKafkaConnection):  # type: ignore[misc]
         self._transport: asyncio.WriteTransport | None = None
 
     async def connect(self) -> None:
-        reader, writer = await super().connect()
+        try:
+            reader, writer = await super().connect()
+        finally:
+            # A broker can refuse our certificate after the stream has opened.
+            if self._protocol is not None:
+                read_closing_error(self._protocol)
         reader._limit = _READ_AHEAD_BYTES
         self._transport = writer.transport
         if (endpoint := writer.get_extra_info("socket")) is not None:

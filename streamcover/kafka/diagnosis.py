@@ -16,6 +16,7 @@ from streamcover.kafka.channel import (
     Address,
     BrokerConnection,
     bootstrap_addresses,
+    read_closing_error,
     sign_in_options,
 )
 from streamcover.kafka.connection import ConnectionSettings
@@ -243,5 +244,6 @@ class _Probe:
                 _, writer = await asyncio.open_connection(*self._address, ssl=context)
         except OSError as error:
             return "ALERT" in str(getattr(error, "reason", ""))
+        read_closing_error(writer._protocol)  # type: ignore[attr-defined]
         writer.transport.abort()
         return True

@@ -1,6 +1,7 @@
 """The service, a producer and a subscriber under each way of signing in."""
 
 import asyncio
+import gc
 import json
 import time
 
@@ -11,7 +12,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 
 from streamcover.client import ConnectionSettings, Producer, Subscriber
 from streamcover.kafka.cluster import Cluster
-from streamcover.kafka.diagnosis import diagnose
+from streamcover.kafka.diagnosis import ConnectionProblem, diagnose
 from tests.harness.events import EventStream
 from tests.harness.waiting import PATIENCE
 from tests.security.secured import (
@@ -170,6 +171,17 @@ async def test_a_client_that_already_exists_signs_in_with_a_renewed_file(secured
         assert cluster.brokers
     finally:
         cluster.close()
+
+
+async def test_a_refused_certificate_leaves_no_unread_error(secured, monkeypatch, loop_errors):
+    """The garbage collector sometimes runs asyncio's finalizer too late. Here it never runs."""
+    monkeypatch.delattr(asyncio.StreamReaderProtocol, "__del__")
+    settings = ConnectionSettings(**secured.by_certificate("unknown", authority=trustme.CA()))
+    with pytest.raises(ConnectionProblem, match="client certificate"):
+        await Cluster(settings).connect()
+    await asyncio.sleep(0.1)
+    gc.collect()
+    assert loop_errors == []
 
 
 async def test_a_half_replaced_certificate_leaves_the_previous_one_in_use(secured, caplog):
