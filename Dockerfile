@@ -4,8 +4,11 @@ ARG PYTHON_VERSION=3.11
 FROM python:${PYTHON_VERSION}-trixie AS build
 ARG EXTRAS=registry
 WORKDIR /src
-COPY pyproject.toml setup.py MANIFEST.in README.md ./
+COPY pyproject.toml setup.py constraints.txt MANIFEST.in README.md ./
 COPY streamcover streamcover
+# constraints.txt pins every package. Newer versions of pip need the second variable for Cython.
+ENV PIP_CONSTRAINT=/src/constraints.txt \
+    PIP_BUILD_CONSTRAINT=/src/constraints.txt
 RUN python -m venv --without-pip /opt/streamcover \
     && python -m pip --python /opt/streamcover/bin/python install --no-cache-dir \
         ".[${EXTRAS}]" dumb-init==1.2.5.post1

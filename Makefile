@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 CYTHON_SOURCES := $(shell find streamcover -name '*.pyx' -o -name '*.pxd')
 STUBBED_MODULES := $(subst /,.,$(basename $(shell find streamcover -name '*.pyi')))
 
-.PHONY: demo test long lint build wheel constraints soak interop fuzz bench clean
+.PHONY: demo test long lint build wheel installs constraints soak interop fuzz bench clean
 
 demo: .venv/demo.stamp
 	$(BIN)/streamcover demo $(ARGS)
@@ -29,6 +29,7 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/oxlint streamcover/page/static
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 	$(BIN)/deptry streamcover
 	$(BIN)/deptry . --ignore DEP002,DEP004
 	$(BIN)/lint-imports --no-cache
@@ -50,6 +51,9 @@ wheel: .venv/build.stamp
 	rm -rf build/lib.* build/wheel dist/*.whl
 	$(BIN)/python -m build --quiet --wheel --no-isolation --outdir build/wheel
 	$(BIN)/auditwheel repair --wheel-dir dist build/wheel/*.whl
+
+installs: .venv/dev.stamp wheel
+	$(BIN)/pytest --numprocesses=2 tests/installs $(ARGS)
 
 # Keeps the pins that still fit pyproject.toml. ARGS=--upgrade takes the newest versions.
 constraints: | $(BIN)/python

@@ -40,12 +40,12 @@ def http_get(url, headers=None):
 class Worker(Child):
     """Runs `python -m streamcover run`, or `python -m LAUNCHER... run`."""
 
-    def __init__(self, log, env, *, arguments=(), launcher=("streamcover",)):
+    def __init__(self, log, env, *, arguments=(), launcher=("streamcover",), python=sys.executable):
         env = {"STREAMCOVER_HTTP_PORT": str(free_port()), **env}
         self.log_path = log
         self.port = int(env["STREAMCOVER_HTTP_PORT"])
         self.url = f"http://{LOOPBACK}:{self.port}"
-        command = [sys.executable, "-m", *launcher, "run", *arguments]
+        command = [python, "-m", *launcher, "run", *arguments]
         super().__init__(command, log, env=env, cwd=ROOT)
 
     def get(self, path, headers=None):
