@@ -7,10 +7,18 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 CYTHON_SOURCES := $(shell find streamcover -name '*.pyx' -o -name '*.pxd')
 STUBBED_MODULES := $(subst /,.,$(basename $(shell find streamcover -name '*.pyi')))
 
-.PHONY: demo test long lint build wheel installs constraints soak interop fuzz bench clean
+# The tests that `make quick` runs. It skips those among them that ask for an outside program.
+QUICK := tests/engine tests/files tests/library tests/wire tests/routing tests/rows \
+	tests/manual/test_pages.py tests/service/test_roles.py tests/service/test_settings.py \
+	--ignore-glob='tests/rows/test_live*' --ignore-glob='tests/rows/test_registry*'
+
+.PHONY: demo quick test long lint build wheel installs constraints soak interop fuzz bench clean
 
 demo: .venv/demo.stamp
 	$(BIN)/streamcover demo $(ARGS)
+
+quick: .venv/dev.stamp
+	$(BIN)/pytest --quiet --numprocesses=auto --no-servers -m "not long" $(QUICK) $(ARGS)
 
 test: .venv/dev.stamp
 	$(BIN)/python -m tests.deploy.tools

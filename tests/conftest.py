@@ -7,8 +7,28 @@ import pytest
 
 pytest.register_assert_rewrite("tests.harness")
 
+from streamcover.local.runtime import Jars  # noqa: E402
+from tests.deploy import tools  # noqa: E402
 from tests.harness.deployment import Deployment  # noqa: E402
 from tests.harness.kafka import make_broker  # noqa: E402
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--no-servers",
+        action="store_true",
+        help="Skip each test that asks for Kafka or another outside program, as `make quick` does.",
+    )
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_servers(request):
+    """Every broker needs its jars, and every other program is looked up first."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.config.getoption("--no-servers"):
+            patch.setattr(Jars, "classpath", lambda jars: pytest.skip(f"needs {jars.name}"))
+            patch.setattr(tools, "find", lambda name: pytest.skip(f"needs {name}"))
+        yield
 
 
 @pytest.fixture(scope="session")
