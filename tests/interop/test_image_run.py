@@ -7,14 +7,23 @@ from pathlib import Path
 
 import psutil
 import pytest
+from packaging.utils import canonicalize_name
 
 from streamcover.local.ports import LOOPBACK, free_port
 from streamcover.local.process import Child
 from tests.api.support import ENABLED, TOKEN
 from tests.harness.events import EventStream
 from tests.harness.waiting import PATIENCE, wait_until
-from tests.harness.worker import http_get
+from tests.harness.worker import ROOT, http_get
 from tests.interop.buildah import Buildah
+
+
+def unpinned(files):
+    """The installed packages whose versions constraints.txt does not list."""
+    pins = {line.partition(" ")[0] for line in (ROOT / "constraints.txt").read_text().splitlines()}
+    found = (path.stem.split("-") for path in files if path.suffix == ".dist-info")
+    versions = {canonicalize_name(name): version for name, version in found}
+    return {name for name, version in versions.items() if f"{name}=={version}" not in pins}
 
 
 @pytest.mark.timeout(2400)
@@ -23,6 +32,7 @@ def test_the_image_serves_as_no_root_writes_no_file_and_stops_on_sigterm(tmp_pat
         image = buildah.build()
         before = image.files()
         assert not [path for path in before if path.name in ("Cython", "pip", "gcc")]
+        assert unpinned(before) == {"streamcover", "dumb-init"}
         port = free_port()
         variables = deployment.variables(http_host=LOOPBACK, http_port=port, **ENABLED)
         assert not image.healthy(variables)
