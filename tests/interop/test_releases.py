@@ -1,20 +1,23 @@
-"""The first release and this one, on the same deployment."""
+"""An earlier release and this one, on the same deployment."""
 
 import json
+from importlib.metadata import version
 
 import pytest
 
 from tests.faults.support import assert_stops
 from tests.harness.events import EventStream
 from tests.harness.feeder import Feeder
+from tests.harness.routed import RowKeyed
 from tests.harness.waiting import wait_until
-from tests.interop.releases import FIRST, start_release
+from tests.interop.releases import FIRST, RELEASES, SECOND, start_release
 from tests.rows.support import change
 from tests.service.support import compacted
 
 
 @pytest.mark.timeout(900)
-def test_a_rolling_upgrade_and_a_return_lose_nothing(deploy):
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_rolling_upgrade_and_a_return_lose_nothing(deploy, release):
     d, everywhere = deploy(partitions=4, snapshot_min_bytes=20_000), range(4)
 
     def share(*workers):
@@ -25,8 +28,8 @@ def test_a_rolling_upgrade_and_a_return_lose_nothing(deploy):
         wait_until(even, "even shares")
         feeder.wait_for_progress(everywhere)
 
-    first, second = (start_release(d, FIRST).wait_ready() for _ in range(2))
-    assert first.metric("streamcover_oldest_waiting_seconds") is None
+    first, second = (start_release(d, release).wait_ready() for _ in range(2))
+    assert first.metric("streamcover_build_info", version=version("streamcover")) is None
     with Feeder(d, EventStream(seed=5, graphs=12), limit=800) as feeder:
         share(first, second)
         new = d.start(standby_replicas=1, instance_id="new").wait_ready()
@@ -39,13 +42,34 @@ def test_a_rolling_upgrade_and_a_return_lose_nothing(deploy):
         share(new, newer)
         new.wait_for(lambda: new.metric("streamcover_snapshots_total"), "a snapshot in slices")
         assert new.metric("streamcover_standby_partitions") == 2
-        old = start_release(d, FIRST)
+        old = start_release(d, release)
         share(new, newer, old)
         assert new.terminate() == 0
         newer.kill()
         share(old)
     d.judge.check()
     assert d.judge.seq == feeder.sent
+
+
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("spread", [1, 3])
+def test_a_deployment_with_a_router_is_upgraded_one_replica_at_a_time(deploy, spread):
+    d = deploy(partitions=3, repartition=True, repartition_spread=spread)
+    rows = RowKeyed(EventStream(seed=9, bad=0.03))
+
+    def work():
+        d.send(rows.take(800))
+        d.judge.check()
+
+    old = start_release(d, SECOND).wait_ready()
+    work()
+    new = d.start().wait_ready()
+    new.wait_for(new.partitions, "it has a share")
+    work()
+    assert old.terminate() == 0
+    work()
+    assert d.judge.seq == 2400
+    assert d.run("audit").returncode == 0
 
 
 @pytest.mark.timeout(900)
