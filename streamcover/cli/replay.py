@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Final
 
 import click
-import orjson
 
+from streamcover import exact_json
 from streamcover.cli.options import with_settings
 from streamcover.cli.plot import CostPlot
 from streamcover.errors import StreamcoverError
@@ -73,7 +73,7 @@ class Replay:
             for name in SummaryRecord.model_fields
             if name != "type" and (name not in OMITTED_AT_ZERO or getattr(stats, name))
         }
-        sys.stdout.buffer.write(orjson.dumps(summary, option=orjson.OPT_APPEND_NEWLINE))
+        sys.stdout.buffer.write(exact_json.dumps(summary) + b"\n")
         sys.stdout.buffer.flush()
         if self._plot:
             self._plot.record(self._seq, stats.cost, stats.lower_bound)

@@ -1,9 +1,9 @@
 """`streamcover send`: produce a file's events."""
 
 import asyncio
-import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 
 import click
@@ -11,7 +11,6 @@ import click
 from streamcover.cli.clients import all_but, count, note, run
 from streamcover.cli.handoff import Handoff
 from streamcover.cli.options import with_settings
-from streamcover.client.routing import Partitioner
 from streamcover.client.sender import Outgoing, Sender, open_sender
 from streamcover.files import FileOptions, open_records
 from streamcover.files.options import file_options
@@ -20,6 +19,9 @@ from streamcover.kafka.cluster import Cluster, checked_topic_name
 from streamcover.kafka.connection import ConnectionSettings
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.topics.creation import create_topics, plan_topics
+from streamcover.wire.events import with_graph
+from streamcover.wire.fields import GRAPH
+from streamcover.wire.reasons import Rejected
 
 
 @click.command()
@@ -44,7 +46,10 @@ from streamcover.service.topics.creation import create_topics, plan_topics
     help="Seconds to wait for Kafka to confirm an event. [default: 60]",
 )
 @file_options
-@with_settings(ServiceSettings, hide=all_but(*ConnectionSettings.model_fields, "partitions"))
+@with_settings(
+    ServiceSettings,
+    hide=all_but(*ConnectionSettings.model_fields, "partitions", "time_field", "time_unit"),
+)
 def command(
     file: str,
     topic: str | None,
@@ -60,7 +65,13 @@ def command(
     Lines that the service would reject are reported and left out, and make the exit status 1.
     """
     topic = checked_topic_name(settings.input_topics[0] if topic is None else topic)
-    job = _Job(settings, topic, _key(graph, settings), spread, create_topic, timeout)
+    if graph is not None:
+        _check_graph(graph, settings)
+    if spread > 1 and settings.repartition:
+        # It would repeat `clear` and the like on several partitions, all of which the router reads.
+        note("--spread is ignored: under repartition, repartition_spread divides the graphs")
+        spread = 1
+    job = _Job(settings, topic, graph, spread, create_topic, timeout)
     handoff = Handoff[FileRecord](lambda record: len(record.value))
     # Reading stays in the main thread, where Ctrl-C can interrupt it.
     with (
@@ -68,6 +79,7 @@ def command(
             file,
             file_options,
             max_record_bytes=settings.max_record_bytes,
+            time_field=settings.time_field,
             time_unit=settings.time_unit,
         ) as records,
         ThreadPoolExecutor(1) as pool,
@@ -84,27 +96,23 @@ def command(
         raise SystemExit(1)
 
 
-def _key(graph: str | None, settings: ServiceSettings) -> bytes | None:
-    if graph is None:
-        return None
-    if not settings.keys_name_graphs:
-        raise click.UsageError("--graph sets the records' key, which these settings ignore")
-    key = os.fsencode(graph)
-    routed = Partitioner(settings, 1, 1).route([Outgoing(key, b'{"op":"clear"}', 0)])
-    if routed.rejections or not key:
-        raise click.BadParameter(
-            "a graph's name is text with no control characters, "
-            f"of 1 to {settings.max_id_bytes} bytes",
-            param_hint="--graph",
-        )
-    return key
+def _check_graph(graph: str, settings: ServiceSettings) -> None:
+    if settings.input_format != "events":
+        raise click.UsageError("--graph is for events; a row's graph is in debezium_graph_column")
+    with suppress(Rejected):
+        if min(GRAPH.read(graph, limits=settings)) >= " ":
+            return
+    raise click.BadParameter(
+        f"a graph's name is text with no control characters, of 1 to {settings.max_id_bytes} bytes",
+        param_hint="--graph",
+    )
 
 
 @dataclass
 class _Job:
     settings: ServiceSettings
     topic: str
-    key: bytes | None
+    graph: str | None
     spread: int
     create_topic: bool
     timeout: float
@@ -127,11 +135,23 @@ class _Job:
 
     async def _send_chunk(self, sender: Sender, chunk: list[FileRecord]) -> None:
         now = time.time_ns() // 1_000_000
-        rejections = await sender.send([Outgoing(self.key, record.value, now) for record in chunk])
-        for position, rejection in rejections:
-            note(f"{chunk[position].place}: {rejection.reason}: {rejection.message}")
+        outgoing: dict[int, Outgoing] = {}
+        rejections: dict[int, Rejected] = {}
+        for position, record in enumerate(chunk):
+            try:
+                outgoing[position] = Outgoing(None, self._in_graph(record.value), now)
+            except Rejected as rejection:
+                rejections[position] = rejection
+        positions = list(outgoing)
+        for number, problem in await sender.send(list(outgoing.values())):
+            rejections[positions[number]] = problem
+        for position, problem in sorted(rejections.items()):
+            note(f"{chunk[position].place}: {problem.reason}: {problem.message}")
         self.rejected += len(rejections)
         self.sent += len(chunk) - len(rejections)
+
+    def _in_graph(self, value: bytes) -> bytes:
+        return value if self.graph is None else with_graph(value, self.graph, self.settings)
 
     async def _create_topic(self) -> None:
         partitions = max(self.settings.partitions, self.spread)

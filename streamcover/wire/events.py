@@ -11,7 +11,7 @@ import orjson
 from streamcover.engine.events import EventBatch
 from streamcover.engine.settings import UNIT
 from streamcover.wire import fields
-from streamcover.wire.document import Ambiguous
+from streamcover.wire.document import Ambiguous, parse, to_json
 from streamcover.wire.fields import Field, Op
 from streamcover.wire.reasons import Rejected
 from streamcover.wire.settings import WireSettings
@@ -79,6 +79,24 @@ def read_event(document: object, settings: WireSettings) -> Event:
     if op is fields.INSERT and not named:
         check_edge_size(endpoints, settings)
     return Event(op, values, endpoints)
+
+
+def with_graph(value: bytes, graph: str, settings: WireSettings) -> bytes:
+    """The event with a `graph` field, unless it names a graph already. Raises Rejected.
+
+    A record's key would not do, since a service may be set to ignore keys.
+    """
+    if b'"graph"' in value or b"\\" in value or b'"op"' not in value:
+        document = parse(value, settings)
+        if read_event(document, settings).get(fields.GRAPH):
+            return value
+        if fields.GRAPH.name in document:
+            try:
+                return to_json(document | {fields.GRAPH.name: graph})
+            except TypeError:
+                raise Rejected("bad_json", "leave out the graph, rather than null") from None
+    opening = value.rstrip().removesuffix(b"}")
+    return value if opening == value.rstrip() else b'%b,"graph":%b}' % (opening, to_json(graph))
 
 
 def is_event(document: dict[str, Any]) -> bool:
