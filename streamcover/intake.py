@@ -14,6 +14,7 @@ from streamcover.wire.decoder import Decoder, Record
 from streamcover.wire.packed import unpack
 from streamcover.wire.reasons import Rejected
 from streamcover.wire.settings import WireSettings
+from streamcover.wire.ticks import time_of
 
 Runs = Sequence[tuple[int, str]]
 """The position at which each run of records from one topic starts, and that topic."""
@@ -39,9 +40,10 @@ class Unreadable(NamedTuple):
 class Decoded:
     """What one batch of records has become."""
 
-    __slots__ = ("_rejections", "batch", "skipped")
+    __slots__ = ("_records", "_rejections", "batch", "skipped")
 
-    def __init__(self) -> None:
+    def __init__(self, records: int) -> None:
+        self._records = records
         self.batch = EventBatch()
         self.skipped = 0
         """Records that ask for nothing, such as tombstones."""
@@ -53,7 +55,9 @@ class Decoded:
         return sorted(self._rejections.values())
 
     def reject(self, position: int, reason: str, message: str) -> None:
-        self._rejections.setdefault(position, Rejection(position, reason, printable(message)))
+        """Pruning a table makes events even in a batch of no records, which has none to reject."""
+        if position < self._records:
+            self._rejections.setdefault(position, Rejection(position, reason, printable(message)))
 
     def apply(self, engine: Callable[[EventBatch], Iterable[Refusal]]) -> None:
         for refusal in engine(self.batch):
@@ -66,14 +70,15 @@ class Intake:
     def __init__(
         self, settings: WireSettings, origin: Origin | None = None, *, packed: bool = False
     ) -> None:
-        """With `packed`, the records are the router's."""
+        """With `packed`, the records are the router's, and those with no value are its ticks."""
         self.tables = Tables(settings, origin or Origin())
         self._decoder = Decoder(settings)
         self._packed = packed
+        self._timed = settings.timed_by is not None
         self._mixed = settings.input_format == "debezium"
 
     def decode(self, records: Sequence[Record], runs: Runs = ((0, ""),)) -> Decoded:
-        decoded = Decoded()
+        decoded = Decoded(len(records))
         self.tables.begin((), None)
         self.tables.prune(decoded.batch)
         if not self.tables.wanted:
@@ -107,9 +112,15 @@ class Intake:
         try:
             if isinstance(record, Unreadable):
                 return out.reject(position, record.problem.reason, record.problem.message)
+            if self._packed and record.value is None:
+                return self._tick(record, out.batch)
             out.skipped += not self._add(topic, record, position, out.batch)
         except Rejected as problem:
             out.reject(position, problem.reason, problem.message)
+
+    def _tick(self, tick: Record, batch: EventBatch) -> None:
+        if self._timed and (time := time_of(tick)) is not None:
+            batch.advance(time)
 
     def _add(self, topic: Topic | None, record: Record, position: int, batch: EventBatch) -> bool:
         if topic is not None:

@@ -13,6 +13,7 @@ import orjson
 from pydantic import BaseModel
 
 from streamcover.admin import stored
+from streamcover.admin.audit_spread import compare_spread
 from streamcover.admin.deployment import Deployment
 from streamcover.admin.inspection import Wanted, inspect
 from streamcover.admin.published import Held, Published, called_for, reaches
@@ -58,7 +59,7 @@ class Audit(BaseModel):
 async def audit(deployment: Deployment, partition: int, limit: int) -> Audit:
     """Lists at most `limit` of the differences."""
     if partition == ROUTER:
-        return await audit_router(deployment)
+        return await audit_router(deployment, limit)
     auditor = _Auditor(deployment, partition, limit)
     for _ in range(stored.ATTEMPTS - 1):
         try:
@@ -68,8 +69,11 @@ async def audit(deployment: Deployment, partition: int, limit: int) -> Audit:
     return await auditor.run()
 
 
-async def audit_router(deployment: Deployment) -> Audit:
-    """Its state must load, and each engine must be able to read all that it has been sent."""
+async def audit_router(deployment: Deployment, limit: int) -> Audit:
+    """Its state must load, and each engine must be able to read all that it has been sent.
+
+    With a spread, the engines must also have exactly the edges that the router has given them.
+    """
     report = Audit(partition=ROUTER)
     inspection = await inspect(deployment, ROUTER, Wanted(load=True, graphs=(), limit=0))
     report.problems += [f"{each.cause}. Remedy: {each.remedy}." for each in inspection.problems]
@@ -86,6 +90,13 @@ async def audit_router(deployment: Deployment) -> Audit:
                 read = point.head.inputs.get(place.topic) if point else None
                 if start > (read.offset if read else 0):
                     report.problems.append(f"{place} has lost records that its engine had not read")
+    if report.passed and deployment.settings.spread > 1:
+        try:
+            report.problems += await compare_spread(deployment, limit)
+        except ServiceError as error:
+            if error.code == "not_authorized":
+                raise
+            report.problems.append(str(error))
     return report
 
 

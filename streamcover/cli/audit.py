@@ -31,6 +31,7 @@ _UNITS = {"cover": ("vertex", "vertices"), "assignment": ("edge", "edges")}
 def command(settings: ServiceSettings, chosen: tuple[int, ...], limit: int, as_json: bool) -> None:
     """Check that the output topic, and the assignment topic if set, say what the state says.
 
+    With a spread, also check that each edge is on exactly the engine that the router chose.
     It changes nothing, and is safe beside running workers. The exit status is 1 if they differ, or
     cannot be compared.
     """

@@ -159,14 +159,24 @@ async def member_hosts(cluster: Cluster, group: str) -> list[str]:
     return [member.host for member in await describe_members(cluster, group)]
 
 
-async def committed_offsets(
-    cluster: Cluster, group: str, places: Collection[Place]
-) -> dict[Place, int]:
+class Commit(NamedTuple):
+    offset: int
+    note: str | None
+    """What Kafka calls the offset's metadata."""
+
+
+async def committed(cluster: Cluster, group: str, places: Collection[Place]) -> dict[Place, Commit]:
     """A partition with none is left out."""
     request = OffsetFetchRequest(group, by_topic(places))
     return {
-        Place(topic, number): offset
+        Place(topic, number): Commit(offset, note)
         for topic, rows in (await cluster.coordinate("group", group, request)).topics
-        for number, offset, _, code in rows
+        for number, offset, note, code in rows
         if offset >= 0 and not code
     }
+
+
+async def committed_offsets(
+    cluster: Cluster, group: str, places: Collection[Place]
+) -> dict[Place, int]:
+    return {place: at.offset for place, at in (await committed(cluster, group, places)).items()}

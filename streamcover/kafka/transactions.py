@@ -62,9 +62,9 @@ class TransactionalProducer(Producer):
         if self._count_losses() != self._losses:
             await self.renew()
 
-    async def send_offsets(self, group: str, offsets: Mapping[Place, int]) -> None:
+    async def send_offsets(self, group: str, offsets: Mapping[Place, int], note: str = "") -> None:
         await self._enlist(lambda: AddOffsetsToTxnRequest(*self._credentials, group))
-        rows = by_topic((topic, (number, at, "")) for (topic, number), at in offsets.items())
+        rows = by_topic((topic, (number, at, note)) for (topic, number), at in offsets.items())
         request = TxnOffsetCommitRequest(self.transactional_id, group, *self._identity, rows)
         await self._cluster.coordinate("group", group, request, self._check_each(group), _CHANNEL)
 

@@ -9,7 +9,7 @@ from libc.stdint cimport int64_t, uint32_t
 from libc.stdlib cimport calloc, free
 
 from streamcover.routing.registry cimport (
-    Node, capacity_of, cost_of, is_gone, least_demand, node_at, node_count,
+    Node, capacity_of, cost_of, least_demand, may_be_gone, node_at, node_count,
 )
 from streamcover.routing.table cimport SHARDS, Entry, Shard
 
@@ -39,7 +39,7 @@ cdef double _visit(Registry* r, float* demands, bint pricing) except -1 nogil:
         shard = &r.edges.shards[number]
         for place in range(shard.room):
             edge = shard.entries + place
-            if not edge.high or is_gone(r, edge):
+            if not edge.high or may_be_gone(r, edge):
                 continue
             demand, price = least_demand(edge.demand), INFINITY
             for i in range(r.ends.size // sizeof(uint32_t)):

@@ -1,14 +1,16 @@
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Container, Iterator
 
 from streamcover.engine.events import EventBatch
 from streamcover.engine.settings import EngineSettings
+from streamcover.engine.views import RefusalReason
+from streamcover.routing.expiry import Expiry
 
 EVERY_PART: int
 """Added to the partition of a graph's first part, for an event that all its parts need."""
-FULL: int
-"""In place of a partition: the event would add more than the engines together may hold."""
-UNSHARED: int
-"""Likewise: the event sets a `max_copies` that the graph's engines cannot keep between them."""
+REFUSED: int
+"""In place of a partition: the caller has ruled the event out."""
+SHORTAGES: dict[int, RefusalReason]
+"""Higher numbers in place of a partition, for an event that there is no room for."""
 
 class Directory:
     """Knows which engine each event belongs to. With one part, the graph's name alone says that.
@@ -18,6 +20,8 @@ class Directory:
 
     ceiling: int
     """The most `items` that there is memory for, or -1."""
+    expiry: Expiry
+    """It starts with the `ttl` of the settings. It is not part of the journal or of a snapshot."""
 
     def __init__(
         self, settings: EngineSettings, partitions: int, parts: int, home: Callable[[str], int]
@@ -40,8 +44,29 @@ class Directory:
     def sizes(self) -> list[int]:
         """Of those edges, how many each partition has."""
 
-    def place(self, batch: EventBatch) -> list[tuple[int, int]]:
-        """Each event's record, and its partition."""
+    def adopt_settings(self) -> None:
+        """Change from the `ttl` in `expiry` to that of the settings. The clock stops if unused."""
+
+    def note_short_of_memory(self, partitions: Collection[int]) -> None:
+        """These engines, and no others, get nothing new from now on."""
+
+    def place(self, batch: EventBatch, ruled_out: Container[int]) -> list[tuple[int, int]]:
+        """Each event's record, and its partition. `ruled_out` holds places in the batch.
+
+        An event that is refused changes nothing, except that edges which are due by its time
+        expire before it is refused for lack of room.
+        """
+
+    def compare(self, batch: EventBatch, partition: int) -> tuple[dict[int, int | None], int]:
+        """Hold an engine's edges and vertices, stated as events, against what the router knows.
+
+        Return the records of those that differ, each with the partition on which the router has an
+        edge of that identity, if any. A vertex that it does not know is passed over.
+        Also count the edges that are among `count_certain`.
+        """
+
+    def count_certain(self) -> int:
+        """The edges that the engines must have. Those within a second of expiry are left out."""
 
     def advance(self, time: int) -> None: ...
     def sweep(self, steps: int) -> None:

@@ -1,6 +1,6 @@
 """The router's one door for Python. directory.pyi documents it."""
 
-from libc.stdint cimport INT64_MAX, int64_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort
 
 from streamcover.engine.events cimport (
@@ -13,14 +13,16 @@ from streamcover.engine.memory.buffer cimport (
 )
 from streamcover.routing.bound cimport lower_bound
 from streamcover.routing.keys cimport Key, Secret, key_of, nonzero, same_key
+from streamcover.routing.limits cimport NONE, Limits, Need, Shortage, is_roomy, reclaim, shortage
 from streamcover.routing.placement cimport choose_part, put_best_first
 from streamcover.routing.registry cimport (
-    DECLARED, WIDE, Node, Registry, add_node, copy_graphs, demand_code, drop_edge, find_node,
-    is_gone, kill_node, list_free_nodes, node_at, open_registry, partition_of, put_edge,
-    release_registry, seen_code, sweep, write_edge, write_node,
+    WIDE, Node, Registry, add_node, capacity_of, change_ttl, copy_graphs, cost_of, demand_code,
+    drop_edge, find_node, is_gone, kill_node, may_be_gone, node_at, open_registry, partition_of,
+    put_edge, release_registry, set_clock, set_declared, sighting, survey_nodes, sweep, write_edge,
+    write_node,
 )
 from streamcover.routing.storage cimport (
-    forget_times, load_entries, write_clock, write_nodes, write_secret, write_shard,
+    load_entries, write_clock, write_nodes, write_secret, write_shard,
 )
 from streamcover.routing.table cimport SHARDS, Entry, find
 
@@ -28,18 +30,29 @@ import secrets
 
 from streamcover.engine.settings import UNIT
 from streamcover.engine.views import StateError
+from streamcover.routing.expiry import Expiry, milliseconds
 
 cdef enum:
     _EVERY_PART = 1 << 20
-    _FULL = 1 << 21
-    _UNSHARED = 1 << 22
+    _REFUSED = 1 << 21
     SWEEP_STEPS = 2
+    RECLAIM_BUDGET = 1 << 22  # steps for one batch: about a tenth of a second
     CHUNK_BYTES = 1 << 19
     # Added to a graph's scope. Graphs' own names are in scope 0.
     VERTICES = 0
     EDGES = 1
 
-EVERY_PART, FULL, UNSHARED = _EVERY_PART, _FULL, _UNSHARED
+EVERY_PART, REFUSED = _EVERY_PART, _REFUSED
+SHORTAGES = {
+    REFUSED + 1: "too_many_graphs",
+    REFUSED + 2: "too_many_vertices",
+    REFUSED + 3: "too_many_edges",
+    REFUSED + 4: "out_of_memory",
+}
+
+
+cdef object _time(int64_t time):
+    return None if time == NO_TIME else time
 
 
 cdef int _by_key(const void* a, const void* b) noexcept nogil:
@@ -52,23 +65,22 @@ cdef int _by_key(const void* a, const void* b) noexcept nogil:
 cdef class Directory:
     cdef Registry r
     cdef object settings, home
-    cdef public int64_t ceiling
-    cdef uint64_t max_edges, max_nodes
+    cdef Limits limits
     cdef int64_t journaled_clock
-    cdef bint timed
     cdef Buffer keys, slots, pending
 
     def __cinit__(self, settings, partitions, parts, home):
         if not 0 < parts <= min(partitions, 256) or partitions > 65_535:
             raise ValueError(f"a graph cannot have {parts} parts on {partitions} partitions")
         open_registry(&self.r, partitions, parts)
-        self.settings, self.home, self.ceiling = settings, home, -1
-        self.r.ttl = 0 if settings.ttl is None else round(settings.ttl * 1000)
-        self.timed = settings.timed_by is not None
+        self.settings, self.home = settings, home
+        self.r.ttl = milliseconds(settings.ttl)
         self.r.default_cost = settings.default_cost
         self.r.default_capacity = int((settings.default_capacity or 0) * UNIT)
-        self.max_edges = settings.max_edges * partitions
-        self.max_nodes = min((settings.max_vertices + settings.max_graphs) * partitions, 2**30)
+        self.r.max_edges = settings.max_edges
+        self.limits.max_vertices = settings.max_vertices * partitions
+        self.limits.max_graphs = settings.max_graphs * partitions
+        self.limits.ceiling, self.limits.swept_second = -1, NO_TIME
 
     def __dealloc__(self):
         release_registry(&self.r)
@@ -78,7 +90,37 @@ cdef class Directory:
 
     @property
     def clock(self):
-        return None if self.r.clock == NO_TIME else self.r.clock
+        return _time(self.r.clock)
+
+    @property
+    def ceiling(self):
+        return self.limits.ceiling
+
+    @ceiling.setter
+    def ceiling(self, items):
+        self.limits.ceiling = items
+
+    @property
+    def expiry(self):
+        times = self.r.expired_until, self.r.started, self.r.doubtful_until
+        return Expiry(self.r.ttl, *[_time(time) for time in times])
+
+    @expiry.setter
+    def expiry(self, expiry):
+        times = [NO_TIME if time is None else time for time in expiry[1:]]
+        self.r.ttl = expiry.ttl
+        self.r.expired_until, self.r.started, self.r.doubtful_until = times
+
+    def adopt_settings(self):
+        change_ttl(&self.r, milliseconds(self.settings.ttl))
+        if self.settings.timed_by is None:
+            self.r.clock = NO_TIME
+        set_clock(&self.r, NO_TIME)
+
+    def note_short_of_memory(self, partitions):
+        for partition in range(self.r.partitions):
+            self.r.short_of_memory.data[partition] = partition in partitions
+        self.limits.any_short = bool(partitions)
 
     @property
     def items(self):
@@ -95,7 +137,7 @@ cdef class Directory:
     def sizes(self):
         return [(<uint64_t*>self.r.sizes.data)[n] for n in range(self.r.partitions)]
 
-    def place(self, EventBatch batch not None):
+    def place(self, EventBatch batch not None, ruled_out):
         cdef Reader texts = read_from(&batch.texts)
         cdef const Event* event
         cdef Text graph, name, last = Text(NULL, 0)
@@ -104,6 +146,7 @@ cdef class Directory:
         cdef int partition
         cdef list places = []
         self._require_resumed()
+        self.limits.budget = RECLAIM_BUDGET
         for i in range(count):
             event = <Event*>batch.events.data + i
             graph = take_text(&texts)
@@ -111,18 +154,60 @@ cdef class Directory:
             if not same_text(graph, last):
                 last, home = graph, self.home(to_str(graph)) % self.r.partitions
             partition = home
-            if self.r.parts > 1:
+            if ruled_out and i in ruled_out:
+                partition = _REFUSED
+            elif self.r.parts > 1:
                 partition = self._place(event, graph, home, name, texts)
             for _ in range(event.endpoints):
                 take_text(&texts)
-            if partition < _FULL:
-                self.r.clock = max(self.r.clock, event.time)
+            if partition < _REFUSED:
+                set_clock(&self.r, event.time)
             places.append((event.record, partition))
         self.sweep(SWEEP_STEPS * count)
         return places
 
     def advance(self, int64_t time):
-        self.r.clock = max(self.r.clock, time)
+        set_clock(&self.r, time)
+
+    def compare(self, EventBatch batch not None, uint32_t partition):
+        cdef Reader texts = read_from(&batch.texts)
+        cdef const Event* event
+        cdef uint32_t graph, _
+        cdef size_t i, confirmed = 0
+        cdef Entry* edge
+        cdef Text name
+        differing = {}
+        for i in range(batch.events.size // sizeof(Event)):
+            event = <Event*>batch.events.data + i
+            graph = find_node(&self.r, key_of(self.r.secret, 0, take_text(&texts)))
+            name = take_text(&texts)
+            edge = NULL
+            if graph and event.op == INSERT:
+                edge = find(&self.r.edges, self._edge_key(event, graph, name, texts))
+            if event.op == VERTEX:
+                if graph and self._has_other_terms(event, graph, name):
+                    differing[event.record] = None
+            elif edge == NULL or is_gone(&self.r, edge):
+                differing[event.record] = None
+            elif partition_of(&self.r, graph, edge.part) != partition:
+                differing[event.record] = partition_of(&self.r, graph, edge.part)
+            else:
+                confirmed += not may_be_gone(&self.r, edge)
+                if not self._is_same(event, edge):
+                    differing[event.record] = partition
+            for _ in range(event.endpoints):
+                take_text(&texts)
+        return differing, confirmed
+
+    def count_certain(self):
+        cdef Entry* edge
+        cdef uint32_t shard, place
+        cdef size_t count = 0
+        for shard in range(<uint32_t>SHARDS):
+            for place in range(self.r.edges.shards[shard].room):
+                edge = self.r.edges.shards[shard].entries + place
+                count += edge.high != 0 and not may_be_gone(&self.r, edge)
+        return count
 
     def sweep(self, uint64_t steps):
         self._require_resumed()
@@ -171,58 +256,87 @@ cdef class Directory:
     def resume(self):
         if self.pending.size:
             raise StateError("the router's state ends in the middle of an entry")
-        list_free_nodes(&self.r)
+        survey_nodes(&self.r)
         self.r.journaling, self.journaled_clock = True, self.r.clock
         if not (self.r.secret.first or self.r.secret.second):
             self.r.secret = Secret(secrets.randbits(64) | 1, secrets.randbits(64))
             write_secret(&self.r, &self.r.journal)
-        if not self.r.ttl and self.r.clock != NO_TIME:
-            # As in the engines: sightings go unrecorded from here on.
-            forget_times(&self.r)
-            if not self.timed:
-                self.r.clock = NO_TIME
 
     cdef int _require_resumed(self) except -1:
         if not self.r.journaling:
             raise RuntimeError("call resume() first")
         return 0
 
-    cdef inline bint _is_full(self) noexcept:
-        cdef int64_t items = self.r.edges.size + self.r.index.size
-        return self.r.index.size >= self.max_nodes or 0 <= self.ceiling <= items
-
     cdef int _place(
         self, const Event* event, Text graph_name, uint32_t home, Text name, Reader endpoints
     ) except -1:
         cdef Registry* r = &self.r
         cdef Key key = key_of(r.secret, 0, graph_name)
+        cdef bint adds = event.op == INSERT or (event.op == VERTEX and event.limit != UNDECLARE)
+        cdef Shortage lack = NONE
+        if adds and not is_roomy(&self.limits, r, home, event.endpoints):
+            lack = <Shortage>self._find_room(event, key, home, name, endpoints)
+        if lack != NONE:
+            return _REFUSED + <int>lack
         cdef uint32_t graph = find_node(r, key), vertex
         cdef Entry* edge
-        if event.op == VERTEX and 0 < event.limit < INT64_MAX:
-            return _UNSHARED
-        if event.op == VERTEX and event.limit == UNDECLARE and not graph:
-            return home + _EVERY_PART
-        if event.op == INSERT or event.op == VERTEX:
-            if not graph and self._is_full():
-                return _FULL
-            graph = graph or self._add_graph(key, home)
+        if adds and not graph:
+            graph = self._add_graph(key, home)
         if event.op == INSERT:
             return self._insert(event, graph, name, endpoints)
-        if event.op == VERTEX:
-            return self._declare(event, graph, name) or home + _EVERY_PART
         if event.op == DELETE:
             edge = find(&r.edges, self._edge_key(event, graph, name, endpoints)) if graph else NULL
             if edge != NULL:
                 home = partition_of(r, graph, edge.part)
                 drop_edge(r, edge)
             return home
-        if graph and event.op == CLEAR:
+        if graph and event.op == VERTEX:
+            self._declare(event, graph, name)
+        elif graph and event.op == CLEAR:
             kill_node(r, graph)
         elif graph and event.op == REMOVE_VERTEX:
-            vertex = find_node(r, self._key(graph, VERTICES, name))
+            vertex = self._find_vertex(graph, name)
             if vertex:
                 kill_node(r, vertex)
         return home + _EVERY_PART
+
+    cdef int _find_room(
+        self, const Event* event, Key graph_key, uint32_t home, Text name, Reader endpoints
+    ) except -1:
+        """Return a Shortage.
+
+        As in an engine, edges that are due by the event's time expire before it is refused, or a
+        full graph would stay full. If none goes, a refused event leaves even the clock alone.
+        """
+        cdef Registry* r = &self.r
+        cdef int64_t clock = r.clock
+        cdef uint64_t edges = r.edges.size
+        cdef Shortage lack
+        if r.started != NO_TIME:
+            set_clock(r, event.time)
+        while True:
+            lack = shortage(&self.limits, r, self._need(event, graph_key, home, name, endpoints))
+            if lack == NONE or not reclaim(&self.limits, r):
+                break
+        if lack != NONE and r.edges.size == edges:
+            r.clock = clock
+        return lack
+
+    cdef Need _need(
+        self, const Event* event, Key graph_key, uint32_t home, Text name, Reader endpoints
+    ) except *:
+        cdef Registry* r = &self.r
+        cdef Need need = Need(home, find_node(r, graph_key), 0, event.op == VERTEX, NULL)
+        cdef size_t i
+        cdef Key key
+        if need.declares:
+            need.vertices = not (need.graph and self._find_vertex(need.graph, name))
+            return need
+        key = self._edge_key(event, need.graph, name, endpoints)
+        need.replaced = find(&r.edges, key) if need.graph else NULL
+        for i in range(self.keys.size // sizeof(Key)):
+            need.vertices += not need.graph or not find_node(r, (<Key*>self.keys.data)[i])
+        return need
 
     cdef uint32_t _add_graph(self, Key key, uint32_t home) except 0:
         """A new scope keeps its keys apart from those of a cleared graph of the same name."""
@@ -235,18 +349,36 @@ cdef class Directory:
     cdef inline Key _key(self, uint32_t graph, int kind, Text name) noexcept:
         return key_of(self.r.secret, node_at(&self.r, graph).capacity + kind, name)
 
+    cdef inline uint32_t _find_vertex(self, uint32_t graph, Text name) noexcept:
+        return find_node(&self.r, self._key(graph, VERTICES, name))
+
+    cdef bint _has_other_terms(self, const Event* event, uint32_t graph, Text name) noexcept:
+        cdef uint32_t slot = self._find_vertex(graph, name)
+        return slot != 0 and (
+            cost_of(&self.r, node_at(&self.r, slot)) != event.cost
+            or capacity_of(&self.r, node_at(&self.r, slot)) != event.amount
+        )
+
+    cdef bint _is_same(self, const Event* event, const Entry* edge) noexcept:
+        """After `_edge_key` for the event, and `ends_of` for the edge."""
+        cdef size_t i, count = self.keys.size // sizeof(Key)
+        cdef uint64_t balance = 0
+        if count != self.r.ends.size // sizeof(uint32_t):
+            return False
+        for i in range(count):
+            balance += (<Key*>self.keys.data)[i].high
+            balance -= node_at(&self.r, (<uint32_t*>self.r.ends.data)[i]).key.high
+        return not balance and edge.demand & ~WIDE == demand_code(event.amount)
+
     cdef int _declare(self, const Event* event, uint32_t graph, Text name) except -1:
         cdef Key key = self._key(graph, VERTICES, name)
         cdef uint32_t slot = find_node(&self.r, key)
         if not slot and event.limit == UNDECLARE:
             return 0
-        if not slot and self._is_full():
-            return _FULL
         slot = slot or add_node(&self.r, key, graph, 0)
         cdef Node* vertex = node_at(&self.r, slot)
-        vertex.flags |= DECLARED
-        if event.limit == UNDECLARE:
-            vertex.flags &= ~DECLARED
+        set_declared(&self.r, vertex, event.limit != UNDECLARE)
+        self.r.littered |= event.limit == UNDECLARE
         if event.cost != KEEP:
             vertex.cost = KEEP if event.cost == DEFAULT else event.cost
         if event.amount != KEEP:
@@ -278,15 +410,14 @@ cdef class Directory:
         cdef Registry* r = &self.r
         cdef Key key = self._edge_key(event, graph, name, ends)
         cdef Entry* known = find(&r.edges, key)
-        cdef uint32_t seen = seen_code(r.clock if event.time == NO_TIME else event.time)
+        cdef uint32_t seen = sighting(r, event.time)
         cdef Entry edge = Entry(key.high, key.low, 0, demand_code(event.amount), seen, 0, 0)
         cdef uint32_t i, count = self.keys.size // sizeof(Key)
-        edge.seen = seen if r.ttl else 0
-        if known == NULL and (r.edges.size >= self.max_edges or self._is_full()):
-            return _FULL
         if known != NULL:
-            edge.part, edge.seen = known.part, max(known.seen, edge.seen)
-            if not name.size and known.demand & ~WIDE == edge.demand and not is_gone(r, known):
+            edge.part = known.part
+        if known != NULL and not is_gone(r, known):
+            edge.seen = max(known.seen, edge.seen)
+            if not name.size and known.demand & ~WIDE == edge.demand:
                 if edge.seen > known.seen:
                     known.seen = edge.seen
                     write_edge(r, &r.journal, known)

@@ -6,7 +6,13 @@ engine may read under a new `ttl` what was routed under the old one. So the rout
 in every tick, and an engine changes over at that very record. Both keep it in their heads.
 """
 
-from typing import NamedTuple
+from typing import Final, NamedTuple, TypeVar
+
+from streamcover.engine.settings import EngineSettings
+
+Settings = TypeVar("Settings", bound=EngineSettings)
+
+_NO_LIMITS: Final = dict.fromkeys(("max_edges", "max_vertices", "max_graphs"), 10**9)
 
 
 class Expiry(NamedTuple):
@@ -18,3 +24,25 @@ class Expiry(NamedTuple):
     """Edges that were last seen by this time have expired under an earlier `ttl`."""
     started: int | None = None
     """When edges began to expire. An edge from before then counts as seen at this time."""
+    doubtful_until: int | None = None
+    """Edges last seen by this time may have expired too, so the lower bound leaves them out."""
+
+
+def milliseconds(ttl: float | None) -> int:
+    """The setting, as `Expiry.ttl` has it."""
+    return round((ttl or 0) * 1000)
+
+
+def ttl_in_force(settings: EngineSettings, stored: Expiry | None) -> int:
+    """The settings count only until a head has a `ttl`."""
+    return stored.ttl if stored else milliseconds(settings.ttl)
+
+
+def without_limits(settings: Settings) -> Settings:
+    return settings.model_copy(update=_NO_LIMITS)
+
+
+def behind_spread(settings: Settings, stored: Expiry | None) -> Settings:
+    """An engine's settings, with the router's `ttl` and without the limits that it keeps."""
+    ttl = ttl_in_force(settings, stored) / 1000 or None
+    return without_limits(settings).model_copy(update={"ttl": ttl})

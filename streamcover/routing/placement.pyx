@@ -8,7 +8,7 @@ from libc.math cimport fmod
 from libc.stdint cimport uint64_t
 
 from streamcover.routing.registry cimport (
-    Node, capacity_of, cost_of, node_at, size_of, write_node,
+    Node, capacity_of, cost_of, node_at, partition_of, size_of, takes_edges, write_node,
 )
 
 cdef double SLACK_DISCOUNT = 0.5
@@ -43,7 +43,10 @@ cdef void put_best_first(
 
 
 cdef int choose_part(Registry* r, const uint32_t* ends, uint32_t count) except -1 nogil:
-    """The home of `ends[0]`, which gets a new one if it has no edges there or is crowded out."""
+    """The home of `ends[0]`, which gets a new one if it has no edges there or is crowded out.
+
+    The caller has made sure that one of the graph's engines takes edges.
+    """
     cdef Node* vertex = node_at(r, ends[0])
     cdef uint32_t part, home = vertex.home, emptiest = 0
     cdef uint64_t size, total = 0, least = <uint64_t>-1
@@ -51,12 +54,14 @@ cdef int choose_part(Registry* r, const uint32_t* ends, uint32_t count) except -
     for part in range(r.parts):
         size = size_of(r, vertex.graph, part)[0]
         total += size
-        if size < least:
+        if size < least and takes_edges(r, partition_of(r, vertex.graph, part)):
             least, emptiest = size, part
     full = FULL * total / r.parts + FEW_EDGES
     if not vertex.load:
         home = _near_its_edges(r, ends, count, full, emptiest)
     elif size_of(r, vertex.graph, home)[0] > full * OVERFULL / FULL and vertex.load > full / 8:
+        home = emptiest
+    if not takes_edges(r, partition_of(r, vertex.graph, home)):
         home = emptiest
     if home != vertex.home:
         vertex.home = home

@@ -43,10 +43,15 @@ cdef struct Registry:
     Buffer nodes, pins, journal
     Buffer ends         # see `ends_of`
     Buffer sizes        # how many edges each partition has
+    Buffer short_of_memory  # a byte for each partition
+    uint64_t max_edges  # for each partition
+    uint64_t graphs, declared  # how many live nodes are graphs, and declared vertices
+    bint littered       # something has become gone, other than by expiry: see limits.pyx
     uint32_t free_node, free_pin, partitions, parts
     uint64_t scopes
     Secret secret
-    int64_t clock, ttl
+    int64_t clock
+    int64_t ttl, expired_until, started, doubtful_until  # as in expiry.py, with NO_TIME for None
     double default_cost
     int64_t default_capacity
     bint journaling
@@ -67,6 +72,14 @@ cdef inline uint32_t partition_of(const Registry* r, uint32_t graph, uint32_t pa
 
 cdef inline uint64_t* size_of(const Registry* r, uint32_t graph, uint32_t part) noexcept nogil:
     return <uint64_t*>r.sizes.data + partition_of(r, graph, part)
+
+
+cdef inline bint is_short(const Registry* r, uint32_t partition) noexcept nogil:
+    return r.short_of_memory.data[partition]
+
+
+cdef inline bint takes_edges(const Registry* r, uint32_t partition) noexcept nogil:
+    return (<uint64_t*>r.sizes.data)[partition] < r.max_edges and not is_short(r, partition)
 
 
 cdef inline double cost_of(const Registry* r, const Node* vertex) noexcept nogil:
@@ -93,6 +106,20 @@ cdef inline uint32_t seen_code(int64_t time) noexcept nogil:
     return <uint32_t>min(max(time // 1000 + 1, 1), <int64_t>UINT32_MAX)
 
 
+cdef inline uint32_t sighting(const Registry* r, int64_t time) noexcept nogil:
+    """The `seen` of an edge that is inserted at this time. It is always after `expired_until`."""
+    cdef uint32_t doubtful = seen_code(r.doubtful_until)
+    if not r.ttl:
+        return doubtful + (0 < doubtful < UINT32_MAX)  # so that `may_be_gone` is false as well
+    return max(seen_code(r.expired_until), seen_code(r.clock if time == NO_TIME else time))
+
+
+cdef inline void set_clock(Registry* r, int64_t time) noexcept nogil:
+    r.clock = max(r.clock, time)
+    if r.ttl and r.started == NO_TIME:
+        r.started = r.clock
+
+
 cdef int open_registry(Registry* r, uint32_t partitions, uint32_t parts) except -1 nogil
 cdef void release_registry(Registry* r) noexcept nogil
 cdef int copy_graphs(Registry* to, const Registry* r) except -1 nogil
@@ -101,10 +128,13 @@ cdef uint32_t find_node(const Registry* r, Key key) noexcept nogil
 cdef uint32_t add_node(Registry* r, Key key, uint32_t graph, uint32_t slot) except 0 nogil
 cdef int kill_node(Registry* r, uint32_t slot) except -1 nogil
 cdef int free_node(Registry* r, uint32_t slot) except -1 nogil
-cdef void list_free_nodes(Registry* r) noexcept nogil
+cdef void set_declared(Registry* r, Node* vertex, bint declared) noexcept nogil
+cdef void survey_nodes(Registry* r) noexcept nogil
 
 cdef uint32_t ends_of(Registry* r, const Entry* edge) except 0 nogil
 cdef bint is_gone(Registry* r, const Entry* edge) except -1 nogil
+cdef bint may_be_gone(Registry* r, const Entry* edge) except -1 nogil
+cdef void change_ttl(Registry* r, int64_t ttl) noexcept nogil
 cdef int put_edge(Registry* r, Entry fields, const uint32_t* ends, uint32_t count) except -1 nogil
 cdef int drop_edge(Registry* r, Entry* edge) except -1 nogil
 cdef int sweep(Registry* r, uint64_t steps) except -1 nogil

@@ -14,7 +14,9 @@ from streamcover.routing.table cimport (
 
 
 cdef int open_registry(Registry* r, uint32_t partitions, uint32_t parts) except -1 nogil:
-    r.partitions, r.parts, r.clock = partitions, parts, NO_TIME
+    r.partitions, r.parts = partitions, parts
+    r.clock = r.expired_until = r.started = r.doubtful_until = NO_TIME
+    _add_zeros(&r.short_of_memory, partitions)
     # Slot 0 of the nodes and of the pins stands for none.
     _add_zeros(&r.nodes, sizeof(Node))
     _add_zeros(&r.pins, sizeof(Pin))
@@ -29,11 +31,14 @@ cdef void release_registry(Registry* r) noexcept nogil:
     release(&r.journal)
     release(&r.ends)
     release(&r.sizes)
+    release(&r.short_of_memory)
 
 
 cdef int copy_graphs(Registry* to, const Registry* r) except -1 nogil:
     """Give a new registry as much as a lower bound needs."""
     to.clock, to.nodes.size, to.pins.size = r.clock, 0, 0
+    to.ttl, to.expired_until, to.started = r.ttl, r.expired_until, r.started
+    to.doubtful_until = r.doubtful_until
     put_bytes(&to.nodes, r.nodes.data, r.nodes.size)
     put_bytes(&to.pins, r.pins.data, r.pins.size)
     return copy_table(&to.edges, &r.edges)
@@ -62,22 +67,25 @@ cdef uint32_t add_node(Registry* r, Key key, uint32_t graph, uint32_t slot) exce
     add(&r.index, key).first = slot
     if graph:
         node_at(r, graph).degree += 1
+    else:
+        r.graphs += 1
     return slot
 
 
 cdef int kill_node(Registry* r, uint32_t slot) except -1 nogil:
     cdef Node* node = node_at(r, slot)
-    remove(&r.index, find(&r.index, node.key))
-    node.flags = DEAD
+    _unindex(r, node)
+    node.flags, r.littered = DEAD, True
     return write_node(r, &r.journal, slot) if r.journaling else 0
 
 
 cdef int free_node(Registry* r, uint32_t slot) except -1 nogil:
     cdef Node* node = node_at(r, slot)
     if node.flags & LIVE:
-        remove(&r.index, find(&r.index, node.key))
+        _unindex(r, node)
     if node.graph:
         node_at(r, node.graph).degree -= 1
+        r.littered |= not node_at(r, node.graph).degree
     node.flags = 0
     if r.journaling:
         node.load, r.free_node = r.free_node, slot
@@ -86,11 +94,24 @@ cdef int free_node(Registry* r, uint32_t slot) except -1 nogil:
     return 0
 
 
-cdef void list_free_nodes(Registry* r) noexcept nogil:
-    """Stored state names its own slots, so the list is made once that has been loaded."""
+cdef int _unindex(Registry* r, Node* node) except -1 nogil:
+    r.graphs -= not node.graph
+    set_declared(r, node, False)
+    return remove(&r.index, find(&r.index, node.key))
+
+
+cdef void set_declared(Registry* r, Node* vertex, bint declared) noexcept nogil:
+    r.declared -= vertex.flags & DECLARED != 0
+    r.declared += declared
+    vertex.flags = vertex.flags | DECLARED if declared else vertex.flags & ~DECLARED
+
+
+cdef void survey_nodes(Registry* r) noexcept nogil:
+    """List the free nodes and count the declared ones, once stored state has been loaded."""
     cdef uint32_t slot
-    r.free_node = 0
+    r.free_node, r.declared, r.littered = 0, 0, True
     for slot in range(1, node_count(r)):
+        r.declared += node_at(r, slot).flags & DECLARED != 0
         if not node_at(r, slot).flags:
             node_at(r, slot).load, r.free_node = r.free_node, slot
 
@@ -120,14 +141,48 @@ cdef uint32_t ends_of(Registry* r, const Entry* edge) except 0 nogil:
 
 
 cdef bint is_gone(Registry* r, const Entry* edge) except -1 nogil:
-    """Whether its engine drops it by what it has been sent. It also calls `ends_of`."""
+    """Whether its engine surely drops it by what it has been sent. It also calls `ends_of`."""
+    cdef int64_t latest = <int64_t>edge.seen * 1000
+    if _is_removed(r, edge):
+        return True
+    if edge.seen == UINT32_MAX:
+        return False
+    if r.started != NO_TIME and max(latest, r.started) + r.ttl <= r.clock:
+        return True
+    return latest <= r.expired_until
+
+
+cdef bint may_be_gone(Registry* r, const Entry* edge) except -1 nogil:
+    """Likewise, but also if the router cannot tell, since it keeps times only to the second."""
+    cdef int64_t earliest = (<int64_t>edge.seen - 1) * 1000 if edge.seen else r.started
+    if is_gone(r, edge):
+        return True
+    if r.started != NO_TIME and earliest + r.ttl <= r.clock:
+        return True
+    return edge.seen and earliest <= r.doubtful_until
+
+
+cdef inline bint _is_removed(Registry* r, const Entry* edge) except -1 nogil:
     cdef uint32_t i, count = ends_of(r, edge)
     cdef uint8_t flags = node_at(r, node_at(r, edge.first).graph).flags
     for i in range(count):
         flags |= node_at(r, (<uint32_t*>r.ends.data)[i]).flags
-    if flags & DEAD:
-        return True
-    return r.ttl and 0 < edge.seen < UINT32_MAX and <int64_t>edge.seen * 1000 + r.ttl <= r.clock
+    return flags & DEAD != 0
+
+
+cdef void change_ttl(Registry* r, int64_t ttl) noexcept nogil:
+    """What has expired stays gone, although the sweep may not have met it yet.
+
+    Until one `ttl` has passed since `started`, an old `seen` does not tell an edge that came late
+    and has expired from one that is older than `started` and has not.
+    """
+    if r.started != NO_TIME and ttl != r.ttl:
+        r.doubtful_until = max(r.doubtful_until, r.clock - r.ttl)
+        if r.started + r.ttl <= r.clock:
+            r.expired_until = max(r.expired_until, r.clock - r.ttl)
+    r.ttl = ttl
+    if not ttl:
+        r.started = NO_TIME
 
 
 cdef int put_edge(Registry* r, Entry fields, const uint32_t* ends, uint32_t count) except -1 nogil:
@@ -221,8 +276,6 @@ cdef inline int _sweep_edge(Registry* r) except -1 nogil:
     edge = shard.entries + r.swept_place
     if edge.high and is_gone(r, edge):
         return drop_edge(r, edge)
-    if edge.high and r.ttl and not edge.seen:
-        edge.seen = seen_code(r.clock)  # as an engine does with edges from before its clock ran
     r.swept_place += 1
     return 0
 

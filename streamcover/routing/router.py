@@ -1,35 +1,58 @@
-"""The router's counterpart of a pipeline: from input records to each engine's records."""
+"""The router's counterpart of a pipeline: from input records to each engine's records.
+
+An event that is rejected must change nothing anywhere, so each event has one judge.
+
+With one engine to a graph, the router remembers only the clock. It rejects what is malformed or
+ruled out by the settings, and the engine keeps its own limits on size and memory.
+
+With a spread, the router remembers where each edge is, and sends some events to several engines.
+So it alone decides. It forwards each event decoded, which leaves an engine with other settings
+nothing to read in another way, and the engines refuse nothing: see limits.pyx and expiry.py here,
+and service/partition/routed_loop.py.
+"""
 
 import struct
+import sys
 import time
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Final, NamedTuple, cast
+from typing import Any, Final, NamedTuple
 
 from streamcover.intake import Decoded, Intake, Rejection, Runs, Unreadable
-from streamcover.routing.directory import EVERY_PART, FULL, UNSHARED, Directory
+from streamcover.routing.directory import EVERY_PART, REFUSED, SHORTAGES, Directory
+from streamcover.routing.expiry import Expiry
 from streamcover.routing.origin import ORIGIN, stamp
 from streamcover.rows.tables import Origin
 from streamcover.stateful import Interleaved, Slices, Stateful, ceiling
 from streamcover.wire.decoder import Record
 from streamcover.wire.packed import pack, packed_size
-from streamcover.wire.reasons import NO_MEMORY, SPREAD_LIMIT, Rejected
+from streamcover.wire.reasons import Rejected
+from streamcover.wire.screening import Screen
 from streamcover.wire.settings import WireSettings
+from streamcover.wire.ticks import write_tick
 
 Forwarded = tuple[int, bytes | None, bytes | None, list[tuple[str, bytes | None]]]
 """A record of the repartition topic: its timestamp, key, value and headers."""
+Places = list[tuple[int, int]]
+"""For each event, the position of its record and what `Directory.place` made of it."""
 
 _SOURCE: Final = struct.Struct(">II")
 _ORIGIN: Final = struct.Struct(">IIqq")
 _PACKING_BYTES: Final = 64
 """How much larger than its JSON a packed event can be."""
-_TOO_LARGE: Final = Unreadable(
-    Rejected(
-        "record_too_large",
-        "the record does not fit the repartition topic: raise its max.message.bytes",
-    )
+_ORIGIN_BYTES: Final = 40
+"""More than the header with a record's origin takes."""
+_TOO_LARGE: Final = Rejected(
+    "record_too_large", "the record does not fit the repartition topic: raise its max.message.bytes"
 )
+_NO_ROOM: Final = {
+    "too_many_graphs": "the engines together are at their limit of graphs (max_graphs each)",
+    "too_many_vertices": "the engines together are at their limit of vertices (max_vertices each)",
+    "too_many_edges": "every engine of the graph is at its limit of edges (max_edges)",
+    "out_of_memory": "it would take more memory, and the replica of the router or of the graph's "
+    "engines is at its limit (max_memory)",
+}
 
 
 def source_of(topic: str, partition: int) -> bytes:
@@ -62,18 +85,13 @@ def original(record: Any, topics: Iterable[str]) -> Original | None:
     return None
 
 
-def tick(clock: int) -> Forwarded:
-    """Tells an engine the event time, which other engines' events have moved on."""
-    return round(time.time() * 1000), b"%d" % clock, None, []
-
-
 def without_ticks(records: list[Any]) -> tuple[list[Any], int | None]:
-    """An engine's events, and the latest event time among its ticks."""
-    ticks = [record.key for record in records if record.value is None]
-    if not ticks:
-        return records, None
-    times = [int(key) for key in ticks if key and key.removeprefix(b"-").isdigit()]
-    return [record for record in records if record.value is not None], max(times, default=None)
+    return records, None
+
+
+def is_decided(value: bytes) -> bool:
+    """Whether a forwarded record holds only a decoded event, which no engine may refuse."""
+    return 0 < packed_size(value) == len(value)
 
 
 @dataclass
@@ -101,6 +119,23 @@ class Router(Stateful):
         self.core = Directory(settings, partitions, parts, home)
         self.intake = Intake(settings, origin or Origin(engines=partitions, routed=True))
         self._partitions, self._parts = partitions, parts
+        self._screen = Screen(settings, parts)
+        self._timed = settings.timed_by is not None
+        self._news: list[Forwarded] = []
+        """Ticks that go to every engine before the next event."""
+        self._start_told = False
+
+    def take_over(self, stored: Expiry | None) -> None:
+        """The head's `stored` has held until now, and the `ttl` of the settings holds next."""
+        if stored:
+            self.core.expiry = stored
+        clock = self.core.clock
+        self.core.adopt_settings()
+        self._news, self._start_told = [self.tick(clock)] if self._parts > 1 else [], False
+
+    def tick(self, clock: int | None) -> Forwarded:
+        ttl = self.core.expiry.ttl if self._parts > 1 else None
+        return round(time.time() * 1000), *write_tick(clock, ttl)
 
     def process(
         self,
@@ -116,34 +151,84 @@ class Router(Stateful):
         `readable` has the same records as JSON, if some are not.
         """
         now = round(time.time() * 1000)
+        forward = self._decide if self._parts > 1 else self._pass_on
+        decoded, places, forwarded = forward(records, sources, readable, runs, room, now)
+        news = self._take_news()
+        queues = [list(news) for _ in range(self._partitions)]
+        for (record, partition), each in zip(places, forwarded, strict=True):
+            if partition < EVERY_PART:
+                queues[partition].append(each)
+            elif partition < REFUSED:
+                for part in range(self._parts):
+                    queues[(partition - EVERY_PART + part) % self._partitions].append(each)
+            elif reason := SHORTAGES.get(partition):
+                decoded.reject(record, reason, _NO_ROOM[reason])
+        journal = self._journal(list(filter(None, [self.core.flush()])))
+        return Routed(queues, decoded.rejections, decoded.skipped, journal)
+
+    def _decide(
+        self,
+        records: list[Any],
+        sources: list[bytes],
+        readable: Sequence[Record] | None,
+        runs: Runs,
+        room: int,
+        now: int,
+    ) -> tuple[Decoded, Places, list[Forwarded]]:
+        """With a spread, an engine gets only the decoded event and the header with its origin."""
+        decoded = self.intake.decode(records if readable is None else readable, runs)
+        events = [event for event, _ in pack(decoded.batch)]
+        ruled_out = self._screen.ruled_out(decoded.batch)
+        if max(map(len, events), default=0) > (most := room - _ORIGIN_BYTES):
+            ruled_out |= {n: _TOO_LARGE for n, event in enumerate(events) if len(event) > most}
+        places = self._place(decoded, ruled_out)
+        # Pruning a table makes events even in a batch of no records.
+        stamped: list[Any] = stamp(records, sources, now, sys.maxsize) or [(now, None, None, [])]
+        forwarded: list[Forwarded] = [
+            (stamped[record][0], None, event, stamped[record][3][:1])
+            for (record, _), event in zip(places, events, strict=True)
+        ]
+        return decoded, places, forwarded
+
+    def _pass_on(
+        self,
+        records: list[Any],
+        sources: list[bytes],
+        readable: Sequence[Record] | None,
+        runs: Runs,
+        room: int,
+        now: int,
+    ) -> tuple[Decoded, Places, list[Forwarded]]:
+        """With no spread, an engine gets the whole record, since it may make it a dead letter."""
         tables = self.intake.tables
         packs = readable is not None or tables.wanted or bool(tables.store.tables)
-        stamped = stamp(records, sources, now, room - _PACKING_BYTES * packs)
+        stamped: list[Any] = stamp(records, sources, now, room - _PACKING_BYTES * packs)
         readable = records if readable is None else readable
         if None in stamped:
             pairs = zip(readable, stamped, strict=True)
-            readable = [record if each else _TOO_LARGE for record, each in pairs]
+            readable = [record if each else Unreadable(_TOO_LARGE) for record, each in pairs]
+        if self._timed and not packs:
+            # An engine would read another time from a record whose timestamp had to be replaced.
+            packs = any(s and s[0] != r.timestamp for r, s in zip(records, stamped, strict=True))
         decoded = self.intake.decode(readable, runs)
-        queues: list[list[Forwarded]] = [[] for _ in range(self._partitions)]
-        places = self.core.place(decoded.batch)
+        places = self._place(decoded, self._screen.ruled_out(decoded.batch))
         if packs:
-            stamped = _packed(decoded, places, stamped, room, now)
-        for number, (record, partition) in enumerate(places):
-            forwarded = cast(Forwarded, stamped[number if packs else record])
-            if partition < EVERY_PART:
-                queues[partition].append(forwarded)
-            elif partition == UNSHARED:
-                decoded.reject(record, "spread_limit", SPREAD_LIMIT)
-            elif partition == FULL and self.core.ceiling >= 0:
-                decoded.reject(record, "out_of_memory", NO_MEMORY)
-            elif partition == FULL:
-                message = "the engines together are at max_edges or max_vertices"
-                decoded.reject(record, "too_many_edges", message)
-            else:
-                for part in range(self._parts):
-                    queues[(partition - EVERY_PART + part) % self._partitions].append(forwarded)
-        journal = self._journal(list(filter(None, [self.core.flush()])))
-        return Routed(queues, decoded.rejections, decoded.skipped, journal)
+            return decoded, places, _packed(decoded, places, stamped, room, now)
+        return decoded, places, [stamped[record] for record, _ in places]
+
+    def _place(self, decoded: Decoded, ruled_out: dict[int, Rejected]) -> Places:
+        places = self.core.place(decoded.batch, ruled_out)
+        for number, problem in ruled_out.items():
+            decoded.reject(places[number][0], problem.reason, problem.message)
+        return places
+
+    def _take_news(self) -> list[Forwarded]:
+        """An engine starts its timers at the first time that it sees, so all get the same one."""
+        news, self._news = self._news, []
+        if self._parts > 1 and not self._start_told and self.core.expiry.started is not None:
+            news.append(self.tick(self.core.expiry.started))
+            self._start_told = True
+        return news
 
     def _slice_core(self) -> Slices:
         return Interleaved(self.core.slices())
@@ -154,15 +239,15 @@ class Router(Stateful):
 
 def _packed(
     decoded: Decoded,
-    places: list[tuple[int, int]],
+    places: Places,
     stamped: list[Forwarded | None],
     room: int,
     now: int,
-) -> list[Forwarded | None]:
+) -> list[Forwarded]:
     """One record for each event. Its input record follows it, if an engine could refuse it."""
-    records: list[Forwarded | None] = []
+    records: list[Forwarded] = []
     for (position, _), (event, refusable) in zip(places, pack(decoded.batch), strict=True):
-        if refusable and (first := stamped[position]):
+        if refusable and stamped and (first := stamped[position]):
             timestamp, key, value, headers = first
             size = len(key or b"") + sum(len(n) + len(v or b"") + 10 for n, v in headers)
             if size + len(event) + len(value or b"") <= room:

@@ -10,7 +10,7 @@ the lowest first, and a key is a word and two more bytes.
     4 EDGE          key, part (a byte), demand (a byte), seen, count, each endpoint's slot
     5 DROP          key
     6 CLOCK         a word
-    7 FORGET_TIMES
+    7 FORGET_TIMES  only release 0.1.0 wrote it, when `ttl` was turned off
 
 A snapshot states the edges a shard at a time, with journals in between. So an edge can be stated
 twice, or dropped before it has been stated.
@@ -69,12 +69,12 @@ cdef int write_shard(Registry* r, Buffer* out, uint32_t number) except -1 nogil:
     return 0
 
 
-cdef int forget_times(Registry* r) except -1 nogil:
+cdef int _forget_times(Registry* r) noexcept:
     cdef uint32_t number, place
     for number in range(<uint32_t>SHARDS):
         for place in range(r.edges.shards[number].room):
             r.edges.shards[number].entries[place].seen = 0
-    return put_byte(&r.journal, FORGET_TIMES) if r.journaling else 0
+    return 0
 
 
 cdef int load_entries(Registry* r, Buffer* pending) except -1:
@@ -129,7 +129,7 @@ cdef int _load_entry(Registry* r, Cursor* cursor, Buffer* ends) except -1:
     if kind == EDGE:
         return _load_edge(r, cursor, ends)
     if kind == FORGET_TIMES:
-        return forget_times(r)
+        return _forget_times(r)
     if kind == SECRET:
         first = _read_word(cursor)
         second = _read_word(cursor)

@@ -41,6 +41,7 @@ class RoutedJudge(Judge):
     def __init__(self, deployment, **options):
         super().__init__(deployment, **options)
         self._spread = int(deployment.settings.get("repartition_spread", 1))
+        self._originals = {}
         self._unrouted = {}
         self._copies = defaultdict(list)
         self._bad = {}
@@ -70,7 +71,6 @@ class RoutedJudge(Judge):
 
     def check_committed(self):
         committed = self._deployment.committed()
-        self._read_originals()
         self.read_input()
         for origin in sorted(self._unrouted):
             if origin[1] < committed.get(origin[0], 0):
@@ -83,7 +83,9 @@ class RoutedJudge(Judge):
             raise Violation(f"forwarded beyond the committed input: {sorted(self._copies)[:5]}")
 
     def read_input(self):
-        for record in self._reader.read(self._deployment.repartition_topic):
+        forwarded = self._reader.read(self._deployment.repartition_topic)
+        self._read_originals()
+        for record in forwarded:
             if record.value() is None:
                 continue
             _, partition, offset, _ = struct.unpack(">IIqq", record.headers()[0][1])
@@ -91,11 +93,13 @@ class RoutedJudge(Judge):
                 raise Violation(f"record {partition}@{offset} is repeated or out of order")
             self._last[partition, record.partition()] = offset
             self._copies[partition, offset].append(record)
-            self._ledger(record).add_input(record.offset(), None, record.value())
+            value = self._originals[partition, offset]
+            self._ledger(record).add_input(record.offset(), None, value)
 
     def _read_originals(self):
         for record in self._reader.read(self._deployment.input_topic):
             self._unrouted[record.partition(), record.offset()] = record
+            self._originals[record.partition(), record.offset()] = record.value()
             self._input_ends[record.partition()] = record.offset() + 1
 
     def _committed(self):
@@ -121,10 +125,10 @@ class RoutedJudge(Judge):
             self._bad[origin] = record.key(), value
         if len(copies) != wanted:
             raise Violation(f"record {origin} was forwarded {len(copies)} times, not {wanted}")
+        # With a spread the event goes on decoded, and the ledgers judge what becomes of it.
+        kept = ("timestamp",) if self._spread > 1 else ("key", "value", "timestamp")
         for copy in copies:
-            if any(
-                getattr(copy, f)() != getattr(record, f)() for f in ("key", "value", "timestamp")
-            ):
+            if any(getattr(copy, field)() != getattr(record, field)() for field in kept):
                 raise Violation(f"record {origin} was changed on its way")
 
     def _check_edges(self):

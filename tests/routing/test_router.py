@@ -9,9 +9,10 @@ from pathlib import Path
 import pytest
 
 from streamcover.engine.views import StateError
+from streamcover.routing.router import original
 from tests.harness.events import EventStream
 from tests.harness.routed import RowKeyed
-from tests.routing.support import Engines, new_router, record
+from tests.routing.support import SOURCE, Engines, new_router, record
 from tests.service.support import every, insert
 
 FIXTURE = Path(__file__).parent / "fixtures" / "router-1.json"
@@ -159,15 +160,14 @@ def test_a_row_that_changes_its_graph_leaves_no_edge_behind_and_a_truncation_rea
     assert engines.total("edges") == sum(engines.router.core.sizes) == 0
 
 
-def test_what_cannot_be_forwarded_or_held_is_rejected_and_leaves_no_trace():
-    engines = Engines(2, 2, max_edges=2)
-    large = record(insert("a", "b"), headers=[("h", bytes(500))])
+@pytest.mark.parametrize("parts", [1, 2])
+def test_what_cannot_be_forwarded_is_rejected_and_leaves_no_trace(parts):
+    engines = Engines(2, parts)
+    large = record(insert("a", "b" * 500))
     routed = engines.send([large, record(None), record(insert("c", "d"))], room=400)
     assert ([r[:2] for r in routed.rejections], routed.skipped) == ([(0, "record_too_large")], 1)
     assert [edge[2] for edge in engines.edges()] == [("c", "d")]
-    more = [record(insert(n, "e")) for n in range(4)]
-    routed = engines.router.process(more, [bytes(8)] * 4, 400)
-    assert [r[:2] for r in routed.rejections] == [(3, "too_many_edges")]
+    assert sum(engines.router.core.sizes) == parts - 1
 
 
 def test_damaged_state_is_refused_or_loads_but_never_crashes():
@@ -191,8 +191,13 @@ def test_state_of_version_1_opens_and_knows_where_each_edge_is():
     chunks = [base64.b64decode(chunk) for chunk in stored["chunks"]]
     router = new_router(engines.settings, *engines.shape, chunks)
     assert router.core.clock == stored["clock"]
-    deletes = [record(event) for event, _ in stored["deletes"]]
-    queues = router.process(deletes, [bytes(8)] * len(deletes), 1000).queues
-    found = {value: number for number, queue in enumerate(queues) for _, _, value, _ in queue}
-    assert [found[each.value] for each in deletes] == [number for _, number in stored["deletes"]]
+    deletes = [record(event, offset=n) for n, (event, _) in enumerate(stored["deletes"])]
+    queues = router.process(deletes, [SOURCE] * len(deletes), 1000).queues
+    found = {
+        original(record(value, headers=headers), ["edges"]).offset: number
+        for number, queue in enumerate(queues)
+        for _, _, value, headers in queue
+        if value
+    }
+    assert [found[each.offset] for each in deletes] == [number for _, number in stored["deletes"]]
     assert len(set(found.values())) > 1

@@ -84,6 +84,8 @@ class StageLoop(ABC, Generic[Held]):
         self._seq = self.committer.head.seq
         self._committing: asyncio.Task[None] | None = None
         self._committed_at = time.monotonic()
+        self._growth_share = INSERTS
+        """Of the replica's memory, what events may fill."""
         self._journaled = 0
         """The head's `journal_bytes` at the last slice of a snapshot."""
 
@@ -188,7 +190,7 @@ class StageLoop(ABC, Generic[Held]):
     def _apply_timed(self, taken: InputBatch, now: int | None, held: Held) -> AppliedBatch:
         """Also gives the transaction what every stage's has."""
         began = time.monotonic()
-        headroom = self.shared.room.memory.headroom(INSERTS)
+        headroom = self.shared.room.memory.headroom(self._growth_share)
         held.limit_growth(min(headroom, headroom // TURNS))
         batch = self.apply(taken, now, held)
         room = self.takeover.writer.room(self._settings.dead_letters)

@@ -24,6 +24,7 @@ from streamcover.service.partition.lag import watch_lag
 from streamcover.service.partition.loop import StageLoop
 from streamcover.service.partition.purge import keep_purging
 from streamcover.service.partition.room import Refusal
+from streamcover.service.partition.routed_loop import RoutedLoop, SpreadLoop
 from streamcover.service.partition.shared import Shared
 from streamcover.service.stage import Stage, label
 from streamcover.service.state.commit import Committer
@@ -53,7 +54,6 @@ class PartitionWorker:
     """It can `run` and `follow` in turn, and keeps the engine from one to the next."""
 
     buffer_type: type[InputBuffer] = InputBuffer
-    loop_type: type[StageLoop[Any]] = EngineLoop
 
     def __init__(self, shared: Shared, partition: int) -> None:
         self.partition = partition
@@ -72,6 +72,12 @@ class PartitionWorker:
         self._schemas = self._stage.schemas()
         self._running = asyncio.Lock()
         self._log = logging.LoggerAdapter(log, {"partition": label(partition)})
+
+    @property
+    def loop_type(self) -> type[StageLoop[Any]]:
+        if self._settings.spread > 1:
+            return SpreadLoop
+        return RoutedLoop if self._settings.repartition else EngineLoop
 
     async def read(self, query: Callable[[Core], T]) -> tuple[T, int]:
         """Run a short query on exactly the committed state. Return its result, and that seq."""

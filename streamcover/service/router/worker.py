@@ -15,7 +15,10 @@ _CHECK_SECONDS: Final = 0.05
 
 class RouterWorker(PartitionWorker):
     buffer_type = MergingBuffer
-    loop_type = RouterLoop
+
+    @property
+    def loop_type(self) -> type[RouterLoop]:
+        return RouterLoop
 
     async def _beside_loop(self, takeover: Takeover, committer: Committer) -> None:
         """Leave input where it is while an engine is far behind, to keep its topic bounded."""

@@ -44,6 +44,8 @@ class Transaction:
     """Fields of the head that change."""
     cursors: Mapping[str, Cursor] = field(default_factory=dict)
     """Where each input topic's next record is."""
+    note: str = ""
+    """It is committed with those offsets, for the router to read."""
     consumed: int = 0
     """How many input records it accounts for."""
     covers: Iterable[Pair] = ()
@@ -210,7 +212,8 @@ class Committer:
 
     async def send_offsets(self, transaction: Transaction) -> None:
         if cursors := transaction.cursors:
-            await self._writer.send_offsets({topic: at.offset for topic, at in cursors.items()})
+            offsets = {topic: at.offset for topic, at in cursors.items()}
+            await self._writer.send_offsets(offsets, transaction.note)
 
     async def check_topics(self) -> None:
         await self.before_commit()

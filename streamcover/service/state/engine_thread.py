@@ -9,6 +9,7 @@ from streamcover.engine.views import Stats
 from streamcover.kafka.partitioner import key_hash
 from streamcover.kafka.protocol import NO_EPOCH
 from streamcover.pipeline import Pipeline
+from streamcover.routing.expiry import behind_spread, ttl_in_force
 from streamcover.routing.router import Router
 from streamcover.rows.tables import Origin
 from streamcover.service.memory import give_back
@@ -30,7 +31,10 @@ def new_engine(stage: Stage, head: Head) -> "EngineThread[Any]":
     )
     if stage.is_router:
         router = Router(settings, head.partitions, head.spread, key_hash, origin)
+        router.core.expiry = head.expiry or router.core.expiry
         return EngineThread(router, stage, head)
+    if head.spread > 1:
+        settings = behind_spread(settings, head.expiry)
     assignments = settings.assignment_topic is not None
     pipeline = Pipeline(
         settings, stage.number, assignments=assignments, journal=True, origin=origin
@@ -59,6 +63,9 @@ class EngineThread(Generic[Held]):
         """Its bytes, as of the last call."""
         self.stats: Stats | None = None
         """The last that were published."""
+        self._stage = stage
+        self.ttl = ttl_in_force(stage.settings, head.expiry)
+        """What an engine was built with, in milliseconds. Only the router can change its own."""
         self._held = [held]
         self._thread = ThreadPoolExecutor(1, f"engine-{label(stage.number)}")
 
@@ -66,7 +73,8 @@ class EngineThread(Generic[Held]):
         """Whether loading more chunks would bring the engine to `head`."""
         chains = filter(None, [head, head.parent])
         on_the_way = any(self.chain == c.chain and self.chunks <= c.chunks for c in chains)
-        return on_the_way and not self.ahead
+        same_ttl = self.ttl == ttl_in_force(self._stage.settings, head.expiry)
+        return on_the_way and not self.ahead and (same_ttl or self._stage.is_router)
 
     def level_with(self, head: Head, offset: int, epoch: int = NO_EPOCH) -> None:
         """Note that `head`, which the engine has been at, is committed and ends at `offset`."""

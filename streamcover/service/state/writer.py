@@ -103,10 +103,10 @@ class Writer:
             batch = await self._replace(batch)
             batch.add(*left_over)
 
-    async def send_offsets(self, offsets: Mapping[str, int]) -> None:
-        """Commit the group's offsets with the transaction. Only tools that show lag read them."""
+    async def send_offsets(self, offsets: Mapping[str, int], note: str = "") -> None:
+        """Commit the group's offsets with the transaction. Recovery goes by the head instead."""
         places = {self._stage.place(log): at for log, at in offsets.items()}
-        await self.producer.send_offsets(self._settings.group_id, places)
+        await self.producer.send_offsets(self._settings.group_id, places, note)
 
     async def flush(self) -> None:
         """Send all that is queued, and wait for every answer."""
