@@ -20,6 +20,7 @@ from streamcover.api.queries import edge_ids, fitting
 from streamcover.api.replies import Body
 from streamcover.api.scope import Scope, restore_mark
 from streamcover.engine.core import Core, Snapshot
+from streamcover.routing.expiry import without_limits
 from streamcover.service.settings import ServiceSettings
 
 View = TypeVar("View")
@@ -116,7 +117,7 @@ def totals_of(share: Body) -> tuple[float, float]:
 
 
 def _write_from_copy(chunks: list[bytes], name: str, settings: ServiceSettings) -> Body | None:
-    core = Core(settings)
+    core = Core(without_limits(settings))  # Behind a spread, the router keeps the limits.
     chunks.reverse()
     while chunks:
         core.load(chunks.pop())

@@ -5,14 +5,14 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from streamcover.engine.events import EventBatch
-from streamcover.engine.settings import NO_LIMIT
 from streamcover.kafka.partitioner import key_hash, spread_partition
 from streamcover.rows.change import Change, Op
 from streamcover.rows.columns import unwrap
 from streamcover.rows.reader import PlainEvent, RowReader
 from streamcover.wire.decoder import Decoder, Record
 from streamcover.wire.document import parse, to_json
-from streamcover.wire.reasons import SPREAD_LIMIT, Rejected
+from streamcover.wire.reasons import Rejected
+from streamcover.wire.screening import Screen
 from streamcover.wire.settings import WireSettings
 
 Parcel = tuple[int, bytes | None, bytes | None]
@@ -30,6 +30,7 @@ class Partitioner:
 
     def __init__(self, settings: WireSettings, partitions: int, spread: int) -> None:
         self._decoder = Decoder(settings)
+        self._screen = Screen(settings, spread)
         self._partitions, self._spread = partitions, spread
         self._settings = settings
         self._rows = None
@@ -42,7 +43,7 @@ class Partitioner:
         while position < len(records):
             batch = EventBatch()
             after = position if self._rows else self._decoder.scan(records, position, batch)
-            routed.rejections.extend(refused := self._unshared(batch))
+            routed.rejections.extend(refused := self._ruled_out(batch))
             routed.parcels.extend(self._parcels(records, batch, dict(refused)))
             if after == position:
                 try:
@@ -61,7 +62,7 @@ class Partitioner:
         batch = EventBatch()
         if step := self._decoder.read(record):
             step.add_to(batch, position)
-        for _, rejection in self._unshared(batch):
+        for _, rejection in self._ruled_out(batch):
             raise rejection
         return list(self._parcels(records, batch))
 
@@ -95,13 +96,11 @@ class Partitioner:
         unwrap(document)[0].update(op="d", after=None)
         return to_json(document)
 
-    def _unshared(self, batch: EventBatch) -> list[tuple[int, Rejected]]:
-        """The events that set a limit which the graph's partitions cannot keep between them."""
-        limits = batch.limits() if self._spread > 1 else []
-        if not (found := [n for n, limit in enumerate(limits) if limit and limit != NO_LIMIT]):
-            return []
-        events = batch.events_as_tuples()
-        return [(events[n][0], Rejected("spread_limit", SPREAD_LIMIT)) for n in found]
+    def _ruled_out(self, batch: EventBatch) -> list[tuple[int, Rejected]]:
+        """The positions and faults of valid events that the settings do not allow."""
+        found = self._screen.ruled_out(batch)
+        events = batch.events_as_tuples() if found else []
+        return [(events[place][0], found[place]) for place in sorted(found)]
 
     def _parcels(
         self, records: Sequence[Record], batch: EventBatch, refused: Container[int] = ()

@@ -7,7 +7,6 @@ from streamcover.engine.settings import TIGHTEN_SLICE
 from streamcover.engine.views import Stats
 from streamcover.kafka.records import KafkaRecord
 from streamcover.pipeline import Pipeline, Rejection
-from streamcover.routing.router import original, without_ticks
 from streamcover.service.partition.assignments import find_stale, retractions
 from streamcover.service.partition.dead_letters import RejectedRecord
 from streamcover.service.partition.expiry import IdleClock
@@ -50,8 +49,6 @@ class EngineLoop(StageLoop[Pipeline]):
 
     def apply(self, taken: InputBatch, now: int | None, pipeline: Pipeline) -> AppliedBatch:
         records, core = taken.records, pipeline.core
-        if self._settings.repartition:
-            records, now = without_ticks(records)
         self._seq += len(records)
         before = core.clock
         readable = self.buffer.readable(taken) or records
@@ -89,15 +86,11 @@ class EngineLoop(StageLoop[Pipeline]):
     def _rejected(
         self, taken: InputBatch, record: KafkaRecord, rejection: Rejection
     ) -> RejectedRecord:
-        """A dead letter names the record that the producer wrote, not the router's copy."""
-        if self._settings.repartition and (first := original(record, self._settings.source_topics)):
-            return RejectedRecord(first.topic, first.partition, first, rejection)
         place = self.takeover.stage.place(taken.log_of(rejection.record))
         return RejectedRecord(*place, record, rejection)
 
     def _time_due(self) -> int | None:
-        """Behind a router only that can tell whether input waits, so it sends the time."""
-        return None if self._settings.repartition else self._clock.due(wall_clock())
+        return self._clock.due(wall_clock())
 
     def _items(self) -> int:
         stats = self.engine.stats
