@@ -66,3 +66,11 @@ values:
   default: warning
 - path: [alerts, staleRows, for]
   default: 5m
+- path: [alerts, tableProblem]
+  default: {}
+- path: [alerts, tableProblem, enabled]
+  default: true
+- path: [alerts, tableProblem, severity]
+  default: warning
+- path: [alerts, tableProblem, for]
+  default: 10m

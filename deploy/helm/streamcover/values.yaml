@@ -148,6 +148,8 @@ alerts:
   # The threshold is the seconds by which a standby is behind.
   standbyNotWarm: {enabled: true, severity: warning, for: 15m, threshold: 30}
   staleRows: {enabled: true, severity: warning, for: 5m}
+  # The label `problem` says which, and the runbook has each remedy.
+  tableProblem: {enabled: true, severity: warning, for: 10m}
   # The threshold is cost over lower bound. Edges of more than two endpoints need a higher one.
   highCertifiedRatio: {enabled: true, severity: warning, for: 1h, threshold: 2.5}
 

@@ -15,7 +15,7 @@ from streamcover.routing.expiry import Expiry
 from streamcover.rows.store import RowData
 from streamcover.wire.connect import OutputFormat
 
-FORMAT: Final = 2
+FORMAT: Final = 3
 """The latest. Only chunks of tables' rows have it, so that other state opens in older releases."""
 HEAD_KEY: Final = b"head"
 CHUNK_OVERHEAD: Final = 256
@@ -161,7 +161,7 @@ def decode_head(value: bytes | None) -> Head:
 
 def encode_chunk(key: bytes, chunk: Chunk) -> bytes:
     if isinstance(chunk.data, RowData):
-        return _seal(key, _CHAIN.pack(chunk.chain) + _ROWS + chunk.data, 2)
+        return _seal(key, _CHAIN.pack(chunk.chain) + _ROWS + chunk.data, FORMAT)
     return _seal(key, _CHAIN.pack(chunk.chain) + chunk.data)
 
 
