@@ -11,3 +11,8 @@ def printable(text: str) -> str:
 def quoted(text: str, limit: int = 60) -> str:
     """Quote a value for a message, cut to `limit` characters."""
     return repr(text) if len(text) <= limit else f"{text[:limit]!r}..."
+
+
+def some(items: list[str], most: int = 5) -> str:
+    """The first few, for a message."""
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if items[most:] else "")

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -16,19 +17,25 @@ from pydantic import Field
 from streamcover import _IMPORTED_AT
 from streamcover.cli.options import with_settings
 from streamcover.cli.picture import CoverPicture
-from streamcover.cli.spreadsheet import check_paths, id_order, write_assignments, write_cover
+from streamcover.cli.spreadsheet import (
+    check_paths,
+    id_order,
+    write_assignments,
+    write_cover,
+    write_jobs,
+)
 from streamcover.engine.core import Core
 from streamcover.engine.settings import MAX_ENDPOINTS, Effort
 from streamcover.engine.views import Stats
 from streamcover.exact_json import dumps
 from streamcover.files import FileError, FileOptions, FileRecord, open_records
 from streamcover.files.options import file_options
-from streamcover.files.report import print_note, some
+from streamcover.files.report import print_note
 from streamcover.files.source.progress import Meter
 from streamcover.intake import Intake
 from streamcover.library.certificate import certified_gap
 from streamcover.library.search import DEFAULT_TIME_LIMIT, SEARCH_SHARE, Stop, search
-from streamcover.text import printable, quoted
+from streamcover.text import printable, quoted, some
 from streamcover.wire.settings import WireSettings
 
 _BATCH_RECORDS = 1024
@@ -83,7 +90,7 @@ def _seconds(_context: click.Context, _option: click.Parameter, seconds: float) 
 @click.option(
     "--assignments-csv",
     type=click.Path(dir_okay=False, writable=True, path_type=Path),
-    help="Also write which vertex serves each edge to this file.",
+    help="Also write which vertex serves each edge, or which worker takes each job, to this file.",
 )
 @click.option(
     "--plot",
@@ -116,6 +123,7 @@ def command(
     picture = CoverPicture(plot, title) if plot else None
     check_paths([cover_csv, assignments_csv, plot], [file, file_options.vertex_table])
     core = Core(settings, static=True)
+    of_jobs = threading.Event()
     with open_records(
         file,
         file_options,
@@ -123,6 +131,8 @@ def command(
         timed=settings.ttl is not None,
         time_field=settings.time_field,
         time_unit=settings.time_unit,
+        whole=True,
+        on_jobs=of_jobs.set,
     ) as records:
         rejected = _load(core, records, settings)
     stop = _cover(core, settings.effort, started, deadline, SEARCH_SHARE * time_limit)
@@ -130,7 +140,7 @@ def command(
     if cover_csv:
         write_cover(core, cover_csv)
     if assignments_csv:
-        write_assignments(core, assignments_csv)
+        (write_jobs if of_jobs.is_set() else write_assignments)(core, assignments_csv)
     click.echo(dumps(result) if as_json else _encodable("\n".join(_lines(result))))
     if picture:
         picture.save(core)

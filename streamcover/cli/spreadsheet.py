@@ -65,6 +65,16 @@ def write_assignments(core: Core, path: Path) -> None:
     _write(path, header, map(rows, _graphs(core)))
 
 
+def write_jobs(core: Core, path: Path) -> None:
+    """The assignments of a table of jobs, in the table's own words and order."""
+
+    def rows(graph: str) -> Iterator[tuple[object, ...]]:
+        for job in pages(partial(core.edges, graph)):
+            yield _text(job.id or ""), _text(job.owner), amount(job.demand)
+
+    _write(path, ("job", "worker", "demand"), map(rows, _graphs(core)))
+
+
 def _graphs(core: Core) -> list[str]:
     return sorted(graph.name for graph in pages(core.graphs))
 

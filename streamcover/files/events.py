@@ -1,16 +1,24 @@
 """What every reader yields: events as JSON objects, each with its line."""
 
-from collections.abc import Iterator, Sequence
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
 import orjson
+
+from streamcover.wire import fields
 
 Event = dict[str, Any]
 Events = Iterator[tuple[int, Event]]
 """The line is 0 where a format's parser tells none."""
 Items = Iterator[tuple[int, Event | bytes]]
 """Bytes are an event as the file spells it, for the decoder to judge."""
+
+_ENDPOINT_FIELDS = (*fields.U.names, *fields.V.names)
+_LONG_NUMBER = re.compile(rb"\d{20}")
+"""More digits than orjson keeps."""
 
 
 def json_number(number: Decimal) -> orjson.Fragment:
@@ -27,3 +35,23 @@ def insertion(endpoints: Sequence[str]) -> Event:
 def encode(event: Event) -> bytes:
     # orjson returns its whole buffer of 4 kB. The slice is a copy of just the right size.
     return orjson.dumps(event, option=orjson.OPT_APPEND_NEWLINE)[:-1]
+
+
+def parsed(item: Event | bytes) -> Event:
+    """An item as an event. One that is no JSON object has no fields."""
+    if not isinstance(item, bytes):
+        return item
+    try:
+        event = json.loads(item) if _LONG_NUMBER.search(item) else orjson.loads(item)
+    except (ValueError, RecursionError):
+        return {}
+    return event if isinstance(event, dict) else {}
+
+
+def endpoints_of(event: Event) -> Iterable[str]:
+    listed = event.get("vertices")
+    for end in listed if listed and isinstance(listed, list) else map(event.get, _ENDPOINT_FIELDS):
+        if isinstance(end, str):
+            yield end
+        elif isinstance(end, int) or (isinstance(end, float) and end.is_integer()):
+            yield str(int(end))

@@ -1,25 +1,16 @@
 """Joins a vertex table to its graph, and says which of its ids no edge has."""
 
-import json
-import re
-from collections.abc import Iterable
 from difflib import get_close_matches
 from itertools import chain, islice
 
-import orjson
-
-from streamcover.files.events import Event, Events, Items
-from streamcover.files.report import some
+from streamcover.files.events import Event, Events, Items, endpoints_of, parsed
 from streamcover.files.tables.vertex_table import VertexTable
-from streamcover.text import quoted
+from streamcover.text import quoted, some
 from streamcover.wire import fields
 
 _FIRST_ITEMS = 10_000
 _KEPT_ENDPOINTS = 20_000
 _SHOWN_IDS = 3
-_ENDPOINT_FIELDS = (*fields.U.names, *fields.V.names)
-_LONG_NUMBER = re.compile(rb"\d{20}")
-"""More digits than orjson keeps."""
 
 
 class Matching:
@@ -28,11 +19,12 @@ class Matching:
         self._stated: dict[str, tuple[str, ...]] = {}
         self._unmatched: dict[str, int] = {}
         self._unlisted: set[str] = set()
+        self._names_edges = False
 
     def first_endpoints(self) -> set[str]:
         first = list(islice(self._items, _FIRST_ITEMS))
         self._items = chain(first, self._items)
-        return {end for _, item in first for end in _endpoints(_parsed(item))}
+        return {end for _, item in first for end in endpoints_of(parsed(item))}
 
     def declarations(self, table: VertexTable) -> Events:
         for line, event in table.events():
@@ -44,7 +36,9 @@ class Matching:
         """The graph's items, less the terms that the table overrides."""
         for line, item in self._items:
             if self._unmatched:
-                self._match(_parsed(item), table)
+                self._match(parsed(item), table)
+            if isinstance(item, dict) and item["op"] == "insert" and item.get("id") in self._stated:
+                self._names_edges = True
             if isinstance(item, dict) and item["op"] == "vertex":
                 overridden = self._stated.get(item["id"], ())
                 item = {field: value for field, value in item.items() if field not in overridden}
@@ -57,7 +51,7 @@ class Matching:
         if event.get("graph") not in (None, "default"):
             message = f"it holds for the default graph, and an event names {event['graph']!r:.60}"
             table.report.note("graph", None, message)
-        for end in _endpoints(event):
+        for end in endpoints_of(event):
             if end in self._stated:
                 self._unmatched.pop(end, None)
             elif len(self._unlisted) < _KEPT_ENDPOINTS:
@@ -80,27 +74,10 @@ class Matching:
         ends = ", ".join(quoted(end, 30) for end in sorted(self._unlisted)[:_SHOWN_IDS])
         column = table.better_column(self._unlisted)
         remedy = "spell them alike" if column is None else f"give --vertex-column {column + 1}"
+        if column is None and self._names_edges:
+            remedy = "the table lists what is read as jobs, so the file may need to be transposed"
         message = f"none of its ids matches an endpoint: {listed}. The graph has such as {ends}"
         raise table.report.error(line, f"{message}; {remedy}")
-
-
-def _parsed(item: Event | bytes) -> Event:
-    if not isinstance(item, bytes):
-        return item
-    try:
-        event = json.loads(item) if _LONG_NUMBER.search(item) else orjson.loads(item)
-    except (ValueError, RecursionError):
-        return {}
-    return event if isinstance(event, dict) else {}
-
-
-def _endpoints(event: Event) -> Iterable[str]:
-    listed = event.get("vertices")
-    for end in listed if listed and isinstance(listed, list) else map(event.get, _ENDPOINT_FIELDS):
-        if isinstance(end, str):
-            yield end
-        elif isinstance(end, int) or (isinstance(end, float) and end.is_integer()):
-            yield str(int(end))
 
 
 def _folded(text: str) -> str:

@@ -11,6 +11,8 @@ Format = Literal[
     "jsonl",
     "json",
     "edges",
+    "jobs",
+    "incidence",
     "adjlist",
     "sets",
     "matrix",
@@ -66,6 +68,8 @@ class FileOptions:
     id_column: str | None = None
     op_column: str | None = None
     time_format: str | None = None
+    job_column: str | None = None
+    worker_columns: str | None = None
     literal_ids: bool = False
     sheet: str | None = None
     vertex_label: str | None = None
@@ -127,12 +131,12 @@ _FLAGS = (
         "--delimiter",
         metavar="CHAR",
         callback=_delimiter,
-        help="What separates an edge list's columns: a character, `tab` or `space`.",
+        help="What separates a table's columns: a character, `tab` or `space`.",
     ),
     click.option(
         "--decimal",
         type=click.Choice(get_args(DecimalMark)),
-        help="The decimal mark in edge lists and vertex tables.",
+        help="The decimal mark of the numbers in tables.",
     ),
     click.option(
         "--comments",
@@ -149,7 +153,7 @@ _FLAGS = (
     click.option(
         "--header/--no-header",
         default=None,
-        help="Whether an edge list's first row names its columns.",
+        help="Whether a table's first row names its columns.",
     ),
     _column("source", "The column of an edge's first endpoint: a name, or a number from 1."),
     _column("target", "The column of an edge's second endpoint."),
@@ -161,6 +165,12 @@ _FLAGS = (
         "--time-format",
         metavar="PATTERN",
         help="How the time column is written, such as %Y%m%d, or `number` to take it as it is.",
+    ),
+    _column("job", "The column that names the jobs, in a table of jobs and workers."),
+    click.option(
+        "--worker-columns",
+        metavar="A,B",
+        help="The workers' columns in a table of jobs, each by its name or its number.",
     ),
     click.option(
         "--literal-ids",
@@ -176,7 +186,7 @@ _FLAGS = (
     click.option(
         "--parallel-edges",
         type=click.Choice(get_args(ParallelEdges)),
-        help="In such files and in matrices, whether edges with the same endpoints stay apart.",
+        help="Whether edges that have the same endpoints and no ids stay apart, or are merged.",
     ),
     click.option(
         "--max-document-bytes",

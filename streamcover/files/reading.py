@@ -15,6 +15,7 @@ from streamcover.files.formats.dimacs import read_dimacs
 from streamcover.files.formats.edge_list.reader import edge_kind, read_edge_list
 from streamcover.files.formats.edge_list.times import Timing
 from streamcover.files.formats.hmetis import read_hmetis
+from streamcover.files.formats.jobs import job_table, read_jobs
 from streamcover.files.formats.json_document import read_json
 from streamcover.files.formats.matrix import read_matrix
 from streamcover.files.formats.matrix_market import read_matrix_market
@@ -32,7 +33,10 @@ from streamcover.files.source.lines import CodePage, Lines, byte_lines, take_hea
 from streamcover.files.tables.arrow import read_feather, read_parquet
 from streamcover.files.tables.frames import labels_matrix
 from streamcover.files.tables.grid import Grid, Source, read_table
+from streamcover.files.tables.job_signs import jobs_in_edge_list
+from streamcover.files.tables.table import Table
 from streamcover.files.tables.workbook import Sheet, read_workbook
+from streamcover.layouts.jobs.signs import JobFormat
 
 _NUMBERED: dict[Format, Callable[[Lines, FileOptions, Report], Events]] = {
     "dimacs": read_dimacs,
@@ -52,7 +56,10 @@ _ATTRIBUTED: dict[Format, Callable[[Lines, Report], Network]] = {
     "gml": read_gml,
     "pajek": read_pajek,
 }
-_IN_CELLS = (None, "edges", "matrix", *_LISTS)
+_IN_CELLS = (None, "edges", "matrix", "jobs", "incidence", *_LISTS)
+_GRAPH_SHEETS = ("edges", "links", "edgelist", "jobs", "tasks")
+_VERTEX_SHEETS = ("nodes", "vertices", "workers", "machines", "staff", "costs", "prices")
+_JOB_OPTIONS = ("job_column", "worker_columns")
 _EDGE_LIST_OPTIONS = (
     *(f"{role}_column" for role in ("source", "target", "time", "id", "op")),
     "time_format",
@@ -60,21 +67,9 @@ _EDGE_LIST_OPTIONS = (
 _ATTRIBUTE_OPTIONS = ("cost_column", "capacity_column", "max_copies_column")
 
 
-def read_graph(
-    chunks: Chunks,
-    path: str,
-    options: FileOptions,
-    report: Report,
-    timing: Timing,
-    max_record_bytes: int,
-) -> Items:
-    """Nothing is read before the first item is asked for."""
-    yield from _Graph(path, options, report, timing).read(chunks, max_record_bytes)
-
-
 def table_source(chunks: Chunks, options: FileOptions, report: Report) -> Source:
     """The rows of a vertex table."""
-    sheet = Sheet(options.vertex_sheet, "--vertex-sheet", ("nodes", "vertices"))
+    sheet = Sheet(options.vertex_sheet, "--vertex-sheet", _VERTEX_SHEETS)
     content = _unpacked(chunks, sheet, options, report)
     return content if isinstance(content, Grid) else text_lines(content, report)
 
@@ -92,16 +87,30 @@ def _unpacked(chunks: Chunks, sheet: Sheet, options: FileOptions, report: Report
     return (read_parquet if container == "parquet" else read_feather)(data, limit, report)
 
 
-class _Graph:
-    def __init__(self, path: str, options: FileOptions, report: Report, timing: Timing) -> None:
+class GraphReader:
+    def __init__(
+        self,
+        path: str,
+        options: FileOptions,
+        report: Report,
+        timing: Timing,
+        on_jobs: Callable[[], None],
+    ) -> None:
         self._suffix = suffix_of(path)
-        self._options, self._report, self._timing = options, report, timing
+        self._options, self.report, self._timing = options, report, timing
+        self._on_jobs = on_jobs
+        self.listed: set[str] = set()
+        """The cells of the vertex table's first rows."""
 
-    def read(self, chunks: Chunks, max_record_bytes: int) -> Items:
-        options, report = self._options, self._report
+    def items(self, chunks: Chunks, max_record_bytes: int) -> Items:
+        """Nothing is read before the first item is asked for."""
+        yield from self._read(chunks, max_record_bytes)
+
+    def _read(self, chunks: Chunks, max_record_bytes: int) -> Items:
+        options, report = self._options, self.report
         if options.vertex_table is None:
             self._refuse(("vertex_column", "vertex_sheet"), "needs --vertex-table")
-        sheet = Sheet(options.sheet, "--sheet", ("edges", "links", "edgelist"))
+        sheet = Sheet(options.sheet, "--sheet", _GRAPH_SHEETS, hint=options.vertex_table is None)
         content = _unpacked(chunks, sheet, options, report)
         if isinstance(content, Grid):
             return self._cells(content, options.format)
@@ -128,9 +137,9 @@ class _Graph:
         )
 
     def _json(self, chunks: Chunks) -> Items:
-        content = read_json(chunks, self._options.max_document_bytes, self._report)
+        limit, form = self._options.max_document_bytes, self._options.format
+        content = read_json(chunks, limit, self.report, of_jobs=form == "jobs")
         if isinstance(content, Grid):
-            form = self._options.format
             return self._cells(content, None if form == "json" else form)
         if isinstance(content, Network):
             return self._network(content, "node-link JSON")
@@ -138,7 +147,7 @@ class _Graph:
         return content
 
     def _document(self, chunks: Chunks) -> Lines:
-        options, report = self._options, self._report
+        options, report = self._options, self.report
         code_page = CodePage(report, guess=options.encoding is None)
         lines = text_lines(bounded(chunks, options.max_document_bytes, report), report)
         for line, text in islice(lines, options.skip_lines, None):
@@ -146,36 +155,48 @@ class _Graph:
 
     def _network(self, network: Network, form: str) -> Events:
         self._allow(form, "demand_column", "vertex_label", "parallel_edges", *_ATTRIBUTE_OPTIONS)
-        return network_events(network, self._options, self._report)
+        return network_events(network, self._options, self.report)
 
     def _rows(self, rest: Lines, form: Format | None, named: Format | None) -> Events:
         head, whole = take_head(rest)
         if form is None:
             if not (self._options.source_column and self._options.target_column):
-                refuse_unread(
-                    [line for line in head if line[1].strip()], self._suffix, self._report
-                )
-            form = row_format(head, named, self._report, whole=whole)
+                refuse_unread([line for line in head if line[1].strip()], self._suffix, self.report)
+            form = row_format(head, named, self.report, whole=whole)
         lines = chain(head, rest)
         if form not in _NUMBERED:
             return self._cells(lines, form if form != "edges" else self._options.format)
         self._allow(form, "demand_column")
-        return _NUMBERED[form](lines, self._options, self._report)
+        return _NUMBERED[form](lines, self._options, self.report)
 
     def _cells(self, source: Source, form: Format | None) -> Events:
-        options, report = self._options, self._report
+        options, report = self._options, self.report
         if form not in _IN_CELLS:
             raise report.error(None, f"it holds a table, which cannot be read as {form}")
+        if form == "jobs" or form == "incidence":
+            return self._jobs(job_table(source, form, options, report), form)
         if form in _LISTS:
-            self._allow(form)
+            self._allow(form, *["parallel_edges"] * (form == "sets"))
             return _LISTS[form](source, options, report)
         table = read_table(source, edge_kind(options), options, report)
         chosen = form == "edges" or options.source_column or options.target_column
         if form == "matrix" or (not chosen and labels_matrix(table.names, table.sample)):
             self._allow("a matrix", "demand_column", "parallel_edges")
             return read_matrix(table, options)
-        self._allow("an edge list", "demand_column", *_EDGE_LIST_OPTIONS, timed=True)
+        as_edges = bool(form or self._timing.timed or self._given(_EDGE_LIST_OPTIONS))
+        if found := jobs_in_edge_list(table, options, self.listed, may_switch=not as_edges):
+            return self._jobs(table, found)
+        names = ("demand_column", "parallel_edges", *_EDGE_LIST_OPTIONS)
+        self._allow("an edge list", *names, timed=True)
         return read_edge_list(table, options, self._timing)
+
+    def _jobs(self, table: Table, form: JobFormat) -> Events:
+        self._allow("a table of jobs", "demand_column", *_JOB_OPTIONS)
+        self._on_jobs()
+        return read_jobs(table, form, self._options)
+
+    def _given(self, names: tuple[str, ...]) -> list[str]:
+        return [name for name in names if getattr(self._options, name) is not None]
 
     def _allow(self, form: str, *names: str, timed: bool = False) -> None:
         """Refuse the other options, which the format would pass over in silence."""
@@ -183,15 +204,18 @@ class _Graph:
             self._refuse(_ATTRIBUTE_OPTIONS, "needs --vertex-table")
         for refused, why in (
             (_EDGE_LIST_OPTIONS, f"is for edge lists, and this is {form}"),
+            (
+                () if self._options.job_column == "none" else _JOB_OPTIONS,
+                "needs --format jobs or --format incidence",
+            ),
             (("demand_column", "vertex_label", "parallel_edges"), f"does not apply to {form}"),
         ):
             self._refuse(tuple(name for name in refused if name not in names), why)
         if self._timing.timed and not timed:
-            raise self._report.error(
+            raise self.report.error(
                 None, f"--ttl needs times, as does --scale-down-delay; none are read from {form}"
             )
 
     def _refuse(self, names: tuple[str, ...], why: str) -> None:
-        for name in names:
-            if getattr(self._options, name) is not None:
-                raise self._report.error(None, f"--{name.replace('_', '-')} {why}")
+        for name in self._given(names):
+            raise self.report.error(None, f"--{name.replace('_', '-')} {why}")

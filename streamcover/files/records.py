@@ -11,11 +11,12 @@ from streamcover.files.events import Items, encode
 from streamcover.files.formats.edge_list.times import Timing
 from streamcover.files.matching import Matching
 from streamcover.files.options import FileOptions
-from streamcover.files.reading import read_graph, table_source
+from streamcover.files.prices import Prices
+from streamcover.files.reading import GraphReader, table_source
 from streamcover.files.report import Report, print_note
 from streamcover.files.source.chunks import STDIN, open_chunks
 from streamcover.files.source.progress import Meter
-from streamcover.files.tables.vertex_table import VertexTable
+from streamcover.files.tables.vertex_table import VertexTable, vertex_rows
 from streamcover.text import printable
 
 
@@ -54,6 +55,8 @@ def open_records(
     time_field: str = "time",
     time_unit: str = "s",
     progress: bool = True,
+    whole: bool = False,
+    on_jobs: Callable[[], None] = lambda: None,
     on_note: Callable[[str], None] = print_note,
 ) -> Iterator[Iterator[FileRecord]]:
     """Read `path`, or standard input for `-`, as it arrives.
@@ -63,6 +66,9 @@ def open_records(
     True a graph file must have times, if False they are not read, and if None they are passed on
     where a column is named for them. They go into `time_field` as the file has them, and
     `time_unit` only serves to see whether they make sense.
+
+    `whole` says that the file is all there is of the graph. Then events, like other formats, get a
+    note if some endpoints lack a cost. `on_jobs` is called if the file is read as a table of jobs.
     """
     path = os.fspath(path)
     report = Report(_name(path), on_note)
@@ -72,13 +78,13 @@ def open_records(
         Meter(f"Reading {report.name}", enabled=progress) as meter,
         open_chunks(path, report, meter) as chunks,
     ):
-        timing = Timing(timed, time_field, time_unit)
-        items = read_graph(chunks, path, options, report, timing, max_record_bytes)
+        graph = GraphReader(path, options, report, Timing(timed, time_field, time_unit), on_jobs)
+        items = graph.items(chunks, max_record_bytes)
         if options.vertex_table is None:
-            yield _records(items, report)
+            yield _records(Prices(report, in_events=whole).concluded(items), report)
         else:
             table_report = Report(_name(options.vertex_table), on_note)
-            yield _with_table(items, report, options.vertex_table, options, table_report)
+            yield _with_table(graph, items, options.vertex_table, options, table_report)
 
 
 def _name(path: str) -> str:
@@ -94,12 +100,14 @@ def _records(items: Items, report: Report, table: str | None = None) -> Iterator
 
 
 def _with_table(
-    items: Items, report: Report, path: str, options: FileOptions, table_report: Report
+    graph: GraphReader, items: Items, path: str, options: FileOptions, table_report: Report
 ) -> Iterator[FileRecord]:
     own_layout = replace(options, delimiter=None, header=None, skip_lines=0)
-    matching = Matching(items)
+    matching, prices = Matching(items), Prices(table_report, in_events=True)
     with open_chunks(path, table_report, Meter(path, enabled=False)) as chunks:
-        source = table_source(chunks, own_layout, table_report)
-        table = VertexTable(source, own_layout, table_report, matching.first_endpoints)
-        yield from _records(matching.declarations(table), table_report, table_report.name)
-    yield from _records(matching.graph(table), report)
+        rows = vertex_rows(table_source(chunks, own_layout, table_report), own_layout, table_report)
+        graph.listed = {cell for cells in rows.sample for cell in cells}
+        table = VertexTable(rows, own_layout, matching.first_endpoints)
+        declarations = prices.watched(matching.declarations(table))
+        yield from _records(declarations, table_report, table_report.name)
+    yield from _records(prices.concluded(matching.graph(table)), graph.report)

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterable
 
 from streamcover.errors import StreamcoverError
-from streamcover.text import printable, quoted
+from streamcover.text import printable, quoted, some
 
 SHOWN_ROWS = 4
 
@@ -15,11 +15,6 @@ class FileError(StreamcoverError):
 
 def print_note(message: str) -> None:
     print(f"Note: {message}", file=sys.stderr)
-
-
-def some(items: list[str], most: int = 5) -> str:
-    """The first few, for a message."""
-    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if items[most:] else "")
 
 
 def _listed(ids: list[str]) -> str:

@@ -18,21 +18,41 @@ def is_frame(graph: object) -> bool:
     return any(hasattr(type(graph), name) for name in ("itertuples", "iter_rows", "to_pydict"))
 
 
-def from_frame(frame: Any, demand: str | None) -> GivenGraph:
+def frame_rows(frame: Any, *, with_index: bool = False) -> tuple[list[Any], list[Sequence[Any]]]:
+    """The names of the columns, and the rows.
+
+    An index of pandas comes first if it has a name. `with_index` adds one that has none, unless
+    it only counts the rows.
+    """
     if hasattr(type(frame), "to_pydict"):
-        rows = zip(*(column.to_pylist() for column in frame.columns), strict=True)
-        return from_rows(frame.column_names, rows, demand)
+        columns = (column.to_pylist() for column in frame.columns)
+        return list(frame.column_names), list(zip(*columns, strict=True))
     names = list(frame.columns)
     if hasattr(type(frame), "iter_rows"):
-        return from_rows(names, frame.iter_rows(), demand)
-    if names and len(frame) == len(set(names)) == len(names) and set(frame.index) == set(names):
-        square = frame.loc[names].to_numpy()
-        if names == list(range(len(names))) and not _is_adjacency(square.tolist()):
-            return from_array(square, demand)
-        return _from_entries(names, _entries(square.tolist()), demand)
+        return names, list(frame.iter_rows())
     if any(name is not None and name not in names for name in frame.index.names):
         frame = frame.reset_index()
-    return from_rows(list(frame.columns), frame.itertuples(index=False, name=None), demand)
+    elif with_index and frame.index.name is None and type(frame.index).__name__ != "RangeIndex":
+        return ["", *names], list(frame.itertuples(name=None))
+    return list(frame.columns), list(frame.itertuples(index=False, name=None))
+
+
+def is_labelled_matrix(frame: Any) -> bool:
+    """Whether a frame of pandas has the same labels on its rows as on its columns."""
+    if not hasattr(type(frame), "itertuples"):
+        return False
+    names = set(frame.columns)
+    return len(frame) == len(names) == len(frame.columns) > 0 and set(frame.index) == names
+
+
+def from_frame(frame: Any, demand: str | None) -> GivenGraph:
+    if not is_labelled_matrix(frame):
+        return from_rows(*frame_rows(frame), demand)
+    names = list(frame.columns)
+    square = frame.loc[names].to_numpy()
+    if names == list(range(len(names))) and not _is_adjacency(square.tolist()):
+        return from_array(square, demand)
+    return _from_entries(names, _entries(square.tolist()), demand)
 
 
 def from_array(array: Any, demand: str | None) -> GivenGraph:
@@ -44,6 +64,11 @@ def from_array(array: Any, demand: str | None) -> GivenGraph:
                 "adjacency matrix. Give map(set, array) if each row is one edge"
             )
         return _from_entries(range(height), _entries(rows), demand)
+    if width > 2 and height > 1 and all(value in (0, 1) for row in rows for value in row):
+        warn(
+            "an array of 0 and 1 is read as edges between the nodes 0 and 1; give "
+            "format='incidence' if each row is a job and each column a worker"
+        )
     if width > 2 and 1 < height <= width:
         warn(
             f"an array of {height} by {width} can be read in several ways, and each row is taken "
@@ -61,7 +86,10 @@ def _may_be_edges(rows: list[list[Any]]) -> bool:
 
 def from_sparse(matrix: Any, demand: str | None) -> GivenGraph:
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"an adjacency matrix is square, and this has the shape {matrix.shape}")
+        raise InputError(
+            f"an adjacency matrix is square, and this has the shape {matrix.shape}; give "
+            "format='incidence' if each row is a job and each column a worker"
+        )
     stored = matrix.tocoo(copy=True)
     stored.sum_duplicates()
     entries = zip(stored.row.tolist(), stored.col.tolist(), stored.data.tolist(), strict=True)

@@ -17,39 +17,40 @@ from streamcover.wire import fields
 AS_SETS = "If each is one edge with all those endpoints, give each as a set"
 
 
-def from_edges(items: Iterable[Any], demand: str | None) -> GivenGraph:
+def from_edges(items: Iterable[Any], demand: str | None, holder: object = None) -> GivenGraph:
+    """`holder` is what the items were taken from, if that is a record array."""
     rows = list(items)
-    names = column_names(rows, items)
-    if names and _is_table(names, rows, items, demand):
+    names = column_names(rows, holder)
+    if names and _is_table(names, rows, holder, demand):
         return from_rows(names, rows, demand)
     edges = [edge_of(row) for row in rows]
     graph = distinct(edges)
     if not any(isinstance(row, Set) for row in rows):
         _check_lone_nodes(edges, demand)
-        if names and len(names) > 2 and _is_of_frame(rows, items):
+        if names and len(names) > 2 and _is_of_frame(rows, holder):
             warn(f"no two of the fields {list(names)!r:.200} name endpoints, so all are. {AS_SETS}")
         else:
             _check_columns([edge.endpoints for edge in edges])
     return graph
 
 
-def column_names(rows: list[Any], items: object) -> Sequence[str]:
+def column_names(rows: list[Any], holder: object) -> Sequence[str]:
     """The fields of a record array, or those of named tuples that all have the same."""
-    if names := getattr(getattr(items, "dtype", None), "names", None):
+    if names := getattr(getattr(holder, "dtype", None), "names", None):
         return tuple(names)
     names = getattr(rows[0], "_fields", ()) if rows else ()
     return names if names and all(getattr(row, "_fields", ()) == names for row in rows) else ()
 
 
-def _is_of_frame(rows: list[Any], items: object) -> bool:
-    return hasattr(items, "dtype") or type(rows[0]).__name__ == "Pandas"
+def _is_of_frame(rows: list[Any], holder: object) -> bool:
+    return hasattr(holder, "dtype") or type(rows[0]).__name__ == "Pandas"
 
 
-def _is_table(names: Sequence[str], rows: list[Any], items: object, demand: str | None) -> bool:
+def _is_table(names: Sequence[str], rows: list[Any], holder: object, demand: str | None) -> bool:
     """A caller's own named tuple may name each of its endpoints, so its names must say more."""
     if names[0] == "Index":
         return True
-    if _is_of_frame(rows, items):
+    if _is_of_frame(rows, holder):
         return find_endpoints(names, demand) is not None
     keys = set(map(key_of, names))
     return any(map(keys.issuperset, fields.ENDPOINT_PAIRS)) or has_roles_only(names, demand)

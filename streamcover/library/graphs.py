@@ -1,27 +1,75 @@
 """Takes apart the graphs of other libraries, without importing any of them."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Set
 from numbers import Real
-from typing import Any
+from typing import Any, Literal, get_args
 
-from streamcover.library.arrays import from_array, from_frame, from_sparse, is_frame
-from streamcover.library.edges import from_edges
+from streamcover.layouts.jobs.signs import JobFormat
+from streamcover.library.arrays import (
+    frame_rows,
+    from_array,
+    from_frame,
+    from_sparse,
+    is_frame,
+    is_labelled_matrix,
+)
+from streamcover.library.edges import column_names, from_edges
 from streamcover.library.given import NONE, Attributes, GivenEdge, GivenGraph, is_missing, of_edges
 from streamcover.library.inputs import InputError, warn
+from streamcover.library.jobs import format_in, from_job_table, from_mapping, from_sparse_incidence
+
+Format = Literal["edges", "jobs", "incidence"]
 
 
-def take_apart(graph: Any, demand: str | None) -> GivenGraph:
+def take_apart(graph: Any, demand: str | None, form: Format | None = None) -> GivenGraph:
     """`demand` is the edge attribute that will be read."""
-    given = _take_apart(graph, demand)
+    if form not in (None, *get_args(Format)):
+        raise InputError(f"format is 'edges', 'jobs', 'incidence' or None, not {form!r:.60}")
+    if form == "jobs" or form == "incidence":
+        given = _jobs(graph, form, demand)
+    else:
+        given = _take_apart(graph, demand, detect=form is None)
     for node in filter(is_missing, given.nodes):
         warn(f"a node is {node!r}, which usually marks a missing value, and is covered as a node")
         break
     return given
 
 
-def _take_apart(graph: Any, demand: str | None) -> GivenGraph:
+def _jobs(graph: Any, form: JobFormat, demand: str | None) -> GivenGraph:
+    if is_frame(graph):
+        names, cells = frame_rows(graph, with_index=True)
+        if getattr(graph.columns, "nlevels", 1) > 1:  # As `pivot` gives, with the workers last.
+            names = [(n[-1] if n[-1] != "" else n[0]) if isinstance(n, tuple) else n for n in names]
+        return from_job_table(names, cells, form, demand)
+    if form == "jobs" and hasattr(graph, "items") and not _has(graph, "tocoo"):
+        return from_mapping(graph.items(), is_sure=True)
+    if form == "incidence" and _has(graph, "tocoo", "shape"):
+        return from_sparse_incidence(graph)
+    is_graph = _has(graph, "nodes", "edges") or isinstance(graph, str | bytes | Mapping)
+    if is_graph or not isinstance(graph, Iterable):
+        raise InputError(
+            f"format={form!r} takes a data frame or rows, not a {type(graph).__name__}"
+        )
+    rows = list(graph)
+    if rows and all(isinstance(row, Mapping) for row in rows):
+        names = list({name: None for row in rows for name in row})
+        return from_job_table(names, [[*map(row.get, names)] for row in rows], form, demand)
+    for row in rows:
+        if isinstance(row, str | bytes | Mapping | Set) or not isinstance(row, Iterable):
+            raise InputError(f"a row is a sequence of cells, not {row!r:.60}")
+    table = [row.tolist() if hasattr(row, "tolist") else list(row) for row in rows]
+    return from_job_table(column_names(rows, graph), table, form, demand)
+
+
+def _take_apart(graph: Any, demand: str | None, *, detect: bool) -> GivenGraph:
     kind = type(graph).__name__
     if is_frame(graph):
+        if (
+            detect
+            and not is_labelled_matrix(graph)
+            and (form := format_in(*frame_rows(graph, with_index=True)))
+        ):
+            return _jobs(graph, form, demand)
         return from_frame(graph, demand)
     if _has(graph, "is_multigraph", "nodes", "edges"):
         return _from_networkx(graph)
@@ -37,14 +85,29 @@ def _take_apart(graph: Any, demand: str | None) -> GivenGraph:
         return from_sparse(graph, demand)
     if _has(graph, "tolist", "shape") and len(graph.shape) == 2:
         return from_array(graph, demand)
-    # A mapping of neighbours would be read as its keys alone. NetworkX's edge views are meant so.
-    is_adjacency = isinstance(graph, Mapping) and not kind.endswith("EdgeView")
-    is_other = is_adjacency or kind.endswith("DegreeView") or isinstance(graph, str | bytes)
+    # NetworkX's edge views are mappings too, and are meant as their keys.
+    is_mapping = isinstance(graph, Mapping) and not kind.endswith("EdgeView")
+    if detect and (is_mapping or _is_labelled_series(graph)):
+        return from_mapping(graph.items(), is_sure=False)
+    is_other = is_mapping or kind.endswith("DegreeView") or isinstance(graph, str | bytes)
     if is_other or not isinstance(graph, Iterable):
         raise InputError(
-            f"solve takes a graph, a data frame, a matrix or an iterable of edges, not a {kind}"
+            "solve takes a graph, a data frame, a matrix, a mapping from job to workers or an "
+            f"iterable of edges, not a {kind}"
         )
-    return from_edges(graph, demand)
+    rows = list(graph)
+    names = column_names(rows, graph)
+    is_table = all(isinstance(row, tuple | list) for row in rows) or bool(names)
+    if detect and is_table and (form := format_in(names, rows)):
+        return from_job_table(names, rows, form, demand)
+    return from_edges(rows, demand, graph)
+
+
+def _is_labelled_series(graph: Any) -> bool:
+    """Whether this is a Series whose index names its rows, as `groupby` gives one."""
+    if not _has(graph, "index", "items", "dtype"):
+        return False
+    return graph.index.name is not None or any(isinstance(key, str) for key in graph.index[:1])
 
 
 def _has(graph: object, *names: str) -> bool:

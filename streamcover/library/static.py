@@ -5,8 +5,9 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import replace
+from decimal import Decimal
 from numbers import Real
-from typing import Any, SupportsFloat
+from typing import Any, SupportsFloat, cast
 
 from streamcover.engine.core import Core
 from streamcover.engine.events import EventBatch
@@ -15,10 +16,12 @@ from streamcover.layouts.names import key_of
 from streamcover.library import inputs
 from streamcover.library.certificate import Certificate, Edge
 from streamcover.library.given import Attributes, GivenGraph
-from streamcover.library.graphs import take_apart
+from streamcover.library.graphs import Format, take_apart
 from streamcover.library.inputs import GRAPH, InputError
+from streamcover.library.jobs import with_demands
 from streamcover.library.readout import read_certificate
 from streamcover.library.search import DEFAULT_TIME_LIMIT, SEARCH_SHARE, search
+from streamcover.text import some
 
 NodeValues = str | SupportsFloat | Mapping[Any, Any] | Iterable[Any] | None
 
@@ -31,11 +34,15 @@ def solve(
     cost: NodeValues = "cost",
     capacity: NodeValues = "capacity",
     max_copies: NodeValues = "max_copies",
-    demand: str | None = "demand",
+    demand: str | Mapping[Any, Any] | None = "demand",
+    format: Format | None = None,  # noqa: A002
     effort: Effort = "default",
     time_limit: float = DEFAULT_TIME_LIMIT,
 ) -> Certificate[Any]:
-    """Cover a graph, a data frame of edges, an adjacency matrix or an iterable of edges.
+    """Cover a graph, a data frame, a matrix, an iterable of edges, or jobs and their workers.
+
+    Jobs are a mapping from job to workers, or a table in the `format` "jobs" or "incidence". Each
+    comes back as an edge whose `id` is the job, and `demand` may be a mapping from job to demand.
 
     Graphs are those of NetworkX, igraph and rustworkx. Nodes are any hashable values but None and
     NaN, and come back as they went in. `cost`, `capacity` and `max_copies` are each a node
@@ -48,12 +55,16 @@ def solve(
         raise InputError(f"time_limit is a number of seconds from 0 up, not {time_limit!r}")
     deadline = time.monotonic() + time_limit
     core = Core(inputs.to_settings(effort), static=True)
-    given = take_apart(graph, demand)
+    by_job = hasattr(demand, "items")
+    attribute = "demand" if by_job else cast(str | None, demand)
+    given = take_apart(graph, None if by_job else attribute, format)
+    if by_job:
+        given = with_demands(given, demand)
     # Nodes go in by position, since their text may be equal, empty or too long.
     names = {node: str(position) for position, node in enumerate(given.nodes)}
     batch = EventBatch()
     _add_nodes(batch, given, names, cost, capacity, max_copies)
-    _add_edges(batch, given, names, demand)
+    _add_edges(batch, given, names, attribute)
     inputs.apply(core, batch)
     core.resume()
     search(core, effort, deadline, at_least=SEARCH_SHARE * time_limit)
@@ -124,8 +135,11 @@ def _add_nodes(
 ) -> None:
     cost_of, capacity_of = _lookup("cost", costs, given), _lookup("capacity", capacities, given)
     limit_of = _lookup("max_copies", limits, given)
+    _warn_of_missing_costs(given, cost_of)
     for node, name in names.items():
         cost, capacity, limit = cost_of(node), capacity_of(node), limit_of(node)
+        if isinstance(capacity, Real | Decimal) and not isinstance(capacity, bool) and not capacity:
+            capacity, limit = _MISSING, 0  # It can serve nothing, which events say with a limit.
         try:
             batch.vertex(
                 0,
@@ -137,6 +151,18 @@ def _add_nodes(
             )
         except InputError as error:
             raise InputError(f"node {node!r:.60}: {error}") from None
+
+
+def _warn_of_missing_costs(given: GivenGraph, cost_of: Callable[[Hashable], object]) -> None:
+    unpriced = {node for node in given.nodes if cost_of(node) is _MISSING}
+    if not 0 < len(unpriced) < len(given.nodes):
+        return
+    ends = (node for edge in given.edges for node in edge.endpoints if node in unpriced)
+    if listed := some([f"{node!r:.30}" for node in dict.fromkeys(ends)], 10):
+        inputs.warn(
+            f"no cost is given for {listed}, although other nodes have one. Each costs 1, "
+            "and may be bought for that reason alone"
+        )
 
 
 def _add_edges(

@@ -73,7 +73,7 @@ RENTED = "graph { a [rent=2, cost=9]; b [rent=3]; a -- b [weight=5] }"
 def test_attributes_are_chosen_by_name(tmp_path):
     plain = read(tmp_path, RENTED)
     assert (plain.costs, plain.field("demand")) == ({"a": 9}, [None, None])
-    for note in ("attributes 'rent'", "attributes 'weight'", "vertex 'b' has no 'cost'"):
+    for note in ("attributes 'rent'", "attributes 'weight'", "no cost is given for 'b'"):
         assert note in plain.notes
     named = read(tmp_path, RENTED, cost_column="rent", demand_column="Weight")
     assert (named.costs, named.events[-1]["demand"]) == ({"a": 2, "b": 3}, 5)

@@ -101,7 +101,7 @@ def test_the_signs_of_a_signed_network_delete_nothing(tmp_path):
         ("g.seq", "# 3 5\n1 0 1\n", {}, "promises 5 updates"),
         ("g.seq", "2 0 1\n", {}, "line 1: expected `1 U V`"),
         ("g.sif", "a pp b\n", {"demand_column": "3"}, "--demand-column does not apply to sif"),
-        ("g", "a b\n", {"parallel_edges": "keep"}, "--parallel-edges does not apply"),
+        ("g.adjlist", "a b\n", {"parallel_edges": "keep"}, "--parallel-edges does not apply"),
     ],
 )
 def test_faults(tmp_path, name, content, options, message):

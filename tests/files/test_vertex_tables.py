@@ -74,9 +74,11 @@ EVENTS = '{"op":"insert","vertices":["lima",7,123456789012345678901234]}\n'
 @pytest.mark.parametrize("graph", ["lima 7\n7 123456789012345678901234\n", EVENTS])
 def test_ids_that_match_no_endpoint_are_named(tmp_path, graph):
     table = "id,cost\n7,1\nfar,1\nLima ,2\n123456789012345678901234,3\n"
-    assert read(tmp_path, graph, table=table).notes.endswith(
+    unmatched, unpriced = read(tmp_path, graph, table=table).notes.splitlines()
+    assert unmatched.endswith(
         "vertices.csv, line 4: 2 of its 4 ids match no endpoint: 'Lima' (nearest: 'lima'), 'far'"
     )
+    assert "no cost is given for 'lima'," in unpriced
 
 
 @pytest.mark.parametrize(

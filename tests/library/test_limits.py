@@ -10,6 +10,8 @@ import pytest
 
 from streamcover import CertificateError, Change, Engine, InputError, solve
 
+pytestmark = pytest.mark.filterwarnings("ignore:no cost is given")
+
 
 class Clock:
     now = 0

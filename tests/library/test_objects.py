@@ -15,6 +15,8 @@ from scipy import sparse
 
 from streamcover import InputError, solve
 
+pytestmark = pytest.mark.filterwarnings("ignore:no cost is given")
+
 PAIRS = [(0, 1), (0, 2), (0, 3), (1, 2), (3, 4)]
 GRAPH = nx.Graph(PAIRS)
 FRAME = pd.DataFrame(PAIRS, columns=["left", "right"])

@@ -7,6 +7,8 @@ import pytest
 
 from streamcover import InputError, solve
 
+pytestmark = pytest.mark.filterwarnings("ignore:no cost is given")
+
 
 def test_nodes_come_back_as_they_went_in():
     nodes = [7, "7", (1, 2), "", frozenset("ab"), 2.5, object(), "x" * 5000]
@@ -78,7 +80,7 @@ def test_the_optimum_lies_between_bound_and_cost(seed):
     ("graph", "options", "message"),
     [
         ("edges.csv", {}, "not a str"),
-        ({(1, 2): [(3, 4)]}, {}, "not a dict"),
+        ({(1, 2): 3}, {}, "from each job to a collection"),
         (["ab"], {}, "a collection of endpoints, not 'ab'"),
         ([()], {}, "endpoints, not 0"),
         ([([1], 2)], {}, "not hashable"),

@@ -8,9 +8,6 @@ from streamcover.files.tables.lists import id_lists
 
 
 def read_adjacency_list(source: Source, options: FileOptions, report: Report) -> Events:
-    for line, (vertex, *neighbours) in id_lists(source, options, report):
-        if neighbours and neighbours[-1].startswith(("{}", "{'")):
-            message = "NetworkX's multiline adjacency lists are not read; write an edge list"
-            raise report.error(line, message)
+    for line, (vertex, *neighbours) in id_lists(source, "adjlist", options, report):
         for neighbour in neighbours:
             yield line, insertion((vertex, neighbour))

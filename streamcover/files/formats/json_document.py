@@ -17,6 +17,7 @@ from streamcover.files.tables.grid import Grid, cells_of
 _SPACE = re.compile(r"\s*")
 _LIST_OF_ITEMS = re.compile(r"\[\s*(.?)", re.DOTALL)
 _SHAPES = "events, a graph with `nodes` and `edges`, or an array of rows (pandas: orient='records')"
+_AS_JOBS = "If it maps each job to its workers, give --format jobs"
 
 
 class _Item(NamedTuple):
@@ -25,8 +26,13 @@ class _Item(NamedTuple):
     text: str
 
 
-def read_json(chunks: Chunks, limit: int, report: Report) -> Items | Grid | Network:
-    """Events are passed on as they arrive. Anything else is held in memory."""
+def read_json(
+    chunks: Chunks, limit: int, report: Report, *, of_jobs: bool
+) -> Items | Grid | Network:
+    """Events are passed on as they arrive. Anything else is held in memory.
+
+    In a file `of_jobs`, one object may map each job to its workers.
+    """
     items, held, size = _Parser(chunks, limit, report).items(), [], 0
     for item in items:
         held.append(item)
@@ -38,6 +44,10 @@ def read_json(chunks: Chunks, limit: int, report: Report) -> Items | Grid | Netw
         size += len(item.text)
         check_size(size, limit, report)
     values = [item.value for item in held]
+    if of_jobs and len(values) == 1 and isinstance(values[0], dict) and "job" not in values[0]:
+        return Grid(
+            ((held[0].line, cells_of(pair)) for pair in values[0].items()), ["job", "workers"]
+        )
     if len(values) == 1 and is_node_link(values[0]):
         return read_node_link(values[0], report)
     if values and all(isinstance(v, dict) and isinstance(v.get("data"), dict) for v in values):
@@ -47,7 +57,8 @@ def read_json(chunks: Chunks, limit: int, report: Report) -> Items | Grid | Netw
     if all(_is_row(value) for value in values):
         names = list({name: None for value in values for name in value})
         return Grid(((item.line, cells_of(map(item.value.get, names))) for item in held), names)
-    raise report.error(None, f"JSON is read if it holds {_SHAPES}, and this is none of them")
+    message = f"JSON is read if it holds {_SHAPES}, and this is none of them. {_AS_JOBS}"
+    raise report.error(None, message)
 
 
 def _is_event(value: object) -> bool:

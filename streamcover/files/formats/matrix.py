@@ -7,9 +7,11 @@ from streamcover.files.options import FileOptions
 from streamcover.files.tables.columns import is_binary, is_matrix_cell, is_zero
 from streamcover.files.tables.ids import Ids
 from streamcover.files.tables.table import Table
-from streamcover.layouts.cells import Cells, is_number
+from streamcover.layouts.cells import CROSSES, Cells, is_number, names_total
 from streamcover.layouts.names import names_row_numbers
 from streamcover.text import quoted
+
+_AS_INCIDENCE = "If each row is a job and each column a worker, give --format incidence"
 
 
 def read_matrix(table: Table, options: FileOptions) -> Events:
@@ -17,25 +19,35 @@ def read_matrix(table: Table, options: FileOptions) -> Events:
     report, ids = table.report, Ids(table.report, None, literal=options.literal_ids)
     labelled = _has_row_labels(table)
     names = table.names[labelled:] or [str(place) for place in range(table.width)]
+    has_totals = labelled and len(names) > 1 and names_total(names[-1]) and not options.literal_ids
+    if has_totals:
+        report.note("total", table.line, f"the column {quoted(names.pop())} is left out as a total")
     labels = [ids.read(table.line, name, "a cell of the header") for name in names]
     unread = dict.fromkeys(labels)
     if len(unread) < len(labels):
         raise report.error(table.line, "two columns of the matrix have one label")
     weights = NumberedGraph(options, report, table.numbers(*range(labelled, min(table.width, 50))))
+    has_numbers = any(is_number(cell) for cells in table.sample[:20] for cell in cells[1:])
     edges = ParallelEdges(options, report, quiet=True)
     for line, cells in table.rows():
+        if labelled and not unread and names_total(cells[0]):
+            report.note("total", line, f"the row {quoted(cells[0])} is left out as a total")
+            continue
         if not unread or len(cells) > table.width:
-            raise report.error(line, _not_square(table, labels))
+            raise report.error(line, f"{_not_square(table, labels)}. {_AS_INCIDENCE}")
         vertex = ids.read(line, cells[0], "column 1") if labelled else next(iter(unread))
         if vertex not in unread:
             message = f"the row {quoted(vertex)} comes twice, or no column has that label"
-            raise report.error(line, f"{message}; an adjacency matrix has each label on both sides")
+            message += "; an adjacency matrix has each label on both sides"
+            raise report.error(line, f"{message}. {_AS_INCIDENCE}")
         del unread[vertex]
         for other, cell in zip(labels, cells[labelled:], strict=False):
             if is_zero(cell):
                 continue
             if not is_number(cell) and not is_binary(cell):
                 raise report.error(line, f"{quoted(cell)} is not a number; 0 stands for no edge")
+            if other == vertex and cell in CROSSES and has_numbers:
+                continue  # Among numbers, a cross only blanks the diagonal.
             if other == vertex:
                 report.note("loops", line, "a cell on the diagonal is read as a self-loop")
             weight = cell if not is_binary(cell) else "1" if weights.are_demands else None
@@ -43,7 +55,8 @@ def read_matrix(table: Table, options: FileOptions) -> Events:
             if event := edges.insertion(line, (vertex, other), fields, directed=True):
                 yield line, event
     if unread:
-        raise report.error(None, f"{_not_square(table, labels)}, or the file is cut short")
+        message = f"{_not_square(table, labels)}, or the file is cut short. {_AS_INCIDENCE}"
+        raise report.error(None, message)
 
 
 def _has_row_labels(table: Table) -> bool:

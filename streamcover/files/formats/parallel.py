@@ -10,6 +10,7 @@ from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
 from streamcover.text import quoted
 
+_REMEMBERED_ROWS = 200_000
 _SEE = "see --parallel-edges"
 
 
@@ -56,6 +57,36 @@ class ParallelEdges:
         if not self._quiet:
             message = f"the two directions of {_named(ends)}, and of any pair, are one edge; {_SEE}"
             self._report.note("directions", line, message)
+
+
+class Repeats:
+    """In edge lists and sets, rows with the same endpoints are one edge unless the user keeps them.
+
+    Such rows may well be different jobs, so the first that is merged gets a note.
+    """
+
+    def __init__(self, options: FileOptions, report: Report) -> None:
+        self._choice = options.parallel_edges
+        self._report = report
+        self._kept = ParallelEdges(options, report)
+        self._lines: dict[int, int] | None = {} if self._choice is None else None
+
+    def settled(self, line: int, ends: Sequence[str], event: Event) -> Event:
+        """Take the insertion of an edge that has no id."""
+        if self._choice == "keep":
+            return event | (self._kept.insertion(line, ends, {}, directed=False) or {})
+        if self._lines is not None:
+            key = hash(frozenset(ends))
+            if key in self._lines:
+                message = (
+                    f"this row has the endpoints of line {self._lines[key]}, and any such rows "
+                )
+                message += "are merged into one edge; --parallel-edges keep serves each of them"
+                self._report.note("merged", line, message)
+                self._lines = None
+            elif len(self._lines) < _REMEMBERED_ROWS:
+                self._lines[key] = line
+        return event
 
 
 def _named(ends: Sequence[str]) -> str:

@@ -1,6 +1,7 @@
 """One set on each line: an edge with any number of endpoints."""
 
 from streamcover.files.events import Events, insertion
+from streamcover.files.formats.parallel import Repeats
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
 from streamcover.files.tables.grid import Source
@@ -8,5 +9,6 @@ from streamcover.files.tables.lists import id_lists
 
 
 def read_sets(source: Source, options: FileOptions, report: Report) -> Events:
-    for line, members in id_lists(source, options, report):
-        yield line, insertion(members)
+    repeats = Repeats(options, report)
+    for line, members in id_lists(source, "sets", options, report):
+        yield line, repeats.settled(line, members, insertion(members))

@@ -20,7 +20,7 @@ Lines = Iterator[Line]
 _BOM = "\ufeff"
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _WESTERN_LETTERS = "À-ÖØ-öø-ÿŠšŽžŒœ"
-_WESTERN_SIGNS = "€°µ«»\xa0\u2013\u2014\u2018\u2019\u201c\u201d"
+_WESTERN_SIGNS = "€£¥°µ«»\xa0\u2013\u2014\u2018\u2019\u201c\u201d"
 # Other alphabets and double-byte code pages show as runs of accents, or as rare signs.
 _NOT_WESTERN = re.compile(
     rf"[^\x00-\x7f{_WESTERN_LETTERS}{_WESTERN_SIGNS}]|[^\x00-\x7f]{{4}}"

@@ -20,6 +20,7 @@ _MAX_LINES_IN_ROW = 1000
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\{(?:[\'"].*)?\}\s*$|\S+)')
 # What only a table with spaces between its columns has: a quoted word, and a comment after data.
 _QUOTED_WORD = re.compile(r'(?<![^ ])"[^"]*"(?![^ ])')
+_OPENS_CELL = re.compile(r'[,;|\t]"[^"]*$')
 _COMMENT = re.compile(r"\A( *(?:[^\s,;|]+ +){2,}?)# .*")
 
 
@@ -70,8 +71,24 @@ def usual_width(rows: list[Cells]) -> int:
     return widths.most_common(1)[0][0] if widths else 0
 
 
-def detect_delimiter(head: list[Line], is_header: Callable[[Cells], bool], report: Report) -> str:
-    """`head` has no comments and no blank lines."""
+def whole_rows(head: list[Line]) -> list[Line]:
+    """Join the lines of each quoted cell that has several, before the delimiter is known."""
+    rows: list[Line] = []
+    is_open = False
+    for line, text in head:
+        if is_open:
+            rows[-1] = rows[-1][0], f"{rows[-1][1]} {text}"
+        else:
+            rows.append((line, text))
+        if text.count('"') % 2:
+            is_open = not is_open and _OPENS_CELL.search(text) is not None
+    return head if is_open else rows
+
+
+def detect_delimiter(
+    head: list[Line], is_header: Callable[[Cells], bool], report: Report, *, has_lists: bool
+) -> str:
+    """`head` has no comments and no blank lines. With `has_lists`, a later cell may hold a list."""
     trials = {d: [_trial(line, d, report) for line in head] for d in (*_DELIMITERS, SPACE)}
     filled = {d: [cells for cells in rows if cells] for d, rows in trials.items()}
     for delimiter in _DELIMITERS:
@@ -86,10 +103,37 @@ def detect_delimiter(head: list[Line], is_header: Callable[[Cells], bool], repor
     best = [d for d in _DELIMITERS if splits[d] == most and 2 * most >= len(filled[d])]
     if not most or not best or _is_spaced(filled[SPACE], filled[best[0]], best[0]):
         return SPACE
-    if best[:2] == [";", ","] and not _commas_are_decimal(filled[";"]):
+    return best[0] if len(best) == 1 else _break_tie(best, filled, head, report, has_lists)
+
+
+def _break_tie(
+    tied: list[str], rows: dict[str, list[Cells]], head: list[Line], report: Report, has_lists: bool
+) -> str:
+    """Every line has several delimiters in it, and all but one of them are inside cells."""
+    if tied[0] == "\t":
+        return "\t"
+    if tied[:2] == [";", ","] and _commas_are_decimal(rows[";"]):
+        return ";"
+
+    def shares_ids(delimiter: str) -> bool:
+        pairs = [cells for cells in rows[delimiter] if len(cells) > 1]
+        is_even = len(set(map(len, pairs))) == 1
+        shared = not {cells[0] for cells in pairs}.isdisjoint(cells[1] for cells in pairs)
+        return shared and is_even and not has_lists
+
+    # In names and lists a space follows each comma. Between columns it seldom does.
+    tight = [d for d in tied if any(re.search(rf"{re.escape(d)}\S", text) for _, text in head)]
+    for fitting in ([*filter(shares_ids, tied)], tight):
+        if len(fitting) == 1:
+            return fitting[0]
+    if has_lists:
+        return min(tied, key=lambda d: sum(len(cells[0]) for cells in rows[d]))
+    if tied[:2] == [";", ","]:
         message = "both semicolons and commas could separate the columns; give --delimiter"
         raise report.error(head[0][0], message)
-    return best[0]
+    message = f"{tied[0]!r} is read as the delimiter, and {tied[1]!r} as part of a cell"
+    report.note("delimiter", head[0][0], f"{message}; see --delimiter")
+    return tied[0]
 
 
 def _trial(line: Line, delimiter: str, report: Report) -> Cells:

@@ -4,7 +4,7 @@ import re
 from functools import cached_property
 from itertools import pairwise
 
-from streamcover.layouts.cells import Cells, is_number, value_of
+from streamcover.layouts.cells import Cells, is_number, tick_of, value_of
 
 _DATE_OR_CLOCK = re.compile(
     r"\d{4}-\d\d-\d\d([T ]\d|$)|\d\d?[./]\d\d?[./]\d{4}( |$)|\d\d?:\d\d(:\d\d)?$"
@@ -77,12 +77,12 @@ class Column:
 
 
 def is_matrix_cell(cell: str) -> bool:
-    return is_number(cell) or cell.lower() in ("", "true", "false", "inf", "na", "nan")
+    return is_number(cell) or is_binary(cell) or cell.lower() == "inf"
 
 
 def is_zero(cell: str) -> bool:
-    return cell == "0" or not cell or cell.lower() == "false" or value_of(cell) == 0
+    return cell == "0" or tick_of(cell) is False
 
 
 def is_binary(cell: str) -> bool:
-    return is_zero(cell) or cell.lower() == "true" or value_of(cell) == 1
+    return tick_of(cell) is not None

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from streamcover.files.tables.cells import usual_width
 from streamcover.files.tables.columns import Column, is_binary, is_matrix_cell, is_zero
-from streamcover.layouts.cells import Cells, Row, is_number
+from streamcover.layouts.cells import Cells, Row, is_number, names_total
 from streamcover.layouts.names import names_row_numbers
 
 _DEFAULT_NAME = re.compile(r"[VX]\d+")
@@ -24,6 +24,8 @@ def frame_header(
     if not below:
         is_empty_frame = len(cells) > 2 and not cells[0] and not any(map(is_number, cells))
         return (place, cells) if is_empty_frame else None
+    if _heads_series(cells, below):
+        return place, cells
     if labels_matrix(cells, below) or _heads_index(cells, below) or _numbers_columns(cells, below):
         return place, cells
     shifted = ["", *cells]
@@ -38,7 +40,7 @@ def labels_matrix(names: Cells, below: list[Cells]) -> bool:
     if len(names) < (4 if names and names[0] else 3) or is_number(names[0]) or len(below) < 2:
         return False
     labels, firsts = set(names[1:]), {cells[0] for cells in below}
-    if len(firsts) < len(below) or not firsts <= labels:
+    if len(firsts) < len(below) or not all(map(names_total, firsts - labels)):
         return False
     if not all(is_matrix_cell(cell) for cells in below[:20] for cell in cells[1:]):
         return False
@@ -52,6 +54,12 @@ def labels_matrix(names: Cells, below: list[Cells]) -> bool:
 
 def _are_default_names(cells: Cells) -> bool:
     return len(cells) > 1 and cells == [str(place) for place in range(len(cells))]
+
+
+def _heads_series(cells: Cells, below: list[Cells]) -> bool:
+    """Whether the row is `,0`, which pandas writes over a Series that has no name."""
+    has_index = all(row[0] for row in below)
+    return cells[1:] == ["0"] and names_row_numbers(cells[0]) and has_index
 
 
 def _heads_index(cells: Cells, below: list[Cells]) -> bool:

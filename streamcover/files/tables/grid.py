@@ -1,5 +1,6 @@
 """A table that comes as cells: from a workbook, Parquet, Feather or a JSON array."""
 
+import json
 from collections.abc import Iterable, Iterator
 from datetime import date, time
 from itertools import chain, dropwhile, islice
@@ -48,6 +49,10 @@ def _spelled(value: object) -> str:
         return value.isoformat()
     if isinstance(value, bytes):
         return value.decode() if value.isascii() and value.decode().isprintable() else value.hex()
+    if isinstance(value, list | tuple) and not any(
+        isinstance(v, list | tuple | dict) for v in value
+    ):
+        return NESTED + json.dumps(cells_of(value), ensure_ascii=False)
     return NESTED if isinstance(value, list | tuple | dict) else str(value)
 
 
@@ -65,7 +70,13 @@ class _GridTable(Table):
         self._rows = chain(head[start:], rows)
 
     def rows(self) -> Iterator[Row]:
-        return (row for row in self._rows if row[1] != self._repeat)
+        previous = None
+        for line, cells in self._rows:
+            if cells != self._repeat:
+                if previous is not None and line > previous + 1:
+                    self._check_after_gap(line, cells)
+                yield line, cells
+            previous = line
 
 
 def filled_rows(grid: Grid, options: FileOptions) -> Iterator[Row]:

@@ -8,10 +8,12 @@ from typing import NamedTuple
 from streamcover.files.report import SHOWN_ROWS, Report
 from streamcover.files.tables.cells import usual_width
 from streamcover.files.tables.frames import frame_header
+from streamcover.files.tables.job_signs import advice
 from streamcover.layouts.cells import Cells, Row, is_number
+from streamcover.layouts.jobs.signs import sign_of_jobs
 from streamcover.layouts.names import words_of
 
-_MAX_TITLE_ROWS = 30
+MAX_TITLE_ROWS = 30
 _READ_AS_HEADER = "this is read as a header; if it is data, give --no-header"
 _READ_AS_DATA = "this is read as data; if it is a header, give --header"
 _TWIN_ENDINGS = (["1", "2"], ["a", "b"], ["x", "y"], ["a", "z"])
@@ -23,6 +25,8 @@ class Kind(NamedTuple):
 
     is_header: Callable[[Cells], bool]
     ids: int
+    find_header: Callable[[list[Row]], int | None] | None = None
+    """Tables of jobs have their own way to find the header's place among the first rows."""
 
 
 def find_data(
@@ -31,10 +35,15 @@ def find_data(
     """The place in `rows` where the data starts, and the header if there is one."""
     if header is False or not rows:
         return 0, None
-    if found := frame_header(rows[:_MAX_TITLE_ROWS], rows, kind.is_header):
+    found = frame_header(rows[:MAX_TITLE_ROWS], rows, kind.is_header)
+    # Over the workers' names there may be a row of their teams, which repeat or leave gaps.
+    if found and not (kind.find_header and len({"", *found[1][1:]}) < len(found[1])):
         place, names = found
         rows = [*rows[:place], (rows[place][0], names)]
         header = True
+    elif kind.find_header:
+        own = kind.find_header(rows)
+        place, header = _title_rows(rows, kind) if own is None else own, own is not None
     elif (known := _known_header(rows, kind, header, report)) is not None:
         place, header = known, True
     else:
@@ -53,7 +62,7 @@ def _recurs(cells: Cells, rows: list[Row], kind: Kind) -> bool:
 
 
 def _known_header(rows: list[Row], kind: Kind, header: bool | None, report: Report) -> int | None:
-    for place, (line, cells) in enumerate(rows[:_MAX_TITLE_ROWS]):
+    for place, (line, cells) in enumerate(rows[:MAX_TITLE_ROWS]):
         above, below = rows[:place], rows[place + 1 :]
         width = usual_width([other for _, other in below])
         if not kind.is_header(cells) or (len(cells) != width and _has_header(below[:5], kind)):
@@ -82,7 +91,7 @@ def _has_header(rows: list[Row], kind: Kind) -> bool:
 def _title_rows(rows: list[Row], kind: Kind) -> int:
     """Count the rows at the top that cannot be the table's: lone cells, or prose over numbers."""
     width = usual_width([cells for _, cells in rows])
-    top = rows[:_MAX_TITLE_ROWS]
+    top = rows[:MAX_TITLE_ROWS]
     first_number = next((i for i, (_, cells) in enumerate(top) if is_number(cells[0])), len(top))
     numbers = rows[first_number:]
     for place, (_, cells) in enumerate(top):
@@ -109,7 +118,7 @@ def _contrasts(cells: Cells, below: list[Row]) -> bool:
 def _stands_out(rows: list[Row], kind: Kind, report: Report) -> bool:
     """Whether the first row is a header, although its names are not known."""
     (line, cells), below = rows[0], rows[1:]
-    if not below or any(map(is_number, cells)) or _recurs(cells, below, kind):
+    if not below or len(cells) < 2 or any(map(is_number, cells)) or _recurs(cells, below, kind):
         return False
     ids = [other[: kind.ids] for _, other in below]
     twins = _twin_endings(cells[: kind.ids], ids)
@@ -117,11 +126,14 @@ def _stands_out(rows: list[Row], kind: Kind, report: Report) -> bool:
         report.note("header", line, _READ_AS_HEADER)
         return True
     if twins or (kind.ids > 1 and _is_unlike(cells, ids)):
+        remedy = "Give --header if it names the columns, or --no-header if it is an edge."
+        if sign := sign_of_jobs(cells, [other for _, other in below]):
+            remedy += f" {advice(sign)}."
         raise report.doubt(
             line,
             "this row shares no id with those below it, and may be a header",
             [(number, other[: kind.ids]) for number, other in rows[:SHOWN_ROWS]],
-            "Give --header if it names the columns, or --no-header if it is an edge.",
+            remedy,
         )
     report.note("header", line, _READ_AS_DATA)
     return False

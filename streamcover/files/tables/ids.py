@@ -10,7 +10,9 @@ from streamcover.layouts.cells import NULLS, SPREADSHEET_ERRORS, Row
 from streamcover.text import quoted
 
 NESTED = "[\u2026]"
-"""Stands for a cell that holds a list or an object."""
+"""Starts a cell that holds a list or an object. A list of plain values follows it as JSON."""
+
+MULTILINE = "NetworkX's multiline adjacency lists are not read; write an edge list"
 
 _MISSING = NULLS | SPREADSHEET_ERRORS | {"None", "?", "undefined"}
 _STROKES = "-=\u2013\u2014\u2500\u2190\u2192\u2194"
@@ -22,7 +24,8 @@ _LIST = re.compile(r"[\s,;|'\"()\[\]{}]+")
 _UNBRACKET = "Remove the brackets, or quote ids that hold the delimiter."
 _LITERAL = "If the ids are meant as they stand, give --literal-ids."
 _AS_LISTS = (
-    "If a row lists a vertex and its neighbours, give each its own cell and --format adjlist."
+    "If a row lists a job's workers, give --format jobs. If it lists a vertex's neighbours, give "
+    "each its own cell and --format adjlist."
 )
 
 
@@ -70,6 +73,8 @@ class Ids:
         lists = []
         for line, cells in self._first:
             for text in cells:
+                if is_attributes(text):
+                    raise self._report.error(line, MULTILINE)
                 if " #" in text and text.partition(" #")[0].strip() in ids:
                     remedy = "Move comments to lines of their own."
                     raise self._doubt(line, f"{quoted(text)} ends in a comment", remedy)
@@ -83,17 +88,8 @@ class Ids:
         if closed and len(torn) >= len(self._first) > 1:
             line, text = torn[0]
             raise self._doubt(line, f"{quoted(text)} has half a bracket", _UNBRACKET)
-        self._note_lookalikes()
+        note_lookalikes(self._first, "vertices", self._report)
         self._check_endings([cells for _, cells in self._first if len(cells) > 1])
-
-    def _note_lookalikes(self) -> None:
-        spellings: dict[str, str] = {}
-        for line, cells in self._first:
-            for text in (cell for cell in cells if len(cell) > 2):
-                key = unicodedata.normalize("NFKC", text).casefold().rstrip(".")
-                if (other := spellings.setdefault(key, text)) != text:
-                    message = f"{text!a:.60} and {other!a:.60} are read as two vertices"
-                    self._report.note("alike", line, message)
 
     def _check_endings(self, rows: list[list[str]]) -> None:
         """A mark after every id at one end of the rows, and none at the other, is punctuation."""
@@ -104,10 +100,13 @@ class Ids:
                 raise self._doubt(self._first[0][0], f"every row has {mark!r} after an id", remedy)
 
     def _check(self, line: int, text: str, where: str) -> None:
-        if text == NESTED:
-            raise self._report.error(line, f"{where} holds a list or an object, and no id")
+        if text.startswith(NESTED):
+            hint = "" if text == NESTED else "; if it lists a job's workers, give --format jobs"
+            raise self._report.error(line, f"{where} holds a list or an object, and no id{hint}")
         if self._literal or not self._first:
             return
+        if is_attributes(text):
+            raise self._report.error(line, MULTILINE)
         if text == "NA" and self._has_codes():
             self._report.note("NA", line, "'NA' is read as an id, and not as a missing value")
         elif text in _MISSING:
@@ -130,6 +129,23 @@ class Ids:
         later: Iterable[Row] = (row for row in self._first[SHOWN_ROWS:] if row[0] == line)
         rows = [*self._first[:SHOWN_ROWS], *later]
         return self._report.doubt(line, problem, rows, f"{remedy} {_LITERAL}")
+
+
+def is_attributes(text: str) -> bool:
+    """Whether this is an edge's attributes as NetworkX writes them."""
+    return text.startswith(("{}", "{'"))
+
+
+def note_lookalikes(rows: Iterable[tuple[int, Iterable[str]]], what: str, report: Report) -> None:
+    seen: set[str] = set()
+    spellings: dict[str, str] = {}
+    for line, cells in rows:
+        for text in (cell for cell in cells if len(cell) > 2 and cell not in seen):
+            seen.add(text)
+            key = " ".join(unicodedata.normalize("NFKC", text).casefold().rstrip(".").split())
+            if (other := spellings.setdefault(key, text)) != text:
+                message = f"{text!a:.60} and {other!a:.60} are read as two {what}"
+                report.note(f"{what} alike", line, message)
 
 
 def _is_torn(text: str) -> bool:

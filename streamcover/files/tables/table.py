@@ -1,15 +1,17 @@
 """What every table has, whether it was saved as text or as cells."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import chain
 
 from streamcover.files.options import SPACE, FileOptions
 from streamcover.files.report import Report
 from streamcover.files.tables.cells import usual_width
 from streamcover.files.tables.values import Numbers
-from streamcover.layouts.cells import Cells, Row
-from streamcover.layouts.names import columns_named, key_of
+from streamcover.layouts.cells import Cells, Row, is_number
+from streamcover.layouts.names import TERM_NAMES, columns_named, key_of
 from streamcover.text import quoted
 
 
@@ -35,9 +37,11 @@ class Table(ABC):
     def rows(self) -> Iterator[Row]:
         """The rows of data, from the first. They can be read once."""
 
-    def column(self, role: str, chosen: str | None, known: Sequence[str] = ()) -> int | None:
+    def column(
+        self, role: str, chosen: str | None, known: Sequence[str] = (), flag: str = ""
+    ) -> int | None:
         """The column that `--ROLE-column` chose, else the one whose name is `known`."""
-        keys = [key_of(name) for name in self.names]
+        keys, flag = [key_of(name) for name in self.names], flag or f"--{role}-column"
         if chosen is None:
             found = columns_named(self.names, known)
         elif chosen.lower() == "none":
@@ -48,10 +52,10 @@ class Table(ABC):
             found = [i for i, name in enumerate(self.names) if name == chosen.strip()]
             found = found or [i for i, key in enumerate(keys) if key == key_of(chosen)]
             if not found:
-                raise self.report.error(self.line, self._no_such_column(role, chosen))
+                raise self.report.error(self.line, self._no_such_column(flag, chosen))
         if len(found) > 1:
             message = f"several columns are named {quoted(self.names[found[0]])}"
-            raise self.report.error(self.line, f"{message}; give --{role}-column a number")
+            raise self.report.error(self.line, f"{message}; give {flag} a number")
         return found[0] if found else None
 
     def is_ragged(self, cells: Cells) -> bool:
@@ -59,7 +63,7 @@ class Table(ABC):
         return len(cells) > self.width or (len(cells) < self.width and self.delimiter == SPACE)
 
     def label(self, column: int) -> str:
-        name = self.names[column] if self.names else ""
+        name = self.names[column] if column < len(self.names) else ""
         return f"column {column + 1}" + (f" ({quoted(name, 30)})" if name else "")
 
     def values(self, column: int | None) -> list[str]:
@@ -70,9 +74,25 @@ class Table(ABC):
 
     def numbers(self, *columns: int | None) -> Numbers:
         samples = chain.from_iterable(map(self.values, columns))
-        return Numbers(self._options.decimal, self.delimiter, samples)
+        on_guess = partial(self.report.note, "decimal", None)
+        return Numbers(self._options.decimal, self.delimiter, samples, on_guess)
 
-    def _no_such_column(self, role: str, chosen: str) -> str:
+    def check_quotes(self) -> None:
+        """A spreadsheet that did not split a file into columns saves each line as one cell."""
+        lines = [self.names, *self.sample] if self.names else self.sample
+        if lines and all(len(cells) == 1 and re.search("[,;|\t]", cells[0]) for cells in lines):
+            message = "each row is one cell that holds all its columns; "
+            message += "remove the quotes around the lines, or split the sheet's text into columns"
+            raise self.report.error(self.line, message)
+
+    def _check_after_gap(self, line: int, cells: Cells) -> None:
+        """People put a table of prices under their table of edges, with an empty row between."""
+        terms = {key_of(cell) for cell in cells[1:]} & TERM_NAMES
+        if terms and not any(map(is_number, cells)) and not self._options.literal_ids:
+            message = "this looks like the header of a second table; give each table its own file "
+            raise self.report.error(line, message + "or sheet, and the costs to --vertex-table")
+
+    def _no_such_column(self, flag: str, chosen: str) -> str:
         names = ", ".join(quoted(name, 30) for name in self.names[:20])
         have = f"the columns are {names}" if names else f"there are {self.width}, with no header"
-        return f"--{role}-column {quoted(chosen)} is not a column; {have}"
+        return f"{flag} {quoted(chosen)} is not a column; {have}"

@@ -7,7 +7,13 @@ from itertools import chain
 from streamcover.files.options import SPACE, FileOptions
 from streamcover.files.report import FileError, Report
 from streamcover.files.source.lines import CodePage, Line, Lines, take_head
-from streamcover.files.tables.cells import DECLARED_DELIMITER, detect_delimiter, split, usual_width
+from streamcover.files.tables.cells import (
+    DECLARED_DELIMITER,
+    detect_delimiter,
+    split,
+    usual_width,
+    whole_rows,
+)
 from streamcover.files.tables.header import Kind, find_data
 from streamcover.files.tables.table import Table
 from streamcover.layouts.cells import SPREADSHEET_ERRORS, Cells, Row, is_number
@@ -40,12 +46,16 @@ class TextTable(Table):
     def rows(self) -> Iterator[Row]:
         """The rows of data. Blank rows, comments and repeats of the header are left out."""
         lines, delimiter, marks, report = self._lines, self.delimiter, self._marks, self.report
+        filled = 0
         for line, text in lines:
             start = text.lstrip()[:1]
             if not start or (start in marks and self._is_comment(line, text.strip())):
                 continue
             cells = split(line, text, delimiter, lines, report)
             if cells and cells != self._header:
+                if line > filled + 1 > 1:
+                    self._check_after_gap(line, cells)
+                filled = line
                 plain = text.isascii() and '"' not in text
                 yield line, cells if plain else self._decoded(line, cells)
 
@@ -78,9 +88,12 @@ class TextTable(Table):
             return self._options.delimiter or declared[1], head[1:]
         if self._options.delimiter is not None:
             return self._options.delimiter, head
-        lines = self._unsure(head)
+        lines = whole_rows(self._unsure(head))
         unmarked = [(line, text) for line, text in lines if text.lstrip()[0] not in self._marks]
-        return detect_delimiter(unmarked or lines, self._kind.is_header, self.report), head
+        is_header, has_lists = self._kind.is_header, self._kind.find_header is not None
+        return detect_delimiter(
+            unmarked or lines, is_header, self.report, has_lists=has_lists
+        ), head
 
     def _sample_rows(self, head: list[Line]) -> list[Row]:
         """The head's rows. Those that start with a comment mark count if they are like the rest."""

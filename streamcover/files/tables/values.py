@@ -1,10 +1,11 @@
 """Ids, numbers and times as tables spell them. A ValueError's message says what to do."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 
 from streamcover.files.options import DecimalMark
+from streamcover.layouts.cells import DASHES
 from streamcover.text import quoted
 from streamcover.wire import fields
 
@@ -14,6 +15,16 @@ _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
     "point": re.compile(rf"[-+]?(([1-9]\d{{0,2}}(,\d{{3}})+|\d+)(\.\d*)?|\.\d+){_EXPONENT}", re.A),
     "comma": re.compile(rf"[-+]?(([1-9]\d{{0,2}}(\.\d{{3}})+|\d+)(,\d*)?|,\d+){_EXPONENT}", re.A),
 }
+_CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|SGD|HKD"
+_CURRENCY = rf"[A-Z]{{0,2}}\$|[£¥₹€₩₪₺₽₴₱฿]|{_CODES}|(?:kr|Fr|Rs)\.?|zł|Kč|Ft"
+# The accounting format shows 0 as a dash, and some countries end a whole amount with one.
+_MONEY = re.compile(
+    rf"(?P<sign>[-+]?)(?P<before>{_CURRENCY})?\s*(?P<amount>.*?)"
+    rf"(?P<whole>[.,][-\u2013]{{1,2}})?\s*(?P<after>{_CURRENCY})?"
+)
+_WITH_POINT = ("$", "US$", "£", "¥", "₹")
+"""Where these stand before an amount, the decimal mark is a point."""
+_SYMBOLS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹"}
 _WHOLE_FLOAT = re.compile(r"(-?(?:0|[1-9]\d*))\.0+", re.ASCII)
 _SCIENTIFIC = re.compile(r"-?\d(?:\.(\d+)[eE]|[eE](?=\+\d\d))\+(\d{1,3})", re.ASCII)
 # R writes a round number this way where that is shorter, and drops no digit to do so.
@@ -39,6 +50,18 @@ def whole_id(text: str) -> str:
     return str(int(number)) if number == int(number) else text
 
 
+def _without_currency(text: str) -> tuple[str, str]:
+    """A cell's number, and its currency if it has one."""
+    match = _MONEY.fullmatch(text) if len(text) < 100 else None
+    if match is None or (match["before"] and match["after"]):
+        return text, ""
+    amount, currency = match["amount"], match["before"] or match["after"] or ""
+    if currency and match["sign"] + amount in DASHES:
+        return "0", currency
+    decimals = match["whole"][0] + "00" if match["whole"] else ""
+    return match["sign"] + amount + decimals, currency
+
+
 def _readings(text: str) -> dict[DecimalMark, Decimal]:
     text = _GROUP_SPACE.sub("", text)
     plain = {"point": text.replace(",", ""), "comma": text.replace(".", "").replace(",", ".")}
@@ -46,21 +69,42 @@ def _readings(text: str) -> dict[DecimalMark, Decimal]:
 
 
 class Numbers:
-    """Reads one table's numbers. `1,234` is read only once the decimal mark is known."""
+    """Reads one table's numbers and amounts of money.
 
-    def __init__(self, mark: DecimalMark | None, delimiter: str, samples: Iterable[str]) -> None:
+    `1,250` and `1.250` can each be read in two ways. The decimal mark comes from the option, or
+    else from samples such as `2,5` that have one reading, or else from the currency. `on_guess`
+    is told when none of them settles a number that is read all the same.
+    """
+
+    def __init__(
+        self,
+        mark: DecimalMark | None,
+        delimiter: str,
+        samples: Iterable[str],
+        on_guess: Callable[[str], None] = lambda _: None,
+    ) -> None:
         self._mark = mark
         self._commas_are_usual = delimiter == ";"
+        self._on_guess = on_guess
+        self._currency = ""
+        amounts = [_without_currency(text) for text in samples]
+        self._has_hundreds = any(unit and re.fullmatch(r"\d{3}", n) for n, unit in amounts)
         if mark is None:
-            shown = {next(iter(found)) for found in map(_readings, samples) if len(found) == 1}
+            readings = (_readings(amount) for amount, _ in amounts)
+            shown = {next(iter(found)) for found in readings if len(found) == 1}
             self._mark = shown.pop() if len(shown) == 1 else None
 
     def read(self, text: str) -> Decimal:
         if text.isascii() and text.isdigit():
             return Decimal(text)
-        readings = _readings(text)
+        amount, currency = (
+            (text, "") if text[:1].isdigit() and text[-1].isdigit() else _without_currency(text)
+        )
+        readings = _readings(amount)
         if not readings:
             raise ValueError(f"{quoted(text)} is not a number")
+        if currency:
+            self._check_currency(text, _SYMBOLS.get(currency, currency))
         if self._mark is not None:
             if self._mark not in readings:
                 raise ValueError(
@@ -69,9 +113,34 @@ class Numbers:
             return readings[self._mark]
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
-        if "," not in text and not self._commas_are_usual:
+        return self._guess(text, currency, readings)
+
+    def _check_currency(self, text: str, currency: str) -> None:
+        self._currency = self._currency or currency
+        if currency != self._currency:
+            raise ValueError(
+                f"{quoted(text)} is in another currency than the {self._currency} above it; "
+                "give all amounts in one"
+            )
+
+    def _guess(self, text: str, currency: str, readings: dict[DecimalMark, Decimal]) -> Decimal:
+        mark: DecimalMark
+        has_point_symbol = currency in _WITH_POINT and text.lstrip("+-").startswith(currency)
+        if has_point_symbol and "," in text and not self._commas_are_usual:
             return readings["point"]
-        raise ValueError(
-            f"{quoted(text)} is {readings['point']} with --decimal point "
-            f"and {readings['comma']} with --decimal comma; give one of them"
+        if currency and self._has_hundreds:
+            # Beside `980 €`, three digits after a mark are no cents.
+            mark = "point" if "," in text else "comma"
+        elif "," in text or self._commas_are_usual or (currency and not has_point_symbol):
+            raise ValueError(
+                f"{quoted(text)} is {readings['point']} with --decimal point "
+                f"and {readings['comma']} with --decimal comma; give one of them"
+            )
+        else:
+            mark = "point"
+        other: DecimalMark = "comma" if mark == "point" else "point"
+        self._on_guess(
+            f"{quoted(text)} is read as {float(readings[mark]):g}; "
+            f"with --decimal {other} it is {float(readings[other]):g}"
         )
+        return readings[mark]

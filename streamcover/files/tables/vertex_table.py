@@ -1,10 +1,11 @@
 """The table of costs, capacities and limits that may come with a graph."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from streamcover.files.events import Event, Events, json_number
+from streamcover.files.events import Events
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
 from streamcover.files.tables.columns import Column
@@ -12,9 +13,10 @@ from streamcover.files.tables.grid import Source, read_table
 from streamcover.files.tables.header import Kind
 from streamcover.files.tables.ids import Ids
 from streamcover.files.tables.table import Table
-from streamcover.files.tables.values import Numbers, is_unlimited
+from streamcover.files.tables.terms import drained_if_empty, read_term
 from streamcover.layouts.cells import Cells, is_number
-from streamcover.layouts.names import TERM_NAMES, key_of, names_row_numbers
+from streamcover.layouts.jobs.headings import role_of
+from streamcover.layouts.names import TERM_NAMES, key_of, names_row_numbers, words_of
 from streamcover.text import quoted
 from streamcover.wire import fields
 
@@ -29,15 +31,21 @@ class _Columns(NamedTuple):
     limit: int | None
 
 
+def vertex_rows(source: Source, options: FileOptions, report: Report) -> Table:
+    table = read_table(source, Kind(partial(_is_header, options), ids=1), options, report)
+    if not table.sample:
+        raise report.error(None, "the vertex table has no rows")
+    table.check_quotes()
+    return table
+
+
 class VertexTable:
-    def __init__(
-        self, source: Source, options: FileOptions, report: Report, endpoints: Endpoints
-    ) -> None:
-        self.report = report
-        self._table = read_table(source, Kind(partial(_is_header, options), ids=1), options, report)
-        if not self._table.sample:
-            raise report.error(None, "the vertex table has no rows")
-        self._columns = _columns(self._table, options, endpoints)
+    def __init__(self, table: Table, options: FileOptions, endpoints: Endpoints) -> None:
+        self.report = report = table.report
+        self._table = table
+        self._columns = _columns(table, options, endpoints)
+        if options.decimal is None:
+            _check_split_numbers(table, self._columns.cost)
         self._ids = Ids(report, None, literal=options.literal_ids)
 
     def events(self) -> Events:
@@ -55,9 +63,15 @@ class VertexTable:
             if values != terms:
                 raise report.error(line, f"{quoted(vertex)} has other values on line {first}")
             try:
-                yield line, _event(vertex, terms, numbers)
+                stated = {
+                    field.name: read_term(field, cell, numbers)
+                    for field, cell in zip(fields.TERMS, terms, strict=True)
+                    if cell
+                }
             except ValueError as error:
                 raise report.error(line, str(error)) from None
+            stated = drained_if_empty(stated, line, quoted(vertex), report)
+            yield line, {"op": "vertex", "id": vertex, **stated}
 
     def better_column(self, endpoints: set[str]) -> int | None:
         """The unused column that has the most of these ids, if any has one."""
@@ -70,27 +84,43 @@ def _matches(table: Table, column: int, endpoints: set[str]) -> int:
     return len(endpoints.intersection(table.values(column)))
 
 
-def _event(vertex: str, terms: Cells, numbers: Numbers) -> Event:
-    cost, capacity, limit = terms
-    event: Event = {"op": "vertex", "id": vertex}
-    if cost:
-        event["cost"] = json_number(numbers.read(cost))
-    for field, cell in (("capacity", capacity), ("max_copies", limit)):
-        if cell:
-            event[field] = None if is_unlimited(cell) else json_number(numbers.read(cell))
-    return event
+def _check_split_numbers(table: Table, cost: int | None) -> None:
+    """With no quotes around it, `1,250` is two cells, and only `980` leaves its row short."""
+    if cost is None or table.delimiter != "," or '"' in table.text:
+        return
+    commas = {text.count(",") for text in table.text.splitlines() if text.strip()}
+    long = [cells for cells in table.sample if len(cells) == max(commas) + 1]
+    joined = [",".join(cells[cost : cost + 2]) for cells in long]
+    if (
+        len(commas) > 1
+        and long
+        and all(re.fullmatch(r"\D?\d{1,3},\d{3}(\.\d+)?", j) for j in joined)
+    ):
+        raise table.report.error(
+            table.line,
+            f"{quoted(joined[0])} may be one number, since other rows have fewer cells. Put quotes "
+            "around such numbers, or give --decimal point if it is two cells",
+        )
 
 
 def _is_header(options: FileOptions, cells: Cells) -> bool:
     chosen = (options.cost_column, options.capacity_column, options.max_copies_column)
-    names = set(TERM_NAMES)
+    names = set(_with_rates(cells, tuple(TERM_NAMES)))
     names |= {*(key_of(name) for name in chosen if name)} - {"none"}
     return len(cells) > 1 and not any(map(is_number, cells)) and bool(names & {*map(key_of, cells)})
 
 
+def _with_rates(names: Cells, known: tuple[str, ...]) -> tuple[str, ...]:
+    """A name such as `Cost per hour` comes after the known ones."""
+    words = map(words_of, names)
+    return *known, *("".join(each) for each in words if each[1:2] == ["per"] and each[0] in known)
+
+
 def _columns(table: Table, options: FileOptions, endpoints: Endpoints) -> _Columns:
-    cost = table.column("cost", options.cost_column, fields.COST.columns)
-    capacity = table.column("capacity", options.capacity_column, fields.CAPACITY.columns)
+    cost = table.column("cost", options.cost_column, _with_rates(table.names, fields.COST.columns))
+    capacity = table.column(
+        "capacity", options.capacity_column, _with_rates(table.names, fields.CAPACITY.columns)
+    )
     limit = table.column("max-copies", options.max_copies_column, fields.COPY_LIMIT.columns)
     vertex = table.column("vertex", options.vertex_column, fields.VERTEX_ID.columns)
     free = [
@@ -101,7 +131,10 @@ def _columns(table: Table, options: FileOptions, endpoints: Endpoints) -> _Colum
     if vertex is None and free:
         vertex = _vertex_column(table, free, endpoints)
         free.remove(vertex)
-    if not table.names and not options.cost_column and not options.capacity_column and free:
+    # pandas numbers the columns that have no names.
+    is_unnamed = all(table.names[column].isdigit() for column in free) if table.names else True
+    is_unnamed = is_unnamed and cost is None and capacity is None
+    if is_unnamed and not options.cost_column and not options.capacity_column and free:
         cost, capacity = free.pop(0), free.pop(0) if free else None
         roles = f"{table.label(cost)} is read as the cost"
         roles += "" if capacity is None else f", and {table.label(capacity)} as the capacity"
@@ -117,10 +150,15 @@ def _columns(table: Table, options: FileOptions, endpoints: Endpoints) -> _Colum
 
 
 def _vertex_column(table: Table, free: list[int], endpoints: Endpoints) -> int:
-    """Row numbers are the ids of a numbered graph, and of no other, so the graph must tell."""
+    """The first free column, unless a later one is likelier and the graph's endpoints agree.
+
+    Row numbers are the ids of a numbered graph, and of no other.
+    """
     numbered = [c for c in free if table.names and names_row_numbers(table.names[c])]
     named = [c for c in free if c not in numbered and Column(table.sample, c).is_unique]
-    if free[0] not in numbered or not named:
+    rivals = named[:1] if free[0] in numbered else []
+    workers = [c for c in free[1:] if table.names and role_of(table.names[c]) == "worker"]
+    if not rivals and not workers:
         return free[0]
     ids = endpoints()
-    return max(named[0], free[0], key=lambda column: _matches(table, column, ids))
+    return max([*rivals, free[0], *workers], key=lambda column: _matches(table, column, ids))

@@ -5,16 +5,18 @@ import warnings
 import zipfile
 from collections.abc import Collection, Iterator
 from functools import cache
+from itertools import islice
 from typing import Any, NamedTuple
 
 from streamcover.files.extras import library
-from streamcover.files.report import FileError, Report, some
+from streamcover.files.report import FileError, Report
 from streamcover.files.source.chunks import check_size
 from streamcover.files.source.containers import ZIP
 from streamcover.files.tables.grid import Grid, cells_of
+from streamcover.files.tables.header import MAX_TITLE_ROWS
 from streamcover.layouts.cells import Row
-from streamcover.layouts.names import key_of
-from streamcover.text import quoted
+from streamcover.layouts.names import TERM_NAMES, key_of
+from streamcover.text import quoted, some
 
 _OTHER_ARCHIVES = {
     "content.xml": "an OpenDocument file; save the sheet as xlsx or CSV",
@@ -30,6 +32,8 @@ class Sheet(NamedTuple):
     chosen: str | None
     flag: str
     usual: Collection[str]
+    hint: bool = False
+    """Whether to say so if another sheet has costs or capacities."""
 
 
 def read_workbook(data: bytes, sheet: Sheet, limit: int, report: Report) -> Grid:
@@ -54,6 +58,11 @@ def _rows(data: bytes, sheet: Sheet, limit: int, report: Report) -> Iterator[Row
     load = library("openpyxl", "a workbook", report).load_workbook
     sheets = load(io.BytesIO(data), read_only=True, keep_links=False).worksheets
     place = _choose(sheets, sheet, report)
+    for other in sheets if sheet.hint else ():
+        if other is not sheets[place] and _has_terms(other):
+            message = f"the sheet {quoted(other.title)} has costs or capacities, which are not "
+            message += "read; give this file to --vertex-table too, and that name to --vertex-sheet"
+            report.note("vertex sheet", None, message)
 
     @cache
     def results() -> Iterator[tuple[int, Any]]:
@@ -107,11 +116,20 @@ def _choose(sheets: list[Any], wanted: Sheet, report: Report) -> int:
         return widths.index(max(widths))
     tables = [place for place, width in enumerate(widths) if width > 1]
     usual = [place for place in tables if key_of(titles[place]) in wanted.usual] or tables
+    if len(usual) > 1:
+        # A vertex table has costs or capacities, and a graph seldom does.
+        of_vertices = wanted.flag != "--sheet"
+        usual = [place for place in usual if _has_terms(sheets[place]) == of_vertices]
     if len(usual) != 1:
         raise report.error(None, f"it has the sheets {listed}; choose one with {wanted.flag}")
     message = f"of the sheets {listed}, {quoted(titles[usual[0]])} is read; see {wanted.flag}"
     report.note("sheet", None, message)
     return usual[0]
+
+
+def _has_terms(sheet: Any) -> bool:
+    top = (cell.value for _, cells in islice(_numbered(sheet), MAX_TITLE_ROWS) for cell in cells)
+    return any(isinstance(value, str) and key_of(value) in TERM_NAMES for value in top)
 
 
 def _width(sheet: Any) -> int:

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from streamcover.files.events import Event, Events, json_number
+from streamcover.files.events import Event, Events
 from streamcover.files.formats.parallel import ParallelEdges
 from streamcover.files.options import FileOptions
-from streamcover.files.report import Report, some
-from streamcover.files.tables.values import Numbers, is_unlimited
+from streamcover.files.report import Report
+from streamcover.files.tables.terms import drained_if_empty, read_term
+from streamcover.files.tables.values import Numbers
 from streamcover.layouts.cells import is_number
 from streamcover.layouts.names import key_of
-from streamcover.text import quoted
+from streamcover.text import quoted, some
 from streamcover.wire.fields import DEMAND, TERMS
-from streamcover.wire.reasons import Rejected
 
 Attributes = dict[str, str]
 
@@ -83,7 +83,13 @@ def _names(network: Network, chosen: str | None, report: Report) -> dict[str, st
             problem = f"two nodes have the id {quoted(node.id)}" if node.id else "a node has no id"
             raise report.error(node.line, problem)
         ids[node.id] = node.id
-    if chosen == "none" or not (chosen or network.by_label or _are_positions(ids)):
+    if chosen == "none":
+        return ids
+    if not (chosen or network.by_label or _are_positions(ids)):
+        names = (name for wanted in _LABELS if (name := _attribute(network.nodes, wanted)))
+        if all(map(is_number, ids)) and (name := next(names, None)):
+            message = f"vertices go by their numbers; --vertex-label {name} uses that attribute"
+            report.note("labels", None, message)
         return ids
     for wanted in [chosen] if chosen else _LABELS:
         name = _attribute(network.nodes, wanted)
@@ -150,22 +156,16 @@ class _Amounts:
         fields: Event = {}
         for role, name in self._names.items():
             text = item.attributes.get(name, "").strip()
-            if text.lower() in _ABSENT and role == "max_copies":
-                continue
-            if text.lower() in _ABSENT:
-                message = f"{self._called(ids)} has no {quoted(name)}; any such gets the default"
-                self._report.note(f"no {role}", item.line, message)
-            elif _FIELDS[role].unlimited is not None and is_unlimited(text):
-                fields[role] = None
-            else:
+            if text.lower() not in _ABSENT:
                 try:
-                    number = self._numbers.read(text)
-                    _FIELDS[role].read(number)
-                except (ValueError, Rejected) as error:
+                    fields[role] = read_term(_FIELDS[role], text, self._numbers)
+                except ValueError as error:
                     message = f"the {quoted(name)} of {self._called(ids)}: {error}"
                     raise self._report.error(item.line, message) from None
-                fields[role] = json_number(number)
-        return fields
+            elif role in ("capacity", "demand"):  # Missing costs are listed at the end.
+                message = f"{self._called(ids)} has no {quoted(name)}; any such gets the default"
+                self._report.note(f"no {role}", item.line, message)
+        return drained_if_empty(fields, item.line, self._called(ids), self._report)
 
     def _called(self, ids: list[str]) -> str:
         return f"the {self._kind} {some([quoted(text, 30) for text in ids], 2)}"

@@ -48,8 +48,10 @@ class _Reader:
         self._cells: list[str] = []
 
     def begin(self, line: int, words: list[str]) -> None:
-        self._end_matrix()
         name = words[0][1:].lower()
+        if name == "description":
+            return
+        self._end_matrix()
         if name == "vertices" and self._section in _OTHER_DATA:
             return
         if name not in ("network", "vertices", *_OF_EDGES, *_OTHER_DATA):

@@ -62,7 +62,8 @@ def _matrix(rows: list[Cells], source: Column, target: Column, width: int) -> Do
     sparse = all(2 * sum(map(is_zero, part)) > len(part) for part in (cells, first))
     if not (hollow or sparse or all(map(is_binary, cells)) or (square and not source.counts)):
         return None
-    return Doubt("this looks like a matrix", "If it is an adjacency matrix, give --format matrix.")
+    remedy = "If it is an adjacency matrix, give --format matrix. If it has jobs in its rows and "
+    return Doubt("this looks like a matrix", f"{remedy}workers in its columns, --format incidence.")
 
 
 def _sideways(rows: list[Cells], start: int, width: int) -> Doubt | None:

@@ -8,7 +8,7 @@ from streamcover.files.options import SPACE
 from streamcover.files.report import SHOWN_ROWS
 from streamcover.files.tables.columns import Column
 from streamcover.files.tables.table import Table
-from streamcover.layouts.cells import Row, value_of
+from streamcover.layouts.cells import Row, is_number, tick_of, value_of
 
 _ROWS_BEFORE_STOPPING = 100_000
 """The first rows of a sorted file can look wrong, so a doubt must outlast this many."""
@@ -47,17 +47,44 @@ def check_guess(
 
 
 def check_zeros(table: Table, ends: tuple[int, int], unused: list[int], shown: list[Row]) -> None:
-    """A matrix with a row for each cell lists every pair, with 0 for those that are no edge."""
-    if len(unused) != 1:
+    """A matrix with a row for each cell lists every pair, and says 0 or no of most."""
+    if not unused:
         return
-    source, target, weight = (Column(table.sample, place) for place in (*ends, *unused))
+    source, target = (Column(table.sample, place) for place in ends)
     pairs = list(zip(source.values, target.values, strict=True))
-    zeros = sum(w == 0 and u != v for (u, v), w in zip(pairs, weight.values, strict=True))
-    full = len(set(pairs)) >= 0.75 * len(source.distinct) * (len(target.distinct) - 1)
-    if full and source.shared(target) > 1 and len(pairs) > 8 and 4 * zeros >= len(pairs):
-        problem = f"nearly every pair is listed, and {table.label(weight.place)} is often 0"
-        remedy = "Leave out the rows that are no edges, or give --demand-column none if all are."
-        raise table.report.doubt(table.line, problem, shown[:SHOWN_ROWS], remedy)
+    # Each pair may be listed in both directions, or in one.
+    vertices = len(source.distinct | target.distinct)
+    possible = min(len(source.distinct) * (len(target.distinct) - 1), vertices * (vertices - 1) / 2)
+    if len(set(pairs)) < 0.75 * possible or source.shared(target) < 2 or len(pairs) <= 8:
+        return
+    for place in unused:
+        cells = [row[place] if place < len(row) else "" for row in table.sample]
+        is_ticked = all(tick_of(cell) is not None for cell in cells) and any(map(tick_of, cells))
+        is_weight = len(unused) == 1 and all(map(is_number, cells))
+        zeros = sum(tick_of(c) is False and u != v for (u, v), c in zip(pairs, cells, strict=True))
+        if (is_ticked or is_weight) and 4 * zeros >= len(pairs):
+            problem = f"nearly every pair is listed, and {table.label(place)} is often 0 or no"
+            remedy = (
+                "Leave out the rows that are no edges, or give --demand-column none if all are."
+            )
+            raise table.report.doubt(table.line, problem, shown[:SHOWN_ROWS], remedy)
+
+
+def check_edge_ids(table: Table, first: list[Row], place: int, shown: list[Row]) -> None:
+    """A row replaces an earlier one with its id, which loses edges if the ids are no ids at all."""
+    ends: dict[str, set[str]] = {}
+    replacing = [
+        line
+        for (line, cells), (_, ids) in zip(first, shown, strict=True)
+        if any(cells[place : place + 1]) and ends.setdefault(cells[place], {*ids}) != {*ids}
+    ]
+    if not replacing:
+        return
+    problem = f"{table.label(place)} repeats an id, so this row replaces an earlier edge"
+    remedy = f"Give --id-column none if each row is an edge, or --id-column {place + 1} if not."
+    if 2 * len(replacing) >= len(first):
+        raise table.report.doubt(replacing[0], problem, shown[:SHOWN_ROWS], remedy)
+    table.report.note("replaced", replacing[0], f"{problem}. {remedy}")
 
 
 def check_first_row(table: Table, rows: int, *, sure: bool) -> None:

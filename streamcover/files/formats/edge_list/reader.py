@@ -14,6 +14,7 @@ from streamcover.files.formats.edge_list.endpoints import (
     names_endpoints,
 )
 from streamcover.files.formats.edge_list.first_rows import (
+    check_edge_ids,
     check_first_row,
     check_guess,
     check_rules,
@@ -21,15 +22,17 @@ from streamcover.files.formats.edge_list.first_rows import (
 )
 from streamcover.files.formats.edge_list.konect import Konect
 from streamcover.files.formats.edge_list.times import Times, Timing, check_times
+from streamcover.files.formats.parallel import Repeats
 from streamcover.files.options import FileOptions
-from streamcover.files.report import some
 from streamcover.files.tables.header import Kind
 from streamcover.files.tables.ids import Ids
 from streamcover.files.tables.table import Table
-from streamcover.layouts.cells import Cells, Row, is_number
+from streamcover.layouts.cells import Cells, Row, is_number, names_total
 from streamcover.layouts.changes import OPS, edge_id_names
+from streamcover.layouts.jobs.headings import is_header as heads_jobs
+from streamcover.layouts.jobs.headings import role_of
 from streamcover.layouts.names import key_of
-from streamcover.text import quoted
+from streamcover.text import quoted, some
 from streamcover.wire import fields
 
 
@@ -45,6 +48,7 @@ def read_edge_list(table: Table, options: FileOptions, timing: Timing) -> Events
             raise report.error(line, "the first rows hold no edge; give --format or --skip-lines")
         report.note("empty", None, "the file has no edges")
         return iter(())
+    table.check_quotes()
     if table.width < 2:
         message = "an edge needs two columns; give --delimiter, or --format if this is no edge list"
         raise report.error(table.line, message)
@@ -52,6 +56,8 @@ def read_edge_list(table: Table, options: FileOptions, timing: Timing) -> Events
     if konect.is_dynamic and table.width > 2:
         time = options.time_column or ("4" if table.width > 3 else None)
         options = replace(options, op_column=options.op_column or "3", time_column=time)
+    if not options.literal_ids:
+        rows = _without_totals(rows, table)
     first = list(islice(rows, len(table.sample)))
     columns, guessed = _columns(table, options, timing.timed)
     ends = columns[:2]
@@ -72,7 +78,39 @@ def read_edge_list(table: Table, options: FileOptions, timing: Timing) -> Events
     _note_choices(table, ends if guessed else None, unused)
     reader = _RowReader(table, columns, ids, konect.sides, options, timing)
     events = _events(table, rows, reader, konect, options)
-    return events if columns.op is None else konect.undirected(events)
+    if columns.op is not None:
+        if options.parallel_edges == "keep":
+            message = "--parallel-edges keep cannot tell which edge a row deletes; give --id-column"
+            raise report.error(None, message)
+        return konect.undirected(events)
+    if columns.id is not None and not options.id_column:
+        check_edge_ids(table, first, columns.id, shown)
+    # With an expiry, a repeat is how an edge is kept alive.
+    return (
+        events if timing.timed and not options.parallel_edges else _settled(events, options, table)
+    )
+
+
+def _without_totals(rows: Iterator[Row], table: Table) -> Iterator[Row]:
+    """A row such as `Total,7` is no edge, unless the others go from a name to a number too."""
+    source, target = [*table.sample[0], ""][:2]
+    if is_number(target) and not is_number(source):
+        yield from rows
+    for line, cells in rows:
+        if cells[0].isdigit() or not (names_total(cells[0]) and _has_figures_only(cells)):
+            yield line, cells
+        else:
+            table.report.note("total", line, f"the row {quoted(cells[0])} is left out as a total")
+
+
+def _has_figures_only(cells: Cells) -> bool:
+    return len(cells) > 1 and all(is_number(cell) for cell in cells[1:] if cell)
+
+
+def _settled(events: Events, options: FileOptions, table: Table) -> Events:
+    settled = Repeats(options, table.report).settled
+    for line, event in events:
+        yield line, event if "id" in event else settled(line, (event["u"], event["v"]), event)
 
 
 def _events(
@@ -97,7 +135,11 @@ def _is_header(options: FileOptions, cells: Cells) -> bool:
     ]
     if chosen and {key_of(cell) for cell in cells}.issuperset(chosen):
         return True
-    return not any(map(is_number, cells)) and names_endpoints(cells)
+    return (not any(map(is_number, cells)) and names_endpoints(cells)) or _heads_jobs(cells)
+
+
+def _heads_jobs(cells: Cells) -> bool:
+    return heads_jobs(cells) and any(role_of(cell) in ("worker", "choice") for cell in cells)
 
 
 def _columns(table: Table, options: FileOptions, timed: bool | None) -> tuple[Columns, bool]:
@@ -186,7 +228,7 @@ class _RowReader:
         table = self._table
         if table.is_ragged(cells):
             message = f"this row has {len(cells)} columns, where the table has {table.width}"
-            formats = "--format adjlist, sets, metis, hmetis or orlib"
+            formats = "--format adjlist, jobs, sets, metis, hmetis or orlib"
             if not self._ragged_is_fine:
                 remedy = f"Quote ids that hold the delimiter, or give {formats} for such a file"
                 raise table.report.error(line, f"{message}. {remedy}")

@@ -24,6 +24,7 @@ _CALENDAR = {
 }
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _SPREADSHEET_DAYS = (30_000, 60_000)
+_RECENT_SPREADSHEET_DAYS = (40_000, 50_000)
 
 
 class Timing(NamedTuple):
@@ -92,6 +93,7 @@ def _better_reading(table: Table, place: int, unit: str) -> str | None:
         )
         return f"If they are in {better}, give --time-unit {better}."
     dated = table.names and key_of(table.names[place]) in ("date", "datetime", "day")
-    if dated and _SPREADSHEET_DAYS[0] < low <= high < _SPREADSHEET_DAYS[1]:
+    first, last = _SPREADSHEET_DAYS if dated else _RECENT_SPREADSHEET_DAYS
+    if table.names and first < low <= high < last:
         return "If these are a spreadsheet's days, format them as dates, as in 2024-01-31."
     return None

@@ -1,0 +1,190 @@
+"""Decides what each column holds in a table whose rows name their workers.
+
+A name that is known decides first, and the cells decide otherwise. Two columns both hold workers
+if their names belong together, as `worker 1` and `worker 2` do, or if they have ids in common.
+"""
+
+from collections import defaultdict
+
+from streamcover.layouts.cells import tick_of, value_of
+from streamcover.layouts.changes import names_deleted_flag
+from streamcover.layouts.jobs.headings import is_numbered, names_rows, says_able, stem_of
+from streamcover.layouts.jobs.lists import rough_ids
+from streamcover.layouts.jobs.sheet import Column, Sheet
+from streamcover.text import quoted, some
+
+_FEW_WORDS = 5
+
+
+def job_column(sheet: Sheet, free: list[Column]) -> Column:
+    """The column that is named for the jobs, or else the first that does not number the rows."""
+    if sheet.job is not None:
+        return sheet.columns[sheet.job]
+    free = [column for column in free if column.place not in (sheet.workers or ())] or free
+    named = [column for column in free if column.role == "job"]
+    named += [column for column in free[:-1] if column.role == "work"]
+    if named:
+        return named[0]
+    first, *rest = (column for column in free if column is free[0] or column.role != "detail")
+    if sheet.names and is_index(first) and len(rest) > 1:
+        is_comparable = not rest[0].is_numeric or is_numbered(rest[0].name)
+        continues = is_comparable and _share_ids(rest[0], rest[1:])
+        starts_workers = continues or rest[0].role in ("worker", "choice")
+        return first if starts_workers else rest[0]
+    return first
+
+
+def is_index(column: Column) -> bool:
+    return names_rows(column.name) and column.is_numeric and column.is_unique
+
+
+def check_job_is_one(sheet: Sheet, job: Column, unread: list[Column]) -> None:
+    """In a table of `day`, `shift` and `worker`, the shifts of two days are not one job."""
+    for column in unread if sheet.job is None else ():
+        if column.place < job.place or column.role == "job":
+            name = _varies_within(job, column)
+            if name is not None and not (column.is_unique and column.role != "job"):
+                raise sheet.unclear(
+                    f"the rows of the job {quoted(name)} differ in {column}. If they are different "
+                    f"jobs, give each a name of its own. If they are one, {sheet.advice.job}"
+                )
+
+
+def _varies_within(job: Column, column: Column) -> str | None:
+    """A job whose rows have different values in the column, if there is one."""
+    values: dict[str, str] = {}
+    for name, cell in zip(job.cells, column.cells, strict=True):
+        if name and cell and values.setdefault(name, cell) != cell:
+            return name
+    return None
+
+
+def worker_columns(sheet: Sheet, job: Column, free: list[Column]) -> list[Column]:
+    if sheet.workers is not None:
+        return [sheet.columns[place] for place in sheet.workers]
+    has_repeats = not job.is_unique
+    free = [c for c in free if c.role not in ("detail", "job") and not _is_flag(c, free)]
+    named = [column for column in free if column.role in ("worker", "choice")]
+    if not named:
+        free = [column for column in free if column.place > job.place]
+        if any(not c.is_numeric and not c.is_unique for c in free):
+            texts = [column for column in free if not column.is_numeric]
+            # With no header, numbers right after a numbered job may well be its workers.
+            kept = free[:1] if job.is_numeric and not sheet.names else []
+            free = [c for c in free if c in texts or c in kept or _share_ids(c, texts)]
+        if has_repeats and len(free) > 1:
+            free = [column for column in free if _varies_within(job, column)] or free
+    if not free:
+        raise sheet.unclear(f"no column holds the workers; {sheet.advice.workers}")
+    chosen = _with_related((named or free)[0], free, has_repeats=has_repeats)
+    # Beside `worker_id`, `worker_name` says the same in other words.
+    stems = [stem_of(column.name) for column in chosen if named]
+    rivals = [c for c in named or free if c not in chosen and stem_of(c.name) not in stems]
+    if not rivals:
+        return chosen
+    problem = f"{chosen[0]} and {rivals[0]} do not seem to belong together"
+    if sheet.names or has_repeats or (job.is_numeric and not chosen[0].is_numeric):
+        raise sheet.unclear(f"{problem}, and either could hold the workers; {sheet.advice.workers}")
+    message = f"{problem}, and both are read as workers. If one is not, {sheet.advice.workers}"
+    sheet.messages.note("unrelated", sheet.header_line, message)
+    return free
+
+
+def _with_related(first: Column, free: list[Column], *, has_repeats: bool) -> list[Column]:
+    """The first column of workers, and those that continue it."""
+    chosen = [first]
+    for column in [c for c in free if c is not first] * 2:  # A later one can link an earlier one.
+        if column in chosen:
+            continue
+        in_series = is_numbered(column.name) and stem_of(column.name) == stem_of(first.name)
+        ranked = "choice" in (first.role, column.role) and column.role in ("choice", "worker")
+        # A list that was not quoted runs on into columns that have no names.
+        runs_on = not column.name and bool(first.name) and chosen[-1].place == column.place - 1
+        # Where a job has several rows, a third number is more likely an amount.
+        both_numbers = not column.name and column.is_numeric and not has_repeats
+        same_kind = column.role is not None or first.is_numeric == column.is_numeric
+        by_name = (in_series or ranked or runs_on or both_numbers) and same_kind
+        if by_name or (not column.is_numeric and _share_ids(column, chosen)):
+            chosen.append(column)
+    return sorted(chosen, key=lambda column: column.place)
+
+
+def _share_ids(column: Column, others: list[Column]) -> bool:
+    """Whether enough of the column's ids are in the others. A remark may name one worker too."""
+    ids = rough_ids(column.distinct)
+    known = rough_ids(cell for other in others for cell in other.distinct)
+    return 4 * len(ids & known) >= len(ids) > 0
+
+
+def _is_flag(column: Column, free: list[Column]) -> bool:
+    """Whether a column says yes or no. Workers may have the ids 0 and 1, or `x` and `y`."""
+    if column is free[0] and (len(free) < 2 or says_able(column.name) is None):
+        return False
+    if says_able(column.name) is not None:
+        return any(tick_of(cell) is not None for cell in column.distinct)
+    if not column.is_ticked or column.role is not None:
+        return False
+    if column.is_numeric:
+        return not free[0].is_numeric or bool(column.name and not is_numbered(column.name))
+    return not _share_ids(column, [other for other in free if other is not column])
+
+
+def ability_columns(
+    sheet: Sheet, names: list[str], workers: list[Column], unread: list[Column]
+) -> list[Column]:
+    """The columns whose no means that a row's worker cannot take its job.
+
+    `names` has the job of each row. A column that is the same in all of a job's rows describes
+    the job. One that is not may say who is preferred, or who is barred, so its name must tell,
+    unless the table has a row for every pair.
+    """
+    pairs = set(zip(names, workers[0].cells, strict=True))
+    is_full = len(workers) == 1 and len(pairs) == len(set(names)) * len(workers[0].distinct)
+    found = []
+    for column in unread:
+        able = says_able(column.name)
+        if not (column.is_ticked or (column.is_numeric and (is_full or able))):
+            _check_refusals(sheet, column)
+            continue
+        answers: dict[str, set[bool]] = defaultdict(set)
+        for name, cell in zip(names, column.cells, strict=True):
+            answers[name].add(tick_of(cell) is not False)
+        is_mixed = any(len(each) > 1 for each in answers.values())
+        if able or (able is None and is_mixed and _is_plain_yes(column, is_full)):
+            found.append(column)
+        elif is_mixed and _may_be_ability(column) and sheet.workers is None:
+            raise sheet.unclear(
+                f"{column} says yes or no, and it is not clear of what. If a yes means that the "
+                f"worker can take the job, name the column 'can'. To ignore it, "
+                f"{sheet.advice.workers}"
+            )
+    if found:
+        listed = some(list(map(str, found)))
+        message = f"a row counts only if {listed} says that its worker can take the job"
+        sheet.messages.note("able", sheet.header_line, message)
+    return found
+
+
+def _check_refusals(sheet: Sheet, column: Column) -> None:
+    """A column of a few words, one of which is `no` or `inactive`, may bar a row's worker."""
+    if sheet.workers is not None or column.is_numeric or len(column.distinct) > _FEW_WORDS:
+        return
+    for line, cell in zip(sheet.lines, column.cells, strict=True):
+        is_no = len(cell.split()) < 3 and says_able(cell) is False
+        if is_no or (cell.isalpha() and cell in column.distinct and tick_of(cell) is False):
+            raise sheet.messages.error(
+                line,
+                f"{column} says {quoted(cell)}. If the worker cannot take the job, leave out such "
+                "rows, or say yes or no in a column named 'can'. "
+                f"Otherwise, {sheet.advice.workers}",
+            )
+
+
+def _is_plain_yes(column: Column, is_full: bool) -> bool:
+    return is_full and column.role != "detail" and not names_deleted_flag(column.name)
+
+
+def _may_be_ability(column: Column) -> bool:
+    """Hours of 1 that stand only in each job's first row are no answer to anything."""
+    is_amount = column.role == "detail" and 0 not in map(value_of, column.distinct)
+    return bool(column.distinct) and not is_amount and not names_deleted_flag(column.name)

@@ -1,0 +1,156 @@
+"""A table of jobs as its two readers get it, and the jobs that they give back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple, Protocol
+
+from streamcover.layouts.cells import NULLS, Row, is_number, names_total, tick_of, value_of
+from streamcover.layouts.changes import marks_deletion, names_deleted_flag
+from streamcover.layouts.jobs.headings import role_of
+from streamcover.layouts.names import TERM_NAMES, key_of
+from streamcover.text import quoted, some
+
+
+class Messages(Protocol):
+    """A file's reader prints notes, and the library turns them into warnings."""
+
+    def error(self, line: int | None, message: str) -> Exception: ...
+    def note(self, topic: str, line: int | None, message: str) -> None: ...
+
+
+class Advice(NamedTuple):
+    """How the user says which column holds what. Each is a clause of a message."""
+
+    job: str
+    workers: str
+    demand: str
+    costs: str
+    jobs: str
+    incidence: str
+
+
+@dataclass(slots=True)
+class Job:
+    line: int
+    workers: dict[str, None] = field(default_factory=dict)
+    """A set that keeps its order."""
+    demand: str = ""
+
+
+class Column:
+    def __init__(self, place: int, name: str, cells: list[str]) -> None:
+        self.place, self.name, self.cells = place, name, cells
+        self.role = role_of(name)
+        self.distinct = set(cells) - {"", *NULLS}
+
+    def __str__(self) -> str:
+        return f"column {self.place + 1}" + (f" ({quoted(self.name, 30)})" if self.name else "")
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        return bool(self.distinct) and all(map(is_number, self.distinct))
+
+    @cached_property
+    def is_ticked(self) -> bool:
+        return all(tick_of(cell) is not None for cell in self.distinct)
+
+    @property
+    def is_unique(self) -> bool:
+        return len(self.distinct) == len(self.cells)
+
+
+@dataclass(kw_only=True)
+class Sheet:
+    """`names` is empty if there is no header. A column's place is None unless it was chosen."""
+
+    names: Sequence[str]
+    rows: list[Row]
+    messages: Messages
+    advice: Advice
+    header_line: int | None = None
+    job: int | None = None
+    workers: Sequence[int] | None = None
+    demand: int | None = None
+    literal: bool = False
+    """Takes each cell for one id, whatever it says."""
+    read_id: Callable[[int, str, str], str] = lambda _line, text, _where: text
+    """Takes a line, a cell and its place for a message. It may refuse the id, or respell it."""
+
+    def __post_init__(self) -> None:
+        self.rows = [row for row in self.rows if any(row[1]) and not self._is_total(row)]
+        width = max(len(self.names), max((len(cells) for _, cells in self.rows), default=0))
+        names = [*self.names, *[""] * (width - len(self.names))]
+        self.lines = [line for line, _ in self.rows]
+        self.columns = [
+            Column(place, name, [c[place] if place < len(c) else "" for _, c in self.rows])
+            for place, name in enumerate(names)
+        ]
+
+    def _is_total(self, row: Row) -> bool:
+        words = list(islice((cell for cell in row[1] if cell and not _is_figure(cell)), 2))
+        label = words[0] if len(words) == 1 else ""
+        # pandas calls its row of totals `All`. A row number may stand before the label.
+        is_label = names_total(label) or (label == "All" and row is self.rows[-1])
+        if self.literal or not is_label or label not in [*filter(None, row[1])][:2]:
+            return False
+        self.messages.note("total", row[0], f"the row {quoted(label)} is left out as a total")
+        return True
+
+    def unclear(self, problem: str) -> Exception:
+        return self.messages.error(self.header_line, problem)
+
+    def leave_out(self, columns: list[Column]) -> None:
+        """Say which columns are not read, and stop if one of them takes a row back."""
+        columns = [column for column in columns if column.distinct]
+        for column in columns:
+            in_flag = names_deleted_flag(column.name)
+            gone = {cell for cell in column.distinct if marks_deletion(cell, in_flag=in_flag)}
+            if gone and self.workers is None:
+                row = next(row for row, cell in enumerate(column.cells) if cell in gone)
+                raise self.messages.error(
+                    self.lines[row],
+                    f"{column} says {quoted(column.cells[row])}, which looks like a deletion; "
+                    f"leave out the rows that are gone, or {self.advice.workers}",
+                )
+        if columns:
+            message = f"ignoring {some(list(map(str, columns)))}. To read a column, "
+            message += f"{self.advice.demand}, or {self.advice.workers}"
+            if any(key_of(column.name) in TERM_NAMES for column in columns):
+                message += f". As for the workers' costs and capacities, {self.advice.costs}"
+            self.messages.note("ignored", self.header_line, message)
+
+    def add(self, jobs: dict[str, Job], row: int, name: str, workers: list[str]) -> None:
+        """Add a row's workers to its job. The demand may stand in any or all of a job's rows."""
+        line = self.lines[row]
+        job = jobs.get(name) or jobs.setdefault(name, Job(line))
+        job.workers.update(dict.fromkeys(workers))
+        demand = "" if self.demand is None else self.columns[self.demand].cells[row]
+        if demand in NULLS or not demand:
+            return
+        if job.demand and value_of(job.demand) != value_of(demand):
+            raise self.messages.error(
+                line,
+                f"the job {quoted(name)} has the demand {quoted(demand)} here, and "
+                f"{quoted(job.demand)} in an earlier row; a job has one demand, whoever takes it",
+            )
+        job.demand = demand
+
+    def checked(self, jobs: dict[str, Job]) -> dict[str, Job]:
+        if stranded := [name for name, job in jobs.items() if not job.workers]:
+            raise self.messages.error(
+                jobs[stranded[0]].line,
+                f"no worker can take {some([quoted(name, 30) for name in stranded])}; "
+                "give each job a worker, or leave it out",
+            )
+        lacking = [name for name, job in jobs.items() if not job.demand]
+        if self.demand is not None and lacking:
+            listed = some([quoted(name, 30) for name in lacking])
+            message = f"no demand is given for {listed}, so it is 1"
+            self.messages.note("no demand", jobs[lacking[0]].line, message)
+        return jobs
+
+
+def _is_figure(cell: str) -> bool:
+    return is_number(cell.strip("$€£% "))
