@@ -2,12 +2,17 @@
 
 Each partition gets one transaction, with the deltas that take every copy back, and an empty state.
 The deltas come from the published topics, so the old state need not be readable.
+
+The transaction also tells subscribers that a rebuild has begun, and the partition's next owner
+tells them when it has ended. A partition that the input no longer has gets no owner. Its rebuild is
+ended here, once all the others have begun theirs.
 """
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple
 
 import orjson
@@ -18,16 +23,18 @@ from streamcover.admin.published import Published, called_for, reaches
 from streamcover.admin.takeover import Outdated, taken_over
 from streamcover.admin.topic_plan import TopicPlan
 from streamcover.exact_json import dumps
-from streamcover.kafka.fetch import Cursor
+from streamcover.kafka.fetch import Cursor, Place
+from streamcover.kafka.progress import until_readable
 from streamcover.service.errors import ServiceError
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.stage import ROUTER, Stage, topic_of
 from streamcover.service.state.commit import Committer, Transaction
-from streamcover.service.state.format import Head, Position
+from streamcover.service.state.format import Head, Position, Rebuild
 from streamcover.service.state.identity import published_by
 from streamcover.service.state.takeover import Takeover
 from streamcover.service.state.writer import Pair
-from streamcover.wire.connect import in_format
+from streamcover.wire.connect import OutputFormat, in_format
+from streamcover.wire.rebuild import rebuild_records
 
 Origin = Literal["start", "end"]
 
@@ -72,6 +79,7 @@ class Plan:
     topics: TopicPlan
     partitions: list[Step]
     warnings: list[str]
+    rebuild: Rebuild
 
     def steps(self) -> list[str]:
         return [*self.topics.steps(), *map(self._describe, self.partitions)]
@@ -96,7 +104,8 @@ class Plan:
         return f"Partition {step.partition}: {'; '.join(actions)}."
 
 
-async def plan(settings: ServiceSettings, origin: Origin) -> Plan:
+async def plan(settings: ServiceSettings, origin: Origin, wait: float) -> Plan:
+    """`wait` is the seconds that producers get to send their graphs again."""
     async with Deployment.open(settings) as deployment:
         await deployment.require_stopped()
         steps = []
@@ -114,7 +123,7 @@ async def plan(settings: ServiceSettings, origin: Origin) -> Plan:
         topics = TopicPlan.plan(deployment, steps[-1].partition + 1)
         for number in deployment.router:
             steps.append(Step(number, Stock(0, 0, 0), await _offsets(deployment, number, origin)))
-        return Plan(settings, topics, steps, list(dict.fromkeys(warnings)))
+        return Plan(settings, topics, steps, list(dict.fromkeys(warnings)), Rebuild(wait=wait))
 
 
 async def apply(planned: Plan, done: Callable[[int], None]) -> None:
@@ -130,8 +139,15 @@ async def apply(planned: Plan, done: Callable[[int], None]) -> None:
                 if planned.settings.repartition and step.partition != ROUTER:
                     topic = planned.settings.repartition_topic
                     step = step._replace(offsets={topic: await takeover.reader(topic).end()})
-                await _reset(deployment, takeover, step)
+                rebuild = None if step.partition == ROUTER else planned.rebuild
+                await _reset(deployment, takeover, step, rebuild)
             done(step.partition)
+        first = [Place(topic, 0) for topic in planned.settings.published_topics]
+        await until_readable(deployment.cluster, first)
+        for step in planned.partitions:
+            if step.partition >= deployment.partitions:
+                async with taken_over(deployment, step.partition) as takeover:
+                    await _reset(deployment, takeover, step._replace(stock=Stock(0, 0, 0)), None)
 
 
 async def _remains(deployment: Deployment, partition: int, ends: Mapping[str, int]) -> Remains:
@@ -200,15 +216,19 @@ def _warnings(deployment: Deployment, remains: Remains, origin: Origin) -> Itera
             yield f"The service last wrote to {topic}, which keeps its records: it is not set here."
 
 
-async def _reset(deployment: Deployment, takeover: Takeover, step: Step) -> None:
+async def _reset(
+    deployment: Deployment, takeover: Takeover, step: Step, rebuild: Rebuild | None
+) -> None:
     settings = deployment.settings
     remains = await _remains(deployment, step.partition, takeover.writer.positions)
     if remains.stock != step.stock:
         raise Outdated(f"partition {step.partition}")
+    batch = partial(_batch, settings, step.partition, remains.seq, rebuild is not None)
     transaction = Transaction(
+        head={"rebuild": rebuild},
         cursors={topic: Cursor(offset) for topic, offset in step.offsets.items()},
-        covers=_retractions(remains.covers, remains.seq, settings.tombstones),
-        assignments=_retractions(remains.assignments, remains.seq, settings.tombstones),
+        covers=batch(remains.covers),
+        assignments=batch(remains.assignments),
         records=2 * (step.stock.vertices + step.stock.assignments) + len(remains.state.chunk_keys),
     )
     committer = _Eraser(
@@ -244,9 +264,24 @@ def _empty_head(deployment: Deployment, takeover: Takeover, step: Step, remains:
     )
 
 
-def _retractions(published: Published, seq: int, tombstones: bool) -> Iterable[Pair]:
-    """In the form of the records that they replace, which may not be that of the settings."""
-    return in_format(published.format, published.kind, _zeroes(published, seq, tombstones))
+def _batch(
+    settings: ServiceSettings, partition: int, seq: int, rebuilding: bool, published: Published
+) -> Iterator[Pair]:
+    """The signal, and then what takes each record back.
+
+    A record is taken back in its own form, which may not be that of the settings. So is the signal
+    of an earlier rebuild that has not ended.
+    """
+    kind, tombstones = published.kind, settings.tombstones
+    signal = partial(
+        rebuild_records, kind=kind, partition=partition, seq=seq, tombstones=tombstones
+    )
+    continued: set[OutputFormat] = {settings.output_format} if rebuilding else set()
+    for form in published.rebuilding - continued:
+        yield from signal(form, rebuilding=False, last=not (rebuilding or published.held))
+    for form in continued:
+        yield from signal(form, rebuilding=True, last=not published.held)
+    yield from in_format(published.format, kind, _zeroes(published, seq, tombstones))
 
 
 def _zeroes(
@@ -256,11 +291,10 @@ def _zeroes(
         graph, partition, subject = orjson.loads(key)
         record = {"type": published.kind, "graph": graph, "partition": partition, "seq": seq}
         if published.kind == "cover":
-            last = number == len(published.held)
-            record |= {"vertex": subject, "copies": 0, "delta": -int(held), "last": last}
+            record |= {"vertex": subject, "copies": 0, "delta": -int(held)}
         else:
             record |= {"edge": subject, "vertex": None}
-        yield key, dumps(record)
+        yield key, dumps(record | {"last": number == len(published.held)})
         if tombstones:
             yield key, None
 

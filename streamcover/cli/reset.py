@@ -12,6 +12,7 @@ _OUTCOMES = {
     "start": "until the service has read the input again. What retention has removed stays lost.",
     "end": "until the producers have sent their graphs again.",
 }
+_USUAL_WAIT = {"start": 0, "end": 300}
 
 
 @click.command()
@@ -23,18 +24,29 @@ _OUTCOMES = {
     show_default=True,
     help="Read again all the input that is left, or only what comes from now on.",
 )
+@click.option(
+    "--resend-within",
+    "wait",
+    type=click.IntRange(0, 30 * 86_400),
+    metavar="SECONDS",
+    help="How long producers get to send their graphs again, from the start of the service. "
+    "Subscribers are told to stop nothing until then. The default is 300 with --from end, else 0.",
+)
 @console.yes_option
 @console.deployment_settings("tombstones", "partitions", "replication_factor")
-def command(settings: ServiceSettings, origin: reset.Origin, yes: bool) -> None:
+def command(settings: ServiceSettings, origin: reset.Origin, wait: int | None, yes: bool) -> None:
     """Discard the state, and take every published copy to zero.
 
     It works with state that is damaged or gone. Stop every worker first. It shows what it will do,
     and asks. If it is interrupted, run it again.
     """
-    plan = run(reset.plan(settings, origin))
+    wait = _USUAL_WAIT[origin] if wait is None else wait
+    plan = run(reset.plan(settings, origin, wait))
     heading = f"Reset the group {settings.group_id} on {settings.bootstrap_servers}:"
     outcome = f"This cannot be undone. Subscribers have no cover {_OUTCOMES[origin]}"
-    console.confirm(heading, plan.steps(), [*plan.warnings, outcome], yes=yes)
+    ending = "Subscribers are told of the rebuild. It ends when the service has caught up"
+    ending += f", but not within {wait:,} s of its start (see --resend-within)." if wait else "."
+    console.confirm(heading, plan.steps(), [*plan.warnings, outcome, ending], yes=yes)
     try:
         run(
             reset.apply(plan, lambda number: console.say(f"{title(number).capitalize()} is reset."))

@@ -1,6 +1,6 @@
 """The output as Kafka Connect's JSON converter reads it: objects, each with its schema."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import Any, Final, Literal
 
 import orjson
@@ -22,8 +22,8 @@ _EDGE: Final = {"edge": "string", "has_id": "boolean"}
 _COUNTS: Final = {"copies": "int64", "delta": "int64", "excess": "int64", "last": "boolean"}
 
 
-def _opening(name: str, fields: dict[str, str], optional: str = "") -> bytes:
-    listed = [{"field": n, "type": kind, "optional": n == optional} for n, kind in fields.items()]
+def _opening(name: str, fields: dict[str, str], optional: Container[str] = ()) -> bytes:
+    listed = [{"field": n, "type": kind, "optional": n in optional} for n, kind in fields.items()]
     schema = {"type": "struct", "name": f"streamcover.{name}", "optional": False, "fields": listed}
     return _START + orjson.dumps(schema) + _PAYLOAD
 
@@ -32,7 +32,9 @@ def _opening(name: str, fields: dict[str, str], optional: str = "") -> bytes:
 _COVER_KEY: Final = _opening("CoverKey", _PLACE | {"vertex": "string"})
 _ASSIGNMENT_KEY: Final = _opening("AssignmentKey", _PLACE | _EDGE)
 _COVER: Final = _opening("Cover", _BATCH | {"vertex": "string"} | _COUNTS)
-_ASSIGNMENT: Final = _opening("Assignment", _BATCH | _EDGE | {"vertex": "string"}, "vertex")
+# `last` is optional because earlier releases lacked it, and a sink can add only such a column.
+_OWNER: Final = {"vertex": "string", "last": "boolean"}
+_ASSIGNMENT: Final = _opening("Assignment", _BATCH | _EDGE | _OWNER, optional=_OWNER)
 
 
 def in_format(form: OutputFormat, kind: Kind, records: Iterable[Pair]) -> Iterable[Pair]:

@@ -43,7 +43,7 @@ def assignments(Changes changes not None, uint32_t partition, uint64_t seq, bint
         writer.start_key(change.graph)
         put_edge(&writer.out, &change)
         key = writer.end_key()
-        writer.assignment(&change)
+        writer.assignment(&change, reader.at == reader.end)
         yield key, writer.take()
         if tombstones and change.owner.size == 0:
             yield key, None
@@ -61,7 +61,7 @@ def lines(Changes changes not None, uint32_t partition, uint64_t seq):
             writer.cover(&cover, covered.at == covered.end)
         else:
             assignment = take_assignment(&assigned)
-            writer.assignment(&assignment)
+            writer.assignment(&assignment, assigned.at == assigned.end)
         put_byte(&writer.out, c'\n')
         if writer.out.size >= CHUNK_BYTES:
             yield writer.take()
@@ -138,11 +138,9 @@ cdef class _Writer:
         if change.excess:
             put(&self.out, ',"excess":')
             put_integer(&self.out, change.excess)
-        if last:
-            return put(&self.out, ',"last":true}')
-        return put(&self.out, ',"last":false}')
+        return self.end(last)
 
-    cdef int assignment(self, const AssignmentChange* change) except -1:
+    cdef int assignment(self, const AssignmentChange* change, bint last) except -1:
         self.start('{"type":"assignment","graph":', change.graph)
         put(&self.out, ',"edge":')
         put_edge(&self.out, change)
@@ -151,7 +149,12 @@ cdef class _Writer:
             put_string(&self.out, change.owner)
         else:
             put(&self.out, "null")
-        return put_byte(&self.out, c'}')
+        return self.end(last)
+
+    cdef int end(self, bint last) except -1:
+        if last:
+            return put(&self.out, ',"last":true}')
+        return put(&self.out, ',"last":false}')
 
 
 cdef inline void pause() noexcept:

@@ -14,6 +14,11 @@ class _BatchRecord(BaseModel):
     seq: int = Field(
         ge=0, description="The input records that the partition had consumed when the batch ended."
     )
+    rebuilding: bool | None = Field(
+        default=None,
+        description="Only in the record whose graph is the empty string. It is true when the "
+        "partition's rebuild begins, and false when that has ended.",
+    )
 
 
 class CoverRecord(_BatchRecord):
@@ -23,7 +28,8 @@ class CoverRecord(_BatchRecord):
     vertex: str = Field(description="The vertex's id.")
     copies: int = Field(ge=0, description="The copies that it has now.")
     delta: int = Field(
-        description="The change from the batch before. Never 0, unless `excess_records` is set."
+        description="The change from the batch before. It is 0 only if `excess_records` is set, or "
+        "in a record that has `rebuilding`."
     )
     excess: int = Field(
         default=0,
@@ -39,6 +45,11 @@ class AssignmentRecord(_BatchRecord):
     type: Literal["assignment"]
     edge: str | list[str] = Field(description="The edge's id, else its sorted endpoints.")
     vertex: str | None = Field(description="The endpoint that serves it. null once it is gone.")
+    last: bool | None = Field(
+        default=None,
+        description="Whether this is the batch's final assignment. Releases before 0.2.0 left it "
+        "out.",
+    )
 
 
 class SummaryRecord(BaseModel):

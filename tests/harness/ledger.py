@@ -26,6 +26,7 @@ class Ledger:
         self.seq = 0
         self.batches = 0
         self.rejected = {}
+        self.rebuilding = {"cover": False, "assignment": False}
         self.inputs = deque()
         self._default_capacity = default_capacity
         self._rejects = rejects or (lambda key, value: False)
@@ -51,13 +52,21 @@ class Ledger:
         record = self._read(value, "cover")
         self._require((record["graph"], record["vertex"]) == (graph, vertex), f"bad key {key}")
         self._awaits_tombstone.discard((graph, vertex))
-        if record["copies"] == 0:
+        if record["copies"] == 0 and not record.get("rebuilding"):
             self._awaits_tombstone.add((graph, vertex))
-        self._covers.append(record)
+        if not self._is_signal(record):
+            self._covers.append(record)
 
     def add_assignment(self, key, value):
-        if value is not None:
-            self._assignments.append(self._read(value, "assignment"))
+        if value is not None and not self._is_signal(record := self._read(value, "assignment")):
+            self._assignments.append(record)
+
+    def _is_signal(self, record):
+        """Whether it only says that a rebuild begins or ends."""
+        if record["graph"] == "":
+            self._require(not (record["vertex"] or record.get("copies")), f"bad signal {record}")
+            self.rebuilding[record["type"]] = record.get("rebuilding", False)
+        return record["graph"] == ""
 
     def set_default_capacity(self, capacity):
         """Holds for every batch that has not been settled yet."""
@@ -109,8 +118,11 @@ class Ledger:
                 self._apply_covers(batch)
                 batch = []
         self._require(not batch, "the batch's final cover record is not marked last")
+        record = {}
         while self._assignments and self._assignments[0]["seq"] == seq:
-            self._apply_assignment(self._assignments.popleft())
+            self._apply_assignment(record := self._assignments.popleft())
+        # Earlier releases wrote no `last` on assignments.
+        self._require(record.get("last", True), "the batch's final assignment is not marked last")
         self._check_touched()
 
     def _consume(self, seq):

@@ -34,12 +34,16 @@ def test_the_exact_bytes():
         (b'["default",3,"a"]', None),
     ]
     pairs = list(output.assignments())
-    gone = (
-        b'["default",3,["a"]]',
-        b'{"type":"assignment",' + head + b'"edge":["a"],"vertex":null}',
-    )
-    new = (b'["default",3,"e"]', b'{"type":"assignment",' + head + b'"edge":"e","vertex":"b"}')
-    assert pairs in ([gone, (gone[0], None), new], [new, gone, (gone[0], None)])
+    start = b'{"type":"assignment",' + head
+
+    def gone(last):
+        key = b'["default",3,["a"]]'
+        return [(key, start + b'"edge":["a"],"vertex":null,"last":%s}' % last), (key, None)]
+
+    def new(last):
+        return [(b'["default",3,"e"]', start + b'"edge":"e","vertex":"b","last":%s}' % last)]
+
+    assert pairs in (gone(b"false") + new(b"true"), new(b"false") + gone(b"true"))
     assert (output.cover_count, output.assignment_count) == (2, 2)
 
 
@@ -74,8 +78,9 @@ def test_the_encoder_writes_what_orjson_and_the_models_do(seed):
             for last in [n == changes.cover_count]
         ]
         assignments = [
-            AssignmentRecord(type="assignment", graph=g, edge=e, vertex=v, **place)
-            for g, e, v in changes.assignments()
+            AssignmentRecord(type="assignment", graph=g, edge=e, vertex=v, last=last, **place)
+            for n, (g, e, v) in enumerate(changes.assignments(), 1)
+            for last in [n == changes.assignment_count]
         ]
         expected = [pair(model, model.vertex) for model in covers]
         expected += [pair(model, model.edge) for model in assignments]

@@ -1,7 +1,10 @@
 """An engine's share of the loop: events in, cover deltas out."""
 
+import asyncio
 import itertools
+import logging
 import time
+from collections.abc import Iterable
 
 from streamcover.engine.settings import TIGHTEN_SLICE
 from streamcover.engine.views import Stats
@@ -18,8 +21,13 @@ from streamcover.service.partition.loop import (
     StageLoop,
     wall_clock,
 )
+from streamcover.service.partition.rebuild import until_rebuilt
 from streamcover.service.state.commit import Transaction
-from streamcover.wire.connect import in_format
+from streamcover.service.tasks import race
+from streamcover.wire.connect import Kind, Pair, in_format
+from streamcover.wire.rebuild import rebuild_records
+
+log = logging.getLogger(__name__)
 
 
 class EngineLoop(StageLoop[Pipeline]):
@@ -29,6 +37,11 @@ class EngineLoop(StageLoop[Pipeline]):
         self._counting = IdleWork(0.05)
         self._version = self.committer.head.engine
         self._may_tighten = False
+        self._rebuilt = False
+        """The next batch is to tell subscribers that the rebuild has ended."""
+
+    async def run(self) -> None:
+        await race(super().run(), self._watch_rebuild())
 
     async def publish_restored(self) -> None:
         topic = self._settings.assignment_topic
@@ -41,9 +54,17 @@ class EngineLoop(StageLoop[Pipeline]):
         if topic and turned_on:
             end = self.takeover.writer.positions[topic]
             reader, form = self.takeover.reader(topic), self._settings.output_format
-            stale = await find_stale(reader, end, self.engine, self._seq, form)
-            retracted = retractions(stale, tombstones=self._settings.tombstones)
-            transaction.assignments = itertools.chain(retracted, transaction.assignments)
+            stale = await find_stale(reader, end, self.engine, form)
+            rebuilding = self.committer.head.rebuild is not None
+            retracted = retractions(
+                stale,
+                self._seq,
+                last=not (rebuilding or batch.totals["assignments_published"]),
+                tombstones=self._settings.tombstones,
+            )
+            last = not batch.totals["assignments_published"]
+            begun = self._signal("assignment", rebuilding=True, last=last) if rebuilding else ()
+            transaction.assignments = itertools.chain(retracted, begun, transaction.assignments)
             transaction.records += 2 * len(stale)
         await self._commit(batch)
 
@@ -66,6 +87,8 @@ class EngineLoop(StageLoop[Pipeline]):
             journal=output.journal,
             records=2 * (output.cover_count + output.assignment_count),
         )
+        if self._rebuilt:
+            self._end_rebuild(transaction)
         totals = {
             "records": len(records),
             "skipped_records": output.skipped,
@@ -77,6 +100,38 @@ class EngineLoop(StageLoop[Pipeline]):
         rejected = [self._rejected(taken, records[r.record], r) for r in output.rejections]
         stats = self._count(pipeline) if self._counting.due else None
         return AppliedBatch(transaction, rejected, totals, stats)
+
+    async def _watch_rebuild(self) -> None:
+        if rebuild := self.committer.head.rebuild:
+            facts = {"partition": self.takeover.stage.partition}
+            log.info("rebuilding", extra={**facts, "wait": rebuild.wait})
+            await until_rebuilt(self.takeover, rebuild)
+            log.info("rebuilt", extra=facts)
+            self._rebuilt = True
+            self.control.wake()
+        await asyncio.Event().wait()
+
+    def _end_rebuild(self, transaction: Transaction) -> None:
+        self._rebuilt = False
+        transaction.head = {**transaction.head, "rebuild": None}
+        transaction.covers = itertools.chain(
+            transaction.covers, self._signal("cover", rebuilding=False)
+        )
+        transaction.assignments = itertools.chain(
+            transaction.assignments, self._signal("assignment", rebuilding=False)
+        )
+
+    def _signal(self, kind: Kind, *, rebuilding: bool, last: bool = True) -> Iterable[Pair]:
+        settings = self._settings
+        return rebuild_records(
+            settings.output_format,
+            kind,
+            self.takeover.stage.partition,
+            self._seq,
+            rebuilding=rebuilding,
+            last=last,
+            tombstones=settings.tombstones,
+        )
 
     async def extend_snapshot(self) -> None:
         if not self.committer.draft:
@@ -102,6 +157,8 @@ class EngineLoop(StageLoop[Pipeline]):
         super()._note_batch(batch)
 
     async def _work_while_idle(self) -> None:
+        if self._rebuilt:
+            return await self._next_batch()
         turn = self.shared.spare_turn
         if self._may_tighten and self._quiet_for(NAP_SECONDS) and not turn.locked():
             async with turn:

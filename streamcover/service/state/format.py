@@ -74,6 +74,15 @@ class Parent(BaseModel):
     length: NonNegativeInt
 
 
+class Rebuild(BaseModel):
+    """Subscribers have been told that the partition is being rebuilt, and await the end of that."""
+
+    model_config = ConfigDict(frozen=True, strict=True)
+
+    wait: float = Field(ge=0, allow_inf_nan=False)
+    """The seconds that producers get to send their graphs, once the partition is running."""
+
+
 class Head(BaseModel):
     """The last state record of every transaction: where the partition stands.
 
@@ -101,6 +110,7 @@ class Head(BaseModel):
     """The event time that input last brought, and the wall time then, in milliseconds."""
     expiry: Expiry | None = None
     """With a spread, the `ttl` that this state follows, whatever the settings say."""
+    rebuild: Rebuild | None = None
 
     chain: NonNegativeInt = Field(default_factory=new_chain)
     side: Side = "a"
