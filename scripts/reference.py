@@ -1,17 +1,21 @@
 """Writes docs/reference/settings.md from the source: `python -m scripts.reference`."""
 
+import asyncio
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import click
+from prometheus_client.registry import Collector
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from streamcover.admin.apply_status import ApplyStatus
 from streamcover.api.metrics import ApiMetrics
 from streamcover.cli.main import main as root
 from streamcover.cli.options import is_secret
+from streamcover.client import Applier
 from streamcover.engine.settings import EngineSettings
 from streamcover.files.options import file_options
 from streamcover.kafka.connection import ConnectionSettings
@@ -135,10 +139,10 @@ def commands() -> Iterator[str]:
     yield table("Option, Meaning", _options(click.Context(reader), set()))
 
 
-def _api_metrics() -> str:
+def _collected(collector: Collector) -> str:
     rows = (
         (f"`{m.name}{'_total' * (m.type == 'counter')}`", m.type, m.documentation)
-        for m in ApiMetrics().collect()
+        for m in collector.collect()
     )
     return table("Metric, Type, Meaning", rows)
 
@@ -173,7 +177,9 @@ def page() -> str:
         "### For each replica",
         _metrics(SERVICE_METRICS),
         "### For the query API",
-        _api_metrics(),
+        _collected(ApiMetrics()),
+        "### For streamcover apply",
+        _collected(ApplyStatus(Applier(lambda *_: asyncio.sleep(0)), 0)),
     ]
     return "\n\n".join(parts) + "\n"
 

@@ -16,6 +16,7 @@ COMMANDS = (
     "solve",
     "send",
     "watch",
+    "apply",
     "doctor",
     "inspect",
     "audit",

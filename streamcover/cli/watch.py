@@ -47,7 +47,9 @@ async def _watch(settings: ServiceSettings, graph: str | None, as_json: bool, on
                 click.echo(_json(batch))
             elif batch.changes:
                 click.echo("\n".join(_table(batch)))
-            if batch.snapshot:
+            if batch.reset:
+                note("a rebuild has begun: the cover is incomplete until it ends")
+            if batch.snapshot and not batch.rebuilding:
                 note(_summary(subscriber))
             if once:
                 return
@@ -69,6 +71,7 @@ def _json(batch: Batch) -> str:
             "type": "batch",
             "snapshot": batch.snapshot,
             "reset": batch.reset,
+            "rebuilding": batch.rebuilding,
             "partition": batch.partition,
             "seq": batch.seq,
             "changes": [change._asdict() for change in batch.changes],

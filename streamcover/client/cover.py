@@ -1,9 +1,11 @@
 """The cover that a subscriber holds, and the batches that change it."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from streamcover.client.partition import Update
 
 Key = tuple[str, str]
 """A graph and one of its vertices."""
@@ -27,22 +29,14 @@ class Batch:
     snapshot: bool = False
     """It comes from reading the topic afresh, as the first batch does, and may be empty."""
     reset: bool = False
-    """The topic was replaced or emptied, so the service may still be rebuilding the cover."""
+    """A rebuild begins here: a partition was reset, or the topic was replaced or emptied."""
     partition: int | None = None
     """Where the service published it. None if it stands for several of the service's batches."""
     seq: int | None = None
     """The input records that the partition had consumed. Two batches can have the same."""
-
-
-class Update(NamedTuple):
-    """Absolute copies for one partition: all of them if `whole`, else those that changed."""
-
-    partition: int
-    copies: dict[Key, int]
-    whole: bool = False
-    seq: int | None = None
-    excess: Mapping[Key, int] = {}
-    """Of those vertices, the ones that are over their limits."""
+    rebuilding: bool = False
+    """The cover may lack copies that are still needed, so stop nothing. The first batch without
+    this after a rebuild is a `snapshot`."""
 
 
 class Cover:
@@ -68,8 +62,8 @@ class Cover:
         for update in updates:
             self._note_excess(update)
             share = self._shares.setdefault(update.partition, {})
-            gone = {key: 0 for key in share if key not in update.copies} if update.whole else {}
-            for counts in (update.copies, gone):
+            gone = {key: 0 for key in share if key not in update.values} if update.whole else {}
+            for counts in (update.values, gone):
                 for key, copies in counts.items():
                     deltas[key] = deltas.get(key, 0) + copies - share.pop(key, 0)
                     if copies:
@@ -80,7 +74,7 @@ class Cover:
 
     def _note_excess(self, update: Update) -> None:
         share = self._excesses.setdefault(update.partition, {})
-        stated = list(share) if update.whole else update.copies if share else ()
+        stated = list(share) if update.whole else update.values if share else ()
         replaced = {key: share.pop(key) for key in stated if key in share}
         share.update(update.excess)
         self.excess_changed |= replaced != update.excess

@@ -1,16 +1,24 @@
-"""Fetches every partition of the output topic, and queues steps between whole covers."""
+"""Fetches every partition of a published topic, and queues the steps between whole states.
+
+A partition is first loaded, which means read from its start as one update, and then followed batch
+by batch. While any partition is being loaded, the others wait, and all that is read makes one step.
+
+The topic counts as rebuilding while any of its partitions has begun a rebuild and not ended it.
+When the last one ends, every partition is loaded again. Partitions are read in no order, so without
+that, a reader that is far behind could see one partition's end before another's beginning.
+"""
 
 import asyncio
 import logging
 import time
 from collections import defaultdict, deque
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from aiokafka import errors
 
-from streamcover.client.cover import Update
-from streamcover.client.partition import MissedRecords, PartitionReader
+from streamcover.client.partition import MissedRecords, PartitionReader, Update
+from streamcover.client.records import Records
 from streamcover.kafka.cluster import Cluster, Leader, Topic
 from streamcover.kafka.errors import AccessDenied, LogMoved, is_retriable
 from streamcover.kafka.fetch import (
@@ -33,12 +41,24 @@ _QUICK_LOAD_SECONDS = 60
 """A load that takes longer is held against the time for which the topic keeps tombstones."""
 _USUAL_TOMBSTONE_MS = 86_400_000
 _THROTTLE_NOTE_SECONDS = 60
+_AWAITING = (
+    "reading it afresh. It counts as rebuilding until the rebuild after a `streamcover reset` has "
+    "ended, or this subscriber is restarted"
+)
 
 
 class Step(NamedTuple):
     updates: list[Update]
     snapshot: bool = False
     reset: bool = False
+    rebuilding: bool = False
+
+    def facts(self) -> dict[str, Any]:
+        """The fields that every kind of batch has."""
+        facts = {"snapshot": self.snapshot, "reset": self.reset, "rebuilding": self.rebuilding}
+        if self.snapshot or len(self.updates) != 1:
+            return facts
+        return facts | {"partition": self.updates[0].partition, "seq": self.updates[0].seq}
 
 
 class _Answer(NamedTuple):
@@ -49,15 +69,20 @@ class _Answer(NamedTuple):
 class Follower:
     """Each `poll` does one round of requests. It may be cancelled, or fail, and be called again."""
 
-    def __init__(self, cluster: Cluster, topic: str, graph: str | None) -> None:
+    def __init__(self, cluster: Cluster, topic: str, records: Records) -> None:
         self.steps: deque[Step] = deque()
         self.missing = False
-        self._cluster, self._name, self._graph = cluster, topic, graph
+        self._cluster, self.name, self._records = cluster, topic, records
         self._topic: Topic | None = None
         self._readers: dict[int, PartitionReader] = {}
         self._fetches: dict[int, tuple[list[PartitionReader], asyncio.Task[list[_Answer]]]] = {}
         self._loaded: list[Update] = []
         self._reset = False
+        """Whether the next step is to say that a rebuild has begun."""
+        self._rebuilding: set[int] = set()
+        self._awaits_reset = False
+        """The topic has lost records, and has said nothing of a rebuild since. `streamcover reset`
+        creates a missing topic before it writes there, so an empty one proves nothing."""
         self._starts: dict[int, int] = {}
         self._heard: dict[int, float] = {}
         self._load_began: dict[int, float] = {}
@@ -68,6 +93,10 @@ class Follower:
     @property
     def loading(self) -> bool:
         return not self._readers or any(reader.loading for reader in self._readers.values())
+
+    @property
+    def rebuilding(self) -> bool:
+        return bool(self._rebuilding) or self._awaits_reset
 
     @property
     def at_mark(self) -> bool:
@@ -98,7 +127,7 @@ class Follower:
             await asyncio.sleep(_PAUSE_SECONDS)
         done = [broker for broker, (_, task) in self._fetches.items() if task.done()]
         # A fetch names its topic, so its answer counts only if the topic is still the same one.
-        self._adopt((await self._cluster.describe([self._name]))[self._name])
+        self._adopt((await self._cluster.describe([self.name]))[self.name])
         await self._restart_stale_loads()
         self._note_throttling()
         for broker in done:
@@ -108,24 +137,25 @@ class Follower:
 
     def _adopt(self, topic: Topic) -> None:
         if not topic.visible:
-            raise AccessDenied("Read", "topic", self._name)
+            raise AccessDenied("Read", "topic", self.name)
         if not topic.leaders:
             if not self.missing:
-                log.warning("waiting for topic %s, which `streamcover run` creates", self._name)
+                log.warning("waiting for topic %s, which `streamcover run` creates", self.name)
             self.missing = True
             return
         known, self._topic = self._topic, topic
         # With no ids to compare, a topic that was gone for a while is taken to be a new one.
         if known and (topic.replaces(known.id) or (self.missing and None in (topic.id, known.id))):
-            log.warning("topic %s was replaced; reading it afresh", self._name)
+            log.warning("topic %s was replaced; %s", self.name, _AWAITING)
             self._loaded = [Update(number, {}, whole=True) for number in self._starts]
             self._readers, self._load_began, self._reset = {}, {}, True
+            self._rebuilding, self._awaits_reset = set(), True
         self.missing = False
         for number in topic.leaders.keys() - self._readers.keys():
             self._reload(number)
 
     def _reload(self, number: int) -> None:
-        self._readers[number] = PartitionReader(self._name, number, self._graph)
+        self._readers[number] = PartitionReader(self.name, number, self._records)
         self._marks.pop(number, None)
         self._load_began.pop(number, None)
 
@@ -135,14 +165,14 @@ class Follower:
         ages = {n: now - at for n, at in self._load_began.items() if self._readers[n].loading}
         if self._topic is None or max(ages.values(), default=0) <= _QUICK_LOAD_SECONDS:
             return
-        [topic] = (await with_configs(self._cluster, {self._name: self._topic})).values()
+        [topic] = (await with_configs(self._cluster, {self.name: self._topic})).values()
         kept = int(topic.configs.get("delete.retention.ms", _USUAL_TOMBSTONE_MS)) / 1000
         for number, age in ages.items():
             if age > max(kept, _QUICK_LOAD_SECONDS):
                 log.warning(
                     "loading partition %d of %s has taken %.0f s, so tombstones may have expired; "
                     "reading it afresh. If this goes on, raise the topic's delete.retention.ms",
-                    *(number, self._name, age),
+                    *(number, self.name, age),
                 )
                 self._reload(number)
 
@@ -150,7 +180,7 @@ class Follower:
         now = time.monotonic()
         if self._cluster.throttled_until > now > self._throttle_noted + _THROTTLE_NOTE_SECONDS:
             self._throttle_noted = now
-            log.warning("a quota is slowing the reading of %s", self._name)
+            log.warning("a quota is slowing the reading of %s", self.name)
 
     def _start_fetches(self) -> None:
         if self._topic is None or self.missing:
@@ -170,7 +200,7 @@ class Follower:
     async def _fetch(self, broker: int, leaders: dict[PartitionReader, Leader]) -> list[_Answer]:
         wanted, readers = {}, {}
         for reader, leader in leaders.items():
-            place = Place(self._name, reader.number)
+            place = Place(self.name, reader.number)
             if cursor := reader.cursor or await self._find_start(broker, place, reader):
                 wanted[place], readers[place] = (leader, cursor), reader
         answers: list[_Answer] = []
@@ -197,10 +227,10 @@ class Follower:
         reader, outcome = answer
         number = reader.number
         if isinstance(outcome, errors.TopicAuthorizationFailedError):
-            raise AccessDenied("Read", "topic", self._name)
+            raise AccessDenied("Read", "topic", self.name)
         if isinstance(outcome, LogMoved) or self._emptied(answer):
-            log.warning("partition %d of %s was cut; reading it afresh", number, self._name)
-            self._reset = True
+            log.warning("partition %d of %s was cut; %s", number, self.name, _AWAITING)
+            self._reset = self._awaits_reset = True
             self._reload(number)
         elif isinstance(outcome, Page):
             self._marks.setdefault(number, outcome.stable_end)
@@ -224,17 +254,34 @@ class Follower:
             for update in reader.read(page):
                 self._queue(update)
         except MissedRecords:
-            log.info("partition %d of %s was compacted; reading it afresh", number, self._name)
+            log.info("partition %d of %s was compacted; reading it afresh", number, self.name)
             self._reload(number)
         except BaseException:
             self._reload(number)
             raise
 
     def _queue(self, update: Update) -> None:
-        if not update.whole and not self._loaded:
-            self.steps.append(Step([update]))
-            return
-        self._loaded.append(update)
-        if not self.loading:
-            self.steps.append(Step(self._loaded, snapshot=True, reset=self._reset))
-            self._loaded, self._reset = [], False
+        ends_rebuild = self._note_rebuild(update)
+        if ends_rebuild:
+            for number in self._readers:
+                self._reload(number)
+        if update.whole or self._loaded or ends_rebuild:
+            self._loaded.append(update)
+            if self.loading:
+                return
+        updates = self._loaded or [update]
+        self.steps.append(Step(updates, bool(self._loaded), self._reset, self.rebuilding))
+        self._loaded, self._reset = [], False
+
+    def _note_rebuild(self, update: Update) -> bool:
+        """Return whether the update ends the rebuild of the whole topic."""
+        before, number = self.rebuilding, update.partition
+        if update.rebuilding is not None:
+            self._awaits_reset = False
+        if update.rebuilding:
+            # A fresh read finds the same beginning again.
+            self._reset |= not (update.whole and number in self._rebuilding)
+            self._rebuilding.add(number)
+        elif update.whole or update.rebuilding is not None:
+            self._rebuilding.discard(number)
+        return before and not self.rebuilding

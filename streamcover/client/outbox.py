@@ -29,12 +29,14 @@ class Outbox:
     """Events depend on their order, so the first failure is final: every later call raises it."""
 
     def __init__(self, cluster: Cluster, producer: Producer, topic: Topic, timeout: float) -> None:
-        self._cluster, self._producer, self._topic, self._timeout = (
+        self.cluster, self._producer, self._topic, self._timeout = (
             cluster,
             producer,
             topic,
             timeout,
         )
+        self.ends: dict[Place, int] = {}
+        """For each partition, the offset after the last record that Kafka has confirmed."""
         self._filling: dict[int, OutgoingBatch] = {}
         self._filled, self._moved = asyncio.Event(), asyncio.Event()
         self._failure: str | None = None
@@ -82,7 +84,7 @@ class Outbox:
             while await self._filled.wait():
                 if not self._producer.waiting:
                     await asyncio.sleep(_LINGER_SECONDS)
-                await self._cluster.unthrottled(PRODUCE)
+                await self.cluster.unthrottled(PRODUCE)
                 async with asyncio.timeout(self._timeout):
                     await self._send_round()
                 self._moved.set()
@@ -97,7 +99,9 @@ class Outbox:
         for partition, batch in list(self._filling.items()):
             if batch.place not in self._producer.waiting:
                 self._producer.queue(self._filling.pop(partition))
-        await self._producer.send_round()
+        for batch in await self._producer.send_round():
+            assert batch.offset is not None
+            self.ends[batch.place] = batch.offset + batch.length
 
     async def _check_topic(self) -> None:
         """Kafka writes to a recreated topic as if nothing had happened."""
@@ -116,9 +120,9 @@ class Outbox:
         name = self._topic.name
 
         async def attempt() -> Topic:
-            return (await self._cluster.describe([name]))[name]
+            return (await self.cluster.describe([name]))[name]
 
-        return await retrying(f"describe {name}", attempt, self._cluster.forget)
+        return await retrying(f"describe {name}", attempt, self.cluster.forget)
 
     def _explain(self, error: BaseException) -> str:
         if isinstance(error, TimeoutError):

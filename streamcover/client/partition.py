@@ -1,33 +1,49 @@
-"""Turns one partition's log into updates that each end on a whole cover. It does no I/O."""
+"""Turns one partition's log into updates that each end where a batch ends. It does no I/O."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
-from streamcover.client.cover import Key, Update
+from streamcover.client.records import CoverRecords, Records
 from streamcover.errors import StreamcoverError
 from streamcover.kafka.fetch import Cursor, Page
-from streamcover.kafka.records import RecordBatch
-from streamcover.wire.connect import read_key, read_value
+from streamcover.kafka.records import KafkaRecord, RecordBatch
+from streamcover.wire.rebuild import NO_NAME
 
 
 class MissedRecords(Exception):
     """Compaction got to records before we did. Only a fresh read can tell what they said."""
 
 
+class Update(NamedTuple):
+    """What one partition holds: all of it if `whole`, and otherwise what has changed."""
+
+    partition: int
+    values: dict[Any, Any]
+    """Each vertex's copies, or each edge's assignment. 0 or None means that it has gone."""
+    whole: bool = False
+    seq: int | None = None
+    excess: Mapping[Any, int] = {}
+    """Of those vertices, the ones that are over their limits."""
+    rebuilding: bool | None = None
+    """True if the records began a rebuild, false if they ended one, and None if neither."""
+
+
 class PartitionReader:
     """Loads the partition from its start as one update, then follows it batch by batch."""
 
-    def __init__(self, topic: str, number: int, graph: str | None = None) -> None:
+    def __init__(self, topic: str, number: int, records: Records | None = None) -> None:
         self.number = number
         self.cursor: Cursor | None = None
         """Where to read on. None until the log's start is known."""
         self.loading = True
-        self._topic, self._graph = topic, graph
+        self._topic, self._records = topic, records or CoverRecords()
         self._load_until: int | None = None
-        self._copies: dict[Key, int] = {}
-        self._excess: dict[Key, int] = {}
+        self._values: dict[Any, Any] = {}
+        self._excess: dict[Any, int] = {}
         self._seq: int | None = None
-        self._zeroed: Key | None = None
+        self._rebuilding: bool | None = None
+        self._emptied: object = None
+        """The key of the previous record, if that left it with nothing."""
         self._mid_batch = False
 
     def read(self, page: Page) -> Iterator[Update]:
@@ -43,15 +59,26 @@ class PartitionReader:
             if batch.kind == "records":
                 yield from self._take(batch, self.cursor.offset, thinned=thinned)
             self.cursor = Cursor(batch.end, batch.epoch)
-            if self.loading and self._loaded():
+            if self._complete(at_boundary=batch.kind == "control"):
                 yield self._finish()
-        # Tombstones that belong to no batch have no last record to wait for.
-        at_rest = self.reached(page.stable_end) and not self._mid_batch
-        if self._loaded() if self.loading else at_rest and self._copies:
+        if self._complete(at_boundary=self.reached(page.stable_end)):
             yield self._finish()
 
     def reached(self, offset: int) -> bool:
         return self.cursor is not None and self.cursor.offset >= offset
+
+    def _complete(self, *, at_boundary: bool) -> bool:
+        """Whether to hand out what has been read, though no record marked `last` has just come.
+
+        A tombstone on its own has no such mark, and nor have the assignments of releases before
+        0.2.0. They are complete at a boundary between transactions.
+        """
+        assert self._load_until is not None
+        if self._mid_batch:
+            return False
+        if self.loading:
+            return self.reached(self._load_until)
+        return at_boundary and (bool(self._values) or self._rebuilding is not None)
 
     def _passed_gap(self, end: int) -> None:
         if not self.loading:
@@ -60,50 +87,48 @@ class PartitionReader:
         self._load_until, self._mid_batch = end, False
 
     def _take(self, batch: RecordBatch, start: int, *, thinned: bool) -> Iterator[Update]:
+        graph = self._records.graph
         for record in batch.unpack(start):
-            key, copies, excess, last = self._decode(record)
-            repeats = last is None and key == self._zeroed
-            self._zeroed = None if copies else key
-            if not repeats and (self._graph is None or key[0] == self._graph):
-                if copies or not self.loading:
-                    self._copies[key] = copies
-                else:
-                    self._copies.pop(key, None)
-                if excess:
-                    self._excess[key] = excess
-                elif self._excess:
-                    self._excess.pop(key, None)
-            if last is not None:
-                self._mid_batch = not last and not thinned
-            if last and not self.loading:
-                yield self._finish()
+            key, value, fields = self._decode(record)
+            # A tombstone usually repeats what the record before it has said.
+            repeats = not fields and key == self._emptied
+            self._emptied = None if value or fields.get("rebuilding") else key
+            if repeats:
+                continue
+            if key[0] == NO_NAME:
+                self._rebuilding = bool(fields.get("rebuilding"))
+            elif graph is None or key[0] == graph:
+                self._note(key, value, fields.get("excess", 0))
+            if fields:
+                self._seq, last = fields["seq"], fields.get("last", self._records.unmarked)
+                self._mid_batch = last is False and not thinned
+                if last and not self.loading:
+                    yield self._finish()
 
-    def _loaded(self) -> bool:
-        assert self._load_until is not None
-        return self.reached(self._load_until) and not self._mid_batch
+    def _note(self, key: object, value: object, excess: int) -> None:
+        if value or not self.loading or self._records.keeps_zeros:
+            self._values[key] = value
+        else:
+            self._values.pop(key, None)
+        if excess:
+            self._excess[key] = excess
+        elif self._excess:
+            self._excess.pop(key, None)
 
     def _finish(self) -> Update:
-        update = Update(self.number, self._copies, self.loading, self._seq, self._excess)
-        self._copies, self._excess, self._seq, self.loading = {}, {}, None, False
+        update = Update(
+            self.number, self._values, self.loading, self._seq, self._excess, self._rebuilding
+        )
+        self._values, self._excess, self._seq, self._rebuilding = {}, {}, None, None
+        self.loading = False
         return update
 
-    def _decode(self, record: Any) -> tuple[Key, int, int, bool | None]:
-        """The key, the copies, their excess, and whether it ends a batch: None for a tombstone."""
+    def _decode(self, record: KafkaRecord) -> tuple[tuple[str, Any], Any, Mapping[str, Any]]:
         try:
-            if record.value is None:
-                graph, _, vertex = read_key(record.key)
-                copies, excess, last = 0, 0, None
-            else:
-                fields = read_value(record.value)
-                graph, vertex, copies = fields["graph"], fields["vertex"], fields["copies"]
-                last, self._seq = bool(fields.get("last")), fields["seq"]
-                excess = fields.get("excess", 0)
-            if type(graph) is type(vertex) is str and type(copies) is int and 0 <= excess <= copies:
-                return (graph, vertex), copies, excess, last
+            return self._records.decode(record)
         except (ValueError, TypeError, KeyError):
-            pass
-        # To skip it would make the wrong topic look like an empty cover.
-        raise StreamcoverError(
-            f"offset {record.offset} of {self._topic} partition {self.number} is not a cover "
-            "record: subscribe to the service's output topic, and let nothing else write to it"
-        )
+            # To skip it would make the wrong topic look like an empty one.
+            raise StreamcoverError(
+                f"offset {record.offset} of {self._topic} partition {self.number} is not "
+                f"{self._records.expected}, and let nothing else write to it"
+            ) from None

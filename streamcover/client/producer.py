@@ -1,14 +1,16 @@
 """Sends events to the service's input topic."""
 
+import asyncio
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AsyncExitStack
 from datetime import datetime
 from decimal import Decimal
 from types import EllipsisType
 from typing import Any, Self, SupportsFloat, SupportsIndex
 
+from streamcover.client.applied import NotApplied, until_applied
 from streamcover.client.sender import Outgoing, Sender, open_sender
 from streamcover.errors import StreamcoverError
 from streamcover.kafka.connection import ConnectionSettings
@@ -113,6 +115,35 @@ class Producer:
     async def flush(self) -> None:
         """Wait until Kafka has every event queued so far. Raises `DeliveryError`."""
         await self._opened().outbox.flush()
+
+    async def wait_applied(
+        self,
+        group_id: str = "streamcover",
+        *,
+        timeout: float | None = 60,
+        repartition: bool | None = None,
+        readable_on: Iterable[str] = (),
+    ) -> None:
+        """Flush, and wait until the service has applied or rejected every event sent so far.
+
+        `group_id` and `repartition` are the service's settings. If `repartition` is None, it is
+        taken to be on when its topic exists. `readable_on` names published topics, on which a
+        subscriber's `catch_up` is then sure to find the outcome. After `timeout` seconds this
+        raises a StreamcoverError that is also a TimeoutError, and the producer can go on.
+        """
+        outbox = self._opened().outbox
+        await outbox.flush()
+        topics = [readable_on] if isinstance(readable_on, str) else list(readable_on)
+        try:
+            async with asyncio.timeout(timeout):
+                await until_applied(
+                    outbox.cluster, group_id, dict(outbox.ends), repartition, topics
+                )
+        except TimeoutError:
+            raise NotApplied(
+                f"the group {group_id} has not applied the events within {timeout:g} s: check "
+                f"that the service is running with that group_id, and reads {self._topic}"
+            ) from None
 
     def _opened(self) -> Sender:
         if self._sender is None:

@@ -60,6 +60,7 @@ async def test_from_the_end_a_live_subscriber_is_told(used):
         await asyncio.to_thread(command, used, "reset", "--from", "end", "--yes")
         batch = await anext(subscriber)
         assert (batch.snapshot, batch.seq, subscriber.graphs) == (False, 300, [])
+        assert (batch.reset, batch.rebuilding) == (True, True)
         assert set(batch.changes) == {(g, v, 0, -copies) for g, v, copies, _ in first.changes}
         await asyncio.to_thread(judge_reset, used, "end")
         await asyncio.to_thread(work_off, used, [insert("a", "a")])
@@ -153,7 +154,8 @@ def test_a_new_group_is_warned_that_the_output_may_be_anothers(used):
     assert_stops(used, "state_missing", REMEDY, **renamed)
     before = len(pairs(used, used.output_topic))
     assert "If another deployment writes there" in command(used, "reset", "--yes", **renamed).stdout
-    zeros = used.topics.read(used.output_topic)[before:]
+    begun, *zeros = used.topics.read(used.output_topic)[before:]
+    assert values([begun])[0]["rebuilding"]
     assert len(values(zeros)) == len(zeros) == len(used.judge.cover())
     with serving(used, **renamed) as running:
         running.consumed(values(zeros)[0]["seq"] + 300)

@@ -1,12 +1,16 @@
-"""The examples in docs/guides/client.md."""
+"""The examples in docs/guides/client.md and processes.md."""
 
+import asyncio
 import re
 import subprocess
 import sys
 
 import streamcover.client
+from streamcover.service.tasks import cancel
+from tests.client.output import eventually
 from tests.harness.waiting import PATIENCE
 from tests.harness.worker import ROOT
+from tests.service.support import in_thread, insert, running
 
 PAGE = (ROOT / "docs/guides/client.md").read_text()
 
@@ -34,3 +38,29 @@ def test_the_program_and_the_commands_print_what_the_page_shows(deployment):
 
 def test_every_public_name_is_on_the_page():
     assert [name for name in streamcover.client.__all__ if name not in PAGE] == []
+
+
+async def test_the_worker_and_the_applier(deployment, capsys):
+    d, names, jobs = deployment, {}, set()
+    page = (ROOT / "docs/guides/processes.md").read_text()
+    for program in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        program = program.replace('"cover-deltas"', repr(d.output_topic))
+        exec(program.replace('"assignments"', repr(d.assignment_topic)), names)
+
+    async def run_job(edge):
+        jobs.add(edge)
+        try:
+            await asyncio.Future()
+        finally:
+            jobs.remove(edge)
+
+    connection = streamcover.client.ConnectionSettings(bootstrap_servers=d.bootstrap_servers)
+    async with running(d):
+        programs = names["work"](connection, "a", run_job), names["keep_scaled"](connection)
+        tasks = list(map(asyncio.create_task, programs))
+        await in_thread(d.send, [insert("a", "a", id="e", graph="jobs")])
+        await eventually(lambda: jobs == {"e"})
+        await in_thread(d.send, [insert("b", "b", id="e", graph="jobs")])
+        await eventually(lambda: not jobs)
+        await eventually(lambda: "run 1 of b" in capsys.readouterr().out)
+        await cancel(*tasks)

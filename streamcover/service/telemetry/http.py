@@ -18,7 +18,15 @@ REGISTRY = web.AppKey("registry", CollectorRegistry)
 
 
 def build_app(status: ServiceStatus) -> web.Application:
-    registry = build_registry(status)
+    return monitoring_app(build_registry(status), status.why_not_live, status.why_not_ready)
+
+
+def monitoring_app(
+    registry: CollectorRegistry,
+    why_not_live: Callable[[], list[str]],
+    why_not_ready: Callable[[], list[str]],
+) -> web.Application:
+    """Serves the metrics and the two probes. A probe fails while its function gives any reason."""
 
     async def metrics(request: web.Request) -> web.Response:
         headers = {"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
@@ -27,8 +35,8 @@ def build_app(status: ServiceStatus) -> web.Application:
     app = web.Application()
     app[REGISTRY] = registry
     app.router.add_get("/metrics", metrics)
-    app.router.add_get("/healthz", _probe(status.why_not_live))
-    app.router.add_get("/readyz", _probe(status.why_not_ready))
+    app.router.add_get("/healthz", _probe(why_not_live))
+    app.router.add_get("/readyz", _probe(why_not_ready))
     return app
 
 
