@@ -23,8 +23,9 @@ class Query(BaseModel):
             given = parse_qs(raw, True, errors="strict", max_num_fields=MAX_ENDPOINTS + 8)
         except ValueError:
             raise Refusal("bad_request", "The query is not percent-encoded UTF-8.") from None
-        if not given.keys() <= cls.model_fields.keys():
-            known = ", ".join(cls.model_fields)
+        names = [field.alias or name for name, field in cls.model_fields.items()]
+        if not given.keys() <= set(names):
+            known = ", ".join(names)
             raise Refusal("bad_request", f"This route takes only the parameters {known}.")
         single = {name: values for name, values in given.items() if name != "endpoint"}
         if repeated := [name for name, values in single.items() if len(values) > 1]:

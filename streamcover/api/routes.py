@@ -7,6 +7,7 @@ from streamcover.api import models, parameters, queries
 from streamcover.api.certificate import certificate
 from streamcover.api.whole import models as replies
 from streamcover.api.whole import queries as whole
+from streamcover.api.whole import serving
 
 
 class Route(NamedTuple):
@@ -38,5 +39,7 @@ ROUTES: Final = {
         ),
         Route("sketch", whole.SketchQuery, replies.SketchReply, whole.sketch),
         Route("recent", whole.GraphQuery, replies.RecentReply, whole.recent),
+        Route("copies", serving.CopiesQuery, serving.CopiesReply, serving.copies),
+        Route("targets", serving.TargetsQuery, serving.TargetsReply, serving.targets),
     ),
 }

@@ -1,0 +1,141 @@
+"""The routes that other programs act on: a vertex's copies, and the edges that it serves.
+
+An autoscaler or a Prometheus takes a reply as an order, and keeps its last one after an error. So a
+vertex that is not there gets an empty answer and no 404, while a partition that cannot be read, or
+that is being rebuilt, gets an error and never a partial answer.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, ClassVar, TypeVar
+
+import orjson
+from pydantic import Field, RootModel, TypeAdapter
+
+from streamcover.api import parameters
+from streamcover.api.models import Count, Refusal, count
+from streamcover.api.whole.fanout import Fanout
+from streamcover.api.whole.questions import Question
+from streamcover.api.whole.site import Site
+from streamcover.engine.core import Core
+from streamcover.pipeline import every
+
+T = TypeVar("T")
+
+
+class CopiesQuery(parameters.GraphQuery):
+    partial: ClassVar[bool] = False
+    vertex: parameters.Id = Field(description="The vertex's id.")
+
+
+class TargetsQuery(CopiesQuery):
+    number: int | None = Field(
+        default=None,
+        ge=0,
+        alias="copy",
+        description="One copy's number. It is refused while a vertex's copies share their load.",
+    )
+
+
+@dataclass
+class CopiesReply:
+    """A vertex's copies over all partitions. It is 0 if there is no such vertex or graph."""
+
+    copies: Count
+
+
+@dataclass
+class TargetGroup:
+    """Edges that one vertex serves."""
+
+    targets: Annotated[
+        list[str],
+        Field(description="Each edge's id or, if it has none, its sorted endpoints as JSON text."),
+    ]
+    labels: Annotated[
+        dict[str, str],
+        Field(description="`__meta_streamcover_` followed by `graph`, `vertex` and `has_id`."),
+    ]
+
+
+class TargetsReply(RootModel[list[TargetGroup]]):
+    """The edges that a vertex serves, in Prometheus's HTTP service discovery format."""
+
+
+class Copies(Question[int]):
+    reply = TypeAdapter(int)
+    graph: str
+    vertex: str
+
+    async def answer(self, site: Site, partition: int) -> tuple[int, int]:
+        def read(core: Core) -> int:
+            view = core.vertex(self.graph, self.vertex)
+            return view.copies if view else 0
+
+        return await _read_unless_rebuilding(site, partition, read)
+
+
+@dataclass
+class Served:
+    ids: list[str]
+    without_id: list[str]
+
+
+class Targets(Question[Served]):
+    """It takes one read, because pages that are read between batches can miss an edge."""
+
+    reply = TypeAdapter(Served)
+    graph: str
+    vertex: str
+
+    async def answer(self, site: Site, partition: int) -> tuple[Served, int]:
+        def read(core: Core) -> Served:
+            served, view = Served([], []), core.vertex(self.graph, self.vertex)
+            pages = partial(core.edges, self.graph, vertex=self.vertex)
+            for edge in every(pages) if view and view.load else ():
+                if edge.owner != self.vertex:
+                    continue
+                if edge.id:
+                    served.ids.append(edge.id)
+                else:
+                    served.without_id.append(orjson.dumps(sorted(edge.endpoints)).decode())
+            return served
+
+        return await _read_unless_rebuilding(site, partition, read)
+
+
+async def copies(fanout: Fanout, query: CopiesQuery) -> CopiesReply:
+    graph = query.graph or fanout.settings.default_graph
+    answers = await fanout.ask(Copies(graph=graph, vertex=query.vertex))
+    return CopiesReply(count(sum(share for share, _ in answers.values())))
+
+
+async def targets(fanout: Fanout, query: TargetsQuery) -> list[TargetGroup]:
+    if query.number is not None:
+        raise Refusal(
+            "bad_request",
+            "copy: A vertex's copies share their load, so no edge belongs to one of them. "
+            "Leave copy out to get all of the vertex's edges.",
+        )
+    graph = query.graph or fanout.settings.default_graph
+    answers = await fanout.ask(Targets(graph=graph, vertex=query.vertex))
+    by_kind = {
+        "true": {name for share, _ in answers.values() for name in share.ids},
+        "false": {name for share, _ in answers.values() for name in share.without_id},
+    }
+    labels = {"__meta_streamcover_graph": graph, "__meta_streamcover_vertex": query.vertex}
+    return [
+        TargetGroup(sorted(names), labels | {"__meta_streamcover_has_id": has_id})
+        for has_id, names in by_kind.items()
+        if names
+    ]
+
+
+async def _read_unless_rebuilding(
+    site: Site, partition: int, query: Callable[[Core], T]
+) -> tuple[T, int]:
+    head = site.worker(partition).control.head
+    if head and head.rebuild:
+        raise Refusal("restoring", f"Partition {partition} is being rebuilt.")
+    return await site.read(partition, query)
