@@ -131,6 +131,7 @@ def _options() -> dict[str, Schema]:
         "dashboard": feature(namespace=TEXT, labels=LABELS, annotations=LABELS),
         "networkPolicy": feature(
             httpFrom=LIST,
+            kedaNamespace=TEXT,
             kafkaTo=LIST,
             kafkaPorts={"type": "array", "items": PORT},
             extraEgress=LIST,
@@ -144,6 +145,15 @@ def _options() -> dict[str, Schema]:
             maxReplicas=whole(1),
             lagPerReplica=whole(1),
             behavior=MAP,
+        ),
+        "apply": feature(
+            **dict.fromkeys(("command", "graph", "image", "stateClaim"), TEXT),
+            concurrency=whole(1) | {"maximum": 1024},
+            timeout=NUMBER | {"exclusiveMinimum": 0},
+            dryRun=FLAG,
+            **dict.fromkeys(("rules", "extraEnv", "egress"), LIST),
+            serviceAccountAnnotations=LABELS,
+            resources=MAP,
         ),
     }
 

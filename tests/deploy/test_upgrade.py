@@ -11,6 +11,10 @@ from deploy.values_schema import RELEASED
 from tests.deploy.chart import OPTIONS, container, helm, render
 
 VALUES = yaml.safe_load((CHART / "values.yaml").read_text())
+PARTS = {
+    "alerts": {"oldInput": {"threshold": 7}, "staleRows": {"for": "1h"}},
+    "apply": {"enabled": True, "command": "true"},
+}
 
 
 def rendered(chart, values):
@@ -27,7 +31,7 @@ def upgraded(request, tmp_path):
 
 @pytest.mark.parametrize(
     "given",
-    [{}, OPTIONS, OPTIONS | {"alerts": {"oldInput": {"threshold": 7}, "staleRows": {"for": "1h"}}}],
+    [{}, OPTIONS, OPTIONS | PARTS],
     ids=["nothing", "every option", "part of an added value"],
 )
 def test_values_that_a_release_lacked_take_their_defaults(upgraded, given):

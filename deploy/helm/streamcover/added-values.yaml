@@ -74,3 +74,37 @@ values:
   default: warning
 - path: [alerts, tableProblem, for]
   default: 10m
+- path: [networkPolicy, kedaNamespace]
+  default: ''
+- path: [apply]
+  default: {}
+- path: [apply, enabled]
+  default: false
+- path: [apply, command]
+  default: ''
+- path: [apply, graph]
+  default: ''
+- path: [apply, concurrency]
+  default: 4
+- path: [apply, timeout]
+  default: 60
+- path: [apply, dryRun]
+  default: false
+- path: [apply, image]
+  default: ''
+- path: [apply, stateClaim]
+  default: ''
+- path: [apply, rules]
+  default: []
+- path: [apply, serviceAccountAnnotations]
+  default: {}
+- path: [apply, extraEnv]
+  default: []
+- path: [apply, egress]
+  default:
+  - ports:
+    - {port: 443, protocol: TCP}
+    - {port: 6443, protocol: TCP}
+- path: [apply, resources]
+  default:
+    requests: {cpu: 100m, memory: 256Mi}

@@ -170,6 +170,9 @@ networkPolicy:
     - namespaceSelector:
         matchLabels:
           kubernetes.io/metadata.name: monitoring
+  # KEDA's namespace, if its metrics-api scaler is to read /v2/copies. That namespace is admitted
+  # beside httpFrom. The `keda` values below ask Prometheus, and do not need this.
+  kedaNamespace: ""
   # Where the brokers are. Empty allows any address.
   kafkaTo: []
   # The ports that the brokers advertise. Empty takes them from settings.bootstrap_servers.
@@ -199,3 +202,33 @@ keda:
       stabilizationWindowSeconds: 1800
       policies:
         - {type: Pods, value: 1, periodSeconds: 900}
+
+# Runs `streamcover apply` in one more pod, as docs/guides/processes.md explains. The pod has the
+# service's settings, secrets, extra variables and volumes, security contexts and scheduling.
+apply:
+  enabled: false
+  # What the shell runs for each vertex, with GRAPH, VERTEX and COPIES in its environment.
+  command: ""
+  # Every graph, if empty.
+  graph: ""
+  concurrency: 4
+  # The seconds that one command may take.
+  timeout: 60
+  dryRun: false
+  # The service's image, if empty. That has no kubectl, so build one from it that has your tools.
+  image: ""
+  # A PersistentVolumeClaim of yours for the state file. If empty, there is no state file.
+  stateClaim: ""
+  # What the pod's own service account may do in this namespace, as the rules of a Role.
+  rules: []
+  serviceAccountAnnotations: {}
+  extraEnv: []
+  # With networkPolicy.enabled, what the command may reach. These are the API server's usual ports.
+  egress:
+    - ports:
+        - {port: 443, protocol: TCP}
+        - {port: 6443, protocol: TCP}
+  resources:
+    requests:
+      cpu: 100m
+      memory: 256Mi

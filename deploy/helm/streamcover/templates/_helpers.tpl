@@ -100,3 +100,68 @@ labels:
 {{ toYaml . }}
 {{- end }}
 {{- end }}
+
+{{- define "streamcover.image" -}}
+{{- with .Values.image }}{{ .repository }}:{{ .tag | default $.Chart.AppVersion }}{{ with .digest }}@{{ . }}{{ end }}{{ end }}
+{{- end }}
+
+{{/* The fields of a pod's spec that the service and `apply` share. */}}
+{{- define "streamcover.pod" -}}
+# A Service named streamcover-http would set STREAMCOVER_HTTP_PORT to a tcp:// address.
+enableServiceLinks: false
+securityContext:
+  {{- toYaml .Values.podSecurityContext | nindent 2 }}
+{{- range $field := list "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
+{{- with get $.Values $field }}
+{{ dict $field . | toYaml }}
+{{- end }}
+{{- end }}
+{{- end }}
+
+{{/*
+The end of a pod's spec: its only container's mounts, and its volumes. It takes a list of the root,
+the pod's own mounts and its own volumes, and adds the secrets and the extra ones.
+*/}}
+{{- define "streamcover.volumes" -}}
+{{- $values := (index . 0).Values }}
+{{- $mounts := index . 1 }}
+{{- $volumes := index . 2 }}
+{{- with $values.secrets }}
+{{- $sources := list }}
+{{- range $setting, $secret := . }}
+{{- $items := list (dict "key" $secret.key "path" $setting) }}
+{{- $sources = append $sources (dict "secret" (dict "name" $secret.name "items" $items)) }}
+{{- end }}
+{{- $mounts = append $mounts (dict "name" "secrets" "mountPath" "/etc/streamcover/secrets" "readOnly" true) }}
+{{- $volumes = append $volumes (dict "name" "secrets" "projected" (dict "defaultMode" 0440 "sources" $sources)) }}
+{{- end }}
+{{- with concat $mounts ($values.extraVolumeMounts | default list) }}
+    volumeMounts:
+      {{- toYaml . | nindent 6 }}
+{{- end }}
+{{- with concat $volumes ($values.extraVolumes | default list) }}
+volumes:
+  {{- toYaml . | nindent 2 }}
+{{- end }}
+{{- end }}
+
+{{/* A network policy's rules for reaching DNS and the brokers. */}}
+{{- define "streamcover.kafkaEgress" -}}
+{{- $ports := list }}
+{{- range splitList "," .Values.settings.bootstrap_servers }}
+{{- if trim . }}
+{{- $ports = append $ports (regexFind ":[0-9]+$" (trim .) | trimPrefix ":" | default "9092") }}
+{{- end }}
+{{- end -}}
+- ports:
+    - {port: 53, protocol: UDP}
+    - {port: 53, protocol: TCP}
+- ports:
+    {{- range .Values.networkPolicy.kafkaPorts | default (uniq $ports) }}
+    - {port: {{ int . }}, protocol: TCP}
+    {{- end }}
+  {{- with .Values.networkPolicy.kafkaTo }}
+  to:
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
+{{- end }}

@@ -38,16 +38,8 @@ spec:
     spec:
       serviceAccountName: {{ include "streamcover.serviceAccountName" . | quote }}
       automountServiceAccountToken: false
-      # A Service named streamcover-http would set STREAMCOVER_HTTP_PORT to a tcp:// address.
-      enableServiceLinks: false
       terminationGracePeriodSeconds: {{ add (ceil .Values.settings.shutdown_timeout) .Values.terminationMarginSeconds }}
-      securityContext:
-        {{- toYaml .Values.podSecurityContext | nindent 8 }}
-      {{- range $field := list "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
-      {{- with get $.Values $field }}
-      {{- dict $field . | toYaml | nindent 6 }}
-      {{- end }}
-      {{- end }}
+      {{- include "streamcover.pod" . | nindent 6 }}
       {{- with .Values.topologySpreadConstraints }}
       topologySpreadConstraints:
         {{- $pods := dict "matchLabels" (include "streamcover.selectorLabels" $ | fromYaml) }}
@@ -57,10 +49,8 @@ spec:
       {{- end }}
       containers:
         - name: streamcover
-          {{- with .Values.image }}
-          image: "{{ .repository }}:{{ .tag | default $.Chart.AppVersion }}{{ with .digest }}@{{ . }}{{ end }}"
-          imagePullPolicy: {{ .pullPolicy }}
-          {{- end }}
+          image: {{ include "streamcover.image" . | quote }}
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
           args: [run]
           # Settings are part of the pod template, so changing one starts a rollout.
           env:
@@ -82,40 +72,10 @@ spec:
           resources:
             {{- toYaml .Values.resources | nindent 12 }}
       {{- /* A Protobuf schema is compiled in a temporary folder, and the root is read-only. */}}
-      {{- $scratch := .Values.settings.schema_registry_url }}
-      {{- if or $scratch .Values.secrets .Values.extraVolumeMounts }}
-          volumeMounts:
-            {{- if $scratch }}
-            - {name: streamcover-scratch, mountPath: /var/tmp}
-            {{- end }}
-            {{- if .Values.secrets }}
-            - name: secrets
-              mountPath: /etc/streamcover/secrets
-              readOnly: true
-            {{- end }}
-            {{- with .Values.extraVolumeMounts }}
-            {{- toYaml . | nindent 12 }}
-            {{- end }}
+      {{- $mounts := list }}
+      {{- $volumes := list }}
+      {{- if .Values.settings.schema_registry_url }}
+      {{- $mounts = list (dict "name" "streamcover-scratch" "mountPath" "/var/tmp") }}
+      {{- $volumes = list (dict "name" "streamcover-scratch" "emptyDir" (dict "sizeLimit" "64Mi")) }}
       {{- end }}
-      {{- if or $scratch .Values.secrets .Values.extraVolumes }}
-      volumes:
-        {{- if $scratch }}
-        - {name: streamcover-scratch, emptyDir: {sizeLimit: 64Mi}}
-        {{- end }}
-        {{- with .Values.secrets }}
-        - name: secrets
-          projected:
-            defaultMode: 0440
-            sources:
-              {{- range $setting, $secret := . }}
-              - secret:
-                  name: {{ $secret.name | quote }}
-                  items:
-                    - key: {{ $secret.key | quote }}
-                      path: {{ $setting }}
-              {{- end }}
-        {{- end }}
-        {{- with .Values.extraVolumes }}
-        {{- toYaml . | nindent 8 }}
-        {{- end }}
-      {{- end }}
+      {{- include "streamcover.volumes" (list . $mounts $volumes) | nindent 6 }}

@@ -1,11 +1,9 @@
 {{- include "streamcover.addedValues" . -}}
 {{- if .Values.networkPolicy.enabled }}
 {{- $policy := .Values.networkPolicy }}
-{{- $ports := list }}
-{{- range splitList "," .Values.settings.bootstrap_servers }}
-{{- if trim . }}
-{{- $ports = append $ports (regexFind ":[0-9]+$" (trim .) | trimPrefix ":" | default "9092") }}
-{{- end }}
+{{- $keda := list }}
+{{- with $policy.kedaNamespace }}
+{{- $keda = list (dict "namespaceSelector" (dict "matchLabels" (dict "kubernetes.io/metadata.name" .))) }}
 {{- end }}
 {{- $replicas := list }}
 {{- if include "streamcover.api" . }}
@@ -21,7 +19,7 @@ spec:
       {{- include "streamcover.selectorLabels" . | nindent 6 }}
   policyTypes: [Ingress, Egress]
   {{- /* A rule with an empty `from` would admit everyone. */}}
-  {{- with concat ($policy.httpFrom | default list) $replicas }}
+  {{- with concat ($policy.httpFrom | default list) $keda $replicas }}
   ingress:
     - from:
         {{- toYaml . | nindent 8 }}
@@ -29,17 +27,7 @@ spec:
         - {port: http, protocol: TCP}
   {{- end }}
   egress:
-    - ports:
-        - {port: 53, protocol: UDP}
-        - {port: 53, protocol: TCP}
-    - ports:
-        {{- range $policy.kafkaPorts | default (uniq $ports) }}
-        - {port: {{ int . }}, protocol: TCP}
-        {{- end }}
-      {{- with $policy.kafkaTo }}
-      to:
-        {{- toYaml . | nindent 8 }}
-      {{- end }}
+    {{- include "streamcover.kafkaEgress" . | nindent 4 }}
     {{- with $replicas }}
     - ports:
         - {port: {{ int $.Values.settings.http_port }}, protocol: TCP}
