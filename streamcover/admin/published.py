@@ -12,7 +12,7 @@ from streamcover.kafka.records import KafkaRecord
 from streamcover.pipeline import every
 from streamcover.service.state.format import Head
 from streamcover.wire.connect import Kind, OutputFormat, format_of, plain_key, read_value
-from streamcover.wire.rebuild import NO_NAME
+from streamcover.wire.records import NO_NAME
 
 Held = int | str
 """A vertex's copies, or an edge's owner."""

@@ -34,7 +34,7 @@ from streamcover.service.state.identity import published_by
 from streamcover.service.state.takeover import Takeover
 from streamcover.service.state.writer import Pair
 from streamcover.wire.connect import OutputFormat, in_format
-from streamcover.wire.rebuild import rebuild_records
+from streamcover.wire.records import rebuild_records
 
 Origin = Literal["start", "end"]
 

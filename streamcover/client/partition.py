@@ -7,7 +7,7 @@ from streamcover.client.records import CoverRecords, Records
 from streamcover.errors import StreamcoverError
 from streamcover.kafka.fetch import Cursor, Page
 from streamcover.kafka.records import KafkaRecord, RecordBatch
-from streamcover.wire.rebuild import NO_NAME
+from streamcover.wire.records import NO_NAME
 
 
 class MissedRecords(Exception):

@@ -86,8 +86,8 @@ async def test_producers_get_their_time_and_the_signal_outlasts_compaction(deplo
     [kept] = compacted(await in_thread(d.topics.read, d.output_topic)).values()
     # Earlier releases' subscribers, and other clients, see a vertex that has no copies.
     assert read_value(kept) == {
-        **{"type": "cover", "graph": "", "partition": 0, "seq": 24, "vertex": ""},
-        **{"copies": 0, "delta": 0, "rebuilding": True, "last": False},
+        "type": "cover", "graph": "", "partition": 0, "seq": 24, "vertex": "",
+        "copies": 0, "delta": 0, "rebuilding": True, "last": False,
     }
     await in_thread(d.send, JOBS[:1])
     async with running(d, **ENABLED) as service:

@@ -25,7 +25,7 @@ from streamcover.service.partition.rebuild import until_rebuilt
 from streamcover.service.state.commit import Transaction
 from streamcover.service.tasks import race
 from streamcover.wire.connect import Kind, Pair, in_format
-from streamcover.wire.rebuild import rebuild_records
+from streamcover.wire.records import rebuild_records
 
 log = logging.getLogger(__name__)
 

@@ -1,4 +1,4 @@
-"""Decides when a partition's rebuild has ended. wire/rebuild.py says how subscribers are told."""
+"""Decides when a partition's rebuild has ended. wire/records.py says how subscribers are told."""
 
 import asyncio
 
