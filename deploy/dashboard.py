@@ -233,6 +233,20 @@ def flow(alerts: Alerts) -> Iterator[timeseries.Panel]:
         {f"max_{limit}": f"max({used(limit)})" for limit in ("edges", "vertices", "graphs")},
         warn=alerts["limitNearlyReached"]["threshold"],
     )
+    yield (
+        graph(
+            "Problems of tables",
+            "Lasting problems of the tables that are followed. `streamcover doctor` gives the remedy.",
+            "short",
+            {
+                "{{problem}}": f"sum by (problem) ({each('table_problems', 'partition, problem')})",
+                "stale rows": f"sum({each('stale_rows')})",
+            },
+        )
+        .decimals(0)
+        .span(24)
+        .no_value("No table is followed")
+    )
 
 
 def engine() -> Iterator[timeseries.Panel]:

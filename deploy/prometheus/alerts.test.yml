@@ -372,3 +372,19 @@ tests:
               summary: Rows that have left their table are still covered.
               description: Partition router of streamcover holds 4 rows that the latest snapshot left out.
               runbook: docs/runbook.md#streamcoverstalerows
+
+  - name: a table's beginning is gone, while jobs only wait a moment for their workers
+    interval: 1m
+    input_series:
+      - {series: 'streamcover_table_problems{job="streamcover", partition="router", problem="beginning_gone"}', values: 1x20}
+      - {series: 'streamcover_table_problems{job="streamcover", partition="router", problem="job_without_worker"}', values: 0x8 3x4 0x7}
+    alert_rule_test:
+      - {alertname: StreamcoverTableProblem, eval_time: 9m, exp_alerts: []}
+      - alertname: StreamcoverTableProblem
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {job: streamcover, problem: beginning_gone, severity: warning}
+            exp_annotations:
+              summary: The cover may not match the tables.
+              description: The tables of streamcover have the problem beginning_gone. Run streamcover doctor for the remedy.
+              runbook: docs/runbook.md#streamcovertableproblem

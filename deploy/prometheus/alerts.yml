@@ -185,6 +185,16 @@ groups:
           summary: "A failover would need a restore."
           description: "A standby of {{ $labels.job }} is far behind, or has been dropped."
           runbook: docs/runbook.md#streamcoverstandbynotwarm
+      - alert: StreamcoverTableProblem
+        expr: |-
+          max by (namespace, job, problem) (streamcover_table_problems{job="streamcover"}) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The cover may not match the tables."
+          description: "The tables of {{ $labels.job }} have the problem {{ $labels.problem }}. Run streamcover doctor for the remedy."
+          runbook: docs/runbook.md#streamcovertableproblem
       - alert: StreamcoverUnknownDeletes
         expr: |-
           sum by (namespace, job) (rate(streamcover_unknown_deletes_total{job="streamcover"}[10m]))

@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 
 from aiokafka import errors
 
+from streamcover.admin.deployment import Deployment
+from streamcover.admin.table_checks import examine_tables
 from streamcover.errors import StreamcoverError
 from streamcover.kafka.cluster import Cluster, Topic
 from streamcover.kafka.credentials import CredentialError, read_secret
@@ -15,6 +17,7 @@ from streamcover.kafka.group import GroupMember
 from streamcover.kafka.topics import broker_configs
 from streamcover.registry import schemas
 from streamcover.routing.signs import REMEDY
+from streamcover.rows.problems import PASSING, STALE_ROWS
 from streamcover.service.connect import connect
 from streamcover.service.errors import ServiceError
 from streamcover.service.group.admission import Admission
@@ -35,7 +38,7 @@ _STATUSES: dict[str, Status] = {"missing": "ok", "warning": "warning", "error": 
 
 
 class Result(NamedTuple):
-    """A problem keeps the service from working. A warning does not."""
+    """A problem keeps the service from working, or makes its cover wrong. A warning does not."""
 
     status: Status
     area: str
@@ -123,10 +126,12 @@ async def _deployment(cluster: Cluster, settings: ServiceSettings) -> list[Resul
         results.append(Result("warning", "rights", "these brokers do not report rights on topics"))
     if visible:
         readable = not (lacking or any(_leaderless(topics)))
-        results += await _state(cluster, settings, facts) if readable else []
+        results += (state := await _state(cluster, settings, facts) if readable else [])
         results += await _topics(cluster, settings, facts)
         if readable and not settings.repartition:
             results += await _keys(cluster, settings, facts)
+        if readable and all(result.status == "ok" for result in state):
+            results += await _tables(cluster, settings, facts)
     else:
         results.append(Result("warning", "topics", "not checked until those rights are granted"))
     results += [Result("problem", "topics", fault) for fault in _leaderless(topics)]
@@ -174,6 +179,24 @@ async def _keys(cluster: Cluster, settings: ServiceSettings, facts: Facts) -> li
         Result("warning" if sign in found.unproven else "problem", "keys", f"{seen}: {REMEDY}")
         for sign, seen in found.signs.items()
     ]
+
+
+async def _tables(cluster: Cluster, settings: ServiceSettings, facts: Facts) -> list[Result]:
+    if not any(map(settings.holds_table, settings.source_topics)):
+        return []
+    try:
+        deployment = Deployment(settings, cluster, Topics(settings, cluster), facts)
+        problems, stale = await examine_tables(deployment)
+    except LogMoved:
+        return [Result("warning", "tables", "not checked, as their state changed: try again")]
+    except ServiceError as error:
+        return [Result("problem", "state", str(error))]
+    results = [
+        Result("warning" if problem.kind in PASSING else "problem", "tables", str(problem))
+        for problem in problems
+    ]
+    results += [Result("warning", "tables", f"{STALE_ROWS} ({stale:,} in all)")] * bool(stale)
+    return results or [Result("ok", "tables", "nothing is known to be wrong with them")]
 
 
 def _leaderless(topics: dict[str, Topic]) -> Iterator[str]:

@@ -1,16 +1,18 @@
 """Drops the rows that a new snapshot of their table has left out. The other edges stay served.
 
-It only notes that in the state. The service deletes the edges with its first batch.
+It only notes that in the state. The service deletes the edges with its first batch. The same path
+lets an operator dismiss a problem of the tables that the records cannot settle.
 """
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from streamcover.admin import stored
 from streamcover.admin.deployment import Deployment
 from streamcover.admin.takeover import Outdated, taken_over
+from streamcover.rows.problems import dismiss, problems_of
 from streamcover.rows.store import Store, Table
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.stage import Stage
@@ -18,20 +20,19 @@ from streamcover.service.state.commit import Committer, Transaction
 from streamcover.service.state.format import Head
 from streamcover.service.state.identity import check_owner
 from streamcover.stateful import Stateful
+from streamcover.text import printable
 
-
-class Cut(NamedTuple):
-    table: str
-    moment: int
-    """In microseconds."""
-    dropped: int
-    rows: int
+_MUST_BE_WHOLE: Final = (
+    "A snapshot with a filter looks like that of a table which has lost rows. Go on only if the "
+    "snapshot was of the whole table."
+)
 
 
 class Step(NamedTuple):
     stage: Stage
     head: Head
-    cuts: list[Cut]
+    changes: list[str]
+    """Each says what is to be done."""
     journal: list[bytes]
 
 
@@ -43,31 +44,41 @@ class Plan:
 
     def steps(self) -> list[str]:
         return [
-            f"{str(step.stage).capitalize()}: drop {cut.dropped:,} of the {cut.rows:,} rows of "
-            f"{cut.table}, last sent before {_shown(cut.moment)}."
+            f"{str(step.stage).capitalize()}: {change}."
             for step in self.stages
-            for cut in step.cuts
+            for change in step.changes
         ]
 
 
-async def plan(settings: ServiceSettings, before: int | None, only: Collection[str]) -> Plan:
-    """`before` is in microseconds. `only` has names of tables or topics, or is empty for all."""
+async def plan(
+    settings: ServiceSettings,
+    before: int | None,
+    only: Collection[str],
+    dismissed: Collection[str] = (),
+) -> Plan:
+    """`before` is in microseconds. `only` has names of tables or topics, or is empty for all.
+
+    With problems that are to be `dismissed`, rows are dropped only if `before` is given too.
+    """
     async with Deployment.open(settings) as deployment:
         await deployment.require_stopped()
         planned = Plan(settings, [], [])
         names: set[str] = set()
 
-        def examine(held: Stateful) -> tuple[list[Cut], list[bytes]]:
+        def examine(held: Stateful) -> tuple[list[str], list[bytes]]:
             store = held.intake.tables.store
             names.update(name for table in store.tables for name in _names(table))
-            chosen = [t for t in store.tables if t.rows and (not only or _names(t) & {*only})]
-            return list(_cut(store, chosen, before, planned.warnings)), [*store.flush()]
+            chosen = [t for t in store.tables if not only or _names(t) & {*only}]
+            changes = list(_dismiss(store, chosen, dismissed, settings))
+            if before or not dismissed:
+                changes += _cut(store, [t for t in chosen if t.rows], before, planned.warnings)
+            return changes, [*store.flush()]
 
         for number in deployment.router or range(deployment.count(settings.state_topic)):
             if point := await stored.latest(deployment, number):
                 check_owner(stage := deployment.stage(number), point.head)
-                cuts, journal = await stored.load(deployment, point, examine)
-                planned.stages.extend([Step(stage, point.head, cuts, journal)] * bool(cuts))
+                changes, journal = await stored.load(deployment, point, examine)
+                planned.stages.extend([Step(stage, point.head, changes, journal)] * bool(changes))
         planned.warnings.extend(f"No table or topic is called {name}." for name in {*only} - names)
         return planned
 
@@ -82,15 +93,37 @@ async def apply(planned: Plan) -> None:
                 await committer.commit(Transaction(journal=step.journal))
 
 
-def _cut(store: Store, tables: list[Table], before: int | None, warn: list[str]) -> Iterator[Cut]:
+def _dismiss(
+    store: Store, tables: list[Table], kinds: Collection[str], settings: ServiceSettings
+) -> Iterator[str]:
     for table in tables:
-        moment = before or _snapshot_of(table, store)
+        if found := [p for p in problems_of(table, store, settings) if p.kind in kinds]:
+            dismiss(store, table, kinds)
+            yield from (f"dismiss the problem that {printable(p.cause)}" for p in found)
+
+
+def _cut(store: Store, tables: list[Table], before: int | None, warn: list[str]) -> Iterator[str]:
+    for table in tables:
+        moment, title = before or _snapshot_of(table, store), printable(_title(table))
         if moment is None:
             state = "has not been read to its end" if table.snapshot else "has not been seen"
-            warn.append(f"A snapshot of {_title(table)} {state}, so it needs --before.")
-        elif dropped := store.count_before(table, moment):
+            warn.append(f"A snapshot of {title} {state}, so it needs --before.")
+        elif not (dropped := store.count_before(table, moment)):
+            continue
+        elif table.notes.on_demand and not before:
+            warn.append(
+                f"The latest snapshot of {title} left out {dropped:,} of its {table.rows:,} rows. "
+                "It was taken while the connector was running, so it may have had a filter, and "
+                f"the rows stay. If it was of the whole table, give --table {title} --before "
+                f"{_shown(moment)}."
+            )
+        else:
             store.prune_later(table, moment)
-            yield Cut(_title(table), moment, dropped, table.rows)
+            warn.extend([_MUST_BE_WHOLE] * (not before))
+            yield (
+                f"drop {dropped:,} of the {table.rows:,} rows of {title}, last sent before "
+                f"{_shown(moment)}"
+            )
 
 
 def _snapshot_of(table: Table, store: Store) -> int | None:
@@ -103,7 +136,8 @@ def _snapshot_of(table: Table, store: Store) -> int | None:
 
 def _names(table: Table) -> set[str]:
     parts = table.name.split(".")
-    return {table.topic, *(".".join(parts[start:]) for start in range(len(parts)))}
+    endings = (".".join(parts[start:]) for start in range(len(parts)))
+    return {table.topic, f"{table.server}.{table.name}", *endings}
 
 
 def _title(table: Table) -> str:

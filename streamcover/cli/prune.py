@@ -7,6 +7,7 @@ import click
 from streamcover.admin import prune
 from streamcover.cli import console
 from streamcover.cli.clients import run
+from streamcover.rows.problems import DISMISSIBLE
 from streamcover.service.settings import ServiceSettings
 from streamcover.wire.reasons import Rejected
 from streamcover.wire.values import read_time
@@ -37,22 +38,34 @@ def _moment(_context: click.Context, _option: click.Parameter, text: str | None)
     multiple=True,
     help="Only this table or topic. May be repeated.",
 )
+@click.option(
+    "--dismiss",
+    type=click.Choice(DISMISSIBLE),
+    multiple=True,
+    help="Stop reporting this problem of the tables, which you have found harmless. No row is then "
+    "dropped unless --before is given. May be repeated.",
+)
 @console.yes_option
 @console.deployment_settings()
 def command(
-    settings: ServiceSettings, before: int | None, only: tuple[str, ...], yes: bool
+    settings: ServiceSettings,
+    before: int | None,
+    only: tuple[str, ...],
+    dismiss: tuple[str, ...],
+    yes: bool,
 ) -> None:
     """Drop the rows that a new snapshot of their table has left out, and keep the rest covered.
 
     Let the service read the whole snapshot, then stop every worker. It shows what it will do, and
     asks.
     """
-    plan = run(prune.plan(settings, before, only))
+    plan = run(prune.plan(settings, before, only, dismiss))
     if not plan.stages:
-        for line in [*dict.fromkeys(plan.warnings), "There are no rows to drop."]:
+        nothing = "There is no such problem." if dismiss else "There are no rows to drop."
+        for line in [*dict.fromkeys(plan.warnings), nothing]:
             console.say(line)
         return
     title = f"For the group {settings.group_id} on {settings.bootstrap_servers}:"
     console.confirm(title, plan.steps(), list(dict.fromkeys(plan.warnings)), yes=yes)
     run(prune.apply(plan))
-    console.say("Done. Start the service, which then deletes their edges and terms.")
+    console.say("Done. Start the service, which then deletes the edges of dropped rows.")

@@ -87,12 +87,18 @@ cdef inline bint number_of(Token* token, int scale, Buffer* room) noexcept nogil
     return token.kind != STRING or take_number(text.data, token) == text.data + text.size
 
 
-cdef inline int truth_of(const Token* token) noexcept nogil:
-    """As `is_false` has it."""
+cdef inline int truth_of(const Token* token, int scale) noexcept nogil:
+    """The opposite of `means_no`."""
+    cdef const char* text = token.text.data
     if token.kind == NOTHING or (token.kind == INTEGER and spells(token.text, "0", 1)):
         return 0
-    if token.kind == OTHER and token.text.data[0] in b"tf":
-        return token.text.data[0] == c't'
-    if token.kind == STRING:
-        return 0 if spells(token.text, "false", 5) else UNSURE if token.text.size == 5 else 1
-    return 1 if token.kind == INTEGER and token.text.data[0] != c'-' else UNSURE
+    if token.kind == OTHER and text[0] in b"tf":
+        return text[0] == c't'
+    if token.kind == INTEGER:
+        return 1 if text[0] != c'-' else UNSURE
+    if token.kind != STRING or scale != NO_DECIMAL:
+        return UNSURE
+    if spells(token.text, "false", 5) or spells(token.text, "N", 1) or spells(token.text, "0", 1):
+        return 0
+    cdef bint is_date = token.text.size >= 10 and text[0] == c'2' and text[4] == c'-'
+    return 1 if is_date or spells(token.text, "true", 4) or spells(token.text, "Y", 1) else UNSURE

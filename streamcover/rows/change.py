@@ -35,6 +35,15 @@ class Shape(IntEnum):
     FOREIGN = 2
 
 
+class Part(IntEnum):
+    """What a row is to its job, where a junction table is read. These are entry.pxd's flags."""
+
+    NONE = 0
+    MEMBER = 16
+    """A row of the junction table, which gives the job one worker."""
+    JOB = 32
+
+
 class Verdict(IntEnum):
     """What the mirror made of a change. All but the first two need a dead letter."""
 
@@ -48,6 +57,9 @@ class Verdict(IntEnum):
     KEY_REPEATED = 7
     UNPLACED = 8
     NO_MEMORY = 9
+    TOO_WIDE = 10
+    RULED_OUT = 11
+    """The settings allow no such edge or vertex. `Mirror.ruled_out` has the reason."""
 
 
 class Identity(NamedTuple):
@@ -59,16 +71,26 @@ class Identity(NamedTuple):
 
 
 UNSTATED: Final = Identity()
+KEEP: Final = -1
+"""As a cost, an amount or a limit: the value stays what it was."""
 
 
 @dataclass(slots=True)
 class Change:
     op: Op
     table: str = ""
+    server: str = ""
     shape: Shape = Shape.UNKNOWN
     key: str = ""
     unique: bool = False
     """No other row of the table has the key."""
+    former: str = ""
+    """The key that the row had before the key's columns changed."""
+    part: Part = Part.NONE
+    by_value: bool = False
+    """The record's key does not identify this part of a job, so `key` is made of its values."""
+    keyed_by_graph: bool = False
+    """The record's key holds only the graph."""
     roams: bool = False
     """The row can move to another graph and keep its key."""
     relative: str = ""
@@ -86,11 +108,13 @@ class Change:
     """The new row is an edge, or a vertex's terms."""
     partial: bool = False
     """It lacks large values that have not changed."""
+    needs_old: bool = False
+    """It lacks a column that its table has lost, so it counts only if it was live before."""
     time: int | None = None
     dated: bool = False
     """A column gave the time."""
     amount: int | None = None
-    """An edge's demand, or a vertex's capacity. None is the default."""
+    """An edge's demand, or a vertex's capacity. None is the default. A job's part can have 0."""
     cost: float | None = None
     limit: int = NO_LIMIT
     problem: Rejected | None = None

@@ -8,8 +8,7 @@ from functools import cache
 from typing import Any, Final, NamedTuple
 
 from streamcover.wire.reasons import Rejected
-from streamcover.wire.settings import TimeUnit
-from streamcover.wire.values import END_OF_TIME, as_number, read_time, shown
+from streamcover.wire.values import END_OF_TIME, TimeUnit, as_number, read_time, shown
 
 DECIMAL: Final = "org.apache.kafka.connect.data.Decimal"
 TIME_UNITS: Final[dict[str, TimeUnit]] = {
@@ -23,6 +22,9 @@ _NO_MOMENTS: Final = ("Time", "MicroTime", "NanoTime", "Year", "MicroDuration")
 DAY: Final = 86_400_000
 YEAR: Final = 365 * DAY
 _LONGEST_PACKED: Final = 12
+_NO: Final = frozenset({"", "false", "f", "no", "n", "off", "infinity", "-infinity", "\0"})
+_NEVER: Final = ("0000-00-00", "0001-01-01", "1000-01-01", "1900-01-01", "1970-01-01", "9999-")
+"""The dates that stand for "never" in a column that cannot be NULL."""
 
 
 class Inexact(Exception):
@@ -101,9 +103,14 @@ def looks_packed(value: object) -> bool:
     return b64encode(_bytes(value)).decode() == value
 
 
-def is_false(value: object) -> bool:
-    """MySQL's booleans are numbers, and Debezium's own marks are text."""
-    return value is None or value == 0 or (isinstance(value, str) and value.lower() == "false")
+def means_no(value: object) -> bool:
+    """Whether a mark of deletion is unset, in any of the ways that databases write that."""
+    if not isinstance(value, str):
+        return value is None or value == 0
+    text = value.strip()
+    if looks_packed(text):  # A decimal or a bit field, with no schema.
+        return not any(_bytes(text))
+    return text.lower() in _NO or as_number(text) == 0 or text.startswith(_NEVER)
 
 
 @cache

@@ -14,10 +14,14 @@ from streamcover.engine.state.cursor cimport Cursor, read_byte, read_number
 from streamcover.wire.texts cimport read_text
 
 cdef enum:
-    LIVE = 1      # the engine has been given its edge or its terms
+    LIVE = 1      # the engine has been given its edge or its terms, or it is part of a job
     SPARED = 2    # the next tombstone of its key follows the delete of another table's row
     TWIN = 4      # a second row with no key has had the same endpoints
     KEY_IS_NAME = 8  # so the key is left out
+    MEMBER = 16   # a row of a junction table. Its name is its job's, and a demand of 0 is none
+    JOB = 32      # a job's own row, likewise. With no key, it marks a row that has been deleted
+    PART = 48     # either of those two
+    KEEPS_NAME = 64  # its name is the key that it had before the key's columns changed
     # Starts the name of an edge that has none, which is its sorted endpoints. No UTF-8 holds it.
     NAMELESS = 0xFF
 

@@ -3,7 +3,7 @@
 from typing import Any, Final, NamedTuple
 
 from streamcover.rows.change import Change, Op
-from streamcover.rows.columns import Columns, field_of, is_false, unwrap
+from streamcover.rows.columns import Columns, field_of, means_no, unwrap
 from streamcover.wire.reasons import Rejected
 from streamcover.wire.values import END_OF_TIME, shown
 
@@ -60,7 +60,7 @@ def not_an_envelope() -> Rejected:
 def _open_row(row: Columns, seen: int) -> Envelope:
     letter = row.values.get("__op")
     op = _OPS[letter] if letter in ("c", "r", "u", "d") else Op.UPSERT
-    if op == Op.DELETE or not is_false(row.values.get("__deleted")):
+    if op == Op.DELETE or not means_no(row.values.get("__deleted")):
         return Envelope(Change(Op.DELETE, seen=seen), row, Columns({}), real=True)
     return Envelope(Change(op, seen=seen), Columns({}), row, real=True)
 
@@ -72,6 +72,8 @@ def _open_change(payload: dict[str, Any], schema: dict[str, Any] | None, seen: i
     table = ".".join(part[:MAX_TABLE_PART] for part in parts if part and isinstance(part, str))
     seen = _moment(payload.get("ts_us"), 1) or _moment(payload.get("ts_ms"), 1000) or seen
     change = Change(_OPS[payload["op"]], table.encode(errors="replace").decode(), seen=seen)
+    if table and isinstance(server := source.get("name"), str):
+        change.server = server[:MAX_TABLE_PART].encode(errors="replace").decode()
     marker = source.get("snapshot")
     if change.op == Op.READ and marker in ("true", *_FIRST, *_LAST):
         change.snapshot = _moment(source.get("ts_ms"), 1000) or 0

@@ -8,6 +8,11 @@ from streamcover.rows.columns import DECIMAL, TIME_UNITS, field_of, scale_of
 from streamcover.wire.settings import WireSettings
 from streamcover.wire.values import MILLISECOND_SHIFT
 
+DATA_ROLES: Final = 10
+"""The first so many roles are a row's own columns. Debezium's marks and the id follow."""
+TERM_SETTINGS: Final = ("vertex_cost_column", "vertex_capacity_column", "vertex_max_copies_column")
+JUNCTION_TABLE, JOBS_TABLE = "junction", "jobs"
+"""Names for the two tables of jobs, where records do not say which table they are from."""
 NO_DECIMAL: Final = -1
 UNUSUAL: Final = -2
 _ZONED: Final = ("io.debezium.time.ZonedTimestamp", "io.debezium.time.IsoTimestamp", None)
@@ -17,21 +22,27 @@ def role_columns(settings: WireSettings, *, vertices: bool) -> list[str | None]:
     """In the order of the scanner's roles. The columns of the row's id come last."""
     listed = settings.debezium_vertices_column
     edge = [
-        None if listed else settings.debezium_u_column,
-        None if listed else settings.debezium_v_column,
+        settings.edge_column or (None if listed else settings.debezium_u_column),
+        settings.endpoint_column or (None if listed else settings.debezium_v_column),
         listed,
         settings.debezium_demand_column,
         settings.time_field if settings.timed_by else None,
     ]
-    terms = [
-        settings.vertex_cost_column,
-        settings.vertex_capacity_column,
-        settings.vertex_max_copies_column,
-    ]
+    terms = term_columns(settings)
     own = [*[None] * len(edge), *terms] if vertices else [*edge, *[None] * len(terms)]
     marks = ["__op", "__deleted"] if vertices or settings.input_format == "rows" else [None, None]
     ids = [settings.vertex_id_column] if vertices else settings.debezium_id_columns
     return [settings.debezium_graph_column, settings.deleted_column, *own, *marks, *ids]
+
+
+def term_columns(settings: WireSettings) -> list[str]:
+    return [getattr(settings, name) for name in TERM_SETTINGS]
+
+
+def settings_naming(column: str, settings: WireSettings) -> str:
+    """The settings that name the column, for a message. It is empty if none does."""
+    names = (name for name in WireSettings.model_fields if name.endswith(("_column", "_field")))
+    return " or ".join(name for name in names if getattr(settings, name) == column)
 
 
 class Types(NamedTuple):

@@ -1,16 +1,25 @@
+from collections import deque
 from collections.abc import Iterable
+from typing import final
 
 from streamcover.engine.events import EventBatch
 from streamcover.engine.views import EdgeView
 from streamcover.rows.change import Change, Topic
+from streamcover.rows.junction import Junction
 from streamcover.rows.store import Store
+from streamcover.wire.reasons import Rejected
+from streamcover.wire.screening import Screen
 from streamcover.wire.settings import WireSettings
 
+@final
 class Mirror:
     store: Store
+    junction: Junction
+    ruled_out: deque[Rejected]
+    """The reason for each verdict of RULED_OUT, oldest first. The caller takes them."""
 
     def __init__(
-        self, settings: WireSettings, store: Store, *, merged: bool, one_topic: bool
+        self, settings: WireSettings, store: Store, screen: Screen, *, merged: bool, one_topic: bool
     ) -> None:
         """With `merged`, records come from several partitions, and only roughly in order."""
 
@@ -22,3 +31,6 @@ class Mirror:
 
     def prune(self, batch: EventBatch) -> None:
         """Do what `Store.prune_later` has noted."""
+
+    def finish(self, batch: EventBatch) -> None:
+        """Add the events of the jobs whose rows have changed since the last call."""

@@ -1,20 +1,50 @@
-"""Keeps what each row last gave the engine, so that a change can take exactly that back.
+"""Turns changes of tables' rows into events, by keeping what each row last gave the engine.
 
-A row is found by its key, or by the edge or vertex that it names. mirror.pyi documents the class.
+Why rows are kept. A change record often does not say what the row was before. PostgreSQL logs only
+the key of a deleted row, a tombstone has nothing but the key, and a truncate names no row at all.
+So the mirror stores each row's key beside the edge or vertex that the row became. A change finds
+the stored row, and takes back exactly what that row gave.
+
+Keys and names. A row's key says which row of the table it is. Its name says what it is to the
+engine: the id of an edge or a vertex, or the sorted endpoints of an edge that has no id. The two
+are often the same text, but need not be, so the store finds a row by either. In the code, `old` is
+the slot of the row that a change is about, and `holder` is the slot of the row that has the name
+which the change asks for. They differ when a row changes its name, or takes one from another row.
+
+After each change, these hold:
+
+- Each edge or vertex that came from a table has exactly one LIVE row, which holds its name.
+- A row that is deleted, marked as deleted or not valid gives nothing. Its edge is deleted. Its
+  vertex is drained, with a `max_copies` of 0, because the default terms might attract work.
+- An edge that changes and keeps an endpoint is replaced by one insert, so it can keep its owner.
+
+With `edge_column`, a row is only a part of an edge, and many rows share their job's name. The
+mirror finds and stores such rows, and junction.pyx turns them into events.
+
+Order. The changes of one key arrive in order. Behind a router, those of different keys come from
+different partitions and are only roughly in order. Each row therefore stores `seen`, the time at
+which the connector sent it, and that decides where a truncate or two rows with one name meet.
+
+mirror.pyi documents the methods that Python calls.
 """
 
 cimport cython
 from libc.stdint cimport INT64_MAX
 
 from streamcover.engine cimport events
-from streamcover.engine.events cimport DEFAULT, KEEP, NO_TIME, UNDECLARE, Event
+from streamcover.engine.events cimport DEFAULT, KEEP, NO_TIME, Event
 from streamcover.engine.memory.buffer cimport (
     Reader, extend, from_str, put_byte, put_bytes, put_text, release, same_text, take_text,
 )
 from streamcover.engine.memory.sorting cimport sort_ids
-from streamcover.rows.entry cimport LIVE, NAMELESS, SPARED, TWIN, is_nameless
+from streamcover.rows.entry cimport (
+    JOB, KEEPS_NAME, LIVE, MEMBER, NAMELESS, PART, SPARED, TWIN, is_nameless,
+)
+from streamcover.rows.junction cimport Changed
 from streamcover.rows.slots cimport top_of
-from streamcover.rows.store cimport ADOPTED
+from streamcover.rows.store cimport ADOPTED, EDGE_NAMES, VERTEX_NAMES
+
+from collections import deque
 
 cdef enum:
     EXPIRY_STEPS = 3
@@ -25,13 +55,17 @@ cdef Text NOTHING = Text(NULL, 0)
 
 @cython.final
 cdef class Mirror:
-    def __cinit__(self, settings, Store store not None, *, merged, one_topic):
+    def __cinit__(self, settings, Store store not None, screen, *, merged, one_topic):
         self.settings, self.store = settings, store
         self.merged, self.one_topic = merged, one_topic
         self.default_graph = from_str(settings.default_graph)
         self.has_graphs = bool(settings.debezium_graph_column)
         self.keeps_lists = bool(settings.debezium_vertices_column)
         self.ttl = round((settings.ttl or 0) * 1000)
+        self.junction = Junction(store, expires=self.ttl > 0)
+        self.joins, self.max_endpoints = bool(settings.edge_column), settings.max_endpoints
+        self.screen, self.ruled_out = screen, deque()
+        self.splits_demands = settings.demands == "split"
 
     def __dealloc__(self):
         release(&self.ids)
@@ -61,7 +95,9 @@ cdef class Mirror:
     def apply(self, topic, change, uint32_t position, EventBatch batch not None):
         cdef Buffer old = Buffer(NULL, 0, 0), new = Buffer(NULL, 0, 0)
         cdef Change c
-        c.op, c.shape = change.op, change.shape
+        c.op, c.shape, c.part = change.op, change.shape, change.part
+        c.former, c.by_value = from_str(change.former), change.by_value
+        c.needs_old = change.needs_old
         c.key, c.relative = from_str(change.key), from_str(change.relative)
         c.unique, c.roams, c.live, c.dated = change.unique, change.roams, change.live, change.dated
         c.seen, c.snapshot = change.seen, change.snapshot
@@ -73,7 +109,7 @@ cdef class Mirror:
         try:
             c.old = _identity(change.old.graph, change.old.name, change.old.endpoints, &old)
             c.new = _identity(change.new.graph, change.new.name, change.new.endpoints, &new)
-            table = self.store.table(topic.name, change.table, topic.vertices)
+            table = self.store.table(topic.name, change.table, topic.vertices, change.server)
             return self.take(table, &c, position, batch)
         finally:
             release(&old)
@@ -89,6 +125,9 @@ cdef class Mirror:
                 self.store.touch(table)
         self.batch = None
 
+    def finish(self, EventBatch batch not None):
+        self.junction.finish(batch)
+
     cdef int take(self, Table table, Change* change, uint32_t position, EventBatch batch) except -1:
         """Return a Verdict."""
         self.table, self.root = table, self.store.tables[table.root]
@@ -98,11 +137,14 @@ cdef class Mirror:
         if change.op == TOMBSTONE:
             return self._tombstone(change)
         self._note_snapshot(change)
+        if change.former.size and not self._rekey(change):
+            return SKIPPED
+        cdef bint is_part = self.joins and not table.vertices
         if change.op == DELETE:
-            return self._delete(change)
+            return self._delete_part(change) if is_part else self._delete(change)
         if self.ttl:
             self._expire()
-        cdef int verdict = self._put(change)
+        cdef int verdict = self._put_part(change) if is_part else self._put(change)
         if change.last and change.snapshot == table.snapshot:
             _finish_snapshot(self.store, table)
         return verdict
@@ -119,7 +161,7 @@ cdef class Mirror:
         slot = self.store.with_key(self.root.number, key, 0)
         while slot and self.store.read(slot, &row):
             if not _is_same_table(row.table, self.table):
-                other = slot
+                other = slot if row.flags & PART == change.part else other
             elif change.unique or not self.root.doubled or _names(&row, named, self.table):
                 return slot
             else:
@@ -150,7 +192,7 @@ cdef class Mirror:
         name[0] = self._name_of(row) if row.graph.size else NOTHING
         if not name.size:
             return 0
-        slot = self.store.with_name(vertices, row.graph, name[0])
+        slot = self.store.with_name(VERTEX_NAMES if vertices else EDGE_NAMES, row.graph, name[0], 0)
         cdef bint is_free = not slot or self._is_own(change, slot)
         if vertices or is_nameless(name[0]) or (is_free and not self.table.qualifies):
             return slot if change.shape != FOREIGN else 0
@@ -158,7 +200,7 @@ cdef class Mirror:
         self.qualified.size = 0
         put_bytes(&self.qualified, <const char*>label, len(label))
         put_bytes(&self.qualified, name.data, name.size)
-        second = self.store.with_name(False, row.graph, _text_of(&self.qualified))
+        second = self.store.with_name(EDGE_NAMES, row.graph, _text_of(&self.qualified), 0)
         if is_free and not second:
             return slot
         name[0] = _text_of(&self.qualified)
@@ -187,69 +229,161 @@ cdef class Mirror:
             put_text(&self.name, (<Text*>self.sorted_ids.data)[i])
         return _text_of(&self.name)
 
+    cdef bint _is_live(self, uint32_t slot) noexcept:
+        cdef Row row
+        return slot and self.store.read(slot, &row) and row.flags & LIVE
+
+    cdef bint _rekey(self, const Change* change) except -1:
+        """Move the row from the key that it had before the key's columns changed.
+
+        Its edge keeps its id. Return False if the change is older than the row, which can happen
+        because the two keys lead to different partitions.
+        """
+        cdef Row row
+        cdef uint32_t slot = self._by_key(change, change.former)
+        if not slot or self._by_key(change, change.key):
+            return True
+        self.store.read(slot, &row)
+        if self.merged and row.seen > change.seen:
+            return False
+        cdef Identity by_old_key = Identity(row.graph, change.former, NULL, 0)
+        if _names(&row, &by_old_key, self.table):
+            row.flags |= KEEPS_NAME
+        row.key = change.key
+        self.store.put(slot, &row)
+        return True
+
     # Rows that come and change
 
     cdef int _put(self, Change* change) except -1:
-        cdef Table table = self.table
-        cdef uint32_t holder, old = self._find_old(change)
-        cdef Verdict verdict = APPLIED
-        cdef Row before, other
-        cdef Row row = Row(LIVE, table.number, change.seen, -1, change.key, NOTHING, NOTHING, 0, 0,
-                           NOTHING)
+        """Make a new or changed row the edge or vertex that it names. Return a Verdict."""
+        cdef uint32_t old = self._find_old(change)
         cdef bint whole = not change.partial or self._restore(
             change, old or self._by_key(change, change.relative)
         )
-        if not (whole and change.live) or (self.merged and change.seen < table.truncated):
+        cdef int verdict = self._check_settings(change) if whole else UNAVAILABLE
+        cdef bint counts = change.live and (self._is_live(old) or not change.needs_old)
+        if not counts or verdict != APPLIED or _precedes_truncate(self, change):
             self._lapse(change, old)
-            return UNAVAILABLE if change.live and not whole else APPLIED
-        if old and self.store.read(old, &before) and before.flags & LIVE and change.unique:
-            # A row keeps a name that it had to take.
-            holder = old if _names(&before, &change.new, table) else 0
-            row.name = before.name
-        else:
-            holder = 0
-        holder = holder or self._claim(change, &change.new, &row.name)
-        if change.op == UPDATE and not (old or holder) and _is_lost(self, change):
-            return UNIDENTIFIED
-        if old and old != holder and _is_another(change, &before, table):
-            verdict = AMBIGUOUS if change.op == UPSERT and not self.root.doubled else APPLIED
-            self.root.doubled, old = True, 0
-            self.root.shared = self._others(change, 0, False) > 1
-            self.store.touch(self.root)
+            return verdict if change.live else APPLIED
+
+        cdef Row row = Row(LIVE, self.table.number, change.seen, -1, change.key, change.new.graph,
+                           NOTHING, 0, change.new.count, NOTHING)
+        cdef uint32_t holder = self._find_holder(change, old, &row)
+        if change.op == UPDATE and not (old or holder):
+            if _is_lost(self, change):
+                return UNIDENTIFIED
+            self._note_unknown_row(change)
         if old and old != holder:
-            self._remove(old, change.time)
-        if holder:
-            self.store.read(holder, &other)
-            if self.merged and other.seen > change.seen and not same_text(other.key, change.key):
-                return verdict  # A later row has taken the name, and its record came first.
-        elif self.store.slots.used >= self.store.max_rows:
-            return FULL
-        elif 0 <= self.store.ceiling <= self.store.slots.used:
-            return NO_MEMORY
+            verdict = self._leave_name(change, old)
+        if holder and _has_passed_on(self, change, holder):
+            return verdict
+        if not holder and self._check_room() != APPLIED:
+            self._let_go(self.root)
+            return self._check_room()
+
+        row.endpoints = _joined(&change.new, &self.endpoints)
+        if not self.table.vertices:
+            row.demand, row.time = change.amount, max(change.time, -1) if self.ttl else -1
+        if self._is_live(holder):
+            verdict = self._succeed(change, holder, holder == old, &row) or verdict
+        _give(self, change, row.name)
         if self.root.shared and not change.unique:
             row.key = NOTHING
-        row.graph, row.count = change.new.graph, change.new.count
-        row.endpoints = _joined(&change.new, &self.endpoints)
-        if not table.vertices:
-            row.demand, row.time = change.amount, max(change.time, -1) if self.ttl else -1
-        if holder and other.flags & LIVE:
-            row.time = max(row.time, other.time) if self.ttl else -1
-            row.flags |= _twin_flag(change, &other, table, holder == old)
-            if row.demand != other.demand or not same_text(row.endpoints, other.endpoints):
-                # The engine may refuse the new edge, and must then not keep the old one.
-                self._retract(&other, change.time)
-                if change.key.size and _is_repeat(change, &other, table):
-                    verdict = KEY_REPEATED
-        _give(self, change, row.name)
-        if change.dated > table.dated or _is_qualified(row.name, &change.new) > table.qualifies:
+        self._keep(change, holder, &row)
+        return verdict
+
+    cdef int _check_settings(self, const Change* change) except -1:
+        """A row that the engine would refuse is not valid: the engine would keep the old one."""
+        cdef Text any_id = self.default_graph
+        cdef Event event = Event(events.INSERT, 0, 1, KEEP, change.amount, NO_TIME, KEEP)
+        if self.table.vertices:
+            event = Event(events.VERTEX, 0, 0, change.cost, change.amount, NO_TIME, change.limit)
+        elif not (self.splits_demands and change.amount > 0):
+            return APPLIED
+        if not change.live:
+            return APPLIED
+        cdef EventBatch trial = EventBatch()
+        trial.add(&event, any_id, any_id, &any_id)
+        reasons = self.screen.ruled_out(trial)
+        self.ruled_out.extend(reasons.values())
+        return RULED_OUT if reasons else APPLIED
+
+    cdef int _check_room(self) noexcept:
+        if self.store.slots.used >= self.store.max_rows:
+            return FULL
+        return NO_MEMORY if 0 <= self.store.ceiling <= self.store.slots.used else APPLIED
+
+    cdef uint32_t _find_holder(self, const Change* change, uint32_t old, Row* row) except? 0:
+        """Choose the row's name, and return the slot that holds it now, if any.
+
+        A row keeps a name that it once had to take, or that an earlier key gave it.
+        """
+        cdef Row before
+        if change.unique and old and self.store.read(old, &before) and before.flags & LIVE:
+            if _names(&before, &change.new, self.table) or (
+                before.flags & KEEPS_NAME and same_text(before.graph, change.new.graph)
+            ):
+                row.name, row.flags = before.name, row.flags | before.flags & KEEPS_NAME
+                return old
+        return self._claim(change, &change.new, &row.name)
+
+    cdef int _leave_name(self, const Change* change, uint32_t old) except -1:
+        """The row that has the change's key has another name. Return a Verdict.
+
+        As a rule it is the same row, whose old edge must go. But keys need not be unique.
+        """
+        cdef Row before
+        self.store.read(old, &before)
+        if not _is_another(change, &before, self.table):
+            self._remove(old, change.time)
+            return APPLIED
+        cdef bint is_doubtful = change.op == UPSERT and not self.root.doubled
+        self.root.doubled = True
+        self.root.shared = self._others(change, 0, False) > 1
+        self.store.touch(self.root)
+        return AMBIGUOUS if is_doubtful else APPLIED
+
+    cdef int _succeed(self, const Change* change, uint32_t holder, bint is_old, Row* row) except -1:
+        """Take over from the live row that holds the name. Return a Verdict."""
+        cdef Row other
+        self.store.read(holder, &other)
+        row.time = max(row.time, other.time) if self.ttl else -1
+        row.flags |= _twin_flag(change, &other, self.table, is_old)
+        if row.demand == other.demand and same_text(row.endpoints, other.endpoints):
+            return APPLIED
+        if not _shares_an_endpoint(&other, &change.new):
+            # No owner can be kept. A full engine may refuse the new edge, and the old one must go.
+            self._retract(&other, change.time)
+        cdef bint is_repeat = change.key.size and _is_repeat(change, &other, self.table)
+        return KEY_REPEATED if is_repeat else APPLIED
+
+    cdef int _keep(self, const Change* change, uint32_t slot, const Row* row) except -1:
+        """Store the row, and note what it shows about its table."""
+        cdef Table table = self.table
+        cdef bint is_qualified = _is_qualified(row.name, &change.new) and not row.flags & KEEPS_NAME
+        if change.dated > table.dated or is_qualified > table.qualifies:
             table.dated |= change.dated
-            table.qualifies |= _is_qualified(row.name, &change.new)
+            table.qualifies |= is_qualified
             self.store.touch(table)
         self.clock = max(self.clock, row.time)
-        holder = self.store.put(holder, &row)
+        slot = self.store.put(slot, row)
         if change.op == UPDATE and not _states_old(change):
-            self._others(change, holder, True)
-        return verdict
+            self._others(change, slot, True)
+        return 0
+
+    cdef int _note_unknown_row(self, const Change* change) except -1:
+        """An update has come for a row that is not held."""
+        if self.root.holds_all and not self.ttl:
+            self.root.missing_before = max(self.root.missing_before, change.seen, 1)
+        return self._let_go(self.root)
+
+    cdef int _let_go(self, Table root) except -1:
+        """From now on, a row of the topic that is not held may be one that has come before."""
+        if root.holds_all:
+            root.holds_all = False
+            self.store.touch(root)
+        return 0
 
     cdef int _others(self, const Change* change, uint32_t kept, bint remove) except -1:
         """Count the table's other rows with the key. A change that has only the key ends them."""
@@ -292,20 +426,33 @@ cdef class Mirror:
         return row.count or self.table.vertices
 
     cdef int _lapse(self, Change* change, uint32_t old) except -1:
-        """The row is no edge now. Its list is kept, since an update that mends it may lack it."""
+        """The row is marked as deleted, or is not valid, so it gives nothing now."""
         cdef Row row
         cdef Text name
-        cdef uint32_t i, count = change.new.count if change.new.graph.size else 0
+        cdef const Identity* new = &change.new
+        self._let_go(self.root)
         if not old and change.shape != FOREIGN:
-            old = self._claim(change, &change.new, &name)
+            old = self._claim(change, new, &name)
             if old and not _may_end(self, change, old):
                 old = 0
         elif old and self.store.read(old, &row) and _is_another(change, &row, self.table):
-            if not _names(&row, &change.new, self.table):
+            if not _names(&row, new, self.table):
                 old = 0
+        cdef bint was_named = old and self.store.read(old, &row) and _names(&row, new, self.table)
         if old:
             self._remove(old, NO_TIME)
             self._others(change, 0, change.op == UPDATE and not _states_old(change))
+        if not self.table.vertices:
+            return self._keep_list(change)
+        if new.graph.size and new.name.size and change.shape != FOREIGN and not was_named:
+            if not self.store.with_name(VERTEX_NAMES, new.graph, new.name, 0):
+                self._drain(new.graph, new.name)
+        return 0
+
+    cdef int _keep_list(self, const Change* change) except -1:
+        """Keep a lapsed row's list of endpoints, since the update that mends it may lack it."""
+        cdef Row row
+        cdef uint32_t i, count = change.new.count if change.new.graph.size else 0
         for i in range(count):
             count *= change.new.endpoints[i].size > 0
         if not (self.keeps_lists and count and change.unique):
@@ -323,6 +470,7 @@ cdef class Mirror:
             if table.snapshot and not table.finished and change.seen > table.began:
                 _finish_snapshot(self.store, table)
             return 0
+        self._let_go(self.root)
         if not change.snapshot:
             return 0
         if change.snapshot == table.snapshot:
@@ -336,6 +484,72 @@ cdef class Mirror:
             return 0
         return self.store.touch(table)
 
+    # Rows that are parts of jobs
+
+    cdef int _put_part(self, Change* change) except -1:
+        """Store a row of a junction table, or a job's own row. Return a Verdict."""
+        cdef Row before
+        cdef uint32_t old = self._by_key(change, change.relative)
+        if old and not same_text(change.relative, change.key):
+            self._remove(old, change.time)
+        elif change.op == UPDATE and not (old or self._by_key(change, change.key)):
+            if change.by_value and not change.relative.size:
+                self._place_part(change, 0)
+                return UNIDENTIFIED
+            self._note_unknown_row(change)
+        old = self._by_key(change, change.key)
+        cdef int verdict = self._check_settings(change)
+        change.live &= verdict == APPLIED and (self._is_live(old) or not change.needs_old)
+        if change.live and change.amount == KEEP and self.store.read(old, &before):
+            change.amount = before.demand
+        cdef int placed = self._place_part(change, old)
+        return verdict or placed
+
+    cdef int _place_part(self, const Change* change, uint32_t old) except -1:
+        """A job's own row is kept even if it is not live, since it then holds its job back."""
+        cdef const Identity* new = &change.new
+        cdef int verdict = APPLIED
+        cdef Row before
+        cdef Row row = Row(change.part | (LIVE if change.live else 0), self.table.number,
+                           change.seen, max(change.time, -1) if self.ttl else -1, change.key,
+                           new.graph, new.name, max(change.amount, 0) if change.live else 0,
+                           new.count, _joined(new, &self.endpoints))
+        cdef bint counts = new.graph.size and new.name.size and change.key.size
+        counts &= (change.live or change.part == JOB) and not _precedes_truncate(self, change)
+        if old and self.store.read(old, &before):
+            if counts and _is_same_part(&before, &row):
+                is_twin = change.by_value and change.op == CREATE and change.part == MEMBER
+                row.flags |= TWIN if is_twin else before.flags & TWIN
+            else:
+                verdict = KEY_REPEATED if _is_repeat(change, &before, self.table) else APPLIED
+                self._remove(old, change.time)
+                old = 0
+        if not counts:
+            self._let_go(self.root)
+            return APPLIED
+        if not old and self._check_room() != APPLIED:
+            self._let_go(self.root)
+            return self._check_room()
+        cdef Changed job = self.junction.touch(new.graph, new.name, self.position, change.time)
+        if change.part == MEMBER and not old:
+            if job.members >= self.max_endpoints:
+                self._let_go(self.root)
+                return TOO_WIDE
+            job.members += 1
+        self._keep(change, old, &row)
+        return verdict
+
+    cdef int _delete_part(self, const Change* change) except -1:
+        cdef uint32_t slot = self._by_key(change, change.key)
+        cdef Row row
+        cdef int verdict = UNIDENTIFIED if change.by_value or not change.key.size else APPLIED
+        if slot:
+            self.store.read(slot, &row)
+            verdict = HAS_TWIN if row.flags & TWIN else APPLIED
+            self._remove(slot, change.time)
+        self._spare(self.root.number, change.key)
+        return verdict
+
     # Rows that go
 
     cdef int _delete(self, Change* change) except -1:
@@ -348,7 +562,7 @@ cdef class Mirror:
             self.store.read(slot, &row)
             twin = row.flags & TWIN
             if change.relative.size:
-                self._bequeath(change, slot)
+                self._pass_on_list(change, slot)
             self._remove(slot, change.time)
             self._others(change, 0, not _states_old(change))
         elif change.shape != FOREIGN and not self.table.vertices:
@@ -369,7 +583,7 @@ cdef class Mirror:
             slot = self.store.with_key(root, key, slot)
         return 0
 
-    cdef int _bequeath(self, const Change* change, uint32_t slot) except -1:
+    cdef int _pass_on_list(self, const Change* change, uint32_t slot) except -1:
         """A new key comes as a delete and a create, and the create may lack an unchanged list."""
         cdef Row row
         if self.store.slots.used < self.store.max_rows:
@@ -386,10 +600,10 @@ cdef class Mirror:
         if self.root.shared and not change.unique:
             return UNIDENTIFIED if change.shape == OWN else SKIPPED
         slot = self.store.with_key(self.root.number, change.key, 0)
-        if not slot and change.unique:
+        if not slot and change.unique and (self.table.vertices or not self.joins):
             slot = self._find_old(change)
         if not slot:
-            return SKIPPED
+            return UNIDENTIFIED if change.by_value else SKIPPED
         self.store.read(slot, &row)
         if row.flags & SPARED:
             row.flags &= ~SPARED
@@ -416,7 +630,8 @@ cdef class Mirror:
     cdef int _drop_before(self, Table table, int64_t moment, int64_t time) except -1:
         cdef uint32_t slot
         cdef Row row
-        for slot in range(top_of(&self.store.slots) if table.rows or self.keeps_lists else 0):
+        cdef bint may_have_rows = table.rows or self.keeps_lists or self.joins
+        for slot in range(top_of(&self.store.slots) if may_have_rows else 0):
             if self.store.read(slot, &row) and row.table == table.number and row.seen < moment:
                 self._remove(slot, time)
             if slot % ROWS_PER_PAUSE == 0:
@@ -425,12 +640,23 @@ cdef class Mirror:
         return 0
 
     cdef int _remove(self, uint32_t slot, int64_t time) except -1:
-        """Where a column gives the times, that of a delete's record is on another clock."""
+        """Take back what the row gave, and forget the row."""
         cdef Row row
+        cdef Changed job
         self.store.read(slot, &row)
-        if row.flags & LIVE:
-            dated = (<Table>self.store.tables[row.table]).dated or row.table == ADOPTED
-            self._retract(&row, NO_TIME if dated else time)
+        cdef Table table = self.store.tables[row.table]
+        self._let_go(self.store.tables[table.root])
+        if table.dated or row.table == ADOPTED:
+            time = NO_TIME  # A column gives the times, and a delete's record is on another clock.
+        if row.flags & PART:
+            job = self.junction.touch(row.graph, row.name, self.position, time)
+            job.members -= row.count
+            if row.flags & JOB:  # It leaves a marker, which the junction drops if it is not needed.
+                row.flags, row.key, row.demand, row.time = JOB, NOTHING, 0, -1
+                self.store.put(slot, &row)
+                return 0
+        elif row.flags & LIVE:
+            self._retract(&row, time)
         return self.store.drop(slot)
 
     cdef int _retract(self, const Row* row, int64_t time) except -1:
@@ -439,7 +665,7 @@ cdef class Mirror:
         cdef Text* ids
         cdef uint32_t i
         if (<Table>self.store.tables[row.table]).vertices:
-            event = Event(events.VERTEX, self.position, 0, DEFAULT, DEFAULT, NO_TIME, UNDECLARE)
+            return self._drain(row.graph, row.name)
         if not is_nameless(row.name):
             return self.batch.add(&event, row.graph, row.name, NULL)
         self.sorted_ids.size, event.endpoints = 0, row.count
@@ -448,6 +674,11 @@ cdef class Mirror:
             ids[i] = take_text(&stored)
         return self.batch.add(&event, row.graph, NOTHING, ids)
 
+    cdef int _drain(self, Text graph, Text name) except -1:
+        """The vertex keeps its cost and capacity, for the edges that have nowhere else to go."""
+        cdef Event event = Event(events.VERTEX, self.position, 0, KEEP, KEEP, NO_TIME, 0)
+        return self.batch.add(&event, graph, name, NULL)
+
     cdef int _expire(self) except -1:
         """Forget, a few at a time, the rows whose edges the engine has let expire."""
         cdef Row row
@@ -455,7 +686,8 @@ cdef class Mirror:
         for _ in range(EXPIRY_STEPS):
             self.swept = self.swept + 1 if self.swept + 1 < top_of(&self.store.slots) else 0
             if self.store.read(self.swept, &row) and 0 <= row.time < self.clock - self.ttl:
-                self.store.drop(self.swept)
+                if not row.flags & PART:  # Any of a job's rows can bring it back, with them all.
+                    self.store.drop(self.swept)
         return 0
 
 
@@ -482,6 +714,37 @@ cdef bint _names(const Row* row, const Identity* new, Table table) noexcept:
         if (name.data - 1)[0] != c'/':
             return False
     return new.name.size and same_text(row.graph, new.graph) and same_text(name, new.name)
+
+
+cdef inline bint _precedes_truncate(Mirror mirror, const Change* change) noexcept:
+    """Whether a truncate that was sent after the change has come first, from another partition."""
+    return mirror.merged and change.seen < mirror.table.truncated
+
+
+cdef bint _has_passed_on(Mirror mirror, const Change* change, uint32_t holder) noexcept:
+    """Whether a later row has taken the name, and its record has come first."""
+    cdef Row other
+    mirror.store.read(holder, &other)
+    return mirror.merged and other.seen > change.seen and not same_text(other.key, change.key)
+
+
+cdef bint _shares_an_endpoint(const Row* row, const Identity* new) noexcept:
+    cdef Reader stored = Reader(row.endpoints.data, NULL)
+    cdef Text endpoint
+    cdef uint32_t i, _
+    for _ in range(row.count):
+        endpoint = take_text(&stored)
+        for i in range(new.count):
+            if same_text(endpoint, new.endpoints[i]):
+                return True
+    return False
+
+
+cdef inline bint _is_same_part(const Row* row, const Row* other) noexcept:
+    return (
+        row.flags & PART == other.flags & PART and same_text(row.graph, other.graph)
+        and same_text(row.name, other.name) and same_text(row.endpoints, other.endpoints)
+    )
 
 
 cdef bint _is_another(const Change* change, const Row* row, Table table) noexcept:
@@ -560,7 +823,7 @@ cdef int _delete_unknown(Mirror mirror, const Change* change) except -1:
     cdef Event event = Event(
         events.DELETE, mirror.position, 0 if old.name.size else old.count, KEEP, KEEP, time, KEEP
     )
-    if name.size and not mirror.store.with_name(False, old.graph, name):
+    if name.size and not mirror.store.with_name(EDGE_NAMES, old.graph, name, 0):
         mirror.batch.add(&event, old.graph, old.name, old.endpoints)
     return 0
 

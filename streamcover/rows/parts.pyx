@@ -196,6 +196,7 @@ cdef class Parts:
             token = &self.source[<int>DB] if spells(walk.name, "db", 2) else &other
             token = &self.source[<int>SCHEMA] if spells(walk.name, "schema", 6) else token
             token = &self.source[<int>TABLE] if spells(walk.name, "table", 5) else token
+            token = &self.source[<int>SERVER] if spells(walk.name, "name", 4) else token
             token = &self.source[<int>MARK] if spells(walk.name, "ts_ms", 5) else token
             token = &self.source[<int>MARKER] if spells(walk.name, "snapshot", 8) else token
             walk.at = take_value(walk.at, token, levels - 1)

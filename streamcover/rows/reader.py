@@ -1,37 +1,49 @@
-"""Reads a table's records. It defines what they mean; the scanner is only a faster way to yes."""
+"""Reads a table's records. It defines what they mean, and the scanner is only a faster way.
+
+A record is read in three steps: envelope.py takes it apart, `_identify` works out which row it is
+about, and `_read_row` reads what the row now holds. A fault in the last step does not stop the
+change, because the row's old edge has to go all the same. The fault is kept in `Change.problem`.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
-from decimal import Decimal
 from typing import Any, Final, TypeVar
 
-import orjson
-
-from streamcover.engine.settings import NO_LIMIT, UNIT, UNLIMITED
-from streamcover.rows.change import UNSTATED, Change, Identity, Op, Shape
+from streamcover.engine.settings import UNIT
+from streamcover.rows.change import KEEP, UNSTATED, Change, Identity, Op, Shape
 from streamcover.rows.columns import (
     Columns,
     Inexact,
-    is_false,
     label,
     looks_packed,
+    means_no,
     stand_ins,
     unwrap,
 )
 from streamcover.rows.envelope import Envelope, is_change, not_an_envelope, open_envelope
+from streamcover.rows.history import History
+from streamcover.rows.keys import Keys
+from streamcover.rows.layout import (
+    DATA_ROLES,
+    TERM_SETTINGS,
+    role_columns,
+    settings_naming,
+    term_columns,
+)
+from streamcover.rows.store import Store
+from streamcover.wire import fields
 from streamcover.wire.decoder import Record, header_of, settled_time
-from streamcover.wire.document import is_framed, parse, parse_quickly
-from streamcover.wire.events import check_edge_size, read_endpoints
+from streamcover.wire.document import parse, parse_quickly
+from streamcover.wire.events import check_edge_size, op_of
 from streamcover.wire.reasons import Rejected
 from streamcover.wire.settings import WireSettings
-from streamcover.wire.values import as_number, read_amount, read_cost, read_id, read_limit, shown
+from streamcover.wire.values import as_number, shown
 
 T = TypeVar("T")
 
 RELATIVES: Final = {Op.CREATE: "__debezium.oldkey", Op.DELETE: "__debezium.newkey"}
 """The headers of the two records that a change of a row's key becomes."""
 _DECIMALS: Final = "for a decimal column, set the connector's decimal.handling.mode to string"
-_TERMS: Final = ("vertex_cost_column", "vertex_capacity_column", "vertex_max_copies_column")
 
 
 class PlainEvent(Exception):
@@ -39,10 +51,15 @@ class PlainEvent(Exception):
 
 
 class RowReader:
-    """For the topics of edges, or for those of vertices."""
+    """Reads the topics of edges, or those of vertices."""
 
-    def __init__(self, settings: WireSettings, *, vertices: bool) -> None:
+    def __init__(
+        self, settings: WireSettings, *, vertices: bool, store: Store | None = None
+    ) -> None:
+        """The tables' histories are kept in `store`, or else only for as long as the reader."""
         self._settings, self._vertices = settings, vertices
+        self._store = Store(0, ()) if store is None else store
+        self._keys = Keys(settings)
         self.flattened = vertices or settings.input_format == "rows"
         self.id_columns = (settings.vertex_id_column,) if vertices else settings.debezium_id_columns
         self.end_columns: dict[str, str] = {}
@@ -52,36 +69,50 @@ class RowReader:
         elif not vertices:
             names = "debezium_u_column", "debezium_v_column"
             self.end_columns = {name: getattr(settings, name) for name in names}
+        self._roles = role_columns(settings, vertices=vertices)[:DATA_ROLES]
+        self._wanted = list(dict.fromkeys(filter(None, self._roles)))
         self._stand_ins = stand_ins(settings.debezium_unavailable_value)
 
-    def read(self, record: Record) -> Change | None:
+    def read(self, record: Record, topic: str = "") -> Change | None:
         """None if it is about no row. Raises Rejected if it does not say which, or PlainEvent."""
         if record.value is None:
-            return self._read(None, record)
+            return self._read(None, record, topic)
         try:
-            return self._read(parse_quickly(record.value, self._settings), record)
+            return self._read(parse_quickly(record.value, self._settings), record, topic)
         except Inexact:
-            return self._read(parse(record.value, self._settings), record)
+            return self._read(parse(record.value, self._settings), record, topic)
 
-    def _read(self, document: object, record: Record) -> Change | None:
+    def _read(self, document: object, record: Record, topic: str) -> Change | None:
         self._pass_events(document)
         envelope = open_envelope(document, record.timestamp, flattened=self.flattened)
         if envelope is None:
             return None
         change = envelope.change
-        key = Columns({}) if change.op == Op.TRUNCATE else self._read_key(record.key)
-        self._identify(change, key)
+        sparse = not change.table and envelope.after.schema is None
+        key = Columns({})
+        if change.op != Op.TRUNCATE:
+            key = self._keys.read(record.key, needed=not self.id_columns)
+        change.keyed_by_graph = list(key.values) == [self._settings.debezium_graph_column]
+        history = self._history(envelope, key, topic)
+        self._identify(envelope, key, history)
         if change.op in RELATIVES and change.unique and self._settings.debezium_vertices_column:
             with suppress(Rejected):
-                other = self._read_key(header_of(record, RELATIVES[change.op]))
-                change.relative = self._key_text(other)
+                other = header_of(record, RELATIVES[change.op])
+                change.relative = self._keys.like(self._keys.read(other, needed=True), history)
         if change.op in (Op.UPDATE, Op.DELETE, Op.TOMBSTONE):
             change.old = self._old(change, envelope.before, key)
+        columns = None
         if change.op < Op.DELETE:
-            self._read_row(envelope, key, record.timestamp)
+            row = envelope.after.values
+            lost = history.lost_columns(self._wanted, row, change.seen, sparse=sparse)
+            self._read_row(envelope, key, record.timestamp, lost, history)
+            columns = sum(1 << role for role, column in enumerate(self._roles) if column in row)
         else:
             change.shape = self._shape(change, envelope.before, key)
             change.time = settled_time(None, record.timestamp, self._settings, needed=False)
+        is_sound = change.op in (Op.DELETE, Op.TOMBSTONE) or (change.live and not change.problem)
+        if is_sound and not change.by_value:
+            history.allow_scanning(key.values, columns)
         return change
 
     def _pass_events(self, document: object) -> None:
@@ -92,67 +123,35 @@ class RowReader:
                 raise PlainEvent
             raise not_an_envelope()
         has_ends = any(column in document for column in self.end_columns.values())
-        if not has_ends and document.get("op") in ("vertex", "remove_vertex", "clear"):
+        if not has_ends and op_of(document) in (fields.VERTEX, fields.REMOVE_VERTEX, fields.CLEAR):
             raise PlainEvent
 
     # Which row it is
 
-    def _read_key(self, key: bytes | None) -> Columns:
-        """A key that is no JSON object counts as one column with no name."""
-        if not key:
-            return Columns({})
-        try:
-            payload, schema = unwrap(parse(key, self._settings))
-        except Rejected as problem:
-            text = key.decode(errors="surrogateescape")
-            if not is_framed(key) and text.isprintable():
-                return Columns({"": text})
-            if self.id_columns:
-                return Columns({})
-            message = f"the key is neither JSON nor text ({problem}); set debezium_id_columns"
-            raise Rejected("bad_key", message) from None
-        if payload is None:
-            return Columns({})
-        return Columns(payload, schema) if isinstance(payload, dict) else Columns({"": payload})
+    def _history(self, envelope: Envelope, key: Columns, topic: str) -> History:
+        change = envelope.change
+        table = self._store.table(topic, change.table, self._vertices, change.server)
+        return History(self._store, table)
 
-    def _identify(self, change: Change, key: Columns) -> None:
-        graph = self._settings.debezium_graph_column
-        if list(key.values) == [graph]:
+    def _identify(self, envelope: Envelope, key: Columns, history: History) -> None:
+        change, graph = envelope.change, self._settings.debezium_graph_column
+        if change.keyed_by_graph:
             if not self.id_columns and change.op != Op.TOMBSTONE:
                 raise Rejected("bad_key", "the key holds only the graph; set debezium_id_columns")
         elif self.id_columns:
-            change.key = _or_else(lambda: self._key_text(key), "")
+            with suppress(Rejected):
+                self._keys.identify(envelope, key, history)
         else:
-            change.key = self._key_text(key)
+            self._keys.identify(envelope, key, history)
         change.unique = bool(change.key) and all(name in key.values for name in self.id_columns)
         change.roams = change.unique and bool(graph) and graph not in key.values
 
-    def _key_text(self, key: Columns) -> str:
-        return self._joined([self._key_part(key, column) for column in key.values])
-
-    def _key_part(self, key: Columns, column: str) -> str:
-        """A primary key may hold what an id may not: a boolean, a fraction or an empty string."""
-        value = key.get(column)
-        if isinstance(value, bool) or value == "":
-            return str(value).lower()
-        if isinstance(value, Decimal) and value != value.to_integral_value():
-            return str(value)
-        return read_id(value, f"the key's {label(column)}", self._settings.max_id_bytes)
-
-    def _joined(self, parts: list[str]) -> str:
-        if not parts:
-            return ""
-        text = parts[0] if len(parts) == 1 else orjson.dumps(parts).decode()
-        return read_id(text, "the row's id", self._settings.max_id_bytes)
-
     def _old(self, change: Change, row: Columns, key: Columns) -> Identity:
         """As far as the record says. A database need not log more of an old row than its key."""
-        name = _or_else(lambda: self._name(change, row, key), "")
+        name = or_else(lambda: self._name(change, row, key), "")
         nameless = not (self.id_columns or change.key)
-        ends = _or_else(lambda: self._endpoints(row, key), UNSTATED.endpoints) if nameless else ()
-        return Identity(
-            _or_else(lambda: self._graph(row, key), ""), name, ends if all(ends) else ()
-        )
+        ends = or_else(lambda: self._endpoints(row, key), UNSTATED.endpoints) if nameless else ()
+        return Identity(or_else(lambda: self._graph(row, key), ""), name, ends if all(ends) else ())
 
     def _shape(self, change: Change, row: Columns, key: Columns) -> Shape:
         if change.op == Op.TOMBSTONE:
@@ -165,7 +164,14 @@ class RowReader:
 
     # What it holds
 
-    def _read_row(self, envelope: Envelope, key: Columns, timestamp: int | None) -> None:
+    def _read_row(
+        self,
+        envelope: Envelope,
+        key: Columns,
+        timestamp: int | None,
+        lost: list[str],
+        history: History,
+    ) -> None:
         """Each part is read even if another is at fault, since the mirror uses what it can."""
         change, row = envelope.change, envelope.after
 
@@ -177,49 +183,75 @@ class RowReader:
                 return instead
 
         change.shape = self._shape(change, row, key)
-        ends = attempt(lambda: self._endpoints(row, key), UNSTATED.endpoints)
+        ends = attempt(lambda: self._read_ends(change, row, key), UNSTATED.endpoints)
         name = attempt(lambda: self._name(change, row, key), "")
         change.new = Identity(attempt(lambda: self._graph(row, key), ""), name, ends)
-        lacking = not (change.new.graph and all(ends) and (ends or self._vertices))
+        lacking = not (change.new.graph and all(ends) and (ends or self._needs_no_ends(change)))
         change.partial = lacking and not change.problem
-        if attempt(lambda: self._is_deleted(row), False):
+        if attempt(lambda: self._is_deleted(row, history), False):
             change.problem = None
         elif not change.problem:
-            attempt(lambda: self._read_amounts(envelope, timestamp), None)
+            attempt(lambda: self._read_amounts(envelope, timestamp, lost), None)
             change.live = not change.problem
+        if lost:
+            change.needs_old = set(lost) != {self._settings.time_field}
+            change.problem = change.problem or _lost(lost[0], self._settings)
 
-    def _is_deleted(self, row: Columns) -> bool:
+    def _read_ends(self, change: Change, row: Columns, key: Columns) -> tuple[str, ...]:
+        return self._endpoints(row, key)
+
+    def _needs_no_ends(self, change: Change) -> bool:
+        return self._vertices
+
+    def _is_deleted(self, row: Columns, history: History) -> bool:
+        """The tables of vertices and of jobs need not have the column."""
         column = self._settings.deleted_column
-        if column and column not in row.values and not self._vertices:
-            raise _missing(column, "deleted_column")
-        return column is not None and not is_false(row.values.get(column))
+        if column not in row.values:
+            if column and not (self._vertices or self._settings.edge_column):
+                raise _missing(column, "deleted_column")
+            return False
+        deleted = not means_no(value := row.get(column))
+        history.note_deletion_mark(shown(value) if deleted else "")
+        return deleted
 
-    def _read_amounts(self, envelope: Envelope, timestamp: int | None) -> None:
+    def _read_amounts(self, envelope: Envelope, timestamp: int | None, lost: list[str]) -> None:
         settings, change, row = self._settings, envelope.change, envelope.after
         if self._vertices:
-            return self._read_terms(change, row)
+            return self._read_terms(change, row, lost)
         if not change.new.name:
             check_edge_size(change.new.endpoints, settings)
-        column = settings.debezium_demand_column
-        if column and column not in row.values:
-            raise _missing(column, "debezium_demand_column")
-        change.amount = (_number(row, column, read_amount) if column else None) or UNIT
+        change.amount = self._demand(change, row, lost)
         if settings.timed_by:
             stated = row.time(settings.time_field, settings.time_unit, real=envelope.real)
             change.time = settled_time(stated, timestamp, settings, needed=True)
             change.dated = stated is not None
 
-    def _read_terms(self, change: Change, row: Columns) -> None:
-        columns = cost, capacity, limit = [getattr(self._settings, name) for name in _TERMS]
+    def _demand(self, change: Change, row: Columns, lost: list[str]) -> int:
+        column = self._settings.debezium_demand_column
+        if column and column not in row.values:
+            raise _missing(column, "debezium_demand_column")
+        value = _number(row, column) if column else None
+        return UNIT if value is None else fields.DEMAND.read(value, label(column or ""))
+
+    def _read_terms(self, change: Change, row: Columns, lost: list[str]) -> None:
+        """A term whose column the table has lost keeps its value, and is not reset to none."""
+        columns = cost, capacity, limit = term_columns(self._settings)
         required = required_terms(self._settings)
-        for setting, column, named in zip(_TERMS, columns, required, strict=True):
-            if column not in row.values and (named or row.values.keys().isdisjoint(columns)):
+        for setting, column, named in zip(TERM_SETTINGS, columns, required, strict=True):
+            is_needed = named or (row.values.keys().isdisjoint(columns) and not lost)
+            if column not in row.values and column not in lost and is_needed:
                 raise _missing(column, setting)
-        change.cost = _number(row, cost, read_cost)
-        if capacity in row.values:
-            change.amount = _number(row, capacity, read_amount) or UNLIMITED
-        most = _number(row, limit, read_limit)
-        change.limit = NO_LIMIT if most is None else most
+        if (value := _number(row, cost)) is not None:
+            change.cost = fields.COST.read(value, label(cost))
+        change.limit = fields.COPY_LIMIT.read(_number(row, limit), label(limit))
+        change.cost = KEEP if cost in lost else change.cost
+        change.limit = KEEP if limit in lost else change.limit
+        if as_number(value := _number(row, capacity)) == 0:
+            change.amount, change.limit = KEEP, 0  # It can serve nothing, so it is drained.
+        elif capacity in row.values:
+            change.amount = fields.CAPACITY.read(value, label(capacity))
+        elif capacity in lost:
+            change.amount = KEEP
 
     def _value(self, row: Columns, key: Columns, column: str, setting: str) -> Any:
         """None if it is a large value that has not changed."""
@@ -239,7 +271,7 @@ class RowReader:
             return ""
         if row.schema is None and (self._vertices or column not in self.id_columns):
             _refuse_packed([value], column)
-        return read_id(value, label(column), self._settings.max_id_bytes)
+        return fields.VERTEX_ID.read(value, label(column), self._settings)
 
     def _name(self, change: Change, row: Columns, key: Columns) -> str:
         if not self.id_columns:
@@ -249,7 +281,7 @@ class RowReader:
         if not all(parts):
             message = "Debezium left out an unchanged column of the id; set REPLICA IDENTITY FULL"
             raise Rejected("bad_change", message)
-        return self._joined(parts)
+        return self._keys.joined(parts)
 
     def _graph(self, row: Columns, key: Columns) -> str:
         if column := self._settings.debezium_graph_column:
@@ -269,15 +301,16 @@ class RowReader:
             _refuse_packed(value, column)
         if value == []:
             raise Rejected("missing_field", f"{label(column)} lists no endpoint")
-        return read_endpoints(value, label(column), self._settings)
+        return fields.VERTICES.read(value, label(column), self._settings)
 
 
 def required_terms(settings: WireSettings) -> list[bool]:
     """A vertex table need not have a column of terms, unless a setting gives it another name."""
-    return [getattr(settings, name) != WireSettings.model_fields[name].default for name in _TERMS]
+    known = WireSettings.model_fields
+    return [getattr(settings, name) != known[name].default for name in TERM_SETTINGS]
 
 
-def _or_else(read: Callable[[], T], instead: T) -> T:
+def or_else(read: Callable[[], T], instead: T) -> T:
     try:
         return read()
     except Rejected:
@@ -288,12 +321,20 @@ def _missing(column: str, setting: str) -> Rejected:
     return Rejected("missing_field", f"{label(column)} is missing; see {setting}")
 
 
-def _number(row: Columns, column: str, read: Callable[[object, str], T]) -> T | None:
+def _lost(column: str, settings: WireSettings) -> Rejected:
+    return Rejected(
+        "missing_field",
+        f"{label(column)} is gone from the table, so the row keeps its last value there, and a new "
+        f"row does not count; if the column was renamed, set {settings_naming(column, settings)}",
+    )
+
+
+def _number(row: Columns, column: str) -> Any:
     value = row.get(column)
     if isinstance(value, str) and as_number(value) is None:
         message = f"{label(column)} is {shown(value)}, not a number; {_DECIMALS}"
         raise Rejected("bad_number", message)
-    return None if value is None else read(value, label(column))
+    return value
 
 
 def _refuse_packed(values: list[Any], column: str) -> None:

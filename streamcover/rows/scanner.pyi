@@ -1,13 +1,17 @@
 from collections.abc import Sequence
+from typing import final
 
 from streamcover.engine.events import EventBatch
 from streamcover.rows.mirror import Mirror
 from streamcover.wire.decoder import Record
 from streamcover.wire.settings import WireSettings
 
+@final
 class RowScanner:
     verdicts: list[tuple[int, int]]
     """Each record that was not simply applied, with its `Verdict`. The caller empties it."""
+    streamed: int
+    """The position of the last call's last record that was not from a snapshot, or -1."""
 
     def __init__(self, settings: WireSettings, mirror: Mirror, *, vertices: bool) -> None: ...
     def scan(

@@ -1,6 +1,8 @@
 """The fast path: common records of a table go from bytes to the mirror with no objects.
 
-It never rejects. Whatever it is not sure of, it leaves to reader.py.
+It never rejects. Whatever it is not sure of, it leaves to reader.py. That includes each record
+whose key or columns differ from those that the reader last found usual for its table, and the start
+of a snapshot. So only the reader has to know a table's history.
 """
 
 cimport cython
@@ -13,13 +15,14 @@ from streamcover.engine.memory.buffer cimport (
     Buffer, Text, extend, from_str, put_byte, put_bytes, release, reserve, same_text, to_str,
 )
 from streamcover.rows.cells cimport NO_DECIMAL, NUMBER_BYTES, decimal_of, number_of, truth_of
+from streamcover.rows.entry cimport JOB, MEMBER
 from streamcover.rows.mirror cimport (
     APPLIED, CREATE, DELETE, FOREIGN, OWN, READ, TOMBSTONE, UNKNOWN, UPDATE, UPSERT, Change,
     Identity, Mirror,
 )
 from streamcover.rows.parts cimport (
     CAPACITY, COST, DB, DELETED, DELETED_MARK, DEMAND, GRAPH, ID, LIMIT, LIST, MARK, MARKER,
-    MOST_PARTS, OP_MARK, ROLES, TIME, U, V, Cells, Parts,
+    MOST_PARTS, OP_MARK, ROLES, SERVER, TIME, U, V, Cells, Parts,
 )
 from streamcover.rows.store cimport Table
 from streamcover.wire.numbers cimport UNSURE, checked_time, cost_of, date_of, scaled
@@ -30,6 +33,7 @@ from streamcover.wire.tokens cimport (
 from streamcover.engine.settings import MAX_COST, MIN_COST, UNIT, UNLIMITED
 from streamcover.rows.columns import YEAR, stand_ins
 from streamcover.rows.envelope import MAX_TABLE_PART
+from streamcover.rows.layout import JOBS_TABLE, JUNCTION_TABLE
 from streamcover.rows.reader import RELATIVES, required_terms
 from streamcover.wire.values import END_OF_TIME, MILLISECOND_SHIFT
 
@@ -46,19 +50,22 @@ cdef Text EMPTY = Text(NULL, 0)
 @cython.final
 cdef class RowScanner:
     cdef readonly list verdicts
+    cdef readonly int64_t streamed
     cdef object settings  # owns `default_graph`
     cdef Mirror mirror
     cdef Parts parts
     cdef Text default_graph
     cdef list stand_ins
-    cdef bint vertices, flattened, timed
+    cdef bint vertices, flattened, timed, joins
     cdef bint required[3]
     cdef int id_count, time_shift
     cdef int64_t max_ahead
     cdef size_t max_record_bytes, max_id_bytes, max_endpoints, max_edge_bytes, stand_in_count
 
     cdef Table table        # the last record's
-    cdef Buffer table_name, last_name
+    cdef Buffer table_name, last_name  # each is followed by the server's name
+    cdef size_t name_size, last_size
+    cdef Buffer key_names
     cdef Buffer old_ends, new_ends
     cdef Buffer texts       # has room for all that a record adds, so it never moves under a Text
 
@@ -67,6 +74,7 @@ cdef class RowScanner:
         self.parts = Parts(settings, vertices)
         self.default_graph = from_str(settings.default_graph)
         self.flattened = self.has_role(OP_MARK)
+        self.joins = bool(settings.edge_column) and not vertices
         self.id_count = len(self.parts.columns) - ID
         self.timed, self.max_ahead = settings.timed_by is not None, settings.milliseconds_ahead
         self.time_shift = MILLISECOND_SHIFT[settings.time_unit]
@@ -80,6 +88,7 @@ cdef class RowScanner:
     def __dealloc__(self):
         release(&self.table_name)
         release(&self.last_name)
+        release(&self.key_names)
         release(&self.old_ends)
         release(&self.new_ends)
         release(&self.texts)
@@ -87,13 +96,20 @@ cdef class RowScanner:
     def scan(self, str topic, records, uint32_t start, uint32_t end, EventBatch batch not None):
         cdef uint32_t position = start
         cdef Change change
+        cdef Table table
         cdef int verdict
+        self.streamed = -1
         if self.id_count > MOST_PARTS:
             return start
         if self.table is not None and self.table.topic != topic:
             self.table = None
         while position < min(end, start + SLICE_RECORDS) and self.read(records[position], &change):
-            verdict = self.mirror.take(self.table_of(topic), &change, position, batch)
+            table = self.table_of(topic)
+            if not self.is_usual(table, &change):
+                break
+            verdict = self.mirror.take(table, &change, position, batch)
+            if change.op != READ:
+                self.streamed = position
             if verdict != APPLIED:
                 self.verdicts.append((position, verdict))
             position += 1
@@ -103,15 +119,39 @@ cdef class RowScanner:
         return self.parts.names[role].size
 
     cdef Table table_of(self, str topic):
-        cdef Text name = Text(self.table_name.data, self.table_name.size)
+        cdef Text both = Text(self.table_name.data, self.table_name.size)
         cdef Text last = Text(self.last_name.data, self.last_name.size)
-        if not name.size and self.table is not None:
+        if not both.size and self.table is not None:
             return self.mirror.store.tables[self.table.root]
-        if self.table is None or not same_text(name, last):
-            self.table = self.mirror.store.table(topic, to_str(name), self.vertices)
-            self.last_name.size = 0
-            put_bytes(&self.last_name, name.data, name.size)
+        if self.table is None or self.name_size != self.last_size or not same_text(both, last):
+            name = to_str(Text(both.data, self.name_size))
+            server = to_str(Text(both.data + self.name_size, both.size - self.name_size))
+            self.table = self.mirror.store.table(topic, name, self.vertices, server)
+            self.last_name.size, self.last_size = 0, self.name_size
+            put_bytes(&self.last_name, both.data, both.size)
         return self.table
+
+    cdef int is_usual(self, Table table, const Change* change) except -1:
+        """Whether the record is like the one that `History.allow_scanning` was last told of."""
+        cdef Parts parts = self.parts
+        cdef bytes usual = table.usual_key
+        cdef int role, columns = 0
+        cdef uint32_t i
+        if change.part == JOB and table.usual_columns >> V & 1:
+            return False
+        if usual is None or (change.snapshot and change.snapshot != table.snapshot):
+            return False
+        self.key_names.size = 0
+        for i in range(parts.key_count):
+            put_bytes(&self.key_names, parts.key_names[i].data, parts.key_names[i].size)
+            put_byte(&self.key_names, 0)
+        if not same_text(Text(self.key_names.data, self.key_names.size), Text(usual, len(usual))):
+            return False
+        if change.op == DELETE or change.op == TOMBSTONE:
+            return change.op == TOMBSTONE or table.usual_columns >= 0
+        for role in range(<int>OP_MARK):
+            columns |= (self.has_role(role) and parts.after.tokens[role].kind != ABSENT) << role
+        return columns == table.usual_columns
 
     cdef int read(self, record, Change* change) except -1:
         cdef Parts parts = self.parts
@@ -128,7 +168,13 @@ cdef class RowScanner:
             if any([name == RELATIVES[change.op] for name, _ in getattr(record, "headers", ())]):
                 return False
         cdef Cells* before = &parts.before if parts.is_envelope else &parts.after
-        if change.op in (UPDATE, DELETE, TOMBSTONE):
+        if self.joins:
+            change.unique, change.roams = True, False
+            if change.op == DELETE:
+                return self.read_part_deletion(change, before, written)
+            if change.op == TOMBSTONE and self.flattened and not self.has_whole_key():
+                return False
+        elif change.op in (UPDATE, DELETE, TOMBSTONE):
             if not self.read_old(change, before if change.op == DELETE else &parts.before):
                 return False
         if change.op == DELETE or change.op == TOMBSTONE:
@@ -147,7 +193,7 @@ cdef class RowScanner:
             if type(data) is not bytes or <size_t>PyBytes_GET_SIZE(data) > self.max_record_bytes:
                 return False
             size += PyBytes_GET_SIZE(data)
-        self.texts.size = self.table_name.size = parts.key_count = 0
+        self.texts.size = self.table_name.size = self.name_size = parts.key_count = 0
         reserve(&self.texts, 4 * (2 * MOST_PARTS + 2) * size + 2 * ROLES * NUMBER_BYTES)
         parts._clear(&parts.key)
         if key and not parts.split_key(<bytes>key):
@@ -167,7 +213,7 @@ cdef class RowScanner:
         if letter not in b"crud" and (parts.is_envelope or op.kind != ABSENT):
             return False
         if not parts.is_envelope and parts.after.tokens[<int>DELETED_MARK].kind != ABSENT:
-            deleted = truth_of(&parts.after.tokens[<int>DELETED_MARK])
+            deleted = truth_of(&parts.after.tokens[<int>DELETED_MARK], self.scale_of(DELETED_MARK))
         change.op = (
             DELETE if letter == c'd' or deleted else CREATE if letter == c'c'
             else READ if letter == c'r' else UPDATE if letter == c'u' else UPSERT
@@ -187,6 +233,11 @@ cdef class RowScanner:
                 if self.table_name.size:
                     put_byte(&self.table_name, c'.')
                 put_bytes(&self.table_name, part.text.data, part.text.size)
+        self.name_size, part = self.table_name.size, &parts.source[<int>SERVER]
+        if part.kind == ESCAPED or (part.kind == STRING and part.text.size > LONGEST_PART):
+            return False
+        if part.kind == STRING and self.name_size:
+            put_bytes(&self.table_name, part.text.data, part.text.size)
         change.seen = _moment(&parts.micros, 1) or _moment(&parts.millis, 1000) or change.seen
         if change.op == READ and parts.source[<int>MARKER].kind == STRING:
             change.first = spells(word, "first", 5) or spells(word, "first_in_data_collection", 24)
@@ -269,6 +320,8 @@ cdef class RowScanner:
         out.graph, out.name = self.default_graph, EMPTY if self.id_count else change.key
         if self.has_role(GRAPH) and not self.read_column(row, GRAPH, old, &out.graph):
             return False
+        if self.joins and row.tokens[<int>V].kind != ABSENT:
+            return True  # The id columns are those of the jobs' own table.
         for i in range(self.id_count):
             if not self.read_column(row, ID + i, old, &texts[i]):
                 return False
@@ -291,6 +344,48 @@ cdef class RowScanner:
             change.shape = OWN
         elif row.start != NULL and self.table_name.size and self.parts.has_other_columns(row):
             change.shape = FOREIGN
+
+    # A part of a job
+
+    cdef int read_part_deletion(self, Change* change, const Cells* row, int64_t written) except -1:
+        change.shape, change.time = OWN, written if self.timed and written >= 0 else NO_TIME
+        self.choose_part(change, row)
+        if row.start == NULL or change.part == MEMBER:
+            return row.start != NULL
+        # The reader takes it for a job's own row if it has any column beyond its key.
+        cdef Token* key = self.parts.key.tokens
+        cdef bint has_demand = self.has_role(DEMAND) and row.tokens[<int>DEMAND].kind != ABSENT
+        return has_demand and key[<int>V].kind == ABSENT and key[<int>DEMAND].kind == ABSENT
+
+    cdef bint has_whole_key(self) noexcept:
+        """Whether the key has more than the graph, and more than the job or the worker alone."""
+        cdef Token* key = self.parts.key.tokens
+        cdef int shared = key[<int>U].kind != ABSENT or key[<int>V].kind != ABSENT
+        shared += self.has_role(GRAPH) and key[<int>GRAPH].kind != ABSENT
+        return <int>self.parts.key_count > shared
+
+    cdef int choose_part(self, Change* change, const Cells* row) except -1:
+        change.part = MEMBER if row.tokens[<int>V].kind != ABSENT else JOB
+        if not self.name_size:
+            name = (JUNCTION_TABLE if change.part == MEMBER else JOBS_TABLE).encode()
+            put_bytes(&self.table_name, <const char*>name, len(name))
+            self.name_size = self.table_name.size
+        return 0
+
+    cdef int read_part(self, Change* change, const Cells* row) except -1:
+        """A job's own row already has its name, if that comes from id columns or from the key."""
+        cdef bint has_job = row.tokens[<int>U].kind != ABSENT
+        self.choose_part(change, row)
+        if change.part == MEMBER:
+            self.new_ends.size = 0
+            change.new.endpoints, change.new.count = <Text*>extend(&self.new_ends, sizeof(Text)), 1
+            if not self.read_column(row, V, False, <Text*>self.new_ends.data):
+                return False
+        elif self.parts.key.tokens[<int>V].kind != ABSENT:
+            return False
+        elif self.id_count or not has_job:
+            return self.id_count or self.parts.key_count == 1
+        return self.read_column(row, U, False, &change.new.name)
 
     # What it holds
 
@@ -338,10 +433,15 @@ cdef class RowScanner:
         cdef size_t i, size = 1
         if not self.read_identity(change, row, False, &change.new):
             return False
-        if not self.vertices and not self.read_ends(row, &self.new_ends, &change.new):
+        if self.joins:
+            if not self.read_part(change, row):
+                return False
+        elif not self.vertices and not self.read_ends(row, &self.new_ends, &change.new):
             return False
-        if self.has_role(DELETED):
-            deleted = truth_of(&token) if token.kind != ABSENT else 0 if self.vertices else UNSURE
+        if self.has_role(DELETED) and token.kind != ABSENT:
+            deleted = truth_of(&token, self.scale_of(DELETED))
+        elif self.has_role(DELETED) and not (self.vertices or self.joins):
+            return False
         if deleted:
             return deleted != UNSURE
         change.live = True
@@ -350,7 +450,12 @@ cdef class RowScanner:
         if not change.new.name.size:
             for i in range(change.new.count):
                 size += 6 * change.new.endpoints[i].size + 3
-        change.amount = self.read_amount(row, DEMAND, ONE) if self.has_role(DEMAND) else ONE
+        if not self.has_role(DEMAND):
+            change.amount = 0 if change.part == JOB else ONE
+        elif self.joins and row.tokens[<int>DEMAND].kind == ABSENT:
+            change.amount = 0
+        else:
+            change.amount = self.read_amount(row, DEMAND, ONE)
         if size > self.max_edge_bytes or change.amount == UNSURE:
             return False
         return not self.timed or self.read_time(change, row.tokens[<int>TIME], written)

@@ -9,16 +9,21 @@ cdef enum:
     ADOPTED = 0
 
 
+# The kinds of name. Two rows have the same name only if it is of the same kind.
+cdef enum Names:
+    EDGE_NAMES, VERTEX_NAMES, JOB_NAMES
+
+
 cdef class Table:
     cdef readonly uint32_t number
     cdef readonly str topic, name
+    cdef readonly str server        # the connector's name for the database server, if it gave one
     cdef readonly bint vertices
     cdef readonly int64_t rows
-    # A topic has a table with no name, which stands for all of its tables. This is its number.
+    # Each topic has a table with no name, its root, which stands for all of the topic's tables.
+    # This is the root's number.
     cdef readonly uint32_t root
     cdef readonly bint retired      # the topic is no longer read
-    # On a root. Two rows with one key may be one row that was sent again; three are not.
-    cdef readonly bint doubled, shared
     cdef readonly bint qualifies    # some of its edges have the table's name before their ids
     cdef readonly bint dated        # a column gives its rows' times
     cdef readonly bint finished     # the latest snapshot has ended
@@ -27,6 +32,21 @@ cdef class Table:
     cdef readonly int64_t stale     # the rows that have not been sent since
     cdef readonly int64_t truncated  # when it was last truncated
     cdef readonly int64_t prune     # rows that were last sent before this are to be dropped
+    cdef readonly object notes      # what only Python code needs, as notes.py describes it
+
+    # These are set only on a root.
+    # Two rows have had the same key at once. They may be one row that the connector sent twice.
+    cdef readonly bint doubled
+    # Three rows have, which proves that keys do not identify rows.
+    cdef readonly bint shared
+    # Every row that has come is still held, so an update of any other shows that some never came.
+    cdef public bint holds_all
+    # Records from before this moment are known to be missing. It is 0 if none are.
+    cdef public int64_t missing_before
+
+    # These are not stored. The scanner takes only records that have this key and these columns.
+    cdef public bytes usual_key
+    cdef public int usual_columns
 
 
 cdef class Store:
@@ -40,11 +60,11 @@ cdef class Store:
     cdef public int64_t ceiling
     cdef bint loaded
 
-    cdef Table table(self, str topic, str name, bint vertices)
-    cdef int touch(self, Table table) except -1
+    cpdef Table table(self, str topic, str name, bint vertices, str server=*)
+    cpdef int touch(self, Table table) except -1
     cdef bint read(self, uint32_t slot, Row* row) noexcept
     cdef uint32_t with_key(self, uint32_t root, Text key, uint32_t after) noexcept
-    cdef uint32_t with_name(self, bint vertices, Text graph, Text name) noexcept
+    cdef uint32_t with_name(self, Names kind, Text graph, Text name, uint32_t after) noexcept
     cdef uint32_t put(self, uint32_t slot, const Row* row) except 0
     cdef int drop(self, uint32_t slot) except -1
     cdef int _fill(self, uint32_t slot, Text data) except -1

@@ -1,14 +1,20 @@
 from collections.abc import Collection, Iterator
+from typing import final
+
+from streamcover.rows.notes import Notes
 
 class RowData(bytes):
     """A piece of the stored form. The state log keeps these apart from the engine's."""
 
+@final
 class Table:
     """store.pxd describes the fields. Moments are in microseconds since 1970."""
 
     number: int
     topic: str
     name: str
+    server: str
+    root: int
     vertices: bool
     rows: int
     retired: bool
@@ -17,7 +23,13 @@ class Table:
     began: int
     stale: int
     prune: int
+    notes: Notes
+    holds_all: bool
+    missing_before: int
+    usual_key: bytes | None
+    usual_columns: int
 
+@final
 class Store:
     tables: list[Table]
     """The first is that of the edges which were there before the mirror. Empty until it begins."""
@@ -31,6 +43,12 @@ class Store:
     @property
     def memory(self) -> int:
         """About how many bytes it holds."""
+
+    def table(self, topic: str, name: str, vertices: bool, server: str = "") -> Table:
+        """It is added if it is new. A second server's table has that server before its name."""
+
+    def touch(self, table: Table) -> int:
+        """Note that the table has changed, so that it is stored again."""
 
     def count_before(self, table: Table, moment: int) -> int:
         """The table's rows that were last sent before `moment`."""

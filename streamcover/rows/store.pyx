@@ -2,11 +2,12 @@
 
 The stored form is a stream of entries: a tag (a byte), a size (a varint), and that many bytes.
 
-    1 TABLE     a JSON array of the values that `_STORED` names
+    1 TABLE     a JSON array of the values that `_STORED` names, and then the table's notes
     2 ROW       a slot (a varint), then a row as entry.pxd lays it out
     3 ROW_GONE  a slot
 
-Each entry replaces what its table's number or its slot held.
+Each entry replaces what its table's number or its slot held. In format 2 of the state, a table's
+array ends after `prune`, and no row has a flag above KEY_IS_NAME.
 """
 
 cimport cython
@@ -18,7 +19,9 @@ from streamcover.engine.memory.buffer cimport (
 )
 from streamcover.engine.memory.pool cimport finish_hash, hash_text, mix
 from streamcover.engine.state.cursor cimport Cursor, read_byte, read_number
-from streamcover.rows.entry cimport KEY_IS_NAME, LIVE, is_nameless, read_row, write_row
+from streamcover.rows.entry cimport (
+    JOB, KEEPS_NAME, LIVE, MEMBER, PART, is_nameless, read_row, write_row,
+)
 from streamcover.rows.slots cimport (
     BY_KEY, BY_NAME, Slot, data_at, fill, list_free, next_with, reach, release_slots, slot_at,
     take_free, top_of, vacate,
@@ -29,6 +32,7 @@ import orjson
 
 from streamcover.engine.settings import MAX_AMOUNT, MAX_ENDPOINTS, MAX_TIME, UNIT
 from streamcover.engine.views import StateError
+from streamcover.rows.notes import Notes
 
 # These numbers and this order are in stored state: never change them.
 cdef enum Tag:
@@ -38,8 +42,10 @@ cdef enum Tag:
 
 _STORED = (
     "number", "topic", "name", "vertices", "root", "doubled", "shared", "qualifies", "dated",
-    "finished", "snapshot", "began", "stale", "truncated", "prune",
+    "finished", "snapshot", "began", "stale", "truncated", "prune", "server", "holds_all",
+    "missing_before",
 )
+_ADDED_IN_FORMAT_3 = ["", False, 0, {}]
 
 cdef enum:
     CHUNK_BYTES = 1 << 19
@@ -57,15 +63,20 @@ class RowData(bytes):
 
 @cython.final
 cdef class Table:
-    pass
+    def __cinit__(self):
+        self.server, self.notes, self.usual_columns = "", Notes(), -1
 
 
 cdef inline uint32_t _key_hash(uint32_t root, Text key) noexcept nogil:
     return finish_hash(mix(hash_text(key), root)) if key.size else 0
 
 
-cdef inline uint32_t _name_hash(bint vertices, Text graph, Text name) noexcept nogil:
-    return finish_hash(mix(hash_text(name), hash_text(graph) + vertices)) if name.size else 0
+cdef inline uint32_t _name_hash(Names kind, Text graph, Text name) noexcept nogil:
+    return finish_hash(mix(hash_text(name), hash_text(graph) + <int>kind)) if name.size else 0
+
+
+cdef inline Names _kind_of(const Row* row, Table table) noexcept:
+    return JOB_NAMES if row.flags & PART else VERTEX_NAMES if table.vertices else EDGE_NAMES
 
 
 @cython.final
@@ -91,15 +102,20 @@ cdef class Store:
             + self.slots.indexes[0].heads.size + self.slots.indexes[1].heads.size
         )
 
-    cdef Table table(self, str topic, str name, bint vertices):
+    cpdef Table table(self, str topic, str name, bint vertices, str server=""):
         cdef Table table = self.numbers.get((topic, name, vertices))
         if table is None:
             table = Table()
             table.root = self.table(topic, "", vertices).number if name else len(self.tables)
             table.number, table.topic, table.name = len(self.tables), topic, name
-            table.vertices = vertices
+            table.vertices, table.holds_all = vertices, not name
             self._enlist(table)
             _write_table(&self.journal, table)
+        if name and server and not table.server:
+            table.server = server
+            self.touch(table)
+        elif name and server and server != table.server:
+            return self.table(topic, f"{server}.{name}", vertices, server)
         return table
 
     cdef int _enlist(self, Table table) except -1:
@@ -110,7 +126,7 @@ cdef class Store:
             self.numbers[table.topic, table.name, table.vertices] = table
         return 0
 
-    cdef int touch(self, Table table) except -1:
+    cpdef int touch(self, Table table) except -1:
         self.changed.add(table)
         return 0
 
@@ -131,13 +147,16 @@ cdef class Store:
             slot = next_with(&self.slots, BY_KEY, hash, slot)
         return slot
 
-    cdef uint32_t with_name(self, bint vertices, Text graph, Text name) noexcept:
-        cdef uint32_t hash = _name_hash(vertices, graph, name)
-        cdef uint32_t slot = next_with(&self.slots, BY_NAME, hash, 0) if hash else 0
+    cdef uint32_t with_name(self, Names kind, Text graph, Text name, uint32_t after) noexcept:
+        """Only the rows of a job share a name."""
+        cdef uint32_t hash = (
+            slot_at(&self.slots, after).hash[1] if after else _name_hash(kind, graph, name)
+        )
+        cdef uint32_t slot = next_with(&self.slots, BY_NAME, hash, after) if hash else 0
         cdef Row row
         while slot and self.read(slot, &row):
             if same_text(row.name, name) and same_text(row.graph, graph):
-                if (<Table>self.tables[row.table]).vertices == vertices:
+                if _kind_of(&row, self.tables[row.table]) == kind:
                     break
             slot = next_with(&self.slots, BY_NAME, hash, slot)
         return slot
@@ -165,11 +184,11 @@ cdef class Store:
         cdef Table table = self.tables[row.table]
         if known:
             self._count(&old, -1)
-            known = old.table == row.table
+            known = old.table == row.table and old.flags & PART == row.flags & PART
         if not (known and same_text(old.key, row.key)):
             key_hash = _key_hash(table.root, row.key)
         if not (known and same_text(old.name, row.name) and same_text(old.graph, row.graph)):
-            name_hash = _name_hash(table.vertices, row.graph, row.name)
+            name_hash = _name_hash(_kind_of(&row, table), row.graph, row.name)
         self._count(&row, 1)
         return fill(&self.slots, slot, data, key_hash, name_hash)
 
@@ -257,14 +276,19 @@ cdef class Store:
     cdef int _load_table(self, Text data) except -1:
         cdef Table table = Table(), known
         try:
+            values = orjson.loads(data.data[:data.size])
+            if len(values) == len(_STORED) + 1 - len(_ADDED_IN_FORMAT_3):
+                values += _ADDED_IN_FORMAT_3
             (
                 table.number, table.topic, table.name, table.vertices, table.root, table.doubled,
                 table.shared, table.qualifies, table.dated, table.finished, table.snapshot,
-                table.began, table.stale, table.truncated, table.prune,
-            ) = orjson.loads(data.data[:data.size])
+                table.began, table.stale, table.truncated, table.prune, table.server,
+                table.holds_all, table.missing_before, notes,
+            ) = values
+            table.notes = Notes.model_validate(notes)
         except (ValueError, TypeError, OverflowError):
             _require(False, "a table cannot be read")
-        _require(table.topic is not None and table.name is not None, "a table has no name")
+        _require(None not in (table.topic, table.name, table.server), "a table has no name")
         _require(table.root <= table.number <= len(self.tables), "a table is out of place")
         if table.number == len(self.tables):
             return self._enlist(table)
@@ -275,6 +299,10 @@ cdef class Store:
         known.qualifies, known.dated = table.qualifies, table.dated
         known.finished, known.snapshot, known.began = table.finished, table.snapshot, table.began
         known.stale, known.truncated, known.prune = table.stale, table.truncated, table.prune
+        known.server, known.notes = table.server, table.notes
+        known.holds_all, known.missing_before = table.holds_all, table.missing_before
+        known.usual_key = (<Table>self.tables[known.root]).usual_key = None
+        known.usual_columns = -1
         return 0
 
     cdef int _load_row(self, Text data) except -1:
@@ -286,7 +314,7 @@ cdef class Store:
         data = Text(cursor.at, cursor.end - cursor.at)
         if not data.size:
             return self._vacate(slot)
-        _require(read_row(data, &row) and row.flags < 2 * KEY_IS_NAME, "a row cannot be read")
+        _require(read_row(data, &row) and row.flags < 2 * KEEPS_NAME, "a row cannot be read")
         _require(row.table < <size_t>len(self.tables), "a row has no table")
         _require(_is_sound(&row, (<Table>self.tables[row.table]).vertices), "a row is not valid")
         reach(&self.slots, slot)
@@ -304,6 +332,10 @@ cdef bint _is_sound(const Row* row, bint vertex) noexcept:
             return False
     if cursor.at != cursor.end or not _is_id(row.graph):
         return False
+    if row.flags & PART:
+        if row.count > 1 or row.flags & PART != (MEMBER if row.count else JOB):
+            return False
+        return not vertex and _is_id(row.name) and 0 <= row.demand <= MOST_DEMAND
     if is_nameless(row.name):
         return row.count and not vertex
     if not row.flags & LIVE:
@@ -322,7 +354,8 @@ cdef int _require(bint holds, str problem) except -1:
 
 
 cdef int _write_table(Buffer* out, Table table) except -1:
-    cdef bytes data = orjson.dumps([getattr(table, name) for name in _STORED])
+    notes = table.notes.model_dump(exclude_defaults=True)
+    cdef bytes data = orjson.dumps([*[getattr(table, name) for name in _STORED], notes])
     put_byte(out, TABLE)
     put_varint(out, len(data))
     return put_bytes(out, <const char*>data, len(data))

@@ -1,18 +1,26 @@
-"""The tables that one engine, or the router, follows."""
+"""The tables that one engine, or the router, follows.
 
-from collections.abc import Iterable, Sequence
+A record of a table goes through a reader or its faster twin, the scanner, which make a `Change` of
+it. The mirror applies that to the stored rows, and adds events to the batch. This module joins
+those parts, and turns the mirror's verdicts into dead letters.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Final
 
 from streamcover.engine.events import EventBatch
 from streamcover.engine.views import EdgeView
-from streamcover.rows.change import Change, Op, Topic, Verdict
+from streamcover.rows.change import Change, Op, Part, Topic, Verdict
+from streamcover.rows.job_reader import reader_for
 from streamcover.rows.mirror import Mirror
-from streamcover.rows.reader import RowReader
+from streamcover.rows.problems import Problem, find_problems
+from streamcover.rows.reader import PlainEvent
 from streamcover.rows.scanner import RowScanner
-from streamcover.rows.store import Store
-from streamcover.wire.decoder import Record
+from streamcover.rows.store import Store, Table
+from streamcover.wire.decoder import Record, header_of
 from streamcover.wire.reasons import NO_MEMORY, Reason, Rejected
+from streamcover.wire.screening import Screen
 from streamcover.wire.settings import WireSettings
 
 _FAULTS: Final[dict[int, tuple[Reason, str]]] = {
@@ -47,6 +55,10 @@ _FAULTS: Final[dict[int, tuple[Reason, str]]] = {
         "the row has replaced another of the same snapshot with the same key: make "
         "message.key.columns unique, or set debezium_id_columns",
     ),
+    Verdict.TOO_WIDE: (
+        "too_many_endpoints",
+        "the row's job already has as many workers as max_endpoints allows",
+    ),
     Verdict.UNPLACED: (
         "bad_change",
         "edges from before an upgrade may be of the truncated table, and have stayed: take a new "
@@ -54,6 +66,7 @@ _FAULTS: Final[dict[int, tuple[Reason, str]]] = {
     ),
 }
 _ONE_PARTITION: Final = "reaches only one of the topic's partitions: set repartition"
+_RUN_HEADER: Final = "__debezium.context.runId"
 
 
 @dataclass(frozen=True)
@@ -66,6 +79,8 @@ class Origin:
     engines: int = 1
     routed: bool = False
     """A router reads all partitions. If not, each engine reads the one with its number."""
+    parts: int = 1
+    """The engines that share each graph."""
 
 
 class Tables:
@@ -77,12 +92,15 @@ class Tables:
             origin.engines if origin.routed else 1
         )
         self.store = Store(most, {*origin.topics, *origin.vertex_topics})
-        one_topic = len(origin.topics) < 2
-        self._mirror = Mirror(settings, self.store, merged=origin.routed, one_topic=one_topic)
+        one_topic, screen = len(origin.topics) < 2, Screen(settings, origin.parts)
+        self._mirror = Mirror(
+            settings, self.store, screen, merged=origin.routed, one_topic=one_topic
+        )
         kinds = [False] * (settings.input_format != "events") + [True] * bool(origin.vertex_topics)
-        self._readers = {kind: RowReader(settings, vertices=kind) for kind in kinds}
+        self._readers = {k: reader_for(settings, vertices=k, store=self.store) for k in kinds}
         self._scanners = {kind: RowScanner(settings, self._mirror, vertices=kind) for kind in kinds}
         self._is_split = origin.engines > 1 and not origin.routed
+        self._beginnings: dict[str, tuple[int, bool]] = {}
 
     @property
     def wanted(self) -> bool:
@@ -101,6 +119,30 @@ class Tables:
         adopted = tables[0].rows if retaken and len(self._origin.topics) < 2 else 0
         return adopted + sum(table.stale for table in tables if table.finished)
 
+    @property
+    def scans_events(self) -> bool:
+        """Whether the scanner of plain events may take those that lie between the rows.
+
+        With a junction table they go through `read`, which first ends the jobs in hand.
+        """
+        return self._settings.input_format == "debezium" and not self._settings.edge_column
+
+    def problems(self) -> list[Problem]:
+        return find_problems(self.store, self._settings)
+
+    def waiting_jobs(self, *, for_worker: bool) -> Iterator[tuple[str, str]]:
+        return self._mirror.junction.waiting(for_worker=for_worker)
+
+    def unread_topics(self) -> list[str]:
+        """The tables' topics of which nothing is stored."""
+        known = {table.topic for table in self.store.tables}
+        names = (*self._origin.topics, *self._origin.vertex_topics)
+        return [name for name in names if name not in known and self.topic(name)]
+
+    def note_beginning(self, name: str, missing_before: int, *, compacted: bool) -> None:
+        """Take what the service knows of an unread topic. The next batch stores it."""
+        self._beginnings[name] = missing_before, compacted
+
     def topic(self, name: str) -> Topic | None:
         """None if it holds events."""
         vertices = name in self._origin.vertex_topics
@@ -109,10 +151,23 @@ class Tables:
     def begin(self, edges: Iterable[tuple[str, EdgeView]], clock: int | None) -> None:
         """The first time, take on the edges of rows that were read with no mirror."""
         if self.wanted and not self.store.tables:
-            self._mirror.begin(edges if False in self._readers else (), clock)
+            adopts = False in self._readers and not self._settings.edge_column
+            self._mirror.begin(edges if adopts else (), clock)
+            if self.store.tables[0].rows:
+                # The beginnings of these topics were read, and their rows are the adopted edges.
+                self._beginnings |= dict.fromkeys(self._origin.topics or ("",), (0, True))
+        while self._beginnings:
+            name, (missing_before, is_partial) = self._beginnings.popitem()
+            root = self.store.table(name, "", name in self._origin.vertex_topics)
+            root.missing_before, root.holds_all = missing_before, not (is_partial or missing_before)
+            self.store.touch(root)
 
     def prune(self, batch: EventBatch) -> None:
         self._mirror.prune(batch)
+
+    def finish(self, batch: EventBatch) -> None:
+        """End a batch of records: each job whose rows it has changed becomes one event."""
+        self._mirror.finish(batch)
 
     def scan(
         self, topic: Topic, records: Sequence[Record], start: int, end: int, batch: EventBatch
@@ -121,33 +176,73 @@ class Tables:
 
         Return its end, and the records that are dead letters or, with None, changed nothing.
         """
-        if topic.vertices and self._is_split:
+        if self._is_split and (topic.vertices or self._settings.edge_column):
             return start, []
         scanner = self._scanners[topic.vertices]
         reached = scanner.scan(topic.name, records, start, end, batch)
-        outcomes = [(position, _fault(verdict)) for position, verdict in scanner.verdicts]
+        outcomes = [(position, self._fault(verdict)) for position, verdict in scanner.verdicts]
         scanner.verdicts.clear()
+        if scanner.streamed >= 0:
+            self._note_run(topic, records[scanner.streamed])
         return reached, outcomes
 
     def read(self, topic: Topic, record: Record, position: int, batch: EventBatch) -> bool:
         """Say whether it was about a row. Raises PlainEvent, or Rejected once all is done."""
-        change = self._readers[topic.vertices].read(record)
+        try:
+            change = self._readers[topic.vertices].read(record, topic.name)
+        except PlainEvent:
+            self.finish(batch)
+            raise
         if change is None:
             return False
+        table = self.store.table(topic.name, change.table, topic.vertices, change.server)
+        snapshot = table.snapshot
         verdict = self._mirror.apply(topic, change, position, batch)
-        if problem := change.problem or _fault(verdict) or self._misplaced(topic, change, record):
+        if table.snapshot != snapshot:
+            self._note_snapshot(table, record)
+        elif change.op != Op.READ:
+            self._note_run(topic, record)
+        fault = self._fault(verdict)
+        if problem := change.problem or fault or self._misplaced(topic, change, record):
             raise problem
         return verdict == Verdict.APPLIED
+
+    def _fault(self, verdict: int) -> Rejected | None:
+        if verdict == Verdict.RULED_OUT:
+            return self._mirror.ruled_out.popleft()
+        return Rejected(*_FAULTS[verdict]) if verdict in _FAULTS else None
+
+    def _note_run(self, topic: Topic, record: Record) -> None:
+        if run := _run_of(record):
+            root = self.store.table(topic.name, "", topic.vertices)
+            if run != root.notes.run:
+                root.notes.run, root.notes.run_since = run, record.timestamp or 0
+                self.store.touch(root)
+
+    def _note_snapshot(self, table: Table, first: Record) -> None:
+        """A connector that has lost its place takes its snapshot at the start of a new run.
+
+        A snapshot in the middle of a run was asked for by a signal, which may have had a filter.
+        """
+        run, now = _run_of(first), first.timestamp or 0
+        earlier = {t.notes.run for t in self.store.tables if t.notes.run_since < now}
+        table.notes.on_demand = bool(run) and run in (table.notes.snapshot_run, *earlier)
+        table.notes.snapshot_run = run
+        self.store.touch(table)
 
     def _misplaced(self, topic: Topic, change: Change, record: Record) -> Rejected | None:
         """`send` gives a truncate a key when it writes one to every partition."""
         if self._is_split and change.op == Op.TRUNCATE and not record.key:
             return Rejected("bad_change", f"a truncate {_ONE_PARTITION}")
-        if self._is_split and topic.vertices and change.live and (change.key or not record.key):
-            remedy = "or make the graph's column the key of both tables with message.key.columns"
-            return Rejected("bad_key", f"a vertex's row {_ONE_PARTITION}, {remedy}")
+        is_vertex_astray = topic.vertices and (change.key or not record.key)
+        is_part_astray = change.part != Part.NONE and record.key and not change.keyed_by_graph
+        if self._is_split and change.live and (is_vertex_astray or is_part_astray):
+            row = "a vertex's row" if topic.vertices else "a job's row"
+            remedy = "or make the graph's column the key of every table with message.key.columns"
+            return Rejected("bad_key", f"{row} {_ONE_PARTITION}, {remedy}")
         return None
 
 
-def _fault(verdict: int) -> Rejected | None:
-    return Rejected(*_FAULTS[verdict]) if verdict in _FAULTS else None
+def _run_of(record: Record) -> str:
+    """Recent versions of Debezium give each run of a connector an id."""
+    return (header_of(record, _RUN_HEADER) or b"")[:64].decode(errors="replace")

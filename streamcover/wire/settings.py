@@ -5,18 +5,13 @@ from typing import Final, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from streamcover.engine.settings import MAX_ENDPOINTS, EngineSettings
+from streamcover.wire import fields
+from streamcover.wire.values import TimeUnit
 
 # An assignment holds the graph and the edge twice (key and value) and its owner once, and JSON
 # spells a byte in at most six. These two ceilings keep it under Kafka's default limit of 1 MB.
 MAX_ID_BYTES: Final = 8192
 MAX_EDGE_BYTES: Final = 400_000
-
-EVENT_FIELDS: Final = frozenset(
-    {"op", "graph", "id", "u", "v", "source", "target", "vertices"}
-    | {"cost", "capacity", "max_copies", "demand"}
-)
-
-TimeUnit = Literal["s", "ms", "us", "ns"]
 
 
 class WireSettings(EngineSettings):
@@ -24,89 +19,133 @@ class WireSettings(EngineSettings):
 
     input_format: Literal["events", "debezium", "rows"] = Field(
         default="events",
-        description="`debezium` also reads change events, and `rows` reads table rows with no "
-        "envelope. Neither takes a key for a graph.",
+        description="`events` reads only events. `debezium` also reads Debezium's changes of "
+        "rows, and `rows` reads rows with no envelope. With those two, a key names no graph.",
     )
     graph_from_key: bool = Field(
-        default=True, description="Take the record's key for the graph if the event names none."
+        default=True, description="The record's key names the graph, if the event names none."
     )
     default_graph: str = Field(
-        default="default", min_length=1, description="The graph of an event that names none."
+        default="default",
+        min_length=1,
+        description="An event that names no graph belongs to this one.",
     )
     time_field: str = Field(
         default="time",
         min_length=1,
-        description="The field or column that holds an event's time, for `ttl` and "
-        "`scale_down_delay`.",
+        description="This field or column holds an event's time, which `ttl` and "
+        "`scale_down_delay` go by.",
     )
     time_unit: TimeUnit = Field(
-        default="s", description="The unit of a time that is a number, counted from 1970."
+        default="s", description="A time that is a number counts this unit from 1970."
     )
     max_time_ahead: float = Field(
         default=300,
         ge=0,
         le=10**12,
-        description="The seconds that an event's time may be ahead of its record's timestamp.",
+        description="An event's time may be this many seconds ahead of its record's timestamp.",
     )
     max_record_bytes: int = Field(
-        default=1_048_576, ge=1, le=2**30, description="The size of an input record's value."
+        default=1_048_576,
+        ge=1,
+        le=2**30,
+        description="The value of an input record may have this many bytes.",
     )
     max_nesting: int = Field(
-        default=64, ge=2, le=256, description="Levels of objects and arrays in an input record."
+        default=64,
+        ge=2,
+        le=256,
+        description="An input record may have this many levels of objects and arrays.",
     )
     max_id_bytes: int = Field(
-        default=1024,
+        default=fields.DEFAULT_LIMITS.max_id_bytes,
         ge=1,
         le=MAX_ID_BYTES,
-        description="The UTF-8 length of the id of a vertex, an edge or a graph.",
+        description="The id of a vertex, an edge or a graph may have this many bytes in UTF-8.",
     )
     max_endpoints: int = Field(
-        default=4096, ge=2, le=MAX_ENDPOINTS, description="Endpoints listed for one edge."
+        default=fields.DEFAULT_LIMITS.max_endpoints,
+        ge=2,
+        le=MAX_ENDPOINTS,
+        description="One edge may list this many endpoints.",
     )
     max_edge_bytes: int = Field(
         default=MAX_EDGE_BYTES,
         ge=1,
         le=MAX_EDGE_BYTES,
-        description="The size, as a JSON array, of the endpoints of an edge that has no id.",
+        description="The endpoints of an edge with no id may take this many bytes as a JSON array.",
     )
     debezium_u_column: str = Field(
-        default="u", min_length=1, description="The column of one endpoint."
+        default=fields.U.name,
+        min_length=1,
+        description="This column holds one endpoint of an edge.",
     )
     debezium_v_column: str = Field(
-        default="v", min_length=1, description="The column of the other endpoint."
+        default=fields.V.name,
+        min_length=1,
+        description="This column holds the other endpoint of an edge.",
     )
     debezium_vertices_column: str | None = Field(
         default=None,
-        description="An array or JSON column of endpoints, read in place of those two.",
+        description="This column lists all of an edge's endpoints, as an array or as JSON. It "
+        "replaces `debezium_u_column` and `debezium_v_column`.",
+    )
+    edge_column: str | None = Field(
+        default=None,
+        description="Rows with the same value in this column are together one edge with that id, "
+        "as a job's rows in a junction table are. It needs `endpoint_column`.",
+    )
+    endpoint_column: str | None = Field(
+        default=None,
+        description="With `edge_column`, each row gives its edge the endpoint in this column. A "
+        "table without this column is that of the jobs themselves.",
     )
     debezium_demand_column: str | None = Field(
-        default=None, description="The column of the demand. Unset or NULL is a demand of 1."
+        default=None,
+        description="This column holds an edge's demand. If it is unset or NULL, the demand is 1.",
     )
     debezium_id_columns: tuple[str, ...] = Field(
-        default=(), description="The columns that identify a row. Unset is the record's key."
+        default=(),
+        description="These columns make up an edge's id. If they are unset, the record's key does.",
     )
     debezium_graph_column: str | None = Field(
-        default=None, description="The column that names the graph. Unset is `default_graph`."
+        default=None,
+        description="This column names a row's graph. If it is unset, the graph is "
+        "`default_graph`.",
     )
     debezium_unavailable_value: str = Field(
         default="__debezium_unavailable_value",
         min_length=1,
-        description="The connector's `unavailable.value.placeholder`.",
+        description="Set this to the connector's `unavailable.value.placeholder`, which stands "
+        "for a large value that has not changed.",
     )
     deleted_column: str | None = Field(
-        default=None, description="A row counts as deleted while this is neither NULL nor false."
+        default=None,
+        description="A row counts as deleted unless this column holds NULL, false, 0, a word for "
+        "no, or a date that stands for never.",
     )
     vertex_id_column: str = Field(
-        default="id", min_length=1, description="In `vertex_topics`, the column of the vertex."
+        default=fields.VERTEX_ID.name,
+        min_length=1,
+        description="In the rows of `vertex_topics`, this column holds the vertex's id.",
     )
     vertex_cost_column: str = Field(
-        default="cost", min_length=1, description="That of its cost. NULL is `default_cost`."
+        default=fields.COST.name,
+        min_length=1,
+        description="This column holds the cost of one copy of a vertex. NULL means "
+        "`default_cost`.",
     )
     vertex_capacity_column: str = Field(
-        default="capacity", min_length=1, description="That of its capacity. NULL is unlimited."
+        default=fields.CAPACITY.name,
+        min_length=1,
+        description="This column holds the capacity of one copy of a vertex. NULL means "
+        "unlimited, and 0 drains the vertex.",
     )
     vertex_max_copies_column: str = Field(
-        default="max_copies", min_length=1, description="That of its limit. NULL is none."
+        default=fields.COPY_LIMIT.name,
+        min_length=1,
+        description="This column holds the most copies that a vertex may have. NULL means no "
+        "limit, and 0 drains the vertex.",
     )
 
     @field_validator("debezium_unavailable_value")
@@ -119,7 +158,7 @@ class WireSettings(EngineSettings):
     @field_validator("time_field")
     @classmethod
     def _time_field_is_free(cls, name: str) -> str:
-        if name in EVENT_FIELDS:
+        if name in fields.EVENT_FIELDS:
             raise ValueError("an event uses this field for something else")
         return name
 
@@ -127,6 +166,18 @@ class WireSettings(EngineSettings):
     def _default_graph_fits(self) -> Self:
         if len(self.default_graph.encode()) > self.max_id_bytes:
             raise ValueError("default_graph is longer than max_id_bytes")
+        return self
+
+    @model_validator(mode="after")
+    def _junction_is_whole(self) -> Self:
+        if bool(self.edge_column) != bool(self.endpoint_column):
+            raise ValueError("edge_column and endpoint_column go together")
+        if self.edge_column and self.edge_column == self.endpoint_column:
+            raise ValueError("edge_column and endpoint_column must be two different columns")
+        if self.edge_column and self.input_format == "events":
+            raise ValueError("edge_column reads rows, so set input_format to debezium or rows")
+        if self.edge_column and self.debezium_vertices_column:
+            raise ValueError("set either edge_column or debezium_vertices_column, not both")
         return self
 
     @property

@@ -1,4 +1,4 @@
-"""Real Kafka Connect, with Debezium's connector for PostgreSQL."""
+"""Real Kafka Connect, with Debezium's connector for PostgreSQL or MariaDB."""
 
 import json
 import urllib.request
@@ -15,15 +15,22 @@ PARTS = (
     "kafka-clients",
     *(f"connect-{n}" for n in ("api", "runtime", "json", "transforms", "file")),
 )
-JARS = Jars(
-    "Connect",
-    f"{KAFKA_VERSION}-debezium-{DEBEZIUM}",
-    (
-        *(f"org.apache.kafka:{part}:{KAFKA_VERSION}" for part in PARTS),
-        f"io.debezium:debezium-connector-postgres:{DEBEZIUM}",
-        "org.apache.logging.log4j:log4j-slf4j-impl:2.24.3",
-    ),
-)
+
+
+def with_connector(database, label):
+    return Jars(
+        "Connect",
+        f"{KAFKA_VERSION}-{label}-{DEBEZIUM}",
+        (
+            *(f"org.apache.kafka:{part}:{KAFKA_VERSION}" for part in PARTS),
+            f"io.debezium:debezium-connector-{database}:{DEBEZIUM}",
+            "org.apache.logging.log4j:log4j-slf4j-impl:2.24.3",
+        ),
+    )
+
+
+JARS = with_connector("postgres", "debezium")
+MARIADB_JARS = with_connector("mariadb", "debezium-mariadb")
 JSON = "org.apache.kafka.connect.json.JsonConverter"
 QUICK_JVM = ("-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData")
 

@@ -13,7 +13,7 @@ from streamcover.admin.deployment import Deployment
 from streamcover.local.ports import LOOPBACK
 from tests.harness.connect import Connect, properties
 from tests.harness.postgres import Postgres
-from tests.rows.support import graphs_of
+from tests.rows.support import DRAINED, graphs_of
 from tests.service.support import settings_of
 from tests.wire.support import ROOT
 
@@ -30,28 +30,39 @@ def servers(broker, directory):
         yield postgres, connect
 
 
+def millionths(number):
+    return number and int(Decimal(str(number)) * 10**6)
+
+
+def settings_in(recipe, *names):
+    """The manual's settings, with each of `names` for the name before it."""
+    for old, new in zip(names[::2], names[1::2], strict=True):
+        recipe = recipe.replace(old, new)
+    manual = tomllib.loads(recipe)
+    return manual | {name: ",".join(value) for name, value in manual.items() if type(value) is list}
+
+
 class Live:
     EDGES = "SELECT 'default' AS graph, ARRAY[src, dst] AS ends, bandwidth FROM links"
     TERMS = "SELECT 'default' AS graph, * FROM sites"
 
     def __init__(self, servers, d, tables=None, partitions=(3, 2), **settings):
-        (self.postgres, self.connect), self.d, self.connectors = servers, d, 0
-        self.postgres.run("postgres", f"CREATE DATABASE {d.group}")
+        (self.server, self.connect), self.d, self.connectors = servers, d, 0
+        self.server.run("postgres", f"CREATE DATABASE {d.group}")
         self.sql(tables or recipes("sql")[0])
-        manual = tomllib.loads(recipes("toml")[0].replace('"net.', f'"{d.group}.'))
-        lists = {name: ",".join(value) for name, value in manual.items() if type(value) is list}
-        d.settings |= manual | lists | {"partitions": 2} | settings
+        manual = settings_in(recipes("toml")[0], '"net.', f'"{d.group}.')
+        d.settings |= manual | {"partitions": 2} | settings
         for name, count in zip(("links", "sites"), partitions, strict=True):
             d.topics.create(f"{d.group}.public.{name}", count)
 
     def sql(self, script):
-        return self.postgres.run(self.d.group, script)
+        return self.server.run(self.d.group, script)
 
     def start_connector(self, config=()):
         """Each has a new slot, so it starts with a snapshot."""
         self.connectors += 1
         self.name = f"{self.d.group}_{self.connectors}"
-        place = {"hostname": LOOPBACK, "port": self.postgres.port, "user": "postgres"}
+        place = {"hostname": LOOPBACK, "port": self.server.port, "user": "postgres"}
         own = {f"database.{k}": v for k, v in (place | {"dbname": self.d.group}).items()}
         own |= {"topic.prefix": self.d.group, "slot.name": self.name, "poll.interval.ms": 50}
         self.connect.add(self.name, properties(recipes("properties")[0]) | own | dict(config))
@@ -70,29 +81,40 @@ class Live:
         )
 
     def expected(self):
-        def millionths(number):
-            return number and int(Decimal(str(number)) * 10**6)
+        return self.edges(), self.terms()
 
-        edges, terms = Counter(), {}
-        for row in self.postgres.rows(self.d.group, self.EDGES):
+    def edges(self):
+        edges = Counter()
+        for row in self.rows(self.EDGES):
             if row["ends"] and None not in row["ends"] and row["bandwidth"] != 0:
                 ends = frozenset(map(str, row["ends"]))
                 edges[row["graph"], ends, millionths(row["bandwidth"] or 1)] += 1
-        for row in self.postgres.rows(self.d.group, self.TERMS):
-            if row["capacity"] != 0:
+        return edges
+
+    def terms(self):
+        """Those of the vertices that are not drained."""
+        terms = {}
+        for row in self.rows(self.TERMS):
+            if 0 not in (row["capacity"], row["max_copies"]):
                 cost = 1 if row["cost"] is None else row["cost"]
                 own = cost, millionths(row["capacity"]), row["max_copies"]
                 terms[row["graph"], str(row["id"])] = own
-        return edges, terms
+        return terms
+
+    def rows(self, query):
+        return self.server.rows(self.d.group, query)
 
     def held(self):
-        """What the committed state has."""
+        """The edges and the vertices that are not drained, in the committed state."""
+        edges, terms = graphs_of(*self.cores())
+        return edges, {vertex: own for vertex, own in terms.items() if own != DRAINED}
+
+    def cores(self):
 
         async def load():
             async with Deployment.open(settings_of(self.d)) as deployment:
                 points = [await stored.latest(deployment, n) for n in range(deployment.partitions)]
-                cores = [await stored.load(deployment, p, lambda e: e.core) for p in points if p]
-            return graphs_of(*cores)
+                return [await stored.load(deployment, p, lambda e: e.core) for p in points if p]
 
         return asyncio.run(load())
 

@@ -13,6 +13,8 @@ from tests.wire.support import Feed, encoded
 
 DECIMAL = {"type": "bytes", "name": "org.apache.kafka.connect.data.Decimal"}
 UNAVAILABLE = "__debezium_unavailable_value"
+DELETED_AT = "2026-01-01T00:00:00Z"
+DRAINED = "drained"
 
 
 def change(op, before=None, after=None, table="links", **source):
@@ -48,7 +50,7 @@ def graphs_of(*cores):
                 edges[graph, frozenset(edge.endpoints), edge.demand] += 1
             for v in every(partial(core.vertices, graph)):
                 if v.declared:
-                    own = v.cost, v.capacity, v.max_copies
+                    own = DRAINED if v.max_copies == 0 else (v.cost, v.capacity, v.max_copies)
                     assert terms.setdefault((graph, v.id), own) == own
     return edges, terms
 
@@ -67,6 +69,8 @@ class Database:
         self.tables = {name: {} for name in ("links_eu", "links_us", "tunnels", "sites")}
         self.clock = 1_800_000_000_000_000
         self.written = []
+        self.sites = set()
+        """Each vertex that has ever had a row."""
 
     @property
     def settings(self):
@@ -80,20 +84,23 @@ class Database:
         }
 
     def expected(self):
-        edges, terms = Counter(), {}
-        for name, table in self.tables.items():
-            for row in (row for row in table.values() if not row["gone"]):
+        edges = Counter()
+        for name in self.tables.keys() - {"sites"}:
+            for row in (row for row in self.tables[name].values() if not row["gone"]):
                 graph = row["region"] if self.graphs else "default"
-                if name == "sites":
-                    capacity = row["capacity"] and row["capacity"] * UNIT
-                    if capacity != 0:
-                        cost = 1 if row["cost"] is None else row["cost"]
-                        terms[graph, row["name"]] = cost, capacity, row["max_copies"]
-                    continue
                 ends = row["ends"] if self.lists else [row["u"], row["v"]]
                 if ends and None not in ends and row["load"] != 0:
                     edges[graph, frozenset(ends), int((row["load"] or 1) * UNIT)] += 1
-        return edges, terms
+        return edges, self.terms()
+
+    def terms(self):
+        terms = dict.fromkeys(self.sites, DRAINED)
+        for row in self.tables["sites"].values():
+            if not row["gone"] and 0 not in (row["capacity"], row["max_copies"]):
+                cost = 1 if row["cost"] is None else row["cost"]
+                own = cost, row["capacity"] and row["capacity"] * UNIT, row["max_copies"]
+                terms[row["region"] if self.graphs else "default", row["name"]] = own
+        return terms
 
     def work(self, steps):
         """Return the records, each with its topic."""
@@ -131,12 +138,15 @@ class Database:
         siblings = [t for other, t in self.tables.items() if other[:5] == name[:5]]
         return None if any(key in table for table in siblings) else key
 
+    def _key_columns(self, key):
+        return {"id": key}
+
     def _row(self, name, key):
         rng = self.rng
         row = {
             "id": key,
             "region": rng.choice(["eu", "süd"]),
-            "gone": rng.choice([None] * 5 + ["x"]),
+            "gone": rng.choice([None] * 5 + [DELETED_AT]),
         }
         if name == "sites":
             taken = {site["name"] for site in self.tables[name].values()}
@@ -156,10 +166,12 @@ class Database:
 
     def _delete(self, name, key, headers=()):
         blank = {column: "" if column != "load" else None for column in self.tables[name].pop(key)}
-        self._write(name, "d", key, blank | {"id": key}, headers)
+        self._write(name, "d", key, blank | self._key_columns(key), headers)
         self._record(name, key, None, headers)
 
     def _write(self, name, op, key, row=None, headers=()):
+        if name == "sites" and op in "cu":
+            self.sites.add((row["region"] if self.graphs else "default", row["name"]))
         self.clock += self.rng.randrange(1, 400)
         types = {}
         if row and self.schemas and row.get("load"):
@@ -176,7 +188,7 @@ class Database:
         self._record(name, key, value, headers)
 
     def _record(self, name, key, value, headers):
-        key = None if key is None else {"id": key}
+        key = None if key is None else self._key_columns(key)
         key = {"schema": {}, "payload": key} if key and self.schemas else key
         spacing = self.rng.choice([(",", ":")] * 4 + [(", ", ": ")])
         value = value and json.dumps(

@@ -33,6 +33,9 @@ async def test_format_2_opens_and_goes_on_following_the_tables(deployment):
     d.topics.create(d.state_topic, 1, {"cleanup.policy": "compact"})
     await in_thread(d.send, records, topic=d.state_topic)
     database.work(stored["steps"])
+    # The release that wrote it did not drain the vertex of a row that was gone or not valid.
+    valid = (r for r in database.tables["sites"].values() if not r["gone"] and r["capacity"] != 0)
+    database.sites = {(row["region"], row["name"]) for row in valid}
 
     def go_on(pipeline):
         assert graphs_of(pipeline.core) == database.expected()

@@ -14,6 +14,7 @@ from prometheus_client.utils import floatToGoString
 
 from streamcover.pipeline import REASONS
 from streamcover.routing.signs import Sign
+from streamcover.rows.problems import Kind
 from streamcover.service.stage import ROUTER, label
 from streamcover.service.telemetry.status import (
     Distribution,
@@ -70,6 +71,13 @@ def _one_of(choices: Any, chosen: str | None) -> dict[str, int]:
     return {choice: int(choice == chosen) for choice in get_args(choices)}
 
 
+def _table_problems(status: PartitionStatus) -> Reading:
+    problems = status.table_problems
+    if status.rows is None and not problems:
+        return None
+    return {kind: sum(p.size for p in problems if p.kind == kind) for kind in get_args(Kind)}
+
+
 PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
     _stat("cover_cost", "Cost of the published cover.", "cost"),
     _stat("lower_bound", "Proven lower bound on the cost of any cover."),
@@ -85,8 +93,14 @@ PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
     _gauge("table_rows", "Rows of tables that are edges or vertices.", lambda p: p.rows),
     _gauge(
         "stale_rows",
-        "Those that their table's latest snapshot has left out. `streamcover prune` drops them.",
+        "Rows that their table's latest snapshot has left out. `streamcover prune` drops them.",
         lambda p: p.stale_rows,
+    ),
+    _gauge(
+        "table_problems",
+        "The tables, jobs or copies that have each lasting problem. `doctor` gives the remedy.",
+        _table_problems,
+        "problem",
     ),
     _totals(
         "level_changes",
@@ -191,6 +205,7 @@ PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
 _ALSO_THE_ROUTERS: Final = {
     "table_rows",
     "stale_rows",
+    "table_problems",
     "records_total",
     "rejected_events_total",
     "last_rejection_timestamp_seconds",

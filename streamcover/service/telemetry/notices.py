@@ -1,4 +1,4 @@
-"""Tells the log why a partition's input waits, and what it has rejected, without flooding it."""
+"""Tells the log of a partition's waits, rejections and problems, without flooding it."""
 
 import logging
 import time
@@ -6,6 +6,7 @@ from collections import Counter
 from math import inf
 from typing import Any, Final
 
+from streamcover.rows.problems import PASSING, STALE_ROWS
 from streamcover.service.telemetry.status import EXPLANATIONS, PartitionStatus, Reason
 
 log = logging.getLogger(__name__)
@@ -13,6 +14,7 @@ log = logging.getLogger(__name__)
 _WAIT_SECONDS: Final = 5
 _QUIET_SECONDS: Final = 10
 _REPEAT_SECONDS: Final = 60
+_PROBLEM_SECONDS: Final = 600
 
 
 class Notices:
@@ -22,6 +24,8 @@ class Notices:
         self._partition = partition
         self._waiting_since = inf
         self._stale = False
+        self._problems_due: dict[str, float] = {}
+        """When each kind of problem that the tables now have is to be logged next."""
         self._reason: Reason | None = None
         self._reason_said = self._rejections_said = -inf
         self._rejections: Counter[str] = Counter()
@@ -32,11 +36,9 @@ class Notices:
         self._say_why(status, now)
         if status.stale_rows and not self._stale:
             facts = {"partition": self._partition, "rows": status.stale_rows}
-            text = (
-                "a new snapshot has left out rows that are still covered: see `streamcover prune`"
-            )
-            log.warning(text, extra=facts)
+            log.warning(STALE_ROWS, extra=facts)
         self._stale = bool(status.stale_rows)
+        self._say_problems(status, now)
         if now - self._rejections_said >= _QUIET_SECONDS:
             self.say_rejections()
 
@@ -53,6 +55,16 @@ class Notices:
             log.warning("sent records to the dead-letter topic", extra=facts | self._example)
             self._rejections, self._example = Counter(), {}
             self._rejections_said = time.monotonic()
+
+    def _say_problems(self, status: PartitionStatus, now: float) -> None:
+        """A problem that may pass by itself is logged only once it has lasted for a while."""
+        problems, known = status.table_problems, self._problems_due
+        first = {p.kind: now + _QUIET_SECONDS * (p.kind in PASSING) for p in problems}
+        due = self._problems_due = {kind: known.get(kind, at) for kind, at in first.items()}
+        for problem in [problem for problem in problems if due[problem.kind] <= now]:
+            facts = {"partition": self._partition, "problem": problem.kind}
+            log.warning("%s.", problem, extra=facts)
+            due[problem.kind] = now + _PROBLEM_SECONDS
 
     def _say_why(self, status: PartitionStatus, now: float) -> None:
         reason, seconds = status.reason, status.backlog.seconds

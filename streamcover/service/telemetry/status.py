@@ -11,6 +11,7 @@ from typing import Final, Literal, NamedTuple, get_args
 
 from streamcover.engine.views import UPDATE_COST_BOUNDS, Stats
 from streamcover.kafka.cluster import Throttled
+from streamcover.rows.problems import Problem
 from streamcover.rows.tables import Tables
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.stage import title
@@ -99,6 +100,10 @@ class PartitionStatus:
     rows: int | None = None
     stale_rows: int | None = None
     """Both are None unless a topic holds a table."""
+    problems: list[Problem] = field(default_factory=list)
+    """Those that the stored tables show."""
+    undeclared: list[Problem] = field(default_factory=list)
+    """The problem of copies on vertices that have no row, if the engine's last count found it."""
     whole_bound: WholeBound | None = None
     """The router's lower bound."""
     throttled_until: float = -inf
@@ -128,6 +133,10 @@ class PartitionStatus:
     @property
     def restore_seconds(self) -> float:
         return (self.restore_ended or time.monotonic()) - self.restore_started
+
+    @property
+    def table_problems(self) -> list[Problem]:
+        return self.problems + self.undeclared
 
     @property
     def lag(self) -> int | None:
@@ -198,6 +207,7 @@ class PartitionStatus:
     def note_rows(self, tables: Tables) -> None:
         if tables.wanted:
             self.rows, self.stale_rows = tables.rows, tables.stale_rows
+            self.problems = tables.problems()
 
     def note_throttle(self, seconds: float) -> None:
         self.throttled_until = max(self.throttled_until, time.monotonic() + seconds)

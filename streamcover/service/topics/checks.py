@@ -113,12 +113,9 @@ def _check_partitions(settings: ServiceSettings, facts: Facts) -> Iterator[Findi
         remedy = added_partitions_remedy(settings)
         yield Finding("error", state, problem + ADDED_PARTITIONS, remedy, "partitions_changed")
         return
-    if (
-        settings.vertex_topics
-        and wanted > 1
-        and not (settings.repartition or settings.debezium_graph_column)
-    ):
-        name = settings.vertex_topics[0]
+    shared = settings.vertex_topics + (settings.input_topics if settings.edge_column else ())
+    if shared and wanted > 1 and not (settings.repartition or settings.debezium_graph_column):
+        name = shared[0]
         problem = f"each row of {name} would reach only one of {wanted} engines"
         yield Finding("error", name, problem, "set repartition", "bad_setting")
         return
@@ -146,6 +143,13 @@ def _check_cleanup(
     elif "compact" in policy and not settings.holds_table(name):
         problem = f"{name} is compacted, so unread events that share a key can vanish unnoticed"
         yield Finding("warning", name, problem, "compact input only if each edge has its own key")
+    elif role == "input" and settings.holds_table(name) and "delete" in policy and not keeps_all:
+        problem = (
+            f"{name} holds a table but drops old records, so a reset or a new deployment would "
+            "miss the rows that have not changed lately"
+        )
+        remedy = "set retention.ms=-1 and retention.bytes=-1, or take a new snapshot at that time"
+        yield Finding("warning", name, problem, remedy)
 
 
 def _check_repartition(

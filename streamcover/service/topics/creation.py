@@ -17,6 +17,8 @@ from streamcover.service.topics.checks import check_topics
 
 log = logging.getLogger(__name__)
 
+_KEEP_ALL: Final = ("retention.ms=-1", "retention.bytes=-1")
+"""For a table's topic, in which a row's only record may be years old."""
 _CHANGE_SETTINGS: Final = (
     "create it yourself, or change topic_configs, replication_factor or partitions"
 )
@@ -28,10 +30,12 @@ async def plan_topics(
     replicas = settings.replication_factor or await topics.possible_replicas(
         cluster, next(iter(roles)), settings.topics
     )
-    return [
-        NewTopic(name, partitions, replicas, configs_for(role, replicas, settings.topic_configs))
-        for name, role in roles.items()
-    ]
+    planned = []
+    for name, role in roles.items():
+        ours = _KEEP_ALL if role == "input" and settings.holds_table(name) else ()
+        configs = configs_for(role, replicas, (*ours, *settings.topic_configs))
+        planned.append(NewTopic(name, partitions, replicas, configs))
+    return planned
 
 
 async def obstacles(

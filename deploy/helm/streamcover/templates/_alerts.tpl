@@ -137,6 +137,12 @@ staleRows:
   summary: Rows that have left their table are still covered.
   description: "{{ $where }} holds {{ "{{ $value }}" }} rows that the latest snapshot left out."
 
+tableProblem:
+  expr: |
+    max by (namespace, job, problem) (streamcover_table_problems{ {{- $ours -}} }) > 0
+  summary: The cover may not match the tables.
+  description: "The tables of {{ "{{ $labels.job }} have the problem {{ $labels.problem }}" }}. Run streamcover doctor for the remedy."
+
 highCertifiedRatio:
   expr: |
     max {{ $partition }} (streamcover_cover_cost{ {{- $ours -}} } / streamcover_lower_bound{ {{- $ours -}} })

@@ -1,0 +1,145 @@
+"""Joins the rows of a junction table, and a job's own row, into one edge for each job.
+
+The mirror stores each such row under the name of its job. A row of the junction table has the flag
+MEMBER and one endpoint. A job's own row has the flag JOB, and may give the demand. A job's edge is
+a function of the rows that have its name, so the order in which they arrive does not matter:
+
+    its own row              members   the job
+    live                     some      is served, with that row's demand or else the members'
+    live                     none      waits for a worker
+    deleted or not valid     any       is not served
+    none                     some      is served if the members give a demand, and else waits
+
+When a job's own row is deleted while it has members, a marker stays in its place: a JOB row with no
+key. MySQL does not log the deletes that a foreign key cascades, so the members may never go.
+
+Nothing is given to the engine until the batch of records ends. Each job that has changed is then
+one insert, which replaces its edge, or one delete. So a running job keeps its worker while other
+rows come and go. A new job whose rows come together is placed with all of its workers known, and a
+job with n workers does not cost n inserts.
+"""
+
+cimport cython
+
+from streamcover.engine cimport events
+from streamcover.engine.events cimport KEEP, NO_TIME, Event
+from streamcover.engine.memory.buffer cimport Reader, extend, release, take_text, to_str
+from streamcover.engine.memory.sorting cimport sort_ids
+from streamcover.rows.entry cimport LIVE, MEMBER, PART, Row
+from streamcover.rows.slots cimport top_of
+from streamcover.rows.store cimport ADOPTED, JOB_NAMES, Table
+
+from streamcover.engine.settings import MAX_ENDPOINTS
+
+cdef uint32_t MOST_ENDPOINTS = MAX_ENDPOINTS
+
+
+@cython.final
+cdef class Changed:
+    """A job whose rows have changed in this batch: how it stood before, and its latest record."""
+
+
+@cython.final
+cdef class Junction:
+    def __cinit__(self, Store store not None, *, expires):
+        self.store, self.expires, self.changed = store, expires, {}
+
+    def __dealloc__(self):
+        release(&self.ends)
+        release(&self.sorting)
+
+    def waiting(self, *, for_worker):
+        cdef Standing wanted = NO_WORKER if for_worker else NO_ROW
+        cdef uint32_t slot = 0
+        cdef Row row
+        while slot < top_of(&self.store.slots):
+            if self.store.read(slot, &row) and row.flags & PART:
+                if slot == self.store.with_name(JOB_NAMES, row.graph, row.name, 0):
+                    if self._gather(row.graph, row.name).standing == wanted:
+                        yield to_str(row.graph), to_str(row.name)
+            slot += 1
+
+    cdef Changed touch(self, Text graph, Text name, uint32_t position, int64_t time):
+        """Call it before any of the job's rows changes. The caller keeps `members` up to date."""
+        cdef Job job
+        key = graph.data[:graph.size], name.data[:name.size]
+        cdef Changed changed = self.changed.get(key)
+        if changed is None:
+            job = self._gather(graph, name)
+            changed = self.changed[key] = Changed()
+            changed.before, changed.members, changed.time = job.standing, job.members, NO_TIME
+        changed.position, changed.time = position, max(changed.time, time)
+        return changed
+
+    cdef int finish(self, EventBatch batch) except -1:
+        """Add an event for each job that has changed."""
+        cdef bytes graph, name
+        changes, self.changed = self.changed, {}
+        for (graph, name), changed in changes.items():
+            self._publish(Text(graph, len(graph)), Text(name, len(name)), changed, batch)
+        return 0
+
+    cdef int _publish(self, Text graph, Text name, Changed changed, EventBatch batch) except -1:
+        cdef Job job = self._gather(graph, name)
+        cdef Event event = Event(events.DELETE, changed.position, 0, KEEP, KEEP, changed.time, KEEP)
+        cdef Text* ends = <Text*>self.ends.data
+        if job.standing == SERVED:
+            event.op, event.amount = events.INSERT, job.demand
+            event.endpoints = min(sort_ids(ends, job.members, &self.sorting), MOST_ENDPOINTS)
+            if self.expires and job.time >= 0:
+                event.time = job.time
+        if SERVED in (job.standing, changed.before):
+            batch.add(&event, graph, name, ends)
+        if job.standing != changed.before:
+            self._count(changed.before, -1)
+            self._count(job.standing, 1)
+        while job.marker:
+            self.store.drop(job.marker)
+            job = self._gather(graph, name)
+        return 0
+
+    cdef Job _gather(self, Text graph, Text name) except *:
+        """Read all of a job's rows. Its members' endpoints are left in `self.ends`."""
+        cdef Job job = Job(ABSENT, 0, 0, 0, -1)
+        cdef Row row, own
+        cdef bint has_own = False
+        cdef int64_t dated_time = -1
+        cdef Reader endpoint
+        cdef uint32_t marker = 0, slot = self.store.with_name(JOB_NAMES, graph, name, 0)
+        self.ends.size = 0
+        while slot and self.store.read(slot, &row):
+            if row.flags & MEMBER:
+                endpoint = Reader(row.endpoints.data, NULL)
+                (<Text*>extend(&self.ends, sizeof(Text)))[0] = take_text(&endpoint)
+                job.members, job.demand = job.members + 1, max(job.demand, row.demand)
+            elif not row.key.size:
+                marker = slot
+            elif not has_own or row.seen > own.seen:
+                own, has_own = row, True
+            job.time = max(job.time, row.time)
+            if (<Table>self.store.tables[row.table]).dated:
+                dated_time = max(dated_time, row.time)
+            slot = self.store.with_name(JOB_NAMES, graph, name, slot)
+        # A time from a column comes before the timestamp of a record, which is on another clock.
+        job.time = job.time if dated_time < 0 else dated_time
+        job.marker = marker if has_own or not job.members else 0
+        if has_own and not own.flags & LIVE:
+            return job
+        if has_own and own.demand:
+            job.demand = own.demand
+        if job.members:
+            job.standing = SERVED if job.demand and (has_own or not marker) else NO_ROW
+        elif has_own:
+            job.standing = NO_WORKER
+        return job
+
+    cdef int _count(self, Standing standing, int step) except -1:
+        cdef Table table = self.store.tables[ADOPTED]
+        notes = table.notes
+        if standing == NO_WORKER:
+            notes.jobs_without_workers = max(0, notes.jobs_without_workers + step)
+        elif standing == NO_ROW:
+            notes.jobs_without_rows = max(0, notes.jobs_without_rows + step)
+        else:
+            return 0
+        return self.store.touch(table)
