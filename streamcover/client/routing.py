@@ -8,7 +8,8 @@ from streamcover.engine.events import EventBatch
 from streamcover.kafka.partitioner import key_hash, spread_partition
 from streamcover.rows.change import Change, Op
 from streamcover.rows.columns import unwrap
-from streamcover.rows.reader import PlainEvent, RowReader
+from streamcover.rows.job_reader import reader_for
+from streamcover.rows.reader import PlainEvent
 from streamcover.wire.decoder import Decoder, Record
 from streamcover.wire.document import parse, to_json
 from streamcover.wire.reasons import Rejected
@@ -35,7 +36,7 @@ class Partitioner:
         self._settings = settings
         self._rows = None
         if settings.input_format != "events":
-            self._rows = RowReader(settings, vertices=False)
+            self._rows = reader_for(settings, vertices=False)
 
     def route(self, records: Sequence[Record]) -> Routed:
         routed = Routed([], [])
