@@ -13,8 +13,7 @@ from streamcover.routing.registry cimport (
 )
 from streamcover.routing.table cimport SHARDS, Entry, Shard
 
-cdef double MARGIN = 1 - 1e-6
-"""More than rounding can add."""
+cdef double MARGIN = 1 - 1e-6  # takes off more than rounding can add
 
 
 cdef double lower_bound(Registry* r) except -1 nogil:

@@ -1,4 +1,4 @@
-"""The router's one door for Python. directory.pyi documents it."""
+"""The router's record of spread graphs, as Python uses it. directory.pyi documents each method."""
 
 from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort

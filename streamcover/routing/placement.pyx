@@ -11,10 +11,11 @@ from streamcover.routing.registry cimport (
     Node, capacity_of, cost_of, node_at, partition_of, size_of, takes_edges, write_node,
 )
 
+# A vertex that probably has room in a copy already has its price multiplied by this.
 cdef double SLACK_DISCOUNT = 0.5
-"""A vertex that probably has room in a copy already has its price multiplied by this."""
+# An engine with FULL times the mean number of edges becomes home to no further vertices, and at
+# OVERFULL times the mean its hubs move away.
 cdef double FULL = 1.1, OVERFULL = 1.4
-"""Times the mean, an engine's edges at which it gets no new homes, and at which hubs leave it."""
 cdef double FEW_EDGES = 8
 
 

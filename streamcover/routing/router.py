@@ -85,10 +85,6 @@ def original(record: Any, topics: Iterable[str]) -> Original | None:
     return None
 
 
-def without_ticks(records: list[Any]) -> tuple[list[Any], int | None]:
-    return records, None
-
-
 def is_decided(value: bytes) -> bool:
     """Whether a forwarded record holds only a decoded event, which no engine may refuse."""
     return 0 < packed_size(value) == len(value)

@@ -194,13 +194,13 @@ cdef int _load_edge(Registry* r, Cursor* cursor, Buffer* ends) except -1:
     cdef uint8_t demand = read_byte(cursor)
     cdef uint64_t seen = read_number(cursor)
     cdef uint64_t count = read_number(cursor)
-    cdef uint64_t i, slot
+    cdef uint64_t slot, _
     if cursor.cut:
         return 0
     _require(key.high and part < r.parts and seen <= UINT32_MAX, "an edge out of range")
     _require(0 < count <= <uint64_t>MAX_ENDPOINTS, "an edge with a bad number of endpoints")
     ends.size = 0
-    for i in range(count):
+    for _ in range(count):
         slot = read_number(cursor)
         if cursor.cut:
             return 0

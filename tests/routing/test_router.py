@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 
 from streamcover.engine.views import StateError
+from streamcover.routing.expiry import Expiry
 from streamcover.routing.router import original
+from streamcover.service.state.format import Head, decode_head, encode_head
 from tests.harness.events import EventStream
 from tests.harness.routed import RowKeyed
 from tests.routing.support import SOURCE, Engines, new_router, record
@@ -201,3 +203,11 @@ def test_state_of_version_1_opens_and_knows_where_each_edge_is():
     }
     assert [found[each.offset] for each in deletes] == [number for _, number in stored["deletes"]]
     assert len(set(found.values())) > 1
+
+
+def test_a_head_keeps_the_routers_expiry_and_may_lack_it():
+    fields = '"group":"g","partition":0,"partitions":2,"inputs":{},"output_topic":"o","outputs":{}'
+    head = Head.model_validate_json(f'{{{fields},"expiry":[60000,null,5000,7000]}}')
+    assert head.expiry == Expiry(ttl=60_000, started=5000, doubtful_until=7000)
+    assert decode_head(encode_head(head)) == head
+    assert Head.model_validate_json(f"{{{fields}}}").expiry is None

@@ -27,6 +27,14 @@ def replay(*arguments, text=None):
     return result
 
 
+def test_an_excess_above_64_bits_is_exact():
+    vertex = {"op": "vertex", "id": "a", "capacity": 0.000001, "max_copies": 1}
+    edges = [{"op": "insert", "id": n, "vertices": ["a"], "demand": 10**12} for n in range(40)]
+    result = CliRunner().invoke(main, ["replay", "-"], "\n".join(map(json.dumps, [vertex, *edges])))
+    cover, summary = map(json.loads, result.stdout.splitlines())
+    assert cover["excess"] == summary["excess_copies"] == 4 * 10**19 - 1
+
+
 def test_records_then_a_summary():
     vertex = {"op": "vertex", "id": "a", "cost": 3, "capacity": 1}
     text = lines(vertex, "", loop("a", demand=2), "  ", loop("b"), loop("b", "delete"))
