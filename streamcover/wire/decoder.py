@@ -1,6 +1,7 @@
 """From an input record to the event that it asks of the engine."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Final, Protocol
 
 from streamcover.engine.events import EventBatch
@@ -67,7 +68,10 @@ class Decoder:
             return settings.default_graph
         has_schema = is_framed(key) or any(header_of(record, name) for name in _KEY_SCHEMA_HEADERS)
         try:
-            name = parse(key, settings) if has_schema else _text_of(key)
+            if (wrapped := _connect_key(key, settings)) is not None:
+                name = settings.default_graph if wrapped["payload"] is None else wrapped["payload"]
+            else:
+                name = parse(key, settings) if has_schema else _text_of(key)
             return read_id(name, "it", settings.max_id_bytes)
         except Rejected as problem:
             raise Rejected(
@@ -100,6 +104,15 @@ def settled_time(
             f"timestamp, over max_time_ahead ({settings.max_time_ahead:g})",
         )
     return stated
+
+
+def _connect_key(key: bytes, settings: WireSettings) -> dict[str, object] | None:
+    """The key, if Kafka Connect's JSON converter has wrapped it with its schema."""
+    if key.startswith(b"{"):
+        with suppress(Rejected):
+            document: dict[str, object] = parse(key, settings)
+            return document if document.keys() == {"schema", "payload"} else None
+    return None
 
 
 def _text_of(key: bytes) -> str:

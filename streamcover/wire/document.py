@@ -66,7 +66,10 @@ def parse(data: bytes, settings: WireSettings) -> Any:
     if is_framed(data):
         problem += " after its Schema Registry header"
     if is_framed(data) or _CONTROL.search(body):
-        problem += "; for Avro and Protobuf set schema_registry_url"
+        problem += (
+            "; Avro and Protobuf need schema_registry_url and Confluent's framing, since those of "
+            "AWS Glue and Apicurio are not read"
+        )
     raise Rejected("bad_json", f"the record is {problem}")
 
 

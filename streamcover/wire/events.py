@@ -118,9 +118,6 @@ def check_edge_size(endpoints: tuple[str, ...], settings: WireSettings) -> None:
         )
 
 
-read_endpoints: Final = fields.VERTICES.read
-
-
 def _read_op(document: dict[str, Any]) -> Op:
     if op := op_of(document):
         return op

@@ -1,6 +1,6 @@
 """The fast path: common, well-formed events go from bytes to an EventBatch with no objects.
 
-It never rejects. Whatever it is not sure of, it leaves to the models in events.py.
+It never rejects. Whatever it is not sure of, it leaves to events.py.
 """
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
@@ -176,8 +176,8 @@ cdef class Scanner:
         cdef size_t size = PyBytes_GET_SIZE(key)
         cdef const char* start = PyBytes_AS_STRING(key)
         cdef const char* at = start
-        # A header may say that a key in quotes is JSON.
-        if size > self.max_id_bytes or start[0] == c'"':
+        # A header may say that a key in quotes is JSON, and an object may wrap the graph's name.
+        if size > self.max_id_bytes or start[0] == c'"' or start[0] == c'{':
             return False
         while at < start + size:
             at = at + 1 if 0x20 <= <uint8_t>at[0] < 0x80 else skip_multibyte(at)

@@ -6,7 +6,7 @@ from streamcover.pipeline import PipelineSettings
 from streamcover.wire import fields
 from streamcover.wire.decoder import Decoder
 from streamcover.wire.reasons import Rejected
-from tests.wire.support import ROOT, Row, by_models, record
+from tests.wire.support import ROOT, Row, accepted, by_models, record, rejected
 
 # As JSON text: both sides of every end of every range, and each other type.
 VALUES = [
@@ -54,3 +54,14 @@ def test_the_manual_has_each_name():
     page = (ROOT / "docs/reference/events.md").read_text()
     ops = {name for op in fields.OPS for name in (op.name, *op.aliases)}
     assert [name for name in sorted(fields.EVENT_FIELDS | ops) if f"`{name}`" not in page] == []
+
+
+def test_a_key_that_connect_has_wrapped_stands_for_its_payload():
+    def key(payload):
+        return {"schema": {"type": "string", "optional": True}, "payload": payload}
+
+    event = {"op": "insert", "u": 1, "v": 2}
+    graphs = [accepted(event, key(payload)).graph for payload in ("office", 7, None)]
+    assert graphs == ["office", "7", "default"]
+    assert rejected(event, key({"id": 1})).reason == "bad_key"
+    assert accepted(event, '{"id":1}').graph == '{"id":1}'
