@@ -75,7 +75,7 @@ class Intake:
         self._decoder = Decoder(settings)
         self._packed = packed
         self._timed = settings.timed_by is not None
-        self._mixed = settings.input_format == "debezium"
+        self._mixed = self.tables.scans_events
 
     def decode(self, records: Sequence[Record], runs: Runs = ((0, ""),)) -> Decoded:
         decoded = Decoded(len(records))
@@ -91,6 +91,7 @@ class Intake:
                 if reached == position:
                     self._read(topic, records[position], position, decoded)
                 position = max(reached, position + 1)
+        self.tables.finish(decoded.batch)
         return decoded
 
     def _scan(

@@ -65,6 +65,8 @@ class Replay:
         self._end_batch()
 
     def finish(self) -> None:
+        for problem in self._pipeline.intake.tables.problems():
+            print(f"Note: {problem}", file=sys.stderr)
         self._pipeline.core.tighten()
         stats = self._pipeline.core.stats()
         own = {"events": self._seq, "rejected": self.rejected, "skipped": self._skipped}

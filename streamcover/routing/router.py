@@ -16,7 +16,7 @@ import sys
 import time
 import zlib
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Final, NamedTuple
 
 from streamcover.intake import Decoded, Intake, Rejection, Runs, Unreadable
@@ -113,7 +113,8 @@ class Router(Stateful):
         origin: Origin | None = None,
     ) -> None:
         self.core = Directory(settings, partitions, parts, home)
-        self.intake = Intake(settings, origin or Origin(engines=partitions, routed=True))
+        origin = origin or Origin(engines=partitions, routed=True)
+        self.intake = Intake(settings, replace(origin, parts=parts))
         self._partitions, self._parts = partitions, parts
         self._screen = Screen(settings, parts)
         self._timed = settings.timed_by is not None

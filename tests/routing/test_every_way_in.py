@@ -53,7 +53,7 @@ class Script:
     """`events` in their plainest spelling, and the numbers of those that must be `rejected`.
 
     For `rows`, every edge has an id, a vertex states all its terms, and each bad event is about
-    something new: a bad row also ends what the row was before, where a bad event does not.
+    something new. Unlike a bad event, a bad row ends its edge or drains its vertex.
     """
 
     def __init__(self, seed, rules, *, rows=False):
@@ -76,6 +76,9 @@ class Script:
                 terms = {
                     k: t for k, t in terms.items() if k[0] != graph or vertex not in (None, k[1])
                 }
+        for event in (self.events[n] for n in self.rejected if self._rows):
+            if event["op"] == "vertex":
+                terms[event["graph"], event["id"]] = UNDECLARED | {"max_copies": 0}
         edges = Counter(
             (graph, name if isinstance(name, str) else None, frozenset(v for _, v in ends), demand)
             for (graph, name), (ends, demand) in model.edges.items()
@@ -116,6 +119,8 @@ class Script:
         if self._random.random() < 0.15 and (spoilable := numbers + ["end"] * ("u" in event)):
             name, is_bad = self._random.choice(spoilable), True
             event["u" if name == "end" else name] = self._random.choice(BAD[name])
+            if self._rows and event.get("capacity") == 0:
+                event["capacity"] = -1  # In a table, 0 is a valid way to drain a vertex.
         if is_bad:
             self.rejected.add(len(self.events))
         return event | ({"id": f"bad{len(self.events)}"} if is_bad and self._rows else {})
@@ -287,4 +292,7 @@ async def test_the_service(deploy, way, router, rules):
     unsent = await way(d, script, rules)
     async with running(d) as service:
         await applied(d, [], service)
-    assert (*await stored_graphs(d), unsent | dead_letters(d)) == script.expected()
+    (edges, terms), (right_edges, right_terms, bad) = await stored_graphs(d), script.expected()
+    assert unsent | dead_letters(d) == bad
+    assert edges == right_edges
+    assert terms == right_terms

@@ -26,6 +26,7 @@ from streamcover.service.partition.purge import keep_purging
 from streamcover.service.partition.room import Refusal
 from streamcover.service.partition.routed_loop import RoutedLoop, SpreadLoop
 from streamcover.service.partition.shared import Shared
+from streamcover.service.partition.table_watch import note_beginnings, watch_undeclared
 from streamcover.service.stage import Stage, label
 from streamcover.service.state.commit import Committer
 from streamcover.service.state.copy import LocalCopy
@@ -99,8 +100,11 @@ class PartitionWorker:
             status.lacks_schema = lambda: bool(self._schemas and self._schemas.problem)
             status.lacks_memory = partial(self._shared.room.lacks_memory_for, self.partition)
             lag = watch_lag(self._shared.cluster, self._settings.group_id, self._inputs, status)
+            undeclared = watch_undeclared(self._stage, status, self.read)
             try:
-                await race(self._own_through_failures(handed), lag, self._give_notices())
+                await race(
+                    self._own_through_failures(handed), lag, undeclared, self._give_notices()
+                )
             finally:
                 self._notices.say_rejections()
 
@@ -199,6 +203,7 @@ class PartitionWorker:
 
     async def _serve(self, takeover: Takeover, head: Head, buffer: InputBuffer) -> None:
         engine = await self.restore(takeover, head)
+        await note_beginnings(takeover, head, engine)
         committer = Committer(self._stage, takeover.writer, head, self._pace)
         committer.before_commit = partial(self._check_layout, takeover.facts, _LAYOUT_MAX_AGE)
         loop = self.loop_type(
