@@ -61,6 +61,7 @@ def test_every_layout_as_pandas_writes_it(tmp_path, naming):
     [
         (LONG, ""),
         (CHOICES, ""),
+        ("worker,job\n" + "".join(f"{w},{j}\n" for j in SMALL for w in SMALL[j]), "header says"),
         (CHOICES.replace(",", " "), ""),
         ("bake: Ida, Jon\nfry: Jon\nmop: Ida, Kai\nwash: Jon, Kai\n", ""),
         ("job,workers\nbake,Ida, Jon\nfry,Jon\nmop,Ida, Kai\nwash,Jon, Kai\n", ""),
@@ -89,6 +90,7 @@ def test_rows_that_name_workers(tmp_path, content, note):
     [
         ("job,Ida,Jon,Kai\n" + TICKS, ""),
         ("Dish,Ida,Jon,Kai,Lou\n" + TICKS.replace("x", "✔\ufe0f"), ""),
+        ("Ida,Jon,Kai,job\nx,x,,bake\n,x,,fry\nx,,x,mop\n,x,x,wash\n", ""),
         ("Ida Jon Kai\n" + ONES.replace(",", " "), ""),
         (",Ida,Jon,Kai\n" + ONES.replace("1", "✓").replace("0", "✗"), "'✗' is read as a no"),
         ("Rota\n,Kitchen,,Floor\nJob,Ida,Jon,Kai\n" + TICKS, "as a title"),
@@ -103,6 +105,11 @@ def test_grids_of_ticks(tmp_path, content, note):
     found = read(tmp_path, content, format="incidence")
     assert jobs_of(found) == SMALL
     assert note in found.notes if note else not found.notes
+
+
+def test_a_no_break_space_makes_no_second_job(tmp_path):
+    found = read(tmp_path, "job,worker\nFix door,Ida\nFix\xa0door,Jon\n", format="jobs")
+    assert jobs_of(found) == {"Fix door": {"Ida", "Jon"}}
 
 
 def test_a_grid_with_no_labels_counts_from_0(tmp_path):
@@ -151,6 +158,7 @@ def test_options_choose_the_columns(tmp_path):
         ("incidence", "job,Ida,Jon,Kai\n" + TICKS + "dry,,,\n", "no worker can take 'dry'"),
         ("incidence", "job,Ida,Jon,Kai\n" + TICKS + "dry,✓,,\n", "could mean yes or no"),
         ("incidence", "job,Ida,Jon,Kai\n" + ONES + "Rate,5,3,4\n", "line 6: .*--vertex-table"),
+        ("incidence", "job,Ida,Jon\n,x,\n,,x\n", r"line 2: column 1 \('job'\) has no id"),
         ("incidence", "job,Ida,Jon,Ida\n" + TICKS, "have one name"),
     ],
     ids=lambda value: value[:24],

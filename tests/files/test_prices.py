@@ -25,6 +25,7 @@ LINKS = "from,to\n" + "".join(f"{u},{v}\n" for u, v in PAW)
         ("id,Cost per hour\na,$0.096\nb,$1.125\n", [0.096, 1.125], ""),
         ("id\tcost\na\t1.250\nb\t980\n", [1.25, 980], "with --decimal comma it is 1250"),
         (pd.Series({"a": 2.5, "b": 3}).to_csv(), [2.5, 3], "is read as the cost"),
+        ("id,cost\na,2\nb,3\nTotal,5\n", [2, 3], "left out as a total"),
         ("job,worker,cost\nx,a,2\nx,b,3\ny,b,3\n", [2, 3], "ignoring column 1"),
     ],
 )

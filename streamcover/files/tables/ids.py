@@ -110,7 +110,7 @@ class Ids:
         if text == "NA" and self._has_codes():
             self._report.note("NA", line, "'NA' is read as an id, and not as a missing value")
         elif text in _MISSING:
-            remedy = "An edge needs both its endpoints, so fill in the missing one."
+            remedy = "Fill in the id that is missing."
             raise self._doubt(line, f"{where} is {quoted(text)}, a missing value", remedy)
         elif _DRAWING.fullmatch(text):
             remedy = "Remove it, or name the endpoints with --source-column and --target-column."

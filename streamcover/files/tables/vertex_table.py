@@ -14,7 +14,7 @@ from streamcover.files.tables.header import Kind
 from streamcover.files.tables.ids import Ids
 from streamcover.files.tables.table import Table
 from streamcover.files.tables.terms import drained_if_empty, read_term
-from streamcover.layouts.cells import Cells, is_number
+from streamcover.layouts.cells import Cells, is_number, names_total
 from streamcover.layouts.jobs.headings import role_of
 from streamcover.layouts.names import TERM_NAMES, key_of, names_row_numbers, words_of
 from streamcover.text import quoted
@@ -42,7 +42,7 @@ def vertex_rows(source: Source, options: FileOptions, report: Report) -> Table:
 class VertexTable:
     def __init__(self, table: Table, options: FileOptions, endpoints: Endpoints) -> None:
         self.report = report = table.report
-        self._table = table
+        self._table, self._endpoints = table, endpoints
         self._columns = _columns(table, options, endpoints)
         if options.decimal is None:
             _check_split_numbers(table, self._columns.cost)
@@ -58,6 +58,9 @@ class VertexTable:
                 raise report.error(line, f"{message}; quote any cell that holds the delimiter")
             cells += [""] * (table.width - len(cells))
             vertex = self._ids.read(line, cells[columns.vertex], where)
+            if names_total(vertex) and vertex not in self._endpoints():
+                report.note("total", line, f"the row {quoted(vertex)} is left out as a total")
+                continue
             terms = ["" if column is None else cells[column] for column in columns[1:]]
             first, values = seen.setdefault(vertex, (line, terms))
             if values != terms:

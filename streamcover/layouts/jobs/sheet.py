@@ -123,7 +123,8 @@ class Sheet:
 
     def add(self, jobs: dict[str, Job], row: int, name: str, workers: list[str]) -> None:
         """Add a row's workers to its job. The demand may stand in any or all of a job's rows."""
-        line = self.lines[row]
+        # Text that was pasted in has no-break spaces, which look like any other.
+        line, name = self.lines[row], name.replace("\xa0", " ")
         job = jobs.get(name) or jobs.setdefault(name, Job(line))
         job.workers.update(dict.fromkeys(workers))
         demand = "" if self.demand is None else self.columns[self.demand].cells[row]

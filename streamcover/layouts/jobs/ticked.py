@@ -31,7 +31,7 @@ def read_ticked(sheet: Sheet) -> dict[str, Job]:
     start = -1 if job is None else job.place
     rest = [c for c in free if c is not job and not (c.place < start and is_index(c))]
     if sheet.workers is None:
-        workers = _worker_columns(sheet, [column for column in rest if column.place > start])
+        workers = _worker_columns(sheet, rest)
     else:
         workers = [sheet.columns[place] for place in sheet.workers]
     unread = [column for column in rest if column not in workers]
@@ -63,7 +63,7 @@ def read_ticked(sheet: Sheet) -> dict[str, Job]:
 def _job_column(sheet: Sheet, free: list[Column]) -> Column | None:
     if sheet.job is not None:
         return sheet.columns[sheet.job]
-    labels = [c for c in free if c.distinct and (not c.is_ticked or _labels_rows(sheet, c))]
+    labels = [c for c in free if not c.is_ticked or _labels_rows(sheet, c)]
     named = [c for c in labels if names_jobs(c.name)] or [c for c in labels if c.role == "work"]
     if named and not is_numbered(named[0].name):
         return named[0]
@@ -81,7 +81,9 @@ def _job_column(sheet: Sheet, free: list[Column]) -> Column | None:
 
 
 def _labels_rows(sheet: Sheet, column: Column) -> bool:
-    """The jobs 0 and 1 look like ticks."""
+    """The jobs 0 and 1 look like ticks, and so does a column of jobs that was left empty."""
+    if column.role == "job" and not is_numbered(column.name):
+        return True
     is_named = names_rows(column.name) or names_jobs(column.name)
     return bool(sheet.names) and is_named and column.is_unique
 
@@ -125,7 +127,7 @@ def _worker_ids(sheet: Sheet, workers: list[Column]) -> dict[int, str]:
     for column in workers:
         if not column.name:
             raise sheet.unclear(f"{column} has ticks, and the header names no worker over it")
-        name = sheet.read_id(sheet.header_line or 0, " ".join(column.name.split()), "the header")
+        name = sheet.read_id(sheet.header_line or 0, column.name.replace("\n", " "), "the header")
         if (other := ids.setdefault(name, column)) is not column:
             raise sheet.unclear(f"{other} and {column} have one name")
     return {column.place: name for name, column in ids.items()}
