@@ -4,6 +4,8 @@ Such a vertex gets the default cost, which is usually far below the real prices,
 would prefer it to all the others.
 """
 
+from itertools import chain
+
 from streamcover.files.events import Event, Items, endpoints_of, parsed
 from streamcover.files.report import Report
 from streamcover.text import quoted, some
@@ -36,7 +38,11 @@ class Prices:
             yield line, item
 
     def concluded(self, items: Items) -> Items:
-        yield from self.watched(items)
+        """The graph's items. The note comes after the last of them."""
+        return chain(self.watched(items), self._conclusion())
+
+    def _conclusion(self) -> Items:
+        yield from ()
         if not self._priced:
             return
         early = (end for item in self._early for end in endpoints_of(parsed(item)))

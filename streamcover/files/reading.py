@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from itertools import chain, dropwhile, islice
+from typing import get_args
 
 from streamcover.files.events import Events, Items
 from streamcover.files.formats.adjacency_list import read_adjacency_list
@@ -119,7 +120,9 @@ class GraphReader:
             form, content = sniff_document(content, named)
             if form is None and named in ("graphml", "gexf", *_ATTRIBUTED):
                 form = named
-        elif form in _IN_CELLS and self._suffix == ".json":
+        elif (form in _IN_CELLS and self._suffix == ".json") or (
+            form in get_args(JobFormat) and named == "jsonl"
+        ):
             form = "json"
         if form == "jsonl":
             self._allow("JSON Lines", timed=True)
@@ -191,7 +194,8 @@ class GraphReader:
         return read_edge_list(table, options, self._timing)
 
     def _jobs(self, table: Table, form: JobFormat) -> Events:
-        self._allow("a table of jobs", "demand_column", *_JOB_OPTIONS)
+        kept = ["parallel_edges"] if self._options.parallel_edges == "keep" else []
+        self._allow("a table of jobs", "demand_column", *_JOB_OPTIONS, *kept)
         self._on_jobs()
         return read_jobs(table, form, self._options)
 

@@ -60,7 +60,7 @@ def from_array(array: Any, demand: str | None) -> GivenGraph:
     if height == width and _is_adjacency(rows):
         if isinstance(rows[0][0], int) and _may_be_edges(rows):
             warn(
-                f"an array of {height} by {width} with zeros on its diagonal is read as an "
+                f"an array of {height} by {width} with this many zeros is read as an "
                 "adjacency matrix. Give map(set, array) if each row is one edge"
             )
         return _from_entries(range(height), _entries(rows), demand)
@@ -80,8 +80,9 @@ def from_array(array: Any, demand: str | None) -> GivenGraph:
 
 
 def _may_be_edges(rows: list[list[Any]]) -> bool:
-    """Whether no row repeats a value, and reading the array as a matrix makes a difference."""
-    return all(len(set(row)) == len(row) for row in rows) and any(max(row) > 1 for row in rows)
+    """An adjacency matrix of whole numbers is nearly always symmetric, or made of 0 and 1."""
+    is_symmetric = rows == [list(column) for column in zip(*rows, strict=True)]
+    return not is_symmetric and any(max(row) > 1 for row in rows)
 
 
 def from_sparse(matrix: Any, demand: str | None) -> GivenGraph:

@@ -22,6 +22,8 @@ def from_edges(items: Iterable[Any], demand: str | None, holder: object = None) 
     rows = list(items)
     names = column_names(rows, holder)
     if names and _is_table(names, rows, holder, demand):
+        if not _is_of_frame(rows, holder) and not has_roles_only(names, demand):
+            warn(f"only two of the fields {list(names)!r:.200} are read as endpoints. {AS_SETS}")
         return from_rows(names, rows, demand)
     edges = [edge_of(row) for row in rows]
     graph = distinct(edges)

@@ -67,7 +67,7 @@ def _take_apart(graph: Any, demand: str | None, *, detect: bool) -> GivenGraph:
         if (
             detect
             and not is_labelled_matrix(graph)
-            and (form := format_in(*frame_rows(graph, with_index=True)))
+            and (form := format_in(*frame_rows(graph, with_index=True), may_switch=True))
         ):
             return _jobs(graph, form, demand)
         return from_frame(graph, demand)
@@ -98,8 +98,8 @@ def _take_apart(graph: Any, demand: str | None, *, detect: bool) -> GivenGraph:
     rows = list(graph)
     names = column_names(rows, graph)
     is_table = all(isinstance(row, tuple | list) for row in rows) or bool(names)
-    if detect and is_table and (form := format_in(names, rows)):
-        return from_job_table(names, rows, form, demand)
+    if detect and is_table:
+        format_in(names, rows, may_switch=False)
     return from_edges(rows, demand, graph)
 
 

@@ -104,12 +104,17 @@ def with_demands(given: GivenGraph, demands: Any) -> GivenGraph:
     return given._replace(edges=edges)
 
 
-def format_in(names: Sequence[Any], rows: Sequence[Sequence[Any]]) -> JobFormat | None:
-    """The format of a table whose header says that it holds jobs. A weaker sign is a warning."""
+def format_in(
+    names: Sequence[Any], rows: Sequence[Sequence[Any]], *, may_switch: bool
+) -> JobFormat | None:
+    """The format of a table whose header says that it holds jobs. A weaker sign is a warning.
+
+    An iterable is always read as edges, so for one there is never more than the warning.
+    """
     texts = _Texts()
     sample = [texts.row(row) for row in rows[:_SAMPLE_ROWS]]
     sign = sign_of_jobs(texts.row(names), sample)
-    if sign is not None and sign.is_sure:
+    if sign is not None and sign.is_sure and may_switch:
         warn(
             f"{sign.reason}, so this is read as with format={sign.format!r}; "
             "format='edges' reads it as a graph"

@@ -69,6 +69,10 @@ def test_every_layout_as_pandas_writes_it(tmp_path, naming):
         ("job,who\nbake,Ida and Jon\nfry,Jon\nmop,Ida & Kai\nwash,Jon or Kai\n", ""),
         ('job,pools\nbake,"{Ida,Jon}"\nfry,{Jon}\nmop,Ida\nmop,Kai\nwash,"Jon, Kai"\n', ""),
         ('{"bake":["Ida","Jon"],"fry":"Jon","mop":["Ida","Kai"],"wash":["Jon","Kai"]}', ""),
+        ("job,machine type\n" + LONG, ""),
+        ("job,worker,\n" + LONG.replace("fry,Jon", "fry,Jon,ask first"), "ignoring column 3"),
+        (CHOICES + "bake,Jon,Ida\nbake,Ida,Ida\n", ""),
+        ("Job title,Employee\n" + LONG, "read as a header"),
         ("Gericht,Koch\n" + LONG, "read as a header"),
         ("May\nSaved,2024-05-01\n\nTask,Who can do it\n" + LONG + "\nTotal,7\n", "as a total"),
         ("job,primary,backup\n" + CHOICES.replace("Jon,\n", "Jon,n/a\n"), "an empty cell"),
@@ -105,6 +109,11 @@ def test_grids_of_ticks(tmp_path, content, note):
     found = read(tmp_path, content, format="incidence")
     assert jobs_of(found) == SMALL
     assert note in found.notes if note else not found.notes
+
+
+def test_json_lines_of_rows(tmp_path):
+    rows = pd.read_csv(io.StringIO("job,worker\n" + LONG)).to_json(orient="records", lines=True)
+    assert jobs_of(read(tmp_path, rows, "jobs.jsonl", format="jobs")) == SMALL
 
 
 def test_a_no_break_space_makes_no_second_job(tmp_path):
@@ -159,6 +168,8 @@ def test_options_choose_the_columns(tmp_path):
         ("incidence", "job,Ida,Jon,Kai\n" + TICKS + "dry,✓,,\n", "could mean yes or no"),
         ("incidence", "job,Ida,Jon,Kai\n" + ONES + "Rate,5,3,4\n", "line 6: .*--vertex-table"),
         ("incidence", "job,Ida,Jon\n,x,\n,,x\n", r"line 2: column 1 \('job'\) has no id"),
+        ("incidence", "job Ida Jon Kai\nbake x     x\n", "line 2: .*between spaces"),
+        ("jobs", "job,Ida,Jon\nbake,1,0\nfry,0,1\n", "--format incidence"),
         ("incidence", "job,Ida,Jon,Ida\n" + TICKS, "have one name"),
     ],
     ids=lambda value: value[:24],
@@ -185,6 +196,7 @@ def test_a_header_that_says_so_is_enough(tmp_path):
         (CHOICES, {"format": "sets"}, "jobs"),
         ("job,worker\n" + LONG, {"format": "adjlist", "header": True}, "jobs"),
         ("dish,Ida,Jon,Kai\n" + TICKS, {}, "incidence"),
+        ("job,Ida,Jon,Kai\n" + TICKS.replace("x", "8"), {}, "incidence"),
         ("dish,Ida,Jon,Kai\n" + TICKS, {"format": "sets", "header": True}, "incidence"),
         ("dish,Ida,Jon,Kai\n" + ONES, {"format": "adjlist"}, "incidence"),
         ("dish,Ida,Jon,Kai\n" + ONES, {"format": "matrix"}, "incidence"),

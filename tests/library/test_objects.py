@@ -63,6 +63,7 @@ HOLDERS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:only two of the fields")
 @pytest.mark.parametrize("holder", HOLDERS.values(), ids=HOLDERS)
 def test_each_holder_gives_the_same_graph(holder):
     graph = holder() if getattr(holder, "__name__", "") == "itertuples" else holder
@@ -173,6 +174,7 @@ def test_edges_of_three_endpoints_stay_what_they_are():
         ([[0, 1, 1], [1, 0, 2], [0, 0, 0]], "square NumPy array"),
         (np.arange(1, 10).reshape(3, 3), "several ways"),
         (list(GRAPH.adjacency()), "one node and a mapping"),
+        ([("job", "worker"), ("a", "b")], "format='jobs'"),
         ([("a", None)], "a node is None"),
         (list(FRAME.assign(third=range(5, 10)).itertuples(index=False)), "so all are"),
     ],
@@ -190,3 +192,9 @@ def test_a_valid_hypergraph_is_covered_however_odd_it_looks(graph, message):
 def test_a_small_array_that_could_be_edges_is_a_matrix_with_a_warning():
     with pytest.warns(UserWarning, match="read as an adjacency matrix"):
         assert edges_of(solve(np.array([[0, 1], [2, 0]]))) == [(0, 1)]
+
+
+def test_a_named_tuple_warns_of_a_field_that_is_not_read():
+    triple = namedtuple("Triple", "u v w")
+    with pytest.warns(UserWarning, match="only two of the fields"):
+        assert edges_of(solve([triple(1, 2, 3)])) == [(1, 2)]

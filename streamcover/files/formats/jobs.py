@@ -10,7 +10,7 @@ from functools import partial
 from itertools import chain
 
 from streamcover.files.events import Event, Events, json_number
-from streamcover.files.options import FileOptions
+from streamcover.files.options import SPACE, FileOptions
 from streamcover.files.report import SHOWN_ROWS, Report
 from streamcover.files.source.chunks import check_size
 from streamcover.files.tables.grid import Grid, Source, read_table
@@ -19,7 +19,7 @@ from streamcover.files.tables.ids import NESTED, Ids, note_lookalikes
 from streamcover.files.tables.lists import headed_rows
 from streamcover.files.tables.table import Table
 from streamcover.layouts.cells import Cells, Row, is_number, tick_of
-from streamcover.layouts.jobs.headings import is_header, names_jobs, names_rows
+from streamcover.layouts.jobs.headings import is_header, may_head_jobs, names_jobs, names_rows
 from streamcover.layouts.jobs.lists import split_lists
 from streamcover.layouts.jobs.named import read_named
 from streamcover.layouts.jobs.sheet import Advice, Job, Sheet
@@ -55,6 +55,8 @@ def read_jobs(table: Table, form: JobFormat, options: FileOptions) -> Events:
     if form == "incidence" and table.names and widths == {len(table.names) + 1}:
         is_corner = names_rows(table.names[0]) or names_jobs(table.names[0])
         table.names = table.names if is_corner else ["", *table.names]  # As R writes it.
+    if form == "incidence" and table.delimiter == SPACE:
+        _check_full_rows(rows, len(table.names) or table.width, report)
     table.width = max(table.width, *widths, 0)
     sheet = Sheet(
         names=table.names,
@@ -88,6 +90,14 @@ def read_jobs(table: Table, form: JobFormat, options: FileOptions) -> Events:
         except ValueError as error:
             raise report.error(job.line, f"the demand of {quoted(name)}: {error}") from None
         yield job.line, event
+
+
+def _check_full_rows(rows: list[Row], width: int, report: Report) -> None:
+    """Between spaces an empty cell is lost, and the ticks after it would move to other workers."""
+    for line, cells in rows:
+        if len(cells) != width:
+            message = f"this row has {len(cells)} columns, where the table has {width}; "
+            raise report.error(line, message + "between spaces, write 0 or - in each empty cell")
 
 
 def _check_job_names(jobs: dict[str, Job], report: Report) -> None:
@@ -147,7 +157,8 @@ def _header_over_names(options: FileOptions, report: Report, rows: list[Row]) ->
         return None
     others_alone = sum(is_alone[first + 1 :])
     stands_alone = is_alone[first] and len(below) > 2 and others_alone <= len(below) // 50
-    if _has_header_form(cells, below) or (stands_alone and not _has_digit(cells[0])):
+    is_named = is_alone[first] and may_head_jobs(cells[0])
+    if is_named or _has_header_form(cells, below) or (stands_alone and not _has_digit(cells[0])):
         message = "this is read as a header; if it is a job, give --no-header"
         report.note("header", rows[first][0], message)
         return first

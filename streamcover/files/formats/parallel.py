@@ -2,15 +2,16 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import chain, islice
 
 import orjson
 
-from streamcover.files.events import Event, encode, insertion
+from streamcover.files.events import Event, Events, encode, endpoints_of, insertion
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
 from streamcover.text import quoted
 
-_REMEMBERED_ROWS = 200_000
+_WATCHED_ROWS = 200_000
 _SEE = "see --parallel-edges"
 
 
@@ -59,34 +60,38 @@ class ParallelEdges:
             self._report.note("directions", line, message)
 
 
-class Repeats:
+def settle_repeats(events: Events, options: FileOptions, report: Report) -> Events:
     """In edge lists and sets, rows with the same endpoints are one edge unless the user keeps them.
 
-    Such rows may well be different jobs, so the first that is merged gets a note.
+    Such rows may well be different jobs, so the first that is merged gets a note. The `events` are
+    all insertions.
     """
+    if options.parallel_edges == "keep":
+        return _kept(events, ParallelEdges(options, report))
+    if options.parallel_edges == "merge":
+        return events
+    return chain(_until_merged(islice(events, _WATCHED_ROWS), report), events)
 
-    def __init__(self, options: FileOptions, report: Report) -> None:
-        self._choice = options.parallel_edges
-        self._report = report
-        self._kept = ParallelEdges(options, report)
-        self._lines: dict[int, int] | None = {} if self._choice is None else None
 
-    def settled(self, line: int, ends: Sequence[str], event: Event) -> Event:
-        """Take the insertion of an edge that has no id."""
-        if self._choice == "keep":
-            return event | (self._kept.insertion(line, ends, {}, directed=False) or {})
-        if self._lines is not None:
-            key = hash(frozenset(ends))
-            if key in self._lines:
-                message = (
-                    f"this row has the endpoints of line {self._lines[key]}, and any such rows "
-                )
+def _kept(events: Events, edges: ParallelEdges) -> Events:
+    for line, event in events:
+        if "id" not in event:
+            event |= edges.insertion(line, list(endpoints_of(event)), {}, directed=False) or {}
+        yield line, event
+
+
+def _until_merged(events: Events, report: Report) -> Events:
+    lines: dict[int, int] = {}
+    for line, event in events:
+        yield line, event
+        if "id" not in event:
+            key = hash(frozenset(event.get("vertices") or (event["u"], event["v"])))
+            if key in lines:
+                message = f"this row has the endpoints of line {lines[key]}, and any such rows "
                 message += "are merged into one edge; --parallel-edges keep serves each of them"
-                self._report.note("merged", line, message)
-                self._lines = None
-            elif len(self._lines) < _REMEMBERED_ROWS:
-                self._lines[key] = line
-        return event
+                report.note("merged", line, message)
+                return
+            lines[key] = line
 
 
 def _named(ends: Sequence[str]) -> str:

@@ -59,21 +59,17 @@ def _varies_within(job: Column, column: Column) -> str | None:
     return None
 
 
-def worker_columns(sheet: Sheet, job: Column, free: list[Column]) -> list[Column]:
+def worker_columns(sheet: Sheet, job: Column, rest: list[Column]) -> list[Column]:
+    """`rest` is the columns that have no other meaning yet."""
     if sheet.workers is not None:
         return [sheet.columns[place] for place in sheet.workers]
     has_repeats = not job.is_unique
-    free = [c for c in free if c.role not in ("detail", "job") and not _is_flag(c, free)]
+    free = [c for c in rest if c.role not in ("detail", "job")]
+    # The workers may be kinds of machine, under a name such as `type` or `size`.
+    free = [c for c in free if not _is_flag(c, free)] or [c for c in rest if _has_recurring_text(c)]
     named = [column for column in free if column.role in ("worker", "choice")]
     if not named:
-        free = [column for column in free if column.place > job.place]
-        if any(not c.is_numeric and not c.is_unique for c in free):
-            texts = [column for column in free if not column.is_numeric]
-            # With no header, numbers right after a numbered job may well be its workers.
-            kept = free[:1] if job.is_numeric and not sheet.names else []
-            free = [c for c in free if c in texts or c in kept or _share_ids(c, texts)]
-        if has_repeats and len(free) > 1:
-            free = [column for column in free if _varies_within(job, column)] or free
+        free = _likely_by_cells(sheet, job, free)
     if not free:
         raise sheet.unclear(f"no column holds the workers; {sheet.advice.workers}")
     chosen = _with_related((named or free)[0], free, has_repeats=has_repeats)
@@ -81,6 +77,9 @@ def worker_columns(sheet: Sheet, job: Column, free: list[Column]) -> list[Column
     stems = [stem_of(column.name) for column in chosen if named]
     rivals = [c for c in named or free if c not in chosen and stem_of(c.name) not in stems]
     if not rivals:
+        if sheet.names and not chosen[-1].name and not _share_ids(chosen[-1], chosen[:-1]):
+            message = f"{chosen[-1]} has no name, and is read as more workers. If it is not, "
+            sheet.messages.note("unnamed", sheet.header_line, message + sheet.advice.workers)
         return chosen
     problem = f"{chosen[0]} and {rivals[0]} do not seem to belong together"
     if sheet.names or has_repeats or (job.is_numeric and not chosen[0].is_numeric):
@@ -88,6 +87,25 @@ def worker_columns(sheet: Sheet, job: Column, free: list[Column]) -> list[Column
     message = f"{problem}, and both are read as workers. If one is not, {sheet.advice.workers}"
     sheet.messages.note("unrelated", sheet.header_line, message)
     return free
+
+
+def _has_recurring_text(column: Column) -> bool:
+    uses = sum(len(rough_ids([cell])) for cell in column.cells)
+    return not (column.is_numeric or column.is_ticked) and len(rough_ids(column.cells)) < uses
+
+
+def _likely_by_cells(sheet: Sheet, job: Column, free: list[Column]) -> list[Column]:
+    """Leaves out amounts that stand beside names, and what is the same in all of a job's rows."""
+    free = [column for column in free if column.place > job.place]
+    texts = [column for column in free if not column.is_numeric]
+    if not all(column.is_unique for column in texts):
+        # With no header, numbers right after a numbered job may well be its workers.
+        kept = free[:1] if job.is_numeric and not sheet.names else []
+        free = [c for c in free if c in texts or c in kept or _share_ids(c, texts)]
+    if job.is_unique:
+        return free
+    varying = [column for column in free if _varies_within(job, column)]
+    return [c for c in free if c in varying or (c in texts and _share_ids(c, varying))] or free
 
 
 def _with_related(first: Column, free: list[Column], *, has_repeats: bool) -> list[Column]:
@@ -99,7 +117,12 @@ def _with_related(first: Column, free: list[Column], *, has_repeats: bool) -> li
         in_series = is_numbered(column.name) and stem_of(column.name) == stem_of(first.name)
         ranked = "choice" in (first.role, column.role) and column.role in ("choice", "worker")
         # A list that was not quoted runs on into columns that have no names.
-        runs_on = not column.name and bool(first.name) and chosen[-1].place == column.place - 1
+        runs_on = (
+            not column.name
+            and bool(first.name)
+            and chosen[-1].place == column.place - 1
+            and not has_repeats
+        )
         # Where a job has several rows, a third number is more likely an amount.
         both_numbers = not column.name and column.is_numeric and not has_repeats
         same_kind = column.role is not None or first.is_numeric == column.is_numeric

@@ -92,6 +92,13 @@ def names_jobs(name: str) -> bool:
     return role_of(name) == "job" or bool(stem_of(name) & _JOBS and stem_of(name) & _WORKERS)
 
 
+def may_head_jobs(name: str) -> bool:
+    """Whether this is likelier a heading than a job, as `Name`, `Shift` and `Job title` are."""
+    stem = stem_of(name)
+    is_of_work = bool(stem & (_JOBS | _WORK)) and stem <= _KNOWN and not is_numbered(name)
+    return is_of_work or words_of(name) in (["id"], ["name"])
+
+
 def names_rows(name: str) -> bool:
     """Whether a column of whole numbers under this name may only number the rows."""
     return names_row_numbers(name) or words_of(name) in ([], ["id"])

@@ -75,6 +75,8 @@ def _moved(lists: list[list[str]], separator: re.Pattern[str]) -> float:
             positions[part].add((place == 0, place == len(parts) - 1))
     members = {part for parts in lists if len(parts) > 1 for part in parts}
     moved = sum(len(positions[part]) > 1 for part in members)
+    if separator is _SPACE and all(any(map(str.isdigit, part)) for part in members):
+        return 1  # `m1 m2` is two codes, unlike `Machine 1`.
     if not members:
         return 1  # A separator with nothing on one side of it is in no name.
     # One alone proves little where it may be a first name, as in `Ann` and `Ann Lee`.

@@ -27,7 +27,7 @@ def read_named(sheet: Sheet) -> dict[str, Job]:
         return {}
     if len(free) < 2:
         raise sheet.unclear("a row needs a job and its workers, and there is only one column")
-    if sheet.workers is None and has_ticks([cells for _, cells in sheet.rows]):
+    if sheet.workers is None and has_ticks(sheet.names, [cells for _, cells in sheet.rows]):
         raise sheet.unclear(f"the cells are ticks, and not workers; {sheet.advice.incidence}")
     job = job_column(sheet, free)
     rest = [c for c in free if c is not job and not (c.place < job.place and is_index(c))]

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice
 from typing import NamedTuple, Protocol
 
 from streamcover.layouts.cells import NULLS, Row, is_number, names_total, tick_of, value_of
@@ -89,11 +88,11 @@ class Sheet:
         ]
 
     def _is_total(self, row: Row) -> bool:
-        words = list(islice((cell for cell in row[1] if cell and not _is_figure(cell)), 2))
-        label = words[0] if len(words) == 1 else ""
-        # pandas calls its row of totals `All`. A row number may stand before the label.
+        filled = [cell for cell in row[1] if cell]
+        # A row number may stand before the label. pandas calls its last row, of totals, `All`.
+        label, *rest = filled[1:] if filled[1:] and filled[0].isdigit() else filled
         is_label = names_total(label) or (label == "All" and row is self.rows[-1])
-        if self.literal or not is_label or label not in [*filter(None, row[1])][:2]:
+        if self.literal or not is_label or not all(map(_is_figure, rest)):
             return False
         self.messages.note("total", row[0], f"the row {quoted(label)} is left out as a total")
         return True
@@ -130,7 +129,7 @@ class Sheet:
         demand = "" if self.demand is None else self.columns[self.demand].cells[row]
         if demand in NULLS or not demand:
             return
-        if job.demand and value_of(job.demand) != value_of(demand):
+        if job.demand not in ("", demand) and value_of(job.demand) != value_of(demand):
             raise self.messages.error(
                 line,
                 f"the job {quoted(name)} has the demand {quoted(demand)} here, and "

@@ -39,8 +39,9 @@ def sign_of_jobs(names: Sequence[str], rows: list[Cells]) -> Sign | None:
         names, rows = names[1:], [cells[1:] for cells in rows]
     has_jobs = any(names_jobs(name) and not is_numbered(name) for name in names)
     roles = [role_of(name) for name in names]
-    if has_ticks(rows):
-        return Sign("incidence", "the cells look like ticks", has_jobs)
+    if has_ticks(names, rows):
+        is_sure = has_jobs and not _has_figures(rows)
+        return Sign("incidence", "the cells look like ticks", is_sure)
     if ("worker" in roles or "choice" in roles) and (has_jobs or "work" in roles):
         return Sign("jobs", "the header names jobs and workers", has_jobs)
     if _starts_apart(rows):
@@ -54,24 +55,37 @@ def _numbers_rows(rows: list[Cells]) -> bool:
     return all(cells and is_number(cells[0]) for cells in rows) and None in map(tick_of, seconds)
 
 
-def has_ticks(rows: list[Cells]) -> bool:
+def has_ticks(names: Sequence[str], rows: list[Cells]) -> bool:
     """Whether each row has a label of its own, and most other columns hold only ticks.
 
-    The first row is passed over, since it may be a header that was not recognised.
+    With no `names`, the first row is passed over, since it may be a header that was not recognised.
     """
-    body = [cells for cells in rows[1:] if cells]
-    width = max(map(len, body), default=0)
+    body = [cells for cells in rows[not names :] if cells]
+    width = max(len(names), *map(len, body), 0)
     if width < 3 or not body or 2 * len({cells[0] for cells in body}) <= len(body):
         return False
     columns = [{c[place] if place < len(c) else "" for c in body} for place in range(1, width)]
+    cells = set[str]().union(*columns)
     ticks = [set(map(tick_of, column)) for column in columns]
+    if names and names_jobs(names[0]) and not any(role_of(n) or is_numbered(n) for n in names[1:]):
+        # The header has names of its own after `job`, so numbers with gaps are ticks too.
+        is_figures = all(is_number(cell) or tick_of(cell) is not None for cell in cells)
+        if is_figures and len(names) == width and sum(False in each for each in ticks) > 1:
+            return True
+    ticked = [each for each in ticks if None not in each]
+    if len(ticked) < 2 or 2 * len(ticked) <= len(ticks):
+        return False
     # Workers can have the ids 0 and 1, but no row would name one of them twice.
     twice = any(len(filled := [*filter(None, c[1:])]) > len(set(filled)) for c in body)
-    is_marked = any(not is_number(cell) and tick_of(cell) for column in columns for cell in column)
-    ticked = [each for each in ticks if None not in each]
-    is_mixed = {True, False} <= {tick for each in ticked for tick in each}
-    mostly = len(ticked) > 1 and 2 * len(ticked) > len(ticks)
-    return mostly and is_mixed and (twice or is_marked)
+    is_marked = any(tick_of(cell) and not is_number(cell) for cell in cells)
+    is_mixed = {True, False} <= set[bool | None]().union(*ticked)
+    return (is_mixed and (twice or is_marked)) or (twice and is_marked)
+
+
+def _has_figures(rows: list[Cells]) -> bool:
+    """Whether most of the cells that say yes are numbers other than 1, which may mean anything."""
+    ticks = [tick_of(cell) for cells in rows for cell in cells[1:]]
+    return ticks.count(None) > ticks.count(True)
 
 
 def _starts_apart(rows: list[Cells]) -> bool:

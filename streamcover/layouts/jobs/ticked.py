@@ -37,6 +37,10 @@ def read_ticked(sheet: Sheet) -> dict[str, Job]:
     unread = [column for column in rest if column not in workers]
     if job is not None:
         check_job_is_one(sheet, job, unread)
+    if (job and job.role == "worker") or all(column.role == "job" for column in workers):
+        message = "each row is read as a job, and each column as a worker; "
+        message += "if it is the other way round, transpose the table"
+        sheet.messages.note("sides", sheet.header_line, message)
     sheet.leave_out(unread)
     ticks = _ticks(sheet, workers)
     _check_figures(sheet, job, workers)
@@ -73,10 +77,6 @@ def _job_column(sheet: Sheet, free: list[Column]) -> Column | None:
     if others and sheet.names and is_index(first) and others[0].is_unique:
         among_ticks = 2 * len(others) < len(free) and others[0] is free[1] and not others[0].role
         first = others[0] if not others[0].is_numeric or among_ticks else first
-    if first.role == "worker":
-        message = "each row is read as a job, and each column as a worker; "
-        message += "if it is the other way round, transpose the table"
-        sheet.messages.note("sides", sheet.header_line, message)
     return first
 
 

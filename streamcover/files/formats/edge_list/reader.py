@@ -22,7 +22,7 @@ from streamcover.files.formats.edge_list.first_rows import (
 )
 from streamcover.files.formats.edge_list.konect import Konect
 from streamcover.files.formats.edge_list.times import Times, Timing, check_times
-from streamcover.files.formats.parallel import Repeats
+from streamcover.files.formats.parallel import settle_repeats
 from streamcover.files.options import FileOptions
 from streamcover.files.tables.header import Kind
 from streamcover.files.tables.ids import Ids
@@ -85,10 +85,9 @@ def read_edge_list(table: Table, options: FileOptions, timing: Timing) -> Events
         return konect.undirected(events)
     if columns.id is not None and not options.id_column:
         check_edge_ids(table, first, columns.id, shown)
-    # With an expiry, a repeat is how an edge is kept alive.
-    return (
-        events if timing.timed and not options.parallel_edges else _settled(events, options, table)
-    )
+    if timing.timed and not options.parallel_edges:
+        return events  # With an expiry, a repeat is how an edge is kept alive.
+    return settle_repeats(events, options, report)
 
 
 def _without_totals(rows: Iterator[Row], table: Table) -> Iterator[Row]:
@@ -96,21 +95,13 @@ def _without_totals(rows: Iterator[Row], table: Table) -> Iterator[Row]:
     source, target = [*table.sample[0], ""][:2]
     if is_number(target) and not is_number(source):
         yield from rows
-    for line, cells in rows:
-        if cells[0].isdigit() or not (names_total(cells[0]) and _has_figures_only(cells)):
-            yield line, cells
+    for row in rows:
+        cells = row[1]
+        may_be_total = not cells[0][-1:].isdigit() and names_total(cells[0]) and cells[1:]
+        if may_be_total and all(is_number(cell) for cell in cells[1:] if cell):
+            table.report.note("total", row[0], f"the row {quoted(cells[0])} is left out as a total")
         else:
-            table.report.note("total", line, f"the row {quoted(cells[0])} is left out as a total")
-
-
-def _has_figures_only(cells: Cells) -> bool:
-    return len(cells) > 1 and all(is_number(cell) for cell in cells[1:] if cell)
-
-
-def _settled(events: Events, options: FileOptions, table: Table) -> Events:
-    settled = Repeats(options, table.report).settled
-    for line, event in events:
-        yield line, event if "id" in event else settled(line, (event["u"], event["v"]), event)
+            yield row
 
 
 def _events(
