@@ -89,7 +89,7 @@ class JobReader(RowReader):
     # What it holds
 
     def _name(self, change: Change, row: Columns, key: Columns) -> str:
-        """The job's id. In its own table that is the id columns, `edge_column`, or the key."""
+        """The job's id. Its own table has that in the id columns, `edge_column`, the key or `id`."""
         if change.part != Part.MEMBER and self.id_columns:
             return super()._name(change, row, key)
         if change.part == Part.MEMBER or self._job in row.values or self._job in key.values:
@@ -97,9 +97,9 @@ class JobReader(RowReader):
         names = key.values.keys() - {self._settings.debezium_graph_column}
         if len(names) == 1:
             return self._keys.part(key, *names)
-        if not names and fields.EDGE_ID.name in row.values:
+        if fields.EDGE_ID.name in (names or row.values):
             return self._id(row, key, fields.EDGE_ID.name, "debezium_id_columns")
-        raise self._neither("no single column gives a job's id as debezium_id_columns would")
+        raise self._neither("if it is a job's own row, debezium_id_columns must name its id")
 
     def _id(self, row: Columns, key: Columns, column: str, setting: str) -> str:
         if text := super()._id(row, key, column, setting):

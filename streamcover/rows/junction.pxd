@@ -14,6 +14,7 @@ cdef enum Standing:
 cdef struct Job:
     Standing standing
     uint32_t members    # its rows in the junction table
+    int64_t size        # the bytes of their endpoints
     uint32_t marker     # the slot of a marker that is no longer needed, or 0
     int64_t demand
     int64_t time
@@ -23,7 +24,7 @@ cdef class Changed:
     cdef Standing before
     cdef uint32_t position
     cdef int64_t time
-    cdef int64_t members
+    cdef int64_t members, size
 
 
 cdef class Junction:

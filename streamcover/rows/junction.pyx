@@ -60,14 +60,15 @@ cdef class Junction:
             slot += 1
 
     cdef Changed touch(self, Text graph, Text name, uint32_t position, int64_t time):
-        """Call it before any of the job's rows changes. The caller keeps `members` up to date."""
+        """Call it before any of the job's rows changes. The caller updates `members` and `size`."""
         cdef Job job
         key = graph.data[:graph.size], name.data[:name.size]
         cdef Changed changed = self.changed.get(key)
         if changed is None:
             job = self._gather(graph, name)
             changed = self.changed[key] = Changed()
-            changed.before, changed.members, changed.time = job.standing, job.members, NO_TIME
+            changed.before, changed.time = job.standing, NO_TIME
+            changed.members, changed.size = job.members, job.size
         changed.position, changed.time = position, max(changed.time, time)
         return changed
 
@@ -85,7 +86,7 @@ cdef class Junction:
         cdef Text* ends = <Text*>self.ends.data
         if job.standing == SERVED:
             event.op, event.amount = events.INSERT, job.demand
-            event.endpoints = min(sort_ids(ends, job.members, &self.sorting), MOST_ENDPOINTS)
+            event.endpoints = min(<uint32_t>sort_ids(ends, job.members, &self.sorting), MOST_ENDPOINTS)
             if self.expires and job.time >= 0:
                 event.time = job.time
         if SERVED in (job.standing, changed.before):
@@ -100,9 +101,10 @@ cdef class Junction:
 
     cdef Job _gather(self, Text graph, Text name) except *:
         """Read all of a job's rows. Its members' endpoints are left in `self.ends`."""
-        cdef Job job = Job(ABSENT, 0, 0, 0, -1)
+        cdef Job job = Job(ABSENT, 0, 0, 0, 0, -1)
         cdef Row row, own
         cdef bint has_own = False
+        own.seen = -1
         cdef int64_t dated_time = -1
         cdef Reader endpoint
         cdef uint32_t marker = 0, slot = self.store.with_name(JOB_NAMES, graph, name, 0)
@@ -112,9 +114,10 @@ cdef class Junction:
                 endpoint = Reader(row.endpoints.data, NULL)
                 (<Text*>extend(&self.ends, sizeof(Text)))[0] = take_text(&endpoint)
                 job.members, job.demand = job.members + 1, max(job.demand, row.demand)
+                job.size += row.endpoints.size
             elif not row.key.size:
                 marker = slot
-            elif not has_own or row.seen > own.seen:
+            elif row.seen > own.seen:
                 own, has_own = row, True
             job.time = max(job.time, row.time)
             if (<Table>self.store.tables[row.table]).dated:

@@ -43,7 +43,7 @@ cdef class Mirror:
     cdef object settings, screen
     cdef Text default_graph
     cdef bint merged, has_graphs, keeps_lists, one_topic, joins, splits_demands
-    cdef int64_t ttl, clock, max_endpoints
+    cdef int64_t ttl, clock, max_endpoints, max_edge_bytes
     cdef uint32_t swept
     cdef Buffer ids, sorted_ids, sorting, name, qualified, endpoints
     # The change in hand.

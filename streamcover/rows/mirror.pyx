@@ -64,6 +64,7 @@ cdef class Mirror:
         self.ttl = round((settings.ttl or 0) * 1000)
         self.junction = Junction(store, expires=self.ttl > 0)
         self.joins, self.max_endpoints = bool(settings.edge_column), settings.max_endpoints
+        self.max_edge_bytes = settings.max_edge_bytes
         self.screen, self.ruled_out = screen, deque()
         self.splits_demands = settings.demands == "split"
 
@@ -509,6 +510,7 @@ cdef class Mirror:
         """A job's own row is kept even if it is not live, since it then holds its job back."""
         cdef const Identity* new = &change.new
         cdef int verdict = APPLIED
+        cdef int64_t size
         cdef Row before
         cdef Row row = Row(change.part | (LIVE if change.live else 0), self.table.number,
                            change.seen, max(change.time, -1) if self.ttl else -1, change.key,
@@ -532,10 +534,11 @@ cdef class Mirror:
             return self._check_room()
         cdef Changed job = self.junction.touch(new.graph, new.name, self.position, change.time)
         if change.part == MEMBER and not old:
-            if job.members >= self.max_endpoints:
+            size = job.size + row.endpoints.size
+            if job.members >= self.max_endpoints or size > self.max_edge_bytes:
                 self._let_go(self.root)
                 return TOO_WIDE
-            job.members += 1
+            job.members, job.size = job.members + 1, size
         self._keep(change, old, &row)
         return verdict
 
@@ -650,7 +653,7 @@ cdef class Mirror:
             time = NO_TIME  # A column gives the times, and a delete's record is on another clock.
         if row.flags & PART:
             job = self.junction.touch(row.graph, row.name, self.position, time)
-            job.members -= row.count
+            job.members, job.size = job.members - row.count, job.size - row.endpoints.size
             if row.flags & JOB:  # It leaves a marker, which the junction drops if it is not needed.
                 row.flags, row.key, row.demand, row.time = JOB, NOTHING, 0, -1
                 self.store.put(slot, &row)

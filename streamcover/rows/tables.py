@@ -57,7 +57,7 @@ _FAULTS: Final[dict[int, tuple[Reason, str]]] = {
     ),
     Verdict.TOO_WIDE: (
         "too_many_endpoints",
-        "the row's job already has as many workers as max_endpoints allows",
+        "the row's job already has as many workers as max_endpoints or max_edge_bytes allows",
     ),
     Verdict.UNPLACED: (
         "bad_change",

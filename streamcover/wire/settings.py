@@ -73,7 +73,8 @@ class WireSettings(EngineSettings):
         default=MAX_EDGE_BYTES,
         ge=1,
         le=MAX_EDGE_BYTES,
-        description="The endpoints of an edge with no id may take this many bytes as a JSON array.",
+        description="The endpoints of an edge with no id may take this many bytes as a JSON "
+        "array. It also limits the ids of one job's workers in a junction table.",
     )
     debezium_u_column: str = Field(
         default=fields.U.name,

@@ -22,7 +22,7 @@ from tests.rows.jobs import JobDatabase
 from tests.rows.support import DELETED_AT, Database, graphs_of, runs_of
 
 ORIGIN = Origin((*Database.TOPICS, *JobDatabase.TOPICS), ("sites",))
-BOTH = pytest.mark.parametrize("tables", [Database])
+BOTH = pytest.mark.parametrize("tables", [Database, JobDatabase])
 NAMES = ("flattened", "schemas", "lists", "graphs")
 KINDS = [dict(zip(NAMES, each, strict=True)) for each in itertools.product([False, True], repeat=4)]
 
@@ -171,7 +171,7 @@ def spoil(rng, record, oddity):
 
 def compare_the_paths(rng, steps):
     """The scanner and the reader must do the same to the rows and the engine."""
-    database = rng.choice([Database])(rng.random(), **rng.choice(KINDS))
+    database = rng.choice([Database, JobDatabase])(rng.random(), **rng.choice(KINDS))
     settings = PipelineSettings(**database.settings | rng.choice(EXTRA))
     fast, slow = (Pipeline(settings, origin=ORIGIN) for _ in range(2))
     slow.intake.tables.scan = lambda _topic, _records, start, *_: (start, [])

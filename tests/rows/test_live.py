@@ -7,6 +7,7 @@ import pytest
 
 from tests.harness.connect import properties
 from tests.rows.live import Live, recipes, servers, statements
+from tests.rows.live_jobs import LiveJobs, follow_three_tables
 from tests.service.support import compacted
 
 
@@ -15,6 +16,7 @@ def test_the_cover_follows_the_tables(broker, deploy, tmp_path):
     """It is one test so that the database and Kafka Connect start only once."""
     with servers(broker, tmp_path) as running:
         follow_two_tables(running, deploy(partitions=0), tmp_path)
+        follow_three_tables(LiveJobs(running, deploy(partitions=0)))
 
 
 def follow_two_tables(running, d, tmp_path):

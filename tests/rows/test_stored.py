@@ -6,6 +6,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import pytest
+
 from streamcover.client import Subscriber
 from streamcover.service.stage import Stage
 from streamcover.service.state.engine_thread import new_engine
@@ -13,37 +15,40 @@ from tests.faults.support import assert_refuses_to_start
 from tests.harness.deployment import Deployment
 from tests.harness.judge import letter_headers
 from tests.harness.kafka import make_broker
-from tests.rows.support import Database, change, graphs_of, runs_of
+from tests.rows.jobs import JobDatabase
+from tests.rows.support import Database, change, runs_of
+from tests.rows.test_following import check
 from tests.service.support import compacted, in_thread, insert, settings_of, state_log
 
-FIXTURE = Path(__file__).parent / "fixtures" / "format-2.json"
+FIXTURES = Path(__file__).parent / "fixtures"
 
 
 def tables(d, database):
     """Topics have the same names in every run, since the stored rows name them."""
-    lists = {"input_topics": ",".join(Database.TOPICS), "vertex_topics": "sites"}
+    lists = {"input_topics": ",".join(database.TOPICS), "vertex_topics": "sites"}
     d.settings |= database.settings | lists
 
 
-async def test_format_2_opens_and_goes_on_following_the_tables(deployment):
-    d, stored = deployment, json.loads(FIXTURE.read_text())
-    database = Database(stored["seed"], lists=True, graphs=True)
+@pytest.mark.parametrize(("version", "kind"), [(2, Database), (3, JobDatabase)])
+async def test_each_format_opens_and_goes_on_following_the_tables(deployment, version, kind):
+    d, stored = deployment, json.loads((FIXTURES / f"format-{version}.json").read_text())
+    database = kind(stored["seed"], lists=True, graphs=True)
     tables(d, database)
     records = [(key.encode(), text and base64.b64decode(text)) for key, text in stored["records"]]
     d.topics.create(d.state_topic, 1, {"cleanup.policy": "compact"})
     await in_thread(d.send, records, topic=d.state_topic)
     database.work(stored["steps"])
-    # The release that wrote it did not drain the vertex of a row that was gone or not valid.
-    valid = (r for r in database.tables["sites"].values() if not r["gone"] and r["capacity"] != 0)
-    database.sites = {(row["region"], row["name"]) for row in valid}
+    if version == 2:  # Its release did not drain the vertex of a row that was gone or not valid.
+        sites = (site for site in database.tables["sites"].values() if not site["gone"])
+        database.sites = {(site["region"], site["name"]) for site in sites if site["capacity"] != 0}
 
     def go_on(pipeline):
-        assert graphs_of(pipeline.core) == database.expected()
+        check(database, pipeline, pipeline.core)
         assert pipeline.intake.tables.rows == stored["rows"]
         for _ in range(30):
             later = database.work(5)
             pipeline.process(later, 0, runs=runs_of(later))
-            assert graphs_of(pipeline.core) == database.expected()
+            check(database, pipeline, pipeline.core)
 
     async with state_log(settings_of(d)) as log:
         head, end = await log.latest_head()
@@ -94,7 +99,7 @@ async def test_the_connect_format_is_read_by_the_subscriber_audit_and_reset(depl
 
 def record(path, seed=2, steps=(150, 40)):
     """`python -m tests.rows.test_stored FILE`. A committed fixture is never recorded again."""
-    database = Database(seed, lists=True, graphs=True)
+    database = JobDatabase(seed, lists=True, graphs=True)
     with (
         tempfile.TemporaryDirectory() as scratch,
         make_broker(Path(scratch) / "kafka") as broker,
