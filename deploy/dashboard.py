@@ -236,7 +236,7 @@ def flow(alerts: Alerts) -> Iterator[timeseries.Panel]:
     yield (
         graph(
             "Problems of tables",
-            "Lasting problems of the tables that are followed. `streamcover doctor` gives the remedy.",
+            "Lasting problems of the tables. `streamcover doctor` gives the remedy.",
             "short",
             {
                 "{{problem}}": f"sum by (problem) ({each('table_problems', 'partition, problem')})",

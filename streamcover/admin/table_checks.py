@@ -1,8 +1,7 @@
 """What `doctor` finds out about a deployment's tables, from its stored state and their topics."""
 
 from functools import partial
-from itertools import islice
-from typing import Any, Final
+from typing import Any
 
 from streamcover.admin import stored
 from streamcover.admin.deployment import Deployment
@@ -10,9 +9,6 @@ from streamcover.rows.problems import Problem, beginning_gone
 from streamcover.rows.tables import Tables
 from streamcover.rows.undeclared import UndeclaredCount
 from streamcover.service.stage import ROUTER
-from streamcover.text import quoted
-
-_EXAMPLES: Final = 5
 
 
 async def examine_tables(deployment: Deployment) -> tuple[list[Problem], int]:
@@ -39,17 +35,8 @@ async def examine_tables(deployment: Deployment) -> tuple[list[Problem], int]:
 def _examine(held: Any, *, counts: bool) -> tuple[list[Problem], int, set[str]]:
     """One partition's problems, its stale rows, and the topics that it has read."""
     tables: Tables = held.intake.tables
-    problems = [_with_examples(problem, tables) for problem in tables.problems()]
     undeclared = UndeclaredCount()
     while counts and undeclared.step(held.core):
         pass
     topics = {table.topic for table in tables.store.tables}
-    return problems + undeclared.problems(), tables.stale_rows, topics
-
-
-def _with_examples(problem: Problem, tables: Tables) -> Problem:
-    if problem.kind not in ("job_without_worker", "job_without_row"):
-        return problem
-    jobs = islice(tables.waiting_jobs(for_worker=problem.kind == "job_without_worker"), _EXAMPLES)
-    named = ", ".join(f"{quoted(job)} in the graph {quoted(graph)}" for graph, job in jobs)
-    return problem._replace(cause=f"{problem.cause}: {named}")
+    return tables.problems(name_jobs=True) + undeclared.problems(), tables.stale_rows, topics

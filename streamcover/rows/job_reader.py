@@ -89,7 +89,7 @@ class JobReader(RowReader):
     # What it holds
 
     def _name(self, change: Change, row: Columns, key: Columns) -> str:
-        """The job's id. Its own table has that in the id columns, `edge_column`, the key or `id`."""
+        """The job's id. Its own table has it in id columns, `edge_column`, the key or `id`."""
         if change.part != Part.MEMBER and self.id_columns:
             return super()._name(change, row, key)
         if change.part == Part.MEMBER or self._job in row.values or self._job in key.values:

@@ -86,7 +86,8 @@ cdef class Junction:
         cdef Text* ends = <Text*>self.ends.data
         if job.standing == SERVED:
             event.op, event.amount = events.INSERT, job.demand
-            event.endpoints = min(<uint32_t>sort_ids(ends, job.members, &self.sorting), MOST_ENDPOINTS)
+            event.endpoints = sort_ids(ends, job.members, &self.sorting)
+            event.endpoints = min(event.endpoints, MOST_ENDPOINTS)
             if self.expires and job.time >= 0:
                 event.time = job.time
         if SERVED in (job.standing, changed.before):

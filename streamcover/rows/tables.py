@@ -7,6 +7,7 @@ those parts, and turns the mirror's verdicts into dead letters.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Final
 
 from streamcover.engine.events import EventBatch
@@ -18,6 +19,7 @@ from streamcover.rows.problems import Problem, find_problems
 from streamcover.rows.reader import PlainEvent
 from streamcover.rows.scanner import RowScanner
 from streamcover.rows.store import Store, Table
+from streamcover.text import quoted
 from streamcover.wire.decoder import Record, header_of
 from streamcover.wire.reasons import NO_MEMORY, Reason, Rejected
 from streamcover.wire.screening import Screen
@@ -66,6 +68,7 @@ _FAULTS: Final[dict[int, tuple[Reason, str]]] = {
     ),
 }
 _ONE_PARTITION: Final = "reaches only one of the topic's partitions: set repartition"
+_EXAMPLES: Final = 5
 _RUN_HEADER: Final = "__debezium.context.runId"
 
 
@@ -127,8 +130,10 @@ class Tables:
         """
         return self._settings.input_format == "debezium" and not self._settings.edge_column
 
-    def problems(self) -> list[Problem]:
-        return find_problems(self.store, self._settings)
+    def problems(self, *, name_jobs: bool = False) -> list[Problem]:
+        """Naming some of the jobs that wait takes a pass over all rows."""
+        problems = find_problems(self.store, self._settings)
+        return [self._with_jobs(problem) for problem in problems] if name_jobs else problems
 
     def waiting_jobs(self, *, for_worker: bool) -> Iterator[tuple[str, str]]:
         return self._mirror.junction.waiting(for_worker=for_worker)
@@ -206,6 +211,13 @@ class Tables:
         if problem := change.problem or fault or self._misplaced(topic, change, record):
             raise problem
         return verdict == Verdict.APPLIED
+
+    def _with_jobs(self, problem: Problem) -> Problem:
+        if problem.kind not in ("job_without_worker", "job_without_row"):
+            return problem
+        jobs = islice(self.waiting_jobs(for_worker=problem.kind == "job_without_worker"), _EXAMPLES)
+        named = ", ".join(f"{quoted(job)} in the graph {quoted(graph)}" for graph, job in jobs)
+        return problem._replace(cause=f"{problem.cause}: {named}")
 
     def _fault(self, verdict: int) -> Rejected | None:
         if verdict == Verdict.RULED_OUT:

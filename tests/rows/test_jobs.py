@@ -75,6 +75,7 @@ def test_a_job_waits_for_its_own_row_and_for_a_worker_and_says_so():
     feed.write(takes(1, "a"), takes(1, "b"), job(2, size=1), job(3, size=None))
     assert table_of(feed) == {}
     assert feed.problems() == {"job_without_row": 1, "job_without_worker": 2}
+    assert "'1' in the graph 'default'." in str(feed.tables.problems(name_jobs=True)[1])
     feed.write(job(1, size=2), takes(3, "a"), job(2, "d"))
     assert (table_of(feed), feed.problems()) == ({"1": ({"a", "b"}, 2), "3": ({"a"}, 1)}, {})
 
