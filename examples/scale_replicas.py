@@ -3,7 +3,7 @@
     python examples/scale_replicas.py --bootstrap-servers localhost:9092 --graph default
 
 A replica here is a task that only says when it starts and stops. To drive real machines, replace
-`Fleet` with calls to your orchestrator. `streamcover.client.Applier` follows the same rules, and
+`Fleet` with calls to your orchestrator. `streamcover.client.Applier` does the same, and
 adds retries, time limits and a bound on the calls that run at once.
 """
 
@@ -50,7 +50,11 @@ async def serve(vertex: str, number: int, ready: asyncio.Event) -> None:
 
 async def follow(subscriber: Subscriber, fleet: Fleet) -> None:
     async for batch in subscriber:
-        if batch.snapshot or batch.rebuilding:
+        if batch.rebuilding:
+            # After a reset the cover starts from nothing. A snapshot follows once it is whole.
+            print("waiting for the rebuild", flush=True)
+            continue
+        if batch.snapshot:
             # Replicas can outlive this process, so compare with the fleet and not with the past.
             running = fleet.sizes()
             wanted = dict.fromkeys(running, 0) | subscriber.cover()
@@ -59,9 +63,6 @@ async def follow(subscriber: Subscriber, fleet: Fleet) -> None:
         else:
             up = {change.vertex: change.copies for change in batch.changes if change.delta > 0}
             down = {change.vertex: change.copies for change in batch.changes if change.delta < 0}
-        if batch.rebuilding:
-            # After a reset the cover starts from nothing. A snapshot follows once it is whole.
-            down = {}
         # An edge that moves needs its new replica to be serving before the old one stops.
         for targets in (up, down):
             await asyncio.gather(*(fleet.scale(v, copies) for v, copies in targets.items()))

@@ -33,7 +33,7 @@ from streamcover.service.state.format import Head, Position, Rebuild
 from streamcover.service.state.identity import published_by
 from streamcover.service.state.takeover import Takeover
 from streamcover.service.state.writer import Pair
-from streamcover.wire.connect import OutputFormat, in_format
+from streamcover.wire.connect import in_format
 from streamcover.wire.records import rebuild_records
 
 Origin = Literal["start", "end"]
@@ -123,7 +123,8 @@ async def plan(settings: ServiceSettings, origin: Origin, wait: float) -> Plan:
         topics = TopicPlan.plan(deployment, steps[-1].partition + 1)
         for number in deployment.router:
             steps.append(Step(number, Stock(0, 0, 0), await _offsets(deployment, number, origin)))
-        return Plan(settings, topics, steps, list(dict.fromkeys(warnings)), Rebuild(wait=wait))
+        rebuild = Rebuild(wait=wait, replaying=origin == "start")
+        return Plan(settings, topics, steps, list(dict.fromkeys(warnings)), rebuild)
 
 
 async def apply(planned: Plan, done: Callable[[int], None]) -> None:
@@ -223,7 +224,7 @@ async def _reset(
     remains = await _remains(deployment, step.partition, takeover.writer.positions)
     if remains.stock != step.stock:
         raise Outdated(f"partition {step.partition}")
-    batch = partial(_batch, settings, step.partition, remains.seq, rebuild is not None)
+    batch = partial(_batch, settings, step.partition, remains.seq, rebuild)
     transaction = Transaction(
         head={"rebuild": rebuild},
         cursors={topic: Cursor(offset) for topic, offset in step.offsets.items()},
@@ -265,7 +266,11 @@ def _empty_head(deployment: Deployment, takeover: Takeover, step: Step, remains:
 
 
 def _batch(
-    settings: ServiceSettings, partition: int, seq: int, rebuilding: bool, published: Published
+    settings: ServiceSettings,
+    partition: int,
+    seq: int,
+    rebuild: Rebuild | None,
+    published: Published,
 ) -> Iterator[Pair]:
     """The signal, and then what takes each record back.
 
@@ -276,11 +281,11 @@ def _batch(
     signal = partial(
         rebuild_records, kind=kind, partition=partition, seq=seq, tombstones=tombstones
     )
-    continued: set[OutputFormat] = {settings.output_format} if rebuilding else set()
-    for form in published.rebuilding - continued:
-        yield from signal(form, rebuilding=False, last=not (rebuilding or published.held))
-    for form in continued:
-        yield from signal(form, rebuilding=True, last=not published.held)
+    for form in published.rebuilding - ({settings.output_format} if rebuild else set()):
+        yield from signal(form, rebuilding=False, last=not (rebuild or published.held))
+    if rebuild:
+        form, last = settings.output_format, not published.held
+        yield from signal(form, rebuilding=True, replaying=rebuild.replaying, last=last)
     yield from in_format(published.format, kind, _zeroes(published, seq, tombstones))
 
 

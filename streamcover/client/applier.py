@@ -41,6 +41,9 @@ class _Failure(NamedTuple):
 class _Covers(Subscriber):
     """Also notes the vertices that the topic has taken to zero, until `take_zeros`."""
 
+    replaying = False
+    """The cover comes from old input, so that even its increases may be long out of date."""
+
     def __init__(self, connection: ConnectionSettings | None, topic: str, graph: str | None):
         super().__init__(connection, topic, graph=graph)
         self._records.keeps_zeros = True
@@ -53,6 +56,7 @@ class _Covers(Subscriber):
     def _apply(self, step: Step) -> tuple[Batch, bool]:
         for update in step.updates if self._records.keeps_zeros else ():
             self._zeros.update(key for key, copies in update.values.items() if not copies)
+        self.replaying = step.replaying
         return super()._apply(step)
 
 
@@ -157,7 +161,7 @@ class Applier:
 
     async def _make_calls(self) -> None:
         while True:
-            if call := self._rollout.take():
+            if not self._covers.replaying and (call := self._rollout.take()):
                 await self._call(*call)
                 # A function that never waits must not keep the cover from being read.
                 await asyncio.sleep(0)

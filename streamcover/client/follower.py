@@ -52,6 +52,7 @@ class Step(NamedTuple):
     snapshot: bool = False
     reset: bool = False
     rebuilding: bool = False
+    replaying: bool = False
 
     def facts(self) -> dict[str, Any]:
         """The fields that every kind of batch has."""
@@ -79,7 +80,8 @@ class Follower:
         self._loaded: list[Update] = []
         self._reset = False
         """Whether the next step is to say that a rebuild has begun."""
-        self._rebuilding: set[int] = set()
+        self._rebuilding: dict[int, bool] = {}
+        """Each partition that is being rebuilt, and whether it reads old input again."""
         self._awaits_reset = False
         """The topic has lost records, and has said nothing of a rebuild since. `streamcover reset`
         creates a missing topic before it writes there, so an empty one proves nothing."""
@@ -149,7 +151,7 @@ class Follower:
             log.warning("topic %s was replaced; %s", self.name, _AWAITING)
             self._loaded = [Update(number, {}, whole=True) for number in self._starts]
             self._readers, self._load_began, self._reset = {}, {}, True
-            self._rebuilding, self._awaits_reset = set(), True
+            self._rebuilding, self._awaits_reset = {}, True
         self.missing = False
         for number in topic.leaders.keys() - self._readers.keys():
             self._reload(number)
@@ -270,7 +272,8 @@ class Follower:
             if self.loading:
                 return
         updates = self._loaded or [update]
-        self.steps.append(Step(updates, bool(self._loaded), self._reset, self.rebuilding))
+        rebuild = self.rebuilding, any(self._rebuilding.values())
+        self.steps.append(Step(updates, bool(self._loaded), self._reset, *rebuild))
         self._loaded, self._reset = [], False
 
     def _note_rebuild(self, update: Update) -> bool:
@@ -281,7 +284,7 @@ class Follower:
         if update.rebuilding:
             # A fresh read finds the same beginning again.
             self._reset |= not (update.whole and number in self._rebuilding)
-            self._rebuilding.add(number)
+            self._rebuilding[number] = update.replaying
         elif update.whole or update.rebuilding is not None:
-            self._rebuilding.discard(number)
+            self._rebuilding.pop(number, None)
         return before and not self.rebuilding

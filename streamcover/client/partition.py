@@ -26,6 +26,8 @@ class Update(NamedTuple):
     """Of those vertices, the ones that are over their limits."""
     rebuilding: bool | None = None
     """True if the records began a rebuild, false if they ended one, and None if neither."""
+    replaying: bool = False
+    """Whether the rebuild that they began reads old input again."""
 
 
 class PartitionReader:
@@ -42,6 +44,7 @@ class PartitionReader:
         self._excess: dict[Any, int] = {}
         self._seq: int | None = None
         self._rebuilding: bool | None = None
+        self._replaying = False
         self._emptied: object = None
         """The key of the previous record, if that left it with nothing."""
         self._mid_batch = False
@@ -97,6 +100,7 @@ class PartitionReader:
                 continue
             if key[0] == NO_NAME:
                 self._rebuilding = bool(fields.get("rebuilding"))
+                self._replaying = bool(fields.get("replaying"))
             elif graph is None or key[0] == graph:
                 self._note(key, value, fields.get("excess", 0))
             if fields:
@@ -116,9 +120,8 @@ class PartitionReader:
             self._excess.pop(key, None)
 
     def _finish(self) -> Update:
-        update = Update(
-            self.number, self._values, self.loading, self._seq, self._excess, self._rebuilding
-        )
+        rebuild = self._rebuilding, self._replaying
+        update = Update(self.number, self._values, self.loading, self._seq, self._excess, *rebuild)
         self._values, self._excess, self._seq, self._rebuilding = {}, {}, None, None
         self.loading = False
         return update

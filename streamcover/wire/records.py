@@ -37,6 +37,11 @@ class _BatchRecord(BaseModel):
         description="Only in the record whose graph is the empty string. It is true when the "
         "partition's rebuild begins, and false when that has ended.",
     )
+    replaying: bool | None = Field(
+        default=None,
+        description="True beside `rebuilding` if the rebuild reads old input again. Until it ends, "
+        "the cover can then also have copies that are no longer needed. Left out otherwise.",
+    )
 
 
 class CoverRecord(_BatchRecord):
@@ -119,6 +124,7 @@ def rebuild_records(
     rebuilding: bool,
     last: bool,
     tombstones: bool,
+    replaying: bool = False,
 ) -> Iterable[Pair]:
     """The record that says `rebuilding`, and its tombstone if it has one."""
     subject = (
@@ -128,7 +134,8 @@ def rebuild_records(
     )
     place = {"type": kind, "graph": NO_NAME, "partition": partition, "seq": seq}
     key = orjson.dumps([NO_NAME, partition, NO_NAME])
-    value = orjson.dumps({**place, **subject, "rebuilding": rebuilding, "last": last})
+    signal = {"rebuilding": rebuilding} | ({"replaying": True} if replaying else {})
+    value = orjson.dumps({**place, **subject, **signal, "last": last})
     records: list[Pair] = [(key, value)]
     if tombstones and not rebuilding:
         records.append((key, None))

@@ -55,26 +55,32 @@ async def is_rebuilding(d):
 )
 async def test_only_what_is_really_gone_is_stopped_and_only_at_the_end(deploy, after):
     d = deploy(partitions=2, max_batch_records=5)
-    named = [(key, event | {"graph": key.decode()}) for key, event in [*JOBS, GONE]]
+    history = [
+        (b"g1", insert("old", "old", id="old")),
+        *JOBS,
+        (b"g1", {"op": "delete", "id": "old"}),
+    ]
+    named = [(key, event | {"graph": key.decode()}) for key, event in [*history, GONE]]
     await fed(d, named[:-1])
     async with (
         fleet(cover_topic(d)) as (applier, made),
         AssignmentSubscriber(connection(d), d.assignment_topic) as edges,
     ):
-        await eventually(lambda: len(made) == 8)
+        await eventually(lambda: len(made) == 9)
         await next_batch(edges)
         await in_thread(command, d, "reset", "--yes", **after)
         await in_thread(d.send, named[-1:])
         await eventually(lambda: applier.pending == 8)
         assert await is_rebuilding(d) == [True, True]
         async with fleet(cover_topic(d)) as (restarted, remade):
-            assert (restarted.rebuilding, remade, len(made)) == (True, [], 8)
+            assert (restarted.rebuilding, remade, len(made)) == (True, [], 9)
             async with running(d, **after):
                 await until_rebuilt(edges)
                 await eventually(lambda: ("w0", 0) in made and ("w0", 0) in remade)
                 await in_thread(command, d, "audit", **after)
         assert len(edges.assignments()) == 21
-        assert {call for call in made + remade if not call[1]} == {("w0", 0)}
+        assert {vertex for vertex, copies in made + remade if not copies} == {"w0", "old"}
+        assert ("old", 1) not in made + remade
     assert await is_rebuilding(d) == [False, False]
 
 
@@ -86,8 +92,15 @@ async def test_producers_get_their_time_and_the_signal_outlasts_compaction(deplo
     [kept] = compacted(await in_thread(d.topics.read, d.output_topic)).values()
     # Earlier releases' subscribers, and other clients, see a vertex that has no copies.
     assert read_value(kept) == {
-        "type": "cover", "graph": "", "partition": 0, "seq": 24, "vertex": "",
-        "copies": 0, "delta": 0, "rebuilding": True, "last": False,
+        "type": "cover",
+        "graph": "",
+        "partition": 0,
+        "seq": 24,
+        "vertex": "",
+        "copies": 0,
+        "delta": 0,
+        "rebuilding": True,
+        "last": False,
     }
     await in_thread(d.send, JOBS[:1])
     async with running(d, **ENABLED) as service:
@@ -105,6 +118,16 @@ async def test_producers_get_their_time_and_the_signal_outlasts_compaction(deplo
             pass
     for topic in (d.output_topic, d.assignment_topic):
         assert compacted(await in_thread(d.topics.read, topic)) == {}
+
+
+async def test_new_input_starts_copies_while_producers_send_again(deployment):
+    d = deployment
+    await fed(d, [insert("a", "a")])
+    async with fleet(cover_topic(d)) as (applier, made):
+        await in_thread(command, d, "reset", "--yes", "--from", "end")
+        await fed(d, [insert("b", "b")])
+        await eventually(lambda: len(made) == 2)
+        assert (made, applier.rebuilding) == ([("a", 1), ("b", 1)], True)
 
 
 async def test_a_subscriber_that_is_behind_sees_no_cover_with_a_partition_missing(deploy):
@@ -148,7 +171,7 @@ def test_the_example_keeps_its_fleet(deployment, tmp_path):
     try:
         wait_for_text(example, "running")
         command(d, "reset", "--yes")
-        wait_for_text(example, "running", times=2)
+        wait_for_text(example, "waiting for the rebuild")
         assert subscribed(d) == {}
         d.send([{"op": "remove_vertex", "id": "b"}])
         with serving(d):
@@ -162,6 +185,7 @@ def test_the_example_keeps_its_fleet(deployment, tmp_path):
 def test_a_stored_head_keeps_its_rebuild():
     stored = (
         '{"group":"g","partition":0,"partitions":1,"inputs":{},"output_topic":"c","outputs":{},'
-        '"rebuild":{"wait":300}}'
+        '"rebuild":{"wait":300,"replaying":true}}'
     )
-    assert decode_head(encode_head(Head.model_validate_json(stored))).rebuild == Rebuild(wait=300)
+    head = decode_head(encode_head(Head.model_validate_json(stored)))
+    assert head.rebuild == Rebuild(wait=300, replaying=True)

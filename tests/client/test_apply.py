@@ -4,13 +4,17 @@ import asyncio
 import json
 import re
 import signal
+import sqlite3
 import sys
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, closing, contextmanager
+from math import inf
+from pathlib import Path
 
 import psutil
 import pytest
 
 from streamcover.client import Applier, ConnectionSettings, StreamcoverError
+from streamcover.client.state_file import StateFile
 from streamcover.local.process import Child
 from streamcover.service.tasks import cancel
 from tests.client.output import Output, eventually
@@ -155,6 +159,14 @@ async def test_a_state_file_outlasts_the_tombstones_and_orders_the_start(output,
             await eventually(lambda: made and not applier.pending)
         assert made[len(made) - len(ending) :] == ending
         assert len(made) == 3 + bool(ending)
+
+
+def test_the_first_version_of_the_state_file_opens(tmp_path):
+    script = Path(__file__).with_name("fixtures") / "state-file-1.sql"
+    with closing(sqlite3.connect(tmp_path / "state")) as database:
+        database.executescript(script.read_text(encoding="utf-8"))
+    with closing(StateFile(tmp_path / "state")) as state:
+        assert state.copies == {("g", "a"): 2**70, ("g", "é\n"): 1, ("h", "gone"): inf}
 
 
 async def test_a_file_of_something_else_is_refused_and_left_alone(output, tmp_path):

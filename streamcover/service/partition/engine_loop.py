@@ -122,13 +122,14 @@ class EngineLoop(StageLoop[Pipeline]):
         )
 
     def _signal(self, kind: Kind, *, rebuilding: bool, last: bool = True) -> Iterable[Pair]:
-        settings = self._settings
+        settings, rebuild = self._settings, self.committer.head.rebuild
         return rebuild_records(
             settings.output_format,
             kind,
             self.takeover.stage.partition,
             self._seq,
             rebuilding=rebuilding,
+            replaying=bool(rebuilding and rebuild and rebuild.replaying),
             last=last,
             tombstones=settings.tombstones,
         )

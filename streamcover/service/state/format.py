@@ -81,6 +81,8 @@ class Rebuild(BaseModel):
 
     wait: float = Field(ge=0, allow_inf_nan=False)
     """The seconds that producers get to send their graphs, once the partition is running."""
+    replaying: bool = False
+    """Whether the rebuild reads old input again."""
 
 
 class Head(BaseModel):
