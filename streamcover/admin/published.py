@@ -12,7 +12,6 @@ from streamcover.kafka.records import KafkaRecord
 from streamcover.pipeline import every
 from streamcover.service.state.format import Head
 from streamcover.wire.connect import Kind, OutputFormat, format_of, plain_key, read_value
-from streamcover.wire.records import NO_NAME
 
 Held = int | str
 """A vertex's copies, or an edge's owner."""
@@ -27,8 +26,6 @@ class Published:
         """By plain key. Vertices with no copies and edges that are gone are left out."""
         self.format: OutputFormat = "plain"
         """That of the last record."""
-        self.rebuilding: set[OutputFormat] = set()
-        """The forms in which the topic says that a rebuild has begun, and not that it has ended."""
         self.seq = 0
         self.position = 0
         self.junk = 0
@@ -47,26 +44,21 @@ class Published:
 
     def _add(self, record: KafkaRecord) -> None:
         try:
-            key, held, seq, rebuilding = self._decode(record)
+            key, held, seq = self._decode(record)
         except (ValueError, TypeError, KeyError):
             self.junk += 1
             self.first_junk = record.offset if self.first_junk is None else self.first_junk
             return
         self.seq, self.format = max(self.seq, seq), format_of(record.key or b"")
-        if rebuilding:
-            self.rebuilding.add(self.format)
-        elif rebuilding is not None:
-            self.rebuilding.discard(self.format)
-        elif held:
+        if held:
             self.held[key] = held
         else:
             self.held.pop(key, None)
 
-    def _decode(self, record: KafkaRecord) -> tuple[bytes, Held | None, int, bool | None]:
-        """The last is None, unless the record is about a rebuild."""
+    def _decode(self, record: KafkaRecord) -> tuple[bytes, Held | None, int]:
         key = plain_key(record.key or b"")
         graph, partition, _ = orjson.loads(key)
-        held, seq, fields = None, 0, {}
+        held, seq = None, 0
         if record.value is not None:
             name = "copies" if self.kind == "cover" else "vertex"
             fields = read_value(record.value)
@@ -74,7 +66,7 @@ class Published:
         kinds = (int if self.kind == "cover" else str, type(None))
         if (type(graph), type(partition), type(seq)) != (str, int, int) or type(held) not in kinds:
             raise TypeError
-        return key, held, seq, bool(fields.get("rebuilding")) if graph == NO_NAME else None
+        return key, held, seq
 
 
 async def reaches(deployment: Deployment, log: str, head: Head) -> bool:

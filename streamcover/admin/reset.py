@@ -34,7 +34,7 @@ from streamcover.service.state.identity import published_by
 from streamcover.service.state.takeover import Takeover
 from streamcover.service.state.writer import Pair
 from streamcover.wire.connect import in_format
-from streamcover.wire.records import rebuild_records
+from streamcover.wire.records import signal_record
 
 Origin = Literal["start", "end"]
 
@@ -272,20 +272,16 @@ def _batch(
     rebuild: Rebuild | None,
     published: Published,
 ) -> Iterator[Pair]:
-    """The signal, and then what takes each record back.
+    """The signals, and then what takes each record back.
 
-    A record is taken back in its own form, which may not be that of the settings. So is the signal
-    of an earlier rebuild that has not ended.
+    A record is taken back in its own form, which may not be that of the settings.
     """
     kind, tombstones = published.kind, settings.tombstones
-    signal = partial(
-        rebuild_records, kind=kind, partition=partition, seq=seq, tombstones=tombstones
-    )
-    for form in published.rebuilding - ({settings.output_format} if rebuild else set()):
-        yield from signal(form, rebuilding=False, last=not (rebuild or published.held))
+    where = settings.output_format, kind, partition, seq
     if rebuild:
-        form, last = settings.output_format, not published.held
-        yield from signal(form, rebuilding=True, replaying=rebuild.replaying, last=last)
+        yield from signal_record("reset", *where, tombstones=tombstones, last=False)
+    signal = rebuild.signal if rebuild else "rebuilt"
+    yield from signal_record(signal, *where, tombstones=tombstones, last=not published.held)
     yield from in_format(published.format, kind, _zeroes(published, seq, tombstones))
 
 

@@ -279,12 +279,13 @@ class Follower:
     def _note_rebuild(self, update: Update) -> bool:
         """Return whether the update ends the rebuild of the whole topic."""
         before, number = self.rebuilding, update.partition
-        if update.rebuilding is not None:
+        if update.signals:
             self._awaits_reset = False
-        if update.rebuilding:
-            # A fresh read finds the same beginning again.
-            self._reset |= not (update.whole and number in self._rebuilding)
-            self._rebuilding[number] = update.replaying
-        elif update.whole or update.rebuilding is not None:
+        # A fresh read also finds the signals of rebuilds that were seen before, or have ended.
+        self._reset |= "reset" in update.signals and not update.whole
+        if update.signals and update.signals[-1] != "rebuilt":
+            self._reset |= number not in self._rebuilding
+            self._rebuilding[number] = update.signals[-1] == "replaying"
+        elif update.signals or update.whole:
             self._rebuilding.pop(number, None)
         return before and not self.rebuilding

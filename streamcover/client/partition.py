@@ -7,7 +7,7 @@ from streamcover.client.records import CoverRecords, Records
 from streamcover.errors import StreamcoverError
 from streamcover.kafka.fetch import Cursor, Page
 from streamcover.kafka.records import KafkaRecord, RecordBatch
-from streamcover.wire.records import NO_NAME
+from streamcover.wire.records import SIGNAL_GRAPH
 
 
 class MissedRecords(Exception):
@@ -24,10 +24,8 @@ class Update(NamedTuple):
     seq: int | None = None
     excess: Mapping[Any, int] = {}
     """Of those vertices, the ones that are over their limits."""
-    rebuilding: bool | None = None
-    """True if the records began a rebuild, false if they ended one, and None if neither."""
-    replaying: bool = False
-    """Whether the rebuild that they began reads old input again."""
+    signals: tuple[str, ...] = ()
+    """Those of a rebuild that were among the records, in order."""
 
 
 class PartitionReader:
@@ -43,8 +41,7 @@ class PartitionReader:
         self._values: dict[Any, Any] = {}
         self._excess: dict[Any, int] = {}
         self._seq: int | None = None
-        self._rebuilding: bool | None = None
-        self._replaying = False
+        self._signals: list[str] = []
         self._emptied: object = None
         """The key of the previous record, if that left it with nothing."""
         self._mid_batch = False
@@ -81,7 +78,7 @@ class PartitionReader:
             return False
         if self.loading:
             return self.reached(self._load_until)
-        return at_boundary and (bool(self._values) or self._rebuilding is not None)
+        return at_boundary and bool(self._values or self._signals)
 
     def _passed_gap(self, end: int) -> None:
         if not self.loading:
@@ -95,13 +92,10 @@ class PartitionReader:
             key, value, fields = self._decode(record)
             # A tombstone usually repeats what the record before it has said.
             repeats = not fields and key == self._emptied
-            self._emptied = None if value or fields.get("rebuilding") else key
-            if repeats:
-                continue
-            if key[0] == NO_NAME:
-                self._rebuilding = bool(fields.get("rebuilding"))
-                self._replaying = bool(fields.get("replaying"))
-            elif graph is None or key[0] == graph:
+            self._emptied = None if value else key
+            if key[0] == SIGNAL_GRAPH:
+                self._signals.append(key[1])
+            elif not repeats and (graph is None or key[0] == graph):
                 self._note(key, value, fields.get("excess", 0))
             if fields:
                 self._seq, last = fields["seq"], fields.get("last", self._records.unmarked)
@@ -120,9 +114,9 @@ class PartitionReader:
             self._excess.pop(key, None)
 
     def _finish(self) -> Update:
-        rebuild = self._rebuilding, self._replaying
-        update = Update(self.number, self._values, self.loading, self._seq, self._excess, *rebuild)
-        self._values, self._excess, self._seq, self._rebuilding = {}, {}, None, None
+        signals = tuple(self._signals)
+        update = Update(self.number, self._values, self.loading, self._seq, self._excess, signals)
+        self._values, self._excess, self._seq, self._signals = {}, {}, None, []
         self.loading = False
         return update
 

@@ -1,15 +1,16 @@
 """The output records, as models for readers and for the schemas. The encoder writes the bytes.
 
-The records that tell subscribers when a partition's rebuild begins and ends are written here.
-While a partition is being rebuilt, what it has published may lack edges that are still live, so
-subscribers should stop nothing. The signal does not say why the state is being rebuilt. Whatever
-discards or moves state can send it, and sets `Head.rebuild` so that the partition's owner ends it.
+This module also writes the signals that tell subscribers of a rebuild. While a partition is being
+rebuilt, what it has published may lack edges that are still live, so subscribers should stop
+nothing. Whatever discards or moves state can send the signals, and sets `Head.rebuild` so that the
+partition's owner ends the rebuild.
 
-The signal travels in the published topics, because that puts it in the same transaction as the
-records that it warns of, and needs no further right. It has the form of an ordinary record that
-takes a vertex to zero, or an edge away, so a reader that does not know of it finds nothing to do.
-Its graph and its vertex or edge are the empty string, which no event can name. The record that
-begins a rebuild gets no tombstone, so compaction keeps it for subscribers that come later.
+A signal travels in the published topics, because that puts it in the same transaction as the
+records that it warns of, and needs no further right. It is a tombstone in a graph that no event can
+name. Every reader of a compacted topic already meets tombstones of keys that it has never seen, so
+one that does not know of signals finds nothing to do. Tombstones expire, so the owner repeats the
+signal for as long as the rebuild lasts. Where tombstones are turned off, a signal is a record of
+zero copies, or of an edge that is gone.
 """
 
 from collections.abc import Iterable
@@ -20,7 +21,12 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from streamcover.wire.connect import Kind, OutputFormat, Pair, in_format
 
-NO_NAME: Final = ""
+SIGNAL_GRAPH: Final = ""
+Signal = Literal["reset", "rebuilding", "replaying", "rebuilt"]
+"""It stands in the key in the place of a vertex or an edge. `reset` says that the state has just
+been discarded. The others say where the partition stands, and the latest one counts. `replaying` is
+a rebuild that reads old input again, so that the cover can also have copies that are long out of
+date."""
 
 
 class _BatchRecord(BaseModel):
@@ -32,16 +38,6 @@ class _BatchRecord(BaseModel):
     seq: int = Field(
         ge=0, description="The input records that the partition had consumed when the batch ended."
     )
-    rebuilding: bool | None = Field(
-        default=None,
-        description="Only in the record whose graph is the empty string. It is true when the "
-        "partition's rebuild begins, and false when that has ended.",
-    )
-    replaying: bool | None = Field(
-        default=None,
-        description="True beside `rebuilding` if the rebuild reads old input again. Until it ends, "
-        "the cover can then also have copies that are no longer needed. Left out otherwise.",
-    )
 
 
 class CoverRecord(_BatchRecord):
@@ -52,7 +48,7 @@ class CoverRecord(_BatchRecord):
     copies: int = Field(ge=0, description="The copies that it has now.")
     delta: int = Field(
         description="The change from the batch before. It is 0 only if `excess_records` is set, or "
-        "in a record that has `rebuilding`."
+        "in the signal of a rebuild."
     )
     excess: int = Field(
         default=0,
@@ -115,28 +111,20 @@ AssignmentKey = tuple[str, int, str | list[str]]
 """Graph, partition and edge."""
 
 
-def rebuild_records(
+def signal_record(
+    signal: Signal,
     form: OutputFormat,
     kind: Kind,
     partition: int,
     seq: int,
     *,
-    rebuilding: bool,
-    last: bool,
     tombstones: bool,
-    replaying: bool = False,
+    last: bool = True,
 ) -> Iterable[Pair]:
-    """The record that says `rebuilding`, and its tombstone if it has one."""
-    subject = (
-        {"vertex": NO_NAME, "copies": 0, "delta": 0}
-        if kind == "cover"
-        else {"edge": NO_NAME, "vertex": None}
-    )
-    place = {"type": kind, "graph": NO_NAME, "partition": partition, "seq": seq}
-    key = orjson.dumps([NO_NAME, partition, NO_NAME])
-    signal = {"rebuilding": rebuilding} | ({"replaying": True} if replaying else {})
-    value = orjson.dumps({**place, **subject, **signal, "last": last})
-    records: list[Pair] = [(key, value)]
-    if tombstones and not rebuilding:
-        records.append((key, None))
-    return in_format(form, kind, records)
+    key, value = orjson.dumps([SIGNAL_GRAPH, partition, signal]), None
+    if not tombstones:
+        place = {"type": kind, "graph": SIGNAL_GRAPH, "partition": partition, "seq": seq}
+        cover = {"vertex": signal, "copies": 0, "delta": 0}
+        subject = cover if kind == "cover" else {"edge": signal, "vertex": None}
+        value = orjson.dumps({**place, **subject, "last": last})
+    return in_format(form, kind, [(key, value)])

@@ -9,7 +9,6 @@ import pytest
 from streamcover.client import AssignmentSubscriber, ConnectionSettings, Subscriber
 from streamcover.local.process import Child
 from streamcover.service.state.format import Head, Rebuild, decode_head, encode_head
-from streamcover.wire.connect import read_value
 from tests.admin.support import command, recreate, serving, subscribed
 from tests.api.support import ENABLED, whole
 from tests.client.output import eventually, next_batch
@@ -84,24 +83,19 @@ async def test_only_what_is_really_gone_is_stopped_and_only_at_the_end(deploy, a
     assert await is_rebuilding(d) == [False, False]
 
 
-async def test_producers_get_their_time_and_the_signal_outlasts_compaction(deployment):
+async def test_producers_get_their_time_and_the_owner_repeats_the_signal(deployment):
     d = deployment
     await fed(d, JOBS)
     said = await in_thread(command, d, "reset", "--yes", "--from", "end")
     assert "not within 300 s" in said.stdout
-    [kept] = compacted(await in_thread(d.topics.read, d.output_topic)).values()
-    # Earlier releases' subscribers, and other clients, see a vertex that has no copies.
-    assert read_value(kept) == {
-        "type": "cover",
-        "graph": "",
-        "partition": 0,
-        "seq": 24,
-        "vertex": "",
-        "copies": 0,
-        "delta": 0,
-        "rebuilding": True,
-        "last": False,
-    }
+    for topic in (d.output_topic, d.assignment_topic):
+        records = await in_thread(d.topics.read, topic)
+        # Readers that know of no signal see only tombstones, as they do after compaction.
+        signals = [(r.key(), r.value()) for r in records if r.key().startswith(b'[""')]
+        assert signals == [(b'["",0,"reset"]', None), (b'["",0,"rebuilding"]', None)]
+        assert compacted(records) == {}
+        await in_thread(d.topics.cut, topic, d.topics.ends(topic)[0])  # As if they had expired.
+    assert await is_rebuilding(d) == [False, False]
     await in_thread(d.send, JOBS[:1])
     async with running(d, **ENABLED) as service:
         await eventually(lambda: service.status.partitions[0].seq == 25)
@@ -110,14 +104,11 @@ async def test_producers_get_their_time_and_the_signal_outlasts_compaction(deplo
             assert await in_thread(api.error, route, graph="g1", vertex="w1") == (503, "restoring")
         assert await is_rebuilding(d) == [True, True]
 
-    # A second reset, in the other form, must also end the first one's rebuild.
-    other = {"output_format": "connect"}
-    await in_thread(command, d, "reset", "--yes", "--from", "end", "--resend-within", 1, **other)
-    async with running(d, **other), Subscriber(connection(d), d.output_topic) as subscriber:
-        while (await next_batch(subscriber)).rebuilding:
-            pass
-    for topic in (d.output_topic, d.assignment_topic):
-        assert compacted(await in_thread(d.topics.read, topic)) == {}
+    async with Subscriber(connection(d), d.output_topic) as subscriber:
+        await next_batch(subscriber)
+        await in_thread(command, d, "reset", "--yes", "--from", "end", "--resend-within", 1)
+        async with running(d):
+            await until_rebuilt(subscriber)
 
 
 async def test_new_input_starts_copies_while_producers_send_again(deployment):

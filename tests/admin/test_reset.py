@@ -154,8 +154,9 @@ def test_a_new_group_is_warned_that_the_output_may_be_anothers(used):
     assert_stops(used, "state_missing", REMEDY, **renamed)
     before = len(pairs(used, used.output_topic))
     assert "If another deployment writes there" in command(used, "reset", "--yes", **renamed).stdout
-    begun, *zeros = used.topics.read(used.output_topic)[before:]
-    assert values([begun])[0]["rebuilding"]
+    records = used.topics.read(used.output_topic)[before:]
+    signals, zeros = records[:2], records[2:]
+    assert [record["vertex"] for record in values(signals)] == ["reset", "replaying"]
     assert len(values(zeros)) == len(zeros) == len(used.judge.cover())
     with serving(used, **renamed) as running:
         running.consumed(values(zeros)[0]["seq"] + 300)

@@ -26,7 +26,6 @@ class Ledger:
         self.seq = 0
         self.batches = 0
         self.rejected = {}
-        self.rebuilding = {"cover": False, "assignment": False}
         self.inputs = deque()
         self._default_capacity = default_capacity
         self._rejects = rejects or (lambda key, value: False)
@@ -44,6 +43,8 @@ class Ledger:
     def add_cover(self, key, value):
         graph, partition, vertex = json.loads(key)
         self._require(partition == self.partition, f"the key {key} is in the wrong partition")
+        if self._is_signal(key, value):
+            return
         if value is None:
             expected = (graph, vertex) in self._awaits_tombstone
             self._require(expected, f"a tombstone for {key} follows no record of zero copies")
@@ -52,21 +53,21 @@ class Ledger:
         record = self._read(value, "cover")
         self._require((record["graph"], record["vertex"]) == (graph, vertex), f"bad key {key}")
         self._awaits_tombstone.discard((graph, vertex))
-        if record["copies"] == 0 and not record.get("rebuilding"):
+        if record["copies"] == 0:
             self._awaits_tombstone.add((graph, vertex))
-        if not self._is_signal(record):
-            self._covers.append(record)
+        self._covers.append(record)
 
     def add_assignment(self, key, value):
-        if value is not None and not self._is_signal(record := self._read(value, "assignment")):
-            self._assignments.append(record)
+        if value is not None and not self._is_signal(key, value):
+            self._assignments.append(self._read(value, "assignment"))
 
-    def _is_signal(self, record):
-        """Whether it only says that a rebuild begins or ends."""
-        if record["graph"] == "":
-            self._require(not (record["vertex"] or record.get("copies")), f"bad signal {record}")
-            self.rebuilding[record["type"]] = record.get("rebuilding", False)
-        return record["graph"] == ""
+    def _is_signal(self, key, value):
+        """Whether it only tells of a rebuild. Such a record must leave nothing behind."""
+        if key is None or json.loads(key)[0] != "":
+            return False
+        record = json.loads(value or "{}")
+        self._require(not record.get("copies", record.get("vertex")), f"bad signal {record}")
+        return True
 
     def set_default_capacity(self, capacity):
         """Holds for every batch that has not been settled yet."""

@@ -1,6 +1,7 @@
 """Finds what an assignment topic still says about edges that went while it was turned off."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 
 import orjson
@@ -19,13 +20,22 @@ from streamcover.wire.connect import (
     read_key,
     read_value,
 )
+from streamcover.wire.records import SIGNAL_GRAPH
+
+
+@dataclass
+class Stale:
+    keys: dict[bytes, None] = field(default_factory=dict)
+    """Those of the stale assignments, in the topic's order."""
+    rebuilding: bool = False
+    """Whether the topic still says that the partition is being rebuilt."""
 
 
 async def find_stale(
     reader: LogReader, end: int, engine: EngineThread[Pipeline], form: OutputFormat
-) -> Collection[bytes]:
-    """The keys of the stale records below `end`. The start of a rebuild counts as one."""
-    stale: dict[bytes, None] = {}
+) -> Stale:
+    """Read the topic up to `end`."""
+    stale = Stale()
     async for records in reader.scan(await reader.start(), end):
         await engine.call(partial(_collect, stale, records, form))
     return stale
@@ -45,18 +55,16 @@ def retractions(
 
 
 def _collect(
-    stale: dict[bytes, None], records: list[KafkaRecord], form: OutputFormat, pipeline: Pipeline
+    stale: Stale, records: list[KafkaRecord], form: OutputFormat, pipeline: Pipeline
 ) -> None:
     for record in records:
         if not (record.key and record.key.startswith(KEY_STARTS)):
             continue
-        stale.pop(record.key, None)
-        said = read_value(record.value) if record.value else {}
-        if said.get("rebuilding"):
-            stale[record.key] = None
-        elif said.get("vertex") is not None:
-            edge = said["edge"]
+        stale.keys.pop(record.key, None)
+        graph, _, edge = read_key(record.key)
+        if graph == SIGNAL_GRAPH:
+            stale.rebuilding = edge != "rebuilt"
+        elif record.value and read_value(record.value).get("vertex") is not None:
             name, endpoints = (edge, ()) if isinstance(edge, str) else (None, edge)
-            live = pipeline.core.edge(said["graph"], name, endpoints)
-            if format_of(record.key) != form or live is None:
-                stale[record.key] = None
+            if format_of(record.key) != form or pipeline.core.edge(graph, name, endpoints) is None:
+                stale.keys[record.key] = None

@@ -5,6 +5,8 @@ import itertools
 import logging
 import time
 from collections.abc import Iterable
+from functools import partial
+from typing import Final
 
 from streamcover.engine.settings import TIGHTEN_SLICE
 from streamcover.engine.views import Stats
@@ -25,9 +27,12 @@ from streamcover.service.partition.rebuild import until_rebuilt
 from streamcover.service.state.commit import Transaction
 from streamcover.service.tasks import race
 from streamcover.wire.connect import Kind, Pair, in_format
-from streamcover.wire.records import rebuild_records
+from streamcover.wire.records import Signal, signal_record
 
 log = logging.getLogger(__name__)
+
+_REPEAT_SECONDS: Final = 600
+"""How often a rebuild is signalled again. A partition that has no input does it every hour."""
 
 
 class EngineLoop(StageLoop[Pipeline]):
@@ -37,6 +42,8 @@ class EngineLoop(StageLoop[Pipeline]):
         self._counting = IdleWork(0.05)
         self._version = self.committer.head.engine
         self._may_tighten = False
+        self._rebuild = self.committer.head.rebuild
+        self._signalled_at = time.monotonic()
         self._rebuilt = False
         """The next batch is to tell subscribers that the rebuild has ended."""
 
@@ -55,17 +62,13 @@ class EngineLoop(StageLoop[Pipeline]):
             end = self.takeover.writer.positions[topic]
             reader, form = self.takeover.reader(topic), self._settings.output_format
             stale = await find_stale(reader, end, self.engine, form)
-            rebuilding = self.committer.head.rebuild is not None
-            retracted = retractions(
-                stale,
-                self._seq,
-                last=not (rebuilding or batch.totals["assignments_published"]),
-                tombstones=self._settings.tombstones,
-            )
-            last = not batch.totals["assignments_published"]
-            begun = self._signal("assignment", rebuilding=True, last=last) if rebuilding else ()
-            transaction.assignments = itertools.chain(retracted, begun, transaction.assignments)
-            transaction.records += 2 * len(stale)
+            last, tombstones = not batch.totals["assignments_published"], self._settings.tombstones
+            retracted = retractions(stale.keys, self._seq, last=last, tombstones=tombstones)
+            missed_end = stale.rebuilding and not self._rebuild
+            ended = self._signal("rebuilt", "assignment") if missed_end else ()
+            transaction.assignments = itertools.chain(retracted, transaction.assignments, ended)
+            transaction.records += 2 * len(stale.keys)
+        self._repeat_rebuild(transaction)
         await self._commit(batch)
 
     def apply(self, taken: InputBatch, now: int | None, pipeline: Pipeline) -> AppliedBatch:
@@ -89,6 +92,8 @@ class EngineLoop(StageLoop[Pipeline]):
         )
         if self._rebuilt:
             self._end_rebuild(transaction)
+        elif time.monotonic() - self._signalled_at > _REPEAT_SECONDS:
+            self._repeat_rebuild(transaction)
         totals = {
             "records": len(records),
             "skipped_records": output.skipped,
@@ -102,7 +107,7 @@ class EngineLoop(StageLoop[Pipeline]):
         return AppliedBatch(transaction, rejected, totals, stats)
 
     async def _watch_rebuild(self) -> None:
-        if rebuild := self.committer.head.rebuild:
+        if rebuild := self._rebuild:
             facts = {"partition": self.takeover.stage.partition}
             log.info("rebuilding", extra={**facts, "wait": rebuild.wait})
             await until_rebuilt(self.takeover, rebuild)
@@ -111,28 +116,23 @@ class EngineLoop(StageLoop[Pipeline]):
             self.control.wake()
         await asyncio.Event().wait()
 
-    def _end_rebuild(self, transaction: Transaction) -> None:
-        self._rebuilt = False
-        transaction.head = {**transaction.head, "rebuild": None}
-        transaction.covers = itertools.chain(
-            transaction.covers, self._signal("cover", rebuilding=False)
-        )
-        transaction.assignments = itertools.chain(
-            transaction.assignments, self._signal("assignment", rebuilding=False)
-        )
+    def _repeat_rebuild(self, transaction: Transaction) -> None:
+        self._signalled_at = time.monotonic()
+        if self._rebuild:
+            signal = partial(self._signal, self._rebuild.signal)
+            transaction.covers = itertools.chain(signal("cover"), transaction.covers)
+            transaction.assignments = itertools.chain(signal("assignment"), transaction.assignments)
 
-    def _signal(self, kind: Kind, *, rebuilding: bool, last: bool = True) -> Iterable[Pair]:
-        settings, rebuild = self._settings, self.committer.head.rebuild
-        return rebuild_records(
-            settings.output_format,
-            kind,
-            self.takeover.stage.partition,
-            self._seq,
-            rebuilding=rebuilding,
-            replaying=bool(rebuilding and rebuild and rebuild.replaying),
-            last=last,
-            tombstones=settings.tombstones,
-        )
+    def _end_rebuild(self, transaction: Transaction) -> None:
+        self._rebuild, self._rebuilt = None, False
+        signal = partial(self._signal, "rebuilt")
+        transaction.head = {**transaction.head, "rebuild": None}
+        transaction.covers = itertools.chain(transaction.covers, signal("cover"))
+        transaction.assignments = itertools.chain(transaction.assignments, signal("assignment"))
+
+    def _signal(self, signal: Signal, kind: Kind) -> Iterable[Pair]:
+        where = self._settings.output_format, kind, self.takeover.stage.partition, self._seq
+        return signal_record(signal, *where, tombstones=self._settings.tombstones)
 
     async def extend_snapshot(self) -> None:
         if not self.committer.draft:

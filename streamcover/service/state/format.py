@@ -14,6 +14,7 @@ from streamcover.kafka.protocol import NO_EPOCH, NO_TOPIC_ID
 from streamcover.routing.expiry import Expiry
 from streamcover.rows.store import RowData
 from streamcover.wire.connect import OutputFormat
+from streamcover.wire.records import Signal
 
 FORMAT: Final = 3
 """The latest. Only chunks of tables' rows have it, so that other state opens in older releases."""
@@ -83,6 +84,10 @@ class Rebuild(BaseModel):
     """The seconds that producers get to send their graphs, once the partition is running."""
     replaying: bool = False
     """Whether the rebuild reads old input again."""
+
+    @property
+    def signal(self) -> Signal:
+        return "replaying" if self.replaying else "rebuilding"
 
 
 class Head(BaseModel):
