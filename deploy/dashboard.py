@@ -233,20 +233,14 @@ def flow(alerts: Alerts) -> Iterator[timeseries.Panel]:
         {f"max_{limit}": f"max({used(limit)})" for limit in ("edges", "vertices", "graphs")},
         warn=alerts["limitNearlyReached"]["threshold"],
     )
-    yield (
-        graph(
-            "Problems of tables",
-            "Lasting problems of the tables. `streamcover doctor` gives the remedy.",
-            "short",
-            {
-                "{{problem}}": f"sum by (problem) ({each('table_problems', 'partition, problem')})",
-                "stale rows": f"sum({each('stale_rows')})",
-            },
-        )
-        .decimals(0)
-        .span(24)
-        .no_value("No table is followed")
+    problems = f"sum by (problem) ({each('table_problems', 'partition, problem')})"
+    panel = graph(
+        "Problems of tables",
+        "Lasting problems of any tables that are followed. `streamcover doctor` gives the remedy.",
+        "short",
+        {"{{problem}}": problems},
     )
+    yield panel.decimals(0).span(24)
 
 
 def engine() -> Iterator[timeseries.Panel]:

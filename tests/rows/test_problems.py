@@ -39,7 +39,9 @@ def test_a_topic_whose_beginning_is_gone_is_a_problem_until_it_is_mended(deploy,
         worker = d.start()
         worker.wait_for(lambda: count(worker, "beginning_gone") == 1, "it to outlast a restart")
         d.send(new_snapshot(0, 1, 2))
-    worker.wait_ready().wait_for(lambda: count(worker, "beginning_gone") == 0, "it to end")
+    worker.wait_ready()
+    assert worker.metric("streamcover_table_rows") is not None
+    worker.wait_for(lambda: count(worker, "beginning_gone") == 0, "it to end")
     assert (doctor := d.run("doctor")).returncode == 0, doctor
     assert "retention.ms=-1" in doctor.stdout
 

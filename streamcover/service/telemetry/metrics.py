@@ -73,8 +73,6 @@ def _one_of(choices: Any, chosen: str | None) -> dict[str, int]:
 
 def _table_problems(status: PartitionStatus) -> Reading:
     problems = status.table_problems
-    if status.rows is None and not problems:
-        return None
     return {kind: sum(p.size for p in problems if p.kind == kind) for kind in get_args(Kind)}
 
 
