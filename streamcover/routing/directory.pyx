@@ -12,14 +12,15 @@ from streamcover.engine.memory.buffer cimport (
     take_chunks, take_text, to_str,
 )
 from streamcover.routing.bound cimport lower_bound
+from streamcover.routing.departures cimport former_part
 from streamcover.routing.keys cimport Key, Secret, key_of, nonzero, same_key
 from streamcover.routing.limits cimport NONE, Limits, Need, Shortage, is_roomy, reclaim, shortage
 from streamcover.routing.placement cimport choose_part, put_best_first
 from streamcover.routing.registry cimport (
     WIDE, Node, Registry, add_node, capacity_of, change_ttl, copy_graphs, cost_of, demand_code,
     drop_edge, find_node, is_gone, kill_node, may_be_gone, node_at, open_registry, partition_of,
-    put_edge, release_registry, set_clock, set_declared, sighting, survey_nodes, sweep, write_edge,
-    write_node,
+    put_edge, release_registry, set_clock, set_declared, sighting, survey_nodes, sweep,
+    takes_edges, write_edge, write_node,
 )
 from streamcover.routing.storage cimport (
     load_entries, write_clock, write_nodes, write_secret, write_shard,
@@ -75,6 +76,7 @@ cdef class Directory:
         open_registry(&self.r, partitions, parts)
         self.settings, self.home = settings, home
         self.r.ttl = milliseconds(settings.ttl)
+        self.r.departures.delay = milliseconds(settings.scale_down_delay)
         self.r.default_cost = settings.default_cost
         self.r.default_capacity = int((settings.default_capacity or 0) * UNIT)
         self.r.max_edges = settings.max_edges
@@ -98,7 +100,7 @@ cdef class Directory:
 
     @ceiling.setter
     def ceiling(self, items):
-        self.limits.ceiling = items
+        self.limits.ceiling, self.r.departures.paused = items, items >= 0
 
     @property
     def expiry(self):
@@ -131,6 +133,7 @@ cdef class Directory:
         cdef size_t places = 0
         for number in range(SHARDS):
             places += self.r.edges.shards[number].room + self.r.index.shards[number].room
+            places += self.r.departures.table.shards[number].room
         return places * sizeof(Entry) + self.r.nodes.size + self.r.pins.size
 
     @property
@@ -288,6 +291,7 @@ cdef class Directory:
             edge = find(&r.edges, self._edge_key(event, graph, name, endpoints)) if graph else NULL
             if edge != NULL:
                 home = partition_of(r, graph, edge.part)
+                set_clock(r, event.time)
                 drop_edge(r, edge)
             return home
         if graph and event.op == VERTEX:
@@ -406,15 +410,17 @@ cdef class Directory:
         return self._key(graph, EDGES, name) if name.size else nonzero(high, low)
 
     cdef int _insert(self, const Event* event, uint32_t graph, Text name, Reader ends) except -1:
-        """An edge that is live stays on its engine, whatever has changed."""
+        """A live edge stays on its engine, whatever has changed. One that just went returns."""
         cdef Registry* r = &self.r
         cdef Key key = self._edge_key(event, graph, name, ends)
         cdef Entry* known = find(&r.edges, key)
         cdef uint32_t seen = sighting(r, event.time)
         cdef Entry edge = Entry(key.high, key.low, 0, demand_code(event.amount), seen, 0, 0)
         cdef uint32_t i, count = self.keys.size // sizeof(Key)
-        if known != NULL:
-            edge.part = known.part
+        cdef int part = former_part(&r.departures, key) if known == NULL else known.part
+        if known == NULL and part >= 0 and not takes_edges(r, partition_of(r, graph, part)):
+            part = -1
+        edge.part = max(part, 0)
         if known != NULL and not is_gone(r, known):
             edge.seen = max(known.seen, edge.seen)
             if not name.size and known.demand & ~WIDE == edge.demand:
@@ -431,7 +437,7 @@ cdef class Directory:
                 slots[i] = add_node(r, key, graph, 0)
                 write_node(r, &r.journal, slots[i])
         put_best_first(r, slots, count, event.amount)
-        if known == NULL:
+        if part < 0:
             edge.part = choose_part(r, slots, count)
         elif not node_at(r, slots[0]).load:
             node_at(r, slots[0]).home = edge.part

@@ -28,9 +28,9 @@ class Expiry(NamedTuple):
     """Edges last seen by this time may have expired too, so the lower bound leaves them out."""
 
 
-def milliseconds(ttl: float | None) -> int:
-    """The setting, as `Expiry.ttl` has it."""
-    return round((ttl or 0) * 1000)
+def milliseconds(seconds: float | None) -> int:
+    """A setting that is a duration, with 0 for one that is unset."""
+    return round((seconds or 0) * 1000)
 
 
 def ttl_in_force(settings: EngineSettings, stored: Expiry | None) -> int:

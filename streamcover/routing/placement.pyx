@@ -7,6 +7,7 @@ those edges on one engine, and needs copies only there.
 from libc.math cimport fmod
 from libc.stdint cimport uint64_t
 
+from streamcover.routing.departures cimport former_part
 from streamcover.routing.registry cimport (
     Node, capacity_of, cost_of, node_at, partition_of, size_of, takes_edges, write_node,
 )
@@ -73,10 +74,13 @@ cdef int choose_part(Registry* r, const uint32_t* ends, uint32_t count) except -
 cdef uint32_t _near_its_edges(
     const Registry* r, const uint32_t* ends, uint32_t count, double full, uint32_t otherwise
 ) noexcept nogil:
-    """An engine that has other edges of the vertex can give it those as well."""
+    """Where the vertex may have idle copies, or else other edges that it could serve as well."""
     cdef const Node* vertex = node_at(r, ends[0])
     cdef const Node* other
     cdef uint32_t i
+    cdef int former = former_part(&r.departures, vertex.key)
+    if former >= 0 and size_of(r, vertex.graph, former)[0] < full * OVERFULL / FULL:
+        return former
     if vertex.votes and size_of(r, vertex.graph, vertex.usual)[0] < full:
         return vertex.usual
     for i in range(1, count):

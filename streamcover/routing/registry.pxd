@@ -3,6 +3,7 @@ from libc.stdint cimport UINT32_MAX, int64_t, uint8_t, uint16_t, uint32_t, uint6
 
 from streamcover.engine.events cimport NO_TIME
 from streamcover.engine.memory.buffer cimport Buffer
+from streamcover.routing.departures cimport Departures
 from streamcover.routing.keys cimport Key, Secret
 from streamcover.routing.table cimport Entry, Table
 
@@ -40,6 +41,7 @@ cdef struct Pin:
 cdef struct Registry:
     # All zeros, and then `open_registry`.
     Table edges, index
+    Departures departures
     Buffer nodes, pins, journal
     Buffer ends         # see `ends_of`
     Buffer sizes        # how many edges each partition has

@@ -8,6 +8,7 @@ from libc.string cimport memcpy, memset
 
 from streamcover.engine.events cimport KEEP
 from streamcover.engine.memory.buffer cimport extend, put_byte, put_bytes, put_varint, release
+from streamcover.routing.departures cimport former_part, note_departure, sweep_departure
 from streamcover.routing.table cimport (
     SHARDS, Shard, add, copy_table, find, key_at, release_table, remove,
 )
@@ -26,6 +27,7 @@ cdef int open_registry(Registry* r, uint32_t partitions, uint32_t parts) except 
 cdef void release_registry(Registry* r) noexcept nogil:
     release_table(&r.edges)
     release_table(&r.index)
+    release_table(&r.departures.table)
     release(&r.nodes)
     release(&r.pins)
     release(&r.journal)
@@ -233,8 +235,23 @@ cdef int drop_edge(Registry* r, Entry* edge) except -1 nogil:
     if r.journaling:
         put_byte(&r.journal, DROP)
         _write_key(&r.journal, key_at(edge))
+    if r.departures.delay:
+        _note_departures(r, edge)
     _unlink(r, edge)
     return remove(&r.edges, edge)
+
+
+cdef int _note_departures(Registry* r, const Entry* edge) except -1 nogil:
+    """The graph's is noted too, so that it keeps the scope of its keys while it is empty."""
+    cdef const Node* vertex = node_at(r, edge.first)
+    cdef const Node* graph = node_at(r, vertex.graph)
+    cdef uint32_t now = seen_code(r.clock)
+    if graph.flags & DEAD:
+        return 0
+    if vertex.load == 1 and vertex.flags & LIVE:
+        note_departure(&r.departures, vertex.key, edge.part, now)
+    note_departure(&r.departures, graph.key, 0, now)
+    return note_departure(&r.departures, key_at(edge), edge.part, now)
 
 
 cdef int _unlink(Registry* r, const Entry* edge) except -1 nogil:
@@ -262,6 +279,9 @@ cdef int sweep(Registry* r, uint64_t steps) except -1 nogil:
     cdef uint64_t step
     for step in range(steps):
         _sweep_edge(r)
+        if r.departures.table.size:
+            sweep_departure(&r.departures, r.clock)
+            sweep_departure(&r.departures, r.clock)
         if step & 1:
             _sweep_node(r)
     return 0
@@ -284,6 +304,8 @@ cdef inline int _sweep_node(Registry* r) except -1 nogil:
     r.swept_node = (r.swept_node + 1) % node_count(r)
     cdef const Node* node = node_at(r, r.swept_node)
     cdef bint wanted = node.flags & DECLARED and not node_at(r, node.graph).flags & DEAD
+    if node.flags & LIVE and not node.graph and not node.degree:
+        wanted = former_part(&r.departures, node.key) >= 0
     return free_node(r, r.swept_node) if node.flags and not (node.degree or wanted) else 0
 
 

@@ -211,3 +211,35 @@ def test_a_head_keeps_the_routers_expiry_and_may_lack_it():
     assert head.expiry == Expiry(ttl=60_000, started=5000, doubtful_until=7000)
     assert decode_head(encode_head(head)) == head
     assert Head.model_validate_json(f"{{{fields}}}").expiry is None
+
+
+@pytest.mark.parametrize("together", [1, 20, 288])
+def test_an_edge_that_comes_back_within_the_delay_causes_no_delta(together):
+    chance, engines = random.Random(1), Engines(4, 4, scale_down_delay=600, default_capacity=3)
+    jobs = [{"op": "insert", "id": n, "vertices": chance.sample(range(150), 2)} for n in range(288)]
+    engines.send(list(map(record, jobs)))
+    deltas, sizes = engines.deltas, engines.router.core.sizes
+    for at in range(0, len(jobs), together):
+        some = jobs[at : at + together]
+        engines.send([record(job | {"op": "delete"}, timestamp=1000 * at) for job in some])
+        engines.router.core.sweep(5000)
+        if at % 100 == 0:
+            engines.restore(piece=5000)
+        engines.send([record(job, timestamp=1000 * at + 500) for job in reversed(some)])
+    assert (engines.deltas, engines.router.core.sizes) == (deltas, sizes)
+
+
+def test_a_new_edge_finds_the_idle_copy_of_its_vertex_and_the_router_then_forgets():
+    engines = Engines(4, 4, scale_down_delay=60)
+    jobs = [{"op": "insert", "id": n, "vertices": [f"worker{n}"]} for n in range(50)]
+    engines.send(list(map(record, jobs)))
+    deltas = engines.deltas
+    engines.send([record(job | {"op": "delete"}) for job in jobs])
+    engines.router.core.sweep(5000)
+    others = [job | {"id": -job["id"] - 1} for job in reversed(jobs)]
+    engines.send(list(map(record, others)))
+    assert engines.deltas == deltas
+    engines.send([record(job | {"op": "delete"}) for job in others])
+    engines.send([record({"op": "delete", "id": "none"}, timestamp=62_000)])
+    engines.router.core.sweep(5000)
+    assert engines.router.core.items == 0
