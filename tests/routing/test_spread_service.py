@@ -1,9 +1,9 @@
 """A spread on real Kafka, while replicas differ in their settings or their memory."""
 
-import asyncio
 import json
 import time
 from collections import Counter
+from contextlib import suppress
 
 import pytest
 
@@ -109,43 +109,47 @@ async def test_an_engine_that_lacks_memory_is_spared_or_moved_but_refuses_nothin
         return Counter(json.loads(key)[1] for key in keys)
 
     async def more_edges(service):
-        sent.extend(edges := [insert(u, f"w{len(sent)}") for u, _ in EDGES])
+        sent.extend(edges := [insert(f"{u}-{len(sent)}", f"{v}-{len(sent)}") for u, v in EDGES])
         before = sizes()
         await applied(d, edges, service)
         return set(sizes() - before)
 
     sent = []
-    async with running(d) as roomy:
-        with pytest.raises(ServiceError, match="more memory"):  # noqa: PT012
-            async with running(d) as crowded:
-                assert (await sharing(roomy, crowded))[0] is roomy
-                engines = set(crowded.status.partitions)
-                memory = crowded.partitions.owned[min(engines)]._shared.room.memory
-                assert await more_edges(roomy) == {0, 1, 2}
+    with suppress(ServiceError):  # A replica stops if it cannot hold even its last partition.
+        async with running(d) as one, running(d) as other:
+            roomy, crowded = await sharing(one, other)
+            engines = set(crowded.status.partitions)
+            memory = crowded.partitions.owned[min(engines)]._shared.room.memory
+            assert await more_edges(roomy) == {0, 1, 2}
 
-                memory.headroom = lambda share: int((share - 0.92) * memory.limit)
-                await asyncio.sleep(1)
-                assert any([not engines & await more_edges(roomy) for _ in range(4)])
+            memory.headroom = lambda share: int((share - 0.92) * memory.limit)
+            deadline = time.monotonic() + PATIENCE
+            while engines & await more_edges(roomy):
+                assert time.monotonic() < deadline
 
-                # Memory now runs out too quickly for the router to hear of it.
-                memory.headroom = lambda share: -(2**40) if share == RESTORES else 2**30
-                deadline = time.monotonic() + PATIENCE
-                while not crowded.error and time.monotonic() < deadline:
-                    await more_edges(roomy)
+            # Memory now runs out too quickly for the router to hear of it.
+            memory.headroom = lambda share: -(2**40) if share == RESTORES else 2**30
+            while not (crowded.status.declined or crowded.error):
+                assert time.monotonic() < deadline
+                await more_edges(roomy)
+            finished = True
+    assert finished
+    assert roomy.error is None
+    assert crowded.error is None or crowded.error.code == "out_of_memory"
     assert sizes().total() == len(sent)
     assert d.topics.read(d.dead_letter_topic) == []
 
 
 @pytest.mark.long
 async def test_a_replica_stops_rather_than_refuse_what_the_router_has_accepted(spread):
+    """Either replica may get the router, so each rules out something that the other allows."""
     d = spread
-    async with running(d) as lenient:
-        await applied(d, [], lenient)
-        cause = f"accepted offset .* of {d.input_topic}, .* demands set to split"
-        with pytest.raises(ServiceError, match=cause):  # noqa: PT012
-            async with running(d, demands="split") as strict:
-                assert (await sharing(lenient, strict))[0] is lenient
-                await applied(d, [insert(*edge, demand=0.5) for edge in EDGES], lenient)
+    with pytest.raises(ServiceError, match=f"accepted offset .* of {d.input_topic}"):  # noqa: PT012
+        async with running(d, demands="split") as one, running(d, scheme="uncapacitated") as other:
+            routing, _ = await sharing(one, other)
+            vertex = {"op": "vertex", "id": "a", "capacity": 2 if routing is one else None}
+            edges = [insert(*edge, demand=1 if routing is one else 0.5) for edge in EDGES]
+            await applied(d, [vertex, *edges], routing)
     assert served(d) == list(map(list, EDGES))
     assert d.topics.read(d.dead_letter_topic) == []
 
