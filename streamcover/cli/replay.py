@@ -65,7 +65,7 @@ class Replay:
         self._end_batch()
 
     def finish(self) -> None:
-        for problem in self._pipeline.intake.tables.problems():
+        for problem in self._pipeline.intake.tables.problems(name_jobs=True):
             print(f"Note: {problem}", file=sys.stderr)
         self._pipeline.core.tighten()
         stats = self._pipeline.core.stats()
