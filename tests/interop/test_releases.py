@@ -93,4 +93,4 @@ def test_edges_that_the_first_release_read_from_a_table_go_on_being_followed(dep
     d.send([(b'{"id":2}', None)])
     new.wait_for(lambda: served() == ["1"], "the changes")
     assert new.terminate() == 0
-    assert_stops(start_release(d, FIRST), "state_too_new", "format version 2")
+    assert_stops(start_release(d, FIRST), "state_too_new", "format version 3")
