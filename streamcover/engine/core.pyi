@@ -1,10 +1,12 @@
 from collections.abc import Sequence
+from typing import final
 
 from streamcover.engine.changes import Changes
 from streamcover.engine.events import EventBatch
 from streamcover.engine.settings import EngineSettings
 from streamcover.engine.views import EdgeView, GraphView, LevelStep, Refusal, Stats, VertexView
 
+@final
 class Snapshot:
     """A snapshot that is written in slices, while the engine takes further batches between them.
 
@@ -34,6 +36,7 @@ class Snapshot:
     def close(self) -> None:
         """Stop following the flushes, from any thread. So do `Core.load`, and dropping it."""
 
+@final
 class Core:
     """One partition's graphs and their covers.
 
@@ -121,8 +124,26 @@ class Core:
         time in proportion to their size. The cover is not affected.
         """
 
+    def catch_up(self, steps: int | None = None) -> bool:
+        """Do work on the cover that was put off, and say whether any is left. `flush` must follow.
+
+        Events pay for the work that they cause. What they cannot pay for yet, after many changes
+        of price or while limits leave no room, waits for later events or for this call. It stops
+        at the first vertex after `steps` steps, or with None when all is done.
+        """
+
+    @property
+    def behind(self) -> bool:
+        """Whether `catch_up` may have anything to do."""
+
     def improve(self, steps: int) -> None:
         """Spend about `steps` more search steps, spread over the graphs, on a cheaper cover."""
+
+    def check(self) -> None:
+        """Raise AssertionError unless the engine's invariants hold. It reads every graph.
+
+        The checked build does this by itself, after each call that changes anything.
+        """
 
     @property
     def clock(self) -> int | None:

@@ -1,18 +1,19 @@
 """The engine's one door for Python. core.pyi documents it."""
 
 cimport cython
-from libc.stdint cimport SIZE_MAX, int64_t
+from libc.stdint cimport INT64_MAX, SIZE_MAX, int64_t
 
 from streamcover.engine.batch.publish cimport end_batch, write_assignments, write_covers
 from streamcover.engine.batch.schedule cimport Refused, apply_batch
 from streamcover.engine.batch.updates cimport (
     APPLIED, FINITE_CAPACITY, OUT_OF_MEMORY, TOO_MANY_EDGES, TOO_MANY_GRAPHS, TOO_MANY_VERTICES,
-    Engine, memory_used, suits_settings,
+    Engine, catch_up_graphs, memory_used, suits_settings,
 )
 from streamcover.engine.bound.sweep cimport close_bound, tighten, usual_steps
 from streamcover.engine.changes cimport Changes
 from streamcover.engine.events cimport NO_TIME, Event, EventBatch
-from streamcover.engine.memory.buffer cimport Buffer, release, take_chunks
+from streamcover.engine.invariants cimport check_engine
+from streamcover.engine.memory.buffer cimport CHECKED, Buffer, release, take_chunks
 from streamcover.engine.memory.heap cimport trim_heap
 from streamcover.engine.packing.cover cimport close_packing, improve, open_packing
 from streamcover.engine.queries cimport (
@@ -108,6 +109,7 @@ cdef class Core:
         release(&engine.ids)
         release(&engine.vertices)
         release(&engine.sorting)
+        release(&engine.former)
         release(&self.loader.pending)
         release(&self.loader.vertices)
         release(&self.scratch)
@@ -164,6 +166,7 @@ cdef class Core:
         try:
             with nogil:
                 apply_batch(&self.engine, &batch.events, &batch.texts, &self.scratch)
+                _check(&self.engine)
         finally:
             batch.in_use = False
         refused = <Refused*>self.scratch.data
@@ -271,6 +274,7 @@ cdef class Core:
                 forget_totals(&self.totals, &self.engine.store)
                 self.engine.bound.settled = 0
                 self._count_memory()
+                _check(&self.engine)
         self.phase = READY
 
     def republish_assignments(self):
@@ -282,8 +286,26 @@ cdef class Core:
         cdef Phase phase = <Phase>self._begin(READY | LOADING)
         with nogil:
             more = tighten(&self.engine.bound, usual_steps(&self.engine.store) if usual else most)
+            if phase == READY:
+                _check(&self.engine)
         self.phase = phase
         return more
+
+    def catch_up(self, steps=None):
+        cdef int64_t most = INT64_MAX if steps is None else max(steps, 1)
+        cdef bint more
+        self._begin(READY)
+        with nogil:
+            more = catch_up_graphs(&self.engine, most)
+            while more and most == INT64_MAX:
+                more = catch_up_graphs(&self.engine, most)
+            _check(&self.engine)
+        self.phase = READY
+        return more
+
+    @property
+    def behind(self):
+        return self.engine.store.put_off
 
     def improve(self, int64_t steps):
         self._begin(READY)
@@ -291,7 +313,13 @@ cdef class Core:
             improve(&self.engine.packing, steps)
             recount(&self.engine.delay)
             forget_totals(&self.totals, &self.engine.store)
+            _check(&self.engine)
         self.phase = READY
+
+    def check(self):
+        with _Reading(self):
+            if not self.engine.gathering:
+                check_engine(&self.engine)
 
     @property
     def clock(self):
@@ -409,6 +437,10 @@ cdef class _Reading:
 
     def __exit__(self, kind, error, traceback):
         self.core.phase = self.phase
+
+
+cdef inline int _check(Engine* engine) except -1 nogil:
+    return check_engine(engine) if CHECKED and not engine.gathering else 0
 
 
 cdef object _time(int64_t time):

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from streamcover.engine.batch.updates cimport COST_BUCKETS
-from streamcover.engine.bound.duals cimport dual_bound
+from streamcover.engine.bound.duals cimport proven
 from streamcover.engine.memory.buffer cimport extend, from_str, int128, order_of, to_int, to_str
 from streamcover.engine.memory.labels cimport label_text
 from streamcover.engine.memory.sums cimport value
@@ -16,10 +16,10 @@ from streamcover.engine.store.delay cimport has_idle_copies
 from streamcover.engine.store.graphs cimport EdgeKey, find_edge, find_graph, find_vertex
 from streamcover.engine.store.layout cimport (
     DECLARED, LIMITED, LIVE, Edge, Graph, Node, Store, Vertex, copies_for, copies_of, demand_of,
-    edge_at, edge_of, excess_over, graph_at, graph_of, limit_of, name_of, next_pin, vertex_at,
-    vertex_of,
+    edge_at, edge_of, excess_over, graph_at, graph_of, limit_of, name_of, next_pin, pin_at,
+    vertex_at, vertex_of,
 )
-from streamcover.engine.totals cimport add_up, is_beyond_theory, lower_bound
+from streamcover.engine.totals cimport add_up, is_beyond_theory, limited_bound, lower_bound
 
 from streamcover.engine.events import OP_NAMES
 from streamcover.engine.views import EdgeView, GraphView, LevelStep, LevelView, Stats, VertexView
@@ -44,10 +44,12 @@ cdef object read_stats(Engine* engine, Totals* totals, bint static):
         copies=to_int(totals.copies),
         cost=cost,
         lower_bound=bound,
+        limited_bound=value(&totals.limited_bound),
         guarantee=(
             _proven(totals.guarantee, cost, bound) if totals.beyond_theory else totals.guarantee
         ),
         excess_copies=to_int(totals.excess),
+        undeclared_copies=to_int(totals.undeclared_copies),
         idle_copies=to_int(totals.idle_copies),
         idle_cost=value(&totals.idle_cost),
         potential=value(&totals.potential),
@@ -103,6 +105,7 @@ cdef object view_graph(Engine* engine, uint32_t g, bint static):
         copies=to_int(graph.copies + graph.idle_copies),
         cost=cost,
         lower_bound=bound,
+        limited_bound=limited_bound(graph),
         guarantee=_proven(worst_case, cost, bound) if is_beyond_theory(graph) else worst_case,
         excess_copies=to_int(graph.excess),
         idle_copies=to_int(graph.idle_copies),
@@ -137,6 +140,7 @@ cdef object view_vertex(Engine* engine, uint32_t v):
         limit if vertex.marks & LIMITED else None,
         to_int(excess_over(copies, limit)),
         to_int(copies - copies_for(vertex.load, vertex.capacity)),
+        engine.store.limited_accounts[v].premium if limit and _uses_limits(engine, v) else 0,
     )
 
 
@@ -144,6 +148,7 @@ cdef object view_edge(Engine* engine, uint32_t e):
     cdef Store* store = &engine.store
     cdef Edge* edge = edge_at(store, e)
     cdef uint32_t pin = 2 * e
+    cdef double dual = _dual(engine, e)
     endpoints = []
     while pin:
         endpoints.append(to_str(label_text(&vertex_of(store, pin).label)))
@@ -153,17 +158,24 @@ cdef object view_edge(Engine* engine, uint32_t e):
         tuple(endpoints),
         demand_of(store, e),
         to_str(label_text(&vertex_of(store, edge.owner).label)),
-        _dual(engine, e),
+        dual,
         edge.level,
         edge.cluster,
+        store.limited_duals[e] if _uses_limits(engine, pin_at(store, 2 * e).vertex) else dual,
     )
+
+
+cdef inline bint _uses_limits(Engine* engine, uint32_t v) noexcept nogil:
+    """Whether the solution that knows limits gives the vertex's graph its limited bound."""
+    cdef Graph* graph = graph_at(&engine.store, vertex_at(&engine.store, v).graph)
+    return graph.limited and limited_bound(graph) > lower_bound(graph)
 
 
 cdef double _dual(Engine* engine, uint32_t e) noexcept nogil:
     """The edge's value in whichever dual gives its graph the better bound."""
     cdef Edge* edge = edge_at(&engine.store, e)
     cdef Graph* graph = graph_of(&engine.store, e)
-    if dual_bound(graph) >= level_bound(graph):
+    if proven(graph, False) >= level_bound(graph):
         return edge.dual
     if edge.cluster != best_cluster(graph).cluster:
         return 0

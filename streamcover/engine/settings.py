@@ -24,6 +24,9 @@ MAX_TIME: Final = 2**60
 TIGHTEN_SLICE: Final = 40_000
 """Steps of `Core.tighten` that take a few milliseconds."""
 
+CATCH_UP_SLICE: Final = 200_000
+"""The same, for `Core.catch_up`."""
+
 Effort = Literal["off", "default", "thorough"]
 
 

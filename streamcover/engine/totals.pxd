@@ -9,11 +9,13 @@ from streamcover.engine.store.layout cimport Graph, Store
 cdef struct Totals:
     # Of all graphs, as of the last `add_up`. All zeros is right for a store that has none.
     int128 copies
+    int128 undeclared_copies
     int128 excess
     int128 idle_copies
     Sum cost
     Sum idle_cost
     Sum lower_bound
+    Sum limited_bound
     Sum potential
     double guarantee
     uint32_t beyond_theory  # graphs
@@ -24,6 +26,7 @@ cdef struct Totals:
 cdef int add_up(Totals* totals, Store* store, const Scheme* scheme, bint static) except -1 nogil
 cdef void forget_totals(Totals* totals, Store* store) noexcept nogil
 cdef double lower_bound(const Graph* graph) noexcept nogil
+cdef double limited_bound(const Graph* graph) noexcept nogil
 
 
 cdef inline bint is_beyond_theory(const Graph* graph) noexcept nogil:

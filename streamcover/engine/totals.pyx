@@ -2,7 +2,7 @@
 
 from libc.string cimport memchr, memset
 
-from streamcover.engine.bound.duals cimport dual_bound
+from streamcover.engine.bound.duals cimport proven
 from streamcover.engine.memory.buffer cimport extend, release
 from streamcover.engine.memory.sums cimport add, value
 from streamcover.engine.scheme.accounts cimport level_bound, potential
@@ -12,11 +12,13 @@ from streamcover.engine.store.layout cimport graph_at
 
 cdef struct Share:
     int128 copies
+    int128 undeclared_copies
     int128 excess
     int128 idle_copies
     double cost
     double idle_cost
     double lower_bound
+    double limited_bound
     double potential
     double guarantee
     bint beyond_theory
@@ -27,10 +29,19 @@ cdef struct Guarantee:
     uint32_t graphs
 
 
-cdef double lower_bound(const Graph* graph) noexcept nogil:
-    # Rounding must not part the bound from a cover that meets it.
-    cdef double bound = max(dual_bound(graph), level_bound(graph)), cost = value(&graph.cost)
+cdef inline double _up_to_cost(const Graph* graph, double bound) noexcept nogil:
+    """Rounding must not part a bound from a cover that meets it."""
+    cdef double cost = value(&graph.cost)
     return bound if bound < cost * (1 - 1e-13) else cost
+
+
+cdef double lower_bound(const Graph* graph) noexcept nogil:
+    return _up_to_cost(graph, max(proven(graph, False), level_bound(graph)))
+
+
+cdef double limited_bound(const Graph* graph) noexcept nogil:
+    """Where the cover has excess, more than its cost may be proven. That is not reported."""
+    return max(lower_bound(graph), _up_to_cost(graph, proven(graph, True)) if graph.limited else 0)
 
 
 cdef void forget_totals(Totals* totals, Store* store) noexcept nogil:
@@ -67,11 +78,13 @@ cdef int add_up(Totals* totals, Store* store, const Scheme* scheme, bint static)
 cdef inline Share _share_of(const Graph* graph, const Scheme* scheme, bint static) noexcept nogil:
     return Share(
         copies=graph.copies + graph.idle_copies,
+        undeclared_copies=graph.undeclared_copies,
         excess=graph.excess,
         idle_copies=graph.idle_copies,
         cost=value(&graph.cost),
         idle_cost=value(&graph.idle_cost) if graph.idle_copies else 0,
         lower_bound=lower_bound(graph),
+        limited_bound=limited_bound(graph),
         potential=potential(scheme, graph),
         guarantee=guarantee(scheme, graph, static),
         beyond_theory=is_beyond_theory(graph),
@@ -83,6 +96,7 @@ cdef int _count(Totals* totals, const Share* share, int sign) except -1 nogil:
     if not share.guarantee:  # its slot is new
         return 0
     totals.copies += sign * share.copies
+    totals.undeclared_copies += sign * share.undeclared_copies
     totals.excess += sign * share.excess
     totals.idle_copies += sign * share.idle_copies
     totals.beyond_theory += sign * <int>(share.beyond_theory != 0)
@@ -90,6 +104,7 @@ cdef int _count(Totals* totals, const Share* share, int sign) except -1 nogil:
     add(&totals.cost, sign * share.idle_cost)
     add(&totals.idle_cost, sign * share.idle_cost)
     add(&totals.lower_bound, sign * share.lower_bound)
+    add(&totals.limited_bound, sign * share.limited_bound)
     add(&totals.potential, sign * share.potential)
     _entry_for(&totals.guarantees, share.guarantee).graphs += sign
     return 0

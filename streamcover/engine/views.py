@@ -1,6 +1,6 @@
 """What an engine tells about itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Final, Literal, NamedTuple
 
 from streamcover.errors import StreamcoverError
@@ -47,11 +47,15 @@ class Stats:
     """All that are published, idle or not. So is `cost`."""
     cost: float
     lower_bound: float
+    limited_bound: float
+    """No cover that keeps every `max_copies` costs less. It is at least `lower_bound`."""
     guarantee: float
     """The largest of the graphs' worst cases, or `cost / lower_bound` if limits or idle copies
     make that larger. It can then be infinite."""
     excess_copies: int
     """Copies above their vertices' `max_copies`."""
+    undeclared_copies: int
+    """Copies that the load needs on vertices that have no `vertex` event or row."""
     idle_copies: int
     """Copies that only `scale_down_delay` keeps."""
     idle_cost: float
@@ -95,6 +99,8 @@ class GraphView:
     """The paper's L."""
     frequency: int
     """The paper's f: the most endpoints that an edge has had since the graph last had none."""
+    limited_bound: float = 0
+    """It is 0 in the answer of a replica of an earlier release, and else at least `lower_bound`."""
 
 
 class LevelView(NamedTuple):
@@ -123,6 +129,8 @@ class VertexView:
     """Those of `copies` that are above `max_copies`."""
     idle: int
     """Those of `copies` that the load does not need."""
+    premium: float = field(default=0, compare=False)
+    """What one copy may hold of `limited_dual` values beyond its cost. 0 if it is drained."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -136,6 +144,8 @@ class EdgeView:
     dual: float
     level: int
     cluster: int
+    limited_dual: float = field(default=0, compare=False)
+    """These add up to the limited bound or more, once each premium times its limit is taken off."""
 
 
 class LevelStep(NamedTuple):

@@ -81,6 +81,8 @@ def batch_of(events):
 def feed(core, *events):
     """Apply events that must all be taken, and flush."""
     assert core.apply(batch_of(events)) == []
+    if core.stats().edges < 500:
+        core.check()
     return core.flush(assignments=True, journal=True)
 
 

@@ -13,7 +13,7 @@ LAYERS = [
     {"scheme", "bound"},
     {"packing", "totals"},
     {"batch"},
-    {"state", "queries"},
+    {"state", "queries", "invariants"},
     {"core"},
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}

@@ -104,7 +104,7 @@ def test_the_guard_escapes_a_cover_that_no_move_improves(core):
     assert cover(core).keys() == set(left)
 
 
-def test_the_guard_moves_what_no_single_move_can(core):
+def test_edges_move_together_where_no_single_move_gains(core):
     """Each copy of `old` holds one edge to each of many hubs, which only pay off together."""
     hubs = [f"hub{i}" for i in range(40)]
     events = [vertex("old", 1, 40), *(vertex(hub, 1e6) for hub in hubs)]
@@ -112,7 +112,6 @@ def test_the_guard_moves_what_no_single_move_can(core):
     feed(core, *events)
     assert cover(core) == {"old": 400}
     guarded(core, [vertex("old", 1e6, 40)])
-    assert core.stats().guard_moves > 0
     assert core.stats().cost <= 41e6
 
 

@@ -64,6 +64,8 @@ def tend(rng, core, settings):
     match rng.randrange(12):
         case 0:
             core.tighten(rng.choice([None, -1, 0, 1, 300]))
+        case 3 | 4 | 5:
+            assert not core.catch_up(10**8), "catching up does not end"
         case 1:
             core.republish_assignments()
         case 2 if settings.effort != "off":  # a restore would undo it

@@ -51,8 +51,10 @@ cdef struct Engine:
     Counters counters
     bint gathering      # events only go into the store, for the static scheme to cover
     uint32_t graph      # the last event's, which the next is likely to share
+    uint32_t behind     # the graph that `catch_up_graphs` has come to
     Buffer ids          # scratch: an event's endpoints, as Text
     Buffer vertices     # scratch: the same, as slots
+    Buffer former       # scratch: the endpoints that a changed edge had
     Buffer sorting      # scratch
 
 
@@ -61,4 +63,5 @@ cdef int suits_settings(const Engine* engine, const Event* event) noexcept nogil
 cdef size_t memory_used(const Engine* engine) noexcept nogil
 cdef bint fits_split(const Rules* rules, int64_t demand) noexcept nogil
 cdef bint change_terms(Engine* engine, uint32_t v, double cost, int64_t capacity) except -1 nogil
+cdef bint catch_up_graphs(Engine* engine, uint64_t steps) except -1 nogil
 cdef int forget_if_unused(Engine* engine, uint32_t v) except -1 nogil

@@ -2,19 +2,21 @@
 
 from libc.stdint cimport INT64_MAX, SIZE_MAX
 
-from streamcover.engine.bound.duals cimport price_edge, refit_vertex, unprice_edge
-from streamcover.engine.bound.mending cimport mend_after_delete
-from streamcover.engine.bound.sweep cimport keep_up, owe, visit_early, welcome
+from streamcover.engine.bound.duals cimport refit_limit, refit_terms, unprice_edge
+from streamcover.engine.bound.sweep cimport (
+    after_delete, after_insert, after_terms, keep_up, owe, owe_for_limit,
+)
 from streamcover.engine.events cimport (
     ADVANCE, DEFAULT, DELETE, INSERT, KEEP, NO_TIME, REMOVE_VERTEX, UNDECLARE, VERTEX,
 )
-from streamcover.engine.memory.buffer cimport Text, extend, take_text
+from streamcover.engine.memory.buffer cimport Text, extend, pop_slot, push_slot, take_text
 from streamcover.engine.memory.labels cimport is_label
 from streamcover.engine.memory.sorting cimport sort_ids
-from streamcover.engine.packing.cover cimport place, search_again, settle, unplace
+from streamcover.engine.packing.cover cimport (
+    catch_up_graph, is_behind, place, reconsider, search_again, settle, unplace,
+)
 from streamcover.engine.packing.guard cimport guard, prepare
 from streamcover.engine.packing.limits cimport change_limit
-from streamcover.engine.packing.paths cimport enqueue
 from streamcover.engine.scheme.constants cimport IGNORED
 from streamcover.engine.scheme.hubs cimport catch_up, may_lag, must_catch_up
 from streamcover.engine.scheme.levels cimport change_vertex, delete_edge, insert_edge
@@ -31,10 +33,10 @@ from streamcover.engine.store.graphs cimport (
 )
 from streamcover.engine.store.layout cimport (
     DECLARED, LIVE, OWN_CAPACITY, OWN_COST, RESTATE, UNIT, Graph, Vertex, demand_of, edge_at,
-    edge_of, edge_size, graph_at, limit_of, next_member, next_pin, outdate_totals, pin_at,
-    vertex_at, vertex_of,
+    edge_of, edge_size, graph_at, graph_of, limit_of, next_member, next_pin, outdate_totals,
+    pin_at, vertex_at, vertex_of,
 )
-from streamcover.engine.store.loads cimport assign, set_limit, set_terms
+from streamcover.engine.store.loads cimport assign, set_flags, set_limit, set_terms
 
 
 cdef struct Subject:
@@ -206,6 +208,27 @@ cdef int forget_if_unused(Engine* engine, uint32_t v) except -1 nogil:
     return 0 if graph_at(&engine.store, g).vertices else retire_graph(&engine.store, g)
 
 
+cdef bint catch_up_graphs(Engine* engine, uint64_t steps) except -1 nogil:
+    """Do about so many steps of the work that events have not paid for. Say if any is left."""
+    cdef Store* store = &engine.store
+    cdef uint64_t end = engine.packing.search.steps + steps
+    cdef Graph* graph
+    for _ in range(store.graph_pool.top if store.put_off else 0):
+        engine.behind %= store.graph_pool.top
+        graph = graph_at(store, engine.behind)
+        if is_behind(store, graph):
+            if engine.packing.search.steps >= end:
+                return True
+            outdate_totals(store, engine.behind)
+            catch_up_graph(&engine.packing, graph, end)
+            recount(&engine.delay)
+            if is_behind(store, graph):
+                return True
+        engine.behind += 1
+    store.put_off = False
+    return False
+
+
 # Time
 
 cdef inline bint _pass_time(Engine* engine, int64_t time) except -1 nogil:
@@ -256,7 +279,7 @@ cdef int _insert(Engine* engine, const Event* event, Subject* subject) except -1
     cdef Store* store = &engine.store
     cdef int verdict = _has_room(engine, subject.key.graph, _find_endpoints(engine, subject))
     cdef uint32_t e = find_edge(store, &subject.key)
-    cdef int64_t seen = event.time
+    cdef uint64_t updates = engine.levels.updates
     if verdict != APPLIED:
         return verdict
     if _is_full(engine) and not (
@@ -269,19 +292,38 @@ cdef int _insert(Engine* engine, const Event* event, Subject* subject) except -1
             touch_edge(store, e, RESTATE)
         if demand_of(store, e) == event.amount and has_endpoints(store, e, &subject.key):
             return APPLIED
-        seen = last_seen(&engine.expiry, e)
-        _remove_edge(engine, e)
+        _replace_edge(engine, subject, e, event.amount)
     elif store.edges >= engine.rules.max_edges:
         return TOO_MANY_EDGES
-    _add_edge(engine, subject, e, event.amount, seen)
+    else:
+        _add_edge(engine, subject, e, event.amount, event.time, 0)
+    _finish(engine, subject.key.graph, subject.key.count, engine.levels.updates - updates)
     return APPLIED
 
 
-cdef int _add_edge(
-    Engine* engine, Subject* subject, uint32_t e, int64_t demand, int64_t seen
+cdef int _replace_edge(
+    Engine* engine, Subject* subject, uint32_t e, int64_t demand
 ) except -1 nogil:
+    """Change an edge in one step, so that it can stay with its owner."""
     cdef Store* store = &engine.store
-    cdef uint64_t updates = engine.levels.updates
+    cdef int64_t seen = last_seen(&engine.expiry, e)
+    cdef uint32_t pin = 2 * e, owner = pin_at(store, edge_at(store, e).owner).vertex
+    while pin:
+        push_slot(&engine.former, pin_at(store, pin).vertex)
+        pin = next_pin(store, pin)
+    _take_out(engine, e)
+    _add_edge(engine, subject, e, demand, seen, owner)
+    recount(&engine.delay)
+    while engine.former.size:
+        forget_if_unused(engine, pop_slot(&engine.former))
+    return 0
+
+
+cdef int _add_edge(
+    Engine* engine, Subject* subject, uint32_t e, int64_t demand, int64_t seen, uint32_t former
+) except -1 nogil:
+    """`former` is the vertex that served it before this event, or 0. `_finish` must follow."""
+    cdef Store* store = &engine.store
     cdef uint32_t* vertices = subject.key.vertices
     cdef uint32_t i
     for i in range(subject.key.count):
@@ -292,10 +334,8 @@ cdef int _add_edge(
         return assign(store, e, 2 * e)
     prepare(&engine.packing, graph_at(store, subject.key.graph))
     insert_edge(&engine.levels, e)
-    price_edge(store, e)
-    place(&engine.packing, e)
-    welcome(&engine.bound, pin_at(store, edge_at(store, e).owner).vertex)
-    return _finish(engine, subject.key.graph, subject.key.count, engine.levels.updates - updates)
+    place(&engine.packing, e, former)
+    return after_insert(&engine.bound, e)
 
 
 cdef int _delete(Engine* engine, Subject* subject) except -1 nogil:
@@ -308,22 +348,28 @@ cdef int _delete(Engine* engine, Subject* subject) except -1 nogil:
     return 0
 
 
-cdef int _remove_edge(Engine* engine, uint32_t e) except -1 nogil:
+cdef int _take_out(Engine* engine, uint32_t e) except -1 nogil:
+    """Take an edge out of every layer, and return how many endpoints it had."""
     cdef Store* store = &engine.store
-    cdef uint64_t updates = engine.levels.updates
-    cdef uint32_t v, pins = edge_size(store, e), pin = 2 * e, g = vertex_of(store, pin).graph
-    cdef uint32_t owner = edge_at(store, e).owner
-    cdef bint had_value = edge_at(store, e).dual > 0
+    cdef uint32_t pins = edge_size(store, e), owner = edge_at(store, e).owner
+    cdef bint had_value = edge_at(store, e).dual > 0 or graph_of(store, e).limited
     stop_timer(&engine.expiry, e)
     if not engine.gathering:
         unprice_edge(store, e)
-        prepare(&engine.packing, graph_at(store, g))
+        prepare(&engine.packing, graph_of(store, e))
         delete_edge(&engine.levels, e)
         unplace(&engine.packing, e)
     assign(store, e, 0)
     retire_edge(store, e)
-    if had_value:
-        mend_after_delete(store, e, owner, pins)
+    if had_value and not engine.gathering:
+        after_delete(&engine.bound, e, owner, pins)
+    return pins
+
+
+cdef int _remove_edge(Engine* engine, uint32_t e) except -1 nogil:
+    cdef Store* store = &engine.store
+    cdef uint64_t updates = engine.levels.updates
+    cdef uint32_t v, pin = 2 * e, g = vertex_of(store, pin).graph, pins = _take_out(engine, e)
     if store.recounted.size:
         recount(&engine.delay)
     while pin:
@@ -375,11 +421,14 @@ cdef int _restate(Engine* engine, const Event* event, uint32_t v) except -1 nogi
     elif event.limit != KEEP:
         limit = event.limit
     if vertex.flags != flags:
-        vertex.flags = flags
+        set_flags(store, v, flags)
         touch_vertex(store, v, RESTATE)
     cdef uint64_t updates = engine.levels.updates
     cdef bint changed = limit != limit_of(store, vertex)
     prepare(&engine.packing, graph_at(store, vertex.graph))
+    if changed:
+        owe_for_limit(graph_at(store, vertex.graph))
+        refit_limit(store, v, limit)
     if changed and engine.gathering:
         set_limit(store, v, limit)
     elif changed:
@@ -387,8 +436,8 @@ cdef int _restate(Engine* engine, const Event* event, uint32_t v) except -1 nogi
     if not change_terms(engine, v, cost, capacity) and not changed:
         return 0
     if vertex.degree and not engine.gathering:
-        enqueue(store, v, True)
-        visit_early(&engine.bound, v)
+        reconsider(&engine.packing, v)
+        after_terms(&engine.bound, v)
     if vertex.degree or changed or store.strained.size or store.holds:
         _finish(engine, vertex.graph, 0, engine.levels.updates - updates)
     return 0
@@ -402,7 +451,7 @@ cdef bint change_terms(Engine* engine, uint32_t v, double cost, int64_t capacity
     if engine.gathering:
         set_terms(&engine.store, v, cost, capacity)
         return True
-    refit_vertex(&engine.store, v, cost, capacity)
+    refit_terms(&engine.store, v, cost, capacity)
     owe(graph_at(&engine.store, vertex.graph), vertex.degree)
     cdef bint lag = engine.packing.effort.credit and may_lag(&engine.levels, v)
     change_vertex(&engine.levels, v, cost, capacity, lag)

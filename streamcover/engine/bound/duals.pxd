@@ -1,49 +1,90 @@
 from libc.math cimport INFINITY
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t
 
 from streamcover.engine.memory.sums cimport add
 from streamcover.engine.store.layout cimport (
-    MUTED, Graph, Store, Vertex, demand_of, edge_at, next_pin, vertex_of,
+    MUTED, Account, Graph, Ledger, Store, Vertex, demand_of, edge_at, next_pin, pin_at, vertex_at,
 )
 
-cdef void price_edge(Store* store, uint32_t e) noexcept nogil
+
+cdef struct Dual:
+    # One of a graph's two solutions.
+    Store* store
+    Graph* graph
+    bint limited    # it is the one that knows limits
+
+
+cdef void price_edge(Dual dual, uint32_t e) noexcept nogil
 cdef void unprice_edge(Store* store, uint32_t e) noexcept nogil
-cdef void refit_vertex(Store* store, uint32_t v, double cost, int64_t capacity) noexcept nogil
-cdef double dual_bound(const Graph* graph) noexcept nogil
+cdef void refit_terms(Store* store, uint32_t v, double cost, int64_t capacity) noexcept nogil
+cdef int refit_limit(Store* store, uint32_t v, int64_t limit) except -1 nogil
+cdef void set_premium(Dual dual, uint32_t v, double premium) noexcept nogil
+cdef void charge_by_unit(Dual dual, uint32_t v) noexcept nogil
+cdef double proven(const Graph* graph, bint limited) noexcept nogil
 
 
-cdef inline double most_at(const Vertex* vertex, double dual, double demand) noexcept nogil:
-    """The highest value that it can pay for, for one of its edges that now has this `dual`."""
-    if vertex.marks & MUTED:
+cdef inline Ledger* ledger_of(Dual dual) noexcept nogil:
+    return dual.graph.ledgers + dual.limited
+
+
+cdef inline double* value_of(Dual dual, uint32_t e) noexcept nogil:
+    return dual.store.limited_duals + e if dual.limited else &edge_at(dual.store, e).dual
+
+
+cdef inline Account* account_of(Dual dual, uint32_t v) noexcept nogil:
+    if dual.limited:
+        return &dual.store.limited_accounts[v].account
+    return &vertex_at(dual.store, v).account
+
+
+cdef inline uint8_t* marks_of(Dual dual, uint32_t v) noexcept nogil:
+    if dual.limited:
+        return &dual.store.limited_accounts[v].marks
+    return &vertex_at(dual.store, v).marks
+
+
+cdef inline double budget_of(Dual dual, uint32_t v) noexcept nogil:
+    """The most that the vertex may spend."""
+    cdef double cost = vertex_at(dual.store, v).cost
+    return cost + dual.store.limited_accounts[v].premium if dual.limited else cost
+
+
+cdef inline double most_at(Dual dual, uint32_t v, double value, double demand) noexcept nogil:
+    """The highest value that the vertex can pay for, for one of its edges that has this one."""
+    cdef Account* account = account_of(dual, v)
+    if marks_of(dual, v)[0] & MUTED:
         return 0
-    return max(dual, demand * vertex.price) + max(vertex.cost - vertex.spent, 0)
+    return max(value, demand * account.price) + max(budget_of(dual, v) - account.spent, 0)
 
 
-cdef inline double affordable(const Store* store, uint32_t e) noexcept nogil:
-    """The highest value that the edge's endpoints can pay for, as their other edges stand."""
-    cdef double most = INFINITY, dual = edge_at(store, e).dual, demand = demand_of(store, e)
+cdef inline double affordable(Dual dual, uint32_t e) noexcept nogil:
+    """The highest value that the edge's endpoints can pay for, as their other edges stand.
+
+    An edge whose endpoints are all drained could have any value, and gets none.
+    """
+    cdef double most = INFINITY, value = value_of(dual, e)[0], demand = demand_of(dual.store, e)
     cdef uint32_t pin = 2 * e
     while pin:
-        most = min(most, most_at(vertex_of(store, pin), dual, demand))
-        if pin & 1 and most <= dual:
+        most = min(most, most_at(dual, pin_at(dual.store, pin).vertex, value, demand))
+        if pin & 1 and most <= value:
             break
-        pin = next_pin(store, pin)
-    return most
+        pin = next_pin(dual.store, pin)
+    return most if most < INFINITY else 0
 
 
-cdef inline void set_dual(Store* store, Graph* graph, uint32_t e, double dual) noexcept nogil:
-    cdef double covered, before = edge_at(store, e).dual, demand = demand_of(store, e)
+cdef inline void set_value(Dual dual, uint32_t e, double value) noexcept nogil:
+    cdef double covered, before = value_of(dual, e)[0], demand = demand_of(dual.store, e)
     cdef uint32_t pin = 2 * e
-    cdef Vertex* vertex
-    if dual == before:
+    cdef Account* account
+    if value == before:
         return
     while pin:
-        vertex = vertex_of(store, pin)
-        covered = demand * vertex.price
-        vertex.spent += max(dual - covered, 0) - max(before - covered, 0)
-        pin = next_pin(store, pin)
-    edge_at(store, e).dual = dual
-    if before and dual and not before / 2 <= dual <= 2 * before:  # the difference may be inexact
-        add(&graph.dual, -before)
+        account = account_of(dual, pin_at(dual.store, pin).vertex)
+        covered = demand * account.price
+        account.spent += max(value - covered, 0) - max(before - covered, 0)
+        pin = next_pin(dual.store, pin)
+    value_of(dual, e)[0] = value
+    if before and value and not before / 2 <= value <= 2 * before:  # the difference may be inexact
+        add(&ledger_of(dual).total, -before)
         before = 0
-    add(&graph.dual, dual - before)
+    add(&ledger_of(dual).total, value - before)

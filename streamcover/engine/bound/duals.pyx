@@ -1,57 +1,128 @@
-"""The lower bound: a solution of the dual program that is feasible at every moment.
+"""The lower bounds: solutions of the dual program that are feasible at every moment.
 
-Each edge has a value pi and each vertex a price q per unit of demand. A vertex has spent
-k q plus, over its edges, what pi exceeds d q by. The dual is feasible while that is at most c.
-Here it follows the graph's changes. mending.pyx wins back most of what those cost it, and visits
-(see visit.pyx) raise it toward the optimum.
+Each edge has a value pi, and each vertex a price q per unit of demand. A vertex of capacity k has
+spent k q plus, over its edges, what pi exceeds the edge's demand times q by. While no vertex has
+spent more than its cost, no copy can hold edges that are worth more than it costs, and so every
+cover costs at least the sum of the values.
+
+A graph with limits has a second solution, in which a limited vertex may spend a premium on top of
+its cost. A cover within the limits has at most `max_copies` of that vertex, so it costs at least
+the sum of the values less each premium times its limit. A drained vertex's premium is free, and
+therefore infinite.
+
+This module keeps both solutions feasible as the graph changes. mending.pyx wins back most of what
+a change costs them, visit.pyx raises them toward the optimum, and premiums.pyx sets the premiums.
 """
 
-from streamcover.engine.memory.sums cimport value
-from streamcover.engine.store.layout cimport REFITTED, edge_of, graph_at, graph_of, vertex_at
+from libc.stdint cimport INT64_MAX
+
+from streamcover.engine.memory.sums cimport Sum, add_multiple, subtract, value
+from streamcover.engine.store.graphs cimport need_limits
+from streamcover.engine.store.layout cimport REFITTED, edge_of, graph_at, graph_of, limit_of
 
 cdef enum:
-    # A vertex with more edges is refitted once between visits, and muted the second time, so
-    # that a hub whose cost keeps changing takes no more work.
+    # A vertex with more edges is scaled down once between visits. The second time, its edges lose
+    # their values until its next visit, so that a hub whose cost keeps changing takes no more work.
     SMALL_DEGREE = 32
 
 
-cdef double dual_bound(const Graph* graph) noexcept nogil:
-    return value(&graph.dual)
+cdef double proven(const Graph* graph, bint limited) noexcept nogil:
+    cdef Sum total = graph.ledgers[limited].total
+    if limited:
+        subtract(&total, &graph.premiums)
+    return value(&total)
 
 
-cdef void price_edge(Store* store, uint32_t e) noexcept nogil:
+cdef void price_edge(Dual dual, uint32_t e) noexcept nogil:
     """Give a new edge the most that its endpoints can still afford."""
-    set_dual(store, graph_of(store, e), e, affordable(store, e))
+    set_value(dual, e, affordable(dual, e))
 
 
 cdef void unprice_edge(Store* store, uint32_t e) noexcept nogil:
-    set_dual(store, graph_of(store, e), e, 0)
+    set_value(Dual(store, graph_of(store, e), False), e, 0)
+    if store.limited_duals:
+        set_value(Dual(store, graph_of(store, e), True), e, 0)
 
 
-cdef double _spending(Store* store, Vertex* vertex, int64_t capacity) noexcept nogil:
-    cdef double spent = capacity * vertex.price
+cdef void set_premium(Dual dual, uint32_t v, double premium) noexcept nogil:
+    """The caller sees to it that the vertex has not spent more than its new budget."""
+    cdef int64_t limit = limit_of(dual.store, vertex_at(dual.store, v))
+    if 0 < limit < INT64_MAX:
+        add_multiple(&dual.graph.premiums, dual.store.limited_accounts[v].premium, -limit)
+        add_multiple(&dual.graph.premiums, premium, limit)
+    dual.store.limited_accounts[v].premium = premium
+
+
+cdef void charge_by_unit(Dual dual, uint32_t v) noexcept nogil:
+    """Spend all of the vertex's budget on its price, and lower the values that exceed that."""
+    cdef Vertex* vertex = vertex_at(dual.store, v)
+    cdef double budget = budget_of(dual, v), price = budget / vertex.capacity
     cdef uint32_t i, e
     for i in range(vertex.degree):
-        e = edge_of(store, vertex.pins[i])
-        spent += max(edge_at(store, e).dual - demand_of(store, e) * vertex.price, 0)
+        e = edge_of(dual.store, vertex.pins[i])
+        set_value(dual, e, min(value_of(dual, e)[0], demand_of(dual.store, e) * price))
+    cdef float share = <double>vertex.load / vertex.capacity
+    cdef float margin = <float>vertex.owned / max(vertex.degree, 1)
+    account_of(dual, v)[0] = Account(price, budget, share, margin)
+    marks_of(dual, v)[0] &= ~(REFITTED | MUTED)
+
+
+cdef void refit_terms(Store* store, uint32_t v, double cost, int64_t capacity) noexcept nogil:
+    """Call it before the vertex gets this cost and capacity."""
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef Dual dual = Dual(store, graph_at(store, vertex.graph), False)
+    cdef bint wider = vertex.capacity and (not capacity or capacity > vertex.capacity)
+    if wider or cost < vertex.cost:
+        _scale_to(dual, v, cost, capacity)
+    dual.limited = True
+    if not store.limited_duals or budget_of(dual, v) == INFINITY:
+        return
+    if wider or cost < budget_of(dual, v):
+        _scale_to(dual, v, cost, capacity)
+    set_premium(dual, v, 0)
+
+
+cdef int refit_limit(Store* store, uint32_t v, int64_t limit) except -1 nogil:
+    """Call it before the vertex gets this limit. premiums.pyx then finds its new premium."""
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef Dual dual = Dual(store, graph_at(store, vertex.graph), True)
+    if limit == limit_of(store, vertex):
+        return 0
+    need_limits(store)
+    if limit and store.limited_accounts[v].premium:
+        _scale_to(dual, v, vertex.cost, vertex.capacity)
+    set_premium(dual, v, 0)
+    if not limit:
+        store.limited_accounts[v].premium, store.limited_accounts[v].marks = INFINITY, 0
+    return 0
+
+
+cdef double _spending(Dual dual, uint32_t v, int64_t capacity) noexcept nogil:
+    cdef Vertex* vertex = vertex_at(dual.store, v)
+    cdef double price = account_of(dual, v).price, spent = capacity * price
+    cdef uint32_t i, e
+    for i in range(vertex.degree):
+        e = edge_of(dual.store, vertex.pins[i])
+        spent += max(value_of(dual, e)[0] - demand_of(dual.store, e) * price, 0)
     return spent
 
 
-cdef void refit_vertex(Store* store, uint32_t v, double cost, int64_t capacity) noexcept nogil:
-    """Scale a vertex's edges down to terms that it is about to get, if they are stricter."""
-    cdef Vertex* vertex = vertex_at(store, v)
-    cdef bint wider = vertex.capacity and (not capacity or capacity > vertex.capacity)
+cdef void _scale_to(Dual dual, uint32_t v, double budget, int64_t capacity) noexcept nogil:
+    """Scale the values of the vertex's edges down until it can pay for them."""
+    cdef Vertex* vertex = vertex_at(dual.store, v)
+    cdef Account* account = account_of(dual, v)
+    cdef uint8_t* marks = marks_of(dual, v)
     cdef uint32_t i, e
-    if vertex.marks & MUTED or (cost >= vertex.cost and not wider):
+    if marks[0] & MUTED:
         return
     if not capacity:
-        vertex.price = 0
+        account.price = 0
     if vertex.degree > SMALL_DEGREE:
-        vertex.marks |= MUTED if vertex.marks & REFITTED else REFITTED
-    cdef double spent = _spending(store, vertex, capacity)
-    cdef double scale = 0 if vertex.marks & MUTED else cost / spent if spent > cost else 1
+        marks[0] |= MUTED if marks[0] & REFITTED else REFITTED
+    cdef double spent = _spending(dual, v, capacity)
+    cdef double scale = 0 if marks[0] & MUTED else budget / spent if spent > budget else 1
     for i in range(vertex.degree):
-        e = edge_of(store, vertex.pins[i])
-        set_dual(store, graph_at(store, vertex.graph), e, edge_at(store, e).dual * scale)
-    vertex.price *= scale
-    vertex.spent = _spending(store, vertex, capacity)  # afresh: scaling rounds each term anew
+        e = edge_of(dual.store, vertex.pins[i])
+        set_value(dual, e, value_of(dual, e)[0] * scale)
+    account.price *= scale
+    account.spent = _spending(dual, v, capacity)  # afresh, since scaling rounds each term anew

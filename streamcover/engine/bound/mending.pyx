@@ -9,10 +9,11 @@ These are the augmenting paths of a flow, followed at random and for a few steps
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 
-from streamcover.engine.bound.duals cimport affordable, most_at, set_dual
+from streamcover.engine.bound.duals cimport (
+    account_of, affordable, budget_of, ledger_of, most_at, set_value, value_of,
+)
 from streamcover.engine.store.layout cimport (
-    UNIT, Graph, Vertex, demand_of, edge_at, edge_of, graph_at, next_pin, pin_at, vertex_at,
-    vertex_of,
+    UNIT, Graph, Store, Vertex, demand_of, edge_at, edge_of, next_pin, pin_at, vertex_at,
 )
 from streamcover.engine.store.nearby cimport prefetch_exits
 
@@ -25,31 +26,30 @@ cdef double NEGLIGIBLE = 0.02   # of a vertex's cost
 cdef double LEAST_PART = 0.3    # of what an edge lacks, that is worth taking over
 
 
-cdef void mend_after_delete(Store* store, uint32_t e, uint32_t owner, uint32_t pins) noexcept nogil:
+cdef void mend_after_delete(Dual dual, uint32_t e, uint32_t owner, uint32_t pins) noexcept nogil:
     """For a retired edge that had a value."""
     cdef uint32_t pin = 2 * e if pins <= NARROW_PINS else 0
     while pin:
-        if pin != owner and _has_some_left(vertex_of(store, pin)):
-            _raise_edges(store, vertex_of(store, pin))
-        pin = next_pin(store, pin)
-    mend(store, pin_at(store, owner).vertex)
+        if pin != owner and _has_some_left(dual, pin_at(dual.store, pin).vertex):
+            _raise_edges(dual, pin_at(dual.store, pin).vertex)
+        pin = next_pin(dual.store, pin)
+    mend(dual, pin_at(dual.store, owner).vertex)
 
 
-cdef void mend(Store* store, uint32_t v) noexcept nogil:
-    cdef Vertex* vertex = vertex_at(store, v)
-    cdef Graph* graph = graph_at(store, vertex.graph)
-    cdef uint64_t chance = graph.random + graph.visit_credit
+cdef void mend(Dual dual, uint32_t v) noexcept nogil:
+    cdef Graph* graph = dual.graph
+    cdef uint64_t chance = graph.random + ledger_of(dual).credit
     cdef int left = LONGEST_PATH if graph.pins <= NARROW_PINS * <uint64_t>graph.edges else 0
-    while vertex and _has_some_left(vertex):
-        _raise_edges(store, vertex)
-        if not left or not _has_some_left(vertex) or _may_fill(vertex):
+    while v and _has_some_left(dual, v):
+        _raise_edges(dual, v)
+        if not left or not _has_some_left(dual, v) or _may_fill(vertex_at(dual.store, v)):
             break
         chance, left = (chance + 1) * 0x9E3779B97F4A7C15ULL, left - 1
-        vertex = _take_over(store, graph, vertex, chance)
+        v = _take_over(dual, v, chance)
 
 
-cdef inline bint _has_some_left(const Vertex* vertex) noexcept nogil:
-    return vertex.spent < vertex.cost * (1 - NEGLIGIBLE)
+cdef inline bint _has_some_left(Dual dual, uint32_t v) noexcept nogil:
+    return account_of(dual, v).spent < budget_of(dual, v) * (1 - NEGLIGIBLE) < INFINITY
 
 
 cdef inline bint _may_fill(const Vertex* vertex) noexcept nogil:
@@ -57,14 +57,15 @@ cdef inline bint _may_fill(const Vertex* vertex) noexcept nogil:
     return 0 < vertex.capacity < <int64_t>UNIT * vertex.degree
 
 
-cdef void _raise_edges(Store* store, Vertex* vertex) noexcept nogil:
-    """Those that it serves, or any if it serves none."""
+cdef void _raise_edges(Dual dual, uint32_t v) noexcept nogil:
+    """Raise the values of the edges that the vertex serves, or of any if it serves none."""
+    cdef Vertex* vertex = vertex_at(dual.store, v)
     cdef uint32_t i, e
-    prefetch_exits(store, vertex)
+    prefetch_exits(dual.store, vertex)
     for i in range(min(vertex.owned if vertex.owned else vertex.degree, <uint32_t>WIDTH)):
-        e = edge_of(store, vertex.pins[i])
-        set_dual(store, graph_at(store, vertex.graph), e, affordable(store, e))
-        if not _has_some_left(vertex):
+        e = edge_of(dual.store, vertex.pins[i])
+        set_value(dual, e, affordable(dual, e))
+        if not _has_some_left(dual, v):
             break
 
 
@@ -72,51 +73,57 @@ cdef inline uint32_t _among(uint32_t count, uint32_t chance) noexcept nogil:
     return (<uint64_t>chance * count) >> 32
 
 
-cdef Vertex* _take_over(Store* store, Graph* graph, Vertex* vertex, uint64_t chance) noexcept nogil:
-    """Shift value to one of the vertex's edges. Return the owner of the edge that lost it."""
-    cdef uint32_t e, lost, i = _among(vertex.owned, chance >> 32)
-    cdef Vertex* payer
+cdef inline uint32_t _owner_of(const Store* store, uint32_t e) noexcept nogil:
+    return pin_at(store, edge_at(store, e).owner).vertex
+
+
+cdef uint32_t _take_over(Dual dual, uint32_t v, uint64_t chance) noexcept nogil:
+    """Shift value to one of the vertex's edges. Return the owner of the edge that lost it, or 0."""
+    cdef Vertex* vertex = vertex_at(dual.store, v)
+    cdef uint32_t e, payer, lost, i = _among(vertex.owned, chance >> 32)
     cdef double lack
     for _ in range(min(vertex.owned, <uint32_t>WIDTH)):
         i = i + 1 if i + 1 < vertex.owned else 0
-        e = edge_of(store, vertex.pins[i])
-        payer = _poorest(store, e, &lack)
-        if payer.owned or lack < NEGLIGIBLE * vertex.cost:
+        e = edge_of(dual.store, vertex.pins[i])
+        payer = _poorest(dual, e, &lack)
+        if vertex_at(dual.store, payer).owned or lack < NEGLIGIBLE * vertex.cost:
             continue
-        lost = _lower_one(store, graph, payer, vertex, lack, chance >> 16)
+        lost = _lower_one(dual, payer, v, lack, chance >> 16)
         if lost:
-            set_dual(store, graph, e, affordable(store, e))
-            return vertex_of(store, edge_at(store, lost).owner)
-    return NULL
+            set_value(dual, e, affordable(dual, e))
+            return _owner_of(dual.store, lost)
+    return 0
 
 
-cdef inline Vertex* _poorest(const Store* store, uint32_t e, double* lack) noexcept nogil:
+cdef inline uint32_t _poorest(Dual dual, uint32_t e, double* lack) noexcept nogil:
     """The endpoint that can pay least for the edge, and by how much."""
     cdef double most, least = INFINITY, second = INFINITY
-    cdef uint32_t pin = 2 * e, found = pin
+    cdef uint32_t v, pin = 2 * e, found = pin_at(dual.store, pin).vertex
     while pin:
-        most = most_at(vertex_of(store, pin), edge_at(store, e).dual, demand_of(store, e))
-        found = pin if most < least else found
+        v = pin_at(dual.store, pin).vertex
+        most = most_at(dual, v, value_of(dual, e)[0], demand_of(dual.store, e))
+        found = v if most < least else found
         least, second = min(least, most), min(second, max(least, most))
-        pin = next_pin(store, pin)
+        pin = next_pin(dual.store, pin)
     lack[0] = second - least
-    return vertex_of(store, found)
+    return found
 
 
 cdef inline uint32_t _lower_one(
-    Store* store, Graph* graph, Vertex* payer, Vertex* taker, double lack, uint32_t chance
+    Dual dual, uint32_t payer, uint32_t taker, double lack, uint32_t chance
 ) noexcept nogil:
     """Free up to `lack` of what the payer spends on another owner's edge. Return it, or 0."""
-    cdef uint32_t e, i = _among(payer.degree, chance)
-    cdef Vertex* owner
+    cdef Store* store = dual.store
+    cdef Vertex* vertex = vertex_at(store, payer)
+    cdef uint32_t e, owner, i = _among(vertex.degree, chance)
     cdef double part
-    for _ in range(min(payer.degree, <uint32_t>WIDTH)):
-        i = i + 1 if i + 1 < payer.degree else 0
-        e = edge_of(store, payer.pins[i])
-        part = min(lack, edge_at(store, e).dual - demand_of(store, e) * payer.price)
+    for _ in range(min(vertex.degree, <uint32_t>WIDTH)):
+        i = i + 1 if i + 1 < vertex.degree else 0
+        e = edge_of(store, vertex.pins[i])
+        part = min(lack, value_of(dual, e)[0] - demand_of(store, e) * account_of(dual, payer).price)
         if part >= LEAST_PART * lack:
-            owner = vertex_of(store, edge_at(store, e).owner)
-            if owner != taker and not owner.price:
-                set_dual(store, graph, e, edge_at(store, e).dual - part)
+            owner = _owner_of(store, e)
+            if owner != taker and not account_of(dual, owner).price:
+                set_value(dual, e, value_of(dual, e)[0] - part)
                 return e
     return 0

@@ -1,14 +1,21 @@
 """When vertices are visited: in turn, a little with each change, and the rest in spare time.
 
 A visit takes a step, and one more for each of the vertex's edges. A lap visits every vertex once.
+A graph's solution that knows limits gets the same work as the other while the graph has a limit,
+and is otherwise only kept feasible.
 """
 
-from streamcover.engine.bound.mending cimport mend
-from streamcover.engine.bound.visit cimport Manner, visit
+from streamcover.engine.bound.duals cimport (
+    Dual, account_of, budget_of, ledger_of, marks_of, most_at, price_edge, proven, value_of,
+)
+from streamcover.engine.bound.mending cimport mend, mend_after_delete
+from streamcover.engine.bound.premiums cimport needs_pricing, price_limits
+from streamcover.engine.bound.visit cimport DEEP_DEGREE, Manner, visit
 from streamcover.engine.memory.buffer cimport empty, prefetch, release
 from streamcover.engine.memory.sums cimport value
 from streamcover.engine.store.layout cimport (
-    CACHED_VERTICES, MUTED, REFITTED, Vertex, graph_at, outdate_totals, prefetch_vertex, vertex_at,
+    CACHED_VERTICES, MUTED, REFITTED, Ledger, Vertex, demand_of, edge_at, graph_at, graph_of,
+    lap_of, next_pin, outdate_totals, pin_at, prefetch_vertex, vertex_at,
 )
 from streamcover.engine.store.nearby cimport prefetch_edges, prefetch_neighbours
 
@@ -21,13 +28,16 @@ cdef enum:
     LONGEST_RUN = 512       # visits in a row run faster, so steps are saved up
     LONGEST_DEBT = 500      # of steps, for visits out of turn
     HUB_DEGREE = 4096       # a visit to a vertex of more edges would hold up the events
+    PRICED_PINS = 1000000   # at limited vertices whose premiums are worked out together
+    HURRIED_PINS = 50000    # the same, while events are waiting
+    LIMITED_HASTE = 8       # the solution that knows limits earns so many times more
     OWED_STEPS = 500        # of spare time that a change calls for, for each endpoint
     OWED_LAPS = 60          # at most
     USUAL_STEPS = 1500000   # what a `tighten` of no stated length may take, with so many laps more
     USUAL_LAPS = 4
 
 # Long strides follow a graph that changes. In spare time they shrink, as the values close in.
-cdef Manner STEADY = Manner(pace=4, rounds=2, greedy=True)
+cdef Manner STEADY = Manner(pace=4, rounds=2, greedy=True, hurried=True)
 cdef double FIRST_PACE = 1.5, LAST_PACE = 0.1
 
 
@@ -35,8 +45,9 @@ cdef void close_bound(Bound* bound) noexcept nogil:
     release(&bound.scratch)
 
 
-cdef inline int64_t _lap(const Graph* graph) noexcept nogil:
-    return graph.pins + graph.vertices
+cdef inline int _duals(const Graph* graph) noexcept nogil:
+    """How many of its solutions are worked on."""
+    return 2 if graph.limited else 1
 
 
 cdef inline void _prefetch_visits(const Store* store, uint32_t v) noexcept nogil:
@@ -51,25 +62,49 @@ cdef inline void _prefetch_visits(const Store* store, uint32_t v) noexcept nogil
     prefetch(&store.rings[v])
 
 
-cdef inline int64_t _visit_next(Bound* bound, Graph* graph, Manner manner) except -1 nogil:
-    cdef uint32_t v = graph.cursor if graph.cursor else graph.members
-    graph.cursor = bound.store.rings[v].members.next
+cdef inline int64_t _visit(Bound* bound, Dual dual, uint32_t v, Manner manner) except -1 nogil:
+    cdef int64_t steps = 0
+    if dual.limited and needs_pricing(dual, v):
+        steps = price_limits(dual, v, HURRIED_PINS if manner.hurried else PRICED_PINS)
+    return steps + visit(dual, &bound.scratch, v, manner)
+
+
+cdef inline int64_t _visit_next(Bound* bound, Dual dual, Manner manner) except -1 nogil:
+    cdef Ledger* ledger = ledger_of(dual)
+    cdef uint32_t v = ledger.cursor if ledger.cursor else dual.graph.members
+    ledger.cursor = bound.store.rings[v].members.next
     if bound.store.vertices > CACHED_VERTICES:
-        _prefetch_visits(bound.store, graph.cursor)
-    cdef int64_t steps = visit(bound.store, &bound.scratch, v, manner)
-    graph.unvisited = max(graph.unvisited - steps, 0)
+        _prefetch_visits(bound.store, ledger.cursor)
+    cdef int64_t steps = _visit(bound, dual, v, manner)
+    ledger.unvisited = max(ledger.unvisited - steps, 0)
     return steps
 
 
 cdef void owe(Graph* graph, uint32_t pins) noexcept nogil:
     """Call for spare time, after a change that bears on so many pins."""
-    graph.owed = min(graph.owed + OWED_STEPS * <int64_t>pins, OWED_LAPS * _lap(graph))
+    cdef Ledger* ledger
+    cdef int limited
+    graph.changes += 1
+    for limited in range(_duals(graph)):
+        ledger = graph.ledgers + limited
+        ledger.owed = min(ledger.owed + OWED_STEPS * <int64_t>pins, OWED_LAPS * lap_of(graph))
 
 
 cdef void owe_first_visits(Graph* graph, uint32_t pins) noexcept nogil:
     """For an edge that comes with no value, as a loaded one does."""
-    graph.owed = min(graph.owed + 2 * OWED_STEPS * <int64_t>pins, OWED_LAPS * _lap(graph))
-    graph.unvisited = min(graph.unvisited + 2 * <int64_t>pins, _lap(graph))
+    cdef Ledger* ledger
+    cdef int limited
+    owe(graph, 2 * pins)
+    for limited in range(_duals(graph)):
+        ledger = graph.ledgers + limited
+        ledger.unvisited = min(ledger.unvisited + 2 * <int64_t>pins, lap_of(graph))
+
+
+cdef void owe_for_limit(Graph* graph) noexcept nogil:
+    """Call it before a limit changes. With its first limit, a graph's second solution starts."""
+    if not graph.limited:
+        graph.ledgers[1].unvisited = lap_of(graph)
+        graph.ledgers[1].owed = OWED_LAPS * lap_of(graph)
 
 
 cdef inline bint _is_overfull(const Vertex* vertex) noexcept nogil:
@@ -77,92 +112,150 @@ cdef inline bint _is_overfull(const Vertex* vertex) noexcept nogil:
     return 0 < vertex.capacity < vertex.load
 
 
-cdef inline bint _has_top_price(const Vertex* vertex) noexcept nogil:
-    return vertex.price * vertex.capacity >= 0.99 * vertex.cost
+cdef inline bint _has_top_price(Dual dual, uint32_t v) noexcept nogil:
+    cdef Vertex* vertex = vertex_at(dual.store, v)
+    return account_of(dual, v).price * vertex.capacity >= 0.99 * budget_of(dual, v)
 
 
-cdef inline bint _can_wait(const Vertex* vertex) noexcept nogil:
-    """For spare time."""
-    return not vertex.marks & (REFITTED | MUTED) and (
-        vertex.degree > HUB_DEGREE or (_is_overfull(vertex) and _has_top_price(vertex))
-    )
+cdef inline bint _can_wait(Dual dual, uint32_t v) noexcept nogil:
+    """Whether its visit can be left to spare time."""
+    cdef Vertex* vertex = vertex_at(dual.store, v)
+    if marks_of(dual, v)[0] & (REFITTED | MUTED):
+        return False
+    if vertex.degree > HUB_DEGREE:
+        return True
+    return _is_overfull(vertex) and _has_top_price(dual, v) and not dual.limited
 
 
-cdef int visit_early(Bound* bound, uint32_t v) except -1 nogil:
-    """Out of turn, on credit."""
-    cdef Vertex* vertex = vertex_at(bound.store, v)
-    cdef Graph* graph = graph_at(bound.store, vertex.graph)
-    if vertex.degree <= HUB_DEGREE and graph.visit_credit > -LONGEST_DEBT:
-        graph.visit_credit -= visit(bound.store, &bound.scratch, v, STEADY)
+cdef int _visit_early(Bound* bound, Dual dual, uint32_t v) except -1 nogil:
+    """Visit a vertex out of turn, on credit."""
+    if vertex_at(bound.store, v).degree <= HUB_DEGREE and ledger_of(dual).credit > -LONGEST_DEBT:
+        ledger_of(dual).credit -= _visit(bound, dual, v, STEADY)
     return 0
 
 
-cdef int welcome(Bound* bound, uint32_t v) except -1 nogil:
-    """For the owner of a new edge, whose price may lag behind its load."""
-    cdef Vertex* vertex = vertex_at(bound.store, v)
-    if _is_overfull(vertex) and not _has_top_price(vertex):
-        visit_early(bound, v)
-    mend(bound.store, v)
+cdef int after_terms(Bound* bound, uint32_t v) except -1 nogil:
+    """For a vertex with a new cost, capacity or limit."""
+    cdef Graph* graph = graph_at(bound.store, vertex_at(bound.store, v).graph)
+    cdef int limited
+    owe(graph, vertex_at(bound.store, v).degree)
+    for limited in range(_duals(graph)):
+        _visit_early(bound, Dual(bound.store, graph, limited), v)
     return 0
+
+
+cdef int after_insert(Bound* bound, uint32_t e) except -1 nogil:
+    """Give the edge a value. Its owner's price may lag behind its load."""
+    cdef Dual dual = Dual(bound.store, graph_of(bound.store, e), False)
+    cdef uint32_t v = pin_at(bound.store, edge_at(bound.store, e).owner).vertex
+    cdef int limited
+    for limited in range(_duals(dual.graph)):
+        dual.limited = limited
+        price_edge(dual, e)
+        if _is_overfull(vertex_at(bound.store, v)) and not _has_top_price(dual, v):
+            _visit_early(bound, dual, v)
+        elif vertex_at(bound.store, v).degree >= DEEP_DEGREE:
+            _unblock(bound, dual, e)
+        mend(dual, v)
+    return 0
+
+
+cdef int _unblock(Bound* bound, Dual dual, uint32_t e) except -1 nogil:
+    """Visit an endpoint that should charge by the unit, and holds the new value down instead."""
+    cdef double demand = demand_of(bound.store, e), worth = value_of(dual, e)[0]
+    cdef uint32_t v, pin = 2 * e
+    cdef Vertex* vertex
+    while pin:
+        v = pin_at(bound.store, pin).vertex
+        vertex = vertex_at(bound.store, v)
+        if vertex.degree >= DEEP_DEGREE and 0 < vertex.capacity < demand * vertex.degree / 8:
+            if not _has_top_price(dual, v) and most_at(dual, v, worth, demand) <= worth:
+                return _visit_early(bound, dual, v)
+        pin = next_pin(bound.store, pin)
+    return 0
+
+
+cdef void after_delete(Bound* bound, uint32_t e, uint32_t owner, uint32_t pins) noexcept nogil:
+    """For a retired edge that had a value, and was served by the pin `owner`."""
+    cdef Graph* graph = graph_of(bound.store, e)
+    cdef int limited
+    for limited in range(_duals(graph)):
+        mend_after_delete(Dual(bound.store, graph, limited), e, owner, pins)
 
 
 cdef int keep_up(Bound* bound, Graph* graph, uint32_t pins) except -1 nogil:
     """After a change to an edge of so many `pins`, or else to a vertex."""
     cdef int64_t ends = max(pins, <uint32_t>2)
     cdef int64_t earned = EDGE_STEPS + (ends > 2) + ends // PINS_PER_STEP if pins else VERTEX_STEPS
+    cdef int64_t haste = FIRST_LAP_HASTE if lap_of(graph) < LONG_LAP else 4
+    cdef Ledger* ledger
+    cdef int limited
     bound.settled = 0
     owe(graph, ends)
-    if graph.unvisited and pins:
-        earned *= FIRST_LAP_HASTE if _lap(graph) < LONG_LAP else 4
-    graph.visit_credit += earned
-    if graph.visit_credit < min(_lap(graph) // 16, LONGEST_RUN) + 16:
-        return 0
-    while graph.visit_credit > 0:
-        if not graph.unvisited and graph.cursor and _can_wait(vertex_at(bound.store, graph.cursor)):
-            graph.cursor = bound.store.rings[graph.cursor].members.next
-            graph.visit_credit -= 1
+    for limited in range(_duals(graph)):
+        ledger = graph.ledgers + limited
+        if ledger.unvisited and pins:
+            ledger.credit += earned * haste
         else:
-            graph.visit_credit -= _visit_next(bound, graph, STEADY)
+            ledger.credit += earned * LIMITED_HASTE if limited else earned
+        if ledger.credit >= min(lap_of(graph) // 16, LONGEST_RUN) + 16:
+            _spend_credit(bound, Dual(bound.store, graph, limited))
+    return 0
+
+
+cdef int _spend_credit(Bound* bound, Dual dual) except -1 nogil:
+    cdef Ledger* ledger = ledger_of(dual)
+    while ledger.credit > 0:
+        if not ledger.unvisited and ledger.cursor and _can_wait(dual, ledger.cursor):
+            ledger.cursor = bound.store.rings[ledger.cursor].members.next
+            ledger.credit -= 1
+        else:
+            ledger.credit -= _visit_next(bound, dual, STEADY)
     empty(&bound.scratch)
     return 0
 
 
 cdef int64_t usual_steps(const Store* store) noexcept nogil:
-    cdef int64_t steps = USUAL_STEPS
+    cdef int64_t steps = USUAL_STEPS * (2 if store.limits else 1)
     cdef uint32_t g
     for g in range(store.graph_pool.top):
-        steps += USUAL_LAPS * (_lap(graph_at(store, g)) + 1)
+        steps += USUAL_LAPS * _duals(graph_at(store, g)) * (lap_of(graph_at(store, g)) + 1)
     return steps
 
 
-cdef inline bint _may_gain(Graph* graph) noexcept nogil:
-    graph.owed = min(graph.owed, OWED_LAPS * _lap(graph))
-    if graph.owed > 0 and value(&graph.dual) >= value(&graph.cost) * (1 - 1e-14):
-        graph.owed = 0
-    return graph.owed > 0
+cdef inline int64_t _owed(Graph* graph, bint limited) noexcept nogil:
+    """The steps that spare time could usefully spend on one solution."""
+    cdef Ledger* ledger = graph.ledgers + limited
+    ledger.owed = min(ledger.owed, OWED_LAPS * lap_of(graph)) if limited < _duals(graph) else 0
+    if ledger.owed > 0 and proven(graph, limited) >= value(&graph.cost) * (1 - 1e-14):
+        ledger.owed = 0
+    return max(ledger.owed, 0)
 
 
 cdef bint tighten(Bound* bound, int64_t steps) except -1 nogil:
     """Say whether more is worth doing.
 
-    Graphs take turns of a lap. One that took long to come to gets as many steps more.
+    Graphs take turns of a lap each. A turn is a step longer for each graph that was passed over
+    on the way to it, so that passing over graphs takes at most half of the time.
     """
     cdef Store* store = bound.store
-    cdef Graph* graph
-    cdef double owed, pace
-    cdef int64_t taken
+    cdef Dual dual = Dual(store, NULL, False)
+    cdef double left, pace
+    cdef int64_t owed, taken, lap
     while steps > 0 and bound.settled < store.graph_pool.top:
-        graph = graph_at(store, bound.graph)
-        if not _may_gain(graph):
+        dual.graph = graph_at(store, bound.graph)
+        dual.limited = _owed(dual.graph, True) > _owed(dual.graph, False)
+        owed, lap = ledger_of(dual).owed, lap_of(dual.graph)
+        if owed <= 0:
             bound.settled += 1
-        elif bound.turn >= _lap(graph) + bound.settled:
+        elif bound.turn >= lap + bound.settled:
             bound.settled = 0
         else:
-            owed = <double>graph.owed / (OWED_LAPS * _lap(graph))
-            pace = LAST_PACE + (FIRST_PACE - LAST_PACE) * owed * owed
-            taken = _visit_next(bound, graph, Manner(pace, 6, graph.owed <= _lap(graph)))
+            left = <double>owed / (OWED_LAPS * lap)
+            pace = LAST_PACE + (FIRST_PACE - LAST_PACE) * left * left
+            taken = _visit_next(bound, dual, Manner(pace, 6, owed <= lap, False))
             outdate_totals(store, bound.graph)
-            graph.owed -= taken
+            ledger_of(dual).owed -= taken
             bound.turn += taken
             steps -= taken
             continue

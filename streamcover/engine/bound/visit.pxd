@@ -1,13 +1,17 @@
 from libc.stdint cimport int64_t, uint32_t
 
+from streamcover.engine.bound.duals cimport Dual
 from streamcover.engine.memory.buffer cimport Buffer
-from streamcover.engine.store.layout cimport Store
+
+cdef enum:
+    DEEP_DEGREE = 32    # a vertex of fewer edges never charges by the unit
 
 
 cdef struct Manner:
     double pace     # how far a value moves, as a multiple of its edge's scale
     int rounds      # tries at the vertex's price
     bint greedy     # wide edges too take what is left, which gains now and stalls in the long run
+    bint hurried    # events are waiting
 
 
-cdef int64_t visit(Store* store, Buffer* scratch, uint32_t v, Manner manner) except -1 nogil
+cdef int64_t visit(Dual dual, Buffer* scratch, uint32_t v, Manner manner) except -1 nogil

@@ -5,22 +5,29 @@ its edges it serves in the primal. An edge that is served less than once in all 
 value, and one that is served more for a lower. The vertex takes the values nearest to those bids
 that it can pay for, and what it refuses of a bid is its new guess. A value rises only as far as
 the other endpoints can pay, so the dual stays feasible.
+
+That takes many visits to settle, and gains little at a vertex whose edges would fill many copies.
+Such a vertex simply charges them its cost per unit of capacity, which holds for new edges too.
 """
 
 from libc.math cimport INFINITY, sqrtf
 
 from streamcover.engine.bound.bids cimport Auction, Bid, choose_price, choose_share
-from streamcover.engine.bound.duals cimport affordable, set_dual
+from streamcover.engine.bound.duals cimport (
+    account_of, affordable, budget_of, charge_by_unit, marks_of, price_edge, set_value, value_of,
+)
 from streamcover.engine.memory.buffer cimport reserve
 from streamcover.engine.store.layout cimport (
-    MUTED, REFITTED, UNIT, Edge, Graph, Vertex, demand_of, edge_at, edge_of, graph_at, next_pin,
-    vertex_at, vertex_of,
+    MUTED, REFITTED, UNIT, Account, Edge, Store, Vertex, demand_of, edge_at, edge_of, next_pin,
+    pin_at, vertex_at, vertex_of,
 )
 
 # Around its price, the part of an edge that a vertex serves goes from none to all within this
 # share of the edge's scale.
 cdef double RAMP = 0.3
 cdef double ROUNDING = 1e-14
+# A vertex charges by the unit if its edges would fill so many copies, in spare time and otherwise.
+cdef double DEEP_COPIES = 32, HURRIED_COPIES = 4
 
 
 cdef struct Offer:
@@ -29,94 +36,129 @@ cdef struct Offer:
     float scale     # 0 until it is first added up; negative if an endpoint was free then
 
 
-cdef int64_t visit(Store* store, Buffer* scratch, uint32_t v, Manner manner) except -1 nogil:
+cdef int64_t visit(Dual dual, Buffer* scratch, uint32_t v, Manner manner) except -1 nogil:
     """Return the steps taken."""
-    cdef Vertex* vertex = vertex_at(store, v)
+    cdef Vertex* vertex = vertex_at(dual.store, v)
+    cdef Account* account = account_of(dual, v)
     cdef Auction auction = Auction(
-        NULL, 0, vertex.cost, vertex.capacity, vertex.price, vertex.share
+        NULL, 0, budget_of(dual, v), vertex.capacity, account.price, account.share
     )
-    vertex.marks &= ~(REFITTED | MUTED)
-    if not vertex.degree or not vertex.cost:
-        return 1
-    auction.bids = <Bid*>reserve(scratch, vertex.degree * sizeof(Bid))
     cdef bint wide = False
-    if graph_at(store, vertex.graph).frequency <= 2 and not store.demands:
-        _take_plain_bids(store, vertex, &auction, manner.pace)
+    marks_of(dual, v)[0] &= ~(REFITTED | MUTED)
+    if not vertex.degree or not 0 < auction.cost < INFINITY:
+        return 1
+    if _is_deep(dual.store, vertex, HURRIED_COPIES if manner.hurried else DEEP_COPIES):
+        charge_by_unit(dual, v)
+        _raise_first(dual, vertex, vertex.degree if account.price > auction.price else vertex.owned)
+        return 1 + vertex.degree
+    auction.bids = <Bid*>reserve(scratch, vertex.degree * sizeof(Bid))
+    if dual.graph.frequency <= 2 and not dual.store.demands and not dual.limited:
+        _take_plain_bids(dual.store, vertex, &auction, manner.pace)
     else:
-        wide = _take_bids(store, vertex, &auction, manner.pace)
+        wide = _take_bids(dual, v, &auction, manner.pace)
     if vertex.capacity:
         choose_price(&auction, manner.rounds)
     else:
         choose_share(&auction)
-    _lower(store, vertex, &auction)
-    _raise(store, vertex, &auction, manner.greedy)
+    _lower(dual, v, &auction)
+    _raise(dual, v, &auction, manner.greedy)
     if wide:
-        _keep_offers(store, vertex, &auction)
+        _keep_offers(dual, v, &auction)
     return 1 + vertex.degree
 
 
+cdef inline bint _is_deep(const Store* store, const Vertex* vertex, double copies) noexcept nogil:
+    """Whether its edges would fill so many copies."""
+    cdef double lack = copies * vertex.capacity
+    cdef uint32_t i
+    for i in range(vertex.degree if vertex.capacity and vertex.degree >= DEEP_DEGREE else 0):
+        lack -= demand_of(store, edge_of(store, vertex.pins[i]))
+        if lack <= 0:
+            return True
+    return False
+
+
+cdef void _raise_first(Dual dual, const Vertex* vertex, uint32_t count) noexcept nogil:
+    cdef uint32_t i
+    for i in range(count):
+        price_edge(dual, edge_of(dual.store, vertex.pins[i]))
+
+
 cdef inline double _served_by(
-    const Vertex* vertex, double dual, double demand, double scale
+    const Account* account, double value, double demand, double scale
 ) noexcept nogil:
-    if not vertex.price:
-        return vertex.share
-    cdef double part = vertex.margin + (dual - demand * vertex.price) / (RAMP * scale)
-    return min(max(part, 0), <double>vertex.share)
+    if not account.price:
+        return account.share
+    cdef double part = account.margin + (value - demand * account.price) / (RAMP * scale)
+    return min(max(part, 0), <double>account.share)
 
 
-cdef inline double _scale_at(const Vertex* vertex, double demand) noexcept nogil:
-    """About what one of its edges is worth. An edge's scale is the least of its endpoints'."""
+cdef inline double _part_of_copy(const Vertex* vertex, double demand) noexcept nogil:
     cdef float part = 1 / sqrtf(vertex.degree)
-    if vertex.capacity:
-        part = max(part, <float>demand / <float>vertex.capacity)
-    return vertex.cost * part
+    return max(part, <float>demand / <float>vertex.capacity) if vertex.capacity else part
 
 
-cdef inline Offer* _offer_of(const Store* store, uint32_t e) noexcept nogil:
-    return <Offer*>&edge_at(store, edge_at(store, e).more).dual
+cdef inline double _scale_at(Dual dual, uint32_t v, double demand) noexcept nogil:
+    """About what one of its edges is worth. An edge's scale is the least of its endpoints'."""
+    return budget_of(dual, v) * _part_of_copy(vertex_at(dual.store, v), demand)
 
 
-cdef void _add_up(const Store* store, uint32_t e) noexcept nogil:
+cdef inline double _served_at(
+    Dual dual, uint32_t v, double value, double demand, double scale
+) noexcept nogil:
+    if dual.limited and budget_of(dual, v) == INFINITY:
+        return 0
+    return _served_by(account_of(dual, v), value, demand, scale)
+
+
+cdef inline Offer* _offer_of(Dual dual, uint32_t e) noexcept nogil:
+    return <Offer*>value_of(dual, edge_at(dual.store, e).more)
+
+
+cdef void _add_up(Dual dual, uint32_t e) noexcept nogil:
+    cdef Store* store = dual.store
     cdef double served = 0, scale = INFINITY, demand = demand_of(store, e)
     cdef uint32_t pin = 2 * e
     while pin:
-        scale = min(scale, _scale_at(vertex_of(store, pin), demand))
+        scale = min(scale, _scale_at(dual, pin_at(store, pin).vertex, demand))
         pin = next_pin(store, pin)
     pin = 2 * e if scale else 0
     while pin:
-        served += _served_by(vertex_of(store, pin), edge_at(store, e).dual, demand, scale)
+        served += _served_at(dual, pin_at(store, pin).vertex, value_of(dual, e)[0], demand, scale)
         pin = next_pin(store, pin)
-    _offer_of(store, e)[0] = Offer(served, scale if scale else -1)
+    _offer_of(dual, e)[0] = Offer(served, scale if scale else -1)
 
 
-cdef bint _take_bids(Store* store, Vertex* vertex, Auction* auction, double pace) noexcept nogil:
+cdef bint _take_bids(Dual dual, uint32_t v, Auction* auction, double pace) noexcept nogil:
     """Leave out the edges that are worth nothing and bid nothing. Say if any edge is wide."""
-    cdef double scale, served, own_scale = _scale_at(vertex, UNIT)
+    cdef Store* store = dual.store
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef double scale, served, own_scale = _scale_at(dual, v, UNIT)
     cdef bint wide = False
     cdef Bid* bid = auction.bids
     cdef Edge* edge
-    cdef Vertex* other
-    cdef uint32_t i, pin
+    cdef Offer* offer
+    cdef uint32_t i, pin, other
     for i in range(vertex.degree):
         pin = vertex.pins[i]
         bid.edge = edge_of(store, pin)
         edge = edge_at(store, bid.edge)
-        bid.demand, bid.dual, bid.wide = demand_of(store, bid.edge), edge.dual, edge.more != 0
+        bid.demand, bid.dual = demand_of(store, bid.edge), value_of(dual, bid.edge)[0]
+        bid.wide = edge.more != 0
         bid.movable = not bid.wide or i < vertex.owned
         if bid.wide:
-            if _offer_of(store, bid.edge).scale <= 0 and (
-                bid.movable or bid.dual or not _offer_of(store, bid.edge).scale
-            ):
-                _add_up(store, bid.edge)
-            wide, scale = True, _offer_of(store, bid.edge).scale
-            bid.served = _served_by(vertex, bid.dual, bid.demand, scale)
-            served = _offer_of(store, bid.edge).served - bid.served
+            offer = _offer_of(dual, bid.edge)
+            if offer.scale <= 0 and (bid.movable or bid.dual or not offer.scale):
+                _add_up(dual, bid.edge)
+            wide, scale = True, offer.scale
+            bid.served = _served_by(account_of(dual, v), bid.dual, bid.demand, scale)
+            served = offer.served - bid.served
         else:
-            scale, served = _scale_at(vertex, bid.demand) if store.demands else own_scale, 0
+            scale, served = _scale_at(dual, v, bid.demand) if store.demands else own_scale, 0
             if edge.pins[1].vertex:
-                other = vertex_of(store, pin ^ 1)
-                scale = min(scale, _scale_at(other, bid.demand))
-                served = _served_by(other, bid.dual, bid.demand, scale)
+                other = pin_at(store, pin ^ 1).vertex
+                scale = min(scale, _scale_at(dual, other, bid.demand))
+                served = _served_at(dual, other, bid.dual, bid.demand, scale)
         bid.step = pace * scale
         bid.value = bid.dual + bid.step * (1 - served)
         bid += (scale > 0) & ((bid.value > 0) | (bid.dual > 0) | bid.wide)
@@ -127,8 +169,9 @@ cdef bint _take_bids(Store* store, Vertex* vertex, Auction* auction, double pace
 cdef void _take_plain_bids(
     Store* store, Vertex* vertex, Auction* auction, double pace
 ) noexcept nogil:
-    """The same, faster, where no edge is wide and all demands are 1."""
-    cdef double dual, step, value, scale, served, own_scale = _scale_at(vertex, UNIT)
+    """The same, faster, where limits are ignored, no edge is wide and all demands are 1."""
+    cdef double dual, step, value, scale, served
+    cdef double own_scale = vertex.cost * _part_of_copy(vertex, UNIT)
     cdef Bid* bid = auction.bids
     cdef Vertex* other
     cdef uint32_t pin
@@ -136,8 +179,8 @@ cdef void _take_plain_bids(
         dual, other = edge_at(store, pin >> 1).dual, vertex_of(store, pin ^ 1)
         scale, served = own_scale, 0
         if other.degree:
-            scale = min(scale, _scale_at(other, UNIT))
-            served = _served_by(other, dual, UNIT, scale)
+            scale = min(scale, other.cost * _part_of_copy(other, UNIT))
+            served = _served_by(&other.account, dual, UNIT, scale)
         step = pace * scale
         value = dual + step * (1 - served)
         bid[0] = Bid(value, step, UNIT, dual, pin >> 1, 0, False, True)
@@ -145,12 +188,12 @@ cdef void _take_plain_bids(
     auction.count = bid - auction.bids
 
 
-cdef void _lower(Store* store, Vertex* vertex, Auction* auction) noexcept nogil:
+cdef void _lower(Dual dual, uint32_t v, Auction* auction) noexcept nogil:
     """Give the vertex its new guesses and price, and lower the values that have to fall."""
-    cdef Graph* graph = graph_at(store, vertex.graph)
+    cdef Account* account = account_of(dual, v)
     cdef double covered, over, spent = 0, margins = 0, steps = 0
     cdef double price = auction.price, share = auction.share
-    cdef double budget = max(vertex.cost - auction.capacity * price, 0)
+    cdef double budget = max(auction.cost - auction.capacity * price, 0)
     cdef uint32_t i
     cdef Bid* bid
     for i in range(auction.count):
@@ -164,15 +207,15 @@ cdef void _lower(Store* store, Vertex* vertex, Auction* auction) noexcept nogil:
         if not bid.movable:
             bid.value = bid.dual
         elif bid.value < bid.dual:
-            set_dual(store, graph, bid.edge, bid.value)
+            set_value(dual, bid.edge, bid.value)
         spent += max(min(bid.value, bid.dual) - covered, 0)
-    if spent > budget + ROUNDING * vertex.cost:
-        spent = _scale_down(store, graph, auction, budget / spent)
-    vertex.price, vertex.spent = price, auction.capacity * price + spent
-    vertex.share, vertex.margin = share, margins / steps if steps else share / 2
+    if spent > budget + ROUNDING * auction.cost:
+        spent = _scale_down(dual, auction, budget / spent)
+    account.price, account.spent = price, auction.capacity * price + spent
+    account.share, account.margin = share, margins / steps if steps else share / 2
 
 
-cdef double _scale_down(Store* store, Graph* graph, Auction* auction, double scale) noexcept nogil:
+cdef double _scale_down(Dual dual, Auction* auction, double scale) noexcept nogil:
     """Shrink what each value exceeds the price by. Return the sum of that, as it was rounded."""
     cdef double covered, over, spent = 0
     cdef uint32_t i
@@ -180,38 +223,38 @@ cdef double _scale_down(Store* store, Graph* graph, Auction* auction, double sca
     for i in range(auction.count):
         bid = auction.bids + i
         covered = bid.demand * auction.price
-        over = edge_at(store, bid.edge).dual - covered
+        over = value_of(dual, bid.edge)[0] - covered
         if over > 0:
-            set_dual(store, graph, bid.edge, covered + scale * over)
-            spent += edge_at(store, bid.edge).dual - covered
+            set_value(dual, bid.edge, covered + scale * over)
+            spent += value_of(dual, bid.edge)[0] - covered
     return spent
 
 
-cdef void _raise(Store* store, Vertex* vertex, Auction* auction, bint greedy) noexcept nogil:
+cdef void _raise(Dual dual, uint32_t v, Auction* auction, bint greedy) noexcept nogil:
     """Raise the values that have won, and give what is left to any edge that can take it.
 
     What a wide edge gives up is for its other endpoints to share out, at their own visits.
     """
-    cdef Graph* graph = graph_at(store, vertex.graph)
+    cdef Account* account = account_of(dual, v)
     cdef uint32_t i
     cdef Bid* bid
     for i in range(auction.count):
         bid = auction.bids + i
         if bid.value > bid.dual:
-            set_dual(store, graph, bid.edge, min(bid.value, affordable(store, bid.edge)))
+            set_value(dual, bid.edge, min(bid.value, affordable(dual, bid.edge)))
     for i in range(auction.count):
         bid = auction.bids + i
-        if not vertex.price and vertex.spent >= (1 - ROUNDING) * vertex.cost:
+        if not account.price and account.spent >= (1 - ROUNDING) * auction.cost:
             break
         if bid.wide and not greedy:
             continue
         if bid.movable and (
-            vertex.spent < vertex.cost or edge_at(store, bid.edge).dual < bid.demand * vertex.price
+            account.spent < auction.cost or value_of(dual, bid.edge)[0] < bid.demand * account.price
         ):
-            set_dual(store, graph, bid.edge, affordable(store, bid.edge))
+            set_value(dual, bid.edge, affordable(dual, bid.edge))
 
 
-cdef void _keep_offers(Store* store, Vertex* vertex, Auction* auction) noexcept nogil:
+cdef void _keep_offers(Dual dual, uint32_t v, Auction* auction) noexcept nogil:
     """A wide edge is added up afresh by its owner, and only corrected by its other endpoints."""
     cdef uint32_t i
     cdef Bid* bid
@@ -219,7 +262,9 @@ cdef void _keep_offers(Store* store, Vertex* vertex, Auction* auction) noexcept 
     for i in range(auction.count):
         bid = auction.bids + i
         if bid.wide and bid.movable:
-            _add_up(store, bid.edge)
+            _add_up(dual, bid.edge)
         elif bid.wide:
-            offer = _offer_of(store, bid.edge)
-            offer.served += _served_by(vertex, bid.dual, bid.demand, offer.scale) - bid.served
+            offer = _offer_of(dual, bid.edge)
+            offer.served += _served_by(
+                account_of(dual, v), bid.dual, bid.demand, offer.scale
+            ) - bid.served

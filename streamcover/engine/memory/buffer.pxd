@@ -9,7 +9,15 @@ cdef extern from *:
     typedef __int128 sc_int128 __attribute__((aligned(8)));
     /* Without the asm, GCC drops calls to a function that does nothing but prefetch. */
     #define sc_prefetch(address) do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
+    #ifndef STREAMCOVER_CHECKED
+    #define STREAMCOVER_CHECKED 0
+    #endif
+    #define sc_expect(condition) \\
+        (STREAMCOVER_CHECKED && !(condition) ? Py_FatalError("failed: " #condition) : (void)0)
     """
+    # Only the checked build tests what it is told to `expect`. A failure ends the process.
+    bint CHECKED "STREAMCOVER_CHECKED"
+    void expect "sc_expect"(bint condition) noexcept nogil
     # Cython only needs to know that this is a signed integer.
     ctypedef long long int128 "sc_int128"
     void prefetch "sc_prefetch"(const void* address) noexcept nogil
@@ -76,6 +84,7 @@ cdef inline int push_slot(Buffer* stack, uint32_t slot) except -1 nogil:
 
 
 cdef inline uint32_t pop_slot(Buffer* stack) noexcept nogil:
+    expect(stack.size >= sizeof(uint32_t))
     stack.size -= sizeof(uint32_t)
     return (<uint32_t*>(stack.data + stack.size))[0]
 

@@ -3,7 +3,7 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from streamcover.engine.memory.buffer cimport Text
 
 cdef enum:
-    MOST_COLUMNS = 5
+    MOST_COLUMNS = 7
 
 
 cdef struct Entry:

@@ -61,6 +61,14 @@ cdef inline void add_multiple(Sum* total, double term, int128 times) noexcept no
         add(total, fma(term, part, -product))
 
 
+cdef inline void subtract(Sum* total, const Sum* other) noexcept nogil:
+    cdef int limb
+    for limb in range(LIMBS):
+        if total.limbs[limb] < other.limbs[limb]:
+            _carry(total, limb + 1, -1)
+        total.limbs[limb] -= other.limbs[limb]
+
+
 cdef inline double value(const Sum* total) noexcept nogil:
     cdef int top = LIMBS - 1
     if total.limbs[top] >> 63:

@@ -11,7 +11,7 @@ from streamcover.engine.store.layout cimport (
     vertex_of,
 )
 from streamcover.engine.store.loads cimport assign
-from streamcover.engine.store.room cimport headroom, is_drained, room_within
+from streamcover.engine.store.room cimport has_exact_cut, headroom, is_drained, room_within
 
 
 cdef inline int _reach(Search* search, uint32_t v, uint32_t pin, size_t earlier) except -1 nogil:
@@ -91,7 +91,7 @@ cdef inline bint _offer(Search* search, uint32_t e, Goal goal, size_t earlier) e
         vertex = vertex_at(store, v)
         search.steps += 1
         if vertex.stamp != search.epoch and not is_drained(store, vertex):
-            if search.graph.odd_edges or not vertex.marks & STUCK:
+            if not vertex.marks & STUCK or not has_exact_cut(search.graph):
                 _reach(search, v, pin, earlier)
                 if _room(store, v, goal) >= demand_of(store, e):
                     return True

@@ -5,35 +5,46 @@ on neither the clock nor the batches.
 """
 
 from libc.math cimport INFINITY
-from libc.stdint cimport INT64_MAX, UINT16_MAX, UINT32_MAX
+from libc.stdint cimport INT64_MAX, UINT16_MAX, UINT32_MAX, UINT64_MAX
 
 from streamcover.engine.memory.buffer cimport int128, release
 from streamcover.engine.packing.effort cimport Effort
-from streamcover.engine.packing.guard cimport SAVED_EVENTS, follow_levels, guard
-from streamcover.engine.packing.limits cimport enforce, squeeze_in
+from streamcover.engine.packing.guard cimport (
+    SAVED_EVENTS, count_moves, follow_levels, guard, has_budget,
+)
+from streamcover.engine.packing.limits cimport enforce, keep_on, squeeze_in
 from streamcover.engine.packing.opening cimport is_idle
 from streamcover.engine.packing.paths cimport Search, enqueue
 from streamcover.engine.packing.placing cimport commit, serve
+from streamcover.engine.packing.pools.due cimport make_due
+from streamcover.engine.packing.pools.review cimport review
+from streamcover.engine.packing.pools.turns cimport (
+    OVERDRAFT, is_pressing, large_overdraft, note_edge, note_terms, take_turns,
+)
+from streamcover.engine.packing.prices cimport is_pool
 from streamcover.engine.packing.search cimport search_from
 from streamcover.engine.packing.trial cimport roll_back, trial_size
 from streamcover.engine.packing.worth cimport AMPLE_ALLOWANCE, price_moves, starts, worth_publishing
 from streamcover.engine.store.delay cimport put_off
 from streamcover.engine.store.layout cimport (
-    FRESH, QUEUE, Store, Vertex, edge_at, graph_at, graph_of, next_pin, pin_at, ring_remove,
-    vertex_at, vertex_of,
+    FRESH, QUEUE, Store, Vertex, demand_of, edge_at, graph_at, graph_of, lap_of, next_pin, pin_at,
+    ring_remove, vertex_at, vertex_of,
 )
 
 cdef Effort DEFAULT = Effort(
     credit=120, limit=400, width=10, callers=64, place_depth=1, depth=2, inner_depth=1, opens=1,
     loss=2, toll=0.1, fare=0.3, doubt=0.3, noise=0.1, load=4, inner_load=3, walk=0,
+    review_fare=0.08, review_toll=0.01,
 )
 cdef Effort THOROUGH = Effort(
     credit=2000, limit=3000, width=16, callers=128, place_depth=2, depth=4, inner_depth=2, opens=2,
     loss=2, toll=0, fare=0, doubt=0, noise=0.1, load=1000, inner_load=5, walk=8,
+    review_fare=0.02, review_toll=0.002,
 )
 cdef Effort OFFLINE = Effort(
     credit=0, limit=5000, width=16, callers=128, place_depth=0, depth=4, inner_depth=2, opens=2,
     loss=2, toll=0, fare=0, doubt=0, noise=1, load=1000, inner_load=5, walk=30,
+    review_fare=0, review_toll=0,
 )
 
 cdef enum:
@@ -42,6 +53,7 @@ cdef enum:
     VISIT_STEPS = 4
     PIN_SHARE = 8           # each endpoint past the second earns this part of an event's credit
     WIDTH_SHARE = 5         # and, in the graph's mean edge, lets a search go this part further
+    LIMIT_STEPS = 200       # that each change pays off, of the debt for searches for room
     TURN = 256              # searches that `improve` makes in one graph before it takes the next
 
 
@@ -50,6 +62,7 @@ cdef int open_packing(Packing* packing, Levels* levels, Delay* delay, object set
     packing.store = packing.search.store = packing.search.trial.store = levels.store
     if settings.effort != "off":
         packing.effort = THOROUGH if settings.effort == "thorough" else DEFAULT
+    packing.search.overdraft = OVERDRAFT
     packing.search.effort = packing.effort
     packing.search.delayed = delay.length != 0
     packing.search.allowance = INFINITY
@@ -62,16 +75,9 @@ cdef void close_packing(Packing* packing) noexcept nogil:
     release(&packing.search.trial.log)
     release(&packing.search.links)
     release(&packing.search.dead_ends)
-
-
-cdef inline bint _has_budget(const Packing* packing) noexcept nogil:
-    return packing.max_moves < INFINITY
-
-
-cdef inline int _count_moves(Packing* packing, Graph* graph, int64_t moves) except -1 nogil:
-    packing.search_moves += moves
-    graph.allowance -= moves
-    return enforce(&packing.search, graph) if packing.store.strained.size else 0
+    release(&packing.search.candidates)
+    release(&packing.search.planned)
+    release(&packing.search.made)
 
 
 cdef inline double _breadth(const Graph* graph) noexcept nogil:
@@ -81,8 +87,11 @@ cdef inline double _breadth(const Graph* graph) noexcept nogil:
     return 1 + (<double>graph.pins / graph.edges - 2) / WIDTH_SHARE
 
 
-cdef int place(Packing* packing, uint32_t e) except -1 nogil:
-    """`settle` must follow."""
+cdef int place(Packing* packing, uint32_t e, uint32_t former) except -1 nogil:
+    """`former` is the vertex that served the edge until this event changed it, or 0.
+
+    `settle` must follow.
+    """
     cdef Store* store = packing.store
     cdef Search* search = &packing.search
     cdef Graph* graph = graph_of(store, e)
@@ -92,20 +101,41 @@ cdef int place(Packing* packing, uint32_t e) except -1 nogil:
     cdef uint64_t limit = packing.effort.limit if graph.credit > 0 else packing.effort.credit // 2
     if edge_at(store, e).owner:
         return 0
-    search.graph, search.deadline, search.trial.newest = graph, start + limit, e
-    price_moves(search, graph, _has_budget(packing))
+    search.graph, search.deadline, search.trial.newest = graph, start + limit, 0 if former else e
+    price_moves(search, graph, has_budget(packing))
     cdef int128 copies = graph.copies
-    cdef int64_t moves = serve(search, e)
+    cdef int64_t moves = _stay(search, e, former) if former else -1
+    if moves < 0:
+        moves = serve(search, e)
     graph.credit -= min(search.steps - start, limit)
     if moves < 0:
         squeeze_in(search, e)
     if (graph.copies > copies or edge_at(store, e).more) and not vertex_at(store, advised).owned:
         enqueue(store, advised, False)
     packing.may_start = not is_idle(store, vertex_of(store, edge_at(store, e).owner), 0)
-    return _count_moves(packing, graph, max(moves, 0))
+    if packing.effort.credit:
+        note_edge(store, graph, e)
+    return count_moves(packing, graph, max(moves, 0))
 
 
-cdef void unplace(Packing* packing, uint32_t e) noexcept nogil:
+cdef int _stay(Search* search, uint32_t e, uint32_t v) except -2 nogil:
+    """Have the vertex serve the edge, and return 0. Return -1 if it is no endpoint."""
+    cdef uint32_t pin = 2 * e
+    while pin and pin_at(search.store, pin).vertex != v:
+        pin = next_pin(search.store, pin)
+    if not pin:
+        return -1
+    enqueue(search.store, v, vertex_at(search.store, v).slack < demand_of(search.store, e))
+    return keep_on(search, e, pin)
+
+
+cdef int reconsider(Packing* packing, uint32_t v) except -1 nogil:
+    """For a vertex with edges whose cost, capacity or limit has changed. `settle` must follow."""
+    enqueue(packing.store, v, True)
+    return note_terms(packing.store, v) if packing.effort.credit else 0
+
+
+cdef int unplace(Packing* packing, uint32_t e) except -1 nogil:
     """Before an edge goes: search from its owner, unless that plainly gains nothing by it."""
     cdef Store* store = packing.store
     cdef uint32_t own = edge_at(store, e).owner
@@ -114,6 +144,7 @@ cdef void unplace(Packing* packing, uint32_t e) noexcept nogil:
         pin = next_pin(store, pin)
     if not pin:
         enqueue(store, pin_at(store, own).vertex, False)
+    return note_edge(store, graph_of(store, e), e) if packing.effort.credit else 0
 
 
 cdef uint64_t _search(Packing* packing, uint32_t v, bint drift) except 0 nogil:
@@ -143,41 +174,74 @@ cdef int settle(Packing* packing, Graph* graph, uint32_t pins, uint64_t updates)
     cdef int64_t credit = packing.effort.credit
     packing.may_start = packing.may_start or not pins or not packing.search.delayed
     packing.strict = packing.may_start
-    if _has_budget(packing):
+    if has_budget(packing):
         graph.allowance += packing.max_moves if pins else 0
         graph.allowance = min(graph.allowance, <double>graph.edges + 2 * AMPLE_ALLOWANCE)
         packing.strict &= graph.allowance >= AMPLE_ALLOWANCE + graph.edges
-    if graph.queue or packing.store.strained.size or graph.stuck:
-        price_moves(&packing.search, graph, _has_budget(packing))
-    if packing.store.strained.size or graph.stuck:
-        enforce(&packing.search, graph)
+    packing.waiting, graph.in_burst = graph.in_burst and not pins, not pins
+    if not pins:
+        packing.search.overdraft = large_overdraft(graph)
+    graph.limit_debt = max(graph.limit_debt - LIMIT_STEPS, 0)
     graph.credit = min(graph.credit, <int64_t>(SAVED_EVENTS * credit * _breadth(graph)))
     graph.credit += credit + credit * max(<int>pins - 2, 0) // PIN_SHARE + UPDATE_STEPS * updates
     graph.guard_debt = max(graph.guard_debt - credit, 0)
+    return _work(packing, graph, UINT64_MAX)
+
+
+cdef int _work(Packing* packing, Graph* graph, uint64_t end) except -1 nogil:
+    """Keep the limits, review and search as far as the graph can afford, and check the result."""
+    cdef Search* search = &packing.search
+    cdef bint strained = (
+        packing.store.strained.size or graph.stuck or graph.rough or graph.unfinished
+    )
+    if graph.queue or strained:
+        price_moves(search, graph, has_budget(packing))
+    if strained:
+        enforce(search, graph)
+    if graph.due:
+        take_turns(packing, graph, end)
     while graph.credit > 0 and graph.queue and not packing.levels.followed:
-        if packing.search.allowance < 1 and not packing.search.trial.newest:
+        if search.allowance < 1 and not search.trial.newest:
             break
         graph.credit -= _visit(packing, graph, graph.queue)
-    packing.search.trial.newest, packing.may_start = 0, False
-    return guard(packing, graph) if credit else _keep_to_levels(packing, graph)
+    search.trial.newest, packing.may_start = 0, False
+    guard(packing, graph) if packing.effort.credit else _keep_to_levels(packing, graph)
+    search.overdraft = OVERDRAFT
+    return 0
+
+
+cdef bint is_behind(const Store* store, const Graph* graph) noexcept nogil:
+    """Whether it has work that should not wait for further events."""
+    return graph.unfinished or is_pressing(store, graph)
+
+
+cdef int catch_up_graph(Packing* packing, Graph* graph, uint64_t end) except -1 nogil:
+    """Do that work free of charge, until the count of steps has come to `end`."""
+    packing.levels.followed = not packing.effort.credit
+    packing.may_start, packing.strict = True, not has_budget(packing)
+    packing.search.overdraft, packing.catching_up = INT64_MAX, True
+    _work(packing, graph, end)
+    graph.limit_debt = graph.review_debt = 0
+    packing.catching_up = graph.in_burst = False
+    return 0
 
 
 cdef int _keep_to_levels(Packing* packing, Graph* graph) except -1 nogil:
     """With no search, only limits make the cover differ from the levels' own."""
-    if graph.limited:
-        graph.strayed = packing.strict = True
-        return guard(packing, graph)
-    if graph.strayed:
+    graph.strayed |= graph.binding or graph.stuck
+    if graph.strayed and not graph.limited and graph.limit_debt <= OVERDRAFT:
         graph.strayed = False
-        follow_levels(packing.store, graph)
-    return 0
+        graph.limit_debt += lap_of(graph)
+        return follow_levels(packing.store, graph)
+    packing.strict = True
+    return guard(packing, graph) if graph.limited or graph.strayed else 0
 
 
 cdef int search_again(Packing* packing, uint32_t v) except -1 nogil:
     """Make a search that was put off because it would have started a copy."""
     cdef Graph* graph = graph_at(packing.store, vertex_at(packing.store, v).graph)
     packing.may_start = True
-    price_moves(&packing.search, graph, _has_budget(packing))
+    price_moves(&packing.search, graph, has_budget(packing))
     enqueue(packing.store, v, True)
     graph.credit -= _visit(packing, graph, v)
     packing.may_start = False
@@ -199,8 +263,8 @@ cdef int64_t _visit(Packing* packing, Graph* graph, uint32_t v) except -1 nogil:
     elif trial_size(&search.trial) and worth_publishing(search, graph):
         vertex.rest = 0
         enqueue(packing.store, v, False)  # it may have more to give
-        _count_moves(packing, graph, commit(search))
-        price_moves(search, graph, _has_budget(packing))
+        count_moves(packing, graph, commit(search))
+        price_moves(search, graph, has_budget(packing))
         return steps
     roll_back(&search.trial, 0)
     cdef int64_t rest = 3 * steps // (2 * limit) + max(steps - 2 * limit, 0) // EDGE_STEPS
@@ -214,6 +278,7 @@ cdef int improve(Packing* packing, int64_t steps) except -1 nogil:
     cdef uint64_t end = packing.search.steps + max(steps, 0)
     packing.search.effort = OFFLINE
     packing.search.trial.move_price, packing.search.allowance = 0, INFINITY
+    packing.search.weighty_cost = 0
     while store.edges and packing.search.steps < end:
         packing.improved = packing.improved % (store.graph_pool.top - 1) + 1
         packing.search.steps += 1
@@ -224,16 +289,22 @@ cdef int improve(Packing* packing, int64_t steps) except -1 nogil:
 
 cdef int _take_turn(Packing* packing, Graph* graph, uint64_t end) except -1 nogil:
     cdef uint32_t v
+    cdef bint sweeping
     for _ in range(min(graph.vertices, <uint32_t>TURN) if graph.edges else 0):
         if packing.search.steps >= end:
             break
         v = graph.queue
+        sweeping = not v
         if v:
             ring_remove(packing.store, QUEUE, &graph.queue, v)
         else:
             v = graph.members
             graph.members = packing.store.rings[v].members.next
         # Only the sweep may drift, or two equal covers could keep each other in the queue.
+        if sweeping and is_pool(graph, vertex_at(packing.store, v)):
+            make_due(packing.store, v, False)
+            packing.search.graph = graph
+            count_moves(packing, graph, review(&packing.search, v))
         _search(packing, v, not vertex_at(packing.store, v).marks & FRESH)
-        _count_moves(packing, graph, commit(&packing.search))
+        count_moves(packing, graph, commit(&packing.search))
     return 0

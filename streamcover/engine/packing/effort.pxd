@@ -19,4 +19,6 @@ cdef struct Effort:
     double noise        # how far chance may sway the choice of a copy to open
     double load         # a copy is worth trying to close if it holds at most this many edges
     double inner_load   # the same, for a neighbour of new slack
+    double review_fare  # the fare for a move that a review makes, whose saving lasts
+    double review_toll  # the part of the graph's cost that a review must save by whole copies
     int walk            # moves of equal cost that may follow a move at a loss

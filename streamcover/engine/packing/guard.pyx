@@ -2,7 +2,6 @@
 
 from streamcover.engine.memory.buffer cimport Buffer, pop_slot, push_slot, release
 from streamcover.engine.memory.sums cimport exceeds, value
-from streamcover.engine.packing.limits cimport enforce
 from streamcover.engine.scheme.accounts cimport level_bound
 from streamcover.engine.scheme.constants cimport guarantee
 from streamcover.engine.store.layout cimport Vertex, edge_at, edge_of, next_member, vertex_at

@@ -7,18 +7,24 @@ limit is one of them, and the edges that they serve have no other endpoint. So n
 fewer edges over the limits. A search for room passes over them, and room that one of them gains
 is either filled from a vertex that is over, or shows that some are no longer stuck.
 
-With other demands the question is NP-hard. Searches are then bounded, and the mark only says that
-a vertex over its limit has asked for room there.
+With other demands the question is NP-hard. Chains are then bounded, and the mark only says that a
+vertex over its limit has asked for room there, and wants to hear when there is more.
+
+To find that there is no room, a search has to cross all that is full, and a cluster that is just
+full would call for one with every event. So searches run up a debt of steps, which events pay
+off. While a graph is in debt, its searches are short. If one is cut off, the marks are no longer
+trusted, and the graph is `unfinished`: it gets one full search as soon as the debt is paid, or
+the engine has spare time.
 """
 
 from libc.math cimport INFINITY
-from libc.stdint cimport UINT64_MAX
+from libc.stdint cimport UINT64_MAX, uint64_t
 
 from streamcover.engine.memory.buffer cimport empty, pop_slot, push_slot
 from streamcover.engine.packing.chains cimport (
     WITHIN_LIMITS, link_at, link_count, pull_chain, push_chain,
 )
-from streamcover.engine.packing.paths cimport enqueue, new_epoch
+from streamcover.engine.packing.paths cimport enqueue, new_epoch, out_of_steps
 from streamcover.engine.packing.placing cimport serve
 from streamcover.engine.packing.trial cimport copies_to_fit
 from streamcover.engine.store.layout cimport (
@@ -26,11 +32,14 @@ from streamcover.engine.store.layout cimport (
     next_pin, pin_at, vertex_at, vertex_of,
 )
 from streamcover.engine.store.loads cimport assign, set_limit
-from streamcover.engine.store.room cimport headroom, is_drained, is_over
+from streamcover.engine.store.room cimport has_exact_cut, headroom, is_drained, is_over
 
 cdef enum:
-    ROUGH_STEPS = 500   # for one chain, in a graph with demands other than 1
-    PULLED_PINS = 64    # that one chain may start from, so that a hub's are not read for each
+    CHAIN_STEPS = 500       # for one chain, unless it is exact and the graph can afford it
+    SHORT_STEPS = 1000      # that a graph in debt may spend in vain on one vertex
+    VAIN_CHAIN_STEPS = 25000    # the same for bounded chains, in a graph that is not in debt
+    MOVE_REFUND = 100       # steps that are free for each edge that a search moves
+    PULLED_PINS = 64        # that one chain may start from, so that a hub's are not read for each
 
 cdef double DRAINED_HARM = 1e20     # more than the copies that any edge needs
 
@@ -42,7 +51,23 @@ cdef inline void _mark(Search* search, uint32_t v, bint stuck) noexcept nogil:
 
 
 cdef inline void _allow_chain(Search* search) noexcept nogil:
-    search.deadline = search.steps + ROUGH_STEPS if search.graph.odd_edges else UINT64_MAX
+    cdef bint unbounded = has_exact_cut(search.graph) and is_patient(search)
+    search.deadline = UINT64_MAX if unbounded else search.steps + CHAIN_STEPS
+
+
+cdef inline void _leave_unfinished(Search* search) noexcept nogil:
+    search.graph.rough = search.graph.unfinished = search.store.put_off = True
+
+
+cdef inline int64_t _spent(const Search* search) noexcept nogil:
+    """Only the difference of two readings means anything."""
+    return <int64_t>(search.steps - MOVE_REFUND * search.limit_moves)
+
+
+cdef inline void _charge_since(Search* search, int64_t spent) noexcept nogil:
+    """Short searches are free, or a graph that keeps needing them would never get out of debt."""
+    if is_patient(search):
+        search.graph.limit_debt += max(_spent(search) - spent, 0)
 
 
 cdef int change_limit(Search* search, uint32_t v, int64_t limit) except -1 nogil:
@@ -65,12 +90,21 @@ cdef int change_limit(Search* search, uint32_t v, int64_t limit) except -1 nogil
 
 cdef int enforce(Search* search, Graph* graph) except -1 nogil:
     """Attend to the vertices that changes have strained."""
+    search.graph = graph
+    if graph.odd_edges and graph.stuck:
+        graph.rough = True
+    elif graph.rough and not graph.odd_edges:
+        _leave_unfinished(search)
+    if graph.unfinished and is_patient(search):
+        return enforce_afresh(search, graph, True)
+    return _attend(search)
+
+
+cdef int _attend(Search* search) except -1 nogil:
     cdef Store* store = search.store
+    cdef int64_t spent = _spent(search)
     cdef Vertex* vertex
     cdef uint32_t v
-    search.graph = graph
-    if graph.rough and not graph.odd_edges:
-        return enforce_afresh(search, graph, True)
     while store.strained.size:
         v = pop_slot(&store.strained)
         vertex = vertex_at(store, v)
@@ -78,9 +112,11 @@ cdef int enforce(Search* search, Graph* graph) except -1 nogil:
             _drain(search, v)
         elif not is_over(store, vertex):
             _fill(search, v)
-        elif graph.odd_edges or not vertex.marks & STUCK:
+        elif not vertex.marks & STUCK or not has_exact_cut(search.graph):
             _relieve(search, v)
-    graph.rough = graph.odd_edges and graph.stuck
+    if search.graph.odd_edges:
+        search.graph.rough = search.graph.stuck != 0
+    _charge_since(search, spent)
     empty(&store.strained)
     empty(&search.links)
     empty(&search.dead_ends)
@@ -91,7 +127,8 @@ cdef int enforce_afresh(Search* search, Graph* graph, bint thoroughly) except -1
     """Trust no mark. Unless `thoroughly`, move nothing in a cover that `enforce` has left."""
     cdef Store* store = search.store
     cdef uint32_t v = graph.members if graph.stuck else 0
-    search.graph, graph.rough = graph, False
+    cdef int64_t passes = graph.vertices if graph.stuck or graph.excess else 0
+    search.graph, graph.rough, graph.unfinished = graph, False, False
     while v:
         _mark(search, v, False)
         v = next_member(store, graph, v)
@@ -103,16 +140,36 @@ cdef int enforce_afresh(Search* search, Graph* graph, bint thoroughly) except -1
             else:
                 _ask_around(search, vertex_at(store, v))
         v = next_member(store, graph, v)
-    return enforce(search, graph)
+    _attend(search)
+    search.steps += passes
+    graph.limit_debt += passes
+    return 0
 
 
 cdef void _ask_around(Search* search, const Vertex* vertex) noexcept nogil:
-    cdef uint32_t i, pin
+    cdef uint32_t i
     for i in range(vertex.owned):
-        pin = 2 * edge_of(search.store, vertex.pins[i])
-        while pin:
-            _mark(search, pin_at(search.store, pin).vertex, True)
-            pin = next_pin(search.store, pin)
+        if _fits_elsewhere(search, edge_of(search.store, vertex.pins[i])):
+            _leave_unfinished(search)
+
+
+cdef bint _fits_elsewhere(Search* search, uint32_t e) noexcept nogil:
+    """Whether an edge of a vertex that is over its limit fits within another endpoint's.
+
+    Unless the marks are a cut, it marks the endpoints, as having been asked.
+    """
+    cdef Store* store = search.store
+    cdef uint32_t pin = 2 * e
+    cdef bint fits = False
+    while pin:
+        search.steps += 1
+        fits |= headroom(store, vertex_of(store, pin)) >= demand_of(store, e)
+        pin = next_pin(store, pin)
+    pin = 0 if fits or has_exact_cut(search.graph) else 2 * e
+    while pin:
+        _mark(search, pin_at(store, pin).vertex, True)
+        pin = next_pin(store, pin)
+    return fits
 
 
 # Edges in search of room
@@ -133,6 +190,8 @@ cdef bint _move_far(Search* search, uint32_t e) except -1 nogil:
     if moves:
         search.limit_moves += moves - (e == search.trial.newest)
         return True
+    if out_of_steps(search) and not is_patient(search):
+        _leave_unfinished(search)
     for i in range(link_count(search)):
         v = link_at(search, i).vertex
         if not vertex_at(search.store, v).marks & STUCK:
@@ -142,7 +201,14 @@ cdef bint _move_far(Search* search, uint32_t e) except -1 nogil:
 
 
 cdef int squeeze_in(Search* search, uint32_t e) except -1 nogil:
-    """Serve an edge for which no endpoint has room. `enforce` must follow."""
+    """Serve a new edge for which no endpoint has room. `enforce` must follow."""
+    cdef int64_t spent = _spent(search)
+    _squeeze_in(search, e)
+    _charge_since(search, spent)
+    return 0
+
+
+cdef int _squeeze_in(Search* search, uint32_t e) except -1 nogil:
     cdef Store* store = search.store
     cdef uint32_t pin
     if _move_far(search, e):
@@ -152,6 +218,22 @@ cdef int squeeze_in(Search* search, uint32_t e) except -1 nogil:
         search.limit_moves += e != search.trial.newest
         assign(store, e, pin)
         enqueue(store, pin_at(store, pin).vertex, True)
+    return 0
+
+
+cdef int keep_on(Search* search, uint32_t e, uint32_t pin) except -1 nogil:
+    """Leave a changed edge where it ran, unless a limit has it move. `enforce` must follow."""
+    cdef Vertex* vertex = vertex_of(search.store, pin)
+    cdef int64_t spent = _spent(search)
+    assign(search.store, e, pin)
+    if vertex.marks & STUCK and has_exact_cut(search.graph):
+        _leave_unfinished(search)   # the edge may lead out of the cut now
+    if is_over(search.store, vertex):
+        if _fits_elsewhere(search, e):
+            _move_nearby(search, e)
+        elif is_drained(search.store, vertex):
+            _squeeze_in(search, e)
+    _charge_since(search, spent)
     return 0
 
 
@@ -181,28 +263,38 @@ cdef int _drain(Search* search, uint32_t v) except -1 nogil:
         i -= 1
         e = edge_of(search.store, vertex.pins[i])
         if not _move_nearby(search, e):
-            squeeze_in(search, e)
+            _squeeze_in(search, e)
     return 0
 
 
 cdef int _relieve(Search* search, uint32_t v) except -1 nogil:
     """Move edges off a vertex that is over its limit: first those that need no chain."""
-    cdef Store* store = search.store
-    cdef Vertex* vertex = vertex_at(store, v)
-    cdef uint32_t e, i
-    cdef int far
+    cdef Vertex* vertex = vertex_at(search.store, v)
     search.dead_ends.size = 0
-    for far in range(2):
-        i = vertex.owned
-        while i and is_over(store, vertex):
-            i -= 1
-            e = edge_of(store, vertex.pins[i])
-            _move_far(search, e) if far else _move_nearby(search, e)
-    if is_over(store, vertex):
+    _move_off(search, vertex, False)
+    _move_off(search, vertex, True)
+    if is_over(search.store, vertex):
         _mark(search, v, True)
         return 0
-    while search.dead_ends.size:  # they may have a way out through `v`
-        _mark(search, pop_slot(&search.dead_ends), False)
+    while search.dead_ends.size and has_exact_cut(search.graph):
+        _mark(search, pop_slot(&search.dead_ends), False)   # it may have a way out through `v`
+    return 0
+
+
+cdef int _move_off(Search* search, Vertex* vertex, bint far) except -1 nogil:
+    cdef uint32_t e, i = vertex.owned
+    cdef uint64_t last_move = search.steps
+    while i and is_over(search.store, vertex):
+        i -= 1
+        e = edge_of(search.store, vertex.pins[i])
+        if _move_far(search, e) if far else _fits_elsewhere(search, e) and _move_nearby(search, e):
+            last_move = search.steps
+        elif not is_patient(search) and i and search.steps > last_move + SHORT_STEPS:
+            _leave_unfinished(search)
+            break
+        elif far and not has_exact_cut(search.graph):
+            if search.steps > last_move + VAIN_CHAIN_STEPS:
+                break
     return 0
 
 
@@ -215,14 +307,29 @@ cdef inline bint _has_headroom(const Search* search, const Vertex* vertex) noexc
 cdef int _fill(Search* search, uint32_t v) except -1 nogil:
     """Give a stuck vertex's room to those that are over, or find out that none can use it."""
     cdef Vertex* vertex = vertex_at(search.store, v)
-    cdef uint32_t end, start = vertex.owned
-    cdef int64_t moves
     cdef bint doubt = False
-    cdef size_t i
     if not vertex.marks & STUCK:
         return 0
+    search.dead_ends.size = 0
+    if search.graph.excess or has_exact_cut(search.graph):
+        doubt = _pull(search, v)
+    if _has_headroom(search, vertex) and not (doubt and vertex.marks & LIMITED):
+        _mark(search, v, False)
+        while search.dead_ends.size and has_exact_cut(search.graph):
+            _mark(search, pop_slot(&search.dead_ends), False)
+    return 0
+
+
+cdef bint _pull(Search* search, uint32_t v) except -1 nogil:
+    """Say if more room might still be of use. What was reached in vain joins the dead ends."""
+    cdef Vertex* vertex = vertex_at(search.store, v)
+    cdef uint32_t end, start = vertex.owned
+    cdef uint64_t last_move = search.steps
+    cdef bint doubt = False
+    cdef int64_t moves
+    cdef size_t i
     new_epoch(search)
-    vertex.stamp, search.dead_ends.size = search.epoch, 0
+    vertex.stamp = search.epoch
     while start < vertex.degree and _has_headroom(search, vertex):
         end = min(start + PULLED_PINS, vertex.degree)
         _allow_chain(search)
@@ -230,11 +337,14 @@ cdef int _fill(Search* search, uint32_t v) except -1 nogil:
         search.limit_moves += moves
         start = max(start, vertex.owned) if moves else end
         if moves:
+            last_move = search.steps
             enqueue(search.store, v, True)
+        elif not is_patient(search) and (
+            out_of_steps(search) or search.steps > last_move + SHORT_STEPS
+        ):
+            _leave_unfinished(search)
+            if start < vertex.degree and search.steps > last_move + SHORT_STEPS:
+                return True
         for i in range(0 if moves else link_count(search)):
             push_slot(&search.dead_ends, link_at(search, i).vertex)
-    if _has_headroom(search, vertex) and not (doubt and vertex.marks & LIMITED):
-        _mark(search, v, False)
-        while search.dead_ends.size:
-            _mark(search, pop_slot(&search.dead_ends), False)
-    return 0
+    return doubt

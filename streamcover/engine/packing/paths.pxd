@@ -18,11 +18,16 @@ cdef struct Search:
     uint64_t deadline
     uint64_t limit_moves
     double allowance    # the most moves that a trial may hold; infinite with no budget
+    double weighty_cost     # a copy that costs this is a large part of the graph's cover
+    int64_t overdraft   # the debt of steps with which a graph may still start a long search
     uint32_t epoch      # a vertex with this stamp is on the current path, or is a dead end
     bint delayed        # there is a scale-down delay
     bint spilling       # the copy that is being closed is above its vertex's limit
     Buffer links        # scratch for chains
     Buffer dead_ends    # likewise
+    Buffer candidates   # scratch for reviews
+    Buffer planned      # likewise
+    Buffer made         # likewise
 
 
 cdef void new_epoch(Search* search) noexcept nogil

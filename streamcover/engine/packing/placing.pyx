@@ -2,7 +2,8 @@
 
 The owner is chosen for the long run, so that the edge need not move again. It is charged its part
 of a copy that is as full as that vertex's are likely to be, and something for opening one now.
-So a busy, cheap vertex can win over slack in a copy that had better run empty.
+So a busy, cheap vertex can win over slack in a copy that had better run empty. The larger a pool,
+the less it is charged for opening a copy, so among large pools the price per unit alone decides.
 """
 
 from libc.math cimport INFINITY
@@ -10,6 +11,7 @@ from libc.math cimport INFINITY
 from streamcover.engine.packing.chains cimport WITHIN_RUNNING, push_chain
 from streamcover.engine.packing.opening cimport is_idle, is_rising_hub, may_open, takeover
 from streamcover.engine.packing.paths cimport enqueue, make_way
+from streamcover.engine.packing.prices cimport fluidity, full_price
 from streamcover.engine.packing.trial cimport (
     Change, change_at, copies_to_fit, opened_at, roll_back, trial_size,
 )
@@ -57,14 +59,32 @@ cdef int64_t _try_nearby(Search* search, uint32_t e, bint may_start) except -1 n
     if pin and (vertex.slack >= demand or is_rising_hub(search, vertex)):
         opening = 0
     elif pin:
-        opening = vertex.cost * _opening(vertex, copies_to_fit(vertex, demand))
+        opening = vertex.cost * _opening(search, vertex, copies_to_fit(vertex, demand))
     if opening > search.trial.move_price and not (may_start and search.delayed):
         pushed = make_way(search, e, search.effort.place_depth)
+        if pushed and pin:
+            opening -= _price_rise(search, vertex, vertex_of(search.store, pushed), demand)
         if pushed and search.trial.cost < opening and search.trial.moves <= search.allowance:
             pin = pushed
         else:
             roll_back(&search.trial, 0)
     return pin
+
+
+cdef inline double _price_rise(
+    const Search* search, const Vertex* best, const Vertex* taker, int64_t demand
+) noexcept nogil:
+    """What it costs in the long run to make way for an edge, in place of opening a copy."""
+    cdef double rise = demand * (full_price(taker) - full_price(best))
+    cdef Change* change
+    cdef size_t i
+    for i in range(trial_size(&search.trial)):
+        change = change_at(&search.trial, i)
+        rise += demand_of(search.store, change.edge) * (
+            full_price(vertex_of(search.store, change.target))
+            - full_price(vertex_of(search.store, change.source))
+        )
+    return max(rise, 0) * fluidity(search, best, best.load)
 
 
 cdef int64_t _give(Search* search, uint32_t e, uint32_t pin) except -1 nogil:
@@ -106,12 +126,18 @@ cdef inline double _charge(
         least = <double>demand / vertex.capacity
         part = max(part, least) + TIE_BREAK * min(part, least)
     if not copies:
-        return part + ALL_SLACK * demand / vertex.slack
-    return part if is_rising_hub(search, vertex) else part + _opening(vertex, copies)
+        return part + ALL_SLACK * demand / vertex.slack * _solidity(search, vertex)
+    return part if is_rising_hub(search, vertex) else part + _opening(search, vertex, copies)
 
 
-cdef inline double _opening(const Vertex* vertex, int64_t copies) noexcept nogil:
-    return copies * (FURTHER_COPY if vertex.owned else FIRST_COPY)
+cdef inline double _solidity(const Search* search, const Vertex* vertex) noexcept nogil:
+    return 1 - fluidity(search, vertex, vertex.load)
+
+
+cdef inline double _opening(
+    const Search* search, const Vertex* vertex, int64_t copies
+) noexcept nogil:
+    return copies * (FURTHER_COPY * _solidity(search, vertex) if vertex.owned else FIRST_COPY)
 
 
 cdef int64_t commit(Search* search) except -1 nogil:

@@ -6,6 +6,7 @@ from libc.stdint cimport int64_t, uint64_t
 from streamcover.engine.memory.sums cimport FRACTION_BITS, LIMBS, Sum, value
 from streamcover.engine.packing.opening cimport is_idle
 from streamcover.engine.packing.paths cimport Search
+from streamcover.engine.packing.prices cimport WEIGHTY_PARTS, fluidity, full_price, passing_part
 from streamcover.engine.packing.trial cimport Change, change_at, opened_at, trial_size
 from streamcover.engine.store.layout cimport Graph, Vertex, demand_of, vertex_at, vertex_of
 
@@ -42,12 +43,22 @@ cdef inline bint _is_wide(const Graph* graph) noexcept nogil:
 
 cdef inline void price_moves(Search* search, const Graph* graph, bint budget) noexcept nogil:
     cdef double fare = search.effort.fare * min(<double>graph.edges / LARGEST_TOLL, 1)
-    if _is_wide(graph):
-        fare = 0
+    _set_fare(search, graph, budget, 0 if _is_wide(graph) else fare)
+
+
+cdef inline void price_reviews(Search* search, const Graph* graph, bint budget) noexcept nogil:
+    _set_fare(search, graph, budget, search.effort.review_fare)
+
+
+cdef inline void _set_fare(
+    Search* search, const Graph* graph, bint budget, double fare
+) noexcept nogil:
     search.allowance = max(graph.allowance, 0) if budget else INFINITY
     if search.allowance < AMPLE_ALLOWANCE:
         fare += TOP_FARE * exp(-search.allowance / FARE_SCALE)
-    search.trial.move_price = fare * _roughly(&graph.cost) / graph.edges if graph.edges else 0
+    cdef double cost = _roughly(&graph.cost)
+    search.trial.move_price = fare * cost / graph.edges if graph.edges else 0
+    search.weighty_cost = cost / WEIGHTY_PARTS
 
 
 cdef inline double starts(const Search* search) noexcept nogil:
@@ -62,28 +73,41 @@ cdef inline double starts(const Search* search) noexcept nogil:
     return count
 
 
-cdef inline double _rate(const Vertex* vertex, int64_t demand) noexcept nogil:
-    """What an edge costs in the long run at a vertex of several copies."""
-    return vertex.cost * demand / vertex.capacity if 0 < vertex.capacity < vertex.load else 0
+cdef inline double passing_cost(
+    const Search* search, const Vertex* source, const Vertex* target, double least
+) noexcept nogil:
+    """Per unit of demand, what a move costs in the long run although it opens and closes nothing.
+
+    Room in a dearer vertex is not free to an edge from a large pool, even if that is a single copy.
+    """
+    cdef double left = passing_part(search, source, source.load, least)
+    cdef double taken = passing_part(search, target, target.load, least)
+    if full_price(target) > full_price(source):
+        taken = max(taken, fluidity(search, source, source.load))
+    return taken * full_price(target) - left * full_price(source)
 
 
-cdef inline double _passing_saving(const Search* search) noexcept nogil:
+cdef inline double _passing_saving(const Search* search, double least) noexcept nogil:
     """What the trial saves only by filling busy vertices' copies, which the next edges may undo."""
     cdef double saving = 0
     cdef Change* change
     cdef Vertex* vertex
-    cdef int64_t demand
     cdef size_t i
     for i in range(trial_size(&search.trial)):
         change = change_at(&search.trial, i)
         if change.edge:
-            demand = demand_of(search.store, change.edge)
-            saving += _rate(vertex_of(search.store, change.target), demand)
-            saving -= _rate(vertex_of(search.store, change.source), demand)
+            saving += demand_of(search.store, change.edge) * passing_cost(
+                search, vertex_of(search.store, change.source),
+                vertex_of(search.store, change.target), least,
+            )
             continue
         vertex = vertex_at(search.store, change.vertex)
-        if vertex.capacity and vertex.load > (0 if change.target else vertex.capacity):
-            saving += -vertex.cost if change.target else vertex.cost
+        if not change.target:
+            saving += vertex.cost * passing_part(search, vertex, vertex.load, least)
+        elif vertex.load:
+            saving -= vertex.cost * passing_part(
+                search, vertex, vertex.load + vertex.capacity, least
+            )
     return saving
 
 
@@ -127,4 +151,4 @@ cdef inline bint worth_publishing(const Search* search, const Graph* graph) noex
     if graph.idle_copies:
         toll += IDLE_TOLL * value(&graph.idle_cost) / cost
     toll = min(toll * starts(search) / <double>graph.copies, 1.0 / LARGEST_TOLL)
-    return -search.trial.cost - doubt * _passing_saving(search) > toll * cost
+    return -search.trial.cost - _passing_saving(search, doubt) > toll * cost

@@ -6,8 +6,8 @@ The levels and the bound follow each entry, so little is left to do when the eng
 from libc.stdint cimport INT8_MAX, INT16_MAX, INT32_MAX, INT64_MAX, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memmove
 
-from streamcover.engine.bound.duals cimport refit_vertex, unprice_edge
-from streamcover.engine.bound.sweep cimport owe, owe_first_visits
+from streamcover.engine.bound.duals cimport refit_limit, refit_terms, unprice_edge
+from streamcover.engine.bound.sweep cimport owe, owe_first_visits, owe_for_limit
 from streamcover.engine.events cimport NO_TIME
 from streamcover.engine.memory.buffer cimport (
     Text, extend, int128, order_of, put_bytes, release, to_str,
@@ -30,10 +30,10 @@ from streamcover.engine.store.graphs cimport (
     free_graph, free_vertex, has_endpoints, retire_edge, retire_graph, retire_vertex,
 )
 from streamcover.engine.store.layout cimport (
-    DECLARED, LIVE, OWN_CAPACITY, OWN_COST, STORED, UNIT, Spell, Vertex, copies_for, demand_of,
-    excess_over, graph_at, graph_of, limit_of, next_pin, vertex_at,
+    DECLARED, LIVE, OWN_CAPACITY, OWN_COST, STORED, UNIT, Graph, Spell, Vertex, copies_for,
+    demand_of, excess_over, graph_at, graph_of, limit_of, next_pin, vertex_at,
 )
-from streamcover.engine.store.loads cimport assign, set_limit
+from streamcover.engine.store.loads cimport assign, set_flags, set_limit
 
 from streamcover.engine import settings
 from streamcover.engine.views import StateError
@@ -267,17 +267,18 @@ cdef int _vertex(Loader* loader, Cursor* cursor) except -1 nogil:
     if known != v:
         _require(not known and not vertex_at(store, v).flags & LIVE, b"two vertices collide")
         add_vertex(store, v, g, name)
-    vertex_at(store, v).flags = (
+    set_flags(store, v, (
         LIVE | STORED
         | (DECLARED if flags & IS_DECLARED else 0)
         | (OWN_COST if flags & STATES_COST else 0)
         | (OWN_CAPACITY if flags & STATES_CAPACITY else 0)
-    )
+    ))
     drop_hold(loader.delay, v)
+    refit_limit(store, v, INT64_MAX)
     set_limit(store, v, INT64_MAX)
     if cost == vertex_at(store, v).cost and <int64_t>capacity == vertex_at(store, v).capacity:
         return 0
-    refit_vertex(store, v, cost, capacity)
+    refit_terms(store, v, cost, capacity)
     owe(graph_at(store, g), vertex_at(store, v).degree)
     return change_vertex(loader.levels, v, cost, capacity, False)
 
@@ -290,7 +291,12 @@ cdef int _limit(Loader* loader, Cursor* cursor) except -1 nogil:
     _live_vertex(loader.store, v)
     _require(limit <= MAX_COPIES, b"a limit is out of range")
     _require(vertex_at(loader.store, v).flags & DECLARED, b"an undeclared vertex has a limit")
-    return set_limit(loader.store, v, limit)
+    cdef Graph* graph = graph_at(loader.store, vertex_at(loader.store, v).graph)
+    owe_for_limit(graph)
+    refit_limit(loader.store, v, limit)
+    set_limit(loader.store, v, limit)
+    owe(graph, vertex_at(loader.store, v).degree)
+    return 0
 
 
 cdef int _idle(Loader* loader, Cursor* cursor) except -1 nogil:

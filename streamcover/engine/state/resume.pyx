@@ -1,12 +1,14 @@
 """Gets an engine ready for events, once its store was filled without them."""
 
+from libc.math cimport INFINITY
 from libc.stdint cimport uint32_t
 
 from streamcover.engine.batch.updates cimport change_terms, fits_split, forget_if_unused
 from streamcover.engine.bound.sweep cimport owe_first_visits
 from streamcover.engine.memory.buffer cimport to_str
 from streamcover.engine.memory.labels cimport label_text
-from streamcover.engine.packing.guard cimport follow_levels, guard, outside_guarantee
+from streamcover.engine.packing.cover cimport reconsider, settle
+from streamcover.engine.packing.guard cimport follow_levels, guard, outside_guarantee, prepare
 from streamcover.engine.packing.limits cimport enforce_afresh
 from streamcover.engine.scheme.constants cimport IGNORED
 from streamcover.engine.scheme.greedy cimport choose_levels
@@ -54,7 +56,7 @@ cdef int cover_stored(Engine* engine) except -1 nogil:
     _check_settings(engine)
     store.loading = False
     _adopt_holds(engine)
-    cdef bint changed = _apply_defaults(engine)
+    _apply_defaults(engine)
     for g in range(1, store.graph_pool.top):
         if graph_at(store, g).flags & LIVE:
             _catch_up(engine, graph_at(store, g))
@@ -66,15 +68,20 @@ cdef int cover_stored(Engine* engine) except -1 nogil:
         if not graph.flags & LIVE:
             continue
         graph.strayed = graph.limited != 0
-        enforce_afresh(&engine.packing.search, graph, changed)
-        # The stored cover stands unless new settings leave it outside their guarantee.
-        if changed or (not graph.limited and outside_guarantee(&engine.levels, graph)):
+        graph.limit_debt = 0
+        enforce_afresh(&engine.packing.search, graph, graph.repriced)
+        # The stored cover stands unless new settings bear on it, or leave it outside the guarantee.
+        if graph.repriced:
+            graph.repriced = False
+            prepare(&engine.packing, graph)
+            settle(&engine.packing, graph, 0, 0)
+        elif not graph.limited and outside_guarantee(&engine.levels, graph):
+            engine.packing.strict = engine.packing.max_moves == INFINITY
             guard(&engine.packing, graph)
     return recount(&engine.delay)
 
 
 cdef int _fix_levels(Engine* engine) except -1 nogil:
-    engine.packing.strict = True
     engine.store.strained.size = 0
     return end_deferral(&engine.levels)
 
@@ -143,17 +150,20 @@ cdef int _refuse(Graph* graph, const char* what, const char* setting) except -1 
     )
 
 
-cdef bint _apply_defaults(Engine* engine) except -1 nogil:
-    """Give the defaults in force to each vertex that relies on them; say if any was new."""
+cdef int _apply_defaults(Engine* engine) except -1 nogil:
+    """Give the defaults in force to each vertex that relies on them."""
     cdef Vertex* vertex
-    cdef bint changed = False
+    cdef bint changed
     cdef uint32_t v
     for v in range(1, engine.store.vertex_pool.top):
         vertex = vertex_at(&engine.store, v)
         if vertex.flags & LIVE:
-            changed |= change_terms(
+            changed = change_terms(
                 engine, v,
                 vertex.cost if vertex.flags & OWN_COST else engine.rules.default_cost,
                 vertex.capacity if vertex.flags & OWN_CAPACITY else engine.rules.default_capacity,
             )
-    return changed
+            if changed and vertex.degree:
+                graph_at(&engine.store, vertex.graph).repriced = True
+                reconsider(&engine.packing, v)
+    return 0

@@ -17,6 +17,7 @@ cdef struct EdgeKey:
 cdef int open_store(Store* store, bint timed) except -1 nogil
 cdef void close_store(Store* store) noexcept nogil
 cdef int need_limits(Store* store) except -1 nogil
+cdef int need_standings(Store* store) except -1 nogil
 cdef int need_holds(Store* store) except -1 nogil
 
 cdef int trim_store(Store* store) except -1 nogil

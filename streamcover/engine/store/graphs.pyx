@@ -1,6 +1,6 @@
 """The graphs of one partition: who exists, and what is incident to what."""
 
-from libc.stdint cimport uint8_t, uint64_t
+from libc.stdint cimport INT64_MAX, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from streamcover.engine.memory.blocks cimport close_blocks, free_block, resize_block, trim_blocks
@@ -10,11 +10,12 @@ from streamcover.engine.memory.pool cimport (
     add_column, bucket_of, close_pool, finish_hash, give_slot, hash_text, held_by, index_slot, mix,
     open_pool, take_slot, trim_pool, used_by,
 )
+from streamcover.engine.memory.sums cimport add_multiple
 from streamcover.engine.store.layout cimport (
-    FEW_PINS, FOLLOWER, LIMITED, LINKED, LIVE, MEMBERS, QUEUE, RESTATE, STORED, STUCK, UNIT,
-    WATCHED, Bucket, Cluster, Hold, Node, Ring, Rings, demand_of, edge_of, graph_of, leave_members,
-    links_of, name_of, next_pin, prefetch_edge, prefetch_vertex, ring_append, ring_remove,
-    swap_pins, vertex_of,
+    DUE, FEW_PINS, FOLLOWER, LIMITED, LINKED, LIVE, MEMBERS, QUEUE, RESTATE, STORED, STUCK, UNIT,
+    WATCHED, Bucket, Cluster, Hold, LimitedAccount, Node, Ring, Rings, Standing, demand_of, edge_of,
+    graph_of, leave_members, links_of, name_of, next_pin, prefetch_edge, prefetch_vertex,
+    ring_append, ring_remove, swap_pins, vertex_of,
 )
 
 cdef enum:
@@ -182,7 +183,13 @@ cdef uint32_t add_vertex(Store* store, uint32_t v, uint32_t g, Text name) except
 
 
 cdef int need_limits(Store* store) except -1 nogil:
+    add_column(&store.edge_pool, &store.limited_duals, sizeof(double))
+    add_column(&store.vertex_pool, &store.limited_accounts, sizeof(LimitedAccount))
     return add_column(&store.vertex_pool, &store.limits, sizeof(int64_t))
+
+
+cdef int need_standings(Store* store) except -1 nogil:
+    return add_column(&store.vertex_pool, &store.standings, sizeof(Standing))
 
 
 cdef int need_holds(Store* store) except -1 nogil:
@@ -216,6 +223,8 @@ cdef uint32_t add_edge(Store* store, uint32_t e, const EdgeKey* key, int64_t dem
             edge_at(store, follower).owner = e
             edge_at(store, slot).more = follower
             slot = follower
+        if store.limited_duals:
+            store.limited_duals[slot] = 0
         _attach_pin(store, 2 * slot + (i & 1), key.vertices[i])
     cdef Graph* graph = graph_at(store, key.graph)
     graph.edges += 1
@@ -296,6 +305,14 @@ cdef int retire_vertex(Store* store, uint32_t v) except -1 nogil:
     graph.stuck -= vertex.marks & STUCK != 0
     if store.rings[v].queue.next:
         ring_remove(store, QUEUE, &graph.queue, v)
+    if store.standings:
+        if store.standings[v].due.next:
+            ring_remove(store, DUE, &graph.due, v)
+        memset(store.standings + v, 0, sizeof(Standing))
+    if store.limited_accounts:
+        if 0 < limit_of(store, vertex) < INT64_MAX:
+            add_multiple(&graph.premiums, store.limited_accounts[v].premium, -store.limits[v])
+        memset(store.limited_accounts + v, 0, sizeof(LimitedAccount))
     if vertex.marks & WATCHED:
         _unwatch(graph, v)
     free_block(&store.blocks, vertex.pins, _pin_bytes(vertex.room))

@@ -7,7 +7,7 @@ endpoints chains further slots. Each layer owns the fields under its name.
 from libc.stdint cimport INT64_MAX, int8_t, int16_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from streamcover.engine.memory.blocks cimport Blocks
-from streamcover.engine.memory.buffer cimport Buffer, Text, int128, prefetch
+from streamcover.engine.memory.buffer cimport Buffer, Text, expect, int128, prefetch
 from streamcover.engine.memory.labels cimport HashKey, Label, label_text
 from streamcover.engine.memory.pool cimport Entry, Pool
 from streamcover.engine.memory.sums cimport Sum
@@ -29,8 +29,8 @@ cdef enum:  # flags
     OWN_CAPACITY = 128
 
 cdef enum:  # a vertex's marks
-    REFITTED = 1    # bound: its edges were scaled down since its last visit
-    MUTED = 2       # bound: its edges stay at 0 until its next visit
+    REFITTED = 1    # bound: its edges' values were scaled down since its last visit
+    MUTED = 2       # bound: its edges' values stay at 0 until its next visit
     ON_TRIAL = 4    # packing: the move under way has changed its copies
     FRESH = 8       # packing: it has a new copy or new terms since its last search
     WATCHED = 16    # levels: it is in its graph's `watched`
@@ -91,6 +91,33 @@ cdef struct Rings:
     Ring queue          # packing: those that wait for a search
 
 
+cdef struct Account:
+    # A vertex in one solution of the dual program.
+    double price        # the paper's q_v
+    double spent        # k_v q_v plus the sum of l_ev
+    float share         # a guess at the primal's x_v
+    float margin        # a guess at y_ev, for an edge that is worth just its price
+
+
+cdef struct LimitedAccount:
+    # A vertex in the solution that knows limits.
+    Account account
+    double premium      # what its limit lets it spend beyond its cost; infinite if it is drained
+    uint32_t priced_at  # its graph's `changes`, when the premium was last worked out
+    uint16_t member     # scratch: its place among the vertices whose premiums are being worked out
+    uint8_t marks       # REFITTED and MUTED
+
+
+cdef struct Standing:
+    # What reviews know of a vertex (see packing/pools).
+    Ring due
+    double refused      # no room at a lower price per unit of demand can be reached from it
+    int64_t planned     # scratch: the copies that it may have, if it `has_plan`
+    uint32_t generation     # the graph's, when it refused that price
+    uint8_t has_plan
+    uint8_t urgent      # its review should not wait for edge events to pay for it
+
+
 cdef struct Vertex:
     # Three cache lines, of which a search mostly reads the first.
     Entry entry
@@ -106,12 +133,7 @@ cdef struct Vertex:
     uint8_t flags
     uint8_t marks
     uint16_t rest       # packing: calls to let pass before the next search from it
-    # bound: the dual's q_v, and k_v q_v plus the sum of l_ev
-    double price
-    double spent
-    # bound: guesses at the primal's x_v, and at y_ev for an edge that is worth just its price
-    float share
-    float margin
+    Account account     # bound
     int128 load
     int128 advised_load
     Label label
@@ -142,6 +164,15 @@ cdef struct Cluster:
     int8_t cluster
 
 
+cdef struct Ledger:
+    # A graph in one solution of the dual program.
+    Sum total           # of its edges' values
+    int64_t owed        # steps that spare time could usefully spend on it
+    int64_t unvisited   # steps until each vertex has had a first visit
+    int64_t credit      # steps that events have earned for visits
+    uint32_t cursor     # the member to visit next, or 0 for the first
+
+
 cdef struct Graph:
     Entry entry
     Label label
@@ -155,6 +186,7 @@ cdef struct Graph:
     Sum cost
     Sum advised_cost
     int128 copies           # those that are needed, as in `cost`
+    int128 undeclared_copies    # those of them whose vertices are not DECLARED
     Sum idle_cost
     int128 idle_copies
     # limits
@@ -162,7 +194,9 @@ cdef struct Graph:
     uint32_t limited        # vertices with that mark
     uint32_t stuck          # likewise
     uint32_t binding        # vertices whose limit the levels' cover passes
-    uint8_t rough           # the STUCK marks were kept while there were odd edges
+    int64_t limit_debt      # steps that searches for room have taken beyond what events earned
+    uint8_t rough           # the STUCK marks may not be a minimum cut
+    uint8_t unfinished      # a search for room was cut short, so a full one is due
     uint8_t strayed         # with no search: a limit may have kept edges from the levels' choice
     # levels
     Sum psi             # its large terms
@@ -180,13 +214,16 @@ cdef struct Graph:
     Buffer watched          # hubs whose terms have changed of late
     uint32_t watch_for      # changes until the levels catch up with them
     # bound
-    Sum dual
-    int64_t owed        # steps that spare time could usefully spend on it
-    int64_t unvisited   # steps until each vertex has had a first visit
-    int64_t visit_credit
-    uint32_t cursor     # the member to visit next, or 0 for the first
+    Ledger ledgers[2]   # the one that ignores limits, and the one that knows them
+    uint32_t changes    # it counts them, and may wrap
+    Sum premiums        # each vertex's premium times its limit
     # packing
     uint32_t queue
+    uint32_t due        # the vertices that wait for a review, the urgent ones first
+    uint8_t in_burst    # its latest change was to a vertex with edges
+    uint8_t repriced    # while resuming: new defaults have changed a vertex that has edges
+    uint32_t generation     # it rises when the prices that reviews found may have fallen
+    int64_t review_debt     # steps that reviews have taken beyond what events earned
     int64_t credit      # search steps earned and not yet spent
     int64_t guard_debt  # edges that the guard looked at in vain, and has not yet paid for
     uint64_t random
@@ -212,9 +249,12 @@ cdef struct Store:
     int64_t* demands    # less UNIT, so that a new column of zeros is right
     Label* names
     uint32_t* timers    # places in the expiry heap
+    double* limited_duals
     # Columns by vertex slot. All but the first are NULL until a vertex needs them.
     Rings* rings
     int64_t* limits
+    LimitedAccount* limited_accounts
+    Standing* standings
     Hold* holds
     uint32_t* hold_timers   # places in the delay's heap
     Blocks blocks
@@ -228,11 +268,13 @@ cdef struct Store:
     Buffer touched_edges
     Buffer added_up     # by graph slot, a byte: whether the totals have it as it is
     # Vertices that the change under way has yet to attend to. They may repeat.
+    bint put_off        # some graph may have work that its events have not paid for
     Buffer strained     # it went over its limit, or it is STUCK and has gained room
     Buffer recounted    # with `holds`: it needs another number of copies
 
 
 cdef inline Graph* graph_at(const Store* store, uint32_t g) noexcept nogil:
+    expect(g < store.graph_pool.room)
     return <Graph*>store.graph_pool.items + g
 
 
@@ -243,10 +285,12 @@ cdef inline void outdate_totals(Store* store, uint32_t g) noexcept nogil:
 
 
 cdef inline Vertex* vertex_at(const Store* store, uint32_t v) noexcept nogil:
+    expect(v < store.vertex_pool.room)
     return <Vertex*>store.vertex_pool.items + v
 
 
 cdef inline Edge* edge_at(const Store* store, uint32_t e) noexcept nogil:
+    expect(e < store.edge_pool.room)
     return <Edge*>store.edge_pool.items + e
 
 
@@ -301,6 +345,7 @@ cdef inline Ring* links_of(const Vertex* vertex) noexcept nogil:
 
 
 cdef inline void swap_pins(Store* store, Vertex* vertex, uint32_t i, uint32_t j) noexcept nogil:
+    expect(i < vertex.room and j < vertex.room)
     cdef uint32_t first = vertex.pins[i], second = vertex.pins[j]
     vertex.pins[i], vertex.pins[j] = second, first
     pin_at(store, first).position = j
@@ -343,6 +388,11 @@ cdef inline int64_t limit_of(const Store* store, const Vertex* vertex) noexcept 
     return store.limits[slot_of(store, vertex)] if vertex.marks & LIMITED else INT64_MAX
 
 
+cdef inline int64_t lap_of(const Graph* graph) noexcept nogil:
+    """The steps that it takes to look at each vertex, and at each edge from each endpoint."""
+    return graph.pins + graph.vertices
+
+
 cdef inline int128 excess_over(int128 copies, int64_t limit) noexcept nogil:
     return copies - limit if copies > limit != INT64_MAX else 0
 
@@ -352,9 +402,12 @@ cdef inline int128 excess_over(int128 copies, int64_t limit) noexcept nogil:
 cdef enum RingKind:
     MEMBERS
     QUEUE
+    DUE
 
 
 cdef inline Ring* ring_at(const Store* store, RingKind kind, uint32_t v) noexcept nogil:
+    if kind == DUE:
+        return &store.standings[v].due
     return &store.rings[v].members if kind == MEMBERS else &store.rings[v].queue
 
 
@@ -383,8 +436,10 @@ cdef inline void ring_remove(
 
 
 cdef inline void leave_members(Store* store, Graph* graph, uint32_t v) noexcept nogil:
-    if graph.cursor == v:
-        graph.cursor = store.rings[v].members.next if graph.vertices > 1 else 0
+    cdef int i
+    for i in range(2):
+        if graph.ledgers[i].cursor == v:
+            graph.ledgers[i].cursor = store.rings[v].members.next if graph.vertices > 1 else 0
     ring_remove(store, MEMBERS, &graph.members, v)
 
 

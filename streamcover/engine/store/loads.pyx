@@ -8,8 +8,8 @@ from streamcover.engine.memory.buffer cimport int128, push_slot
 from streamcover.engine.memory.sums cimport add_multiple
 from streamcover.engine.store.graphs cimport need_limits, touch_edge, touch_vertex
 from streamcover.engine.store.layout cimport (
-    LIMITED, MEMBERS, RESTATE, STUCK, Edge, Graph, copies_for, demand_of, edge_at, excess_over,
-    graph_at, leave_members, limit_of, ring_append, vertex_at,
+    DECLARED, LIMITED, MEMBERS, RESTATE, STUCK, Edge, Graph, copies_for, demand_of, edge_at,
+    excess_over, graph_at, leave_members, limit_of, ring_append, vertex_at,
 )
 from streamcover.engine.store.room cimport headroom
 
@@ -53,6 +53,8 @@ cdef inline int _add_load(Store* store, uint32_t v, int64_t demand) except -1 no
         vertex.slack = INT64_MAX if vertex.owned else 0
     if opened:
         graph_at(store, vertex.graph).copies += opened
+        if not vertex.flags & DECLARED:
+            graph_at(store, vertex.graph).undeclared_copies += opened
         add_multiple(&graph_at(store, vertex.graph).cost, vertex.cost, opened)
         if opened > 0:
             _show_to_guard(store, v)
@@ -117,6 +119,12 @@ cdef int set_terms(Store* store, uint32_t v, double cost, int64_t capacity) exce
     return _note(store, v)
 
 
+cdef void set_flags(Store* store, uint32_t v, int flags) noexcept nogil:
+    _count_copies(store, v, -1)
+    vertex_at(store, v).flags = flags
+    _count_copies(store, v, 1)
+
+
 cdef int set_limit(Store* store, uint32_t v, int64_t limit) except -1 nogil:
     """INT64_MAX lifts it."""
     cdef Vertex* vertex = vertex_at(store, v)
@@ -145,6 +153,7 @@ cdef void _count_copies(Store* store, uint32_t v, int sign) noexcept nogil:
     cdef int128 copies = sign * copies_for(vertex.load, vertex.capacity)
     cdef int128 advised = sign * copies_for(vertex.advised_load, vertex.capacity)
     graph.copies += copies
+    graph.undeclared_copies += 0 if vertex.flags & DECLARED else copies
     add_multiple(&graph.cost, vertex.cost, copies)
     add_multiple(&graph.advised_cost, vertex.cost, advised)
     if store.holds:

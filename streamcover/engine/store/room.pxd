@@ -3,7 +3,7 @@
 from libc.stdint cimport INT64_MAX, int64_t
 
 from streamcover.engine.memory.buffer cimport int128
-from streamcover.engine.store.layout cimport LIMITED, Store, Vertex, limit_of
+from streamcover.engine.store.layout cimport LIMITED, Graph, Store, Vertex, limit_of
 
 
 cdef inline int64_t room_within(const Vertex* vertex, int128 copies) noexcept nogil:
@@ -27,3 +27,14 @@ cdef inline bint is_over(const Store* store, const Vertex* vertex) noexcept nogi
 
 cdef inline bint is_drained(const Store* store, const Vertex* vertex) noexcept nogil:
     return limit_of(store, vertex) == 0
+
+
+cdef inline double most_served(const Vertex* vertex, int64_t demand) noexcept nogil:
+    """The load of one copy that is as full as the vertex's edges can make it, if all are alike."""
+    cdef double served = <double>demand * vertex.degree
+    return min(served, <double>vertex.capacity) if vertex.capacity else served
+
+
+cdef inline bint has_exact_cut(const Graph* graph) noexcept nogil:
+    """Whether its STUCK vertices are a minimum cut (see packing/limits.pyx)."""
+    return not graph.odd_edges and not graph.rough

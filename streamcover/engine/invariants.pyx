@@ -1,0 +1,210 @@
+"""What holds between any two calls on an engine, worked out afresh and compared with what it keeps.
+
+The level scheme's own invariants are not here: tests/engine/audit.py holds it to the paper.
+"""
+
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport INT64_MAX, int64_t, uint32_t, uint64_t
+from libc.string cimport memcmp, memset
+
+from streamcover.engine.bound.duals cimport Dual, account_of, budget_of, value_of
+from streamcover.engine.memory.buffer cimport int128
+from streamcover.engine.memory.sums cimport Sum, add, add_multiple, value
+from streamcover.engine.store.layout cimport (
+    DECLARED, DUE, LIMITED, LIVE, MEMBERS, ON_TRIAL, QUEUE, STUCK, UNIT, Edge, Graph, RingKind,
+    Store, Vertex, copies_for, demand_of, edge_at, edge_of, excess_over, graph_at, limit_of,
+    next_member, next_pin, pin_at, ring_at, vertex_at, vertex_of,
+)
+from streamcover.engine.store.room cimport has_exact_cut, headroom, is_drained, is_over
+
+cdef double ROUNDING = 1e-9
+
+
+cdef inline int _holds(bint condition, const char* invariant) except -1 nogil:
+    if not condition:
+        with gil:
+            raise AssertionError(f"an invariant of the engine fails: {invariant.decode()}")
+    return 0
+
+
+cdef int check_engine(Engine* engine) except -1 nogil:
+    cdef Store* store = &engine.store
+    cdef uint64_t graphs = 0, vertices = 0, edges = 0
+    cdef uint32_t g
+    _holds(not engine.packing.search.trial.log.size, b"no trial is under way")
+    _holds(not engine.packing.search.made.size, b"no review is under way")
+    _holds(not store.strained.size, b"every strained vertex has been attended to")
+    _holds(not store.recounted.size, b"every vertex's copies have been counted")
+    for g in range(1, store.graph_pool.top):
+        if graph_at(store, g).flags & LIVE:
+            _check_graph(store, g)
+            graphs += 1
+            vertices += graph_at(store, g).vertices
+            edges += graph_at(store, g).edges
+    return _holds(
+        graphs == store.graphs and vertices == store.vertices and edges == store.edges,
+        b"the store counts what its graphs hold",
+    )
+
+
+cdef int _check_graph(Store* store, uint32_t g) except -1 nogil:
+    cdef Graph* graph = graph_at(store, g)
+    cdef Graph found
+    cdef uint32_t v = graph.members
+    memset(&found, 0, sizeof(Graph))
+    _holds(_ring_size(store, MEMBERS, graph.members, g) == graph.vertices, b"members are counted")
+    _ring_size(store, QUEUE, graph.queue, g)
+    _ring_size(store, DUE, graph.due, g)
+    while v:
+        _check_pins(store, v, &found)
+        _count_copies(store, v, &found)
+        _check_limit(store, graph, v)
+        _check_spending(Dual(store, graph, False), v, &found)
+        if store.limited_duals:
+            _check_spending(Dual(store, graph, True), v, &found)
+        v = next_member(store, graph, v)
+    return _compare(graph, &found)
+
+
+cdef int64_t _ring_size(
+    const Store* store, RingKind kind, uint32_t head, uint32_t g
+) except -1 nogil:
+    cdef uint32_t v = head
+    cdef int64_t size = 0
+    while v and (v != head or not size):
+        _holds(vertex_at(store, v).flags & LIVE, b"a ring holds only live vertices")
+        _holds(vertex_at(store, v).graph == g, b"a ring holds only its own graph's vertices")
+        _holds(
+            ring_at(store, kind, ring_at(store, kind, v).next).previous == v,
+            b"a ring is linked both ways",
+        )
+        v, size = ring_at(store, kind, v).next, size + 1
+    return size
+
+
+cdef int _check_pins(Store* store, uint32_t v, Graph* found) except -1 nogil:
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef int128 load = 0, advised = 0
+    cdef uint32_t i, e, pin
+    cdef Edge* edge
+    _holds(vertex.owned <= vertex.degree <= vertex.room, b"a vertex's pins fit their block")
+    _holds(not vertex.marks & ON_TRIAL, b"no vertex is on trial")
+    _holds(not store.standings or not store.standings[v].has_plan, b"no vertex has a plan")
+    for i in range(vertex.degree):
+        pin = vertex.pins[i]
+        e = edge_of(store, pin)
+        edge = edge_at(store, e)
+        _holds(edge.flags & LIVE and edge.owner and edge.advice, b"each edge is live and served")
+        _holds(
+            pin_at(store, pin).vertex == v and pin_at(store, pin).position == i,
+            b"a pin knows its place",
+        )
+        _holds((edge.owner == pin) == (i < vertex.owned), b"the pins that serve come first")
+        load += demand_of(store, e) if edge.owner == pin else 0
+        advised += demand_of(store, e) if edge.advice == pin else 0
+        found.odd_edges += edge.owner == pin and demand_of(store, e) != UNIT
+    found.pins += vertex.degree
+    found.edges += vertex.owned
+    return _holds(load == vertex.load and advised == vertex.advised_load, b"loads add up")
+
+
+cdef int _count_copies(Store* store, uint32_t v, Graph* found) except -1 nogil:
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef int128 copies = copies_for(vertex.load, vertex.capacity)
+    cdef int128 advised = copies_for(vertex.advised_load, vertex.capacity)
+    cdef int128 slack = copies * vertex.capacity - vertex.load
+    if not vertex.capacity:
+        slack = INT64_MAX if copies else 0
+    _holds(vertex.slack == slack, b"slack is the room in the last copy")
+    found.copies += copies
+    found.undeclared_copies += 0 if vertex.flags & DECLARED else copies
+    add_multiple(&found.cost, vertex.cost, copies)
+    add_multiple(&found.advised_cost, vertex.cost, advised)
+    found.limited += vertex.marks & LIMITED != 0
+    found.stuck += vertex.marks & STUCK != 0
+    found.binding += excess_over(advised, limit_of(store, vertex)) > 0
+    found.excess += excess_over(copies, limit_of(store, vertex))
+    if store.holds:
+        _holds(store.holds[v].copies >= store.holds[v].needed == copies, b"a hold is up to date")
+        found.idle_copies += store.holds[v].copies - copies
+    return 0
+
+
+cdef int _check_limit(Store* store, const Graph* graph, uint32_t v) except -1 nogil:
+    """An edge is above a limit only if it has nowhere else to go (see packing/limits.pyx)."""
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef bint drained = is_drained(store, vertex), over = is_over(store, vertex)
+    cdef bint in_cut = has_exact_cut(graph) and vertex.marks & STUCK and not drained
+    cdef uint32_t i, e, pin
+    cdef Vertex* other
+    if over and has_exact_cut(graph) and not drained:
+        _holds(in_cut, b"a vertex over its limit is in the cut")
+    for i in range(vertex.owned if over or in_cut else 0):
+        e = edge_of(store, vertex.pins[i])
+        pin = 2 * e
+        while pin:
+            other, pin = vertex_of(store, pin), next_pin(store, pin)
+            if is_drained(store, other):
+                continue
+            _holds(not drained, b"a drained vertex serves only edges with no other endpoint")
+            _holds(not in_cut or other.marks & STUCK, b"no edge leads out of the cut")
+            if over and not graph.unfinished:
+                _holds(headroom(store, other) < demand_of(store, e), b"no excess is beside room")
+    return 0
+
+
+cdef int _check_spending(Dual dual, uint32_t v, Graph* found) except -1 nogil:
+    cdef Vertex* vertex = vertex_at(dual.store, v)
+    cdef double worth, price = account_of(dual, v).price, spent = vertex.capacity * price
+    cdef double covered, budget = budget_of(dual, v)
+    cdef uint32_t i, e
+    for i in range(vertex.degree):
+        e = edge_of(dual.store, vertex.pins[i])
+        worth, covered = value_of(dual, e)[0], demand_of(dual.store, e) * price
+        _holds(0 <= worth < INFINITY, b"an edge's value is a number from 0 up")
+        spent += max(worth - covered * (1 + ROUNDING), 0)
+        if i < vertex.owned:
+            add(&found.ledgers[dual.limited].total, worth)
+    _holds(spent <= budget * (1 + ROUNDING), b"no vertex spends more than its budget")
+    if not dual.limited:
+        return 0
+    _holds((budget == INFINITY) == is_drained(dual.store, vertex), b"only a drain is free")
+    _holds(budget == vertex.cost or vertex.marks & LIMITED, b"only a limit has a premium")
+    if vertex.cost <= budget < INFINITY and vertex.marks & LIMITED:
+        add_multiple(&found.premiums, dual.store.limited_accounts[v].premium, dual.store.limits[v])
+    return 0
+
+
+cdef inline bint _same(const Sum* a, const Sum* b) noexcept nogil:
+    return memcmp(a, b, sizeof(Sum)) == 0
+
+
+cdef inline bint _near(const Sum* a, const Sum* b) noexcept nogil:
+    """A sum drops what is below its last bit, and the dual's terms can be that small."""
+    return fabs(value(a) - value(b)) <= ROUNDING * value(b) + 1e-40
+
+
+cdef int _compare(const Graph* graph, const Graph* found) except -1 nogil:
+    cdef int i
+    _holds(
+        graph.edges == found.edges and graph.pins == found.pins
+        and graph.odd_edges == found.odd_edges,
+        b"a graph counts its edges",
+    )
+    _holds(
+        graph.copies == found.copies and graph.idle_copies == found.idle_copies
+        and graph.undeclared_copies == found.undeclared_copies and graph.excess == found.excess,
+        b"a graph counts its copies",
+    )
+    _holds(
+        graph.limited == found.limited and graph.stuck == found.stuck
+        and graph.binding == found.binding,
+        b"a graph counts its limits",
+    )
+    _holds(
+        _same(&graph.cost, &found.cost) and _same(&graph.advised_cost, &found.advised_cost),
+        b"a graph's costs are exact",
+    )
+    for i in range(2):
+        _holds(_near(&graph.ledgers[i].total, &found.ledgers[i].total), b"edges' values add up")
+    return _holds(_near(&graph.premiums, &found.premiums), b"premiums add up")

@@ -1,0 +1,196 @@
+"""A review moves edges in bulk, from where they are dear to where they are cheap.
+
+The search closes one copy at a time, by sampling a few edges. That is blind to a pool: a vertex
+with many edges, where what matters is the price per unit of demand, and where the edges that should
+move may be a few among thousands. A review reads all the edges of one vertex, in runs of moves that
+are each kept only as far as they gain (see tally.pxd):
+
+    scatter   Each edge that the vertex serves goes to its cheapest endpoint with room.
+    gather    The vertex takes edges from dearer owners, the dearest first. If its limit is in the
+              way, it hands edges on to room that is still cheaper than that owner.
+    round     If one of its copies is a large part of the cost, it tries one less and one more.
+"""
+
+from libc.stdint cimport UINT64_MAX
+from libc.stdlib cimport qsort
+
+from streamcover.engine.memory.buffer cimport Text, empty, extend, int128, order_of
+from streamcover.engine.memory.labels cimport label_text
+from streamcover.engine.memory.sums cimport value
+from streamcover.engine.packing.paths cimport enqueue, new_epoch
+from streamcover.engine.packing.pools.due cimport make_due
+from streamcover.engine.packing.pools.handing cimport (
+    LONGEST_CHAIN, Want, cheapest_room, make_room, refused_price, room_below,
+)
+from streamcover.engine.packing.pools.rounding cimport round_copies
+from streamcover.engine.packing.pools.tally cimport (
+    Tally, begin_run, end_run, made_at, made_count, make_move, may_move, note_gain, relief,
+)
+from streamcover.engine.packing.prices cimport full_price, is_pool, is_weighty, lasting_cost
+from streamcover.engine.store.layout cimport (
+    DUE, LIMITED, Standing, Store, Vertex, demand_of, edge_at, edge_of, pin_at, ring_remove,
+    vertex_at, vertex_of,
+)
+from streamcover.engine.store.room cimport headroom, is_drained, is_over
+
+
+cdef struct Candidate:
+    # An edge that the vertex under review could take.
+    double price        # that its owner pays per unit of demand
+    Text owner
+    int64_t demand
+    uint32_t place      # among the vertex's pins
+    uint32_t pin
+
+
+cdef int64_t review(Search* search, uint32_t v) except -1 nogil:
+    """Take the vertex off the list of those that are due, review it, and return the moves made."""
+    cdef Standing* standing = search.store.standings + v
+    cdef Vertex* vertex = vertex_at(search.store, v)
+    cdef bint had_refused = standing.refused and standing.generation == search.graph.generation
+    cdef Tally tally
+    tally.search, tally.store, tally.urgent = search, search.store, standing.urgent
+    ring_remove(search.store, DUE, &search.graph.due, v)
+    standing.refused, standing.urgent, search.deadline = 0, False, UINT64_MAX
+    if is_over(search.store, vertex) or is_drained(search.store, vertex):
+        return 0
+    _scatter(&tally, v)
+    _gather(&tally, v)
+    if had_refused and not standing.refused and made_count(search):
+        search.graph.generation += 1    # it has room to spare, which others may be able to reach
+    if is_weighty(search, vertex):
+        round_copies(&tally, v, search.effort.review_toll * value(&search.graph.cost))
+    return _announce(&tally)
+
+
+cdef int64_t _announce(Tally* tally) except -1 nogil:
+    """Have the vertices that lost or gained edges looked at again. Return the number of moves."""
+    cdef Store* store = tally.store
+    cdef Search* search = tally.search
+    cdef int64_t i, moves = made_count(search)
+    cdef uint32_t source, target
+    for i in range(moves):
+        source = pin_at(store, made_at(search, i).source).vertex
+        target = pin_at(store, edge_at(store, made_at(search, i).edge).owner).vertex
+        enqueue(store, source, True)
+        enqueue(store, target, True)
+        if is_pool(search.graph, vertex_at(store, source)):
+            make_due(store, source, tally.urgent and vertex_at(store, source).marks & LIMITED)
+        if is_pool(search.graph, vertex_at(store, target)):
+            make_due(store, target, False)
+    empty(&search.made)
+    empty(&search.candidates)
+    return moves
+
+
+cdef inline double _price_paid(const Search* search, const Vertex* vertex) noexcept nogil:
+    return lasting_cost(search, vertex, vertex.load) / <double>vertex.load
+
+
+cdef inline Vertex* _owner_at(const Store* store, uint32_t pin) noexcept nogil:
+    return vertex_of(store, edge_at(store, edge_of(store, pin)).owner)
+
+
+cdef int _scatter(Tally* tally, uint32_t v) except -1 nogil:
+    cdef Vertex* vertex = vertex_at(tally.store, v)
+    cdef uint32_t own, pin, i = vertex.owned
+    cdef double price = _price_paid(tally.search, vertex) if i else 0
+    cdef double fare = tally.search.trial.move_price
+    cdef Want want
+    begin_run(tally, 0)
+    new_epoch(tally.search)
+    while i and may_move(tally):
+        i -= 1
+        own = vertex.pins[i]
+        want = room_below(price - fare / demand_of(tally.store, edge_of(tally.store, own)))
+        pin = cheapest_room(tally, &want, own)
+        if pin:
+            make_move(tally, pin)
+            note_gain(tally, vertex.cost)
+    return end_run(tally)
+
+
+cdef int _gather(Tally* tally, uint32_t v) except -1 nogil:
+    cdef double price = full_price(vertex_at(tally.store, v))
+    cdef int64_t i, start = 0, end, count = _list_candidates(tally, vertex_at(tally.store, v))
+    cdef Candidate* candidates = <Candidate*>tally.search.candidates.data
+    begin_run(tally, 0)
+    while start < count and may_move(tally):
+        end = start + 1
+        while end < count and candidates[end].owner.data == candidates[start].owner.data:
+            end += 1
+        for i in range(_worth_taking(tally, candidates + start, end - start, price)):
+            if may_move(tally):
+                _take(tally, v, candidates + start + i)
+        start = end
+    return end_run(tally)
+
+
+cdef int64_t _list_candidates(Tally* tally, const Vertex* vertex) except -1 nogil:
+    """List the edges that would be cheaper in a full copy of the vertex, and count them."""
+    cdef Search* search = tally.search
+    cdef Store* store = tally.store
+    cdef double paid, price = full_price(vertex)
+    cdef uint32_t i, e, u
+    cdef Vertex* owner
+    search.candidates.size = 0
+    for i in range(vertex.owned, vertex.degree):
+        e = edge_of(store, vertex.pins[i])
+        u = pin_at(store, edge_at(store, e).owner).vertex
+        owner = vertex_at(store, u)
+        paid = _price_paid(search, owner)
+        if (paid - price) * demand_of(store, e) > search.trial.move_price:
+            (<Candidate*>extend(&search.candidates, sizeof(Candidate)))[0] = Candidate(
+                paid, label_text(&owner.label), demand_of(store, e), i, vertex.pins[i]
+            )
+        if owner.marks & LIMITED:
+            refused_price(tally, u)     # if that is outdated, the owner becomes due
+    cdef size_t count = search.candidates.size // sizeof(Candidate)
+    if count:
+        qsort(search.candidates.data, count, sizeof(Candidate), _dearest_first)
+    search.steps += vertex.degree - vertex.owned + 2 * count
+    return count
+
+
+cdef int _dearest_first(const void* first, const void* second) noexcept nogil:
+    """One owner's edges stay together, the largest first."""
+    cdef const Candidate* a = <const Candidate*>first
+    cdef const Candidate* b = <const Candidate*>second
+    if a.price != b.price:
+        return -1 if a.price > b.price else 1
+    if a.owner.data != b.owner.data:
+        return order_of(a.owner, b.owner)
+    if a.demand != b.demand:
+        return -1 if a.demand > b.demand else 1
+    return -1 if a.place < b.place else 1
+
+
+cdef int64_t _worth_taking(
+    const Tally* tally, const Candidate* candidates, int64_t count, double price
+) noexcept nogil:
+    """How many of one owner's edges it is best to take, if the taker pays this price for them."""
+    cdef Vertex* owner = _owner_at(tally.store, candidates[0].pin)
+    cdef double gain, best_gain = 0
+    cdef int128 load = 0
+    cdef int64_t i, best = 0
+    for i in range(count):
+        load = min(load + candidates[i].demand, owner.load)
+        gain = relief(tally.search, owner, load) - price * <double>load
+        gain -= (i + 1) * tally.search.trial.move_price
+        if gain > best_gain:
+            best_gain, best = gain, i + 1
+    return best
+
+
+cdef int _take(Tally* tally, uint32_t v, const Candidate* candidate) except -1 nogil:
+    cdef Vertex* owner = _owner_at(tally.store, candidate.pin)
+    cdef double fares = 2 * tally.search.trial.move_price
+    cdef Want want = room_below(candidate.price - fares / candidate.demand)
+    if headroom(tally.store, vertex_at(tally.store, v)) < candidate.demand:
+        new_epoch(tally.search)
+        owner.stamp = tally.search.epoch
+        if not make_room(tally, &want, v, candidate.demand, LONGEST_CHAIN):
+            return 0
+    make_move(tally, candidate.pin)
+    note_gain(tally, owner.cost)
+    return 0
