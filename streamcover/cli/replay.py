@@ -18,7 +18,7 @@ from streamcover.cli.plot import CostPlot
 from streamcover.errors import StreamcoverError
 from streamcover.files import FileError, FileOptions, FileRecord, open_records
 from streamcover.files.options import file_options
-from streamcover.pipeline import Pipeline, PipelineSettings, Rejection
+from streamcover.pipeline import Output, Pipeline, PipelineSettings, Rejection
 from streamcover.wire.records import OMITTED_AT_ZERO, SummaryRecord
 
 BATCH_RECORDS: Final = 1000
@@ -67,6 +67,7 @@ class Replay:
     def finish(self) -> None:
         for problem in self._pipeline.intake.tables.problems(name_jobs=True):
             print(f"Note: {problem}", file=sys.stderr)
+        self._catch_up()
         self._pipeline.core.tighten()
         stats = self._pipeline.core.stats()
         own = {"events": self._seq, "rejected": self.rejected, "skipped": self._skipped}
@@ -78,7 +79,7 @@ class Replay:
         sys.stdout.buffer.write(exact_json.dumps(summary) + b"\n")
         sys.stdout.buffer.flush()
         if self._plot:
-            self._plot.record(self._seq, stats.cost, stats.lower_bound)
+            self._plot.record(self._seq, stats.cost, stats.limited_bound)
             self._plot.save()
 
     def _add(self, record: FileRecord) -> None:
@@ -104,13 +105,18 @@ class Replay:
         self._skipped += output.skipped
         for rejection in output.rejections:
             self._report(rejection, records[rejection.record])
-        for chunk in output.lines():
-            sys.stdout.buffer.write(_inert(chunk))
+        _print(output)
         if self._plot:
             self._size = self._next_size()
             if self._plot.due(self._seq):
                 stats = self._pipeline.core.stats()
-                self._plot.record(self._seq, stats.cost, stats.lower_bound)
+                self._plot.record(self._seq, stats.cost, stats.limited_bound)
+
+    def _catch_up(self) -> None:
+        """Do what the engine has put off, as the service does when its input pauses."""
+        if self._pipeline.core.behind:
+            self._pipeline.core.catch_up()
+            _print(self._pipeline.process([], self._seq))
 
     def _report(self, rejection: Rejection, record: FileRecord) -> None:
         if rejection.reason == "missing_time" and self._pipeline.core.clock is None:
@@ -143,10 +149,16 @@ class Replay:
                 try:
                     if waiting is self._pending and not self._fixed_size:
                         self._end_batch()
+                        self._catch_up()
                     sys.stdout.buffer.flush()
                 except Exception as error:
                     self._failure = error
                 waiting = self._pending or None
+
+
+def _print(output: Output) -> None:
+    for chunk in output.lines():
+        sys.stdout.buffer.write(_inert(chunk))
 
 
 def _opens_a_document(line: bytes) -> bool:

@@ -127,7 +127,7 @@ class Engine:
     @property
     def cost(self) -> float:
         """What the cover costs now."""
-        self._keep_time()
+        self._catch_up()
         return self._core.stats().cost
 
     def cover(self) -> dict[str, int]:
@@ -142,7 +142,7 @@ class Engine:
 
     def owner(self, *endpoints: Id, id: Id | None = None) -> str | None:  # noqa: A002
         """The vertex that serves an edge, or None if there is no such edge."""
-        self._keep_time()
+        self._catch_up()
         view = self._core.edge(GRAPH, *_edge(id, endpoints))
         return None if view is None else view.owner
 
@@ -166,6 +166,12 @@ class Engine:
             batch.advance(inputs.to_time(self._clock()))
             self._core.apply(batch)
 
+    def _catch_up(self) -> None:
+        """Before a read, do the work that the engine puts off while changes keep coming."""
+        self._keep_time()
+        if self._core.behind:
+            self._core.catch_up()
+
     def _apply(self, batch: EventBatch) -> None:
         self._keep_time()
         inputs.apply(self._core, batch)
@@ -175,7 +181,7 @@ class Engine:
             self._flush()
 
     def _flush(self) -> None:
-        self._keep_time()
+        self._catch_up()
         self._unflushed = 0
         changes = self._core.flush()
         for _, vertex, copies, delta in changes.covers():

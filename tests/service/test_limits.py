@@ -116,3 +116,24 @@ async def test_spare_time_raises_the_bound_and_publishes_nothing(deployment):
         status = service.status.partitions[0]
         await until(lambda: status.stats.cost < 1.1 * status.stats.lower_bound, "a bound", service)
     assert deployment.topics.ends(deployment.output_topic) == published
+
+
+async def test_prices_that_change_together_are_followed_though_no_event_comes(deployment):
+    d = deployment
+    pools = {"a": 1, "b": 3, "c": 5}
+    events = [{"op": "vertex", "id": v, "cost": cost, "capacity": 4} for v, cost in pools.items()]
+    events += [{"op": "vertex", "id": "down", "cost": 0.01, "max_copies": 0}]
+    events += [{"op": "insert", "id": n, "vertices": [*pools, "down"]} for n in range(800)]
+    events += [{"op": "vertex", "id": v, "cost": cost} for v, cost in [("c", 4), ("a", 10)]]
+    async with (
+        asyncio.timeout(PATIENCE),
+        running(d) as service,
+        Subscriber(connection(d), d.output_topic) as subscriber,
+    ):
+        await in_thread(d.send, events)
+        await subscriber.catch_up()
+        while subscriber.cover() != {"b": 200}:
+            await anext(subscriber)
+        status = service.status.partitions[0]
+        await until(lambda: status.stats.limited_bound == pytest.approx(600), "the bound")
+    assert (await in_thread(d.run, "audit")).returncode == 0

@@ -181,3 +181,15 @@ def test_output_that_cannot_be_written_is_an_error(tmp_path):
 def test_the_manuals_events_are_valid():
     result = replay("-", text=documented("events.md", "json")[0])
     assert (result.exit_code, result.rows[-1]["events"]) == (0, 7)
+
+
+def test_what_the_engine_has_put_off_is_done_before_the_summary():
+    events = [{"op": "vertex", "id": v, "cost": c, "capacity": 4} for v, c in [("a", 1), ("b", 3)]]
+    events += [{"op": "vertex", "id": "down", "cost": 0.01, "max_copies": 0}]
+    events += [{"op": "insert", "id": n, "vertices": ["a", "b", "down"]} for n in range(800)]
+    events += [{"op": "vertex", "id": v, "cost": cost} for v, cost in [("b", 4), ("a", 10)]]
+    result = CliRunner().invoke(main, ["replay", "-"], lines(*events))
+    *covers, summary = map(json.loads, result.stdout.splitlines())
+    assert {cover["vertex"]: cover["copies"] for cover in covers} == {"a": 0, "b": 200}
+    assert (summary["cost"], summary["limited_bound"]) == (800, pytest.approx(800))
+    assert summary["lower_bound"] < 1

@@ -67,7 +67,7 @@ def test_real_output_fits(name):
         keys.validate(json.loads(key))
         if value is not None:
             values.validate(json.loads(value))
-            assert list(json.loads(value)) == values.schema["required"]
+            assert list(json.loads(value)) == [*dict.fromkeys([*values.schema["required"], "last"])]
     assert not keys.is_valid(["default", "0", "a"])
 
 

@@ -3,12 +3,13 @@
 import asyncio
 import itertools
 import logging
+import math
 import time
 from collections.abc import Iterable
 from functools import partial
 from typing import Final
 
-from streamcover.engine.settings import TIGHTEN_SLICE
+from streamcover.engine.settings import CATCH_UP_SLICE, TIGHTEN_SLICE
 from streamcover.engine.views import Stats
 from streamcover.kafka.records import KafkaRecord
 from streamcover.pipeline import Pipeline, Rejection
@@ -42,6 +43,8 @@ class EngineLoop(StageLoop[Pipeline]):
         self._counting = IdleWork(0.05)
         self._version = self.committer.head.engine
         self._may_tighten = False
+        self._catch_up_at = math.inf
+        """When to do the work that the engine has put off, by the monotonic clock."""
         self._rebuild = self.committer.head.rebuild
         self._signalled_at = time.monotonic()
         self._rebuilt = False
@@ -76,7 +79,11 @@ class EngineLoop(StageLoop[Pipeline]):
         self._seq += len(records)
         before = core.clock
         readable = self.buffer.readable(taken) or records
+        catching_up = time.monotonic() >= self._catch_up_at and core.behind
+        if catching_up:
+            core.catch_up(CATCH_UP_SLICE)
         output = pipeline.process(readable, self._seq, now=now, runs=taken.topic_runs)
+        self._plan_catching_up(core.behind, again=catching_up, busy=bool(records))
         self.status.note_rows(pipeline.intake.tables)
         moved_from = before if records else core.clock
         self._clock.observe(moved_from, core.clock, core.next_expiry, wall_clock())
@@ -160,12 +167,32 @@ class EngineLoop(StageLoop[Pipeline]):
     async def _work_while_idle(self) -> None:
         if self._rebuilt:
             return await self._next_batch()
+        if time.monotonic() >= self._catch_up_at:
+            return await self._catch_up()
         turn = self.shared.spare_turn
         if self._may_tighten and self._quiet_for(NAP_SECONDS) and not turn.locked():
             async with turn:
                 await self._tighten(time.monotonic() + NAP_SECONDS)
         if self._counting.due:
             self._publish(await self.engine.call(self._count))
+
+    def _plan_catching_up(self, behind: bool, *, again: bool, busy: bool) -> None:
+        """Wait a nap for further changes. While input keeps coming, do one slice in each nap."""
+        if not behind:
+            self._catch_up_at = math.inf
+        elif self._catch_up_at == math.inf or (again and busy):
+            self._catch_up_at = time.monotonic() + NAP_SECONDS
+
+    async def _catch_up(self) -> None:
+        """Most slices move nothing, and are then not worth a transaction."""
+        self.engine.ahead = True
+        async with self.shared.turns:
+            batch = await self._apply_nothing()
+        if batch.transaction.journal or "rebuild" in batch.transaction.head:
+            await self._commit(batch)
+        elif batch.stats:
+            self._publish(batch.stats)
+        self.control.wake()
 
     async def _tighten(self, deadline: float) -> None:
         """In slices of a few milliseconds, so that whatever comes meanwhile waits no longer."""

@@ -67,9 +67,8 @@ class SpreadLoop(RoutedLoop):
         ttl = _cut_at_new_ttl(taken, self.engine.ttl)
         batch = super().apply(taken, now, pipeline)
         self._spare = pipeline.core.memory - pipeline.core.memory_used
-        self._said_short = self._is_short()
         head = {**batch.transaction.head, "expiry": Expiry(ttl)}
-        note = SHORT_OF_MEMORY if self._said_short else ""
+        note = SHORT_OF_MEMORY if self._is_short() else ""
         batch.transaction = replace(batch.transaction, head=head, note=note)
         return batch
 
@@ -105,6 +104,7 @@ class SpreadLoop(RoutedLoop):
     def _note_batch(self, batch: AppliedBatch) -> None:
         """An engine's `ttl` is fixed when it is built, so a new one takes a restore."""
         super()._note_batch(batch)
+        self._said_short = batch.transaction.note == SHORT_OF_MEMORY
         if self.committer.head.expiry != Expiry(self.engine.ttl):
             raise LogMoved("the router has changed ttl")
 
