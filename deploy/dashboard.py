@@ -47,10 +47,15 @@ def ratio(above: str, below: str) -> str:
     return f"{above} / ({below} > 0)"
 
 
+def best_bound(by: str = "partition") -> str:
+    """The bound that knows limits. Releases before 0.2.0 export only the other."""
+    return f"({each('limited_bound', by)} or {each('lower_bound', by)})"
+
+
 def whole_bound() -> str:
     """Where graphs are spread, the parts' bounds add up to more than the whole graphs'."""
     parts = f"max(streamcover_graph_parts{{{JOB}}})"
-    return f"max({total('lower_bound')} / {parts} or {each('whole_lower_bound')})"
+    return f"max(sum({best_bound()}) / {parts} or {each('whole_lower_bound')})"
 
 
 def input_rate() -> str:
@@ -105,7 +110,7 @@ def headlines(alerts: Alerts) -> Iterator[stat.Panel]:
     yield figure("Cover cost", "Total cost of the published copies.", "short", total("cover_cost"))
     yield figure(
         "Certified ratio",
-        "Cost over lower bound. The cover costs at most this many times the optimum.",
+        "Cost over lower bound. The cover costs at most this many times the best within limits.",
         "none",
         ratio(total("cover_cost"), whole_bound()),
         warn=alerts["highCertifiedRatio"]["threshold"],
@@ -129,7 +134,7 @@ def cover(alerts: Alerts) -> Iterator[timeseries.Panel]:
         "Certified ratio by partition",
         "Cost over lower bound, of each partition's own edges. The alert is at the dashed line.",
         "none",
-        {"partition {{partition}}": ratio(each("cover_cost"), each("lower_bound"))},
+        {"partition {{partition}}": ratio(each("cover_cost"), best_bound())},
         warn=alerts["highCertifiedRatio"]["threshold"],
     ).axis_soft_min(1)
     yield graph(
@@ -328,7 +333,7 @@ def recovery(alerts: Alerts) -> Iterator[timeseries.Panel]:
 
 def tables() -> Iterator[table.Panel]:
     owner = "partition, instance"
-    cost, bound = each("cover_cost", owner), each("lower_bound", owner)
+    cost, bound = each("cover_cost", owner), best_bound(owner)
     yield listing(
         "Partitions",
         "Each partition with its owner. The ratio is certified, and the guarantee the worst case.",

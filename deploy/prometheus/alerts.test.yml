@@ -280,7 +280,9 @@ tests:
       - {series: 'streamcover_cover_cost{job="streamcover", partition="1"}', values: 120x40 300x29}
       - {series: 'streamcover_lower_bound{job="streamcover", partition="1"}', values: 100x70}
       - {series: 'streamcover_cover_cost{job="streamcover", partition="2"}', values: 240x70}
-      - {series: 'streamcover_lower_bound{job="streamcover", partition="2"}', values: 100x70}
+      - {series: 'streamcover_lower_bound{job="streamcover", partition="2"}', values: 10x70}
+      # Limits can put a good cover far above the bound that ignores them.
+      - {series: 'streamcover_limited_bound{job="streamcover", partition="2"}', values: 100x70}
       - {series: 'streamcover_cover_cost{job="streamcover", partition="3"}', values: 0x70}
       - {series: 'streamcover_lower_bound{job="streamcover", partition="3"}', values: 0x70}
     alert_rule_test:

@@ -26,7 +26,8 @@ groups:
           runbook: docs/runbook.md#streamcoverexcesscopies
       - alert: StreamcoverHighCertifiedRatio
         expr: |-
-          max by (namespace, job, partition) (streamcover_cover_cost{job="streamcover"} / streamcover_lower_bound{job="streamcover"})
+          max by (namespace, job, partition) (streamcover_cover_cost{job="streamcover"}
+            / (streamcover_limited_bound{job="streamcover"} or streamcover_lower_bound{job="streamcover"}))
           > 2.5
         for: 1h
         labels:

@@ -51,6 +51,7 @@ class Totals(BaseModel):
     copies: int
     cost: float
     lower_bound: float
+    limited_bound: float
     guarantee: float
 
 
@@ -197,4 +198,4 @@ def _totals(view: GraphView | Stats) -> Totals:
 
 
 def _widest_gap_first(view: GraphView) -> tuple[float, float, str]:
-    return view.lower_bound - view.cost, -view.cost, view.name
+    return view.limited_bound - view.cost, -view.cost, view.name

@@ -109,11 +109,11 @@ async def _read_out(scope: Scope, partition: int, snapshot: Snapshot) -> tuple[l
             size = max(_SLICE_BYTES, 2 * (sum(map(len, more)) - size))
 
 
-def totals_of(share: Body) -> tuple[float, float]:
-    """A part's cost and lower bound, which come before any id."""
+def totals_of(share: Body) -> tuple[float, float, float]:
+    """A part's cost and both bounds, which come before any id. Earlier releases give only one."""
     head = b"".join(islice(share, 2)).partition(b',"vertices":[')[0]
     fields = orjson.loads(head + b"}")
-    return fields["cost"], fields["lower_bound"]
+    return fields["cost"], fields["lower_bound"], fields.get("limited_bound", fields["lower_bound"])
 
 
 def _write_from_copy(chunks: list[bytes], name: str, settings: ServiceSettings) -> Body | None:
@@ -130,13 +130,14 @@ def _write(core: Core, name: str, settings: ServiceSettings) -> Body:
     """The fields of a `CertificatePart` after `seq`, and its closing brace."""
     graph = core.graph(name)
     assert graph is not None
-    totals = {"cost": graph.cost, "lower_bound": graph.lower_bound, "guarantee": graph.guarantee}
+    fields = ("cost", "lower_bound", "limited_bound", "guarantee")
+    totals = {field: getattr(graph, field) for field in fields}
     body = Body().add(orjson.dumps(totals)[1:-1] + b',"vertices":[')
     limit = fitting(_PAGE, settings.max_id_bytes)
-    _write_all(body, partial(core.vertices, name, limit=limit), models.Vertex.of)
+    _write_all(body, partial(core.vertices, name, limit=limit), models.CertifiedVertex.of)
     body.add(b'],"edges":[')
     limit = fitting(_PAGE, settings.max_id_bytes, edge_ids(graph))
-    _write_all(body, partial(core.edges, name, limit=limit), models.Edge.of)
+    _write_all(body, partial(core.edges, name, limit=limit), models.CertifiedEdge.of)
     return body.add(b"]}")
 
 

@@ -16,6 +16,9 @@ Capacity = Annotated[
     WithJsonSchema({"type": ["number", "null"], "exclusiveMinimum": 0}),
     Field(description="The demand that one copy serves. null is unlimited."),
 ]
+LimitedBound = Annotated[
+    float, Field(description="No cover that keeps every `max_copies` costs less.")
+]
 Guarantee = Annotated[
     float | None,
     Field(
@@ -83,12 +86,14 @@ class Graph:
     copies: Count
     cost: float
     lower_bound: Annotated[float, Field(description="No cover of these edges costs less.")]
+    limited_bound: LimitedBound
     guarantee: Guarantee
 
     @classmethod
     def of(cls, view: GraphView) -> Self:
         sizes = view.vertices, view.edges, count(view.copies)
-        return cls(view.name, *sizes, view.cost, view.lower_bound, view.guarantee)
+        bounds = view.lower_bound, max(view.limited_bound, view.lower_bound)
+        return cls(view.name, *sizes, view.cost, *bounds, view.guarantee)
 
 
 @dataclass
@@ -168,14 +173,43 @@ class EdgePart(Edge, Part):
 
 
 @dataclass
+class CertifiedVertex(Vertex):
+    """A vertex in a certificate."""
+
+    premium: Annotated[
+        float, Field(description="The `limited_dual` value that a copy may hold beyond its cost.")
+    ] = 0
+
+    @classmethod
+    def of(cls, view: VertexView) -> Self:
+        vertex = super().of(view)
+        vertex.premium = view.premium
+        return vertex
+
+
+@dataclass
+class CertifiedEdge(Edge):
+    """An edge in a certificate."""
+
+    limited_dual: Annotated[float, Field(description="Its share of the limited bound.")] = 0
+
+    @classmethod
+    def of(cls, view: EdgeView) -> Self:
+        edge = super().of(view)
+        edge.limited_dual = view.limited_dual
+        return edge
+
+
+@dataclass
 class CertificatePart(Part):
     """The whole cover of one partition's share of a graph, and the proof of its lower bound."""
 
     cost: float
     lower_bound: Annotated[float, Field(description="The sum of the edges' dual values.")]
+    limited_bound: LimitedBound
     guarantee: Guarantee
-    vertices: list[Vertex]
-    edges: list[Edge]
+    vertices: list[CertifiedVertex]
+    edges: list[CertifiedEdge]
 
 
 @dataclass

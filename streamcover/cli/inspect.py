@@ -116,4 +116,4 @@ def _contents(contents: Contents) -> Iterator[str]:
 
 def _row(totals: Totals, name: str) -> str:
     sizes = (f"{size:12,}" for size in (totals.vertices, totals.edges, totals.copies))
-    return f"{' '.join(sizes)} {totals.cost:12.8g} {totals.lower_bound:12.8g}  {name}"
+    return f"{' '.join(sizes)} {totals.cost:12.8g} {totals.limited_bound:12.8g}  {name}"

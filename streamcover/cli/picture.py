@@ -63,7 +63,7 @@ class CoverPicture:
 
 
 def _caption(graph: GraphView, drawn: Sketch) -> str:
-    totals = f"Cost {graph.cost:,.8g}, lower bound {graph.lower_bound:,.6g}."
+    totals = f"Cost {graph.cost:,.8g}, lower bound {graph.limited_bound:,.6g}."
     if drawn.whole:
         return totals
     share = f"{len(drawn.edges):,} of {graph.edges:,} edges"

@@ -34,7 +34,7 @@ from streamcover.files.report import print_note
 from streamcover.files.source.progress import Meter
 from streamcover.intake import Intake
 from streamcover.library.certificate import certified_gap
-from streamcover.library.search import DEFAULT_TIME_LIMIT, SEARCH_SHARE, Stop, search
+from streamcover.library.search import DEFAULT_TIME_LIMIT, SEARCH_SHARE, Stop, best_bound, search
 from streamcover.text import printable, quoted, some
 from streamcover.wire.settings import WireSettings
 
@@ -187,7 +187,7 @@ def _cover(core: Core, effort: Effort, started: float, deadline: float, at_least
 
         def show(stats: Stats) -> None:
             total = deadline - started if math.isfinite(deadline) else None
-            figures = f"cost {_figure(stats.cost)}, lower bound {_figure(stats.lower_bound)}"
+            figures = f"cost {_figure(stats.cost)}, lower bound {_figure(best_bound(stats))}"
             meter.update(time.monotonic() - started, total, figures)
 
         meter.update(0, None, "")
@@ -218,7 +218,8 @@ def _result(core: Core, rejected: int, stop: Stop) -> dict[str, Any]:
     result: dict[str, Any] = {
         "cost": stats.cost,
         "lower_bound": stats.lower_bound,
-        "gap": certified_gap(stats.cost, stats.lower_bound),
+        "limited_bound": stats.limited_bound,
+        "gap": certified_gap(stats.cost, best_bound(stats)),
         "guarantee": stats.guarantee,
         "edges": stats.edges,
         "vertices": stats.vertices,
@@ -263,5 +264,7 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
         yield f"Excess         {sum(result['excess'].values()):,} of them above max_copies"
     yield f"Cost           {_figure(result['cost'])}"
     yield f"Lower bound    {_figure(result['lower_bound'])}"
+    if result["limited_bound"] > result["lower_bound"] and "excess" not in result:
+        yield f"Within limits  {_figure(result['limited_bound'])} (the lower bound with max_copies)"
     yield f"Certified gap  {result['gap']:.2%} (the most that the cost can be above the optimum)"
     yield f"Search         {_STOPS[result['stopped']]}"

@@ -16,6 +16,8 @@ class GraphInfo:
     lower_bound: float
     ratio: float | None
     lag: int | None
+    limited_bound: float | None = None
+    """No cover that keeps every `max_copies` costs less. A service before 0.2.0 gives none."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -31,13 +31,17 @@ class Vertex:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Edge(Generic[Node]):
-    """`owner` is the endpoint that serves the edge, and `dual` its share of the lower bound."""
+    """`owner` is the endpoint that serves the edge.
+
+    `dual` is its share of the lower bound, and `limited_dual` its share of the limited bound.
+    """
 
     id: Hashable | None
     endpoints: tuple[Node, ...]
     demand: Decimal
     owner: Node
     dual: float
+    limited_dual: float = 0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -47,6 +51,9 @@ class Certificate(Generic[Node]):
     `guarantee` is the worst case for cost over optimum that holds on any input. Where limits or
     idle copies put the cost above it, it is the ratio that is proven for this cover. `idle` has
     those of `copies` that only a scale-down delay keeps.
+
+    No cover that keeps every `max_copies` costs less than `limited_bound`. In its proof, a copy of
+    a limited vertex may hold edges that are worth its cost and its entry in `premiums`.
     """
 
     cost: float
@@ -56,6 +63,8 @@ class Certificate(Generic[Node]):
     vertices: Mapping[Node, Vertex] = field(repr=False)
     edges: tuple[Edge[Node], ...] = field(repr=False)
     idle: Mapping[Node, int] = field(repr=False, default_factory=dict)
+    limited_bound: float = 0
+    premiums: Mapping[Node, float] = field(repr=False, default_factory=dict)
 
     @property
     def excess(self) -> dict[Node, int]:
@@ -69,11 +78,15 @@ class Certificate(Generic[Node]):
 
     @property
     def gap(self) -> float:
-        """How far the cost can be above the optimum: 0.05 is at most 5% more."""
-        return certified_gap(self.cost, self.lower_bound)
+        """How far the cost can be above the optimum: 0.05 is at most 5% more.
+
+        For a cover that keeps its limits, that is the optimum within those limits.
+        """
+        bound = self.lower_bound if self.excess else max(self.lower_bound, self.limited_bound)
+        return certified_gap(self.cost, bound)
 
     def verify(self) -> None:
-        """Raise CertificateError unless the cover is valid and the cost and bound are right."""
+        """Raise CertificateError unless the cover is valid and the cost and bounds are right."""
         served: defaultdict[Node, Fraction] = defaultdict(Fraction)
         incident: defaultdict[Node, list[Edge[Node]]] = defaultdict(list)
         for edge in self.edges:
@@ -88,10 +101,29 @@ class Certificate(Generic[Node]):
             if (idle := self.idle.get(node, 0)) < 0:
                 raise CertificateError(f"vertex {node!r} has {idle} idle copies")
             _check_copies(node, vertex, served[node], self.copies.get(node, 0) - idle)
-            _check_duals(node, vertex, incident[node])
+            _check_duals(node, vertex, [(e.dual, e.demand) for e in incident[node]], 0)
         cost = math.fsum(self.vertices[node].cost * count for node, count in self.copies.items())
         _check_total("cost", self.cost, cost)
         _check_total("lower bound", self.lower_bound, math.fsum(e.dual for e in self.edges))
+        if not self.limited_bound <= self.lower_bound:
+            self._verify_limited_bound(incident)
+
+    def _verify_limited_bound(self, incident: Mapping[Node, list[Edge[Node]]]) -> None:
+        """A cover within the limits pays each edge's value, less one premium for each copy."""
+        owed = []
+        for node, edges in incident.items():
+            vertex, premium = self.vertices[node], self.premiums.get(node, 0)
+            if not 0 <= premium < math.inf or (premium and vertex.max_copies is None):
+                raise CertificateError(f"vertex {node!r} cannot have a premium of {premium}")
+            if vertex.max_copies != 0:
+                _check_duals(node, vertex, [(e.limited_dual, e.demand) for e in edges], premium)
+                owed.append(premium * (vertex.max_copies or 0))
+        values = math.fsum(edge.limited_dual for edge in self.edges)
+        if not self.limited_bound + math.fsum(owed) <= values * (1 + TOLERANCE):
+            raise CertificateError(
+                f"the limited bound is stated as {self.limited_bound}, and only "
+                f"{values - math.fsum(owed)} is proven"
+            )
 
 
 def certified_gap(cost: float, lower_bound: float) -> float:
@@ -103,7 +135,7 @@ def certified_gap(cost: float, lower_bound: float) -> float:
 def _check_edge(edge: Edge[Node]) -> None:
     if edge.owner not in edge.endpoints:
         raise CertificateError(f"edge {edge.endpoints!r} is served by {edge.owner!r}, no endpoint")
-    if not (edge.demand > 0 and 0 <= edge.dual < math.inf):
+    if not (edge.demand > 0 and 0 <= edge.dual < math.inf and 0 <= edge.limited_dual < math.inf):
         raise CertificateError(f"edge {edge.endpoints!r} has an invalid demand or dual value")
 
 
@@ -113,24 +145,28 @@ def _check_copies(node: Hashable, vertex: Vertex, load: Fraction, copies: int) -
         raise CertificateError(f"vertex {node!r} has {copies} copies, and its load needs {needed}")
 
 
-def _check_duals(node: Hashable, vertex: Vertex, edges: list[Edge[Node]]) -> None:
+def _check_duals(
+    node: Hashable, vertex: Vertex, edges: list[tuple[float, Decimal]], premium: float
+) -> None:
     """One copy, filled with the edges of most value per unit of demand, holds at most its cost.
 
-    Then every cover pays at least the dual value of each edge that it serves.
+    Then every cover pays at least the dual value of each edge that it serves. `edges` has each
+    one's value and demand.
     """
     room = math.inf if vertex.capacity is None else Fraction(vertex.capacity)
     held = []
-    for edge in sorted(edges, key=lambda edge: edge.dual / float(edge.demand), reverse=True):
-        demand = Fraction(edge.demand)
+    for dual, amount in sorted(edges, key=lambda edge: edge[0] / float(edge[1]), reverse=True):
+        demand = Fraction(amount)
         if demand >= room:
-            held.append(edge.dual * float(room / demand))
+            held.append(dual * float(room / demand))
             break
-        held.append(edge.dual)
+        held.append(dual)
         room -= demand
-    if not math.fsum(held) <= vertex.cost * (1 + TOLERANCE):
+    if not math.fsum(held) <= (vertex.cost + premium) * (1 + TOLERANCE):
         raise CertificateError(
             f"one copy of vertex {node!r} holds dual values of {math.fsum(held)}, "
             f"more than its cost of {vertex.cost}"
+            + (f" and its premium of {premium}" if premium else "")
         )
 
 

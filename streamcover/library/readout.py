@@ -28,6 +28,7 @@ def read_certificate(core: Core) -> Certificate[str]:
     return Certificate(
         cost=stats.cost,
         lower_bound=stats.lower_bound,
+        limited_bound=stats.limited_bound,
         guarantee=stats.guarantee,
         copies={v.id: v.copies for v in vertices if v.copies},
         vertices={
@@ -40,10 +41,16 @@ def read_certificate(core: Core) -> Certificate[str]:
         },
         edges=tuple(
             Edge(
-                id=e.id, endpoints=e.endpoints, demand=amount(e.demand), owner=e.owner, dual=e.dual
+                id=e.id,
+                endpoints=e.endpoints,
+                demand=amount(e.demand),
+                owner=e.owner,
+                dual=e.dual,
+                limited_dual=e.limited_dual,
             )
             for e in edges
         ),
+        premiums={v.id: v.premium for v in vertices if v.premium},
         idle={v.id: v.idle for v in vertices if v.idle},
     )
 

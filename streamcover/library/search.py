@@ -21,6 +21,11 @@ _PATIENCE: dict[Effort, int] = {"default": 20_000, "thorough": 200_000}
 """Steps without a gain, for each edge and vertex, after which the search gives up."""
 
 
+def best_bound(stats: Stats) -> float:
+    """The bound to hold a cover against. The limited one does not apply to a cover with excess."""
+    return stats.lower_bound if stats.excess_copies else stats.limited_bound
+
+
 def search(
     core: Core,
     effort: Effort,
@@ -46,7 +51,7 @@ def search(
         return "effort_off"
     patience = _PATIENCE[effort] * (stats.edges + stats.vertices)
     best, steps, steps_to_best, longest_slice = stats.cost, 0, 0, 0.0
-    while certified_gap(stats.cost, stats.lower_bound) > 0:
+    while certified_gap(stats.cost, best_bound(stats)) > 0:
         # Gains that came late are a sign that more may come later still.
         if steps - steps_to_best > max(patience, 2 * steps_to_best):
             return "stalled"

@@ -181,18 +181,16 @@ def _add_edges(
 
 def _as_given(found: Certificate[str], given: GivenGraph) -> Certificate[Any]:
     nodes = {str(position): node for position, node in enumerate(given.nodes)}
-    solved = {edge.id: edge for edge in found.edges}
+    solved: dict[Any, Edge[Any]] = {edge.id: edge for edge in found.edges}
     edges = []
     for position, (endpoints, key, _) in enumerate(given.edges):
         edge = solved[str(position)]
-        owner = nodes[edge.owner]
-        edges.append(
-            Edge(id=key, endpoints=endpoints, demand=edge.demand, owner=owner, dual=edge.dual)
-        )
+        edges.append(replace(edge, id=key, endpoints=endpoints, owner=nodes[edge.owner]))
     result: Certificate[Any] = found
     return replace(
         result,
         copies={node: found.copies[name] for name, node in nodes.items() if name in found.copies},
         vertices={node: found.vertices[name] for name, node in nodes.items()},
         edges=tuple(edges),
+        premiums={nodes[name]: premium for name, premium in found.premiums.items()},
     )

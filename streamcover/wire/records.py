@@ -80,6 +80,7 @@ class SummaryRecord(BaseModel):
     edges: int = Field(description="Live edges.")
     cost: float = Field(description="The cover's cost.")
     lower_bound: float = Field(description="No cover costs less.")
+    limited_bound: float = Field(description="No cover that keeps every `max_copies` costs less.")
     guarantee: float | None = Field(
         description="The proven worst case of cost over optimum. Where limits or idle copies put "
         "the cost above it, the cost over the lower bound; null if that bound is 0."

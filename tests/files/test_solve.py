@@ -45,6 +45,7 @@ def test_json(solved):
     assert result == {
         "cost": 1,
         "lower_bound": pytest.approx(1),
+        "limited_bound": 1,
         "gap": 0,
         "edges": 3,
         "vertices": 4,

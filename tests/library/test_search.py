@@ -20,7 +20,9 @@ class Script:
 
     def stats(self):
         cost = self.costs[min(self.slices, len(self.costs) - 1)]
-        return SimpleNamespace(cost=cost, lower_bound=100, edges=self.edges, vertices=0)
+        return SimpleNamespace(
+            excess_copies=0, cost=cost, limited_bound=100, edges=self.edges, vertices=0
+        )
 
     def run(self, deadline=math.inf, effort="default"):
         return search(self, effort, deadline, clock=lambda: self.now)

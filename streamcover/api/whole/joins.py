@@ -61,6 +61,7 @@ def _join(
         copies=models.count(sum(view.copies for view in views)),
         cost=cost,
         lower_bound=bound,
+        limited_bound=max(bound, *(view.limited_bound for view in views)),
         ratio=cost / bound if bound else None if cost else 1,
         lag=None if None in lags else sum(filter(None, lags)),
         parts=[

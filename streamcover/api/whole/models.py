@@ -12,6 +12,7 @@ from streamcover.api.models import (
     Edge,
     EdgePart,
     GraphPart,
+    LimitedBound,
     Part,
     Unread,
     Vertex,
@@ -34,6 +35,7 @@ class WholeGraph:
     copies: Count
     cost: float
     lower_bound: Annotated[float, Field(description="No cover of the whole graph costs less.")]
+    limited_bound: LimitedBound
     ratio: Annotated[
         float | None, Field(description="Cost over lower bound. null if only the bound is 0.")
     ]
@@ -110,6 +112,7 @@ class WholeCertificateReply(Reply):
 
     cost: Annotated[float, Field(description="The sum of the parts'.")]
     lower_bound: Annotated[float, Field(description="The largest of the parts'.")]
+    limited_bound: Annotated[float, Field(description="The largest of the parts'.")]
     parts: list[CertificatePart]
 
 

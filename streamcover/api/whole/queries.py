@@ -117,8 +117,9 @@ async def certificate(fanout: Fanout, query: GraphQuery) -> Body:
             add_part(parts, part)
     if not totals:
         raise fanout.absent("graph_not_found")
-    costs, bounds = zip(*totals, strict=True)
-    head = {"unread": fanout.unread, "cost": math.fsum(costs), "lower_bound": max(bounds)}
+    costs, lower, limited = zip(*totals, strict=True)
+    bounds = {"lower_bound": max(lower), "limited_bound": max(limited)}
+    head = {"unread": fanout.unread, "cost": math.fsum(costs), **bounds}
     return with_parts(head, parts)
 
 

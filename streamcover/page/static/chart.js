@@ -18,7 +18,7 @@ export function record(graphs) {
   for (const name of histories.keys()) if (!latest.has(name)) histories.delete(name);
   for (const [name, graph] of latest) {
     const points = histories.get(name) ?? [];
-    points.push({ time, cost: graph.cost, bound: graph.lower_bound });
+    points.push({ time, cost: graph.cost, bound: graph.limited_bound });
     histories.set(name, points.slice(-MAX_POINTS));
   }
 }

@@ -12,6 +12,11 @@ const numeric = (title, text, tone) => ({ title, text, tone, kind: "number" });
 const write = (selector, text) => d3.select(selector).text(text);
 const hide = (selector, hidden) => d3.select(selector).property("hidden", hidden);
 
+function certifiedRatio({ cost, limited_bound: bound }) {
+  if (bound) return cost / bound;
+  return cost ? null : 1;
+}
+
 export class Panels {
   constructor(chooseGraph, chooseVertex) {
     const vertices = (title, ids) => ({ title, ids, choose: chooseVertex, kind: "wide" });
@@ -56,8 +61,8 @@ export class Panels {
     document.title = `${printable(name, 60)} · streamcover`;
     showFigures("#figures", graph instanceof Problem ? [] : [
       ["Cost", number(graph.cost), "What all the copies cost"],
-      ["Lower bound", number(graph.lower_bound), "No cover costs less"],
-      ["Certified ratio", ratio(graph.ratio), "The cover costs at most this many times the cheapest"],
+      ["Lower bound", number(graph.limited_bound), "No cover within the limits costs less"],
+      ["Certified ratio", ratio(certifiedRatio(graph)), "The cover costs at most this many times the cheapest"],
       ["Copies", number(graph.copies)],
       ["Edges", number(graph.edges)],
       ["Lag", number(graph.lag), "Records that wait on this graph's partitions"],

@@ -79,6 +79,7 @@ def _table_problems(status: PartitionStatus) -> Reading:
 PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
     _stat("cover_cost", "Cost of the published cover.", "cost"),
     _stat("lower_bound", "Proven lower bound on the cost of any cover."),
+    _stat("limited_bound", "Proven lower bound on the cost of a cover within every max_copies."),
     _stat("guarantee", "Worst-case bound on cost over optimum, for the graph with the largest."),
     _stat("potential", "The level scheme's bank account B."),
     _stat("copies", "Copies in the published cover."),

@@ -145,7 +145,8 @@ tableProblem:
 
 highCertifiedRatio:
   expr: |
-    max {{ $partition }} (streamcover_cover_cost{ {{- $ours -}} } / streamcover_lower_bound{ {{- $ours -}} })
+    max {{ $partition }} (streamcover_cover_cost{ {{- $ours -}} }
+      / (streamcover_limited_bound{ {{- $ours -}} } or streamcover_lower_bound{ {{- $ours -}} }))
     > {{ include "streamcover.text" .Values.alerts.highCertifiedRatio.threshold }}
   summary: The cover may cost far more than it needs to.
   description: "{{ $where }} costs {{ "{{ $value | humanize }}" }} times its lower bound."
