@@ -11,6 +11,7 @@ CANARIES = {
     "overflow": "runtime error: signed integer overflow",
     "leak": "LeakSanitizer: detected memory leaks",
     "index": "IndexError",
+    "invariant": "Fatal Python error",
     "unraisable": "ValueError",
 }
 # Time for the imports and the last case. A worker that takes longer is in an endless loop.

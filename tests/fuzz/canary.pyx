@@ -2,6 +2,8 @@
 
 from libc.stdlib cimport calloc, free, malloc
 
+from streamcover.engine.memory.buffer cimport expect
+
 
 def overrun(size_t size):
     cdef char* block = <char*>calloc(size, 1)
@@ -20,6 +22,11 @@ def index(Py_ssize_t size):
     cdef bytes block = bytes(size)
     cdef char beyond = block[size]
     return beyond
+
+
+def invariant(int size):
+    """`expect` is how the engine asserts its invariants."""
+    expect(size == 0)
 
 
 def unraisable(int size):
