@@ -7,7 +7,7 @@ from streamcover.admin import stored
 from streamcover.admin.deployment import Deployment
 from streamcover.rows.problems import Problem, beginning_gone
 from streamcover.rows.tables import Tables
-from streamcover.rows.undeclared import UndeclaredCount
+from streamcover.rows.undeclared import UndeclaredSearch
 from streamcover.service.stage import ROUTER
 
 
@@ -35,7 +35,7 @@ async def examine_tables(deployment: Deployment) -> tuple[list[Problem], int]:
 def _examine(held: Any, *, counts: bool) -> tuple[list[Problem], int, set[str]]:
     """One partition's problems, its stale rows, and the topics that it has read."""
     tables: Tables = held.intake.tables
-    undeclared = UndeclaredCount()
+    undeclared = UndeclaredSearch(held.core.stats().undeclared_copies if counts else 0)
     while counts and undeclared.step(held.core):
         pass
     topics = {table.topic for table in tables.store.tables}

@@ -1,9 +1,9 @@
-"""Finds the copies that run on vertices which have no row in the table of vertices.
+"""Names some of the vertices that run copies, but have no row in the table of vertices.
 
 Such a vertex has the default cost and no limit, so it tends to attract work. The usual cause is an
 endpoint that the database takes as equal to a row's id, such as `ams` for `AMS`. The mirror cannot
-see this, since edges may be plain events and only an engine knows its copies. So the engine's cover
-is read a page at a time, and the engine may take batches between the pages.
+see this, since edges may be plain events and only an engine knows its copies. The engine counts
+them. To name some, its cover is read a page at a time, and it may take batches between the pages.
 """
 
 from typing import Final
@@ -16,11 +16,12 @@ _PAGE: Final = 500
 _EXAMPLES: Final = 3
 
 
-class UndeclaredCount:
-    """One pass over an engine's graphs."""
+class UndeclaredSearch:
+    """One pass over an engine's graphs, which ends as soon as it has enough names."""
 
-    def __init__(self) -> None:
-        self._copies = 0
+    def __init__(self, copies: int) -> None:
+        """`copies` is the engine's count of them."""
+        self._copies, self._unnamed = copies, copies
         self._examples: list[str] = []
         self._graphs: list[str] = []
         self._next_graphs: int | None = 0
@@ -28,7 +29,7 @@ class UndeclaredCount:
 
     def step(self, core: Core) -> bool:
         """Read about one page. Return whether there is more."""
-        room = _PAGE
+        room = _PAGE if self._wants_more else 0
         while room > 0 and self._graphs:
             page, cursor = core.vertices(self._graphs[-1], self._next_vertices, room, covering=True)
             for vertex in page:
@@ -41,7 +42,11 @@ class UndeclaredCount:
         if not self._graphs and self._next_graphs is not None:
             graphs, self._next_graphs = core.graphs(self._next_graphs, _PAGE)
             self._graphs = [graph.name for graph in graphs]
-        return bool(self._graphs) or self._next_graphs is not None
+        return self._wants_more and (bool(self._graphs) or self._next_graphs is not None)
+
+    @property
+    def _wants_more(self) -> bool:
+        return self._unnamed > 0 and len(self._examples) < _EXAMPLES
 
     def problems(self) -> list[Problem]:
         cause = (
@@ -49,10 +54,10 @@ class UndeclaredCount:
             f"the default cost and with no limit: {', '.join(self._examples)}"
         )
         remedy = "add their rows, or spell each endpoint exactly as its row's id"
-        return [Problem("vertex_without_row", cause, remedy, self._copies)] * bool(self._copies)
+        return [Problem("vertex_without_row", cause, remedy, self._copies)] * bool(self._examples)
 
     def _note(self, core: Core, name: str, copies: int) -> None:
-        self._copies += copies
+        self._unnamed -= copies
         if len(self._examples) < _EXAMPLES:
             graph, bare = self._graphs[-1], name.strip()
             spellings = filter(None, (bare, bare.upper(), bare.lower(), bare.capitalize()))

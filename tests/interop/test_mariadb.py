@@ -77,6 +77,18 @@ def test_random_changes(pool, settings):
     follow_three_tables(pool(**settings))
 
 
+def test_other_workers_rows_do_not_move_a_running_job(pool):
+    live = pool(max_moves=0)
+    started(live, SOME_ROWS)
+    owners = live.owners()
+    live.sql("INSERT INTO workers VALUES (4, 1, 10, NULL);")
+    for job, owner in owners.items():
+        live.sql(f"DELETE FROM job_workers WHERE job_id = {job} AND worker_id <> {owner};")
+        live.sql(f"INSERT INTO job_workers VALUES ({job}, 4);")
+    live.agree()
+    assert live.owners() == owners
+
+
 def test_columns_and_keys_change_under_the_service(pool):
     live = pool()
     worker = started(live, SOME_ROWS)

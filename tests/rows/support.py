@@ -51,7 +51,8 @@ def graphs_of(*cores):
             for v in every(partial(core.vertices, graph)):
                 if v.declared:
                     own = DRAINED if v.max_copies == 0 else (v.cost, v.capacity, v.max_copies)
-                    assert terms.setdefault((graph, v.id), own) == own
+                    if terms.setdefault((graph, v.id), own) != own:
+                        terms[graph, v.id] = "the engines differ"  # One may be behind.
     return edges, terms
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import random
 from types import SimpleNamespace
 
 import pytest
@@ -68,6 +69,25 @@ def test_a_job_whose_rows_come_together_is_one_insert_on_its_best_worker():
     feed.write(*(takes(1, n) for n in range(50)), *workers)
     assert feed.core.edge("default", "1").owner == "49"
     assert feed.core.stats().events["insert"] == 1
+
+
+@pytest.mark.parametrize("limits", [{}, {"max_copies": 40}])
+def test_another_workers_row_does_not_move_a_running_job(limits):
+    """With no search, nothing else has a reason to move it."""
+    feed, rng = Jobs(max_moves=0), random.Random(4)
+    feed.write(*(worker(n, cost=rng.choice([2, 3]), capacity=4, **limits) for n in range(8)))
+    allowed = {name: set(rng.sample(range(8), 3)) for name in range(40)}
+    feed.write(*(takes(name, n) for name in allowed for n in allowed[name]))
+    for _ in range(300):
+        name, other = rng.randrange(40), rng.randrange(8)
+        owner = feed.core.edge("default", str(name)).owner
+        if str(other) != owner:
+            output = feed.write(takes(name, other, "d" if other in allowed[name] else "c"))
+            allowed[name] ^= {other}
+            edge = feed.core.edge("default", str(name))
+            assert (edge.owner, set(edge.endpoints)) == (owner, set(map(str, allowed[name])))
+            assert output.assignment_count == output.cover_count == 0
+    assert feed.core.stats().events["delete"] == 0
 
 
 def test_a_job_waits_for_its_own_row_and_for_a_worker_and_says_so():

@@ -5,7 +5,7 @@ import pytest
 from streamcover.pipeline import Pipeline, PipelineSettings
 from streamcover.rows.problems import dismiss
 from streamcover.rows.tables import Origin
-from streamcover.rows.undeclared import UndeclaredCount
+from streamcover.rows.undeclared import UndeclaredSearch
 from tests.rows.support import DECIMAL, change, debezium, packed, table_of, wrapped
 from tests.rows.test_following import reloaded
 from tests.rows.test_setups import NOW, deletion, link, messages, site, snapshot
@@ -179,23 +179,28 @@ def test_a_workers_row_that_is_gone_or_not_valid_drains_it(had_row, row, rejecte
     assert feed.copies == {("default", "fair"): 5}
 
 
-def test_copies_on_vertices_with_no_row_are_counted_and_named():
-    feed = Feed(origin=SITES, default_capacity=1)
-    feed.send(site("AMS", max_copies=0), site("FRA", cost=5), topic="sites")
-    feed.send({"op": "insert", "u": "ams ", "v": "FRA", "demand": 2})
-    loops = ({"op": "insert", "graph": f"g{n % 700}", "u": n, "v": n} for n in range(1400))
-    feed.send(*loops, *({"op": "insert", "u": n, "v": n} for n in range(1200)))
-    count = UndeclaredCount()
-    while count.step(feed.core):
-        pass
-    assert [problem.size for problem in count.problems()] == [2602]
+def test_copies_on_vertices_with_no_row_are_found_among_many_graphs_and_vertices():
+    def found():
+        search = UndeclaredSearch(feed.core.stats().undeclared_copies)
+        while search.step(feed.core):
+            pass
+        return search.problems()
 
-    feed.send(*({"op": "clear", "graph": f"g{n}"} for n in range(700)))
-    feed.send(*({"op": "vertex", "id": n} for n in range(1200)))
-    count = UndeclaredCount()
-    while count.step(feed.core):
-        pass
-    assert "'ams ' in the graph 'default' (there is a row for 'AMS')" in str(*count.problems())
+    feed = Feed(origin=SITES, default_capacity=1)
+    for graph, vertex in [
+        *((f"g{n}", "v") for n in range(700)),
+        *(("big", n) for n in range(1200)),
+    ]:
+        loop = {"op": "insert", "graph": graph, "u": vertex, "v": vertex}
+        feed.send({"op": "vertex", "graph": graph, "id": vertex}, loop)
+    feed.send(site("AMS", max_copies=0), site("FRA", cost=5, max_copies=None), topic="sites")
+    assert found() == []
+    feed.send({"op": "insert", "u": "ams ", "v": "FRA", "demand": 2})
+    feed.send({"op": "insert", "graph": "big", "u": "last", "v": "last"})
+    [problem] = found()
+    assert problem.size == 3
+    assert "'ams ' in the graph 'default' (there is a row for 'AMS')" in problem.cause
+    assert "'last' in the graph 'big'" in problem.cause
 
 
 # Servers, snapshots and beginnings

@@ -9,7 +9,7 @@ from typing import Any, Final
 from streamcover.engine.core import Core
 from streamcover.kafka.fetch import Cursor
 from streamcover.kafka.reader import LogReader
-from streamcover.rows.undeclared import UndeclaredCount
+from streamcover.rows.undeclared import UndeclaredSearch
 from streamcover.service.partition.control import Unavailable
 from streamcover.service.stage import Stage, topic_of
 from streamcover.service.state.engine_thread import EngineThread
@@ -20,7 +20,7 @@ from streamcover.service.telemetry.status import PartitionStatus
 _PEEK_BYTES: Final = 2**16
 _LEAST_PAUSE: Final = 2
 _PAUSE_PER_SECOND: Final = 50
-"""So that counting takes about a fiftieth of an engine's time, however large its cover is."""
+"""So that searching takes at most a fiftieth of an engine's time, however large its cover is."""
 
 
 async def note_beginnings(takeover: Takeover, head: Head, engine: EngineThread[Any]) -> None:
@@ -62,24 +62,22 @@ async def watch_undeclared(
     status: PartitionStatus,
     read: Callable[[Callable[[Core], bool]], Awaitable[tuple[bool, int]]],
 ) -> None:
-    """Keep counting an engine's copies on vertices that have no row. It runs until cancelled."""
+    """Keep reporting an engine's copies on vertices that have no row. It runs until cancelled."""
     if stage.is_router or not stage.settings.vertex_topics:
         await asyncio.Event().wait()
-    counted, pause = -1, 0.0
+    pause = 0.0
     while True:
         await asyncio.sleep(max(pause, _LEAST_PAUSE))
-        count, pause = _TimedCount(), 0
-        # Expiry changes the cover with no input, and can only take copies away.
-        if status.seq != counted or status.undeclared:
-            with suppress(Unavailable):
-                seq = status.seq
-                while (await read(count.step))[0]:
-                    pass
-                counted, status.undeclared = seq, count.problems()
-            pause = _PAUSE_PER_SECOND * count.seconds
+        copies = status.stats.undeclared_copies if status.stats else 0
+        search = _TimedSearch(copies)
+        with suppress(Unavailable):
+            while copies and (await read(search.step))[0]:
+                pass
+            status.undeclared = search.problems()
+        pause = _PAUSE_PER_SECOND * search.seconds
 
 
-class _TimedCount(UndeclaredCount):
+class _TimedSearch(UndeclaredSearch):
     seconds = 0.0
 
     def step(self, core: Core) -> bool:
