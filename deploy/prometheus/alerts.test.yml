@@ -296,6 +296,25 @@ tests:
               description: Partition 0 of streamcover costs 2.6 times its lower bound.
               runbook: docs/runbook.md#streamcoverhighcertifiedratio
 
+  - name: one small part of a spread graph has a loose bound, and later the large part too
+    interval: 1m
+    input_series:
+      - {series: 'streamcover_graph_parts{job="streamcover"}', values: 2x140}
+      - {series: 'streamcover_cover_cost{job="streamcover", partition="0"}', values: 30x70 10x70}
+      - {series: 'streamcover_limited_bound{job="streamcover", partition="0"}', values: 10x140}
+      - {series: 'streamcover_cover_cost{job="streamcover", partition="1"}', values: 110x70 300x70}
+      - {series: 'streamcover_limited_bound{job="streamcover", partition="1"}', values: 100x140}
+    alert_rule_test:
+      - {alertname: StreamcoverHighCertifiedRatio, eval_time: 69m, exp_alerts: []}
+      - alertname: StreamcoverHighCertifiedRatio
+        eval_time: 135m
+        exp_alerts:
+          - exp_labels: {job: streamcover, partition: "1", severity: warning}
+            exp_annotations:
+              summary: The cover may cost far more than it needs to.
+              description: Partition 1 of streamcover costs 3 times its lower bound.
+              runbook: docs/runbook.md#streamcoverhighcertifiedratio
+
   - name: one replica fills up
     interval: 1m
     input_series:

@@ -26,9 +26,11 @@ groups:
           runbook: docs/runbook.md#streamcoverexcesscopies
       - alert: StreamcoverHighCertifiedRatio
         expr: |-
-          max by (namespace, job, partition) (streamcover_cover_cost{job="streamcover"}
-            / (streamcover_limited_bound{job="streamcover"} or streamcover_lower_bound{job="streamcover"}))
-          > 2.5
+          max by (namespace, job, partition) (streamcover_cover_cost{job="streamcover"} / (streamcover_limited_bound{job="streamcover"} or streamcover_lower_bound{job="streamcover"})) > 2.5
+          unless on (namespace, job) (
+            max by (namespace, job) (streamcover_graph_parts{job="streamcover"}) > 1
+            and sum by (namespace, job) (streamcover_cover_cost{job="streamcover"}) <= 2.5 * sum by (namespace, job) ((streamcover_limited_bound{job="streamcover"} or streamcover_lower_bound{job="streamcover"}))
+          )
         for: 1h
         labels:
           severity: warning

@@ -14,7 +14,7 @@ from streamcover.engine.packing.guard cimport (
 )
 from streamcover.engine.packing.limits cimport enforce, keep_on, squeeze_in
 from streamcover.engine.packing.opening cimport is_idle
-from streamcover.engine.packing.paths cimport Search, enqueue
+from streamcover.engine.packing.paths cimport Search, draw, enqueue
 from streamcover.engine.packing.placing cimport commit, serve
 from streamcover.engine.packing.pools.due cimport make_due
 from streamcover.engine.packing.pools.review cimport review
@@ -278,7 +278,6 @@ cdef int improve(Packing* packing, int64_t steps) except -1 nogil:
     cdef uint64_t end = packing.search.steps + max(steps, 0)
     packing.search.effort = OFFLINE
     packing.search.trial.move_price, packing.search.allowance = 0, INFINITY
-    packing.search.weighty_cost = 0
     while store.edges and packing.search.steps < end:
         packing.improved = packing.improved % (store.graph_pool.top - 1) + 1
         packing.search.steps += 1
@@ -302,9 +301,21 @@ cdef int _take_turn(Packing* packing, Graph* graph, uint64_t end) except -1 nogi
             graph.members = packing.store.rings[v].members.next
         # Only the sweep may drift, or two equal covers could keep each other in the queue.
         if sweeping and is_pool(graph, vertex_at(packing.store, v)):
-            make_due(packing.store, v, False)
-            packing.search.graph = graph
-            count_moves(packing, graph, review(&packing.search, v))
+            _review_offline(packing, graph, v)
         _search(packing, v, not vertex_at(packing.store, v).marks & FRESH)
         count_moves(packing, graph, commit(&packing.search))
+    return 0
+
+
+cdef int _review_offline(Packing* packing, Graph* graph, uint32_t v) except -1 nogil:
+    """Go by prices or by whole copies, as chance has it. Each leads out of the other's dead ends.
+
+    Even moves that are taken back reorder the members, so the sweep's place is restored.
+    """
+    cdef uint32_t following = graph.members
+    packing.search.graph = graph
+    packing.search.weighty_cost = INFINITY if draw(&packing.search, 2) else 0
+    make_due(packing.store, v, False)
+    count_moves(packing, graph, review(&packing.search, v))
+    graph.members = following
     return 0

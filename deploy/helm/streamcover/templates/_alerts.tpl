@@ -143,11 +143,17 @@ tableProblem:
   summary: The cover may not match the tables.
   description: "The tables of {{ "{{ $labels.job }} have the problem {{ $labels.problem }}" }}. Run streamcover doctor for the remedy."
 
+{{- /* A part of a spread graph can be too small for a tight bound, so the parts must agree. */}}
+{{- $cost := printf "streamcover_cover_cost{%s}" $ours }}
+{{- $bound := printf "(streamcover_limited_bound{%s} or streamcover_lower_bound{%s})" $ours $ours }}
+{{- $ratio := include "streamcover.text" .Values.alerts.highCertifiedRatio.threshold }}
 highCertifiedRatio:
   expr: |
-    max {{ $partition }} (streamcover_cover_cost{ {{- $ours -}} }
-      / (streamcover_limited_bound{ {{- $ours -}} } or streamcover_lower_bound{ {{- $ours -}} }))
-    > {{ include "streamcover.text" .Values.alerts.highCertifiedRatio.threshold }}
+    max {{ $partition }} ({{ $cost }} / {{ $bound }}) > {{ $ratio }}
+    unless on (namespace, job) (
+      max {{ $job }} (streamcover_graph_parts{ {{- $ours -}} }) > 1
+      and sum {{ $job }} ({{ $cost }}) <= {{ $ratio }} * sum {{ $job }} ({{ $bound }})
+    )
   summary: The cover may cost far more than it needs to.
   description: "{{ $where }} costs {{ "{{ $value | humanize }}" }} times its lower bound."
 {{- end }}
