@@ -11,6 +11,7 @@ from pathlib import Path
 
 import click
 
+from benchmarks.job_workloads import job_workloads
 from benchmarks.streams import encoded, random_inserts, sources
 from benchmarks.workloads import set_cover_stream, workload
 
@@ -40,6 +41,8 @@ def streams(data: Path | None, large: int) -> Iterator[tuple[str, list[bytes]]]:
         yield name, encoded(workload(name, data))
     for path in sorted(data.glob("dataset*.hgr.gz")) if data else ():
         yield path.name, encoded(set_cover_stream(path))
+    for name, events in job_workloads(data):
+        yield name, encoded(events)
     if large:
         terms = (b'{"op":"vertex","id":"%d","capacity":8}' % v for v in range(large // 5))
         yield f"loading {large:,} random edges, capacity 8", [*terms, *random_inserts(large)]

@@ -1,9 +1,10 @@
 """Proven lower bounds on the optimum, from HiGHS and the paper's integer program."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 
@@ -27,12 +28,54 @@ class LiveGraph:
                 del self.demands[frozenset(endpoints(event))]
 
 
-def proven_bound(graph: LiveGraph, seconds: float) -> float:
+class Pool(NamedTuple):
+    cost: float
+    capacity: float
+    limit: int | None
+
+
+def _solver() -> Any:
     solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     solver.silent()
-    solver.setOptionValue("time_limit", seconds)
     # A process's first solver fixes the number for all later ones, and the tests' take one.
     solver.setOptionValue("threads", 1)
+    return solver
+
+
+def best_within_limits(
+    pools: Mapping[str, Pool],
+    jobs: Iterable[tuple[tuple[str, ...], float]],
+    *,
+    seconds: float | None = None,
+) -> tuple[float, float] | None:
+    """What HiGHS proves that a cover with no excess costs, and the cost of its best one.
+
+    `jobs` has each one's pools and demand. It is None if HiGHS finds no such cover. With no
+    `seconds` it searches a fixed number of nodes, so that the result repeats. With them, a job may
+    be split, which is far quicker on large clusters and still gives a bound.
+    """
+    solver = _solver()
+    solver.setOptionValue(*(("time_limit", seconds) if seconds else ("mip_max_nodes", 300)))
+    loads = defaultdict(list)
+    for (allowed, demand), count in Counter(jobs).items():
+        served = [solver.addVariable() if seconds else solver.addIntegral() for _ in allowed]
+        solver.addConstr(solver.qsum(served) == count)
+        for name, part in zip(allowed, served, strict=True):
+            loads[name].append(demand * part)
+    for name, load in loads.items():
+        cost, capacity, limit = pools[name]
+        copies = solver.addIntegral(obj=cost, ub=math.inf if limit is None else limit)
+        solver.addConstr(solver.qsum(load) <= capacity * copies)
+    solver.run()
+    found = solver.getInfo()
+    if found.primal_solution_status != highspy.kSolutionStatusFeasible:
+        return None
+    return found.mip_dual_bound, found.objective_function_value
+
+
+def proven_bound(graph: LiveGraph, seconds: float) -> float:
+    solver = _solver()
+    solver.setOptionValue("time_limit", seconds)
     copies = {v: solver.addIntegral(obj=event["cost"]) for v, event in graph.vertices.items()}
     loads = defaultdict(list)
     for ends, demand in graph.demands.items():

@@ -6,7 +6,7 @@ Work is edge updates plus search steps plus guard moves, which is the same on ev
 import math
 import random
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import cycle, islice
 from typing import Any, NamedTuple
 
@@ -91,6 +91,26 @@ def _flips(terms: Callable[[int], list[Call]], count: int | None = None) -> Shap
     return shape
 
 
+def _cluster(fullness: float, demands: Sequence[int]) -> Shape:
+    """Twenty limited pools. Each job can use three, and as each one ends, another of its size comes."""
+
+    def shape(core: Core, size: int) -> Iterable[Call]:
+        rng, pools = random.Random(3), [f"pool{n}" for n in range(20)]
+
+        def job(number: int) -> Call:
+            return "insert", str(number), rng.sample(pools, 3), sizes[number % size]
+
+        sizes = [rng.choice(demands) * UNIT for _ in range(size)]
+        jobs = list(map(job, range(size)))
+        copies = math.ceil(sum(sizes) / UNIT / fullness / 8)
+        limits = [(copies + n) // len(pools) for n in range(len(pools))]
+        run(core, (("vertex", pool, 8 + n, 8 * UNIT, limits[n]) for n, pool in enumerate(pools)))
+        run(core, jobs)
+        return (call for n in range(size // 2) for call in (("delete", str(n)), job(size + n)))
+
+    return shape
+
+
 SHAPES: dict[str, Shape] = {
     "Sliding window, mixed costs and capacities": sliding_window,
     "Star, built and torn down": star,
@@ -99,6 +119,10 @@ SHAPES: dict[str, Shape] = {
     "Hub's capacity flips between 8 and none": _flips(
         lambda _: [(None, 8 * UNIT), (None, UNLIMITED)]
     ),
+    "Limited pools, 90% full of jobs of 1 to 8": _cluster(0.9, range(1, 9)),
+    "The same, 100% full": _cluster(1, range(1, 9)),
+    "The same, 105% full": _cluster(1.05, range(1, 9)),
+    "Limited pools, 100% full of equal jobs": _cluster(1, [1]),
     "Hub's cost flips past that of all its leaves": _flips(lambda n: [(100 * n,), (1,)], 4),
 }
 

@@ -16,7 +16,7 @@ from typing import Any
 from zlib import crc32
 
 from streamcover.engine.events import EventBatch
-from streamcover.engine.settings import UNIT, UNLIMITED
+from streamcover.engine.settings import NO_LIMIT, UNIT, UNLIMITED
 
 Contact = tuple[str, ...]
 Event = dict[str, Any]
@@ -161,7 +161,9 @@ def as_batch(
         name = event.get("id")
         if event["op"] == "vertex":
             capacity = (event["capacity"] or UNLIMITED) * UNIT
-            batch.vertex(0, graph, event["id"], event["cost"], capacity, time=time)
+            limit = event.get("max_copies")
+            limit = NO_LIMIT if limit is None else limit
+            batch.vertex(0, graph, event["id"], event["cost"], capacity, limit, time=time)
         elif event["op"] == "insert":
             batch.insert(0, graph, name, endpoints(event), event.get("demand", 1) * UNIT, time)
         else:

@@ -2,7 +2,8 @@
 
 import pytest
 
-from benchmarks import quality, scaling
+from benchmarks import jobs, quality, scaling
+from benchmarks.job_workloads import probes
 from benchmarks.quality_bounds import LiveGraph, proven_bound
 from benchmarks.workloads import PROFILES, skewed_contacts, windowed
 
@@ -20,7 +21,14 @@ def test_quality_ranks_the_methods_against_a_proven_bound():
     assert last["default"].ratio <= last["default"].certified
 
 
-@pytest.mark.parametrize("name", list(scaling.SHAPES)[:-1])
+def test_the_engine_beats_the_simple_rule_on_sites_with_few_copies():
+    ours, _, certified, rule, rule_moves = map(float, jobs.measure(probes(20, 400), seconds=60))
+    assert 1 <= ours < rule
+    assert certified >= 1
+    assert rule_moves == 0
+
+
+@pytest.mark.parametrize("name", [name for name in scaling.SHAPES if "full" not in name][:-1])
 def test_work_per_event_hardly_grows_with_size(name):
     small, large = (scaling.measure(scaling.SHAPES[name], size).work for size in (2000, 20_000))
     assert 0 < large <= 1.5 * small

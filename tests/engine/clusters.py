@@ -7,10 +7,8 @@ import math
 import random
 import statistics
 import sys
-from collections import Counter
 
-import highspy
-
+from benchmarks.quality_bounds import Pool, best_within_limits
 from streamcover.engine.core import Core
 from streamcover.engine.settings import NO_LIMIT, UNIT, EngineSettings
 from tests.engine.streams import Follower, Shape, feed
@@ -46,29 +44,12 @@ def cluster_events(seed):
         yield terms(rng.choice(pools))
 
 
-def best_within_limits(model):
-    """What HiGHS proves that a cover with no excess costs, and the cost of its best one.
-
-    As a rule they are equal. It is None if HiGHS finds no such cover.
-    """
-    solver = highspy.Highs()
-    solver.silent()
-    solver.setOptionValue("threads", 1)
-    solver.setOptionValue("mip_max_nodes", 300)
-    loads = {}
-    for (endpoints, demand), count in Counter(model.edges.values()).items():
-        served = [solver.addIntegral() for _ in endpoints]
-        solver.addConstr(solver.qsum(served) == count)
-        for v, part in zip(endpoints, served, strict=True):
-            loads.setdefault(v, []).append(demand / UNIT * part)
-    for v, load in loads.items():
-        copies = solver.addIntegral(obj=model.cost(v), ub=model.limits.get(v, math.inf))
-        solver.addConstr(solver.qsum(load) <= model.capacity(v) / UNIT * copies)
-    solver.run()
-    info = solver.getInfo()
-    if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-        return None
-    return info.mip_dual_bound, info.objective_function_value
+def best_for(model):
+    pools = {
+        v: Pool(model.cost(v), model.capacity(v) / UNIT, model.limits.get(v))
+        for v in model.declared
+    }
+    return best_within_limits(pools, [(ends, d / UNIT) for ends, d in model.edges.values()])
 
 
 def settle(seed, **settings):
@@ -79,7 +60,7 @@ def settle(seed, **settings):
     core.catch_up()
     follower.follow([], core.flush(assignments=True))
     core.tighten()
-    return core.stats(), best_within_limits(follower.models["g"])
+    return core.stats(), best_for(follower.models["g"])
 
 
 def main(count):

@@ -24,7 +24,7 @@ from streamcover.engine.memory.buffer cimport empty, pop_slot, push_slot
 from streamcover.engine.packing.chains cimport (
     WITHIN_LIMITS, link_at, link_count, pull_chain, push_chain,
 )
-from streamcover.engine.packing.paths cimport enqueue, new_epoch, out_of_steps
+from streamcover.engine.packing.paths cimport draw, enqueue, new_epoch, out_of_steps
 from streamcover.engine.packing.placing cimport serve
 from streamcover.engine.packing.trial cimport copies_to_fit
 from streamcover.engine.store.layout cimport (
@@ -36,7 +36,7 @@ from streamcover.engine.store.room cimport has_exact_cut, headroom, is_drained, 
 
 cdef enum:
     CHAIN_STEPS = 500       # for one chain, unless it is exact and the graph can afford it
-    SHORT_STEPS = 1000      # that a graph in debt may spend in vain on one vertex
+    SHORT_STEPS = 400       # that a graph in debt may spend in vain on one vertex
     VAIN_CHAIN_STEPS = 25000    # the same for bounded chains, in a graph that is not in debt
     MOVE_REFUND = 100       # steps that are free for each edge that a search moves
     PULLED_PINS = 64        # that one chain may start from, so that a hub's are not read for each
@@ -330,6 +330,10 @@ cdef bint _pull(Search* search, uint32_t v) except -1 nogil:
     cdef size_t i
     new_epoch(search)
     vertex.stamp = search.epoch
+    if vertex.degree - start > SHORT_STEPS and not is_patient(search):
+        start += draw(search, vertex.degree - start - PULLED_PINS)  # the first are picked over
+        doubt = True
+        _leave_unfinished(search)
     while start < vertex.degree and _has_headroom(search, vertex):
         end = min(start + PULLED_PINS, vertex.degree)
         _allow_chain(search)

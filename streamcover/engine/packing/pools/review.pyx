@@ -14,7 +14,7 @@ are each kept only as far as they gain (see tally.pxd):
 from libc.stdint cimport UINT64_MAX
 from libc.stdlib cimport qsort
 
-from streamcover.engine.memory.buffer cimport Text, empty, extend, int128, order_of
+from streamcover.engine.memory.buffer cimport Text, empty, extend, int128, order_of, push_slot
 from streamcover.engine.memory.labels cimport label_text
 from streamcover.engine.memory.sums cimport value
 from streamcover.engine.packing.paths cimport enqueue, new_epoch
@@ -28,7 +28,7 @@ from streamcover.engine.packing.pools.tally cimport (
 )
 from streamcover.engine.packing.prices cimport full_price, is_pool, is_weighty, lasting_cost
 from streamcover.engine.store.layout cimport (
-    DUE, LIMITED, Standing, Store, Vertex, demand_of, edge_at, edge_of, pin_at, ring_remove,
+    DUE, LIMITED, STUCK, Standing, Store, Vertex, demand_of, edge_at, edge_of, pin_at, ring_remove,
     vertex_at, vertex_of,
 )
 from streamcover.engine.store.room cimport headroom, is_drained, is_over
@@ -48,6 +48,7 @@ cdef int64_t review(Search* search, uint32_t v) except -1 nogil:
     cdef Standing* standing = search.store.standings + v
     cdef Vertex* vertex = vertex_at(search.store, v)
     cdef bint had_refused = standing.refused and standing.generation == search.graph.generation
+    cdef size_t strained = search.store.strained.size
     cdef Tally tally
     tally.search, tally.store, tally.urgent = search, search.store, standing.urgent
     ring_remove(search.store, DUE, &search.graph.due, v)
@@ -60,6 +61,7 @@ cdef int64_t review(Search* search, uint32_t v) except -1 nogil:
         search.graph.generation += 1    # it has room to spare, which others may be able to reach
     if is_weighty(search, vertex):
         round_copies(&tally, v, search.effort.review_toll * value(&search.graph.cost))
+    search.store.strained.size = strained   # by moves that were taken back, and with repeats
     return _announce(&tally)
 
 
@@ -69,13 +71,19 @@ cdef int64_t _announce(Tally* tally) except -1 nogil:
     cdef Search* search = tally.search
     cdef int64_t i, moves = made_count(search)
     cdef uint32_t source, target
+    cdef Vertex* relieved
+    new_epoch(search)
     for i in range(moves):
         source = pin_at(store, made_at(search, i).source).vertex
         target = pin_at(store, edge_at(store, made_at(search, i).edge).owner).vertex
+        relieved = vertex_at(store, source)
+        if relieved.marks & STUCK and relieved.stamp != search.epoch:
+            relieved.stamp = search.epoch
+            push_slot(&store.strained, source)
         enqueue(store, source, True)
         enqueue(store, target, True)
-        if is_pool(search.graph, vertex_at(store, source)):
-            make_due(store, source, tally.urgent and vertex_at(store, source).marks & LIMITED)
+        if is_pool(search.graph, relieved):
+            make_due(store, source, tally.urgent and relieved.marks & LIMITED)
         if is_pool(search.graph, vertex_at(store, target)):
             make_due(store, target, False)
     empty(&search.made)
