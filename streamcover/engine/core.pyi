@@ -178,6 +178,15 @@ class Core:
         The costliest comes first, and ties go by id. The caller merges the slices.
         """
 
+    def matching(
+        self, graph: str, text: str, cursor: int = 0, limit: int = 1000, steps: int = 250000
+    ) -> tuple[list[VertexView | EdgeView], int | None]:
+        """The vertices, and then the edges, whose ids contain `text`. A to Z match a to z.
+
+        A call looks at no more than `steps` of the partition's vertices and edges, so a page can
+        be empty though more follow.
+        """
+
     def vertex(self, graph: str, vertex: str) -> VertexView | None: ...
     def edges(
         self, graph: str, cursor: int = 0, limit: int = 1000, *, vertex: str | None = None

@@ -13,6 +13,7 @@ from streamcover.engine.bound.sweep cimport close_bound, tighten, usual_steps
 from streamcover.engine.changes cimport Changes
 from streamcover.engine.events cimport NO_TIME, Event, EventBatch
 from streamcover.engine.invariants cimport check_engine
+from streamcover.engine.matching cimport page_matching
 from streamcover.engine.memory.buffer cimport CHECKED, Buffer, release, take_chunks
 from streamcover.engine.memory.heap cimport trim_heap
 from streamcover.engine.packing.cover cimport close_packing, improve, open_packing
@@ -361,6 +362,14 @@ cdef class Core:
         with _Reading(self):
             g = live_graph(&self.engine, graph)
             return page_costliest(&self.engine, g, count, cursor, steps)
+
+    def matching(
+        self, str graph not None, str text not None, size_t cursor=0, size_t limit=1000,
+        size_t steps=250000,
+    ):
+        with _Reading(self):
+            g = live_graph(&self.engine, graph)
+            return page_matching(&self.engine, g, text, cursor, limit, steps)
 
     def vertex(self, str graph not None, str vertex not None):
         with _Reading(self):

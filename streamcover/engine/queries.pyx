@@ -2,6 +2,7 @@
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
+from libc.string cimport memmove
 
 from streamcover.engine.batch.updates cimport COST_BUCKETS
 from streamcover.engine.bound.duals cimport proven
@@ -141,6 +142,7 @@ cdef object view_vertex(Engine* engine, uint32_t v):
         to_int(excess_over(copies, limit)),
         to_int(copies - copies_for(vertex.load, vertex.capacity)),
         engine.store.limited_accounts[v].premium if limit and _uses_limits(engine, v) else 0,
+        served=vertex.owned,
     )
 
 
@@ -260,6 +262,20 @@ cdef inline bint _costlier(const Store* store, uint32_t u, uint32_t v) noexcept 
     ) < 0
 
 
+cdef inline size_t _rank_among(
+    const Store* store, uint32_t v, const uint32_t* ranked, size_t count
+) noexcept nogil:
+    """How many of the ranked vertices come before `v`. It tries the last first, as most lose."""
+    cdef size_t low = 0, high = count, middle = count - 1
+    while low < high:
+        if _costlier(store, v, ranked[middle]):
+            high = middle
+        else:
+            low = middle + 1
+        middle = (low + high) // 2
+    return low
+
+
 cdef tuple page_costliest(Engine* engine, uint32_t g, size_t count, size_t cursor, size_t steps):
     cdef Store* store = &engine.store
     cdef size_t slot, place, found = 0, top = store.vertex_pool.top
@@ -272,10 +288,8 @@ cdef tuple page_costliest(Engine* engine, uint32_t g, size_t count, size_t curso
     with nogil:
         for slot in range(cursor, end):
             if _is_wanted(store, COVERING, g, slot):
-                place = found
-                while place and _costlier(store, slot, best[place - 1]):
-                    best[place] = best[place - 1]
-                    place -= 1
+                place = _rank_among(store, slot, best, found)
+                memmove(best + place + 1, best + place, (found - place) * sizeof(uint32_t))
                 best[place], found = slot, min(found + 1, count)
     return [view_vertex(engine, best[place]) for place in range(found)], end if end < top else None
 

@@ -131,6 +131,8 @@ class VertexView:
     """Those of `copies` that the load does not need."""
     premium: float = field(default=0, compare=False)
     """What one copy may hold of `limited_dual` values beyond its cost. 0 if it is drained."""
+    served: int | None = field(default=None, compare=False)
+    """How many edges it serves. None in the answer of a replica of an earlier release."""
 
 
 @dataclass(frozen=True, slots=True)
