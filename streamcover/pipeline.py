@@ -13,7 +13,7 @@ from streamcover.engine.views import EdgeView
 from streamcover.intake import Intake, Rejection, Runs
 from streamcover.rows.tables import Origin
 from streamcover.stateful import Slices, Stateful
-from streamcover.wire import encoder
+from streamcover.wire import encoder, sampler
 from streamcover.wire.decoder import Record
 from streamcover.wire.reasons import REASONS
 from streamcover.wire.settings import WireSettings
@@ -76,8 +76,12 @@ class Output:
         """Keys and values in publishing order, tombstones included, encoded as they are read."""
         return encoder.covers(self._changes, self._partition, self._seq, self._tombstones)
 
+    def deltas_by_graph(self, each: int, graphs: int) -> dict[str, list[tuple[str, int, int]]]:
+        """Vertex, copies and delta, for the first `each` changes of the first `graphs` graphs."""
+        return sampler.deltas_by_graph(self._changes, each, graphs)
+
     def assignments(self) -> Iterator[tuple[bytes, bytes | None]]:
-        """Likewise, for the assignment topic."""
+        """As `covers`, for the assignment topic."""
         return encoder.assignments(self._changes, self._partition, self._seq, self._tombstones)
 
     def lines(self) -> Iterator[bytes]:

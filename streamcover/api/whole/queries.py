@@ -19,7 +19,7 @@ from streamcover.api.whole.paging import turn_page
 from streamcover.api.whole.router import RouterStanding, RouterTotals
 from streamcover.api.whole.sketching import Sketching
 from streamcover.engine.views import VertexView
-from streamcover.service.partition.recent import MAX_DEAD_LETTERS
+from streamcover.service.partition.recent import MAX_DEAD_LETTERS, MAX_DELTAS
 
 
 class Partial(BaseModel):
@@ -165,7 +165,7 @@ async def recent(fanout: Fanout, query: GraphQuery) -> models.RecentReply:
     letters = sorted((d for each in news for d in each.dead_letters), key=lambda d: -d.time)
     shown = [
         models.RecentDelta(d.partition, d.seq, d.time, d.vertex, count(d.copies), count(d.delta))
-        for d in deltas[: questions.MAX_DELTAS]
+        for d in deltas[:MAX_DELTAS]
     ]
     return models.RecentReply(fanout.unread, shown, letters[:MAX_DEAD_LETTERS])
 

@@ -1,6 +1,5 @@
 """What can be asked of one partition. A question is answered where the partition runs."""
 
-import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Final, Generic, TypeVar
@@ -14,11 +13,9 @@ from streamcover.api.whole.site import Site
 from streamcover.engine.core import Core
 from streamcover.engine.views import EdgeView, GraphView, VertexView
 from streamcover.service.partition.recent import DeadLetter
-from streamcover.wire.connect import read_value
 
 T = TypeVar("T")
 
-MAX_DELTAS: Final = 100
 QUESTIONS: Final[dict[str, type["Question[Any]"]]] = {}
 """By the name that replicas send."""
 
@@ -182,13 +179,7 @@ class Latest(Question[News]):
 
     async def answer(self, site: Site, partition: int) -> tuple[News, int]:
         worker = site.worker(partition)
-        recent, deltas = worker.control.recent, list[Delta]()
-        # JSON writes these characters as they are, which spares parsing other graphs' records.
-        clue = max(re.findall(r"\w*", self.graph, re.ASCII), key=len).encode()
-        for moment, value in reversed(recent.covers):
-            if clue in value and (record := read_value(value))["graph"] == self.graph:
-                fields = (record[name] for name in ("seq", "vertex", "copies", "delta"))
-                deltas.append(Delta(moment, partition, *fields))
-                if len(deltas) == MAX_DELTAS:
-                    break
+        recent = worker.control.recent
+        kept = recent.deltas.get(self.graph, ())
+        deltas = [Delta(time, partition, seq, *change) for time, seq, change in kept]
         return News(deltas, list(reversed(recent.dead_letters))), worker.status.seq

@@ -25,6 +25,7 @@ from streamcover.service.partition.loop import (
     wall_clock,
 )
 from streamcover.service.partition.rebuild import until_rebuilt
+from streamcover.service.partition.recent import MAX_DELTAS, MAX_KEPT
 from streamcover.service.state.commit import Transaction
 from streamcover.service.tasks import race
 from streamcover.wire.connect import Kind, Pair, in_format
@@ -111,7 +112,8 @@ class EngineLoop(StageLoop[Pipeline]):
         }
         rejected = [self._rejected(taken, records[r.record], r) for r in output.rejections]
         stats = self._count(pipeline) if self._counting.due else None
-        return AppliedBatch(transaction, rejected, totals, stats)
+        deltas = output.deltas_by_graph(MAX_DELTAS, MAX_KEPT) if self._settings.api_enabled else {}
+        return AppliedBatch(transaction, rejected, totals, stats, deltas)
 
     async def _watch_rebuild(self) -> None:
         if rebuild := self._rebuild:

@@ -6,7 +6,7 @@ import time
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Final, Generic, TypeVar
 
@@ -17,7 +17,7 @@ from streamcover.service.memory import INSERTS
 from streamcover.service.partition.control import Control
 from streamcover.service.partition.dead_letters import RejectedRecord, dead_letter
 from streamcover.service.partition.input import InputBatch, InputBuffer
-from streamcover.service.partition.recent import sample_covers
+from streamcover.service.partition.recent import VertexDelta
 from streamcover.service.partition.shared import TURNS, Shared
 from streamcover.service.stage import label
 from streamcover.service.state.commit import Committer, Transaction
@@ -47,6 +47,8 @@ class AppliedBatch:
     totals: dict[str, int]
     """What it adds to the counters, once it is committed."""
     stats: Stats | None = None
+    deltas: dict[str, list[VertexDelta]] = field(default_factory=dict)
+    """Some of each graph's, if the query API is on."""
     seconds: float = 0
 
 
@@ -221,14 +223,13 @@ class StageLoop(ABC, Generic[Held]):
 
     async def _commit(self, batch: AppliedBatch) -> None:
         began, status = time.monotonic(), self.status
-        covers = sample_covers(batch.transaction) if self._settings.api_enabled else None
         with status.transaction(self.committer.seconds_for(batch.transaction)):
             await self.committer.commit(batch.transaction)
         self._committed_at = time.monotonic()
         status.commit_seconds.observe(self._committed_at - began)
         self._note_batch(batch)
-        if covers is not None:
-            self.control.recent.note(covers, batch.rejected)
+        if self._settings.api_enabled:
+            self.control.recent.note(self.committer.head.seq, batch.deltas, batch.rejected)
 
     async def _settle(self) -> None:
         if self._committing:

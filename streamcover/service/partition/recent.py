@@ -1,19 +1,26 @@
-"""The latest deltas and dead letters that a partition has committed on this replica."""
+"""The latest deltas and dead letters that a partition has committed on this replica.
+
+Each graph has its own list of deltas, so a busy graph cannot push out those of a quiet one. To
+bound the memory, the graphs have equal shares of `MAX_KEPT` deltas. Only when there are more graphs
+than that is one forgotten, and it is the one that has gone longest without a change.
+"""
 
 import time
-from collections import deque
-from collections.abc import Sequence
+from collections import OrderedDict, deque
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
 from typing import Final
 
 from streamcover.service.partition.dead_letters import RejectedRecord
-from streamcover.service.state.commit import Transaction
 
 MAX_DEAD_LETTERS: Final = 50
-_MAX_COVERS: Final = 1000
-_COVERS_PER_BATCH: Final = 200
+MAX_DELTAS: Final = 100
+"""Of one graph."""
+MAX_KEPT: Final = 10_000
 _EXCERPT_BYTES: Final = 200
+
+VertexDelta = tuple[str, int, int]
+"""A vertex, its copies and their change."""
 
 
 @dataclass(frozen=True)
@@ -29,27 +36,36 @@ class DeadLetter:
     excerpt: str
 
 
-def sample_covers(transaction: Transaction) -> list[bytes]:
-    """The values of its first cover records. The transaction still has them all afterwards."""
-    covers = iter(transaction.covers)
-    first = list(islice(covers, _COVERS_PER_BATCH))
-    transaction.covers = chain(first, covers)
-    return [value for _, value in first if value]
-
-
 class Recent:
-    """Both lists are oldest first, with the wall time of the commit."""
-
     def __init__(self) -> None:
-        self.covers: deque[tuple[float, bytes]] = deque(maxlen=_MAX_COVERS)
+        self.deltas: OrderedDict[str, list[tuple[float, int, VertexDelta]]] = OrderedDict()
+        """By graph and newest first, each with the wall time of its commit and its seq."""
         self.dead_letters: deque[DeadLetter] = deque(maxlen=MAX_DEAD_LETTERS)
+        """Oldest first."""
+        self._share = MAX_DELTAS
 
-    def note(self, covers: list[bytes], rejected: Sequence[RejectedRecord]) -> None:
+    def note(
+        self,
+        seq: int,
+        deltas: Mapping[str, Sequence[VertexDelta]],
+        rejected: Sequence[RejectedRecord],
+    ) -> None:
         now = time.time()
-        self.covers.extend((now, value) for value in covers)
+        for graph, changes in deltas.items():
+            kept = [(now, seq, change) for change in changes] + self.deltas.pop(graph, [])
+            self.deltas[graph] = kept[: self._share]
+        self._make_room()
         for topic, partition, record, rejection in rejected[-MAX_DEAD_LETTERS:]:
             excerpt = (record.value or b"")[:_EXCERPT_BYTES].decode(errors="backslashreplace")
             cause = rejection.reason, rejection.message
             self.dead_letters.append(
                 DeadLetter(now, topic, partition, record.offset, *cause, excerpt)
             )
+
+    def _make_room(self) -> None:
+        while len(self.deltas) > MAX_KEPT:
+            self.deltas.popitem(last=False)
+        if self._share * len(self.deltas) > MAX_KEPT:
+            self._share = MAX_KEPT // len(self.deltas)
+            for kept in self.deltas.values():
+                del kept[self._share :]
