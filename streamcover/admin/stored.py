@@ -1,5 +1,6 @@
 """Reads what a partition of the state topic holds, be it whole or damaged."""
 
+import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Final, NamedTuple, TypeVar
@@ -72,7 +73,7 @@ async def load(deployment: Deployment, point: Point, query: Callable[[Any], T]) 
         await point.log.resume(engine)
         return await engine.call(query)
     finally:
-        engine.close()
+        await asyncio.wrap_future(engine.close())  # The next is not loaded beside this one.
 
 
 class Damage(NamedTuple):

@@ -20,6 +20,7 @@ COMMANDS = (
     "doctor",
     "inspect",
     "audit",
+    "export",
     "dead-letters",
     "accept-gap",
     "prune",

@@ -1,7 +1,6 @@
 """`streamcover replay`: the service's pipeline, between a file and standard output."""
 
 import os
-import re
 import stat
 import sys
 import threading
@@ -14,6 +13,7 @@ import click
 
 from streamcover import exact_json
 from streamcover.cli.options import with_settings
+from streamcover.cli.output import standard_output, write_json
 from streamcover.cli.plot import CostPlot
 from streamcover.errors import StreamcoverError
 from streamcover.files import FileError, FileOptions, FileRecord, open_records
@@ -24,11 +24,6 @@ from streamcover.wire.records import OMITTED_AT_ZERO, SummaryRecord
 BATCH_RECORDS: Final = 1000
 BATCH_BYTES: Final = 16 << 20
 TICK_SECONDS: Final = 0.2
-CLOSED_PIPE_STATUS: Final = 141
-"""What a shell reports for a process that SIGPIPE ended."""
-
-# JSON lets these through unescaped, yet a terminal or a line splitter acts on them.
-_UNSAFE: Final = re.compile(rb"\x7f|\xc2[\x80-\x9f]|\xe2\x80[\xa8-\xae]|\xe2\x81[\xa6-\xa9]")
 
 
 class Replay:
@@ -158,17 +153,11 @@ class Replay:
 
 def _print(output: Output) -> None:
     for chunk in output.lines():
-        sys.stdout.buffer.write(_inert(chunk))
+        write_json(chunk)
 
 
 def _opens_a_document(line: bytes) -> bool:
     return line.strip() == b"{" or line.lstrip().startswith(b"[")
-
-
-def _inert(chunk: bytes) -> bytes:
-    if chunk.isascii() and b"\x7f" not in chunk:
-        return chunk
-    return _UNSAFE.sub(lambda match: b"\\u%04x" % ord(match[0].decode()), chunk)
 
 
 def _may_pause(file: str) -> bool:
@@ -177,24 +166,6 @@ def _may_pause(file: str) -> bool:
     except OSError:
         return False
     return not stat.S_ISREG(status.st_mode)
-
-
-@contextmanager
-def _standard_output() -> Iterator[None]:
-    """End quietly if the reader has gone, and with the cause if the output cannot be written."""
-    if sys.stdout is None:
-        raise StreamcoverError("standard output is closed")
-    try:
-        try:
-            yield
-        finally:
-            sys.stdout.buffer.flush()
-    except OSError as error:
-        # Python flushes again as it exits, which would fail the same way.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if isinstance(error, BrokenPipeError):
-            raise SystemExit(CLOSED_PIPE_STATUS) from None
-        raise StreamcoverError(f"cannot write the output: {error.strerror}") from None
 
 
 @click.command("replay")
@@ -228,7 +199,7 @@ def command(
     """
     chart = CostPlot(plot, title="" if file == "-" else Path(file).name) if plot else None
     replay = Replay(settings, batch_size, assignments, chart)
-    with _standard_output():
+    with standard_output():
         with open_records(
             file,
             file_options,

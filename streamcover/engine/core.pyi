@@ -196,5 +196,15 @@ class Core:
     def edge(
         self, graph: str, name: str | None, endpoints: Sequence[str] = ()
     ) -> EdgeView | None: ...
+    def all_vertices(
+        self, cursor: int = 0, limit: int = 1000
+    ) -> tuple[list[tuple[str, VertexView, bool, bool]], int | None]:
+        """Each vertex with its graph, and whether an event has stated its cost and its capacity."""
+
+    def all_edges(
+        self, cursor: int = 0, limit: int = 1000
+    ) -> tuple[list[tuple[str, EdgeView, int | None]], int | None]:
+        """Each edge with its graph and, under a `ttl`, the time at which it was last inserted."""
+
     def take_trace(self) -> list[LevelStep]:
         """With `trace`, the level steps since the last call. Call it before `flush`."""

@@ -11,6 +11,7 @@ from streamcover.engine.batch.updates cimport (
 )
 from streamcover.engine.bound.sweep cimport close_bound, tighten, usual_steps
 from streamcover.engine.changes cimport Changes
+from streamcover.engine.contents cimport page_all_edges, page_all_vertices
 from streamcover.engine.events cimport NO_TIME, Event, EventBatch
 from streamcover.engine.invariants cimport check_engine
 from streamcover.engine.matching cimport page_matching
@@ -387,6 +388,14 @@ cdef class Core:
         with _Reading(self):
             e = live_edge(&self.engine, live_graph(&self.engine, graph), name, endpoints)
             return view_edge(&self.engine, e) if e else None
+
+    def all_vertices(self, size_t cursor=0, size_t limit=1000):
+        with _Reading(self):
+            return page_all_vertices(&self.engine, cursor, limit)
+
+    def all_edges(self, size_t cursor=0, size_t limit=1000):
+        with _Reading(self):
+            return page_all_edges(&self.engine, cursor, limit)
 
     def take_trace(self):
         with _Reading(self):

@@ -14,7 +14,7 @@ LAYERS = [
     {"packing", "totals"},
     {"batch"},
     {"state", "queries", "invariants"},
-    {"matching"},
+    {"matching", "contents"},
     {"core"},
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}

@@ -1,0 +1,7 @@
+from streamcover.rows.store import Store
+
+def merge(target: Store, source: Store) -> None:
+    """Add the source's tables and rows. It discards the target's journal, so take a snapshot.
+
+    Raises StateError if the rows do not fit, or if the two stores contradict each other.
+    """
