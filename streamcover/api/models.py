@@ -19,6 +19,7 @@ Capacity = Annotated[
 LimitedBound = Annotated[
     float, Field(description="No cover that keeps every `max_copies` costs less.")
 ]
+ExcessCopies = Annotated[Count, Field(description="The sum of its vertices' `excess`.")]
 Guarantee = Annotated[
     float | None,
     Field(
@@ -88,12 +89,13 @@ class Graph:
     lower_bound: Annotated[float, Field(description="No cover of these edges costs less.")]
     limited_bound: LimitedBound
     guarantee: Guarantee
+    excess_copies: ExcessCopies
 
     @classmethod
     def of(cls, view: GraphView) -> Self:
         sizes = view.vertices, view.edges, count(view.copies)
         bounds = view.lower_bound, max(view.limited_bound, view.lower_bound)
-        return cls(view.name, *sizes, view.cost, *bounds, view.guarantee)
+        return cls(view.name, *sizes, view.cost, *bounds, view.guarantee, count(view.excess_copies))
 
 
 @dataclass
@@ -107,12 +109,14 @@ class Vertex:
     capacity: Capacity
     max_copies: Annotated[int | None, Field(description="Its limit. null is none.")]
     idle: Annotated[Count, Field(description="Those of `copies` that only a delay keeps.")]
+    excess: Annotated[Count, Field(description="Those of `copies` that are above its limit.")]
 
     @classmethod
     def of(cls, view: VertexView) -> Self:
         capacity = view.capacity and amount(view.capacity)
         terms = view.cost, capacity, view.max_copies
-        return cls(view.id, count(view.copies), amount(view.load), *terms, count(view.idle))
+        kinds = count(view.idle), count(view.excess)
+        return cls(view.id, count(view.copies), amount(view.load), *terms, *kinds)
 
 
 @dataclass

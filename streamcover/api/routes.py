@@ -7,7 +7,7 @@ from streamcover.api import models, parameters, queries
 from streamcover.api.certificate import certificate
 from streamcover.api.whole import models as replies
 from streamcover.api.whole import queries as whole
-from streamcover.api.whole import serving
+from streamcover.api.whole import search, serving
 
 
 class Route(NamedTuple):
@@ -38,6 +38,8 @@ ROUTES: Final = {
             "certificate", whole.GraphQuery, replies.WholeCertificateReply, whole.certificate, True
         ),
         Route("sketch", whole.SketchQuery, replies.SketchReply, whole.sketch),
+        Route("vertices", whole.VerticesQuery, replies.VerticesReply, whole.vertices),
+        Route("search", search.SearchQuery, search.SearchReply, search.search),
         Route("recent", whole.GraphQuery, replies.RecentReply, whole.recent),
         Route("copies", serving.CopiesQuery, serving.CopiesReply, serving.copies),
         Route("targets", serving.TargetsQuery, serving.TargetsReply, serving.targets),

@@ -11,14 +11,19 @@ from streamcover.engine.views import EdgeView, GraphView, VertexView
 MAX_VERTICES: Final = 200
 MAX_EDGES: Final = 500
 COSTLIEST: Final = 20
+MAX_LISTED: Final = 1000
 _EDGES_OF_EACH: Final = 4
 _EDGES_OF_THE_CENTRE: Final = 80
 _SLICE: Final = 250_000
 
 
+def total_cost(vertex: VertexView) -> float:
+    return vertex.cost * vertex.copies
+
+
 def costliest_first(vertex: VertexView) -> tuple[float, int]:
     """A key to sort by. Of those that cost the same, the busiest come first."""
-    return -vertex.cost * vertex.copies, -vertex.load
+    return -total_cost(vertex), -vertex.load
 
 
 @dataclass
@@ -28,23 +33,26 @@ class Sketch:
     whole: bool
     ranked: bool
     """False if it shows the costliest of only those vertices that have been looked at so far."""
+    rest: float | None = None
+    """The copies of a vertex that is left out cost no more than this. Only a listing knows it."""
 
 
 @dataclass
 class Ranking:
     """A graph's costliest vertices, found by going round and round the partition in slices."""
 
+    count: int = COSTLIEST
     leaders: list[str] = field(default_factory=list)
     cursor: int = 0
     complete: bool = False
 
     def advance(self, core: Core, graph: str) -> list[str]:
         """Look at one more slice, and at what the leaders so far cost now."""
-        found, after = core.costliest(graph, COSTLIEST, self.cursor, _SLICE)
+        found, after = core.costliest(graph, self.count, self.cursor, _SLICE)
         self.cursor, self.complete = after or 0, self.complete or after is None
         kept = filter(None, (core.vertex(graph, vertex) for vertex in self.leaders))
         ranks = {view.id: costliest_first(view) for view in (*kept, *found) if view.copies}
-        self.leaders = sorted(ranks, key=ranks.__getitem__)[:COSTLIEST]
+        self.leaders = sorted(ranks, key=ranks.__getitem__)[: self.count]
         return self.leaders
 
 
@@ -56,21 +64,32 @@ def sketch(
     max_edges: int = MAX_EDGES,
 ) -> Sketch:
     """A small graph whole. Of a large one, the neighbourhood of `centre`, or else the costliest."""
-    pen = _Pen(core, graph, max_edges)
+    collector = _Collector(core, graph, max_edges)
     if graph.vertices <= MAX_VERTICES and graph.edges <= max_edges:
         # Going by the vertices spares a walk over the edges of the partition's other graphs.
-        pen.add_vertices(view.id for view in core.vertices(graph.name, 0, MAX_VERTICES)[0])
-        pen.add_edges_at(list(pen.vertices), max_edges)
-        return pen.finish(ranked=True)
+        collector.add_vertices(view.id for view in core.vertices(graph.name, 0, MAX_VERTICES)[0])
+        collector.add_edges_at(list(collector.vertices), max_edges)
+        return collector.finish(ranked=True)
     centres = [centre] if centre else ranking.advance(core, graph.name)
-    pen.add_vertices(centres)
-    pen.add_edges_at(centres, _EDGES_OF_THE_CENTRE if centre else _EDGES_OF_EACH)
-    for pair in combinations(list(pen.vertices)[:COSTLIEST], 2):
-        pen.add_edge(core.edge(graph.name, None, pair))
-    return pen.finish(ranked=ranking.complete or bool(centre))
+    collector.add_vertices(centres)
+    collector.add_edges_at(centres, _EDGES_OF_THE_CENTRE if centre else _EDGES_OF_EACH)
+    for pair in combinations(list(collector.vertices)[:COSTLIEST], 2):
+        collector.add_edge(core.edge(graph.name, None, pair))
+    return collector.finish(ranked=ranking.complete or bool(centre))
 
 
-class _Pen:
+def listing(core: Core, graph: GraphView, ranking: Ranking) -> Sketch:
+    """No edges, and all the vertices if they are at most `ranking.count`, or else the costliest."""
+    if graph.vertices <= ranking.count:
+        every_one = core.vertices(graph.name, 0, ranking.count)[0]
+        return Sketch(every_one, [], whole=True, ranked=True, rest=0)
+    ids = ranking.advance(core, graph.name)
+    views = list(filter(None, (core.vertex(graph.name, vertex) for vertex in ids)))
+    rest = total_cost(views[-1]) if len(views) == ranking.count else 0
+    return Sketch(views, [], whole=False, ranked=ranking.complete, rest=rest)
+
+
+class _Collector:
     """Collects edges with all their endpoints, for as long as there is room."""
 
     def __init__(self, core: Core, graph: GraphView, room: int) -> None:

@@ -116,7 +116,7 @@ def test_a_cover_in_pages_is_the_owners(site):
 
 def test_what_is_missing_or_wrong_is_named(site):
     for api in map(whole, site):
-        for route in ("graph", "cover", "certificate", "sketch"):
+        for route in ("graph", "cover", "certificate", "sketch", "vertices"):
             assert api.error(route, graph="none") == (404, "graph_not_found")
         assert api.error("vertex", graph="none", vertex="a") == (404, "graph_not_found")
         assert api.error("vertex", graph=ODD, vertex="a") == (404, "vertex_not_found")
@@ -140,6 +140,60 @@ def test_a_sketch_has_the_whole_the_costliest_or_a_neighbourhood(site):
         near = api.get("sketch", graph="large", vertex="hub 2")
         assert near["shows"] == "neighbourhood"
         assert {v["vertex"] for v in near["vertices"]} == {"hub 2", *(f"2-{n}" for n in range(40))}
+
+
+def test_the_costliest_of_a_spread_graph_need_lead_on_no_partition(deploy, monkeypatch):
+    def loops(graph, costs):
+        terms = [{"op": "vertex", "graph": graph, "id": v, "cost": c} for v, c in costs.items()]
+        return terms + [insert(v, v, graph=graph) for v in costs]
+
+    monkeypatch.setattr("streamcover.api.whole.sketching.MAX_LISTED", 150)
+    d = deploy(partitions=3)
+    for n in range(3):
+        local = {f"{n}-{k}": 20 + k / 100 for k in range(100)}
+        small = {f"small {n}-{k}": 1 for k in range(200)}
+        d.send(loops("deep", local | small | {"everywhere": 10}), partition=n)
+        d.send(loops("flat", {f"{n}-{k}": 20 for k in range(300)}), partition=n)
+    d.send([{"op": "vertex", "graph": "deep", "id": "0-0", "max_copies": 0}], partition=0)
+    with replicas(d, {}) as [running]:
+        running.until(lambda: d.progress() == 3607, "the input")
+        api = whole(running)
+        for reply in api.get("sketch", graph="deep"), api.get("vertices", graph="deep", limit=4):
+            first, *others = reply["vertices"][:4]
+            assert (first["vertex"], first["copies"], first["served"]) == ("everywhere", 3, 3)
+            assert {each["vertex"] for each in others} == {"0-99", "1-99", "2-99"}
+            assert reply["ranked"]
+        assert [(each["vertex"], each["excess"]) for each in reply["vertices"][4:]] == [("0-0", 1)]
+        assert (reply["whole"], api.get("graph", graph="deep")["excess_copies"]) == (False, 1)
+        # Here a vertex that no partition has listed could have copies on all three.
+        assert not api.get("sketch", graph="flat")["ranked"]
+
+
+def test_a_small_graphs_vertices_are_all_listed_with_what_they_serve(site):
+    for api in map(whole, site):
+        reply = api.get("vertices", graph=ODD)
+        assert (reply["whole"], reply["ranked"]) == (True, True)
+        assert [each["served"] for each in reply["vertices"]] == [8] + [0] * 8
+    for name in range(10):
+        query = {"graph": "g1-1", "vertex": name, "limit": 1}
+        edges = [e for page in pages(site, "vertex", **query) for e in page["edges"]]
+        served = [e for page in pages(site, "vertex", served=True, **query) for e in page["edges"]]
+        assert served == [edge for edge in edges if edge["owner"] == str(name)]
+
+
+@pytest.mark.parametrize("limit", [2, 1000])
+def test_search_finds_vertices_and_edges_by_part_of_an_id(site, limit):
+    def found(graph, text):
+        replies = list(pages(site, "search", graph=graph, text=text, limit=limit))
+        edges = sorted(edge["id"] for page in replies for edge in page["edges"])
+        return {vertex for page in replies for vertex in page["vertices"]}, edges
+
+    assert found("large", "UB 2") == ({"hub 2", *(f"hub {n}" for n in range(20, 30))}, [])
+    assert found("huge", "7") == (set(), ["17", "27", "7"])
+    assert found(ODD, "u") == ({"hub"}, [])
+    assert found(ODD, "nobody") == (set(), [])
+    assert whole(site[0]).error("search", graph="none", text="a") == (404, "graph_not_found")
+    assert whole(site[0]).error("search", graph=ODD, text="") == (400, "bad_request")
 
 
 def test_the_search_for_the_costliest_goes_on_over_requests(site, monkeypatch):

@@ -1,6 +1,7 @@
 """The page in headless Chromium, on two real replicas. One module, so that one browser does."""
 
 import re
+import unicodedata
 from urllib.parse import urlencode
 
 import pytest
@@ -17,6 +18,7 @@ pytestmark = pytest.mark.xdist_group("page")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 MARKUP = '<img src=x onerror="document.title=1"><script>document.title=1</script>'
 HOSTILE = [MARKUP, "__proto__", "constructor", "a&b=c#d%2F+ e", "\u202egpj\n", "x" * 900, "節😀"]
+WORKERS = [f"probe-eu-west-1a-{n:02}" for n in range(1, 13)]
 
 
 def vertex(graph, name, **terms):
@@ -39,7 +41,17 @@ def site(broker, tmp_path_factory):
         spokes = [
             insert(f"hub {h}", f"{h}-{n}", graph="large") for h in range(40) for n in range(40)
         ]
-        d.send(hubs + spokes, partition=1)
+        # The first worker is free but limited, and the second is drained.
+        limits = dict(zip(WORKERS, (3, 0), strict=False))
+        fleet = [
+            vertex("jobs", name, cost=n, capacity=10, max_copies=limits.get(name))
+            for n, name in enumerate(WORKERS)
+        ]
+        jobs = [
+            {"op": "insert", "graph": "jobs", "id": f"shop-{n}.example", "vertices": WORKERS}
+            for n in range(400)
+        ]
+        d.send(fleet + jobs + hubs + spokes, partition=1)
         wait_until(lambda: all(len(each.partitions()) == 1 for each in d.workers), "the shares")
         api = Api(first.port, "v2")
         wait_until(lambda: api.ask("graph", graph="large")[1].get("edges") == 1600, "the input")
@@ -81,7 +93,7 @@ def enter(page, token):
 def visit(page, site, **choice):
     page.goto(f"{site.workers[0].url}/#{urlencode(choice)}")
     enter(page, TOKEN)
-    expect(page.locator("#drawing .vertex").first).to_be_visible()
+    expect(page.locator("#drawing .vertex, #fleet tbody tr").first).to_be_visible()
 
 
 def ask_now(page):
@@ -90,7 +102,7 @@ def ask_now(page):
 
 
 def find(page, name):
-    page.get_by_label("Find a vertex").fill(name)
+    page.get_by_label("Find a vertex or an edge").fill(name)
     page.keyboard.press("Enter")
 
 
@@ -106,7 +118,7 @@ def test_it_needs_the_token_and_lists_both_replicas_graphs(page, site):
     enter(page, "wrong")
     expect(page.get_by_text("The service refuses that token.")).to_be_visible()
     enter(page, TOKEN)
-    expect(page.locator("#graphs tbody tr")).to_have_count(4)
+    expect(page.locator("#graphs tbody tr")).to_have_count(5)
     row = page.locator("#graphs tr", has_text="star").locator("td")
     expect(row).to_have_text(["star", "3", "1", re.compile(r"1\.\d\d"), "0"])
     page.reload()
@@ -150,10 +162,68 @@ def test_a_large_graph_shows_its_costliest_and_a_neighbourhood(page, site):
     expect(page.locator("#shows")).to_contain_text("The costliest vertices and")
     expect(page.locator("#costliest tbody tr").first).to_contain_text("hub 39")
     find(page, "nobody")
-    expect(page.locator("#vertex-note")).to_have_text("There is no such vertex.")
+    expect(page.locator("#found")).to_contain_text("No vertex or edge has that in its id.")
     find(page, "hub 3")
     expect(page.locator("#shows")).to_have_text("The neighbourhood of hub 3: 40 of 1,600 edges.")
     expect(page.locator("#drawing .vertex")).to_have_count(41)
+
+
+def test_jobs_on_workers_show_as_a_list_with_limits_and_excess(page, site):
+    def row(name):
+        return page.locator("#fleet tr", has_text=name).locator("td")
+
+    visit(page, site, graph="jobs")
+    expect(page.locator("#fleet button")).to_have_text(WORKERS)
+    expect(page.locator("#drawing")).to_be_hidden()
+    first = [WORKERS[0], "3 of 3", "", "100%", "30", "0", "at its limit"]
+    expect(row(WORKERS[0])).to_have_text(first)
+    expect(row(WORKERS[1]).last).to_have_text("drained")
+    assert row(WORKERS[0]).locator(".used").get_attribute("d").count("M") == 3
+    # Without the limit all would be free, so only the limited bound certifies this cover.
+    expect(page.locator("#figures")).to_contain_text("Bound within limits74Certified ratio1.00")
+    expect(page.locator("#graphs tr", has_text="jobs").locator("td").nth(3)).to_have_text("1.00")
+    row(WORKERS[0]).get_by_role("button").click()
+    expect(page.locator("#served tbody tr")).to_have_count(30)
+
+    site.send([insert(WORKERS[1], WORKERS[1], graph="jobs", id="pinned")], partition=1)
+    expect(page.locator("#fleet tbody tr").first).to_contain_text("drained, 1 in excess")
+    assert row(WORKERS[1]).locator(".over").get_attribute("d").count("M") == 1
+    expect(page.locator("#figures")).to_contain_text(re.compile("Lower bound.*Excess1"))
+    page.get_by_role("button", name="Drawing").click()
+    expect(page.locator("#drawing .label")).to_have_count(len(WORKERS))
+    assert sorted(page.locator("#drawing .label").all_text_contents()) == WORKERS
+
+
+def test_search_finds_an_edge_by_part_of_its_id(page, site):
+    visit(page, site, graph="jobs")
+    page.get_by_label("Find a vertex or an edge").fill("A-1")
+    expect(page.locator("#matches button")).to_have_text(WORKERS[9:])
+    page.get_by_label("Find a vertex or an edge").fill("shop")
+    expect(page.locator("#found")).to_contain_text("There may be more.")
+    find(page, "-399.")
+    expect(page.locator("#vertex-name")).to_have_text("shop-399.example")
+    owner = Api(site.workers[0].port, "v2").get("edge", graph="jobs", id="shop-399.example")[
+        "owner"
+    ]
+    expect(page.locator("#ends tbody tr").first).to_have_text(f"{owner}serves it")
+    expect(page.locator("#fleet .chosen button")).to_have_text(owner)
+
+
+def test_ids_that_differ_get_labels_that_differ(page, site):
+    long = "x" * 40
+    ids = [f"{long}{a}{long}{b}{long}" for a in "12" for b in "12"]
+    ids += [f"cluster-of-the-{zone}-probes-of-the-shop" for zone in ("east", "west")]
+    ids += ["a", "a ", " a", "a b", "a  b", "a\xa0b", "\xe9", "e\u0301", "\n", "\\u{a}", "a\ufe00"]
+    visit(page, site, graph="star")
+    script = """async (ids) => {
+        const labels = (await import("./page/ids.js")).labelsFor(ids, 20);
+        return ids.map((id) => labels.get(id));
+    }"""
+    labels = page.evaluate(script, ids)
+    looks = {" ".join(unicodedata.normalize("NFKC", label).split()) for label in labels}
+    assert len(looks) == len(ids)
+    assert max(map(len, labels)) <= 26
+    assert "east" in labels[4]
 
 
 def test_hostile_ids_stay_text(page, site):
@@ -163,6 +233,8 @@ def test_hostile_ids_stay_text(page, site):
     expect(page.locator("#letters")).to_contain_text("unknown_op")
     expect(page.locator("#letters code")).to_contain_text("<img src=x")
     find(page, MARKUP)
+    expect(page.locator("#matches tbody tr")).to_have_count(2)  # An edge has that id as well.
+    page.locator("#matches button").first.click()
     expect(page.locator("#edges tbody tr")).to_have_count(len(HOSTILE) + 2)
     for name in HOSTILE[1:]:
         shown = name.replace("\u202e", r"\u{202e}").replace("\n", r"\u{a}")
@@ -171,6 +243,8 @@ def test_hostile_ids_stay_text(page, site):
         expect(page.locator("#terms")).to_be_visible()
         page.go_back()
     expect(page.locator("#vertex-name")).to_have_text(MARKUP)
+    page.get_by_role("button", name="List").click()
+    expect(page.locator("#fleet tbody tr")).to_have_count(len(HOSTILE))
     assert page.locator("main img, main script").count() == 0
     assert page.title().startswith("<img")
 
@@ -208,9 +282,10 @@ def luminance(colour):
     return 0.2126 * linear[0] + 0.7152 * linear[1] + 0.0722 * linear[2]
 
 
-def test_it_fits_a_narrow_screen_and_reads_in_light_and_dark(page, site):
+@pytest.mark.parametrize("view", ["drawing", "list"])
+def test_it_fits_a_narrow_screen_and_reads_in_light_and_dark(page, site, view):
     page.set_viewport_size({"width": 340, "height": 700})
-    visit(page, site, graph=MARKUP, vertex="x" * 900)
+    visit(page, site, graph=MARKUP, vertex="x" * 900, view=view)
     assert page.evaluate("document.documentElement.scrollWidth") == 340
     for scheme in ("light", "dark"):
         page.emulate_media(color_scheme=scheme)
@@ -225,7 +300,7 @@ def test_it_fits_a_narrow_screen_and_reads_in_light_and_dark(page, site):
 def test_it_says_when_there_is_no_graph_and_when_a_replica_or_the_service_is_silent(page, site):
     """It uses the site up, so it comes last."""
     for n in range(2):
-        names = "star", "live", "large", MARKUP
+        names = "star", "live", "large", "jobs", MARKUP
         site.send([{"op": "clear", "graph": name} for name in names], partition=n)
     api = Api(site.workers[0].port, "v2")
     wait_until(lambda: not api.get("graphs")["graphs"], "the graphs to go")

@@ -19,14 +19,18 @@ def join_vertices(views: Iterable[VertexView]) -> dict[str, VertexView]:
     joined: dict[str, VertexView] = {}
     for view in views:
         if first := joined.get(view.id):
-            names = "copies", "load", "degree", "idle"
-            view = replace(first, **{n: getattr(first, n) + getattr(view, n) for n in names})
+            names = "copies", "load", "degree", "idle", "excess"
+            sums = {name: getattr(first, name) + getattr(view, name) for name in names}
+            served = (
+                None if first.served is None or view.served is None else first.served + view.served
+            )
+            view = replace(first, served=served, **sums)
         joined[view.id] = view
     return joined
 
 
 def whole_vertex(view: VertexView) -> WholeVertex:
-    return WholeVertex(**vars(models.Vertex.of(view)), degree=view.degree)
+    return WholeVertex(**vars(models.Vertex.of(view)), degree=view.degree, served=view.served)
 
 
 def join_graphs(
@@ -59,6 +63,7 @@ def _join(
         vertices=views[0].vertices if len(views) == 1 else None,
         edges=sum(view.edges for view in views),
         copies=models.count(sum(view.copies for view in views)),
+        excess_copies=models.count(sum(view.excess_copies for view in views)),
         cost=cost,
         lower_bound=bound,
         limited_bound=max(bound, *(view.limited_bound for view in views)),

@@ -11,6 +11,7 @@ from streamcover.api.models import (
     Cursor,
     Edge,
     EdgePart,
+    ExcessCopies,
     GraphPart,
     LimitedBound,
     Part,
@@ -18,6 +19,10 @@ from streamcover.api.models import (
     Vertex,
 )
 from streamcover.service.partition.recent import DeadLetter
+
+Ranked = Annotated[
+    bool, Field(description="false if a costlier vertex than those given may have been missed.")
+]
 
 
 @dataclass
@@ -33,6 +38,7 @@ class WholeGraph:
     vertices: Annotated[int | None, Field(description="null if it has several parts.")]
     edges: int
     copies: Count
+    excess_copies: ExcessCopies
     cost: float
     lower_bound: Annotated[float, Field(description="No cover of the whole graph costs less.")]
     limited_bound: LimitedBound
@@ -51,6 +57,10 @@ class WholeVertex(Vertex):
     """A vertex over all its partitions. If they differ, its terms are those of the first."""
 
     degree: int
+    served: Annotated[
+        int | None,
+        Field(description="How many edges it serves. null if a replica's release does not say."),
+    ]
 
 
 @dataclass
@@ -121,11 +131,22 @@ class SketchReply(Reply):
     """As much of a graph as can be drawn. On a large partition it can be a few seconds old."""
 
     shows: Literal["everything", "costliest", "neighbourhood"]
-    ranked: Annotated[
-        bool, Field(description="false until the search for the costliest has seen every vertex.")
-    ]
+    ranked: Ranked
     vertices: Annotated[list[WholeVertex], Field(description="The costliest come first.")]
     edges: list[Edge]
+    parts: list[Part]
+
+
+@dataclass
+class VerticesReply(Reply):
+    """A graph's costliest vertices. On a large partition they can be a few seconds old."""
+
+    whole: Annotated[bool, Field(description="Whether these are all of the graph's vertices.")]
+    ranked: Ranked
+    vertices: Annotated[
+        list[WholeVertex],
+        Field(description="The costliest come first, and then others that have excess."),
+    ]
     parts: list[Part]
 
 

@@ -11,11 +11,12 @@ from streamcover.api import parameters
 from streamcover.api.certificate import add_part, totals_of, with_parts
 from streamcover.api.models import Code, Edge, EdgePart, Part, count
 from streamcover.api.replies import Body
-from streamcover.api.sketch import MAX_EDGES, MAX_VERTICES, costliest_first
+from streamcover.api.sketch import COSTLIEST, MAX_EDGES, MAX_VERTICES, costliest_first
 from streamcover.api.whole import models, questions
 from streamcover.api.whole.fanout import Answer, Fanout
 from streamcover.api.whole.joins import join_graphs, join_vertices, whole_vertex
 from streamcover.api.whole.paging import turn_page
+from streamcover.api.whole.ranking import costliest
 from streamcover.api.whole.router import RouterStanding, RouterTotals
 from streamcover.api.whole.sketching import Sketching
 from streamcover.engine.views import VertexView
@@ -41,7 +42,13 @@ class CoverQuery(Partial, parameters.CoverQuery):
 
 
 class VertexQuery(Partial, parameters.VertexQuery):
-    pass
+    served: bool = Field(default=False, description="List only the edges that it serves.")
+
+
+class VerticesQuery(GraphQuery):
+    limit: int = Field(
+        default=MAX_VERTICES, ge=1, le=MAX_VERTICES, description="How many of the costliest."
+    )
 
 
 class EdgeQuery(Partial, parameters.EdgeQuery):
@@ -73,13 +80,13 @@ async def graph(fanout: Fanout, query: GraphQuery) -> models.WholeGraphReply:
 async def cover(fanout: Fanout, query: CoverQuery) -> models.WholeCoverReply:
     """A vertex is listed with the first partition on which it has copies."""
     name = _name(fanout, query)
-    holders = await _holders(fanout, name)
-    pages, cursor = await turn_page(fanout, holders, query, questions.CoverPage(graph=name))
+    partitions = await holders(fanout, name)
+    pages, cursor = await turn_page(fanout, partitions, query, questions.CoverPage(graph=name))
     listed = [(n, view) for n, (page, _) in pages.items() for view in page.items]
     views, parts = [view for _, view in listed], _parts(pages)
-    if len(holders) > 1:
+    if len(partitions) > 1:
         ids = list({view.id for view in views})
-        shares = await fanout.ask(questions.Vertices(graph=name, ids=ids), holders)
+        shares = await fanout.ask(questions.Vertices(graph=name, ids=ids), partitions)
         first = {v.id: n for n in reversed(shares) for v in shares[n].value or () if v.copies}
         joined, parts = _joined(shares), _parts(shares)
         views = [joined[view.id] for n, view in listed if first.get(view.id) == n]
@@ -90,7 +97,8 @@ async def vertex(fanout: Fanout, query: VertexQuery) -> models.WholeVertexReply:
     name = _name(fanout, query)
     answers = await fanout.ask(questions.Vertices(graph=name, ids=[query.vertex]))
     found = _found(fanout, answers, "vertex_not_found")
-    question = questions.EdgePage(graph=name, vertex=query.vertex)
+    kind = questions.ServedPage if query.served else questions.EdgePage
+    question = kind(graph=name, vertex=query.vertex)
     pages, cursor = await turn_page(fanout, (at.partition for _, at in found), query, question)
     return models.WholeVertexReply(
         unread=fanout.unread,
@@ -99,6 +107,11 @@ async def vertex(fanout: Fanout, query: VertexQuery) -> models.WholeVertexReply:
         edges=[Edge.of(view) for page, _ in pages.values() for view in page.items],
         parts=[models.VertexShare(**vars(at), **vars(whole_vertex(view))) for view, at in found],
     )
+
+
+async def vertices(fanout: Fanout, query: VerticesQuery) -> models.VerticesReply:
+    views, whole, proven, parts = await costliest(fanout, _name(fanout, query), query.limit)
+    return models.VerticesReply(fanout.unread, whole, proven, list(map(whole_vertex, views)), parts)
 
 
 async def edge(fanout: Fanout, query: EdgeQuery) -> models.WholeEdgeReply:
@@ -111,7 +124,7 @@ async def edge(fanout: Fanout, query: EdgeQuery) -> models.WholeEdgeReply:
 async def certificate(fanout: Fanout, query: GraphQuery) -> Body:
     """A `WholeCertificateReply`."""
     name, parts, totals = _name(fanout, query), Body(), []
-    for partition in await _holders(fanout, name):
+    for partition in await holders(fanout, name):
         if (part := await fanout.certificate(name, partition)).length:
             totals.append(totals_of(part))
             add_part(parts, part)
@@ -138,9 +151,12 @@ async def sketch(fanout: Fanout, query: SketchQuery) -> models.SketchReply:
         near = {v for each in edges if query.vertex in each.endpoints for v in each.endpoints}
         joined = {v: view for v, view in joined.items() if v in near or v == query.vertex}
         edges.sort(key=lambda each: query.vertex not in each.endpoints)
-    ids = sorted(joined, key=lambda v: (v != query.vertex, costliest_first(joined[v])))[
-        :MAX_VERTICES
-    ]
+    ranked = all(share.ranked for share in shares.values())
+    if len(shares) > 1 and not whole and not query.vertex:
+        leaders = await costliest(fanout, name, COSTLIEST)
+        joined, ranked = joined | {view.id: view for view in leaders.vertices}, leaders.proven
+    ids = sorted(joined, key=lambda v: (v != query.vertex, costliest_first(joined[v])))
+    del ids[MAX_VERTICES:]
     if len(shares) > 1:
         joined = _joined(await fanout.ask(questions.Vertices(graph=name, ids=ids), shares))
     kept = {v: joined[v] for v in ids if v in joined}
@@ -148,7 +164,7 @@ async def sketch(fanout: Fanout, query: SketchQuery) -> models.SketchReply:
     return models.SketchReply(
         unread=fanout.unread,
         shows="everything" if whole else "neighbourhood" if query.vertex else "costliest",
-        ranked=all(share.ranked for share in shares.values()),
+        ranked=ranked,
         vertices=list(map(whole_vertex, sorted(kept.values(), key=costliest_first))),
         edges=list(map(Edge.of, islice(drawable, MAX_EDGES))),
         parts=[Part(n, answers[n].seq) for n in shares],
@@ -192,10 +208,10 @@ def _found(
     raise fanout.absent(absent if has_graph else "graph_not_found")
 
 
-async def _holders(fanout: Fanout, name: str) -> list[int]:
+async def holders(fanout: Fanout, name: str) -> list[int]:
     answers = await fanout.ask(questions.Vertices(graph=name, ids=[]))
-    if holders := [n for n, (views, _) in answers.items() if views is not None]:
-        return holders
+    if found := [n for n, (views, _) in answers.items() if views is not None]:
+        return found
     raise fanout.absent("graph_not_found")
 
 

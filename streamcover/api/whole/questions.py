@@ -153,6 +153,17 @@ class EdgePage(PageQuestion[EdgeView]):
         return core.edges(self.graph, self.slot, limit, vertex=self.vertex)
 
 
+class ServedPage(EdgePage):
+    """Only the edges that the vertex serves, which the engine lists before its others."""
+
+    reply = EdgePage.reply
+
+    def read(self, core: Core, max_id_bytes: int) -> tuple[list[EdgeView], int | None]:
+        edges, after = super().read(core, max_id_bytes)
+        served = [edge for edge in edges if edge.owner == self.vertex]
+        return served, after if len(served) == len(edges) else None
+
+
 @dataclass
 class Delta:
     """A change of a vertex's copies on one partition."""

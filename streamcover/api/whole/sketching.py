@@ -1,4 +1,8 @@
-"""A partition's share of a sketch. Making one again waits until it costs little of its time."""
+"""A partition's share of a sketch, or of a listing of vertices.
+
+The last one is given again until making a new one would take no more than a small share of the
+partition's time.
+"""
 
 import time
 from dataclasses import dataclass, field
@@ -8,7 +12,15 @@ from typing import Final
 from pydantic import TypeAdapter
 
 from streamcover.api.queries import edge_ids, fitting
-from streamcover.api.sketch import MAX_EDGES, Ranking, Sketch, sketch
+from streamcover.api.sketch import (
+    COSTLIEST,
+    MAX_EDGES,
+    MAX_LISTED,
+    Ranking,
+    Sketch,
+    listing,
+    sketch,
+)
 from streamcover.api.whole.questions import Question
 from streamcover.api.whole.site import Site
 from streamcover.engine.core import Core
@@ -21,28 +33,37 @@ _SHARE_OF_TIME: Final = 0.01
 class _Memo:
     """Shared by all who look at the same thing, so that many cost no more than one."""
 
+    ranking: Ranking
     last: tuple[Sketch | None, int] | None = None
     work: IdleWork = field(default_factory=lambda: IdleWork(_SHARE_OF_TIME))
-    ranking: Ranking = field(default_factory=Ranking)
 
 
 class Sketching(Question[Sketch | None]):
     reply = TypeAdapter(Sketch | None)
     graph: str
     vertex: str | None
+    only_vertices: bool = False
+    """A replica of an earlier release ignores it, and answers with an ordinary sketch."""
 
     async def answer(self, site: Site, partition: int) -> tuple[Sketch | None, int]:
-        memo = site.memo(partition, (self.graph, self.vertex), _Memo)
+        longest = site.settings.max_id_bytes
+        count = fitting(MAX_LISTED, longest) if self.only_vertices else COSTLIEST
+        key = self.graph, self.vertex, self.only_vertices
+        memo = site.memo(partition, key, lambda: _Memo(Ranking(count)))
         memo.work.wanted = True
         if memo.last is None or memo.work.due:
-            read = partial(self._read, memo, site.settings.max_id_bytes)
-            memo.last = await site.read(partition, read)
+            memo.last = await site.read(partition, partial(self._read, memo, longest))
         return memo.last
 
     def _read(self, memo: _Memo, max_id_bytes: int, core: Core) -> Sketch | None:
         began, graph = time.thread_time(), core.graph(self.graph)
         room = fitting(MAX_EDGES, max_id_bytes, edge_ids(graph))
-        made = sketch(core, graph, memo.ranking, self.vertex, room) if graph else None
+        if graph is None:
+            made = None
+        elif self.only_vertices:
+            made = listing(core, graph, memo.ranking)
+        else:
+            made = sketch(core, graph, memo.ranking, self.vertex, room)
         # Time spent waiting for a busy processor is no reason to draw less often.
         memo.work.done(time.monotonic() - (time.thread_time() - began))
         return made

@@ -1,6 +1,6 @@
 // Cost and lower bound over the time that the page has been open.
 
-import { clock, compact, number } from "./format.js";
+import { boundOf, clock, compact, number } from "./format.js";
 
 const MAX_POINTS = 900;
 const LEAST_SECONDS = 10;
@@ -18,7 +18,7 @@ export function record(graphs) {
   for (const name of histories.keys()) if (!latest.has(name)) histories.delete(name);
   for (const [name, graph] of latest) {
     const points = histories.get(name) ?? [];
-    points.push({ time, cost: graph.cost, bound: graph.limited_bound });
+    points.push({ time, cost: graph.cost, bound: boundOf(graph) });
     histories.set(name, points.slice(-MAX_POINTS));
   }
 }

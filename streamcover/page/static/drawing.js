@@ -1,23 +1,24 @@
 // The live drawing of one graph.
 
-import { printable } from "./format.js";
 import { makeEdge, makeVertex, paintVertex, placeEdge, radiusOf } from "./glyphs.js";
+import { labelsFor } from "./ids.js";
 import { Layout } from "./layout.js";
 
 const FADE_MS = 900;
+const LABEL_LENGTH = 20;
 const MAX_ZOOM = 8;
 const ROOM_PER_VERTEX = 4000; // In square pixels. With less, vertices are drawn smaller.
 const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
-export const edgeKey = (edge) => JSON.stringify([edge.id, edge.endpoints.toSorted(), edge.copy ?? 0]);
+export const edgeKey = (edge) => JSON.stringify([edge.id, edge.endpoints.toSorted(), edge.repeat ?? 0]);
 
 /** Producers can put one edge on several partitions. Its repeats get keys of their own. */
 export function distinct(edges) {
   const seen = new Map();
   return edges.map((edge) => {
-    const copy = seen.get(edgeKey(edge)) ?? 0;
-    seen.set(edgeKey(edge), copy + 1);
-    return { ...edge, copy };
+    const repeat = seen.get(edgeKey(edge)) ?? 0;
+    seen.set(edgeKey(edge), repeat + 1);
+    return { ...edge, repeat };
   });
 }
 
@@ -59,10 +60,11 @@ export class Drawing {
   }
 
   takeVertices(vertices) {
+    const labels = labelsFor(vertices.map((vertex) => vertex.vertex), LABEL_LENGTH);
     this.nodes = new Map(vertices.map((vertex) => {
-      const node = this.nodes.get(vertex.vertex) ?? { id: vertex.vertex, label: printable(vertex.vertex, 16) };
+      const node = this.nodes.get(vertex.vertex) ?? { id: vertex.vertex };
       node.change = node.vertex ? vertex.copies - node.vertex.copies : vertex.copies;
-      return [node.id, Object.assign(node, { vertex })];
+      return [node.id, Object.assign(node, { vertex, label: labels.get(node.id) })];
     }));
   }
 

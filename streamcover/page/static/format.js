@@ -1,15 +1,13 @@
-// How ids, numbers and times are written.
+// How text, numbers and times are written.
 
 const PLAIN = new Intl.NumberFormat("en", { maximumFractionDigits: 2 });
 const SMALL = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 const SHORT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
 
+export const spell = (character) => `\\u{${character.codePointAt(0).toString(16)}}`;
+
 /** Spells out the characters that cannot be seen, or that turn text round. */
-export function printable(text, limit = Infinity) {
-  const spelt = text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (c) => `\\u{${c.codePointAt(0).toString(16)}}`);
-  const characters = [...spelt];
-  return characters.length > limit ? `${characters.slice(0, limit - 1).join("")}…` : spelt;
-}
+export const printable = (text) => text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, spell);
 
 export function number(value) {
   if (value === null) return "–";
@@ -32,3 +30,22 @@ export function fullness({ copies, load, capacity }) {
 }
 
 export const percent = (share) => (share === null ? "–" : `${Math.round(100 * share)}%`);
+
+/** A limit holds on each partition, so a vertex that is on several can exceed it with no `excess`. */
+export const isOver = ({ copies, excess, max_copies: limit }) => excess > 0 || copies > (limit ?? Infinity);
+
+export const copiesText = ({ copies, max_copies: limit }) => number(copies) + (limit ? ` of ${number(limit)}` : "");
+
+/** What an operator should know about a vertex, if anything. */
+export function warningOf({ copies, excess, idle, max_copies: limit }) {
+  const words = [];
+  if (limit === 0) words.push("drained");
+  if (excess) words.push(`${number(excess)} in excess`);
+  else if (copies > (limit ?? Infinity)) words.push("over its limit");
+  else if (copies && copies === limit) words.push("at its limit");
+  if (idle) words.push(`${number(idle)} idle`);
+  return words.join(", ");
+}
+
+/** The bound to hold a graph's cost against. `limited_bound` says nothing of a cover with excess. */
+export const boundOf = (graph) => (graph.excess_copies ? graph.lower_bound : graph.limited_bound);

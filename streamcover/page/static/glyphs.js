@@ -1,6 +1,7 @@
 // The shapes of a vertex and of an edge.
 
-import { compact, counted, fullness, percent, printable } from "./format.js";
+import { compact, counted, fullness, isOver, percent, warningOf } from "./format.js";
+import { shortId } from "./ids.js";
 
 const MAX_ARCS = 12;
 const RING = 4.5;
@@ -20,7 +21,7 @@ export function paintVertex(vertices) {
   vertices.attr("aria-label", describe).classed({
     bare: ({ vertex }) => !vertex.copies,
     drained: ({ vertex }) => vertex.max_copies === 0 && !vertex.copies,
-    over: ({ vertex }) => vertex.copies > (vertex.max_copies ?? Infinity),
+    over: ({ vertex }) => isOver(vertex),
   });
   vertices.select("title").text(describe);
   vertices.select(".halo").attr("r", (node) => node.radius + 4);
@@ -35,8 +36,8 @@ function describe({ vertex }) {
   const share = fullness(vertex);
   const words = [counted(vertex.copies, "copy", "copies")];
   if (share !== null) words.push(`${percent(share)} full`);
-  if (vertex.max_copies === 0) words.push("drained");
-  return `${printable(vertex.vertex, 200)}: ${words.join(", ")}`;
+  if (warningOf(vertex)) words.push(warningOf(vertex));
+  return `${shortId(vertex.vertex, 200)}: ${words.join(", ")}`;
 }
 
 /** The first `share` of a ring that has an arc for each copy. Many copies make one arc. */

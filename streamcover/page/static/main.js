@@ -1,37 +1,37 @@
-// Asks the API in rounds, and shows what comes back. The address's fragment holds the choice.
+// Asks the API in rounds, and shows what comes back.
 
 import { Problem, ask, hasToken, setToken } from "./api.js";
 import { record, showChart } from "./chart.js";
+import { choice, chooseGraph, chooseNothing, chooseVertex, chooseView, fragmentOf } from "./choice.js";
+import { showCostliest, showEdge, showVertex } from "./details.js";
 import { Drawing } from "./drawing.js";
+import { showFleet } from "./fleet.js";
 import { Panels } from "./panels.js";
+import { closeSearch } from "./search.js";
 
 const GRAPHS_LISTED = 200;
 const EDGES_LISTED = 100;
 const [LEAST_WAIT_MS, LONGEST_WAIT_MS] = [1000, 10000];
 const BACKLOG = 10000;
-const ABSENT = ["graph_not_found", "vertex_not_found"];
+const DRAWABLE_DEGREE = 6;
+const ABSENT = ["graph_not_found", "vertex_not_found", "edge_not_found"];
 
 const element = (id) => document.getElementById(id);
-const panels = new Panels((graph) => choose(graph, null), chooseVertex);
+const panels = new Panels();
 const drawing = new Drawing(chooseVertex);
+// The graphs that are listed unless the user asks for a drawing. None leaves, so no view flickers.
+const dense = new Set();
 let [rounds, timer, paused] = [0, null, false];
 
-function choice() {
-  const fragment = new URLSearchParams(location.hash.slice(1));
-  return { graph: fragment.get("graph"), vertex: fragment.get("vertex") };
+/** The totals do not count endpoints, so the mean degree is a guess unless all is on show. */
+function noteDensity({ graph, edges, parts }, shown) {
+  if (!parts) return;
+  const guess = (2 * edges) / d3.max(parts, (part) => part.vertices);
+  const degree = shown.shows === "everything" ? d3.mean(shown.vertices, (vertex) => vertex.degree) : guess;
+  if (degree > DRAWABLE_DEGREE) dense.add(graph);
 }
 
-const fragmentOf = (graph, vertex) => `#${new URLSearchParams(vertex ? { graph, vertex } : { graph })}`;
-
-function choose(graph, vertex) {
-  if (graph !== choice().graph) element("graph-name").scrollIntoView({ block: "nearest" });
-  location.hash = fragmentOf(graph, vertex);
-}
-
-function chooseVertex(vertex) {
-  if (document.activeElement.closest("#side, #changes")) element("vertex").querySelector(".scroll").focus();
-  choose(choice().graph, vertex);
-}
+const isListed = ({ graph, view }) => (view ? view === "list" : dense.has(graph));
 
 function showScreen(name) {
   for (const id of ["off", "login", "empty"]) element(id).hidden = id !== name;
@@ -57,13 +57,14 @@ function askForToken(error) {
 
 async function refresh() {
   clearTimeout(timer);
-  const [round, began, { graph, vertex }] = [++rounds, performance.now(), choice()];
-  const [list, recent, totals, sketch, details] = await Promise.all([
+  const [round, began, chosen] = [++rounds, performance.now(), choice()];
+  const [{ graph, vertex, copy, edge }, listed] = [chosen, isListed(chosen)];
+  const [list, recent, totals, shown, details] = await Promise.all([
     ask("graphs", { limit: GRAPHS_LISTED }),
     ask("recent", { graph }),
     graph && ask("graph", { graph }),
-    graph && ask("sketch", { graph, vertex }),
-    graph && vertex && ask("vertex", { graph, vertex, limit: EDGES_LISTED }),
+    graph && (listed ? ask("vertices", { graph }) : ask("sketch", { graph, vertex })),
+    graph && (vertex ? ask("vertex", { graph, vertex, copy, served: listed, limit: EDGES_LISTED }) : edge && ask("edge", { graph, id: edge })),
   ]);
   if (round !== rounds) return;
   if (list.code === "unauthorized") return askForToken(hasToken() ? "The service refuses that token." : "");
@@ -78,21 +79,34 @@ async function refresh() {
   if (list instanceof Problem) return showState("Out of date", "bad", `${list.message} Trying again.`);
   if (!graph && list.graphs.length) {
     const largest = list.graphs.reduce((a, b) => (b.edges > a.edges ? b : a));
-    history.replaceState(null, "", fragmentOf(largest.graph, null));
+    history.replaceState(null, "", fragmentOf({ graph: largest.graph }));
     return refresh();
   }
-  const whole = showHealth([list, recent, totals, sketch, details].filter(Boolean));
+  if (totals) noteDensity(totals, shown);
+  if (isListed(chosen) !== listed) return refresh();
+  const whole = showHealth([list, recent, totals, shown, details].filter(Boolean));
   showScreen(graph ? "board" : whole ? "empty" : null);
   if (!(recent instanceof Problem)) panels.showRecent(recent);
   if (!graph) return;
   if (whole) record(totals instanceof Problem ? list.graphs : [...list.graphs, totals]);
   panels.showGraphs(list, graph);
   panels.showTotals(graph, totals);
-  panels.showCaption(sketch, totals, vertex);
-  panels.showVertex(vertex, details, sketch);
+  panels.showCaption(shown, totals, vertex);
+  if (vertex) showVertex(vertex, details, listed || copy !== null, copy);
+  else if (edge) showEdge(edge, details);
+  else showCostliest(shown);
   showChart(graph);
-  if (sketch instanceof Problem) return drawing.clear();
-  drawing.show(sketch, JSON.stringify([graph, sketch.shows === "neighbourhood" && vertex]), vertex);
+  showGraph(graph, shown, listed, vertex ?? details?.owner);
+}
+
+/** `marked` is the chosen vertex, or the one that serves the chosen edge. */
+function showGraph(graph, shown, listed, marked) {
+  element("picture").classList.toggle("listed", listed);
+  element("as-list").setAttribute("aria-pressed", listed);
+  element("as-drawing").setAttribute("aria-pressed", !listed);
+  showFleet(listed ? shown.vertices ?? [] : [], marked);
+  if (listed || shown instanceof Problem) drawing.clear();
+  else drawing.show(shown, JSON.stringify([graph, shown.shows === "neighbourhood" && marked]), marked);
 }
 
 /** Returns whether the replies speak for every partition. */
@@ -126,9 +140,9 @@ onSubmit("login", "token", (text) => {
   setToken(text.trim());
   return refresh();
 });
-onSubmit("search", "wanted", chooseVertex);
-onSubmit("open", "named", (name) => name && choose(name, null));
-onClick("close", () => chooseVertex(null));
+onSubmit("open", "named", (name) => name && chooseGraph(name));
+onClick("close", chooseNothing);
+for (const view of ["list", "drawing"]) onClick(`as-${view}`, () => chooseView(view));
 onClick("zoom-in", () => drawing.zoomBy(1.5));
 onClick("zoom-out", () => drawing.zoomBy(1 / 1.5));
 onClick("zoom-fit", () => drawing.zoomBy(0));
@@ -141,7 +155,7 @@ onClick("pause", () => {
   element("pause").textContent = paused ? "Resume" : "Pause";
   refresh();
 });
-addEventListener("keydown", (event) => event.key === "Escape" && choice().vertex && chooseVertex(null));
+addEventListener("keydown", (event) => event.key === "Escape" && !closeSearch() && (choice().vertex || choice().edge) && chooseNothing());
 addEventListener("hashchange", refresh);
 addEventListener("resize", () => showChart(choice().graph));
 document.addEventListener("visibilitychange", () => document.hidden || paused || refresh());

@@ -1,0 +1,55 @@
+"""`/v2/search`: the vertices and edges whose ids contain a text."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field, TypeAdapter
+
+from streamcover.api import parameters
+from streamcover.api.models import Cursor, Edge
+from streamcover.api.queries import edge_ids, fitting
+from streamcover.api.whole.fanout import Fanout
+from streamcover.api.whole.models import Reply
+from streamcover.api.whole.paging import turn_page
+from streamcover.api.whole.queries import Partial, holders
+from streamcover.api.whole.questions import Page, PageQuestion
+from streamcover.engine.core import Core
+from streamcover.engine.views import EdgeView
+
+
+class SearchQuery(Partial, parameters.PageQuery, parameters.GraphQuery):
+    text: parameters.Id = Field(description="A part of an id. A to Z match a to z.")
+
+
+@dataclass
+class SearchReply(Reply):
+    """A page of the vertices and edges whose ids contain a text."""
+
+    next: Cursor
+    vertices: Annotated[
+        list[str], Field(description="One that is on several partitions can be on several pages.")
+    ]
+    edges: list[Edge]
+
+
+class MatchPage(PageQuestion[str | EdgeView]):
+    """A vertex is given by its id."""
+
+    reply = TypeAdapter(Page[str | EdgeView])
+    graph: str
+    text: str
+
+    def read(self, core: Core, max_id_bytes: int) -> tuple[list[str | EdgeView], int | None]:
+        limit = fitting(self.limit, max_id_bytes, edge_ids(core.graph(self.graph)))
+        views, after = core.matching(self.graph, self.text, self.slot, limit)
+        return [view if isinstance(view, EdgeView) else view.id for view in views], after
+
+
+async def search(fanout: Fanout, query: SearchQuery) -> SearchReply:
+    name = query.graph or fanout.settings.default_graph
+    question = MatchPage(graph=name, text=query.text)
+    pages, cursor = await turn_page(fanout, await holders(fanout, name), query, question)
+    found = [item for page, _ in pages.values() for item in page.items]
+    vertices = dict.fromkeys(item for item in found if isinstance(item, str))
+    edges = [Edge.of(item) for item in found if isinstance(item, EdgeView)]
+    return SearchReply(fanout.unread, cursor, list(vertices), edges)

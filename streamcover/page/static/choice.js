@@ -1,0 +1,31 @@
+// What the user has chosen. The address's fragment holds it, so links and the Back button work.
+
+const NAMES = ["graph", "view", "vertex", "copy", "edge"];
+
+/** Each of NAMES is a string, or null. */
+export function choice() {
+  const fragment = new URLSearchParams(location.hash.slice(1));
+  return Object.fromEntries(NAMES.map((name) => [name, fragment.get(name) || null]));
+}
+
+export const fragmentOf = (chosen) => `#${new URLSearchParams(Object.entries(chosen).filter(([, value]) => value !== null))}`;
+
+export function chooseGraph(graph) {
+  if (graph !== choice().graph) document.getElementById("graph-name").scrollIntoView({ block: "nearest" });
+  location.hash = fragmentOf({ graph });
+}
+
+export function chooseView(view) {
+  location.hash = fragmentOf({ ...choice(), view });
+}
+
+/** The pressed button may be about to go, so the keyboard's focus moves to what will be shown. */
+function chooseDetails(subject) {
+  if (document.activeElement.closest("#side table, #side .bar, #changes, #found")) document.querySelector("#vertex .scroll").focus();
+  const { graph, view } = choice();
+  location.hash = fragmentOf({ graph, view, ...subject });
+}
+
+export const chooseVertex = (vertex, copy = null) => chooseDetails({ vertex, copy });
+export const chooseEdge = (edge) => chooseDetails({ edge });
+export const chooseNothing = () => chooseDetails({});
