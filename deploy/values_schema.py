@@ -146,6 +146,11 @@ def _options() -> dict[str, Schema]:
             lagPerReplica=whole(1),
             behavior=MAP,
         ),
+        "job": feature(
+            args={"type": "array", "items": {"type": ["string", "number"]}},
+            backoffLimit=whole(0),
+            resources=MAP,
+        ),
         "apply": feature(
             **dict.fromkeys(("command", "graph", "image", "stateClaim"), TEXT),
             concurrency=whole(1) | {"maximum": 1024},

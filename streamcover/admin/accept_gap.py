@@ -8,12 +8,13 @@ from streamcover.admin.gaps import Gap, find_gaps
 from streamcover.admin.published import reaches
 from streamcover.admin.takeover import Outdated, taken_over
 from streamcover.admin.topic_plan import TopicPlan
-from streamcover.service.errors import START_AGAIN, ServiceError
+from streamcover.service.errors import ServiceError
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.stage import Stage
 from streamcover.service.state.commit import Committer, Transaction
 from streamcover.service.state.format import Head, Position
 from streamcover.service.state.identity import check_layout, check_owner
+from streamcover.service.topics.checks import MOVE
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ async def _find_mend(deployment: Deployment, partition: int) -> Mend | None:
         raise ServiceError(
             "partitions_changed",
             f"the input no longer has a partition {partition}, so its graphs would be stranded",
-            f"give the input {head.partitions} partitions, or {START_AGAIN}",
+            f"give the input {head.partitions} partitions, or {MOVE}",
         )
     outputs = head.outputs if stage.is_router else ()
     unsent = [log for log in outputs if not await reaches(deployment, log, head)]

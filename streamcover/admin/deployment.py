@@ -29,12 +29,14 @@ class Deployment:
 
     @classmethod
     @asynccontextmanager
-    async def open(cls, settings: ServiceSettings) -> AsyncIterator[Self]:
+    async def open(
+        cls, settings: ServiceSettings, *, may_be_new: bool = False
+    ) -> AsyncIterator[Self]:
         """Kafka's failures inside the block come out as errors that name their cause."""
         try:
             async with connect(settings) as cluster:
                 topics = Topics(settings, cluster)
-                if not (facts := await topics.describe()):
+                if not ((facts := await topics.describe()) or may_be_new):
                     raise StreamcoverError(
                         f"none of the topics {', '.join(settings.topics)} exists: give this "
                         "command the settings of the service"

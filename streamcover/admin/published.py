@@ -1,17 +1,26 @@
 """What a subscriber makes of one partition of the output topic, or of the assignment topic."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import orjson
 
 from streamcover.admin.deployment import Deployment
 from streamcover.engine.core import Core
+from streamcover.exact_json import dumps
 from streamcover.kafka.reader import LogReader
 from streamcover.kafka.records import KafkaRecord
 from streamcover.pipeline import every
 from streamcover.service.state.format import Head
-from streamcover.wire.connect import Kind, OutputFormat, format_of, plain_key, read_value
+from streamcover.wire.connect import (
+    Kind,
+    OutputFormat,
+    Pair,
+    format_of,
+    in_format,
+    plain_key,
+    read_value,
+)
 
 Held = int | str
 """A vertex's copies, or an edge's owner."""
@@ -41,6 +50,22 @@ class Published:
             for record in records:
                 self._add(record)
         self.position = max(self.position, end)
+
+    def taken_back(self, seq: int, tombstones: bool) -> Iterable[Pair]:
+        """One batch that takes back all that is held, in the form in which it was published."""
+        return in_format(self.format, self.kind, self._zeroes(seq, tombstones))
+
+    def _zeroes(self, seq: int, tombstones: bool) -> Iterator[Pair]:
+        for number, (key, held) in enumerate(self.held.items(), 1):
+            graph, partition, subject = orjson.loads(key)
+            record = {"type": self.kind, "graph": graph, "partition": partition, "seq": seq}
+            if self.kind == "cover":
+                record |= {"vertex": subject, "copies": 0, "delta": -int(held)}
+            else:
+                record |= {"edge": subject, "vertex": None}
+            yield key, dumps(record | {"last": number == len(self.held)})
+            if tombstones:
+                yield key, None
 
     def _add(self, record: KafkaRecord) -> None:
         try:

@@ -15,14 +15,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal, NamedTuple
 
-import orjson
-
 from streamcover.admin import stored
 from streamcover.admin.deployment import Deployment
 from streamcover.admin.published import Published, called_for, reaches
 from streamcover.admin.takeover import Outdated, taken_over
 from streamcover.admin.topic_plan import TopicPlan
-from streamcover.exact_json import dumps
 from streamcover.kafka.fetch import Cursor, Place
 from streamcover.kafka.progress import until_readable
 from streamcover.service.errors import ServiceError
@@ -33,7 +30,6 @@ from streamcover.service.state.format import Head, Position, Rebuild
 from streamcover.service.state.identity import published_by
 from streamcover.service.state.takeover import Takeover
 from streamcover.service.state.writer import Pair
-from streamcover.wire.connect import in_format
 from streamcover.wire.records import signal_record
 
 Origin = Literal["start", "end"]
@@ -205,7 +201,7 @@ def _warnings(deployment: Deployment, remains: Remains, origin: Origin) -> Itera
     if gained and origin == "start":
         yield (
             "The input has gained partitions. If keys have moved, newer deletes will miss older "
-            "edges: use --from end instead, and send the graphs again."
+            "edges: `streamcover move` keeps the graphs instead."
         )
     if any(remains.stock) and not (head and head.output_topic == settings.output_topic):
         yield (
@@ -282,22 +278,7 @@ def _batch(
         yield from signal_record("reset", *where, tombstones=tombstones, last=False)
     signal = rebuild.signal if rebuild else "rebuilt"
     yield from signal_record(signal, *where, tombstones=tombstones, last=not published.held)
-    yield from in_format(published.format, kind, _zeroes(published, seq, tombstones))
-
-
-def _zeroes(
-    published: Published, seq: int, tombstones: bool
-) -> Iterator[tuple[bytes, bytes | None]]:
-    for number, (key, held) in enumerate(published.held.items(), 1):
-        graph, partition, subject = orjson.loads(key)
-        record = {"type": published.kind, "graph": graph, "partition": partition, "seq": seq}
-        if published.kind == "cover":
-            record |= {"vertex": subject, "copies": 0, "delta": -int(held)}
-        else:
-            record |= {"edge": subject, "vertex": None}
-        yield key, dumps(record | {"last": number == len(published.held)})
-        if tombstones:
-            yield key, None
+    yield from published.taken_back(seq, tombstones)
 
 
 class _Eraser(Committer):

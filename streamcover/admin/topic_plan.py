@@ -1,4 +1,4 @@
-"""Creates and grows a deployment's topics, as a step of `accept-gap` or `reset`."""
+"""Creates and grows a deployment's topics, as a step of `accept-gap`, `move` or `reset`."""
 
 from dataclasses import dataclass, replace
 from typing import Self

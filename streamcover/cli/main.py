@@ -24,6 +24,7 @@ COMMANDS = (
     "dead-letters",
     "accept-gap",
     "prune",
+    "move",
     "reset",
 )
 

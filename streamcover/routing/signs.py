@@ -15,7 +15,10 @@ Sign = Literal["keyed_by_endpoint", "keyed_by_row", "split_graph", "partly_decla
 Spread = Callable[[str, str | None, Sequence[str], int], int]
 """From a graph, an edge's id and endpoints, and a client's `spread`, to the edge's partition."""
 
-REMEDY: Final = "set repartition, with `streamcover reset` if there is state"
+REMEDY: Final = (
+    "set repartition. If there is state, run `streamcover move`, or `streamcover reset` if keys "
+    "have been taken for graphs"
+)
 _ENOUGH_KEYS: Final = 3
 _ENOUGH_ROWS: Final = 50
 _MOSTLY: Final = 0.9

@@ -116,5 +116,5 @@ def test_it_does_not_paper_over_other_faults(used, stream):
     assert footprint(used) == before
     recreate(used, used.output_topic)
     refused = command(used, "accept-gap", "--yes", status=1)
-    assert "streamcover reset" in refused.stderr
+    assert "streamcover move" in refused.stderr
     assert refused.stdout == ""

@@ -31,6 +31,8 @@ from tests.harness.worker import ROOT
 from tests.service.support import compacted, insert, values
 
 REMEDY = "streamcover reset"
+MOVE = "streamcover move"
+"""What the service advises where that keeps the graphs. A reset must work there too."""
 
 
 def test_from_the_start_it_rebuilds_the_same_cover(deploy, stream):
@@ -98,7 +100,7 @@ FAULTS = {
 def test_it_is_a_remedy_for(used, stream, fault):
     code, inflict = FAULTS[fault]
     inflict(used)
-    assert_stops(used, code, REMEDY)
+    assert_stops(used, code, MOVE if code == "partitions_changed" else REMEDY)
     said = command(used, "reset", "--yes").stdout
     assert ("use --from end" in said) == (code == "partitions_changed")
     renew_judge(used)
@@ -111,7 +113,7 @@ def test_it_is_a_remedy_for(used, stream, fault):
 
 def test_a_lost_output_topic_gets_zeros_for_those_who_read_the_old_one(used, stream):
     used.topics.delete(used.output_topic)
-    assert_stops(used, "output_lost", REMEDY)
+    assert_stops(used, "output_lost", MOVE)
     assert f"Create the topic {used.output_topic}" in command(used, "reset", "--yes").stdout
     renew_judge(used, used.output_topic)
     judge_reset(used)
@@ -136,7 +138,7 @@ def test_an_input_with_fewer_partitions(deploy, stream):
 
 def test_a_new_output_topic_and_a_former_assignment_topic(used):
     cover, moved = subscribed(used), {"output_topic": f"{used.group}-new", "assignment_topic": None}
-    assert_stops(used, "topics_changed", REMEDY, **moved)
+    assert_stops(used, "topics_changed", MOVE, **moved)
     said = command(used, "reset", "--yes", **moved).stdout
     assert f"last wrote to {used.output_topic}, which keeps its records" in said
     with serving(used, **moved) as running:

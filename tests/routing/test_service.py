@@ -219,7 +219,7 @@ def test_turning_it_on_or_off_is_refused_until_a_reset(deploy, rows):
     d._judges.clear()
     assert_refuses_to_start(d, "topics_changed", "written with repartition off", **on)
     assert d.repartition_topic not in d.topics.partition_counts()
-    assert "streamcover reset" in d.run("doctor", **on).stdout
+    assert "streamcover move" in d.run("doctor", **on).stdout
     assert d.run("accept-gap", "--yes", **on).returncode == 1
 
     for settings, refused in (on, on | {"repartition_spread": 3}), ({}, on):

@@ -108,3 +108,13 @@ values:
 - path: [apply, resources]
   default:
     requests: {cpu: 100m, memory: 256Mi}
+- path: [job]
+  default: {}
+- path: [job, enabled]
+  default: false
+- path: [job, args]
+  default: []
+- path: [job, backoffLimit]
+  default: 5
+- path: [job, resources]
+  default: {}

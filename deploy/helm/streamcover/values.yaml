@@ -232,3 +232,16 @@ apply:
     requests:
       cpu: 100m
       memory: 256Mi
+
+# Stops the service, and runs one command as a Job, as docs/guides/deploy.md explains. The pod has
+# the service's settings, secrets, extra variables and volumes, security contexts and scheduling.
+# Each upgrade runs the command again while this is enabled.
+job:
+  enabled: false
+  # What follows `streamcover`, such as [move, --yes]. Without --yes it only prints its plan.
+  args: []
+  # The command refuses to run until the service's pods have gone, so it is tried this many more
+  # times. Kubernetes waits 10 seconds before the first of those, and then twice as long each time.
+  backoffLimit: 5
+  # The service's resources, if empty.
+  resources: {}

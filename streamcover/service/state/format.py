@@ -118,6 +118,10 @@ class Head(BaseModel):
     expiry: Expiry | None = None
     """With a spread, the `ttl` that this state follows, whatever the settings say."""
     rebuild: Rebuild | None = None
+    moving: bool = False
+    """A move has begun to publish another cover than this state's, and has not finished."""
+    moved_from: str | None = None
+    """Identifies the state of another deployment, if a move has brought this one from there."""
 
     chain: NonNegativeInt = Field(default_factory=new_chain)
     side: Side = "a"

@@ -5,12 +5,15 @@ from streamcover.service.stage import Stage, topic_of
 from streamcover.service.state.format import Head, Position
 from streamcover.service.topics.checks import (
     ADDED_PARTITIONS,
+    MOVE,
     Facts,
     added_partitions_remedy,
     input_partitions,
 )
 
 ACCEPT_OR_RESET = f"run `streamcover accept-gap` to go on without those events, or {START_AGAIN}"
+REPUBLISH = "run `streamcover move`, which publishes the stored cover again"
+_IF_COPIED = "if the topics are copies from another cluster, run `streamcover move` with --from"
 
 
 def check_owner(stage: Stage, head: Head) -> None:
@@ -23,27 +26,31 @@ def check_owner(stage: Stage, head: Head) -> None:
             f"{where} holds the state of partition {head.partition} of the group {head.group}",
             f"put the right state back, or {START_AGAIN}",
         )
+    if head.moving:
+        cause = f"a move has begun to replace {where}, and has not finished"
+        remedy = "run `streamcover move` again, with the new settings or with the old ones"
+        raise ServiceError("partitions_changed", cause, remedy)
     apart = "if this is a second deployment, give it its own group_id; else change the setting back"
     if head.output_topic != settings.output_topic:
         raise ServiceError(
             "topics_changed",
             f"{where} is the state behind the output topic {head.output_topic}, not "
             f"{settings.output_topic}",
-            f"{apart}, or {START_AGAIN}",
+            f"{apart}, or {MOVE}",
         )
     if head.output_format != settings.output_format:
         raise ServiceError(
             "topics_changed",
             f"{where} is the state behind output in the {head.output_format} format, whose keys "
             f"records in the {settings.output_format} format would not replace",
-            f"change output_format back or, with the new settings, {START_AGAIN}",
+            f"change output_format back, or {MOVE}",
         )
     if head.spread != settings.spread:
         raise ServiceError(
             "topics_changed",
-            f"{where} was written with {_routing(head.spread)}, and this is "
-            f"{_routing(settings.spread)}: events would no longer find their edges",
-            f"change the setting back or, with the new settings, {START_AGAIN}",
+            f"{where} was written with {routing(head.spread)}, and this is "
+            f"{routing(settings.spread)}: events would no longer find their edges",
+            f"change the setting back, or {MOVE}",
         )
     if dropped := sorted(set(map(topic_of, head.inputs)) - set(stage.input_topics)):
         raise ServiceError(
@@ -53,7 +60,7 @@ def check_owner(stage: Stage, head: Head) -> None:
         )
 
 
-def _routing(spread: int) -> str:
+def routing(spread: int) -> str:
     return f"repartition on and a repartition_spread of {spread}" if spread else "repartition off"
 
 
@@ -62,7 +69,7 @@ def check_layout(stage: Stage, head: Head, facts: Facts) -> None:
     for log, position in head.inputs.items():
         if change := _replaced(name := topic_of(log), position, facts):
             cause = f"the input topic {name} has been {change}, so events may have been lost"
-            raise ServiceError("input_recreated", cause, ACCEPT_OR_RESET)
+            raise ServiceError("input_recreated", cause, f"{_IF_COPIED}; else {ACCEPT_OR_RESET}")
     for log in published_by(head):
         name = topic_of(log)
         if name in stage.output_topics and (change := _replaced(name, head.outputs[log], facts)):
@@ -75,9 +82,7 @@ def check_layout(stage: Stage, head: Head, facts: Facts) -> None:
 def output_lost(stage: Stage, cause: str) -> ServiceError:
     if stage.is_router:
         return ServiceError("input_recreated", f"{cause}, so events may be lost", ACCEPT_OR_RESET)
-    return ServiceError(
-        "output_lost", f"{cause}, so subscribers cannot learn the cover", START_AGAIN
-    )
+    return ServiceError("output_lost", f"{cause}, so subscribers cannot learn the cover", REPUBLISH)
 
 
 def published_by(head: Head) -> list[str]:

@@ -4,10 +4,11 @@ from collections.abc import Container, Iterator, Mapping
 from typing import Final, Literal, NamedTuple
 
 from streamcover.kafka.cluster import Topic
-from streamcover.service.errors import START_AGAIN, Code, ServiceError
+from streamcover.service.errors import Code, ServiceError
 from streamcover.service.settings import ServiceSettings
 
 ADDED_PARTITIONS: Final = ": adding partitions moves keys, so deletes would miss their edges"
+MOVE: Final = "run `streamcover move` with the new settings, which keeps the graphs"
 _LARGEST_ASSIGNMENT: Final = 1_000_000
 
 Facts = Mapping[str, Topic]
@@ -95,8 +96,8 @@ def per_engine(settings: ServiceSettings) -> tuple[str, ...]:
 
 def added_partitions_remedy(settings: ServiceSettings) -> str:
     if settings.repartition:
-        return f"the engines' number cannot change under their graphs: {START_AGAIN}"
-    return f"if no key has moved, run `streamcover accept-gap`; else {START_AGAIN}"
+        return MOVE
+    return f"if no key has moved, run `streamcover accept-gap`; else {MOVE}"
 
 
 def _check_partitions(settings: ServiceSettings, facts: Facts) -> Iterator[Finding]:

@@ -9,12 +9,14 @@ metadata:
     {{- toYaml . | nindent 4 }}
   {{- end }}
 spec:
-  {{- if not .Values.keda.enabled }}
+  {{- if .Values.job.enabled }}
+  replicas: 0
+  {{- else if not .Values.keda.enabled }}
   replicas: {{ int .Values.replicaCount }}
   {{- else if .Release.IsUpgrade }}
   {{- /* An upgrade that dropped the field would reset it to 1, until KEDA next acts. */}}
   {{- $live := lookup "apps/v1" "Deployment" .Release.Namespace (include "streamcover.fullname" .) }}
-  replicas: {{ dig "spec" "replicas" .Values.keda.minReplicas $live | int }}
+  replicas: {{ dig "spec" "replicas" 0 $live | default .Values.keda.minReplicas | int }}
   {{- end }}
   progressDeadlineSeconds: {{ int .Values.progressDeadlineSeconds }}
   minReadySeconds: {{ int .Values.minReadySeconds }}

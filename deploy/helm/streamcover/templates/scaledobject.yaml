@@ -1,5 +1,6 @@
 {{- include "streamcover.addedValues" . -}}
-{{- if .Values.keda.enabled }}
+{{- /* KEDA would start the pods that a Job needs stopped. */}}
+{{- if and .Values.keda.enabled (not .Values.job.enabled) }}
 {{- $keda := .Values.keda }}
 {{- $ours := include "streamcover.series" . }}
 {{- $lag := include "streamcover.text" $keda.lagPerReplica }}
