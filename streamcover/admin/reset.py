@@ -201,7 +201,8 @@ def _warnings(deployment: Deployment, remains: Remains, origin: Origin) -> Itera
     if gained and origin == "start":
         yield (
             "The input has gained partitions. If keys have moved, newer deletes will miss older "
-            "edges: `streamcover move` keeps the graphs instead."
+            "edges. `streamcover move` keeps the graphs instead. To discard them, use --from end, "
+            "and send them again."
         )
     if any(remains.stock) and not (head and head.output_topic == settings.output_topic):
         yield (
