@@ -6,13 +6,14 @@ from typing import Literal, NamedTuple
 
 from aiokafka import errors
 
+from streamcover.admin import cluster_checks
 from streamcover.admin.deployment import Deployment
 from streamcover.admin.table_checks import examine_tables
 from streamcover.errors import StreamcoverError
 from streamcover.kafka.cluster import Cluster, Topic
 from streamcover.kafka.credentials import CredentialError, read_secret
 from streamcover.kafka.diagnosis import ConnectionProblem, diagnose
-from streamcover.kafka.errors import LogMoved
+from streamcover.kafka.errors import DamagedBatch, LogMoved, NoCommonVersion
 from streamcover.kafka.group import GroupMember
 from streamcover.kafka.topics import broker_configs
 from streamcover.registry import schemas
@@ -64,7 +65,7 @@ async def examine(settings: ServiceSettings) -> AsyncIterator[Result]:
         if reached[0].status == "ok":
             for result in await _deployment(cluster, settings):
                 yield result
-    except (ConnectionProblem, CredentialError, errors.KafkaError) as error:
+    except (ConnectionProblem, CredentialError, NoCommonVersion, errors.KafkaError) as error:
         yield Result("problem", "connection", str(error))
     except TimeoutError:
         yield Result("problem", "connection", "the cluster took too long to answer")
@@ -106,7 +107,10 @@ async def _connection(cluster: Cluster, settings: ServiceSettings) -> list[Resul
             problems.append(Result("problem", "connection", f"broker {broker}: {problem}"))
     way = " with ".join(filter(None, [settings.security_protocol, settings.sasl_mechanism]))
     addresses = ", ".join(sorted(map(str, cluster.brokers.values())))
-    return problems or [Result("ok", "connection", f"reached {addresses} over {way}")]
+    silent, foreign = await cluster_checks.bootstrap_faults(cluster, settings)
+    problems += [Result("problem", "connection", fault) for fault in foreign]
+    reached = problems or [Result("ok", "connection", f"reached {addresses} over {way}")]
+    return reached + [Result("warning", "connection", fault) for fault in silent]
 
 
 async def _deployment(cluster: Cluster, settings: ServiceSettings) -> list[Result]:
@@ -128,6 +132,8 @@ async def _deployment(cluster: Cluster, settings: ServiceSettings) -> list[Resul
         readable = not (lacking or any(_leaderless(topics)))
         results += (state := await _state(cluster, settings, facts) if readable else [])
         results += await _topics(cluster, settings, facts)
+        if readable and all(result.status == "ok" for result in state):
+            results += await _logs(cluster, settings, facts)
         if readable and not settings.repartition:
             results += await _keys(cluster, settings, facts)
         if readable and all(result.status == "ok" for result in state):
@@ -165,9 +171,19 @@ async def _state(cluster: Cluster, settings: ServiceSettings, facts: Facts) -> l
             ):
                 await admission.try_all(input_partitions(settings, facts), lambda stage: None)
                 return [Result("ok", "state", "it loads under these settings, which are new")]
-    except ServiceError as error:
+    except (ServiceError, DamagedBatch) as error:
         return [Result("problem", "state", str(error))]
     return []
+
+
+async def _logs(cluster: Cluster, settings: ServiceSettings, facts: Facts) -> list[Result]:
+    deployment = Deployment(settings, cluster, Topics(settings, cluster), facts)
+    try:
+        return [Result("problem", "logs", f) async for f in cluster_checks.log_faults(deployment)]
+    except LogMoved:
+        return [Result("warning", "logs", "not checked, as the state changed: try again")]
+    except (ServiceError, DamagedBatch) as error:
+        return [Result("problem", "state", str(error))]
 
 
 async def _keys(cluster: Cluster, settings: ServiceSettings, facts: Facts) -> list[Result]:

@@ -40,4 +40,6 @@ async def _gap(deployment: Deployment, stage: Stage, log: str, position: Positio
         # Without ids, a shorter log is more likely a new topic than one that lost its end.
         resume = start if position.id is None else end
         return Gap(log, resume, f"{topic} ends at {end}, but was read up to {position.offset}")
+    if damage := await reader.damage_at(position.offset):
+        return Gap(log, damage.end, damage.cause)
     return None

@@ -24,12 +24,14 @@ from streamcover.kafka.errors import AccessDenied, LogMoved, is_retriable
 from streamcover.kafka.fetch import (
     EARLIEST,
     POLL_SECONDS,
+    Answer,
     Cursor,
     Fetcher,
     Page,
     Place,
     list_offset,
 )
+from streamcover.kafka.nearby import NearbyBrokers
 from streamcover.kafka.topics import with_configs
 
 log = logging.getLogger("streamcover.client")
@@ -41,6 +43,8 @@ _QUICK_LOAD_SECONDS = 60
 """A load that takes longer is held against the time for which the topic keeps tombstones."""
 _USUAL_TOMBSTONE_MS = 86_400_000
 _THROTTLE_NOTE_SECONDS = 60
+_UNREADABLE_NOTE_SECONDS = 2
+"""A leader that only moves is back sooner, and is not worth a warning."""
 _AWAITING = (
     "reading it afresh. It counts as rebuilding until the rebuild after a `streamcover reset` has "
     "ended, or this subscriber is restarted"
@@ -64,7 +68,7 @@ class Step(NamedTuple):
 
 class _Answer(NamedTuple):
     reader: PartitionReader
-    outcome: Page | errors.KafkaError | LogMoved
+    outcome: Answer
 
 
 class Follower:
@@ -73,6 +77,8 @@ class Follower:
     def __init__(self, cluster: Cluster, topic: str, records: Records) -> None:
         self.steps: deque[Step] = deque()
         self.missing = False
+        self.unreadable: dict[int, float] = {}
+        """The partitions that cannot be read now, each with the time at which to warn of it."""
         self._cluster, self.name, self._records = cluster, topic, records
         self._topic: Topic | None = None
         self._readers: dict[int, PartitionReader] = {}
@@ -88,7 +94,10 @@ class Follower:
         self._starts: dict[int, int] = {}
         self._heard: dict[int, float] = {}
         self._load_began: dict[int, float] = {}
-        self._fetchers: dict[int, Fetcher] = defaultdict(lambda: Fetcher(cluster, "fetch"))
+        self._nearby = NearbyBrokers(cluster)
+        self._fetchers: dict[int, Fetcher] = defaultdict(
+            lambda: Fetcher(cluster, "fetch", nearby=self._nearby)
+        )
         self._throttle_noted = -inf
         self._marks: dict[int, int] = {}
 
@@ -124,7 +133,7 @@ class Follower:
         self._start_fetches()
         if self._fetches:
             tasks = [task for _, task in self._fetches.values()]
-            await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait(tasks, timeout=2 * POLL_SECONDS, return_when=asyncio.FIRST_COMPLETED)
         elif self._topic or self.missing:
             await asyncio.sleep(_PAUSE_SECONDS)
         done = [broker for broker, (_, task) in self._fetches.items() if task.done()]
@@ -152,9 +161,20 @@ class Follower:
             self._loaded = [Update(number, {}, whole=True) for number in self._starts]
             self._readers, self._load_began, self._reset = {}, {}, True
             self._rebuilding, self._awaits_reset = {}, True
+            self.unreadable.clear()
         self.missing = False
         for number in topic.leaders.keys() - self._readers.keys():
             self._reload(number)
+        for number, leader in topic.leaders.items():
+            if leader.broker < 0:
+                self._note_unreadable(number, "it has no leader")
+
+    def _note_unreadable(self, number: int, cause: object) -> None:
+        now = time.monotonic()
+        if now >= self.unreadable.setdefault(number, now + _UNREADABLE_NOTE_SECONDS):
+            self.unreadable[number] = inf
+            message = "cannot read partition %d of %s, and keeping what was last read of it: %s"
+            log.warning(message, number, self.name, cause)
 
     def _reload(self, number: int) -> None:
         self._readers[number] = PartitionReader(self.name, number, self._records)
@@ -194,34 +214,49 @@ class Follower:
         for number in sorted(self._readers, key=lambda n: self._heard.get(n, 0)):
             reader, leader = self._readers[number], self._topic.leaders.get(number, Leader(-1))
             if reader.loading == loading and reader not in busy and leader.broker >= 0:
-                wanted[leader.broker][reader] = leader
+                broker = leader.broker
+                if self._may_lag(reader):
+                    broker = self._nearby.broker_for((self.name, number), leader)
+                wanted[broker][reader] = leader
         for broker in wanted.keys() - self._fetches.keys():
             task = asyncio.create_task(self._fetch(broker, wanted[broker]))
             self._fetches[broker] = list(wanted[broker]), task
 
+    def _may_lag(self, reader: PartitionReader) -> bool:
+        """Only the leader knows where a partition ends, which a load and a mark need to know."""
+        return not reader.loading and reader.number in self._marks
+
     async def _fetch(self, broker: int, leaders: dict[PartitionReader, Leader]) -> list[_Answer]:
-        wanted, readers = {}, {}
-        for reader, leader in leaders.items():
-            place = Place(self.name, reader.number)
-            if cursor := reader.cursor or await self._find_start(broker, place, reader):
-                wanted[place], readers[place] = (leader, cursor), reader
-        answers: list[_Answer] = []
-        if wanted:
-            wait = POLL_SECONDS if all(place.partition in self._marks for place in wanted) else 0
-            fetcher = self._fetchers[broker]
-            outcomes = await fetcher.fetch(wanted, _FETCH_BYTES, each=_PARTITION_BYTES, wait=wait)
-            answers = [_Answer(readers[place], outcome) for place, outcome in outcomes.items()]
+        """A broker that fails holds up only its own partitions."""
+        try:
+            answers = await self._ask(broker, leaders)
+        except errors.KafkaError as error:
+            answers = [_Answer(reader, error) for reader in leaders]
         if not any(isinstance(answer.outcome, Page) for answer in answers):
             await asyncio.sleep(_PAUSE_SECONDS)
         return answers
 
-    async def _find_start(
-        self, broker: int, place: Place, reader: PartitionReader
-    ) -> Cursor | None:
-        try:
-            self._starts[reader.number] = await list_offset(self._cluster, broker, place, EARLIEST)
-        except errors.BrokerResponseError:
-            return None  # The next description of the topic shows what has changed.
+    async def _ask(self, broker: int, leaders: dict[PartitionReader, Leader]) -> list[_Answer]:
+        wanted, answers = {}, []
+        for reader, leader in leaders.items():
+            place = Place(self.name, reader.number)
+            try:
+                wanted[place] = leader, reader.cursor or await self._start(broker, place, reader)
+            except errors.BrokerResponseError as error:
+                answers.append(_Answer(reader, error))
+        if not wanted:
+            return answers
+        wait = POLL_SECONDS if all(place.partition in self._marks for place in wanted) else 0
+        is_leader = all(leader.broker == broker for leader in leaders.values())
+        at = None if is_leader and not all(map(self._may_lag, leaders)) else broker
+        outcomes = await self._fetchers[broker].fetch(
+            wanted, _FETCH_BYTES, each=_PARTITION_BYTES, wait=wait, at=at
+        )
+        readers = {reader.number: reader for reader in leaders}
+        return answers + [_Answer(readers[p.partition], each) for p, each in outcomes.items()]
+
+    async def _start(self, broker: int, place: Place, reader: PartitionReader) -> Cursor:
+        self._starts[reader.number] = await list_offset(self._cluster, broker, place, EARLIEST)
         reader.cursor = Cursor(self._starts[reader.number])
         return reader.cursor
 
@@ -235,9 +270,13 @@ class Follower:
             self._reset = self._awaits_reset = True
             self._reload(number)
         elif isinstance(outcome, Page):
+            if self.unreadable.pop(number, None) == inf:
+                log.warning("partition %d of %s can be read again", number, self.name)
             self._marks.setdefault(number, outcome.stable_end)
             self._read(reader, outcome)
-        elif not is_retriable(outcome):
+        elif is_retriable(outcome):
+            self._note_unreadable(number, outcome)
+        else:
             raise outcome
 
     def _emptied(self, answer: _Answer) -> bool:

@@ -18,7 +18,7 @@ from streamcover.kafka.diagnosis import ConnectionProblem
 log = logging.getLogger("streamcover.client")
 B = TypeVar("B")
 
-_LONGEST_PAUSE = 5.0
+_LONGEST_PAUSE = 1.0
 _REFUSALS = 4
 """A broker that is starting can refuse good credentials, so one refusal is not final."""
 
@@ -49,9 +49,10 @@ class Subscription(ABC, Generic[B]):
 
     @property
     def caught_up(self) -> bool:
-        """True from the first batch on, but not while the topic is out of reach or read afresh."""
+        """True from the first batch on, unless a partition is out of reach or read afresh."""
         follower = self._follower
-        return self._has_batch and not (self._failures or follower.missing or follower.loading)
+        behind = self._failures or follower.missing or follower.loading or follower.unreadable
+        return self._has_batch and not behind
 
     @property
     def rebuilding(self) -> bool:

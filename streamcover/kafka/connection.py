@@ -16,6 +16,8 @@ from streamcover.kafka.credentials import (
 )
 from streamcover.text import quoted
 
+CLIENT_ID = "streamcover"
+
 _ADDRESS = re.compile(r"(?:\[[0-9A-Fa-f:.]+\]|[\w-]{1,63}(?:\.[\w-]{1,63})*\.?)(?::([0-9]{1,5}))?")
 _PASSWORD = ("sasl_password", "sasl_password_file")
 _TOKEN = ("sasl_token_file", "sasl_token_provider")
@@ -31,6 +33,18 @@ class ConnectionSettings(BaseModel):
 
     bootstrap_servers: str = Field(
         default="localhost:9092", description="Brokers to contact first, as host:port,host:port."
+    )
+    client_id: str | None = Field(
+        default=None,
+        max_length=255,
+        description="Kafka's client.id, which quotas and the brokers' logs go by. Unset, the "
+        "service uses its group_id.",
+    )
+    client_rack: str | None = Field(
+        default=None,
+        max_length=255,
+        description="Kafka's client.rack. If the brokers have a replica selector, engines and "
+        "subscribers read new records from a broker in this rack.",
     )
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
         default="PLAINTEXT", description="What the brokers' listener speaks. SSL means TLS."
@@ -93,7 +107,8 @@ class ConnectionSettings(BaseModel):
         """
         if self.uses_sasl:
             hide_sasl_in_logs()
-        return {"bootstrap_servers": self.servers, **self._sign_in_options()}
+        named = {"client_id": self.client_id} if self.client_id else {}
+        return {"bootstrap_servers": self.servers, **named, **self._sign_in_options()}
 
     def _sign_in_options(self) -> dict[str, Any]:
         """Those of one connection. For use inside this package."""
@@ -126,6 +141,13 @@ class ConnectionSettings(BaseModel):
     @classmethod
     def _any_case(cls, value: object) -> object:
         return value.strip().upper() if isinstance(value, str) else value
+
+    @field_validator("client_id", "client_rack")
+    @classmethod
+    def _printable_or_unset(cls, value: str | None) -> str | None:
+        if value and not value.isprintable():
+            raise ValueError("it may hold only printable characters")
+        return value or None
 
     @model_validator(mode="after")
     def _connection_is_consistent(self) -> Self:

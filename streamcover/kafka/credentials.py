@@ -125,6 +125,17 @@ def _load_provider(name: str) -> Any:
     raise CredentialError(f"sasl_token_provider {name} {problem}")
 
 
+def trusting(ca: Path | None) -> ssl.SSLContext:
+    """A client's context that accepts the same authorities under every version of Python.
+
+    Python 3.13 turns on OpenSSL's strict checks of a certificate's form. Authorities that Java and
+    librdkafka accept fail those, such as one with no key usage extension.
+    """
+    context = ssl.create_default_context(cafile=ca)
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    return context
+
+
 @dataclass(frozen=True)
 class TlsFiles:
     """What a TLS context is made from."""
@@ -147,7 +158,7 @@ class TlsFiles:
 
     def context(self) -> ssl.SSLContext:
         try:
-            context = ssl.create_default_context(cafile=self.ca)
+            context = trusting(self.ca)
         except OSError:
             raise CredentialError(f"ssl_ca_file {self.ca} holds no PEM certificate") from None
         context.check_hostname = self.check_hostname

@@ -12,15 +12,17 @@ from aiokafka.protocol.admin import SaslHandShakeRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from streamcover.errors import StreamcoverError
-from streamcover.kafka.channel import (
+from streamcover.kafka.connection import CLIENT_ID, ConnectionSettings
+from streamcover.kafka.credentials import CredentialError
+from streamcover.kafka.dialing import (
     Address,
     BrokerConnection,
     bootstrap_addresses,
+    dial,
     read_closing_error,
     sign_in_options,
 )
-from streamcover.kafka.connection import ConnectionSettings
-from streamcover.kafka.credentials import CredentialError
+from streamcover.kafka.errors import NoCommonVersion
 
 # OpenSSL's X509_V_ERR_* codes.
 _OUT_OF_DATE = (9, 10)
@@ -61,6 +63,15 @@ async def diagnose(
     return None
 
 
+async def identify(
+    settings: ConnectionSettings, address: Address, *, timeout: float = 10
+) -> str | ConnectionProblem | None:
+    """The id of the cluster at one address if it has one, or else what is wrong there."""
+    probe = _Probe(settings, sign_in_options(settings), address, timeout)
+    outcome = await probe.run()
+    return outcome if isinstance(outcome, ConnectionProblem) else probe.cluster_id
+
+
 async def _any_of(probes: list["_Probe"]) -> list[Address] | ConnectionProblem:
     tasks = [asyncio.create_task(probe.run()) for probe in probes]
     try:
@@ -89,6 +100,7 @@ class _Probe:
         self._settings = settings
         self._options, self._address, self._timeout = options, address, timeout
         self._host, self._name = address.host, str(address)
+        self.cluster_id: str | None = None
 
     async def run(self) -> list[Address] | ConnectionProblem:
         """The addresses of the cluster's brokers, or the reason for not having them."""
@@ -97,6 +109,8 @@ class _Probe:
             async with self._connect(**self._options) as connection:
                 signed_in = True
                 metadata = await connection.send(MetadataRequest([]))
+        except NoCommonVersion as error:
+            return ConnectionProblem(str(error))
         except _FAILURES as error:
             cause = error.__cause__ if isinstance(error.__cause__, ssl.SSLError) else error
             return (
@@ -105,19 +119,19 @@ class _Probe:
                 or await self._bad_sign_in(cause)
                 or await (self._dropped() if signed_in else self._wrong_protocol())
             )
+        self.cluster_id = getattr(metadata, "cluster_id", None)
         if metadata.brokers:
             return [Address(host, port) for _, host, port, *_ in metadata.brokers]
         return ConnectionProblem(f"{self._name} lists no broker yet", retriable=True)
 
     @asynccontextmanager
     async def _connect(self, **options: Any) -> AsyncIterator[BrokerConnection]:
-        connection = BrokerConnection(self._address, "streamcover", options)
-        try:
-            async with asyncio.timeout(self._timeout):
-                await connection.connect()
+        async with asyncio.timeout(self._timeout):
+            connection = await dial(self._address, self._settings.client_id or CLIENT_ID, options)
+            try:
                 yield connection
-        finally:
-            connection.abort()
+            finally:
+                connection.abort()
 
     def _unreachable(self, error: BaseException) -> ConnectionProblem | None:
         if isinstance(error, socket.gaierror):
@@ -129,7 +143,6 @@ class _Probe:
             )
         elif isinstance(error, CredentialError):
             message = str(error)
-        # A name with several addresses fails with a plain OSError that lists each failure.
         elif isinstance(error, ConnectionRefusedError) or type(error) is OSError:
             unroutable = type(error) is OSError and error.errno
             what = f"cannot be reached ({error})" if unroutable else "refused the connection"

@@ -5,13 +5,23 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from math import inf
-from typing import Any, Final, NamedTuple
+from typing import Any, Final, NamedTuple, TypeAlias
 
 from aiokafka import errors
 from aiokafka.protocol.offset import OffsetRequest
 
 from streamcover.kafka.cluster import Cluster, Leader
-from streamcover.kafka.errors import LogMoved, OutOfRange, Truncated, check, error_for
+from streamcover.kafka.errors import (
+    DamagedBatch,
+    FailedChecksum,
+    LogMoved,
+    OutOfRange,
+    StaleLeaderEpoch,
+    Truncated,
+    check,
+    error_for,
+)
+from streamcover.kafka.nearby import NearbyBrokers
 from streamcover.kafka.protocol import NO_EPOCH, Fetch, FindEpochEnd
 from streamcover.kafka.records import RecordBatch, split
 
@@ -20,6 +30,7 @@ log = logging.getLogger(__name__)
 POLL_SECONDS: Final = 0.5
 LATEST, EARLIEST = -1, -2
 _LEAST_BYTES: Final = 4096
+_SLOW_STORAGE_SECONDS: Final = 5
 _STARVED_SECONDS: Final = 15
 """Longer than the window over which brokers measure a quota, unless they are told otherwise."""
 
@@ -66,26 +77,46 @@ class Page(NamedTuple):
 
 
 Wanted = Mapping[Place, tuple[Leader, Cursor]]
-Answers = dict[Place, Page | errors.KafkaError | LogMoved]
+Answer: TypeAlias = Page | errors.KafkaError | LogMoved | DamagedBatch
+Answers = dict[Place, Answer]
 
 
 class Fetcher:
     """Keep one for as long as the reading goes on: it learns what the quota allows."""
 
-    def __init__(self, cluster: Cluster, channel: str, *, committed: bool = True) -> None:
-        self._cluster, self._channel, self._committed = cluster, channel, committed
+    def __init__(
+        self,
+        cluster: Cluster,
+        lane: str,
+        *,
+        committed: bool = True,
+        nearby: NearbyBrokers | None = None,
+    ) -> None:
+        self._cluster, self._lane, self._committed = cluster, lane, committed
+        self._nearby = nearby or NearbyBrokers(cluster)
         self._checked: dict[Place, tuple[int, Cursor]] = {}
         """The leader epoch under which each log was last seen to lead up to a cursor."""
+        self._least_wait: dict[Place, float] = {}
+        """For each log that is known to have more records, the wait that their fetch needs."""
+        self._suspect: dict[Place, int] = {}
+        """The offset of a batch that failed its checksum in the log's last answer."""
         self._allowance = inf
         self._largest_batch = 0
         self._starved_since: float | None = None
 
     async def fetch(
-        self, wanted: Wanted, max_bytes: int, *, each: int = 0, wait: float = POLL_SECONDS
+        self,
+        wanted: Wanted,
+        max_bytes: int,
+        *,
+        each: int = 0,
+        wait: float = POLL_SECONDS,
+        at: int | None = None,
     ) -> Answers:
         """Ask the partitions' common leader for `max_bytes`, and at most `each` for any one.
 
-        The earlier partitions are served first. A throttled fetch has no answers.
+        The earlier partitions are served first. A throttled fetch has no answers. A reader that may
+        lag a little gives the broker that `NearbyBrokers` has chosen, to be asked `at` instead.
         """
         if faults := await self._check_epochs(wanted):
             return faults
@@ -93,11 +124,20 @@ class Fetcher:
         topics = defaultdict(list)
         for place, (leader, cursor) in wanted.items():
             topics[place.topic].append((place.partition, leader.epoch, cursor.offset, each or size))
-        request = Fetch(topics, wait=wait, max_bytes=size, committed=self._committed)
-        response = await self._cluster.send(leader.broker, request, self._channel, wait=wait)
-        check(getattr(response, "error_code", 0), place.topic)
+        # Kafka 3.7 gives up a read from tiered storage when the fetch's wait is over. A longer wait
+        # costs nothing where records are known to be, since they are sent as soon as they are read.
+        wait = max(wait, *(self._least_wait.get(place, 0) for place in wanted))
+        broker, rack = (leader.broker, "") if at is None else (at, self._nearby.rack)
+        request = Fetch(topics, wait=wait, max_bytes=size, committed=self._committed, rack=rack)
+        try:
+            response = await self._cluster.send(broker, request, self._lane, wait=wait)
+            check(getattr(response, "error_code", 0), place.topic)
+        except errors.KafkaError:
+            if any(leader.broker != broker for leader, _ in wanted.values()):
+                self._nearby.note_failure()
+            raise
         answers = {
-            (place := Place(topic, number)): self._answer(place, *wanted[place], fields)
+            (place := Place(topic, number)): self._answer(place, *wanted[place], broker, fields)
             for topic, partitions in response.topics
             for number, *fields in partitions
         }
@@ -110,24 +150,49 @@ class Fetcher:
             if self._checked.get(place) != (leader.epoch, cursor):
                 try:
                     await check_epoch(self._cluster, place, leader, cursor)
-                except (Truncated, errors.KafkaError) as error:
+                except (Truncated, errors.BrokerResponseError, StaleLeaderEpoch) as error:
                     faults[place] = error
                 else:
                     self._checked[place] = leader.epoch, cursor
         return faults
 
     def _answer(
-        self, place: Place, leader: Leader, cursor: Cursor, fields: Sequence[Any]
-    ) -> Page | errors.KafkaError | LogMoved:
-        code, end, stable_end, start, aborted, *_, data = fields
+        self, place: Place, leader: Leader, cursor: Cursor, broker: int, fields: Sequence[Any]
+    ) -> Answer:
+        code, end, stable_end, start, aborted, *named, data = fields
+        self._least_wait.pop(place, None)
+        if code and broker != leader.broker:
+            self._nearby.note_failure()  # Only the leader can say what the log holds.
+            return errors.NotLeaderForPartitionError(place.topic)
         if code == errors.OffsetOutOfRangeError.errno:
             return OutOfRange(f"{place} does not hold offset {cursor.offset}")
         if code:
             return error_for(code, place.topic)
-        if batches := split(data or b"", aborted or (), cursor.offset):
+        if named and named[0] >= 0:
+            self._nearby.note_named(place, leader, named[0])
+            return Page([], cursor, start, stable_end, end, place.topic)
+        batches = split(data, aborted or (), cursor.offset) if data else []
+        if batches and batches[-1].kind == "damaged":
+            damaged = batches.pop()
+            if not batches:
+                return self._damage(place, damaged, broker == leader.broker)
+        if batches:
             cursor = Cursor(batches[-1].end, batches[-1].epoch)
             self._checked[place] = leader.epoch, cursor
+            self._suspect.pop(place, None)
+        if cursor.offset < stable_end:
+            self._least_wait[place] = POLL_SECONDS if batches else _SLOW_STORAGE_SECONDS
         return Page(batches, cursor, start, stable_end, end, place.topic)
+
+    def _damage(self, place: Place, batch: RecordBatch, from_leader: bool) -> Answer:
+        """The network may have done it, so it counts only if the leader sends it so twice."""
+        if not from_leader:
+            self._nearby.note_failure()
+        elif self._suspect.get(place) == batch.offset:
+            return DamagedBatch(*place, batch.offset, batch.end)
+        else:
+            self._suspect[place] = batch.offset
+        return FailedChecksum(f"offset {batch.offset} of {place}")
 
     def _size(self, max_bytes: int) -> int:
         """A broker cuts the last batch off at the limit, and charges the quota for that piece.

@@ -130,9 +130,9 @@ class GroupMember:
             self._group, session, session, member, self._instance, "consumer", protocols
         )
 
-    async def _send(self, request: Any, channel: str, wait: float = 0) -> Any:
+    async def _send(self, request: Any, lane: str, wait: float = 0) -> Any:
         coordinator = await self._cluster.coordinator("group", self._group)
-        return await self._cluster.send(coordinator, request, channel, wait=wait)
+        return await self._cluster.send(coordinator, request, lane, wait=wait)
 
 
 class Described(NamedTuple):

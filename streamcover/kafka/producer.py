@@ -14,9 +14,10 @@ from aiokafka.protocol.produce import ProduceRequest
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from streamcover.kafka.cluster import Cluster
-from streamcover.kafka.errors import check, error_for, is_retriable
+from streamcover.kafka.errors import BatchRefused, check, error_for, is_retriable
 from streamcover.kafka.fetch import Place
 from streamcover.kafka.protocol import InitProducer
+from streamcover.kafka.reader import LogReader
 from streamcover.kafka.retry import retrying
 
 Compression = Literal["none", "gzip", "snappy", "lz4", "zstd"]
@@ -25,7 +26,7 @@ Stamped = tuple[int | None, bytes | None, bytes | None, Headers]
 """A timestamp, a key, a value and headers."""
 
 PRODUCE: Final = "produce"
-"""The channel that carries records."""
+"""The lane that carries records."""
 NO_IDENTITY: Final = -1, -1
 _CODECS: Final = {"none": 0, "gzip": 1, "snappy": 2, "lz4": 3, "zstd": 4}
 _SEQUENCES: Final = 2**31
@@ -140,6 +141,14 @@ class Producer:
                 del self._queues[batch.place]
         return batches
 
+    async def _locate(self, batch: OutgoingBatch) -> None:
+        """The broker has the batch from an earlier attempt, and does not say where.
+
+        It is taken to be the log's last, which is true unless others write there too.
+        """
+        end = await LogReader(self._cluster, *batch.place).end()
+        batch.offset = max(0, end - batch.length)
+
     async def _before_sending(self, places: list[Place]) -> None:
         """A plain producer has nothing to prepare."""
 
@@ -166,16 +175,25 @@ class Producer:
             request = ProduceRequest(
                 self.transactional_id, _ALL_REPLICAS, timeout, [*topics.items()]
             )
-            faults = []
+            faults: list[BaseException] = []
             for topic, partitions in (await self._cluster.send(broker, request, PRODUCE)).topics:
                 for number, code, offset, *_ in partitions:
-                    if code:
-                        faults.append(error_for(code, topic))
+                    place = Place(topic, number)
+                    if not code:
+                        sent.pop(place).offset = offset
+                    elif code == errors.DuplicateSequenceNumber.errno:
+                        await self._locate(sent.pop(place))
                     else:
-                        sent.pop(Place(topic, number)).offset = offset
+                        faults.append(_fault(code, place))
             _raise_worst(faults)
             if sent:
                 raise errors.RequestTimedOutError(f"no answer for {next(iter(sent))}")
+
+
+def _fault(code: int, place: Place) -> errors.KafkaError:
+    if code in BatchRefused.REASONS:
+        return BatchRefused(code, *place)
+    return error_for(code, place.topic)
 
 
 def _raise_worst(faults: list[BaseException]) -> None:

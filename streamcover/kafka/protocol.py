@@ -1,11 +1,11 @@
 """The requests, and the versions of requests, that aiokafka lacks."""
 
 from io import BytesIO
+from struct import Struct, unpack
 from typing import Any
 
 from aiokafka.protocol import admin, fetch, transaction
 from aiokafka.protocol.api import Request, RequestStruct, Response
-from aiokafka.protocol.metadata import MetadataRequest_v4
 from aiokafka.protocol.types import (
     Array,
     Boolean,
@@ -17,6 +17,7 @@ from aiokafka.protocol.types import (
     Schema,
     String,
     TaggedFields,
+    UnsignedVarInt32,
 )
 
 from streamcover.kafka.credentials import SASL_EXCHANGE
@@ -39,28 +40,52 @@ class _Uuid:
         return value.hex()
 
 
+class _Partitions:
+    """A topic's partitions in a Metadata answer: number, leader, epoch, hosts and hosts in sync.
+
+    They are read by hand because aiokafka's decoder takes ten times as long, and a replica reads
+    thousands of them every few seconds.
+    """
+
+    def __init__(self, version: int) -> None:
+        self._version = version
+        self._start = Struct(">2xiii" if version >= 7 else ">2xii")
+
+    def decode(self, data: BytesIO) -> list[tuple[Any, ...]]:
+        version, rows = self._version, []
+        for _ in range(self._length(data)):
+            number, leader, *epoch = self._start.unpack(data.read(self._start.size))
+            hosts, in_sync = self._brokers(data), self._brokers(data)
+            if version >= 5:
+                self._brokers(data)  # Those that are offline.
+            if version >= 9:
+                TaggedFields.decode(data)
+            rows.append((number, leader, epoch[0] if epoch else NO_EPOCH, hosts, in_sync))
+        return rows
+
+    def repr(self, value: object) -> str:
+        return repr(value)
+
+    def _length(self, data: BytesIO) -> int:
+        return int(UnsignedVarInt32.decode(data) - 1 if self._version >= 9 else Int32.decode(data))
+
+    def _brokers(self, data: BytesIO) -> tuple[int, ...]:
+        count = self._length(data)
+        return unpack(f">{count}i", data.read(4 * count)) if count > 0 else ()
+
+
 def _response(version: int) -> Any:
     flexible = version >= 9
     array, text = (CompactArray, CompactString("utf-8")) if flexible else (Array, String("utf-8"))
     tags = [("tags", TaggedFields)] if flexible else []
     broker = [("node_id", Int32), ("host", text), ("port", Int32), ("rack", text), *tags]
-    partition = [
-        ("error_code", Int16),
-        ("partition", Int32),
-        ("leader", Int32),
-        ("leader_epoch", Int32),
-        ("replicas", array(Int32)),
-        ("isr", array(Int32)),
-        ("offline_replicas", array(Int32)),
-        *tags,
-    ]
     topic = [
         ("error_code", Int16),
         ("topic", text),
         *([("topic_id", _Uuid)] if version >= 10 else []),
         ("is_internal", Boolean),
-        ("partitions", array(*partition)),
-        ("operations", Int32),
+        ("partitions", _Partitions(version)),
+        *([("operations", Int32)] if version >= 8 else []),
         *tags,
     ]
     return Schema(
@@ -69,7 +94,7 @@ def _response(version: int) -> Any:
         ("cluster_id", text),
         ("controller_id", Int32),
         ("topics", array(*topic)),
-        ("cluster_operations", Int32),
+        *([("cluster_operations", Int32)] if version >= 8 else []),
         *tags,
     )
 
@@ -81,6 +106,11 @@ _SWITCHES = (
 )
 
 
+class _Response4(Response):  # type: ignore[misc]
+    API_KEY, API_VERSION = 3, 4
+    SCHEMA = _response(4)
+
+
 class _Response8(Response):  # type: ignore[misc]
     API_KEY, API_VERSION = 3, 8
     SCHEMA = _response(8)
@@ -89,6 +119,12 @@ class _Response8(Response):  # type: ignore[misc]
 class _Response10(Response):  # type: ignore[misc]
     API_KEY, API_VERSION = 3, 10
     SCHEMA = _response(10)
+
+
+class _Request4(RequestStruct):  # type: ignore[misc]
+    API_KEY, API_VERSION = 3, 4
+    RESPONSE_TYPE = _Response4
+    SCHEMA = Schema(("topics", Array(String("utf-8"))), _SWITCHES[0])
 
 
 class _Request8(RequestStruct):  # type: ignore[misc]
@@ -111,7 +147,7 @@ class _Request10(RequestStruct):  # type: ignore[misc]
     )
 
 
-class DescribeTopics(Request[MetadataRequest_v4 | _Request8 | _Request10]):  # type: ignore[misc]
+class DescribeTopics(Request[_Request4 | _Request8 | _Request10]):  # type: ignore[misc]
     """Metadata that never creates a topic. Version 8 adds rights, and 10 adds topic ids."""
 
     API_KEY = 3
@@ -132,6 +168,7 @@ class Fetch(Request[fetch.FetchRequest_v5 | fetch.FetchRequest_v11]):  # type: i
     """A fetch that only the leader of the given epoch will answer (KIP-320).
 
     `topics` has, for each topic, every partition's number, leader epoch, offset and size limit.
+    Given a `rack`, the leader may name another broker to fetch from, which will answer too.
     """
 
     API_KEY = 1
@@ -143,8 +180,9 @@ class Fetch(Request[fetch.FetchRequest_v5 | fetch.FetchRequest_v11]):  # type: i
         wait: float,
         max_bytes: int,
         committed: bool,
+        rack: str = "",
     ) -> None:
-        self._topics = topics
+        self._topics, self._rack = topics, rack
         self._limits = -1, round(wait * 1000), 1, max_bytes, int(committed)
 
     def build(self, struct: Any) -> Any:
@@ -158,7 +196,7 @@ class Fetch(Request[fetch.FetchRequest_v5 | fetch.FetchRequest_v11]):  # type: i
             (name, [(number, epoch, offset, -1, size) for number, epoch, offset, size in rows])
             for name, rows in self._topics.items()
         ]
-        return struct(*self._limits, 0, -1, topics, [], "")
+        return struct(*self._limits, 0, -1, topics, [], self._rack)
 
 
 class _EpochEndResponse(Response):  # type: ignore[misc]

@@ -10,7 +10,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterat
 from typing import Final, TypeVar
 
 from streamcover.kafka.cluster import Cluster, Leader
-from streamcover.kafka.errors import LogMoved, Truncated
+from streamcover.kafka.errors import DamagedBatch, LogMoved, Truncated
 from streamcover.kafka.fetch import (
     EARLIEST,
     LATEST,
@@ -21,7 +21,8 @@ from streamcover.kafka.fetch import (
     check_epoch,
     list_offset,
 )
-from streamcover.kafka.records import KafkaRecord
+from streamcover.kafka.polling import Polls
+from streamcover.kafka.records import KafkaRecord, RecordBatch
 from streamcover.kafka.retry import retrying
 
 log = logging.getLogger(__name__)
@@ -48,15 +49,12 @@ def _lots(records: Iterable[KafkaRecord]) -> Iterator[list[KafkaRecord]]:
 class LogReader:
     """Waits out a lost broker, a moving leader or a quota for as long as the caller does."""
 
-    def __init__(
-        self, cluster: Cluster, topic: str, partition: int, *, polls: bool = False
-    ) -> None:
-        """A reader that `polls` the log's end gets its own connection, so that it delays no one."""
+    def __init__(self, cluster: Cluster, topic: str, partition: int) -> None:
         self.topic = topic
         self.partition = partition
         self._place = Place(topic, partition)
         self._cluster = cluster
-        self._fetcher = Fetcher(cluster, str(self._place) if polls else "fetch")
+        self._fetcher = Fetcher(cluster, "fetch")
 
     def __str__(self) -> str:
         return str(self._place)
@@ -92,6 +90,12 @@ class LogReader:
         """What follows the cursor. At the end of the log, wait a moment for more."""
         return await self._fetch(self._fetcher, cursor, max_bytes)
 
+    async def poll(self, polls: Polls, cursor: Cursor, max_bytes: int) -> Page:
+        """Like `fetch`, for a reader that stays at the log's end and shares its waits."""
+        return await self._ask(
+            lambda leader: polls.fetch(self._cluster, self._place, leader, cursor, max_bytes)
+        )
+
     async def scan(self, start: int, end: int) -> AsyncIterator[list[KafkaRecord]]:
         """The committed records in [start, end). Waits for open transactions among them."""
         cursor = Cursor(start)
@@ -108,13 +112,35 @@ class LogReader:
 
     async def holds_records(self, start: int, end: int) -> bool:
         """Whether a producer wrote any of [start, end), as opposed to the broker itself."""
-        fetcher, cursor = Fetcher(self._cluster, "fetch", committed=False), Cursor(start)
+        fetcher, cursor = Fetcher(self._cluster, "peek", committed=False), Cursor(start)
         while cursor.offset < end:
             page = await self._fetch(fetcher, cursor, _PEEK_BYTES)
             if any(batch.offset < end for batch in page.committed):
                 return True
             cursor = page.cursor
         return False
+
+    async def open_transaction(self) -> RecordBatch | None:
+        """The first batch of the oldest transaction that is still open, if there is one."""
+        offset = await self.stable_end()
+        if offset >= await self.end():
+            return None
+        fetcher = Fetcher(self._cluster, "peek", committed=False)
+        page = await self._fetch(fetcher, Cursor(offset), _PEEK_BYTES)
+        return page.batches[0] if page.batches and page.stable_end == offset else None
+
+    async def damage_at(self, offset: int) -> DamagedBatch | None:
+        """The damage, if a reader at the offset would meet some before any committed record."""
+        cursor, end = Cursor(offset), await self.stable_end()
+        try:
+            while cursor.offset < end:
+                page = await self.fetch(cursor, _PEEK_BYTES)
+                if page.committed:
+                    break
+                cursor = page.cursor
+        except DamagedBatch as damage:
+            return damage
+        return None
 
     async def _fetch(self, fetcher: Fetcher, cursor: Cursor, max_bytes: int) -> Page:
         async def attempt(leader: Leader) -> Page:

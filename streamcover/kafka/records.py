@@ -13,6 +13,10 @@ _LENGTH_END: Final = 12
 _APPEND_TIME: Final = 0x08
 _TRANSACTIONAL: Final = 0x10
 _CONTROL: Final = 0x20
+_DELETE_HORIZON: Final = 0x40
+_CODEC_AT, _CODEC_BITS, _SNAPPY = 22, 0x07, 2
+_SNAPPY_HEADER: Final = b"\x82SNAPPY\0" + struct.pack(">ii", 1, 1)
+_SNAPPY_MAGIC: Final = _SNAPPY_HEADER[:8]
 
 
 class KafkaRecord(Protocol):
@@ -31,7 +35,7 @@ class KafkaRecord(Protocol):
 class RecordBatch(NamedTuple):
     """A producer's batch as the broker stores it, still packed. It spans `offset` up to `end`."""
 
-    kind: Literal["records", "aborted", "control"]
+    kind: Literal["records", "aborted", "control", "damaged"]
     data: bytes | memoryview
     offset: int
     end: int
@@ -53,11 +57,12 @@ class RecordBatch(NamedTuple):
 def split(data: bytes, aborted: Iterable[tuple[int, int]], position: int) -> list[RecordBatch]:
     """The whole batches that reach past `position`.
 
-    `aborted` has the producer and the first offset of each aborted transaction.
+    `aborted` has the producer and the first offset of each aborted transaction. A batch that
+    fails its checksum is the last, since nothing can be said of the transactions after it.
     """
     ahead = sorted(aborted, key=lambda transaction: -transaction[1])
     aborting: set[int] = set()
-    batches = []
+    batches: list[RecordBatch] = []
     view, at = memoryview(data), 0
     while at + _HEADER.size <= len(data):
         offset, size, epoch, magic, flags, last, first_time, last_time, producer, length = (
@@ -69,6 +74,11 @@ def split(data: bytes, aborted: Iterable[tuple[int, int]], position: int) -> lis
         if magic != 2:
             raise errors.UnsupportedForMessageFormatError("records from before Kafka 0.11")
         packed, at = view[at:after], after
+        if not DefaultRecordBatch(packed).validate_crc():
+            end = max(end, offset + 1)
+            if end <= position:
+                continue
+            return [*batches, RecordBatch("damaged", packed, offset, end, 0, -1, -1, epoch)]
         while ahead and ahead[-1][1] < end:
             aborting.add(ahead.pop()[0])
         kind: Literal["records", "aborted", "control"] = "records"
@@ -80,6 +90,9 @@ def split(data: bytes, aborted: Iterable[tuple[int, int]], position: int) -> lis
             kind = "aborted"
         if end > position:
             timestamp = last_time if flags & _APPEND_TIME else first_time
+            if flags & _DELETE_HORIZON and length:
+                # Compaction has put the time at which tombstones expire in that field (KIP-534).
+                timestamp = _unpack(packed)[0].timestamp or 0
             batches.append(
                 RecordBatch(kind, packed, offset, end, length, timestamp, last_time, epoch)
             )
@@ -97,16 +110,25 @@ _MARKERS: Final = (ABORT_MARKER, COMMIT_MARKER)
 
 def _unpack(data: bytes | memoryview) -> list[KafkaRecord]:
     """aiokafka raises on a header name that is not UTF-8, which brokers take."""
-    batch = DefaultRecordBatch(data)
-    if not batch.validate_crc():
-        raise errors.CorruptRecordException("a batch of records fails its checksum")
+    data = _with_usual_snappy_header(data)
     try:
-        return list(batch)
+        return list(DefaultRecordBatch(data))
     except UnicodeDecodeError:
         lenient = _DefaultRecordBatchPy(data)
         lenient._maybe_uncompress()
         lenient._buffer = _LenientBytes(lenient._buffer)
         return list(lenient)
+
+
+def _with_usual_snappy_header(data: bytes | memoryview) -> bytes | memoryview:
+    """Some producers write its two version fields little-endian, and aiokafka then misses it."""
+    if data[_CODEC_AT] & _CODEC_BITS != _SNAPPY:
+        return data
+    start, end = _HEADER.size, _HEADER.size + len(_SNAPPY_HEADER)
+    header = bytes(data[start:end])
+    if header == _SNAPPY_HEADER or not header.startswith(_SNAPPY_MAGIC):
+        return data
+    return b"".join([data[:start], _SNAPPY_HEADER, data[end:]])
 
 
 class _LenientBytes(bytearray):

@@ -1,4 +1,4 @@
-"""Reads configurations, and creates, grows and purges topics."""
+"""Reads configurations, and creates, grows, purges and deletes topics."""
 
 import asyncio
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -12,6 +12,7 @@ from aiokafka.protocol.admin import (
     CreatePartitionsRequest,
     CreateTopicsRequest,
     DeleteRecordsRequest,
+    DeleteTopicsRequest,
     DescribeConfigsRequest,
 )
 
@@ -19,10 +20,14 @@ from streamcover.kafka.cluster import Cluster, Topic
 from streamcover.kafka.errors import check, error_for, is_retriable
 
 SAFE_REPLICAS: Final = 3
+_FETCH_OF_KAFKA_3_7: Final = 16
+"""Since that release, a write never needs more brokers in sync than its topic has replicas."""
 _CONFIGS: Final = [
     "cleanup.policy",
     "delete.retention.ms",
     "max.message.bytes",
+    "message.timestamp.before.max.ms",
+    "message.timestamp.difference.max.ms",
     "message.timestamp.type",
     "min.insync.replicas",
     "retention.bytes",
@@ -54,7 +59,11 @@ async def with_configs(cluster: Cluster, topics: Mapping[str, Topic]) -> dict[st
         for code, _, _, name, entries in (await cluster.ask(request)).resources:
             if code != errors.TopicAuthorizationFailedError.errno:
                 check(code, name)
-                described[name] = replace(topics[name], configs=_values(entries))
+                topic, configs = topics[name], _values(entries)
+                needed = int(configs.get("min.insync.replicas", 1))
+                if cluster.session.newest_fetch_version >= _FETCH_OF_KAFKA_3_7:
+                    needed = min(needed, topic.replicas)
+                described[name] = replace(topic, configs=configs, min_in_sync=needed)
     return described
 
 
@@ -117,6 +126,17 @@ async def purge(cluster: Cluster, topic: str, partition: int, before: int) -> No
     check(response.topics[0][1][0][2], topic)
 
 
+async def delete_topic(cluster: Cluster, name: str) -> None:
+    """Return once the brokers know that it has gone."""
+    await cluster.describe([])
+    request = DeleteTopicsRequest([name], round(cluster.timeout * 1000))
+    response = await cluster.send(cluster.controller, request, wait=cluster.timeout)
+    [(_, code)] = response.topic_error_codes
+    if code != errors.UnknownTopicOrPartitionError.errno:
+        check(code, name)
+    await _until(cluster, [name], lambda topic: not topic.partitions)
+
+
 async def _alter(cluster: Cluster, request: Any, harmless: type | None) -> list[Refusal]:
     await cluster.describe([])
     response = await cluster.send(cluster.controller, request, wait=cluster.timeout)
@@ -134,7 +154,7 @@ async def _until(cluster: Cluster, names: Collection[str], done: Callable[[Topic
 
     async def knows(broker: int) -> bool:
         with suppress(errors.LeaderNotAvailableError):
-            return all(map(done, (await cluster.describe(names, broker=broker)).values()))
+            return all(map(done, (await cluster.describe_at(broker, names)).values()))
         return False
 
     async with asyncio.timeout(cluster.timeout):

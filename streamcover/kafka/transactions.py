@@ -19,7 +19,7 @@ from streamcover.kafka.fetch import Place, by_topic
 from streamcover.kafka.producer import PRODUCE, Compression, Producer
 from streamcover.kafka.protocol import InitProducer
 
-_CHANNEL: Final = "transaction"
+_LANE: Final = "transaction"
 _ABORT_SECONDS: Final = 2
 
 
@@ -62,11 +62,20 @@ class TransactionalProducer(Producer):
         if self._count_losses() != self._losses:
             await self.renew()
 
+    async def abort_leftovers(self, places: list[Place]) -> None:
+        """Between transactions, end those that this id has left hanging on the partitions.
+
+        The coordinator does not know of them, but a marker ends whatever its producer has open.
+        """
+        await self._before_sending(places)
+        await self._end(commit=False)
+        await self.renew()  # It is answered only when the markers have been written.
+
     async def send_offsets(self, group: str, offsets: Mapping[Place, int], note: str = "") -> None:
         await self._enlist(lambda: AddOffsetsToTxnRequest(*self._credentials, group))
         rows = by_topic((topic, (number, at, note)) for (topic, number), at in offsets.items())
         request = TxnOffsetCommitRequest(self.transactional_id, group, *self._identity, rows)
-        await self._cluster.coordinate("group", group, request, self._check_each(group), _CHANNEL)
+        await self._cluster.coordinate("group", group, request, self._check_each(group), _LANE)
 
     async def commit(self) -> None:
         """After an exception, no one can say whether it has happened."""
@@ -75,7 +84,14 @@ class TransactionalProducer(Producer):
         await self._end(commit=True)
 
     async def abort(self) -> None:
-        """Give up an open transaction if that is quick, so that it holds up no reader."""
+        """Give up an open transaction if that is quick and safe, so that it holds up no reader.
+
+        It is not safe while a write is unanswered. Before Kafka 3.6, a write that lands after the
+        abort opens a transaction that nothing ever ends. Such a transaction is left to the next
+        producer or to its timeout, which both raise the epoch, so that the write is refused.
+        """
+        if self._count_losses() != self._losses:
+            return
         with suppress(errors.KafkaError, TimeoutError):
             async with asyncio.timeout(_ABORT_SECONDS):
                 await self._end(commit=False)
@@ -85,7 +101,7 @@ class TransactionalProducer(Producer):
         return self.transactional_id, *self._identity
 
     def _count_losses(self) -> int:
-        return self._cluster.losses[_CHANNEL] + self._cluster.losses[PRODUCE]
+        return self._cluster.losses[_LANE] + self._cluster.losses[PRODUCE]
 
     async def _initialize(self, timeout: float) -> None:
         response = await self._tell(InitProducer(self.transactional_id, timeout, self._identity))
@@ -122,7 +138,7 @@ class TransactionalProducer(Producer):
 
     async def _tell(self, request: Any, verify: Callable[[Any], None] | None = None) -> Any:
         name = self.transactional_id
-        return await self._cluster.coordinate("transaction", name, request, verify, _CHANNEL)
+        return await self._cluster.coordinate("transaction", name, request, verify, _LANE)
 
     def _check_each(self, group: str = "") -> Callable[[Any], None]:
         subjects = {

@@ -19,7 +19,7 @@ import aiohttp
 import orjson
 
 from streamcover.errors import StreamcoverError
-from streamcover.kafka.credentials import read_secret
+from streamcover.kafka.credentials import read_secret, trusting
 from streamcover.registry.avro import Avro
 from streamcover.registry.formats import Format, Source, Unusable
 from streamcover.registry.frames import SchemaId
@@ -232,7 +232,7 @@ def _tls(settings: RegistrySettings) -> ssl.SSLContext | bool:
     """True stands for the system's certificates, which aiohttp loads only once."""
     if not (settings.schema_registry_ca_file or settings.schema_registry_cert_file):
         return True
-    context = ssl.create_default_context(cafile=settings.schema_registry_ca_file)
+    context = trusting(settings.schema_registry_ca_file)
     if certificate := settings.schema_registry_cert_file:
         context.load_cert_chain(certificate, settings.schema_registry_key_file, password="")
     return context

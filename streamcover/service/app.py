@@ -7,8 +7,10 @@ from contextlib import suppress
 from typing import Final
 
 from streamcover.kafka.diagnosis import ConnectionProblem, diagnose
+from streamcover.kafka.errors import DamagedBatch
+from streamcover.kafka.polling import Polls
 from streamcover.service.connect import connect
-from streamcover.service.errors import PASSING, ServiceError, raise_if_denied
+from streamcover.service.errors import PASSING, ServiceError, damaged, raise_if_denied
 from streamcover.service.group.admission import Admission
 from streamcover.service.group.directory import Directory, own_address
 from streamcover.service.group.membership import Membership
@@ -44,19 +46,20 @@ class Service:
         self.port: int | None = None
         self.error: BaseException | None = None
         self.stopping = asyncio.Event()
-        on_throttle = self.status.note_throttle
-        self._cluster = connect(settings, on_throttle, longest_wait=ANSWER_SECONDS)
+        cluster = connect(settings, self.status.note_throttle)
+        self._cluster = cluster.client(longest_wait=ANSWER_SECONDS)
         self._topics = Topics(settings, self._cluster)
-        self._membership = Membership(settings, self.status, self._topics)
-        self._lag_cluster = connect(settings, on_throttle, longest_wait=ANSWER_SECONDS)
+        self._membership = Membership(settings, self.status, self._topics, cluster)
         confirm, room = self._membership.confirm, Room(self.status)
-        shared = Shared(settings, self._lag_cluster, self._topics, confirm, on_throttle, room)
+        shared = Shared(settings, cluster, self._topics, confirm, room, Polls(cluster), self.status)
         self.partitions = self._membership.partitions = Partitions(shared, self.status, self.stop)
-        self._admission = Admission(settings, self._lag_cluster, room.memory)
+        self._admission = Admission(settings, self._cluster, room.memory)
         self._membership.build = self._admission.build
-        self.directory = Directory(settings, self._lag_cluster, lambda: self._membership.member_id)
+        self.directory = Directory(settings, self._cluster, lambda: self._membership.member_id)
 
     def stop(self, error: BaseException | None = None) -> None:
+        if isinstance(error, DamagedBatch):
+            error = damaged(error, self.settings.roles[error.topic])
         self.error = self.error or error
         self.status.stopping = True
         self.stopping.set()
@@ -72,14 +75,13 @@ class Service:
             finally:
                 await self.partitions.close()
                 self._cluster.close()
-                self._lag_cluster.close()
         if self.error:
             raise self.error
 
     async def _work(self) -> None:
         await self._start()
         await self._admission.earn(self.status)
-        keys = watch_keys(self._lag_cluster, self._topics, self.status)
+        keys = watch_keys(self._cluster.client(), self._topics, self.status)
         await race(
             self._membership.run(),
             self.partitions.tend(),

@@ -9,12 +9,10 @@ from streamcover.service.settings import ServiceSettings
 def connect(
     settings: ServiceSettings,
     on_throttle: Callable[[Throttled, float], None] = lambda kind, seconds: None,
-    *,
-    longest_wait: float = float("inf"),
 ) -> Cluster:
-    """Its client id is the group's, so that one quota can be set for the whole deployment.
+    """Its client id is the group's unless one is set, so one quota can cover the deployment.
 
-    Close it in the end.
+    A process needs only one. Close it in the end.
     """
-    timeout = min(settings.request_timeout, longest_wait)
+    timeout = settings.request_timeout
     return Cluster(settings, settings.group_id, timeout=timeout, on_throttle=on_throttle)

@@ -5,13 +5,14 @@ from typing import Final, Literal
 from aiokafka import errors
 
 from streamcover.errors import StreamcoverError
-from streamcover.kafka.errors import LogMoved
+from streamcover.kafka.errors import DamagedBatch, LogMoved
 
 Code = Literal[
     "bad_setting",
     "bad_topic",
     "foreign_output",
     "foreign_state",
+    "input_damaged",
     "input_gap",
     "input_recreated",
     "not_authorized",
@@ -54,6 +55,15 @@ def not_authorized(what: str) -> ServiceError:
         f"not authorized to {what}",
         "grant the missing right; `streamcover doctor` lists them",
     )
+
+
+def damaged(error: DamagedBatch, role: str) -> ServiceError:
+    """`role` is what the damaged topic is for."""
+    if role in ("input", "repartition"):
+        remedy = f"{error.remedy}; else run `streamcover accept-gap` to go on without those records"
+        return ServiceError("input_damaged", error.cause, remedy)
+    code: Code = "state_damaged" if role == "state" else "output_lost"
+    return ServiceError(code, error.cause, f"{error.remedy}; else {START_AGAIN}")
 
 
 def raise_if_denied(error: BaseException) -> None:

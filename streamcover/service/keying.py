@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Final
 
 from streamcover.kafka.cluster import Cluster
+from streamcover.kafka.errors import DamagedBatch
 from streamcover.kafka.partitioner import spread_partition
 from streamcover.kafka.reader import LogReader
 from streamcover.kafka.records import KafkaRecord
@@ -54,12 +55,15 @@ async def _sample(reader: LogReader) -> Sample:
     first = max(start, end - _RECORDS)
     records: list[KafkaRecord] = []
     room = _BYTES
-    async for lot in reader.scan(first, end):
-        for record in lot:
-            room -= len(record.key or b"") + len(record.value or b"")
-            if room < 0:
-                return Sample(reader.partition, records, whole=False)
-            records.append(record)
+    try:
+        async for lot in reader.scan(first, end):
+            for record in lot:
+                room -= len(record.key or b"") + len(record.value or b"")
+                if room < 0:
+                    return Sample(reader.partition, records, whole=False)
+                records.append(record)
+    except DamagedBatch:  # The partition's owner reports it, unless it has been accepted as a gap.
+        return Sample(reader.partition, records, whole=False)
     return Sample(reader.partition, records, whole=first == 0)
 
 

@@ -21,6 +21,7 @@ RESTORES: Final = 0.95
 """No restore goes beyond it."""
 
 _PAGE_BYTES: Final = os.sysconf("SC_PAGE_SIZE")
+_WORTH_GIVING_BACK: Final = 4 * 2**20
 
 
 class NoRoom(Exception):
@@ -52,6 +53,16 @@ def resident() -> int:
         return int(Path("/proc/self/statm").read_bytes().split()[1]) * _PAGE_BYTES
     except FileNotFoundError:
         return 0
+
+
+def note_freed(size: int) -> None:
+    """Give back the memory of an engine that has gone, unless it was small.
+
+    Giving back holds up the whole process for a moment, and hundreds of small engines can go at
+    once. `Room.trim` gives back their sum.
+    """
+    if size >= _WORTH_GIVING_BACK:
+        give_back()
 
 
 def give_back() -> None:

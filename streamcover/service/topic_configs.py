@@ -29,6 +29,16 @@ _DEFAULTS: Final[Mapping[Role, Mapping[str, object]]] = {
         "message.timestamp.type": "CreateTime",
     },
 }
+NO_LIMIT: Final = str(2**63 - 1)
+
+
+def age_limit(configs: Mapping[str, str], prefix: str = "") -> str | None:
+    """The name of the config, if there is one, by which a topic refuses records as too old.
+
+    A broker's defaults for its topics have the same names after the `prefix` "log.".
+    """
+    names = "message.timestamp.before.max.ms", "message.timestamp.difference.max.ms"
+    return next((n for n in names if configs.get(prefix + n, NO_LIMIT) != NO_LIMIT), None)
 
 
 def checked_entries(items: Iterable[str]) -> tuple[str, ...]:

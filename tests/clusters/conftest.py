@@ -1,16 +1,15 @@
 """Clusters as people run them: with quotas, proxies and policies."""
 
-import subprocess
 from pathlib import Path
 
 import pytest
 
-from streamcover.local.runtime import KAFKA, Jars, find_java
+from streamcover.local.runtime import KAFKA
 from tests.faults.conftest import stream  # noqa: F401
 from tests.harness.kafka import make_broker
+from tests.harness.plugins import with_plugin
 from tests.harness.proxy import Proxy
 
-COMPILER = Jars("ecj", "3.33.0", ("org.eclipse.jdt:ecj:3.33.0",))
 # A quota shows after two seconds' worth, in place of ten.
 MANAGED = {"quota.window.num": 3, "create.topic.policy.class.name": "TopicPolicy"}
 
@@ -20,20 +19,13 @@ def managed_cluster(tmp_path_factory):
     """A broker with a create-topic policy, which workers may also reach through a proxy."""
     directory = tmp_path_factory.mktemp("managed")
     source = Path(__file__).with_name("TopicPolicy.java")
-    options = ["-11", "-proc:none", "-cp", KAFKA.classpath(), "-d", directory / "plugin", source]
-    compiler = [
-        find_java(),
-        "-cp",
-        COMPILER.classpath(),
-        "org.eclipse.jdt.internal.compiler.batch.Main",
-    ]
-    subprocess.run([*compiler, *options], check=True)
+    classpath = with_plugin(KAFKA.classpath(), source, directory / "plugin")
     with Proxy() as proxy:
         broker = make_broker(
             directory / "kafka",
             properties=MANAGED,
             listeners={"PROXIED": proxy.listener()},
-            classpath=f"{KAFKA.classpath()}:{directory / 'plugin'}",
+            classpath=classpath,
         )
         with broker:
             yield broker, proxy

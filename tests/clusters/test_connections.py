@@ -60,7 +60,7 @@ async def test_a_producer_and_a_subscriber_go_on_after_it(managed, proxy, deploy
 
 async def test_connections_have_tcp_keepalive(managed):
     async with Cluster(ConnectionSettings(bootstrap_servers=managed.bootstrap_servers)) as cluster:
-        [channel] = cluster._channels.values()
+        [[channel]] = (lane.channels for lane in cluster.session.pool._lanes.values())
         endpoint = channel._connection._transport.get_extra_info("socket")
         assert endpoint.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
         assert endpoint.getsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE) == 30

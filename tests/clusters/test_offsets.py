@@ -6,8 +6,8 @@ import shutil
 import pytest
 
 from streamcover.client import ConnectionSettings, Producer
-from streamcover.kafka import cluster as cluster_module
 from streamcover.kafka import producer as producer_module
+from streamcover.kafka import view
 from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.fetch import Place
 from streamcover.kafka.records import split
@@ -132,11 +132,9 @@ async def test_topics_that_get_their_first_ids_are_not_taken_for_new_ones(
     deployment, stream, monkeypatch
 ):
     """`make interop` has a real cluster do this."""
-    d, describe = deployment, cluster_module._topic
+    d, describe = deployment, view._topic
     with monkeypatch.context() as old_cluster:
-        old_cluster.setattr(
-            cluster_module, "_topic", lambda f: describe(f | {"topic_id": bytes(16)})
-        )
+        old_cluster.setattr(view, "_topic", lambda f: describe(f | {"topic_id": bytes(16)}))
         await fed(d, stream.take(100))
     head = decode_head(d.topics.read(d.state_topic)[-1].value())
     assert head.inputs[d.input_topic].id is None

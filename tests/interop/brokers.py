@@ -6,6 +6,7 @@ from streamcover.local.broker import Broker
 from streamcover.local.ports import LOOPBACK, free_port
 from streamcover.local.runtime import Jars
 from tests.harness.kafka import PROPERTIES
+from tests.harness.plugins import with_plugin
 
 LOGGING = f"-Dlog4j.configuration={Path(__file__).with_name('log4j.properties').as_uri()}"
 _KRAFT_ONLY = ("process.roles", "node.id", "controller.listener.names", "controller.quorum.voters")
@@ -24,9 +25,27 @@ def kafka_3_9(directory):
     return Broker(directory, **_options("3.9.1", "org.slf4j:slf4j-reload4j:1.7.36", {}))
 
 
-def kafka_2_8(directory, properties=None):
+def kafka_3_7_with_slow_storage(directory):
+    tiered = {
+        "remote.log.storage.system.enable": True,
+        "remote.log.storage.manager.class.name": "SlowStorage",
+        "remote.log.manager.task.interval.ms": 500,
+        "remote.log.metadata.manager.listener.name": "PLAINTEXT",
+        "rlmm.config.remote.log.metadata.topic.replication.factor": 1,
+        "rlmm.config.remote.log.metadata.topic.num.partitions": 1,
+    }
+    options = _options("3.7.2", "org.slf4j:slf4j-reload4j:1.7.36", tiered)
+    source = Path(__file__).with_name("SlowStorage.java")
+    options["classpath"] = with_plugin(options["classpath"], source, directory / "plugin")
+    broker = Broker(directory, **options)
+    # That release refuses to advertise the controller's listener.
+    broker.properties["advertised.listeners"] = f"PLAINTEXT://{broker.bootstrap_servers}"
+    return broker
+
+
+def kafka_2_8(directory, properties=None, **more):
     options = _options("2.8.2", "org.slf4j:slf4j-log4j12:1.7.30", properties or {})
-    return ZooKeeperBroker(directory, **options)
+    return ZooKeeperBroker(directory, **options, **more)
 
 
 class ZooKeeperBroker(Broker):

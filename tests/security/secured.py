@@ -151,7 +151,7 @@ class Secured:
 
     def _key_store(self, name, **options):
         issued = self.authority.issue_cert("127.0.0.1", **options)
-        return self.write(name, _pkcs8(issued) + issued.cert_chain_pems[0].bytes())
+        return self.write(name, key_store_of(issued))
 
     def _properties(self):
         long_ago = {"not_before": datetime(2001, 1, 1), "not_after": datetime(2002, 1, 1)}
@@ -190,6 +190,10 @@ def _binding(user, operation, kind, name):
     pattern = ResourcePatternType.PREFIXED if name.endswith("-") else ResourcePatternType.LITERAL
     allowed = _OPERATIONS[operation], AclPermissionType.ALLOW
     return _RESOURCES[kind], name, pattern, f"User:{user}", "*", *allowed
+
+
+def key_store_of(issued):
+    return _pkcs8(issued) + issued.cert_chain_pems[0].bytes()
 
 
 def _pkcs8(issued, password=None):

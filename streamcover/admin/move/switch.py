@@ -19,8 +19,7 @@ from streamcover.admin.deployment import Deployment
 from streamcover.admin.move.build import Built
 from streamcover.admin.move.plan import Plan, stopped_source
 from streamcover.admin.takeover import Outdated, taken_over
-from streamcover.kafka.deletion import delete_topic
-from streamcover.kafka.topics import NewTopic
+from streamcover.kafka.topics import NewTopic, delete_topic
 from streamcover.kafka.transactions import TransactionalProducer
 from streamcover.service.partition.dead_letters import dead_letter
 from streamcover.service.stage import ROUTER

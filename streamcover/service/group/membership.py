@@ -8,15 +8,14 @@ import asyncio
 import logging
 import time
 from collections.abc import Mapping
-from contextlib import closing
 from typing import Final
 
 from aiokafka import errors
 
+from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.diagnosis import diagnose
 from streamcover.kafka.errors import InstanceFenced
 from streamcover.kafka.group import GroupMember, describe_members
-from streamcover.service.connect import connect
 from streamcover.service.errors import PASSING, ServiceError, raise_if_denied
 from streamcover.service.group import messages
 from streamcover.service.group.assignor import share_out
@@ -33,7 +32,6 @@ log = logging.getLogger(__name__)
 
 _HEARTBEAT_SECONDS: Final = 0.25
 """A member learns of a rebalance from a heartbeat, so this adds to every failover."""
-_NEWS_SECONDS: Final = 0.05
 _COLD_SECONDS: Final = 1
 """A restore that takes longer is worth telling the leader of, since a standby may be warm."""
 _IN_TOUCH_SECONDS: Final = 3
@@ -51,11 +49,13 @@ class Membership:
     address: tuple[str, int] | None = None
     """What it tells the group of its query API."""
 
-    def __init__(self, settings: ServiceSettings, status: ServiceStatus, topics: Topics) -> None:
+    def __init__(
+        self, settings: ServiceSettings, status: ServiceStatus, topics: Topics, cluster: Cluster
+    ) -> None:
         self._settings, self._status, self._topics = settings, status, topics
         self._interval = min(_HEARTBEAT_SECONDS, settings.session_timeout / 5)
         wait = max(settings.session_timeout / 2, _LEAST_WAIT_SECONDS)
-        self._cluster = connect(settings, status.note_throttle, longest_wait=wait)
+        self._cluster = cluster.client(longest_wait=wait)
         self._member: GroupMember | None = None
         self._assignment = Assignment()
         self._generation = -1
@@ -81,15 +81,14 @@ class Membership:
         """Stay in the group until cancelled, through any loss of brokers."""
         settings = self._settings
         identity = messages.PROTOCOL, settings.session_timeout, settings.instance_id
-        with closing(self._cluster) as cluster:
-            member = self._member = GroupMember(cluster, settings.group_id, *identity)
-            self._heard_at = time.monotonic()
-            try:
-                await race(self._rebalance(member), self._send_heartbeats(), self._watch())
-            finally:
-                self._member = None
-                self._give_up()
-                await member.leave()
+        member = self._member = GroupMember(self._cluster, settings.group_id, *identity)
+        self._heard_at = time.monotonic()
+        try:
+            await race(self._rebalance(member), self._send_heartbeats(), self._watch())
+        finally:
+            self._member = None
+            self._give_up()
+            await member.leave()
 
     async def confirm(self) -> None:
         """Wait until the coordinator says that the last assignment still holds.
@@ -114,7 +113,7 @@ class Membership:
         accepted_at = time.monotonic()
         cold_since: dict[int, float] = {}
         while True:
-            await asyncio.sleep(_NEWS_SECONDS)
+            await asyncio.sleep(self.partitions.interval)
             now, held, told = time.monotonic(), self.partitions.holdings(), self._told
             cold_since = {n: cold_since.get(n, now) for n in held.cold - told.cold}
             slow = now - min(cold_since.values(), default=now) > _COLD_SECONDS
@@ -216,13 +215,30 @@ class Membership:
         return counted and current
 
     async def _watch(self) -> None:
-        """A replica that is out of touch for a session has been replaced, and must act so."""
+        """Act on the coordinator's silence, which means either that it is down or that we are.
+
+        After a session, another replica may have been given our partitions. They run on, since
+        that replica would fence them, and each looks for its writes. But this replica stops
+        answering queries, whose answers could be out of date. It gives the partitions up only when
+        the silence has also outlasted any transaction that was under way.
+        """
+        session = self._settings.session_timeout
+        owning, doubt_at = False, 0.0
         while True:
             await asyncio.sleep(self._interval / 2)
-            silence = time.monotonic() - self._heard_at
-            if silence > self._settings.session_timeout and self._status.member:
-                log.warning("out of touch with the group's coordinator: giving up all partitions")
+            now = time.monotonic()
+            if (silence := now - self._heard_at) <= session:
+                continue
+            if self._status.member:
+                log.warning("out of touch with the group's coordinator: the partitions run on")
+                self._status.member, owning = False, True
+            if owning and silence > session + self._settings.transaction_timeout:
+                log.warning("still out of touch with the coordinator: giving up all partitions")
                 self._give_up()
+                owning = False
+            elif now >= doubt_at:
+                self.partitions.doubt()
+                doubt_at = now + session
 
     def _give_up(self) -> None:
         self._status.member = False

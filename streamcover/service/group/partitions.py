@@ -22,9 +22,10 @@ from streamcover.service.telemetry.status import PartitionStatus, ServiceStatus,
 log = logging.getLogger(__name__)
 
 _STAGGER_SECONDS: Final = 0.005
-"""Many takeovers in step would hold the event loop, with their metadata, for a long turn."""
+"""Many takeovers in step would hold the event loop for a long turn."""
 _HANDOVER_SECONDS: Final = 5
 _TEND_SECONDS: Final = 0.05
+_SECONDS_PER_SEAT: Final = 0.001
 _FIRST_TO_GO: Final = {Role.LINGERING: STANDBYS, Role.STANDBY: STANDBYS, Role.WARMING_UP: NEWCOMERS}
 """In order, with the share of the memory at which each is dropped."""
 
@@ -51,6 +52,11 @@ class Partitions:
         self._next_start = 0.0
         self._closing = False
 
+    @property
+    def interval(self) -> float:
+        """The pause between two looks at every partition. It grows with the cost of a look."""
+        return max(_TEND_SECONDS, len(self._seats) * _SECONDS_PER_SEAT)
+
     def roles(self) -> dict[int, Role]:
         return {number: seat.role for number, seat in self._seats.items()}
 
@@ -74,12 +80,17 @@ class Partitions:
         if self._closing:
             return
         self.assignment = assignment
-        for worker in self.owned.values():
-            worker.control.doubted |= not unbroken
+        if not unbroken:
+            self.doubt()
         first = sorted(assignment.owned), sorted(assignment.warming), sorted(assignment.standby)
         for number in dict.fromkeys([*first[0], *first[1], *first[2], *self._seats]):
             self._obey(number)
         self._note_standing()
+
+    def doubt(self) -> None:
+        """Have each running partition check that no other replica has taken it over."""
+        for worker in self.owned.values():
+            worker.doubt()
 
     def cut_off(self) -> None:
         self.assignment = self.assignment.model_copy(update={"owned": set()})
@@ -89,7 +100,7 @@ class Partitions:
     async def tend(self) -> None:
         """Make the changes that time and memory call for, until cancelled."""
         while True:
-            await asyncio.sleep(_TEND_SECONDS)
+            await asyncio.sleep(self.interval)
             for number in self._shared.room.reconsider():
                 self._obey(number)
             for number, seat in list(self._seats.items()):

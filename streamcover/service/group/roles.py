@@ -27,7 +27,7 @@ class Cause(StrEnum):
 
     HANDED_OVER = auto()
     CUT_OFF = auto()
-    """The coordinator has not answered for a session, so another replica may be the owner."""
+    """The coordinator has long been silent, so another replica has probably become the owner."""
     DISCARD = auto()
     """The engine is to go: it has lingered long enough, has no room, or cannot be loaded."""
 

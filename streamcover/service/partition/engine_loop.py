@@ -18,6 +18,7 @@ from streamcover.service.partition.dead_letters import RejectedRecord
 from streamcover.service.partition.expiry import IdleClock
 from streamcover.service.partition.input import InputBatch
 from streamcover.service.partition.loop import (
+    IDLE_NAP_SECONDS,
     NAP_SECONDS,
     AppliedBatch,
     IdleWork,
@@ -177,6 +178,10 @@ class EngineLoop(StageLoop[Pipeline]):
                 await self._tighten(time.monotonic() + NAP_SECONDS)
         if self._counting.due:
             self._publish(await self.engine.call(self._count))
+
+    def _is_settled(self) -> bool:
+        has_work = self._may_tighten or self._counting.wanted or self._catch_up_at < math.inf
+        return not has_work and self._clock.due(wall_clock() + 1000 * IDLE_NAP_SECONDS) is None
 
     def _plan_catching_up(self, behind: bool, *, again: bool, busy: bool) -> None:
         """Wait a nap for further changes. While input keeps coming, do one slice in each nap."""

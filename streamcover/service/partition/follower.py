@@ -3,12 +3,11 @@
 import asyncio
 import logging
 import time
-from contextlib import AsyncExitStack, closing
+from contextlib import AsyncExitStack
 from typing import Final
 
 from streamcover.engine.settings import TIGHTEN_SLICE
 from streamcover.kafka.reader import LogReader
-from streamcover.service.connect import connect
 from streamcover.service.errors import PASSING, raise_if_denied
 from streamcover.service.memory import NEWCOMERS
 from streamcover.service.partition.shared import Shared
@@ -39,22 +38,23 @@ class Follower:
     async def run(self) -> None:
         """Raises NoRoom, or ServiceError if the state cannot be loaded."""
         stage = self._stage
-        with closing(connect(stage.settings, self._shared.on_throttle)) as cluster:
-            state = StateLog(LogReader(cluster, stage.state_topic, stage.partition))
-            end = None
-            while True:
-                began = time.monotonic()
-                try:
-                    end = await self._catch_up(state, end)
-                except PASSING as error:
-                    raise_if_denied(error)
-                    self._log.warning("a standby has to try again, after %r", error)
-                    end = None
-                else:
-                    if not self._copy.cold:
-                        self._copy.level_at = self._status.level_at = began
-                        await self._tighten()
-                await asyncio.sleep(began + POLL_SECONDS - time.monotonic())
+        state = StateLog(
+            LogReader(self._shared.cluster.client(), stage.state_topic, stage.partition)
+        )
+        end = None
+        while True:
+            began = time.monotonic()
+            try:
+                end = await self._catch_up(state, end)
+            except PASSING as error:
+                raise_if_denied(error)
+                self._log.warning("a standby has to try again, after %r", error)
+                end = None
+            else:
+                if not self._copy.cold:
+                    self._copy.level_at = self._status.level_at = began
+                    await self._tighten()
+            await asyncio.sleep(began + POLL_SECONDS - time.monotonic())
 
     async def _catch_up(self, state: StateLog, known_end: int | None) -> int:
         if await state.reader.stable_end() == known_end:

@@ -11,8 +11,9 @@ from operator import attrgetter, itemgetter
 from typing import Final
 
 from streamcover.kafka.cluster import Cluster
-from streamcover.kafka.errors import OutOfRange
+from streamcover.kafka.errors import DamagedBatch, OutOfRange
 from streamcover.kafka.fetch import Cursor, Page, Place
+from streamcover.kafka.polling import Polls
 from streamcover.kafka.reader import LogReader
 from streamcover.kafka.records import KafkaRecord, RecordBatch
 from streamcover.registry.schemas import Schemas
@@ -65,7 +66,8 @@ class Source:
         self.size = 0
         self.length = 0
         self.room = asyncio.Event()
-        self.lost = False
+        self.lost: OutOfRange | DamagedBatch | None = None
+        """Why nothing more can be fetched."""
 
     @property
     def holds_records(self) -> bool:
@@ -123,6 +125,7 @@ class InputBuffer:
     ) -> None:
         self.on_change: Callable[[], None] = lambda: None
         self.schemas: Schemas | None = None
+        self.polls = Polls(cluster)
         self._settings, self._cluster = stage.settings, cluster
         self._sources = [Source(log, stage.place(log), cursor) for log, cursor in cursors.items()]
         self._status = status
@@ -148,10 +151,11 @@ class InputBuffer:
         at_end = all(s.fetched.offset >= s.end and s.fetched_at > recent for s in self._sources)
         return at_end and not self.ready
 
-    @property
-    def lost(self) -> bool:
-        """A topic no longer has the next offset, and all that was read of it has been taken."""
-        return any(s.lost and not s.holds_records for s in self._sources)
+    def raise_if_lost(self) -> None:
+        """Raise if a log cannot be read on, once all that was read of it has been taken."""
+        for source in self._sources:
+            if source.lost and not source.holds_records:
+                raise source.lost
 
     async def run(self) -> None:
         await race(*map(self._follow, self._sources))
@@ -205,7 +209,7 @@ class InputBuffer:
         return source.size * len(self._sources) >= self._settings.max_batch_bytes
 
     async def _follow(self, source: Source) -> None:
-        reader = LogReader(self._cluster, *source.place, polls=True)
+        reader = LogReader(self._cluster, *source.place)
         max_bytes = min(FETCH_BYTES, self._settings.max_batch_bytes)
         while not source.lost:
             if self._is_full(source):
@@ -215,12 +219,13 @@ class InputBuffer:
             if source.holds_records and source.fetched.offset >= source.stable_end:
                 await asyncio.sleep(_POLL_GAP)  # A fetch per arriving record would hog the loop.
             try:
-                page = await reader.fetch(source.fetched, max_bytes)
+                page = await reader.poll(self.polls, source.fetched, max_bytes)
                 if not await self._waits_for_schemas([page]):
                     self._add(source, page)
-            except OutOfRange:
-                source.lost = True
-            self.on_change()
+            except (OutOfRange, DamagedBatch) as loss:
+                source.lost = loss
+            if source.lost or self.ready:
+                self.on_change()
         await asyncio.Event().wait()  # What was read before the loss is still to be committed.
 
     async def _waits_for_schemas(self, pages: list[Page]) -> bool:

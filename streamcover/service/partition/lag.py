@@ -15,36 +15,47 @@ from streamcover.service.telemetry.status import PartitionStatus
 
 log = logging.getLogger(__name__)
 
-_INTERVAL: Final = 1
 _GROUP_SECONDS: Final = 5
 
 
 async def watch_lag(
-    cluster: Cluster, group: str, places: Callable[[], list[Place]], status: PartitionStatus
+    cluster: Cluster,
+    group: str,
+    places: Callable[[], list[Place]],
+    status: PartitionStatus,
+    interval: Callable[[], float],
 ) -> None:
-    """Until cancelled, ask for the end of each log that has not been heard of lately."""
+    """Until cancelled, ask for the end of each log that has not been heard of in an interval."""
     while True:
         watched = places()
-        watches = (_watch(cluster, group, place, status) for place in watched)
-        await race(_until_changed(places, watched), *watches)
+        watches = (_watch(cluster, group, place, status, interval) for place in watched)
+        await race(_until_changed(places, watched, interval), *watches)
 
 
-async def _until_changed(places: Callable[[], list[Place]], known: list[Place]) -> None:
+async def _until_changed(
+    places: Callable[[], list[Place]], known: list[Place], interval: Callable[[], float]
+) -> None:
     while places() == known:  # noqa: ASYNC110
-        await asyncio.sleep(_INTERVAL)
+        await asyncio.sleep(interval())
 
 
-async def _watch(cluster: Cluster, group: str, place: Place, status: PartitionStatus) -> None:
+async def _watch(
+    cluster: Cluster,
+    group: str,
+    place: Place,
+    status: PartitionStatus,
+    interval: Callable[[], float],
+) -> None:
     reader = LogReader(cluster, *place)
     while True:
-        await asyncio.sleep(_INTERVAL)
+        await asyncio.sleep(seconds := interval())
         try:
             if place not in status.backlog:
                 await _guess_position(cluster, group, place, status)
-            if not status.backlog.heard_within(place, _INTERVAL):
+            if not status.backlog.heard_within(place, seconds):
                 stable_end, end = await reader.stable_end(), await reader.end()
                 # A fetch that was answered meanwhile knows better.
-                if not status.backlog.heard_within(place, _INTERVAL):
+                if not status.backlog.heard_within(place, seconds):
                     with status.updating_backlog() as backlog:
                         backlog.note_ends(place, stable_end, end)
         except PASSING as error:

@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 NAP_SECONDS: Final = 0.25
+IDLE_NAP_SECONDS: Final = 10
 _TURN_SECONDS: Final = 0.25
 _SLICE_BYTES: Final = 2**20
 """Of a snapshot, between two batches."""
@@ -106,6 +107,10 @@ class StageLoop(ABC, Generic[Held]):
     async def _work_while_idle(self) -> None:
         """Anything that is worth doing while no input waits."""
 
+    def _is_settled(self) -> bool:
+        """Whether nothing falls due in the next `IDLE_NAP_SECONDS`, unless the loop is woken."""
+        return False
+
     async def publish_restored(self) -> None:
         """Commit what changed settings have altered. The first head is written this way too."""
         await self._commit(await self._apply_nothing())
@@ -142,8 +147,7 @@ class StageLoop(ABC, Generic[Held]):
         """The engine holds exactly what is committed."""
         if self.control.doubted:
             await self._check_alone()
-        if self.buffer.lost:
-            raise LogMoved("the input no longer has the next offset")
+        self.buffer.raise_if_lost()
         if self._snapshot_due():
             await self.extend_snapshot()
         if self.status.held_back():
@@ -158,7 +162,7 @@ class StageLoop(ABC, Generic[Held]):
             await self._next_batch()
         else:
             await self._work_while_idle()
-            await self.control.nap(NAP_SECONDS)
+            await self.control.nap(IDLE_NAP_SECONDS if self._is_settled() else NAP_SECONDS)
 
     async def _check_alone(self) -> None:
         """A commit would find it out too, but a quiet partition makes none."""

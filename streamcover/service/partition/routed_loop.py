@@ -113,6 +113,10 @@ class SpreadLoop(RoutedLoop):
             await self._commit(await self._apply_nothing())
         await super()._work_while_idle()
 
+    def _is_settled(self) -> bool:
+        """Nothing wakes the loop when the replica runs short of memory."""
+        return False
+
     def _is_short(self) -> bool:
         return self.shared.room.memory.headroom(INSERTS) + self._spare <= 0
 

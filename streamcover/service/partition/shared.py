@@ -6,9 +6,11 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Final
 
-from streamcover.kafka.cluster import Cluster, Throttled
+from streamcover.kafka.cluster import Cluster
+from streamcover.kafka.polling import Polls
 from streamcover.service.partition.room import Room
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.telemetry.status import ServiceStatus
 from streamcover.service.topics.catalog import Topics
 
 TURNS: Final = min(4, max(2, os.cpu_count() or 1))
@@ -18,15 +20,20 @@ TURNS: Final = min(4, max(2, os.cpu_count() or 1))
 class Shared:
     settings: ServiceSettings
     cluster: Cluster
-    """For measuring lag. Each takeover and each standby has a client of its own for the rest."""
+    """Each takeover and each standby takes a `client` of it."""
     topics: Topics
     confirm_ownership: Callable[[], Awaitable[None]]
     """Returns once the group's coordinator has said that the assignment still holds."""
-    on_throttle: Callable[[Throttled, float], None]
     room: Room
+    polls: Polls
+    status: ServiceStatus
     turns: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(TURNS))
     """Limits how many partitions' threads contend with the loop for the interpreter."""
     spare_turn: asyncio.Lock = field(default_factory=asyncio.Lock)
     """Held for work that can wait, so that a replica's idle partitions share one core."""
     loading_turn: asyncio.Lock = field(default_factory=asyncio.Lock)
     """Held by a standby that loads from nothing, so that together they take one core."""
+
+    def routine_seconds(self) -> float:
+        """The pause between a partition's routine checks. With many partitions it is longer."""
+        return min(max(1, len(self.status.partitions) / 100), 4)

@@ -5,15 +5,13 @@ import logging
 import random
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import partial
 from typing import Any, Final, TypeVar
 
 from streamcover.engine.core import Core
-from streamcover.kafka.cluster import Throttled
 from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.fetch import Place
-from streamcover.service.connect import connect
 from streamcover.service.errors import PASSING, raise_if_denied
 from streamcover.service.memory import RESTORES, NoRoom
 from streamcover.service.partition.control import Control, Unavailable
@@ -39,6 +37,7 @@ from streamcover.service.state.writer import RecordRefused, too_large
 from streamcover.service.tasks import race
 from streamcover.service.telemetry.notices import Notices
 from streamcover.service.telemetry.status import EXPLANATIONS, PartitionStatus, StandbyStatus
+from streamcover.service.topics.catalog import ANSWER_SECONDS
 from streamcover.service.topics.checks import Facts, layout
 
 log = logging.getLogger(__name__)
@@ -99,7 +98,10 @@ class PartitionWorker:
             self._memory_share = self._shared.room.restore_share
             status.lacks_schema = lambda: bool(self._schemas and self._schemas.problem)
             status.lacks_memory = partial(self._shared.room.lacks_memory_for, self.partition)
-            lag = watch_lag(self._shared.cluster, self._settings.group_id, self._inputs, status)
+            cluster = self._shared.cluster.client(longest_wait=ANSWER_SECONDS)
+            lag = watch_lag(
+                cluster, self._settings.group_id, self._inputs, status, self._shared.routine_seconds
+            )
             undeclared = watch_undeclared(self._stage, status, self.read)
             try:
                 await race(
@@ -112,6 +114,11 @@ class PartitionWorker:
         """Until cancelled, or as `Follower.run` raises."""
         async with self._running:
             await Follower(self._shared, self._stage, self.copy, status).run()
+
+    def doubt(self) -> None:
+        """Have a running partition check that no other replica has taken it over."""
+        self.control.doubted = True
+        self.control.wake()
 
     def release(self) -> None:
         """Have a `run` whose partition is running commit the batch under way, sign off and end."""
@@ -158,20 +165,17 @@ class PartitionWorker:
 
     async def _give_notices(self) -> None:
         while True:
-            await asyncio.sleep(1)
+            await asyncio.sleep(self._shared.routine_seconds())
             self._notices.tick(self.status)
-
-    def _note_throttle(self, kind: Throttled, seconds: float) -> None:
-        self.status.note_throttle(seconds)
-        self._shared.on_throttle(kind, seconds)
 
     async def _own(self, handed: bool) -> None:
         self._facts = facts = await existing_topics(self._stage, self._shared.topics, self._head)
-        with closing(connect(self._settings, self._note_throttle)) as cluster:
-            takeover = Takeover(self._stage, cluster, facts)
-            if handed:
-                await takeover.await_release()
-            await self._take_over(takeover)
+        cluster = self._shared.cluster.client()
+        cluster.on_own_throttle = self.status.note_throttle
+        takeover = Takeover(self._stage, cluster, facts)
+        if handed:
+            await takeover.await_release()
+        await self._take_over(takeover)
 
     async def _confirm_ownership(self) -> None:
         await self._shared.confirm_ownership()
@@ -199,6 +203,7 @@ class PartitionWorker:
         cursors = {topic: position.cursor for topic, position in head.inputs.items()}
         buffer = self.buffer_type(self._stage, takeover.cluster, cursors, self.status)
         buffer.on_change, buffer.schemas = self.control.wake, self._schemas
+        buffer.polls = self._shared.polls
         await race(self._serve(takeover, head, buffer), buffer.run())
 
     async def _serve(self, takeover: Takeover, head: Head, buffer: InputBuffer) -> None:
@@ -287,7 +292,7 @@ class PartitionWorker:
 
     async def _watch_layout(self, known: Facts) -> None:
         while True:
-            await asyncio.sleep(_LAYOUT_INTERVAL)
+            await asyncio.sleep(_LAYOUT_INTERVAL * self._shared.routine_seconds())
             await self._check_layout(known, _LAYOUT_INTERVAL)
 
     def _stand_down(self) -> None:

@@ -7,13 +7,14 @@ from bisect import bisect_right
 from collections import defaultdict, deque
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from itertools import accumulate
 from math import inf
 from operator import attrgetter
 from typing import Final
 
 from streamcover.kafka.cluster import Cluster, Leader
-from streamcover.kafka.errors import OutOfRange
+from streamcover.kafka.errors import DamagedBatch, OutOfRange
 from streamcover.kafka.fetch import POLL_SECONDS, Cursor, Fetcher, Page
 from streamcover.kafka.records import KafkaRecord
 from streamcover.kafka.retry import retrying
@@ -110,14 +111,21 @@ class MergingBuffer(InputBuffer):
     def drained(self) -> bool:
         return super().drained and not any(source.holds_records for source in self._sources)
 
-    @property
-    def lost(self) -> bool:
-        """What the other partitions hold may depend on what this one has lost."""
-        return any(source.lost for source in self._sources)
+    def raise_if_lost(self) -> None:
+        """What the other partitions hold may depend on what retention has taken from this one.
+
+        The records before a damaged batch go first, so that `accept-gap` skips only that batch.
+        """
+        for source in self._sources:
+            if isinstance(source.lost, OutOfRange):
+                raise source.lost
+        super().raise_if_lost()
 
     async def run(self) -> None:
+        fetchers: dict[int, Fetcher] = defaultdict(lambda: Fetcher(self._cluster, "input"))
         while True:
-            await retrying("read the input", self._follow_leaders, self._cluster.forget)
+            follow = partial(self._follow_leaders, fetchers)
+            await retrying("read the input", follow, self._cluster.forget)
 
     def take(self, limit: int) -> InputBatch:
         taken, horizon, now = InputBatch(), self._horizon(), round(time.time() * 1000)
@@ -171,18 +179,17 @@ class MergingBuffer(InputBuffer):
     def _is_full(self, source: Source) -> bool:
         return source.size >= self._share
 
-    async def _follow_leaders(self) -> None:
+    async def _follow_leaders(self, fetchers: Mapping[int, Fetcher]) -> None:
         """One loop for each broker, until a leader moves."""
         brokers: dict[int, dict[Source, Leader]] = defaultdict(dict)
         for source in self._sources:
             leader = await self._cluster.leader(*source.place)
             brokers[leader.broker][source] = leader
-        await race(*map(self._follow_broker, brokers.values()))
+        await race(*(self._follow_broker(fetchers[n], leaders) for n, leaders in brokers.items()))
 
-    async def _follow_broker(self, leaders: dict[Source, Leader]) -> None:
-        fetcher = Fetcher(self._cluster, "input")
+    async def _follow_broker(self, fetcher: Fetcher, leaders: dict[Source, Leader]) -> None:
         wait = min(max(self._settings.repartition_delay, _LEAST_WAIT), 0.1)
-        while True:
+        while await self._still_lead(leaders):
             hungry = [s for s in leaders if not (s.lost or self._is_full(s))]
             if not hungry or any(
                 s.holds_records and s.fetched.offset >= s.stable_end for s in hungry
@@ -201,11 +208,15 @@ class MergingBuffer(InputBuffer):
             for place, answer in answers.items():
                 if isinstance(answer, Page):
                     self._add(self._lines[place].source, answer)
-                elif isinstance(answer, OutOfRange):
-                    self._lines[place].source.lost = True
+                elif isinstance(answer, OutOfRange | DamagedBatch):
+                    self._lines[place].source.lost = answer
                 else:
                     raise answer
             self.on_change()
+
+    async def _still_lead(self, leaders: dict[Source, Leader]) -> bool:
+        """A leader that is cut off from the cluster does not know that it has been replaced."""
+        return [await self._cluster.leader(*s.place) for s in leaders] == list(leaders.values())
 
     async def _pause(self, seconds: float) -> None:
         self._taken.clear()

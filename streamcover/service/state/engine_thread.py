@@ -1,9 +1,17 @@
-"""A partition's engine in memory, the thread that runs it, and its place in the state log."""
+"""A partition's engine in memory, the threads that run it, and its place in the state log.
+
+All of a replica's engines share two small pools of threads. An engine's calls run one after the
+other, in whichever thread is free. Loading has a pool to itself, so that however many partitions
+are being restored, those that are running never wait for a thread behind them.
+"""
 
 import asyncio
+import threading
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, Generic, TypeVar
+from functools import partial
+from typing import Any, Final, Generic, TypeVar
 
 from streamcover.engine.views import Stats
 from streamcover.kafka.partitioner import key_hash
@@ -12,15 +20,47 @@ from streamcover.pipeline import Pipeline
 from streamcover.routing.expiry import behind_spread, ttl_in_force
 from streamcover.routing.router import Router
 from streamcover.rows.tables import Origin
-from streamcover.service.memory import give_back
-from streamcover.service.stage import Stage, label
+from streamcover.service.memory import note_freed
+from streamcover.service.stage import Stage
 from streamcover.service.state.format import Head
 from streamcover.stateful import Stateful
 
 T = TypeVar("T")
-
-
 Held = TypeVar("Held", bound=Stateful)
+
+_RUNNING: Final = ThreadPoolExecutor(16, "engine")
+_LOADING: Final = ThreadPoolExecutor(8, "restore")
+
+
+class _CallQueue:
+    """Runs functions in the order of their arrival, each when the one before it has ended."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._calls: deque[tuple[ThreadPoolExecutor, Callable[[], Any], Future[Any]]] = deque()
+        """The first is running, or waits for a thread."""
+
+    def submit(self, pool: ThreadPoolExecutor, work: Callable[[], T]) -> Future[T]:
+        outcome: Future[T] = Future()
+        with self._lock:
+            self._calls.append((pool, work, outcome))
+            if len(self._calls) == 1:
+                pool.submit(self._run_first)
+        return outcome
+
+    def _run_first(self) -> None:
+        _, work, outcome = self._calls[0]
+        if outcome.set_running_or_notify_cancel():
+            try:
+                outcome.set_result(work())
+            except BaseException as error:
+                outcome.set_exception(error)
+        # An error's traceback holds this frame, which must not hold the error in turn.
+        del work, outcome
+        with self._lock:
+            self._calls.popleft()
+            if self._calls:
+                self._calls[0][0].submit(self._run_first)
 
 
 def new_engine(stage: Stage, head: Head) -> "EngineThread[Any]":
@@ -67,7 +107,7 @@ class EngineThread(Generic[Held]):
         self.ttl = ttl_in_force(stage.settings, head.expiry)
         """What an engine was built with, in milliseconds. Only the router can change its own."""
         self._held = [held]
-        self._thread = ThreadPoolExecutor(1, f"engine-{label(stage.number)}")
+        self._calls = _CallQueue()
 
     def can_reach(self, head: Head) -> bool:
         """Whether loading more chunks would bring the engine to `head`."""
@@ -81,16 +121,18 @@ class EngineThread(Generic[Held]):
         self.chain, self.chunks, self.offset = head.chain, head.chunks, offset
         self.epoch = epoch
 
-    def call(self, work: Callable[[Held], T]) -> asyncio.Future[T]:
+    def call(self, work: Callable[[Held], T], *, loading: bool = False) -> asyncio.Future[T]:
         """Run `work` after all earlier calls. Once it has begun, cancelling does not stop it."""
-        return asyncio.get_running_loop().run_in_executor(self._thread, self._run, work)
+        pool = _LOADING if loading else _RUNNING
+        return asyncio.wrap_future(self._calls.submit(pool, partial(self._run, work)))
 
     def close(self) -> Future[None]:
-        """Free the engine in its own thread, since a large one takes a while."""
-        self._thread.submit(self._held.clear)
-        freeing = self._thread.submit(give_back)
-        self._thread.shutdown(wait=False)
-        return freeing
+        """Free the engine in a thread, since a large one takes a while."""
+        return self._calls.submit(_RUNNING, self._free)
+
+    def _free(self) -> None:
+        self._held.clear()
+        note_freed(self.memory)
 
     def _run(self, work: Callable[[Held], T]) -> T:
         self.busy = True

@@ -108,7 +108,7 @@ class StateLog:
         """Finish a load. If the settings have changed, the engine is now ahead of the log."""
         engine.ahead = True
         with self._refusing("the stored state"):
-            await engine.call(lambda pipeline: pipeline.resume())
+            await engine.call(lambda pipeline: pipeline.resume(), loading=True)
 
     async def _pass_snapshot(
         self, offset: int, engine: EngineThread[Any], head: Head, end: int, progress: Progress
@@ -132,7 +132,7 @@ class StateLog:
             async for records in self.reader.scan(offset, end):
                 if loading and not (await loading and engine.chunks < head.chunks):
                     return
-                loading = engine.call(partial(self._load_lot, engine, head, records))
+                loading = engine.call(partial(self._load_lot, engine, head, records), loading=True)
                 progress(sum(len(record.value or b"") for record in records))
             if loading:
                 await loading

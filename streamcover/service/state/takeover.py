@@ -9,6 +9,7 @@ from aiokafka import errors
 from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.fetch import Cursor
+from streamcover.kafka.progress import log_ends
 from streamcover.kafka.reader import LogReader
 from streamcover.service.errors import START_AGAIN, ServiceError
 from streamcover.service.settings import ServiceSettings
@@ -84,8 +85,18 @@ class Takeover:
         except errors.InvalidTransactionTimeout as error:
             cause = "transaction_timeout is above the brokers' transaction.max.timeout.ms"
             raise ServiceError("bad_setting", cause, "lower it") from error
-        for log in (self.stage.state_topic, *self.stage.outputs(self.facts)):
-            self.writer.positions[log] = await self.reader(log).end()
+        places = {
+            log: self.stage.place(log)
+            for log in (self.stage.state_topic, *self.stage.outputs(self.facts))
+        }
+        ends = await log_ends(self.cluster, places.values())
+        stable_ends = await log_ends(self.cluster, places.values(), stable=True)
+        # Fencing has ended the last owner's transaction, so one that is still open is hanging. If
+        # it is another producer's, the abort does nothing to it.
+        if hanging := [place for place, end in ends.items() if stable_ends[place] < end]:
+            await self.writer.producer.abort_leftovers(hanging)
+            ends |= await log_ends(self.cluster, hanging)
+        self.writer.positions |= {log: ends[place] for log, place in places.items()}
 
     async def read_head(self) -> Head | None:
         return await self.state.find_head(self.state_end)

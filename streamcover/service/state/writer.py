@@ -8,7 +8,7 @@ from typing import Final
 from aiokafka import errors
 
 from streamcover.kafka.cluster import Cluster
-from streamcover.kafka.errors import LogMoved
+from streamcover.kafka.errors import BatchRefused, LogMoved
 from streamcover.kafka.fetch import Place
 from streamcover.kafka.producer import PRODUCE, OutgoingBatch, Stamped
 from streamcover.kafka.reader import LogReader
@@ -148,6 +148,8 @@ class Writer:
             batches = await self.producer.send_round()
         except (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError) as error:
             raise RecordRefused(error.args[0]) from error
+        except BatchRefused as error:
+            raise ServiceError("bad_topic", error.cause, error.remedy) from error
         for batch in batches:
             log = self._names[batch.place]
             assert batch.offset is not None

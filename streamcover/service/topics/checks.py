@@ -6,6 +6,7 @@ from typing import Final, Literal, NamedTuple
 from streamcover.kafka.cluster import Topic
 from streamcover.service.errors import Code, ServiceError
 from streamcover.service.settings import ServiceSettings
+from streamcover.service.topic_configs import NO_LIMIT, age_limit
 
 ADDED_PARTITIONS: Final = ": adding partitions moves keys, so deletes would miss their edges"
 MOVE: Final = "run `streamcover move` with the new settings, which keeps the graphs"
@@ -37,6 +38,7 @@ def check_topics(settings: ServiceSettings, facts: Facts) -> list[Finding]:
         if topic.configs:
             findings += _check_cleanup(settings, name, topic.configs)
             findings += _check_durability(name, topic)
+            findings += _check_writable(settings, name, topic)
             findings += _check_record_limit(settings, name, topic)
         else:
             problem = f"the configuration of {name} cannot be read, so it is not checked"
@@ -162,6 +164,9 @@ def _check_repartition(
     if configs.get("message.timestamp.type") == "LogAppendTime":
         problem = f"{name} replaces its records' timestamps, which expiry goes by"
         yield Finding("warning", name, problem, "set message.timestamp.type=CreateTime")
+    if limit := age_limit(configs):
+        problem = f"{name} refuses records older than {configs[limit]} ms, as a backlog can be"
+        yield Finding("warning", name, problem, f"set {limit}={NO_LIMIT}")
     if {configs.get("retention.ms", "-1"), configs.get("retention.bytes", "-1")} != {"-1"}:
         problem = f"{name} can drop events that the engines have yet to read, and old ones at once"
         yield Finding("warning", name, problem, "set retention.ms=-1 and retention.bytes=-1")
@@ -174,6 +179,18 @@ def _check_durability(name: str, topic: Topic) -> Iterator[Finding]:
     if topic.replicas >= 3 and topic.configs.get("min.insync.replicas") == "1":
         problem = f"{name} has min.insync.replicas=1, so one lost disk can lose committed records"
         yield Finding("warning", name, problem, "set min.insync.replicas=2")
+
+
+def _check_writable(settings: ServiceSettings, name: str, topic: Topic) -> Iterator[Finding]:
+    if topic.min_in_sync > topic.replicas > 0:
+        problem = (
+            f"{name} has min.insync.replicas={topic.min_in_sync} and a replication factor of "
+            f"{topic.replicas}, so the brokers refuse every write that waits for the replicas"
+        )
+        remedy = f"set min.insync.replicas={topic.replicas} on {name}, or add replicas"
+        yield Finding(
+            "warning" if name in settings.source_topics else "error", name, problem, remedy
+        )
 
 
 def _check_record_limit(settings: ServiceSettings, name: str, topic: Topic) -> Iterator[Finding]:

@@ -12,7 +12,7 @@ from streamcover.kafka.diagnosis import ConnectionProblem
 from streamcover.kafka.topics import NewTopic, Refusal
 from streamcover.service.errors import ServiceError
 from streamcover.service.settings import ServiceSettings
-from streamcover.service.topic_configs import Role, configs_for
+from streamcover.service.topic_configs import NO_LIMIT, Role, age_limit, configs_for
 from streamcover.service.topics.checks import check_topics
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,12 @@ async def plan_topics(
     )
     planned = []
     for name, role in roles.items():
-        ours = _KEEP_ALL if role == "input" and settings.holds_table(name) else ()
+        ours = list(_KEEP_ALL) if role == "input" and settings.holds_table(name) else []
+        # The router forwards each record with its own timestamp, however long it has waited.
+        if role == "repartition" and (
+            limit := age_limit(await topics.broker_configs(cluster), "log.")
+        ):
+            ours.append(f"{limit}={NO_LIMIT}")
         configs = configs_for(role, replicas, (*ours, *settings.topic_configs))
         planned.append(NewTopic(name, partitions, replicas, configs))
     return planned

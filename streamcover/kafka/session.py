@@ -1,0 +1,194 @@
+"""A process's dealings with one cluster: its view, its connections, and how the view is kept true.
+
+A broker that freezes closes no connection, so only a timeout would end a request to it. Kafka
+itself notices much sooner, and drops the broker from its list. While any request is overdue, the
+session therefore asks the other brokers for that list, and gives up the requests to a broker that
+is no longer on it.
+"""
+
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Coroutine, Iterator
+from contextlib import suppress
+from typing import Any, Final, TypeVar
+
+from aiokafka import errors
+
+from streamcover.kafka.connection import ConnectionSettings
+from streamcover.kafka.dialing import (
+    Address,
+    BrokerConnection,
+    bootstrap_addresses,
+    dial,
+    sign_in_options,
+)
+from streamcover.kafka.errors import OtherCluster
+from streamcover.kafka.hedging import first_to_succeed
+from streamcover.kafka.pool import Pool
+from streamcover.kafka.protocol import DescribeTopics, Fetch
+from streamcover.kafka.view import WITNESSES, ClusterView, Metadata, Topic
+
+T = TypeVar("T")
+Send = Callable[[Address, Any], Awaitable[Any]]
+"""Sends a request to an address, with the timeout of whoever is asking."""
+
+_WITNESS_SECONDS: Final = 2
+_OVERDUE_SECONDS: Final = 0.5
+_LONGEST_USUAL_WAIT: Final = 1
+_WATCH_SECONDS: Final = 0.25
+
+
+class Session:
+    """The view outlasts `close`, so a client that connects again still knows every broker."""
+
+    def __init__(self, settings: ConnectionSettings, client_id: str) -> None:
+        self.settings = settings
+        self.view = ClusterView(bootstrap_addresses(settings))
+        self.pool = Pool(self._dial)
+        self.connected = False
+        self.newest_fetch_version = -1
+        """That of the broker which was last connected to. It tells Kafka's releases apart."""
+        self.refreshing: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        """Held while a topic's leaders are looked up, so that many readers share one answer."""
+        self._client_id = settings.client_id or client_id
+        self._options: dict[str, Any] | None = None
+        self._tasks: set[asyncio.Task[Any]] = set()
+        self._under_way: dict[asyncio.Timeout, tuple[int, float]] = {}
+        """For each request to a known broker, that broker and when the answer is overdue."""
+        self._watching: asyncio.Task[None] | None = None
+
+    def read_credentials(self) -> None:
+        """Raises `CredentialError` for a file that is no use."""
+        self._options = sign_in_options(self.settings)
+
+    def close(self) -> None:
+        self.connected, self._watching = False, None
+        self.refreshing.clear()
+        for task in self._tasks:
+            task.cancel()
+        self.pool.close()
+
+    def spawn(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
+        """Run it until it ends or the session is closed. No one has to read its outcome."""
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        task.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
+        return task
+
+    async def ask(self, request: Any, send: Send) -> Any:
+        """Send a request to one address after another, and return the first answer.
+
+        Those that are overtaken run on, so that a broker which is only slow gets its turn again.
+        """
+        tried: dict[asyncio.Task[Any], Address] = {}
+
+        def attempts() -> Iterator[asyncio.Task[Any]]:
+            for address in self.view.informants():
+                tried[task := self.spawn(self._ask_one(address, request, send))] = address
+                yield task
+
+        try:
+            winner = await first_to_succeed(attempts())
+        except asyncio.CancelledError:
+            for task in tried:
+                task.cancel()
+            raise
+        if winner is None:
+            raise _most_telling([task.exception() for task in tried if not task.cancelled()])
+        self._note_unanswered(tried)
+        return winner.result()
+
+    async def describe(self, request: DescribeTopics, send: Send) -> dict[str, Topic]:
+        """Bring the view up to date, and return the topics as it then has them."""
+        view, asked_at = self.view, time.monotonic()
+        view.next_informant()
+        answer = Metadata.of(await self.ask(request, send))
+        brokers = answer.brokers | view.brokers
+        if len(brokers) > 1 and view.is_surprising(answer):
+            answers = await self._ask_witnesses(brokers, request, send)
+            answer = view.agree(answers) if answers else answer
+        self.connected = True
+        return view.learn(answer, asked_at)
+
+    async def while_listed(self, broker: int, exchange: Awaitable[T], wait: float, send: Send) -> T:
+        """Await an exchange with a broker, unless the cluster gives that broker up first."""
+        overdue_at = time.monotonic() + min(wait, _LONGEST_USUAL_WAIT) + _OVERDUE_SECONDS
+        if self._watching is None or self._watching.done():
+            self._watching = self.spawn(self._watch(send))
+        try:
+            async with asyncio.timeout(None) as limit:
+                self._under_way[limit] = broker, overdue_at
+                try:
+                    return await exchange
+                finally:
+                    self._under_way.pop(limit, None)
+        except TimeoutError:
+            cause = f"broker {broker} does not answer, and the cluster no longer lists it"
+            raise errors.KafkaConnectionError(cause) from None
+
+    async def _watch(self, send: Send) -> None:
+        asking: asyncio.Task[Any] | None = None
+        while self._under_way:
+            await asyncio.sleep(_WATCH_SECONDS)
+            now = time.monotonic()
+            for limit, (broker, overdue_at) in list(self._under_way.items()):
+                if now < overdue_at:
+                    continue
+                if broker not in self.view.brokers:
+                    del self._under_way[limit]
+                    limit.reschedule(0)
+                elif len(self.view.brokers) > 1 and (asking is None or asking.done()):
+                    asking = self.spawn(self.describe(DescribeTopics([], rights=False), send))
+
+    async def _ask_one(self, address: Address, request: Any, send: Send) -> Any:
+        try:
+            response = await send(address, request)
+        except errors.KafkaConnectionError:
+            self.view.note_silent(address)
+            raise
+        self.view.note_answered(address)
+        return response
+
+    async def _ask_witnesses(
+        self, brokers: dict[int, Address], request: DescribeTopics, send: Send
+    ) -> dict[int, Metadata]:
+        awake = [broker for broker, at in brokers.items() if not self.view.is_silent(at)]
+        asked = {
+            self.spawn(self._ask_one(brokers[broker], request, send)): broker
+            for broker in awake[:WITNESSES]
+        }
+        done = (await asyncio.wait(asked, timeout=_WITNESS_SECONDS))[0] if asked else set()
+        self._note_unanswered({task: brokers[broker] for task, broker in asked.items()})
+        answers = {}
+        for task in done:
+            with suppress(errors.KafkaError, asyncio.CancelledError):
+                answers[asked[task]] = Metadata.of(task.result())
+        return answers
+
+    def _note_unanswered(self, asked: dict[asyncio.Task[Any], Address]) -> None:
+        for task, address in asked.items():
+            if not task.done():
+                self.view.note_silent(address)
+
+    async def _dial(self, address: Address) -> BrokerConnection:
+        self._options = self._options or sign_in_options(self.settings)
+        connection = await dial(address, self._client_id, self._options)
+        try:
+            response = await connection.send(DescribeTopics([], rights=False))
+            self.view.require_same_cluster(address, response.cluster_id)
+        except BaseException:
+            connection.abort()
+            raise
+        self.newest_fetch_version = connection.newest_version(Fetch.API_KEY)
+        return connection
+
+
+def _most_telling(failures: list[BaseException | None]) -> BaseException:
+    """That an address could not be reached says least."""
+    return min(
+        filter(None, failures),
+        key=lambda e: isinstance(e, errors.KafkaConnectionError) - isinstance(e, OtherCluster),
+        default=errors.IllegalStateError("the client has been closed"),
+    )
