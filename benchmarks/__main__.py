@@ -32,6 +32,7 @@ MEASURES: Final = (
     "quix",
     "latency",
     "shapes",
+    "partitions",
     "size",
     "workers",
     "repartition",

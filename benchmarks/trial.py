@@ -91,7 +91,9 @@ class Trial(ExitStack):
     def create(self, topic: str) -> None:
         self._admin.create_topics([NewTopic(topic, self.partitions)])[topic].result()
 
-    def start_worker(self, module: str = "streamcover", **settings: object) -> Worker:
+    def start_worker(
+        self, module: str = "streamcover", *, open_files: int = 0, **settings: object
+    ) -> Worker:
         settings |= {
             "bootstrap_servers": self.bench.broker.bootstrap_servers,
             "group_id": self.group,
@@ -102,6 +104,8 @@ class Trial(ExitStack):
         own = {f"STREAMCOVER_{name.upper()}": str(value) for name, value in settings.items()}
         worker = Worker(module, self._new_log(), self.bench.environment | own)
         self._adopt(worker)
+        if open_files:
+            psutil.Process(worker.pid).rlimit(psutil.RLIMIT_NOFILE, (open_files, open_files))
         self.wait(lambda: worker.ready, "a worker is ready")
         return worker
 

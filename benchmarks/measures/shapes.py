@@ -26,9 +26,13 @@ def measure(bench: Bench) -> Iterator[Row]:
         _small_graphs(graphs, timed // graphs),
     )
     one, wide, many = bench.alternate(*(partial(time_service, bench, load) for load in loads))
-    beside, target = "one partition, one graph", Target("at least", 0.7)
-    yield rate_row(f"{partitions} partitions on one worker", wide, beside, one, target)
-    yield rate_row(f"{graphs:,} small graphs in a partition", many, beside, one, target)
+    beside = "one partition, one graph"
+    yield rate_row(
+        f"{partitions} partitions on one worker", wide, beside, one, Target("at least", 0.9)
+    )
+    yield rate_row(
+        f"{graphs:,} small graphs in a partition", many, beside, one, Target("at least", 0.7)
+    )
 
 
 def _small_graphs(graphs: int, timed_each: int) -> Load:

@@ -23,6 +23,7 @@ ROWS = {
     "throughput": 2,
     "latency": 2,
     "shapes": 2,
+    "partitions": 5,
     "size": 2,
     "workers": 1,
     "repartition": 2,
