@@ -4,6 +4,7 @@ import signal
 import struct
 import time
 from contextlib import suppress
+from math import inf
 
 from tests.harness.quotas import set_quota
 from tests.harness.waiting import wait_until
@@ -28,6 +29,8 @@ class Chaos:
         self._proxies = proxies
         self._settings = settings
         self._workers = {}
+        self._bootstrap = {}
+        """For each slot, the one broker whose address its worker was given."""
         self._leaving = {}
         self._repairs = {}
         self._restarted = None
@@ -35,6 +38,8 @@ class Chaos:
             self._start(slot)
 
     def strike(self, fault):
+        if "quota" in self._repairs:
+            self._note_throttles()  # The worker that was throttled may be the next to go.
         getattr(self, f"_{fault.kind}")(fault.target, fault.lasts)
 
     def tend(self):
@@ -65,7 +70,13 @@ class Chaos:
     def _start(self, slot):
         """Two have lasting names, once the last of that name has gone."""
         name = f"worker-{slot}" if slot < 2 and slot not in self._leaving_slots() else None
-        self._workers[slot] = self._deployment.start(instance_id=name, **self._settings)
+        nodes = ((slot + n) % len(self._brokers) for n in range(len(self._brokers)))
+        node = self._bootstrap[slot] = next(n for n in nodes if self._brokers[n].running)
+        self._workers[slot] = self._deployment.start(
+            instance_id=name,
+            bootstrap_servers=self._proxies[node].bootstrap_servers,
+            **self._settings,
+        )
 
     def _leaving_slots(self):
         return {slot for slot, _ in self._leaving.values()}
@@ -114,6 +125,14 @@ class Chaos:
         self._restarted.kill()
         self._later("broker", lasts, self._restarted.launch)
 
+    def _bootstrap_loss(self, target, _):
+        """It lasts until `repair_all`, and the worker has to take partitions over meanwhile."""
+        slot = self._at_work(target)
+        self._broker_loss(self._bootstrap[slot], inf)
+        for other in self._workers.keys() - {slot, *self._repairs}:
+            self._dismiss(other)
+            self._later(other, inf, lambda other=other: self._start(other))
+
     def _quota(self, which, lasts):
         self._repair("quota")
         self._set_quota(QUOTAS[which])
@@ -121,6 +140,9 @@ class Chaos:
 
     def _lift_quota(self, rates):
         self._set_quota(dict.fromkeys(rates))
+        self._note_throttles()
+
+    def _note_throttles(self):
         awake = [worker for slot, worker in self._workers.items() if slot not in self._repairs]
         seconds = sum(worker.metric("streamcover_throttle_seconds_total") or 0 for worker in awake)
         self.throttled_seconds = max(self.throttled_seconds, seconds)

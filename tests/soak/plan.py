@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 # Each hand is shuffled, so that even a short run meets every kind.
 HAND = ("sigkill",) * 2 + ("sigstop",) * 2 + ("scale_in", "scale_out", "broker_loss") + ("cut",) * 2
-HAND += ("quota", "forget_idle")
+HAND += ("quota", "forget_idle", "bootstrap_loss")
 
 
 class Fault(NamedTuple):

@@ -23,6 +23,8 @@ SETTINGS = {
     "session_timeout": 3,
     "standby_replicas": 1,
     "request_timeout": 10,
+    # A worker's only bootstrap broker can die before the worker has reached it.
+    "startup_timeout": 600,
     "transaction_timeout": 20,
     "snapshot_min_bytes": 20_000,
 }
@@ -71,8 +73,7 @@ def soak(directory, *, seed, faults, limit, spread=0, say=print):
         )
         if spread:
             deployment.settings["partitions"] = ENGINES
-        proxied = ",".join(proxy.bootstrap_servers for proxy in proxies)
-        chaos = Chaos(deployment, cluster.brokers, proxies, bootstrap_servers=proxied, **launch)
+        chaos = Chaos(deployment, cluster.brokers, proxies, **launch)
         with (
             Feeder(deployment, stream, limit=limit) as feeder,
             Silences(deployment, feeder) as quiet,
@@ -110,7 +111,7 @@ class _Run:
             seconds = self._await_progress(1)
             self.result.faults[fault.kind] += 1
             self._say(f"{number:4}  {fault.kind:11}  new work after {seconds:4.1f} s")
-            if number % len(HAND) == 0 or number == len(faults):
+            if fault.kind == "bootstrap_loss" or number % len(HAND) == 0 or number == len(faults):
                 self._checkpoint()
 
     def _checkpoint(self):
