@@ -151,16 +151,22 @@ class Cluster:
         return max(0, max(ends, default=0) - time.monotonic())
 
     async def describe(
-        self, names: Iterable[str], *, rights: bool = False, expected: bool = False
+        self,
+        names: Iterable[str],
+        *,
+        rights: bool = False,
+        expected: bool = False,
+        confirmed: bool = False,
     ) -> dict[str, Topic]:
         """Is slow to believe that a topic is missing, if it is `expected` or was there before.
 
         A broker that has just started under ZooKeeper answers before it has heard of any topic.
+        Ask for a `confirmed` answer before an act that one stale broker must not mislead.
         """
         request = DescribeTopics(list(names), rights=rights)
         deadline = time.monotonic() + _DOUBT_SECONDS
         while True:
-            topics = await self.session.describe(request, self._send)
+            topics = await self.session.describe(request, self._send, confirmed=confirmed)
             missing = {
                 name for name, topic in topics.items() if topic.visible and not topic.leaders
             }

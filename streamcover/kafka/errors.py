@@ -105,6 +105,7 @@ class InstanceFenced(errors.KafkaError):  # type: ignore[misc]
 
 
 _UNKNOWN_TO_AIOKAFKA: Final = {
+    72: errors.LeaderNotAvailableError,
     74: StaleLeaderEpoch,
     75: StaleLeaderEpoch,
     78: errors.LeaderNotAvailableError,
@@ -115,6 +116,7 @@ _UNKNOWN_TO_AIOKAFKA: Final = {
 # Kafka counts these as retriable, and aiokafka does not. Code 13 is a broker's network error.
 _ALSO_RETRIABLE: Final = (
     errors.ConcurrentTransactions,
+    errors.CorruptRecordException,
     errors.ReplicaNotAvailableError,
     errors.StaleLeaderEpochCodeError,
 )

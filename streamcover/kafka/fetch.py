@@ -166,8 +166,10 @@ class Fetcher:
             return errors.NotLeaderForPartitionError(place.topic)
         if code == errors.OffsetOutOfRangeError.errno:
             return OutOfRange(f"{place} does not hold offset {cursor.offset}")
-        if code:
+        if code == errors.TopicAuthorizationFailedError.errno:
             return error_for(code, place.topic)
+        if code:
+            return error_for(code, f"offset {cursor.offset} of {place}")
         if named and named[0] >= 0:
             self._nearby.note_named(place, leader, named[0])
             return Page([], cursor, start, stable_end, end, place.topic)

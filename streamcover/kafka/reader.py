@@ -10,6 +10,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterat
 from typing import Final, TypeVar
 
 from streamcover.kafka.cluster import Cluster, Leader
+from streamcover.kafka.ends import StableEnds
 from streamcover.kafka.errors import DamagedBatch, LogMoved, Truncated
 from streamcover.kafka.fetch import (
     EARLIEST,
@@ -66,8 +67,10 @@ class LogReader:
         """The offset after the last record, be it committed or not."""
         return await self._offset(LATEST)
 
-    async def stable_end(self) -> int:
+    async def stable_end(self, shared: StableEnds | None = None) -> int:
         """The end, or the start of the oldest open transaction."""
+        if shared:
+            return await self._ask(lambda leader: shared.at(leader.broker, self._place))
         return await self._offset(LATEST, committed=True)
 
     async def epoch(self) -> int:

@@ -100,13 +100,18 @@ class Session:
         self._note_unanswered(tried)
         return winner.result()
 
-    async def describe(self, request: DescribeTopics, send: Send) -> dict[str, Topic]:
-        """Bring the view up to date, and return the topics as it then has them."""
+    async def describe(
+        self, request: DescribeTopics, send: Send, *, confirmed: bool = False
+    ) -> dict[str, Topic]:
+        """Bring the view up to date, and return the topics as it then has them.
+
+        A `confirmed` answer comes from two brokers, even if the first says nothing new.
+        """
         view, asked_at = self.view, time.monotonic()
         view.next_informant()
         answer = Metadata.of(await self.ask(request, send))
         brokers = answer.brokers | view.brokers
-        if len(brokers) > 1 and view.is_surprising(answer):
+        if len(brokers) > 1 and (confirmed or view.is_surprising(answer)):
             answers = await self._ask_witnesses(brokers, request, send)
             answer = view.agree(answers) if answers else answer
         self.connected = True
@@ -154,17 +159,24 @@ class Session:
     async def _ask_witnesses(
         self, brokers: dict[int, Address], request: DescribeTopics, send: Send
     ) -> dict[int, Metadata]:
+        """Two answers are enough to expose one stale broker, so a silent third costs nothing."""
         awake = [broker for broker, at in brokers.items() if not self.view.is_silent(at)]
         asked = {
             self.spawn(self._ask_one(brokers[broker], request, send)): broker
             for broker in awake[:WITNESSES]
         }
-        done = (await asyncio.wait(asked, timeout=_WITNESS_SECONDS))[0] if asked else set()
-        self._note_unanswered({task: brokers[broker] for task, broker in asked.items()})
-        answers = {}
-        for task in done:
-            with suppress(errors.KafkaError, asyncio.CancelledError):
-                answers[asked[task]] = Metadata.of(task.result())
+        answers: dict[int, Metadata] = {}
+        waiting, deadline = set(asked), time.monotonic() + _WITNESS_SECONDS
+        while waiting and len(answers) < 2:
+            done, waiting = await asyncio.wait(
+                waiting, timeout=deadline - time.monotonic(), return_when=asyncio.FIRST_COMPLETED
+            )
+            if not done:
+                self._note_unanswered({task: brokers[asked[task]] for task in waiting})
+                break
+            for task in done:
+                with suppress(errors.KafkaError, asyncio.CancelledError):
+                    answers[asked[task]] = Metadata.of(task.result())
         return answers
 
     def _note_unanswered(self, asked: dict[asyncio.Task[Any], Address]) -> None:

@@ -8,7 +8,6 @@ from typing import Final
 
 from streamcover.kafka.diagnosis import ConnectionProblem, diagnose
 from streamcover.kafka.errors import DamagedBatch
-from streamcover.kafka.polling import Polls
 from streamcover.service.connect import connect
 from streamcover.service.errors import PASSING, ServiceError, damaged, raise_if_denied
 from streamcover.service.group.admission import Admission
@@ -51,7 +50,7 @@ class Service:
         self._topics = Topics(settings, self._cluster)
         self._membership = Membership(settings, self.status, self._topics, cluster)
         confirm, room = self._membership.confirm, Room(self.status)
-        shared = Shared(settings, cluster, self._topics, confirm, room, Polls(cluster), self.status)
+        shared = Shared(settings, cluster, self._topics, confirm, room, self.status)
         self.partitions = self._membership.partitions = Partitions(shared, self.status, self.stop)
         self._admission = Admission(settings, self._cluster, room.memory)
         self._membership.build = self._admission.build

@@ -11,6 +11,7 @@ from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.fetch import Fetcher, Page
 from streamcover.kafka.group import member_hosts
 from streamcover.kafka.reader import LogReader
+from streamcover.service.topics.catalog import existing
 from tests.client.output import Output, eventually, moves, next_batch
 from tests.clusters.trio import Trio
 from tests.faults.support import assert_stops
@@ -101,7 +102,7 @@ async def test_the_only_bootstrap_broker_dies_and_with_it_a_partition(trio, depl
         assert subscriber.caught_up
 
 
-async def test_a_broker_that_has_lost_the_controller_misleads_no_one(trio, deploy, stream):
+async def test_a_broker_that_has_lost_the_controller_misleads_no_one(trio, deploy, monkeypatch):
     d, output = deploy(on=trio, partitions=0), output_on(trio, [3, 1, 2])
     routed = deploy(on=trio, partitions=0, repartition=True)
     for each in (d, routed):
@@ -122,6 +123,9 @@ async def test_a_broker_that_has_lost_the_controller_misleads_no_one(trio, deplo
                 await asyncio.sleep(0.1)
         stale = await early.describe_at(3, [output.name])
         assert stale[output.name].leaders[0] == before
+        only_the_stale_one = [early.brokers[3]]
+        monkeypatch.setattr(early.session.view, "informants", lambda: only_the_stale_one)
+        assert (await existing(early, [output.name]))[output.name].leaders[0].epoch > before.epoch
 
         for each, worker in zip((d, routed), workers, strict=True):
             each.topics = Topics(trio.bootstrap_servers)

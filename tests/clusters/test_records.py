@@ -9,12 +9,14 @@ import pytest
 from aiokafka import errors
 from aiokafka.protocol.api import Request
 from aiokafka.protocol.fetch import FetchRequest_v1
+from aiokafka.protocol.produce import ProduceRequest
 from aiokafka.record.util import calc_crc32c
 
 from streamcover.client import ConnectionSettings, Producer
 from streamcover.errors import StreamcoverError
 from streamcover.kafka import fetch, producer
 from streamcover.kafka.cluster import Cluster
+from streamcover.kafka.dialing import BrokerConnection
 from streamcover.kafka.fetch import Cursor, Place
 from streamcover.kafka.reader import LogReader
 from streamcover.service.partition.input import InputBuffer
@@ -115,6 +117,24 @@ async def test_a_batch_that_is_damaged_only_on_its_way_is_fetched_again(deployme
         await consumed(service, 1)
     assert damaged
     await in_thread(deployment.judge.check)
+
+
+async def test_a_write_that_is_damaged_on_its_way_is_sent_again(deployment, monkeypatch):
+    send, damaged = BrokerConnection.send, []
+
+    def damaging_once(connection, request, *more):
+        if isinstance(request, ProduceRequest) and not damaged:
+            [(topic, [(partition, data)])] = request._topics
+            damaged.append((partition, data.replace(b"fragile", b"#ragile")))
+            request = ProduceRequest(None, -1, 10_000, [(topic, damaged)])
+        return send(connection, request, *more)
+
+    monkeypatch.setattr(BrokerConnection, "send", damaging_once)
+    async with Producer(connection(deployment), deployment.input_topic) as client:
+        await client.insert("fragile", "x")
+    [record] = deployment.topics.read(deployment.input_topic)
+    assert b"#ragile" in damaged[0][1]
+    assert b"fragile" in record.value()
 
 
 async def test_snappy_with_little_endian_versions_in_its_header(deployment):

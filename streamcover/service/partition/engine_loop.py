@@ -173,7 +173,7 @@ class EngineLoop(StageLoop[Pipeline]):
         if time.monotonic() >= self._catch_up_at:
             return await self._catch_up()
         turn = self.shared.spare_turn
-        if self._may_tighten and self._quiet_for(NAP_SECONDS) and not turn.locked():
+        if self._may_tighten and self._quiet_for(NAP_SECONDS) and self.shared.has_time_to_spare:
             async with turn:
                 await self._tighten(time.monotonic() + NAP_SECONDS)
         if self._counting.due:
@@ -211,7 +211,7 @@ class EngineLoop(StageLoop[Pipeline]):
 
     def _is_called_for(self) -> bool:
         asked = self.buffer.ready or self.control.reads or self.control.releasing
-        return bool(asked) or self._time_due() is not None
+        return bool(asked) or self.shared.turns.locked() or self._time_due() is not None
 
     def _count(self, pipeline: Pipeline) -> Stats:
         began = time.monotonic()

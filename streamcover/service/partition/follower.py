@@ -21,6 +21,10 @@ from streamcover.service.telemetry.status import StandbyStatus
 log = logging.getLogger(__name__)
 
 POLL_SECONDS: Final = 0.5
+_CROWD: Final = 100
+"""With more standbys than this, each looks half as often."""
+_PAST_THE_BEAT: Final = 0.002
+"""A timer can fire a little early."""
 _TIGHTEN_SECONDS: Final = 0.02
 
 
@@ -54,10 +58,12 @@ class Follower:
                 if not self._copy.cold:
                     self._copy.level_at = self._status.level_at = began
                     await self._tighten()
-            await asyncio.sleep(began + POLL_SECONDS - time.monotonic())
+            # All standbys look on the same beat, so that they share a request.
+            period = POLL_SECONDS * (2 if self._shared.status.standby > _CROWD else 1)
+            await asyncio.sleep((began // period + 1) * period + _PAST_THE_BEAT - time.monotonic())
 
     async def _catch_up(self, state: StateLog, known_end: int | None) -> int:
-        if await state.reader.stable_end() == known_end:
+        if await state.reader.stable_end(self._shared.stable_ends) == known_end:
             return known_end
         async with AsyncExitStack() as turn:
             if self._copy.cold:
@@ -84,7 +90,7 @@ class Follower:
     async def _tighten(self) -> None:
         """The lower bound is not stored, so a standby works out its own."""
         engine, turn = self._copy.engine, self._shared.spare_turn
-        if engine and self._may_tighten and not turn.locked():
+        if engine and self._may_tighten and self._shared.has_time_to_spare:
             async with turn:
                 deadline = time.monotonic() + _TIGHTEN_SECONDS
                 while self._may_tighten and time.monotonic() < deadline:

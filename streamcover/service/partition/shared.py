@@ -4,9 +4,11 @@ import asyncio
 import os
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Final
 
 from streamcover.kafka.cluster import Cluster
+from streamcover.kafka.ends import StableEnds
 from streamcover.kafka.polling import Polls
 from streamcover.service.partition.room import Room
 from streamcover.service.settings import ServiceSettings
@@ -25,7 +27,6 @@ class Shared:
     confirm_ownership: Callable[[], Awaitable[None]]
     """Returns once the group's coordinator has said that the assignment still holds."""
     room: Room
-    polls: Polls
     status: ServiceStatus
     turns: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(TURNS))
     """Limits how many partitions' threads contend with the loop for the interpreter."""
@@ -33,6 +34,19 @@ class Shared:
     """Held for work that can wait, so that a replica's idle partitions share one core."""
     loading_turn: asyncio.Lock = field(default_factory=asyncio.Lock)
     """Held by a standby that loads from nothing, so that together they take one core."""
+
+    @cached_property
+    def polls(self) -> Polls:
+        return Polls(self.cluster)
+
+    @cached_property
+    def stable_ends(self) -> StableEnds:
+        return StableEnds(self.cluster)
+
+    @property
+    def has_time_to_spare(self) -> bool:
+        """Work that can wait does so while batches take every turn."""
+        return not (self.spare_turn.locked() or self.turns.locked())
 
     def routine_seconds(self) -> float:
         """The pause between a partition's routine checks. With many partitions it is longer."""

@@ -24,7 +24,8 @@ ANSWER_SECONDS: Final = 8
 
 
 async def existing(cluster: Cluster, names: Iterable[str], *, configs: bool = True) -> Facts:
-    described = await cluster.describe(names)
+    """Takeovers and commands ask for the configs, and judge the logs by the leaders found here."""
+    described = await cluster.describe(names, confirmed=configs)
     for name, topic in described.items():
         if not topic.visible:
             raise not_authorized(f"describe the topic {name}")
