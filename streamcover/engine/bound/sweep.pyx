@@ -124,7 +124,9 @@ cdef inline bint _can_wait(Dual dual, uint32_t v) noexcept nogil:
         return False
     if vertex.degree > HUB_DEGREE:
         return True
-    return _is_overfull(vertex) and _has_top_price(dual, v) and not dual.limited
+    if dual.limited and (vertex.degree < DEEP_DEGREE or needs_pricing(dual, v)):
+        return False
+    return (dual.limited or _is_overfull(vertex)) and _has_top_price(dual, v)
 
 
 cdef int _visit_early(Bound* bound, Dual dual, uint32_t v) except -1 nogil:

@@ -26,6 +26,8 @@ from streamcover.engine.store.layout cimport (
 # share of the edge's scale.
 cdef double RAMP = 0.3
 cdef double ROUNDING = 1e-14
+# A share is only a guess, and it is kept as a float, which must stay finite.
+cdef double LARGEST_SHARE = 1e30
 # A vertex charges by the unit if its edges would fill so many copies, in spare time and otherwise.
 cdef double DEEP_COPIES = 32, HURRIED_COPIES = 4
 
@@ -60,6 +62,7 @@ cdef int64_t visit(Dual dual, Buffer* scratch, uint32_t v, Manner manner) except
         choose_price(&auction, manner.rounds)
     else:
         choose_share(&auction)
+    auction.share = auction.share if auction.share < LARGEST_SHARE else LARGEST_SHARE
     _lower(dual, v, &auction)
     _raise(dual, v, &auction, manner.greedy)
     if wide:

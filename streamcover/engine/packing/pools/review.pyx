@@ -13,6 +13,7 @@ are each kept only as far as they gain (see tally.pxd):
 
 from libc.stdint cimport UINT64_MAX
 from libc.stdlib cimport qsort
+from libc.string cimport memset
 
 from streamcover.engine.memory.buffer cimport Text, empty, extend, int128, order_of, push_slot
 from streamcover.engine.memory.labels cimport label_text
@@ -32,6 +33,10 @@ from streamcover.engine.store.layout cimport (
     vertex_at, vertex_of,
 )
 from streamcover.engine.store.room cimport headroom, is_drained, is_over
+
+
+cdef enum:
+    PRICES_KEPT = 64
 
 
 cdef struct Candidate:
@@ -141,18 +146,23 @@ cdef int64_t _list_candidates(Tally* tally, const Vertex* vertex) except -1 nogi
     cdef double paid, price = full_price(vertex)
     cdef uint32_t i, e, u
     cdef Vertex* owner
+    cdef uint32_t paid_at[PRICES_KEPT]  # many edges share an owner, whose price is worked out once
+    cdef double prices[PRICES_KEPT]
     search.candidates.size = 0
+    memset(paid_at, 0, sizeof(paid_at))
     for i in range(vertex.owned, vertex.degree):
         e = edge_of(store, vertex.pins[i])
         u = pin_at(store, edge_at(store, e).owner).vertex
         owner = vertex_at(store, u)
-        paid = _price_paid(search, owner)
+        if paid_at[u % PRICES_KEPT] != u:
+            paid_at[u % PRICES_KEPT], prices[u % PRICES_KEPT] = u, _price_paid(search, owner)
+            if owner.marks & LIMITED:
+                refused_price(tally, u)     # if that is outdated, the owner becomes due
+        paid = prices[u % PRICES_KEPT]
         if (paid - price) * demand_of(store, e) > search.trial.move_price:
             (<Candidate*>extend(&search.candidates, sizeof(Candidate)))[0] = Candidate(
                 paid, label_text(&owner.label), demand_of(store, e), i, vertex.pins[i]
             )
-        if owner.marks & LIMITED:
-            refused_price(tally, u)     # if that is outdated, the owner becomes due
     cdef size_t count = search.candidates.size // sizeof(Candidate)
     if count:
         qsort(search.candidates.data, count, sizeof(Candidate), _dearest_first)

@@ -82,6 +82,9 @@ cdef int _close_nearby(Tally* tally, uint32_t v) except -1 nogil:
         u = _take_dearest(tally, &nearby)
         vertex = vertex_at(tally.store, u)
         while vertex.owned and vertex.cost and (not vertex.capacity or vertex.capacity <= room):
+            tally.search.steps += 1     # one edge can fill any number of copies
+            if out_of_steps(tally.search):
+                break
             count = made_count(tally.search)
             if not _close(tally, u, 0):
                 take_back(tally, count)

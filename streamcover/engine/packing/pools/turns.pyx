@@ -1,7 +1,7 @@
 """When vertices are reviewed.
 
 Reviews run up a debt of steps, and each edge that comes or goes pays some of it off for each of its
-pools. So the pools are reviewed in turn, all of them whenever about an eighth of their edges has
+pools. So the pools are reviewed in turn, all of them whenever about a quarter of their edges has
 changed, and the work for each event does not grow with the graph.
 
 A change to a vertex makes its review urgent, and that is done at once, on an overdraft. Prices
@@ -19,7 +19,7 @@ from streamcover.engine.packing.worth cimport price_moves, price_reviews
 from streamcover.engine.store.layout cimport graph_at, next_pin, pin_at, vertex_at, vertex_of
 
 cdef enum:
-    POOL_STEPS = 16     # that an edge pays off for each of its pools
+    POOL_STEPS = 8      # that an edge pays off for each of its pools
     VERTEX_STEPS = 200  # that a change to a vertex pays off
     MOVE_REFUND = 50    # steps that are free for each move of an urgent review
 
