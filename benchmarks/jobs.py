@@ -2,6 +2,9 @@
 
 The rule puts each job on its cheapest pool per unit of demand, and looks at every job again after
 a run of changes to pools. It knows drains, but no other limit. Nothing here is timed.
+
+The last columns are for `placement = copy`. They use the same bound, which lets copies share their
+load, so part of that ratio is waste that no packing of whole jobs could avoid.
 """
 
 from collections import Counter
@@ -16,7 +19,7 @@ from benchmarks.job_workloads import job_workloads
 from benchmarks.quality_bounds import Pool, best_within_limits
 from benchmarks.workloads import Event, as_batch
 from streamcover.engine.core import Core
-from streamcover.engine.settings import EngineSettings
+from streamcover.engine.settings import EngineSettings, Placement
 
 MOMENTS = (0.4, 0.6, 0.8, 1)
 """The parts of a stream after which the cost is judged."""
@@ -86,9 +89,11 @@ def run_rule(events: Sequence[Event], stops: list[int]) -> Outcome:
     return Outcome(costs, moves, excess)
 
 
-def run_engine(events: Sequence[Event], stops: list[int]) -> tuple[Outcome, float]:
+def run_engine(
+    events: Sequence[Event], stops: list[int], placement: Placement = "vertex"
+) -> tuple[Outcome, float]:
     """Publish after every event. Also return the certified ratio at the end, with no spare time."""
-    core, costs, moves, excess = Core(EngineSettings()), [], 0, False
+    core, costs, moves, excess = Core(EngineSettings(placement=placement)), [], 0, False
     for count, event in enumerate(events, 1):
         core.apply(as_batch([event]))
         moves += core.flush(assignments=True).assignment_count - (event["op"] != "vertex")
@@ -108,15 +113,17 @@ def measure(events: Sequence[Event], seconds: float) -> list[str]:
         return ["Over the limits" if outcome.excess else f"{ratio:.3f}", moves]
 
     ours, certified = run_engine(events, stops)
-    return [*cells(ours), f"{certified:.2f}", *cells(run_rule(events, stops))]
+    whole, _ = run_engine(events, stops, "copy")
+    return [*cells(ours), f"{certified:.2f}", *cells(run_rule(events, stops)), *cells(whole)]
 
 
 @click.command(help=__doc__)
 @click.option("--data", type=click.Path(exists=True, path_type=Path), help="The cluster traces.")
 @click.option("--seconds", default=10.0, show_default=True, help="HiGHS's time for each bound.")
 def main(data: Path | None, seconds: float) -> None:
-    click.echo("| Workload | Ratio | Moves | Certified | The rule's ratio | Its moves |")
-    click.echo("|---" * 6 + "|")
+    rule, whole = "The rule's ratio | Its moves", "Numbered copies' ratio | Their moves"
+    click.echo(f"| Workload | Ratio | Moves | Certified | {rule} | {whole} |")
+    click.echo("|---" * 8 + "|")
     for name, events in job_workloads(data):
         click.echo(f"| `{name}` | {' | '.join(measure(events, seconds))} |")
 

@@ -92,7 +92,7 @@ def _flips(terms: Callable[[int], list[Call]], count: int | None = None) -> Shap
 
 
 def _cluster(fullness: float, demands: Sequence[int]) -> Shape:
-    """Twenty limited pools. Each job can use three, and as each one ends, another of its size comes."""
+    """Twenty limited pools. Each job can use three, and one of its size follows it."""
 
     def shape(core: Core, size: int) -> Iterable[Call]:
         rng, pools = random.Random(3), [f"pool{n}" for n in range(20)]

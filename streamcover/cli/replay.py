@@ -15,6 +15,7 @@ from streamcover import exact_json
 from streamcover.cli.options import with_settings
 from streamcover.cli.output import standard_output, write_json
 from streamcover.cli.plot import CostPlot
+from streamcover.engine.views import stray_copies_notice
 from streamcover.errors import StreamcoverError
 from streamcover.files import FileError, FileOptions, FileRecord, open_records
 from streamcover.files.options import file_options
@@ -65,6 +66,8 @@ class Replay:
         self._catch_up()
         self._pipeline.core.tighten()
         stats = self._pipeline.core.stats()
+        if stats.stray_copies:
+            print(f"Note: {stray_copies_notice(stats.stray_copies)}", file=sys.stderr)
         own = {"events": self._seq, "rejected": self.rejected, "skipped": self._skipped}
         summary = {"type": "summary"} | {
             name: own[name] if name in own else getattr(stats, name)

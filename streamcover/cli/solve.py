@@ -136,12 +136,15 @@ def command(
     ) as records:
         rejected = _load(core, records, settings)
     stop = _cover(core, settings.effort, started, deadline, SEARCH_SHARE * time_limit)
-    result = _result(core, rejected, stop)
+    numbered = settings.placement == "copy"
+    exceeded = "max_copies or a capacity" if numbered else "max_copies"
+    result = _result(core, rejected, stop, exceeded)
     if cover_csv:
         write_cover(core, cover_csv)
     if assignments_csv:
-        (write_jobs if of_jobs.is_set() else write_assignments)(core, assignments_csv)
-    click.echo(dumps(result) if as_json else _encodable("\n".join(_lines(result))))
+        write = write_jobs if of_jobs.is_set() else write_assignments
+        write(core, assignments_csv, numbered=numbered)
+    click.echo(dumps(result) if as_json else _encodable("\n".join(_lines(result, exceeded))))
     if picture:
         picture.save(core)
     if rejected:
@@ -204,7 +207,7 @@ def _cover(core: Core, effort: Effort, started: float, deadline: float, at_least
     return stop
 
 
-def _result(core: Core, rejected: int, stop: Stop) -> dict[str, Any]:
+def _result(core: Core, rejected: int, stop: Stop, exceeded: str) -> dict[str, Any]:
     graphs: dict[str, dict[str, int]] = {}
     copies: Counter[str] = Counter()
     excess: Counter[str] = Counter()
@@ -230,7 +233,7 @@ def _result(core: Core, rejected: int, stop: Stop) -> dict[str, Any]:
     if excess:
         result["excess"] = _in_order(excess)
         over = some([quoted(vertex, 30) for vertex in result["excess"]])
-        print_note(f"the cover passes max_copies at {over}: no other room was found for the edges")
+        print_note(f"the cover passes {exceeded} at {over}: no other room was found for the edges")
     if len(graphs) > 1:
         result["graphs"] = {graph: _in_order(graphs[graph]) for graph in sorted(graphs)}
     return result
@@ -249,7 +252,7 @@ def _figure(number: float) -> str:
     return f"{number:,.2f}".rstrip("0").rstrip(".") if number >= 100 else f"{number:.5g}"
 
 
-def _lines(result: dict[str, Any]) -> Iterator[str]:
+def _lines(result: dict[str, Any], exceeded: str) -> Iterator[str]:
     """The summary comes last, where a long cover does not push it off the screen."""
     for graph, copies in result.get("graphs", {None: result["copies"]}).items():
         if copies:
@@ -261,7 +264,7 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
         yield f"Rejected       {result['rejected']:,} of the file's events, which are left out"
     yield f"Copies         {sum(result['copies'].values()):,}"
     if "excess" in result:
-        yield f"Excess         {sum(result['excess'].values()):,} of them above max_copies"
+        yield f"Excess         {sum(result['excess'].values()):,} of them above {exceeded}"
     yield f"Cost           {_figure(result['cost'])}"
     yield f"Lower bound    {_figure(result['lower_bound'])}"
     if result["limited_bound"] > result["lower_bound"] and "excess" not in result:

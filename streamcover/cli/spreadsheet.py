@@ -52,27 +52,30 @@ def write_cover(core: Core, path: Path) -> None:
     _write(path, header, map(rows, _graphs(core)))
 
 
-def write_assignments(core: Core, path: Path) -> None:
+def write_assignments(core: Core, path: Path, *, numbered: bool) -> None:
     def rows(graph: str) -> Iterator[tuple[object, ...]]:
         for edge in pages(partial(core.edges, graph)):
             ends = edge.endpoints
             pair = (ends[0], ends[-1]) if len(ends) <= 2 else ("", "")
             several = orjson.dumps(ends).decode() if len(ends) > 2 else ""
             ids = map(_text, (*pair, edge.owner))
-            yield *ids, amount(edge.demand), _text(edge.id or ""), several, _text(graph)
+            row = *ids, amount(edge.demand), _text(edge.id or ""), several, _text(graph)
+            yield (*row, edge.copy) if numbered else row
 
     header = ("source", "target", "vertex", "demand", "edge_id", "endpoints", "graph")
-    _write(path, header, map(rows, _graphs(core)))
+    _write(path, (*header, "copy") if numbered else header, map(rows, _graphs(core)))
 
 
-def write_jobs(core: Core, path: Path) -> None:
+def write_jobs(core: Core, path: Path, *, numbered: bool) -> None:
     """The assignments of a table of jobs, in the table's own words and order."""
 
     def rows(graph: str) -> Iterator[tuple[object, ...]]:
         for job in pages(partial(core.edges, graph)):
-            yield _text(job.id or ""), _text(job.owner), amount(job.demand)
+            number = [job.copy] if numbered else []
+            yield _text(job.id or ""), _text(job.owner), *number, amount(job.demand)
 
-    _write(path, ("job", "worker", "demand"), map(rows, _graphs(core)))
+    header = ("job", "worker", "copy", "demand") if numbered else ("job", "worker", "demand")
+    _write(path, header, map(rows, _graphs(core)))
 
 
 def _graphs(core: Core) -> list[str]:

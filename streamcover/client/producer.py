@@ -80,9 +80,15 @@ class Producer:
         edge_id: Id | None = None,
         demand: Number | None = None,
         graph: Id | None = None,
+        owner: Id | None = None,
+        copy: int | None = None,
     ) -> None:
-        """Add an edge, or replace the one that has the same identity."""
-        await self.send(_event("insert", graph, vertices=endpoints, id=edge_id, demand=demand))
+        """Add an edge, or replace the one that has the same identity.
+
+        `owner` and `copy` say where a new edge runs already. It starts there if it can.
+        """
+        edge = {"vertices": endpoints, "id": edge_id, "demand": demand}
+        await self.send(_event("insert", graph, **edge, owner=owner, copy=copy))
 
     async def delete(
         self, *endpoints: Id, edge_id: Id | None = None, graph: Id | None = None
@@ -104,9 +110,11 @@ class Producer:
         stated = {name: value for name, value in limits.items() if value is not ...}
         await self.send(_event("vertex", graph, id=vertex, cost=cost) | stated)
 
-    async def remove_vertex(self, vertex: Id, *, graph: Id | None = None) -> None:
-        """Delete a vertex and its edges."""
-        await self.send(_event("remove_vertex", graph, id=vertex))
+    async def remove_vertex(
+        self, vertex: Id, *, graph: Id | None = None, keep_edges: bool = False
+    ) -> None:
+        """Delete a vertex and its edges. With `keep_edges`, they only lose that endpoint."""
+        await self.send(_event("remove_vertex", graph, id=vertex, keep_edges=keep_edges or None))
 
     async def clear(self, *, graph: Id | None = None) -> None:
         """Delete a whole graph."""

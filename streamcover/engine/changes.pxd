@@ -1,4 +1,4 @@
-from libc.stdint cimport uint32_t
+from libc.stdint cimport int64_t, uint32_t
 from libc.string cimport memcpy
 
 from streamcover.engine.memory.buffer cimport Buffer, Reader, Text, int128, take_text
@@ -16,6 +16,8 @@ cdef struct AssignmentChange:
     Text graph
     Text name          # size 0 if the edge has no id
     Text owner         # size 0 once the edge is gone
+    int64_t copy       # this and the demand are set only if the changes are `numbered`
+    int64_t demand
     uint32_t count     # of endpoints; 0 if the edge has an id
     Reader endpoints   # sorted; call `take_text` on it `count` times
 
@@ -25,6 +27,7 @@ cdef class Changes:
     cdef Buffer assignment_data   # walk it with `read_from` and `take_assignment`
     cdef readonly size_t cover_count
     cdef readonly size_t assignment_count
+    cdef readonly bint numbered
     cdef readonly list journal
     cdef readonly int journal_version
 
@@ -40,11 +43,16 @@ cdef inline CoverChange take_cover(Reader* reader) noexcept nogil:
     return change
 
 
-cdef inline AssignmentChange take_assignment(Reader* reader) noexcept nogil:
+cdef inline AssignmentChange take_assignment(Reader* reader, bint numbered) noexcept nogil:
     cdef AssignmentChange change
     change.graph = take_text(reader)
     change.name = take_text(reader)
     change.owner = take_text(reader)
+    change.copy = change.demand = 0
+    if numbered:
+        memcpy(&change.copy, reader.at, sizeof(int64_t))
+        memcpy(&change.demand, reader.at + sizeof(int64_t), sizeof(int64_t))
+        reader.at += 2 * sizeof(int64_t)
     memcpy(&change.count, reader.at, sizeof(uint32_t))
     reader.at += sizeof(uint32_t)
     change.endpoints.at = reader.at

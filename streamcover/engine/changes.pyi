@@ -22,7 +22,12 @@ class Changes:
         """
 
     def excesses(self) -> Iterator[tuple[str, str, int]]:
-        """Graph, vertex and copies above its limit, for those in `covers` that have any."""
+        """Graph, vertex and excess copies, for those in `covers` that have any."""
 
     def assignments(self) -> Iterator[tuple[str, str | tuple[str, ...], str | None]]:
         """Graph, edge (its id, else its sorted endpoints) and owner (None once it is gone)."""
+
+    def places(
+        self,
+    ) -> Iterator[tuple[str, str | tuple[str, ...], str | None, int | None, int | None]]:
+        """The same, followed by the copy's number and the demand under `placement = copy`."""

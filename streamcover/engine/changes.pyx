@@ -30,10 +30,14 @@ cdef class Changes:
                 yield to_str(change.graph), to_str(change.vertex), to_int(change.excess)
 
     def assignments(self):
+        return (place[:3] for place in self.places())
+
+    def places(self):
         cdef Reader reader = read_from(&self.assignment_data)
         cdef AssignmentChange change
         while reader.at < reader.end:
-            change = take_assignment(&reader)
+            change = take_assignment(&reader, self.numbered)
             endpoints = [to_str(take_text(&change.endpoints)) for _ in range(change.count)]
-            edge = to_str(change.name) or tuple(endpoints)
-            yield to_str(change.graph), edge, to_str(change.owner) or None
+            edge, owner = to_str(change.name) or tuple(endpoints), to_str(change.owner) or None
+            copy, demand = (change.copy, change.demand) if self.numbered and owner else (None, None)
+            yield to_str(change.graph), edge, owner, copy, demand

@@ -188,10 +188,19 @@ class Core:
         """
 
     def vertex(self, graph: str, vertex: str) -> VertexView | None: ...
+    def loads(self, graph: str, vertex: str, start: int = 0, limit: int = 1000) -> list[int]:
+        """The loads of the vertex's copies from number `start` on, under `placement = copy`."""
+
     def edges(
-        self, graph: str, cursor: int = 0, limit: int = 1000, *, vertex: str | None = None
+        self,
+        graph: str,
+        cursor: int = 0,
+        limit: int = 1000,
+        *,
+        vertex: str | None = None,
+        copy: int | None = None,
     ) -> tuple[list[EdgeView], int | None]:
-        """The graph's edges, or those at one vertex."""
+        """The graph's edges, those at one vertex, or those that lie in one of its copies."""
 
     def edge(
         self, graph: str, name: str | None, endpoints: Sequence[str] = ()

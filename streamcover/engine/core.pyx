@@ -12,6 +12,7 @@ from streamcover.engine.batch.updates cimport (
 from streamcover.engine.bound.sweep cimport close_bound, tighten, usual_steps
 from streamcover.engine.changes cimport Changes
 from streamcover.engine.contents cimport page_all_edges, page_all_vertices
+from streamcover.engine.copies.upkeep cimport close_fitter, improve_copies, open_fitter
 from streamcover.engine.events cimport NO_TIME, Event, EventBatch
 from streamcover.engine.invariants cimport check_engine
 from streamcover.engine.matching cimport page_matching
@@ -20,7 +21,8 @@ from streamcover.engine.memory.heap cimport trim_heap
 from streamcover.engine.packing.cover cimport close_packing, improve, open_packing
 from streamcover.engine.queries cimport (
     live_edge, live_graph, live_vertex, page_costliest, page_edges, page_graphs, page_incident,
-    page_vertices, read_stats, read_trace, view_edge, view_graph, view_vertex,
+    page_served, page_vertices, read_loads, read_stats, read_trace, view_edge, view_graph,
+    view_vertex,
 )
 from streamcover.engine.scheme.constants cimport BY_DEMAND, close_scheme, open_scheme
 from streamcover.engine.state.journal cimport (
@@ -31,7 +33,7 @@ from streamcover.engine.state.resume cimport cover_gathered, cover_stored
 from streamcover.engine.store.delay cimport next_due, recount
 from streamcover.engine.store.expiry cimport next_expiry
 from streamcover.engine.store.graphs cimport (
-    close_store, held_bytes, need_holds, open_store, trim_store,
+    close_store, held_bytes, need_fleets, need_holds, open_store, trim_store,
 )
 from streamcover.engine.store.layout cimport UNIT, Store
 from streamcover.engine.totals cimport Totals, forget_totals
@@ -81,13 +83,19 @@ cdef class Core:
         if engine.delay.length:
             need_holds(&engine.store)
         open_packing(&engine.packing, &engine.levels, &engine.delay, settings)
+        open_fitter(&engine.fitter, &engine.packing)
+        engine.rules.whole = settings.placement == "copy"
+        if engine.rules.whole:
+            need_fleets(&engine.store)
+            engine.store.whole = not static
+        engine.rules.default_limit = 0 if settings.undeclared_vertices == "drained" else INT64_MAX
         engine.expiry.ttl = round((settings.ttl or 0) * 1000)
         engine.expiry.clock = engine.expiry.started = engine.expiry.logged = NO_TIME
         engine.rules.default_cost = abs(settings.default_cost)
         engine.rules.default_capacity = int(Fraction(settings.default_capacity or 0) * UNIT)
         if engine.levels.scheme.weighting == BY_DEMAND and not static:
             engine.rules.max_split_demand = settings.max_split_demand * UNIT
-        engine.rules.max_edges = settings.max_edges
+        engine.rules.max_edges = self.loader.max_edges = settings.max_edges
         engine.rules.max_vertices = self.loader.max_vertices = settings.max_vertices
         engine.rules.max_graphs = self.loader.max_graphs = settings.max_graphs
         self.loader.store, self.loader.expiry = &engine.store, &engine.expiry
@@ -102,6 +110,7 @@ cdef class Core:
             close_store(&engine.store)
         close_scheme(&engine.levels.scheme)
         close_packing(&engine.packing)
+        close_fitter(&engine.fitter)
         release(&engine.levels.dirty)
         release(&engine.levels.moving)
         release(&engine.levels.trace)
@@ -199,7 +208,7 @@ cdef class Core:
         cdef Phase phase = <Phase>self._begin(READY | GATHERING)
         cdef Changes changes = Changes.__new__(Changes)
         cdef Engine* engine = &self.engine
-        cdef Reach reach = Reach(EVERY_SLOT, EVERY_SLOT, EVERY_SLOT, False)
+        cdef Reach reach = Reach(EVERY_SLOT, EVERY_SLOT, EVERY_SLOT, 1)
         cdef Snapshot snapshot
         for snapshot in self._open_snapshots() if self.snapshots else ():
             with nogil:
@@ -215,7 +224,8 @@ cdef class Core:
                 write_journal(&self.scratch, &engine.expiry, &engine.delay, &reach)
             end_batch(&engine.store)
             self._count_memory()
-        changes.journal_version = 2 if reach.extended else 1
+        changes.journal_version = reach.version
+        changes.numbered = engine.store.logged_whole = engine.store.whole
         engine.expiry.logged, engine.expiry.started = engine.expiry.clock, NO_TIME
         engine.delay.logged = engine.delay.clock
         engine.levels.trace.size = 0
@@ -312,7 +322,10 @@ cdef class Core:
     def improve(self, int64_t steps):
         self._begin(READY)
         with nogil:
-            improve(&self.engine.packing, steps)
+            if self.engine.store.whole:
+                improve_copies(&self.engine.fitter, steps)
+            else:
+                improve(&self.engine.packing, steps)
             recount(&self.engine.delay)
             forget_totals(&self.totals, &self.engine.store)
             _check(&self.engine)
@@ -377,12 +390,22 @@ cdef class Core:
             v = live_vertex(&self.engine, live_graph(&self.engine, graph), vertex)
             return view_vertex(&self.engine, v) if v else None
 
-    def edges(self, str graph not None, size_t cursor=0, size_t limit=1000, *, str vertex=None):
+    def loads(self, str graph not None, str vertex not None, size_t start=0, size_t limit=1000):
+        with _Reading(self):
+            v = live_vertex(&self.engine, live_graph(&self.engine, graph), vertex)
+            return read_loads(&self.engine, v, start, limit)
+
+    def edges(
+        self, str graph not None, size_t cursor=0, size_t limit=1000, *, str vertex=None, copy=None
+    ):
         with _Reading(self):
             g = live_graph(&self.engine, graph)
             if vertex is None:
                 return page_edges(&self.engine, g, cursor, limit)
-            return page_incident(&self.engine, live_vertex(&self.engine, g, vertex), cursor, limit)
+            v = live_vertex(&self.engine, g, vertex)
+            if copy is None:
+                return page_incident(&self.engine, v, cursor, limit)
+            return page_served(&self.engine, v, min(copy, SIZE_MAX), cursor, limit)
 
     def edge(self, str graph not None, str name, endpoints=()):
         with _Reading(self):
@@ -434,7 +457,7 @@ cdef class Snapshot:
 
     @property
     def version(self):
-        return 2 if self.reach.extended else 1
+        return self.reach.version
 
     def close(self):
         self.core = None

@@ -23,10 +23,16 @@ cdef struct Event:
     uint8_t op
     uint32_t record     # the caller's number for the event, which a refusal gives back
     uint32_t endpoints
+    # What the cost, the amount and the limit hold depends on the op. Amounts are millionths.
+    #             VERTEX                          INSERT                     REMOVE_VERTEX
+    #   cost      the cost                        the owner's place among
+    #                                             the endpoints, as given
+    #   amount    the capacity (0: unlimited)     the demand                 1 to keep its edges
+    #   limit     max_copies (INT64_MAX: none)    the copy's number
     double cost
-    int64_t amount      # an insert's demand or a vertex's capacity (0: unlimited), in millionths
+    int64_t amount
     int64_t time        # milliseconds, or NO_TIME
-    int64_t limit       # a vertex's max_copies; INT64_MAX lifts it
+    int64_t limit
 
 
 cdef class EventBatch:

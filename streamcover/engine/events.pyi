@@ -34,7 +34,11 @@ class EventBatch:
         endpoints: Sequence[str],
         demand: int = 1_000_000,
         time: int | None = None,
-    ) -> None: ...
+        owner: str | None = None,
+        copy: int | None = None,
+    ) -> None:
+        """`owner` and `copy` say where it runs already. An owner that is no endpoint is ignored."""
+
     def delete(
         self,
         record: int,
@@ -44,7 +48,12 @@ class EventBatch:
         time: int | None = None,
     ) -> None: ...
     def remove_vertex(
-        self, record: int, graph: str, vertex: str, time: int | None = None
+        self,
+        record: int,
+        graph: str,
+        vertex: str,
+        time: int | None = None,
+        keep_edges: bool = False,
     ) -> None: ...
     def clear(self, record: int, graph: str, time: int | None = None) -> None: ...
     def advance(self, time: int) -> None:
@@ -59,3 +68,9 @@ class EventBatch:
 
     def limits(self) -> list[int | None]:
         """Each event's `max_copies`."""
+
+    def starts(self) -> dict[int, tuple[int, int | None]]:
+        """For each insert that states an owner, the owner's place as an endpoint, and the copy."""
+
+    def keeping_edges(self) -> list[int]:
+        """The places of the events that remove a vertex and keep its edges."""

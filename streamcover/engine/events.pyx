@@ -43,20 +43,24 @@ cdef class EventBatch:
     def undeclare(self, record, graph, vertex, time=None):
         _add(self, VERTEX, record, graph, _id(vertex), (), time, DEFAULT, DEFAULT, UNDECLARE)
 
-    def insert(self, record, graph, name, endpoints, demand=UNIT, time=None):
+    def insert(self, record, graph, name, endpoints, demand=UNIT, time=None, owner=None, copy=None):
         if not 0 < demand <= MAX_AMOUNT * UNIT:
             raise ValueError(f"a demand of {demand} millionths is out of range")
         if not endpoints:
             raise ValueError("an edge needs an endpoint")
-        _add(self, INSERT, record, graph, name, endpoints, time, demand)
+        if copy is not None and not 0 <= copy <= MAX_COPIES:
+            raise ValueError(f"a copy's number of {copy} is out of range")
+        place = KEEP if owner is None or owner not in endpoints else list(endpoints).index(owner)
+        number = KEEP if copy is None or place == KEEP else copy
+        _add(self, INSERT, record, graph, name, endpoints, time, demand, place, number)
 
     def delete(self, record, graph, name, endpoints=(), time=None):
         if name is None and not endpoints:
             raise ValueError("a delete needs an id or an endpoint")
         _add(self, DELETE, record, graph, name, endpoints, time)
 
-    def remove_vertex(self, record, graph, vertex, time=None):
-        _add(self, REMOVE_VERTEX, record, graph, _id(vertex), (), time)
+    def remove_vertex(self, record, graph, vertex, time=None, keep_edges=False):
+        _add(self, REMOVE_VERTEX, record, graph, _id(vertex), (), time, 1 if keep_edges else KEEP)
 
     def clear(self, record, graph, time=None):
         _add(self, CLEAR, record, graph, None, (), time)
@@ -76,14 +80,31 @@ cdef class EventBatch:
             rows.append((
                 event.record, OP_NAMES[event.op], graph, name or None, endpoints,
                 event.cost if event.op == VERTEX and event.cost != KEEP else None,
-                event.amount if event.op in (VERTEX, INSERT) and event.amount != KEEP else None,
+                None if event.amount == KEEP else event.amount,
                 None if event.time == NO_TIME else event.time,
             ))
         return rows
 
     def limits(self):
         cdef Event* events = <Event*>self.events.data
-        return [None if events[i].limit == KEEP else events[i].limit for i in range(len(self))]
+        return [
+            events[i].limit if events[i].op == VERTEX and events[i].limit != KEEP else None
+            for i in range(len(self))
+        ]
+
+    def starts(self):
+        cdef Event* events = <Event*>self.events.data
+        return {
+            i: (<int64_t>events[i].cost, None if events[i].limit == KEEP else events[i].limit)
+            for i in range(len(self))
+            if events[i].op == INSERT and events[i].cost != KEEP
+        }
+
+    def keeping_edges(self):
+        cdef Event* events = <Event*>self.events.data
+        return [
+            i for i in range(len(self)) if events[i].op == REMOVE_VERTEX and events[i].amount == 1
+        ]
 
 
 OP_NAMES = ("vertex", "insert", "delete", "remove_vertex", "clear", "advance")

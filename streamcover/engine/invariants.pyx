@@ -8,12 +8,15 @@ from libc.stdint cimport INT64_MAX, int64_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memset
 
 from streamcover.engine.bound.duals cimport Dual, account_of, budget_of, value_of
+from streamcover.engine.copies.fleet cimport holds, last_copy
+from streamcover.engine.copies.tree cimport fullest_below
 from streamcover.engine.memory.buffer cimport int128
 from streamcover.engine.memory.sums cimport Sum, add, add_multiple, value
 from streamcover.engine.store.layout cimport (
-    DECLARED, DUE, LIMITED, LIVE, MEMBERS, ON_TRIAL, QUEUE, STUCK, UNIT, Edge, Graph, RingKind,
-    Store, Vertex, copies_for, demand_of, edge_at, edge_of, excess_over, graph_at, limit_of,
-    next_member, next_pin, pin_at, ring_at, vertex_at, vertex_of,
+    DECLARED, DUE, LIMITED, LIVE, MEMBERS, ON_TRIAL, QUEUE, STUCK, UNIT, Copy, Edge, Fleet, Graph,
+    RingKind, Store, Vertex, copies_for, copy_at, demand_of, edge_at, edge_of, excess_of,
+    excess_over, graph_at, limit_of, needed_copies, next_member, next_pin, pin_at, ring_at,
+    vertex_at, vertex_of,
 )
 from streamcover.engine.store.room cimport has_exact_cut, headroom, is_drained, is_over
 
@@ -33,6 +36,7 @@ cdef int check_engine(Engine* engine) except -1 nogil:
     cdef uint32_t g
     _holds(not engine.packing.search.trial.log.size, b"no trial is under way")
     _holds(not engine.packing.search.made.size, b"no review is under way")
+    _holds(not engine.fitter.shifts.size, b"no draft is under way")
     _holds(not store.strained.size, b"every strained vertex has been attended to")
     _holds(not store.recounted.size, b"every vertex's copies have been counted")
     for g in range(1, store.graph_pool.top):
@@ -58,7 +62,7 @@ cdef int _check_graph(Store* store, uint32_t g) except -1 nogil:
     while v:
         _check_pins(store, v, &found)
         _count_copies(store, v, &found)
-        _check_limit(store, graph, v)
+        _check_fleet(store, v) if store.whole else _check_limit(store, graph, v)
         _check_spending(Dual(store, graph, False), v, &found)
         if store.limited_duals:
             _check_spending(Dual(store, graph, True), v, &found)
@@ -110,12 +114,12 @@ cdef int _check_pins(Store* store, uint32_t v, Graph* found) except -1 nogil:
 
 cdef int _count_copies(Store* store, uint32_t v, Graph* found) except -1 nogil:
     cdef Vertex* vertex = vertex_at(store, v)
-    cdef int128 copies = copies_for(vertex.load, vertex.capacity)
+    cdef int128 copies = needed_copies(store, v)
     cdef int128 advised = copies_for(vertex.advised_load, vertex.capacity)
     cdef int128 slack = copies * vertex.capacity - vertex.load
     if not vertex.capacity:
         slack = INT64_MAX if copies else 0
-    _holds(vertex.slack == slack, b"slack is the room in the last copy")
+    _holds(store.whole or vertex.slack == slack, b"slack is the room in the last copy")
     found.copies += copies
     found.undeclared_copies += 0 if vertex.flags & DECLARED else copies
     add_multiple(&found.cost, vertex.cost, copies)
@@ -123,11 +127,58 @@ cdef int _count_copies(Store* store, uint32_t v, Graph* found) except -1 nogil:
     found.limited += vertex.marks & LIMITED != 0
     found.stuck += vertex.marks & STUCK != 0
     found.binding += excess_over(advised, limit_of(store, vertex)) > 0
-    found.excess += excess_over(copies, limit_of(store, vertex))
+    found.excess += excess_of(store, v)
+    found.declared += vertex.flags & DECLARED != 0
     if store.holds:
         _holds(store.holds[v].copies >= store.holds[v].needed == copies, b"a hold is up to date")
         found.idle_copies += store.holds[v].copies - copies
     return 0
+
+
+cdef int _check_fleet(Store* store, uint32_t v) except -1 nogil:
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef Fleet* fleet = store.fleets + v
+    cdef uint32_t number, c, edges = 0, used = 0, overloaded = 0
+    cdef Copy* copy
+    for number in range(fleet.size):
+        c = fleet.copies[number]
+        copy = copy_at(store, c)
+        _holds(copy.vertex == v and copy.number == number, b"a copy knows its place")
+        _check_copy(store, c)
+        edges += copy.edges
+        used += copy.edges != 0
+        overloaded += copy.overloaded
+    _holds(edges == vertex.owned, b"each edge lies in one copy")
+    _holds(not fleet.size or copy_at(store, last_copy(store, v)).edges, b"the last copy is in use")
+    _holds(used == fleet.size or store.rings[v].queue.next, b"a vertex with gaps is queued")
+    return _holds(
+        used == fleet.used and fleet.size == fleet.counted
+        and overloaded == fleet.overloaded == fleet.counted_overloaded,
+        b"a fleet counts its copies",
+    )
+
+
+cdef int _check_copy(Store* store, uint32_t c) except -1 nogil:
+    cdef Copy* copy = copy_at(store, c)
+    cdef Vertex* vertex = vertex_at(store, copy.vertex)
+    cdef uint32_t edges = 0, e = copy.first, root = store.fleets[copy.vertex].roots[copy.above]
+    cdef int128 load = 0
+    while e:
+        _holds(store.seats[e].copy == c, b"an edge knows its copy")
+        _holds(vertex_of(store, edge_at(store, e).owner) == vertex, b"an owner holds its edge")
+        load, edges, e = load + demand_of(store, e), edges + 1, store.seats[e].next
+    _holds(load == copy.load and edges == copy.edges, b"a copy's load adds up")
+    _holds(edges < 2 or holds(vertex, load), b"only a lone edge overloads a copy")
+    _holds(copy.above == (copy.number >= limit_of(store, vertex)), b"a copy knows its limit")
+    _holds(
+        copy.overloaded == (not copy.above and not holds(vertex, load)), b"an overload is known"
+    )
+    return _holds(
+        copy.listed and c == fullest_below(
+            store, root, load + (copy.number == 0), copy.number - <uint32_t>1
+        ),
+        b"a copy is in its tree",
+    )
 
 
 cdef int _check_limit(Store* store, const Graph* graph, uint32_t v) except -1 nogil:
@@ -198,7 +249,7 @@ cdef int _compare(const Graph* graph, const Graph* found) except -1 nogil:
     )
     _holds(
         graph.limited == found.limited and graph.stuck == found.stuck
-        and graph.binding == found.binding,
+        and graph.binding == found.binding and graph.declared == found.declared,
         b"a graph counts its limits",
     )
     _holds(

@@ -3,6 +3,7 @@ from libc.stdint cimport uint32_t
 from streamcover.engine.batch.updates cimport Engine
 from streamcover.engine.totals cimport Totals
 
+
 cdef object read_stats(Engine* engine, Totals* totals, bint static)
 cdef uint32_t live_graph(Engine* engine, str name) except? 0
 cdef uint32_t live_vertex(Engine* engine, uint32_t g, str name) except? 0
@@ -15,4 +16,6 @@ cdef tuple page_vertices(Engine* engine, uint32_t g, size_t cursor, size_t limit
 cdef tuple page_costliest(Engine* engine, uint32_t g, size_t count, size_t cursor, size_t steps)
 cdef tuple page_edges(Engine* engine, uint32_t g, size_t cursor, size_t limit)
 cdef tuple page_incident(Engine* engine, uint32_t v, size_t cursor, size_t limit)
+cdef tuple page_served(Engine* engine, uint32_t v, size_t number, size_t cursor, size_t limit)
+cdef list read_loads(Engine* engine, uint32_t v, size_t start, size_t limit)
 cdef list read_trace(Engine* engine)

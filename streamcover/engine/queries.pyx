@@ -16,9 +16,9 @@ from streamcover.engine.scheme.nodes cimport find_node
 from streamcover.engine.store.delay cimport has_idle_copies
 from streamcover.engine.store.graphs cimport EdgeKey, find_edge, find_graph, find_vertex
 from streamcover.engine.store.layout cimport (
-    DECLARED, LIMITED, LIVE, Edge, Graph, Node, Store, Vertex, copies_for, copies_of, demand_of,
-    edge_at, edge_of, excess_over, graph_at, graph_of, limit_of, name_of, next_pin, pin_at,
-    vertex_at, vertex_of,
+    DECLARED, LIMITED, LIVE, Edge, Fleet, Graph, Node, Store, Vertex, copies_of, copy_at, demand_of,
+    edge_at, edge_of, excess_of, graph_at, graph_of, limit_of, name_of, needed_copies, next_pin,
+    number_of, pin_at, vertex_at, vertex_of,
 )
 from streamcover.engine.totals cimport add_up, is_beyond_theory, limited_bound, lower_bound
 
@@ -51,6 +51,7 @@ cdef object read_stats(Engine* engine, Totals* totals, bint static):
         ),
         excess_copies=to_int(totals.excess),
         undeclared_copies=to_int(totals.undeclared_copies),
+        stray_copies=to_int(totals.stray_copies) if engine.rules.default_limit else 0,
         idle_copies=to_int(totals.idle_copies),
         idle_cost=value(&totals.idle_cost),
         potential=value(&totals.potential),
@@ -99,6 +100,8 @@ cdef object view_graph(Engine* engine, uint32_t g, bint static):
     cdef Graph* graph = graph_at(&engine.store, g)
     cdef double cost = value(&graph.cost) + value(&graph.idle_cost), bound = lower_bound(graph)
     cdef double worst_case = guarantee(&engine.levels.scheme, graph, static)
+    if is_beyond_theory(&engine.store, graph):
+        worst_case = _proven(worst_case, cost, bound)
     return GraphView(
         name=to_str(label_text(&graph.label)),
         vertices=graph.vertices,
@@ -107,7 +110,7 @@ cdef object view_graph(Engine* engine, uint32_t g, bint static):
         cost=cost,
         lower_bound=bound,
         limited_bound=limited_bound(graph),
-        guarantee=_proven(worst_case, cost, bound) if is_beyond_theory(graph) else worst_case,
+        guarantee=worst_case,
         excess_copies=to_int(graph.excess),
         idle_copies=to_int(graph.idle_copies),
         idle_cost=value(&graph.idle_cost),
@@ -139,8 +142,8 @@ cdef object view_vertex(Engine* engine, uint32_t v):
         vertex.degree,
         tuple(sorted(levels)),
         limit if vertex.marks & LIMITED else None,
-        to_int(excess_over(copies, limit)),
-        to_int(copies - copies_for(vertex.load, vertex.capacity)),
+        to_int(excess_of(&engine.store, v)),
+        to_int(copies - needed_copies(&engine.store, v)),
         engine.store.limited_accounts[v].premium if limit and _uses_limits(engine, v) else 0,
         served=vertex.owned,
     )
@@ -164,6 +167,7 @@ cdef object view_edge(Engine* engine, uint32_t e):
         edge.level,
         edge.cluster,
         store.limited_duals[e] if _uses_limits(engine, pin_at(store, 2 * e).vertex) else dual,
+        number_of(store, e) if store.whole else None,
     )
 
 
@@ -307,6 +311,33 @@ cdef tuple page_incident(Engine* engine, uint32_t v, size_t cursor, size_t limit
         page.append(view_edge(engine, edge_of(&engine.store, vertex.pins[cursor])))
         cursor += 1
     return page, None
+
+
+cdef tuple page_served(Engine* engine, uint32_t v, size_t number, size_t cursor, size_t limit):
+    """The edges in one numbered copy. A cursor counts those that have been read."""
+    cdef Store* store = &engine.store
+    cdef uint32_t e = 0
+    cdef size_t place = 0
+    if store.whole and number < store.fleets[v].size:
+        e = copy_at(store, store.fleets[v].copies[number]).first
+    page = []
+    while e:
+        if place >= cursor:
+            if <size_t>len(page) == limit:
+                return page, place
+            page.append(view_edge(engine, e))
+        e, place = store.seats[e].next, place + 1
+    return page, None
+
+
+cdef list read_loads(Engine* engine, uint32_t v, size_t start, size_t limit):
+    cdef Store* store = &engine.store
+    cdef Fleet* fleet = store.fleets + v
+    cdef size_t number, end = <size_t>copies_of(store, v) if store.whole else 0
+    return [
+        to_int(copy_at(store, fleet.copies[number]).load) if number < fleet.size else 0
+        for number in range(start, start + min(limit, end - min(start, end)))
+    ]
 
 
 cdef list read_trace(Engine* engine):

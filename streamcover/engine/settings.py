@@ -28,6 +28,8 @@ CATCH_UP_SLICE: Final = 200_000
 """The same, for `Core.catch_up`."""
 
 Effort = Literal["off", "default", "thorough"]
+Placement = Literal["vertex", "copy"]
+Undeclared = Literal["serve", "drained"]
 
 
 class EngineSettings(BaseModel):
@@ -38,6 +40,16 @@ class EngineSettings(BaseModel):
     effort: Effort = Field(
         default="default",
         description="How hard to search for a cheaper cover. `off` publishes the level scheme's.",
+    )
+    placement: Placement = Field(
+        default="vertex",
+        description="With `vertex`, a vertex's copies share their load. With `copy`, each edge "
+        "lies whole in one numbered copy, and no copy holds more than its capacity.",
+    )
+    undeclared_vertices: Undeclared = Field(
+        default="serve",
+        description="With `drained`, a vertex that has no `vertex` event or row is treated as if "
+        "its `max_copies` were 0. With `serve`, it has the default cost and no limit.",
     )
     scheme: Literal["capacitated", "uncapacitated"] = Field(
         default="capacitated",

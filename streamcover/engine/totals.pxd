@@ -10,6 +10,7 @@ cdef struct Totals:
     # Of all graphs, as of the last `add_up`. All zeros is right for a store that has none.
     int128 copies
     int128 undeclared_copies
+    int128 stray_copies
     int128 excess
     int128 idle_copies
     Sum cost
@@ -29,6 +30,6 @@ cdef double lower_bound(const Graph* graph) noexcept nogil
 cdef double limited_bound(const Graph* graph) noexcept nogil
 
 
-cdef inline bint is_beyond_theory(const Graph* graph) noexcept nogil:
-    """The worst case knows of neither limits nor idle copies, so it may not hold with them."""
-    return graph.limited or graph.idle_copies
+cdef inline bint is_beyond_theory(const Store* store, const Graph* graph) noexcept nogil:
+    """Whether the cover is of a kind for which the paper's worst case may not hold."""
+    return graph.limited or graph.idle_copies or graph.taken_over or store.whole

@@ -13,6 +13,7 @@ from streamcover.engine.store.layout cimport graph_at
 cdef struct Share:
     int128 copies
     int128 undeclared_copies
+    int128 stray_copies
     int128 excess
     int128 idle_copies
     double cost
@@ -64,7 +65,7 @@ cdef int add_up(Totals* totals, Store* store, const Scheme* scheme, bint static)
     while changed:
         changed[0], g = True, changed - store.added_up.data
         _count(totals, shares + g, -1)
-        shares[g] = _share_of(graph_at(store, g), scheme, static)  # a free slot is an empty graph
+        shares[g] = _share_of(store, graph_at(store, g), scheme, static)
         _count(totals, shares + g, 1)
         changed = <char*>memchr(changed, 0, slots - g)
     cdef Guarantee* known = <Guarantee*>totals.guarantees.data
@@ -75,10 +76,14 @@ cdef int add_up(Totals* totals, Store* store, const Scheme* scheme, bint static)
     return 0
 
 
-cdef inline Share _share_of(const Graph* graph, const Scheme* scheme, bint static) noexcept nogil:
+cdef inline Share _share_of(
+    const Store* store, const Graph* graph, const Scheme* scheme, bint static
+) noexcept nogil:
+    """A free slot is an empty graph."""
     return Share(
         copies=graph.copies + graph.idle_copies,
         undeclared_copies=graph.undeclared_copies,
+        stray_copies=graph.undeclared_copies if graph.declared else 0,
         excess=graph.excess,
         idle_copies=graph.idle_copies,
         cost=value(&graph.cost),
@@ -87,7 +92,7 @@ cdef inline Share _share_of(const Graph* graph, const Scheme* scheme, bint stati
         limited_bound=limited_bound(graph),
         potential=potential(scheme, graph),
         guarantee=guarantee(scheme, graph, static),
-        beyond_theory=is_beyond_theory(graph),
+        beyond_theory=is_beyond_theory(store, graph),
     )
 
 
@@ -97,6 +102,7 @@ cdef int _count(Totals* totals, const Share* share, int sign) except -1 nogil:
         return 0
     totals.copies += sign * share.copies
     totals.undeclared_copies += sign * share.undeclared_copies
+    totals.stray_copies += sign * share.stray_copies
     totals.excess += sign * share.excess
     totals.idle_copies += sign * share.idle_copies
     totals.beyond_theory += sign * <int>(share.beyond_theory != 0)

@@ -7,7 +7,7 @@ from streamcover.errors import StreamcoverError
 
 STATE_VERSION: Final = 1
 """The version of engine data that holds no limit and nothing of a scale-down delay."""
-LATEST_STATE_VERSION: Final = 2
+LATEST_STATE_VERSION: Final = 3
 """The latest that `Core.load` reads. `Core.snapshot_version` and `Changes.journal_version` say
 which one their chunks need."""
 UPDATE_COST_BOUNDS: Final = (0, *(2**i for i in range(21)))
@@ -53,9 +53,12 @@ class Stats:
     """The largest of the graphs' worst cases, or `cost / lower_bound` if limits or idle copies
     make that larger. It can then be infinite."""
     excess_copies: int
-    """Copies above their vertices' `max_copies`."""
+    """Copies above their vertices' `max_copies`, and numbered copies that are overloaded."""
     undeclared_copies: int
     """Copies that the load needs on vertices that have no `vertex` event or row."""
+    stray_copies: int
+    """Those of `undeclared_copies` whose graphs declare some other vertex. It is 0 if undeclared
+    vertices are drained, since their copies are then excess."""
     idle_copies: int
     """Copies that only `scale_down_delay` keeps."""
     idle_cost: float
@@ -76,6 +79,14 @@ class Stats:
     """Edges that were reassigned to keep vertices within their limits."""
     update_cost: tuple[int, ...]
     """Events by their edge updates, one count per bucket (not cumulative)."""
+
+
+def stray_copies_notice(copies: int) -> str:
+    return (
+        f"Vertices that were never declared run copies ({copies:,} in all), in graphs that declare "
+        "others. Such a vertex has the default cost and no limit, so a removed or misspelt worker "
+        "attracts work. Declare it, or set undeclared_vertices to drained."
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,7 +137,7 @@ class VertexView:
     levels: tuple[LevelView, ...]
     max_copies: int | None
     excess: int
-    """Those of `copies` that are above `max_copies`."""
+    """Those of `copies` that are above `max_copies`, or hold an edge that is too large for them."""
     idle: int
     """Those of `copies` that the load does not need."""
     premium: float = field(default=0, compare=False)
@@ -148,6 +159,8 @@ class EdgeView:
     cluster: int
     limited_dual: float = field(default=0, compare=False)
     """These add up to the limited bound or more, once each premium times its limit is taken off."""
+    copy: int | None = None
+    """The number of the owner's copy in which it lies, under `placement = copy`."""
 
 
 class LevelStep(NamedTuple):

@@ -1,7 +1,7 @@
 """A cover with its proof, and a check of both that does not rely on the engine."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -33,7 +33,8 @@ class Vertex:
 class Edge(Generic[Node]):
     """`owner` is the endpoint that serves the edge.
 
-    `dual` is its share of the lower bound, and `limited_dual` its share of the limited bound.
+    `dual` is its share of the lower bound, and `limited_dual` its share of the limited bound. With
+    `placement="copy"`, `copy` is the number of the owner's copy in which the edge lies.
     """
 
     id: Hashable | None
@@ -42,15 +43,16 @@ class Edge(Generic[Node]):
     owner: Node
     dual: float
     limited_dual: float = 0
+    copy: int | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Certificate(Generic[Node]):
     """A cover, and the proof that no cover of the same graph costs less than `lower_bound`.
 
-    `guarantee` is the worst case for cost over optimum that holds on any input. Where limits or
-    idle copies put the cost above it, it is the ratio that is proven for this cover. `idle` has
-    those of `copies` that only a scale-down delay keeps.
+    `guarantee` is the worst case for cost over optimum that holds on any input. Where limits, idle
+    copies or numbered copies put the cost above it, it is the ratio that is proven for this cover.
+    `idle` has those of `copies` that only a scale-down delay keeps.
 
     No cover that keeps every `max_copies` costs less than `limited_bound`. In its proof, a copy of
     a limited vertex may hold edges that are worth its cost and its entry in `premiums`.
@@ -68,13 +70,22 @@ class Certificate(Generic[Node]):
 
     @property
     def excess(self) -> dict[Node, int]:
-        """The copies above `max_copies` of each vertex that has any."""
+        """Each vertex's copies that are above `max_copies`, or too small for their one edge."""
         limits = {node: self.vertices[node].max_copies for node in self.copies}
-        return {
+        found = Counter({
             node: self.copies[node] - limit
             for node, limit in limits.items()
             if limit is not None and self.copies[node] > limit
-        }
+        })  # fmt: skip
+        for edge in self._too_large():
+            if (limit := limits.get(edge.owner)) is None or (edge.copy or 0) < limit:
+                found[edge.owner] += 1
+        return dict(found)
+
+    def _too_large(self) -> list[Edge[Node]]:
+        """The edges that lie in a numbered copy which cannot hold them."""
+        numbered = (edge for edge in self.edges if edge.copy is not None)
+        return [e for e in numbered if e.demand > (self.vertices[e.owner].capacity or e.demand)]
 
     @property
     def gap(self) -> float:
@@ -87,13 +98,15 @@ class Certificate(Generic[Node]):
 
     def verify(self) -> None:
         """Raise CertificateError unless the cover is valid and the cost and bounds are right."""
-        served: defaultdict[Node, Fraction] = defaultdict(Fraction)
+        served: defaultdict[Node, list[Edge[Node]]] = defaultdict(list)
         incident: defaultdict[Node, list[Edge[Node]]] = defaultdict(list)
         for edge in self.edges:
             _check_edge(edge)
-            served[edge.owner] += Fraction(edge.demand)
+            served[edge.owner].append(edge)
             for node in dict.fromkeys(edge.endpoints):
                 incident[node].append(edge)
+        if len({edge.copy is None for edge in self.edges}) > 1:
+            raise CertificateError("some edges lie in numbered copies, and others do not")
         for node in {**incident, **self.copies}:
             if node not in self.vertices:
                 raise CertificateError(f"vertex {node!r} has no cost and capacity")
@@ -104,9 +117,19 @@ class Certificate(Generic[Node]):
             _check_duals(node, vertex, [(e.dual, e.demand) for e in incident[node]], 0)
         cost = math.fsum(self.vertices[node].cost * count for node, count in self.copies.items())
         _check_total("cost", self.cost, cost)
-        _check_total("lower bound", self.lower_bound, math.fsum(e.dual for e in self.edges))
+        proven = math.fsum(edge.dual for edge in self.edges)
+        _check_total("lower bound", self.lower_bound, min(proven, self._needed_cost()))
         if not self.limited_bound <= self.lower_bound:
             self._verify_limited_bound(incident)
+
+    def _needed_cost(self) -> float:
+        """The values allow for several copies under an edge that is too large, so they can add up
+        to more than the cover costs. The bound is then stated as that cost.
+        """
+        if not self._too_large():
+            return math.inf
+        needed = ((node, count - self.idle.get(node, 0)) for node, count in self.copies.items())
+        return math.fsum(self.vertices[node].cost * count for node, count in needed)
 
     def _verify_limited_bound(self, incident: Mapping[Node, list[Edge[Node]]]) -> None:
         """A cover within the limits pays each edge's value, less one premium for each copy."""
@@ -139,10 +162,27 @@ def _check_edge(edge: Edge[Node]) -> None:
         raise CertificateError(f"edge {edge.endpoints!r} has an invalid demand or dual value")
 
 
-def _check_copies(node: Hashable, vertex: Vertex, load: Fraction, copies: int) -> None:
-    needed = int(load > 0) if vertex.capacity is None else -(-load // Fraction(vertex.capacity))
+def _check_copies(node: Hashable, vertex: Vertex, served: list[Edge[Node]], copies: int) -> None:
+    load = sum(Fraction(edge.demand) for edge in served)
+    if served and served[0].copy is not None:
+        needed = _check_numbered_copies(node, vertex, served)
+    else:
+        needed = int(load > 0) if vertex.capacity is None else -(-load // Fraction(vertex.capacity))
     if copies != needed:
         raise CertificateError(f"vertex {node!r} has {copies} copies, and its load needs {needed}")
+
+
+def _check_numbered_copies(node: Hashable, vertex: Vertex, served: list[Edge[Node]]) -> int:
+    """Return how many have to run. Only an edge that lies alone may overload one."""
+    demands: defaultdict[int, list[Fraction]] = defaultdict(list)
+    for edge in served:
+        demands[edge.copy or 0].append(Fraction(edge.demand))
+    for number, held in demands.items():
+        if number < 0:
+            raise CertificateError(f"vertex {node!r} has no copy {number}")
+        if len(held) > 1 and vertex.capacity is not None and sum(held) > Fraction(vertex.capacity):
+            raise CertificateError(f"copy {number} of vertex {node!r} is overloaded")
+    return max(demands) + 1
 
 
 def _check_duals(

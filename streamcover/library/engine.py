@@ -8,7 +8,7 @@ from typing import Any
 
 from streamcover.engine.core import Core
 from streamcover.engine.events import EventBatch
-from streamcover.engine.settings import Effort
+from streamcover.engine.settings import Effort, Placement, Undeclared
 from streamcover.engine.views import LATEST_STATE_VERSION, StateError
 from streamcover.library import inputs
 from streamcover.library.certificate import Certificate
@@ -34,6 +34,9 @@ class Engine:
     strings. A call that breaks a rule raises InputError and changes nothing. A copy, or an engine
     that was pickled, starts with the same graph, cover and unread changes, and shares nothing.
 
+    By default a vertex's copies share their load. With `placement="copy"`, each edge lies whole in
+    one numbered copy.
+
     `clock` gives the time in seconds. It is read at each call, and only with a `scale_down_delay`.
     """
 
@@ -45,11 +48,13 @@ class Engine:
         default_capacity: Number | None = None,
         max_moves: float | None = None,
         scale_down_delay: float = 0,
+        placement: Placement = "vertex",
+        undeclared_vertices: Undeclared = "serve",
         clock: Callable[[], float] = time.time,
     ) -> None:
-        calm = max_moves, scale_down_delay
-        settings = inputs.to_settings(effort, default_cost, default_capacity, *calm)
-        self._arguments = (settings.effort, settings.default_cost, settings.default_capacity, *calm)
+        rules = max_moves, scale_down_delay, placement, undeclared_vertices
+        settings = inputs.to_settings(effort, default_cost, default_capacity, *rules)
+        self._arguments = settings.effort, settings.default_cost, settings.default_capacity, *rules
         self._clock = clock if settings.scale_down_delay else None
         self._core = Core(settings)
         self._unflushed = 0
@@ -99,11 +104,28 @@ class Engine:
         )
         self._apply(batch)
 
-    def insert(self, *endpoints: Id, id: Id | None = None, demand: Number = 1) -> None:  # noqa: A002
-        """Add an edge, or replace the one with this `id` or, with no id, these endpoints."""
+    def insert(
+        self,
+        *endpoints: Id,
+        id: Id | None = None,  # noqa: A002
+        demand: Number = 1,
+        owner: Id | None = None,
+        copy: int | None = None,
+    ) -> None:
+        """Add an edge, or replace the one with this `id` or, with no id, these endpoints.
+
+        `owner` and `copy` say where a new edge runs already. It starts there if it can.
+        """
         inputs.check_endpoint_count(endpoints)
         batch = EventBatch()
-        batch.insert(0, GRAPH, *_edge(id, endpoints), inputs.to_demand(demand))
+        batch.insert(
+            0,
+            GRAPH,
+            *_edge(id, endpoints),
+            inputs.to_demand(demand),
+            owner=None if owner is None else inputs.to_id(owner, "owner"),
+            copy=None if copy is None else inputs.to_copy_number(copy),
+        )
         self._apply(batch)
 
     def delete(self, *endpoints: Id, id: Id | None = None) -> None:  # noqa: A002
@@ -112,10 +134,10 @@ class Engine:
         batch.delete(0, GRAPH, *_edge(id, endpoints))
         self._apply(batch)
 
-    def remove_vertex(self, vertex: Id) -> None:
-        """Delete a vertex and its edges."""
+    def remove_vertex(self, vertex: Id, *, keep_edges: bool = False) -> None:
+        """Delete a vertex and its edges. With `keep_edges`, they only lose that endpoint."""
         batch = EventBatch()
-        batch.remove_vertex(0, GRAPH, inputs.to_id(vertex, "vertex"))
+        batch.remove_vertex(0, GRAPH, inputs.to_id(vertex, "vertex"), keep_edges=keep_edges)
         self._apply(batch)
 
     def clear(self) -> None:
@@ -136,7 +158,7 @@ class Engine:
         return dict(self._copies)
 
     def excess(self) -> dict[str, int]:
-        """The copies above `max_copies` of each vertex whose edges have nowhere else to go."""
+        """Each vertex's copies that are above `max_copies`, or too small for their one edge."""
         self._flush()
         return dict(self._excess)
 
@@ -145,6 +167,12 @@ class Engine:
         self._catch_up()
         view = self._core.edge(GRAPH, *_edge(id, endpoints))
         return None if view is None else view.owner
+
+    def copy_number(self, *endpoints: Id, id: Id | None = None) -> int | None:  # noqa: A002
+        """With `placement="copy"`, the owner's copy in which an edge lies. Otherwise None."""
+        self._catch_up()
+        view = self._core.edge(GRAPH, *_edge(id, endpoints))
+        return None if view is None else view.copy
 
     def changes(self) -> list[Change]:
         """The net changes to the cover since the last call, increases first."""

@@ -18,6 +18,8 @@ from streamcover.engine.settings import (
     UNLIMITED,
     Effort,
     EngineSettings,
+    Placement,
+    Undeclared,
 )
 from streamcover.errors import StreamcoverError
 from streamcover.wire import fields
@@ -104,12 +106,18 @@ def check_endpoint_count(endpoints: Sequence[object]) -> None:
         raise InputError(f"an edge has 1 to {MAX_ENDPOINTS} endpoints, not {len(endpoints)}")
 
 
+def to_copy_number(value: object) -> int:
+    return _checked(fields.COPY, value, "copy")
+
+
 def to_settings(
     effort: Effort,
     cost: object = 1,
     capacity: object = None,
     max_moves: float | None = None,
     scale_down_delay: float = 0,
+    placement: Placement = "vertex",
+    undeclared_vertices: Undeclared = "serve",
 ) -> EngineSettings:
     millionths = to_capacity(capacity, "default_capacity")
     try:
@@ -119,6 +127,8 @@ def to_settings(
             default_capacity=None if millionths == UNLIMITED else Decimal(f"{millionths}e-6"),
             max_moves=None if _is_infinity(max_moves) else max_moves,
             scale_down_delay=scale_down_delay,
+            placement=placement,
+            undeclared_vertices=undeclared_vertices,
         )
     except ValidationError as error:
         problem = error.errors()[0]

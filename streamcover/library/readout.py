@@ -47,6 +47,7 @@ def read_certificate(core: Core) -> Certificate[str]:
                 owner=e.owner,
                 dual=e.dual,
                 limited_dual=e.limited_dual,
+                copy=e.copy,
             )
             for e in edges
         ),

@@ -11,7 +11,7 @@ from typing import Any, SupportsFloat, cast
 
 from streamcover.engine.core import Core
 from streamcover.engine.events import EventBatch
-from streamcover.engine.settings import UNIT, Effort
+from streamcover.engine.settings import UNIT, Effort, Placement
 from streamcover.layouts.names import key_of
 from streamcover.library import inputs
 from streamcover.library.certificate import Certificate, Edge
@@ -36,6 +36,7 @@ def solve(
     max_copies: NodeValues = "max_copies",
     demand: str | Mapping[Any, Any] | None = "demand",
     format: Format | None = None,  # noqa: A002
+    placement: Placement = "vertex",
     effort: Effort = "default",
     time_limit: float = DEFAULT_TIME_LIMIT,
 ) -> Certificate[Any]:
@@ -49,12 +50,14 @@ def solve(
     attribute's name, a mapping or Series from node to value, one number for all, or None for the
     default: cost 1 and no limit. `demand` names an edge attribute or a column. The search for a
     cheaper cover ends `time_limit` seconds after the call, but always gets a quarter of that time.
-    It warns if the cover has to pass a `max_copies`.
+
+    By default a node's copies share their load. With `placement="copy"`, each edge lies whole in
+    one numbered copy. It warns if the cover has to exceed a `max_copies`, or a copy's capacity.
     """
     if not isinstance(time_limit, Real) or not time_limit >= 0:
         raise InputError(f"time_limit is a number of seconds from 0 up, not {time_limit!r}")
     deadline = time.monotonic() + time_limit
-    core = Core(inputs.to_settings(effort), static=True)
+    core = Core(inputs.to_settings(effort, placement=placement), static=True)
     by_job = hasattr(demand, "items")
     attribute = "demand" if by_job else cast(str | None, demand)
     given = take_apart(graph, None if by_job else attribute, format)
@@ -70,7 +73,8 @@ def solve(
     search(core, effort, deadline, at_least=SEARCH_SHARE * time_limit)
     result = _as_given(read_certificate(core), given)
     if excess := result.excess:
-        message = f"the cover passes max_copies at {len(excess):,} of its nodes; see its `excess`"
+        exceeded = "max_copies or a capacity" if placement == "copy" else "max_copies"
+        message = f"the cover passes {exceeded} at {len(excess):,} of its nodes; see its `excess`"
         warnings.warn(message, stacklevel=2)
     return result
 

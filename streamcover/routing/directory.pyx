@@ -437,6 +437,8 @@ cdef class Directory:
                 slots[i] = add_node(r, key, graph, 0)
                 write_node(r, &r.journal, slots[i])
         put_best_first(r, slots, count, event.amount)
+        if event.cost >= 0:
+            self._put_owner_first(event, graph, ends)
         if part < 0:
             edge.part = choose_part(r, slots, count)
         elif not node_at(r, slots[0]).load:
@@ -444,3 +446,14 @@ cdef class Directory:
             write_node(r, &r.journal, slots[0])
         put_edge(r, edge, slots, count)
         return partition_of(r, graph, edge.part)
+
+    cdef void _put_owner_first(self, const Event* event, uint32_t graph, Reader ends) noexcept:
+        """The edges that a vertex serves already should meet on one engine."""
+        cdef uint32_t* slots = <uint32_t*>self.slots.data
+        cdef size_t i
+        for _ in range(<size_t>event.cost):
+            take_text(&ends)
+        cdef uint32_t owner = self._find_vertex(graph, take_text(&ends))
+        for i in range(self.slots.size // sizeof(uint32_t)):
+            if slots[i] == owner:
+                slots[0], slots[i] = owner, slots[0]

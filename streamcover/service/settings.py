@@ -307,6 +307,15 @@ class ServiceSettings(ApiSettings, PipelineSettings, RegistrySettings, Connectio
         return self
 
     @model_validator(mode="after")
+    def _numbers_have_one_engine(self) -> Self:
+        if self.placement == "copy" and self.repartition_spread > 1:
+            raise ValueError(
+                "placement = copy does not work with a repartition_spread above 1, because each "
+                "engine of a graph would number the same vertex's copies from 0"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _assignments_fit(self) -> Self:
         """That format escapes an edge's endpoints twice."""
         if self.output_format == "connect":

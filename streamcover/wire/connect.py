@@ -35,6 +35,8 @@ _COVER: Final = _opening("Cover", _BATCH | {"vertex": "string"} | _COUNTS)
 # `last` is optional because earlier releases lacked it, and a sink can add only such a column.
 _OWNER: Final = {"vertex": "string", "last": "boolean"}
 _ASSIGNMENT: Final = _opening("Assignment", _BATCH | _EDGE | _OWNER, optional=_OWNER)
+_PLACED: Final = _OWNER | {"copy": "int64", "demand": "double"}
+_NUMBERED: Final = _opening("Assignment", _BATCH | _EDGE | _PLACED, optional=_PLACED)
 
 
 def in_format(form: OutputFormat, kind: Kind, records: Iterable[Pair]) -> Iterable[Pair]:
@@ -94,6 +96,10 @@ def _assignments(records: Iterable[Pair]) -> Iterator[Pair]:
         has_id = isinstance(edge, str)
         named = {"edge": edge if has_id else orjson.dumps(edge).decode(), "has_id": has_id}
         if value is not None:
-            value = b"%s%s}" % (_ASSIGNMENT, orjson.dumps(orjson.loads(value) | named))
+            fields = orjson.loads(value) | named
+            value = b"%s%s}" % (
+                _NUMBERED if "copy" in fields else _ASSIGNMENT,
+                orjson.dumps(fields),
+            )
         payload = orjson.dumps({"graph": graph, "partition": partition} | named)
         yield b"%s%s}" % (_ASSIGNMENT_KEY, payload), value

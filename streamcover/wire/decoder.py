@@ -8,6 +8,7 @@ from streamcover.engine.events import EventBatch
 from streamcover.wire.document import is_framed, parse
 from streamcover.wire.events import Step, read_event
 from streamcover.wire.fields import GRAPH, INSERT
+from streamcover.wire.misspellings import Misspellings
 from streamcover.wire.reasons import Rejected
 from streamcover.wire.scanner import Scanner
 from streamcover.wire.settings import WireSettings
@@ -38,6 +39,7 @@ class Decoder:
     def __init__(self, settings: WireSettings) -> None:
         self._settings = settings
         self._scanner = Scanner(settings, MILLISECOND_SHIFT[settings.time_unit], END_OF_TIME)
+        self._misspellings = Misspellings()
 
     def scan(
         self, records: Sequence[Record], start: int, batch: EventBatch, end: int | None = None
@@ -46,7 +48,11 @@ class Decoder:
 
         If that is `start`, the record there is for `read`.
         """
-        return self._scanner.scan(records, start, len(records) if end is None else end, batch)
+        reached = self._scanner.scan(records, start, len(records) if end is None else end, batch)
+        if names := self._scanner.unknown_names:
+            self._misspellings.check(names)
+            names.clear()
+        return reached
 
     def read(self, record: Record) -> Step | None:
         """None for a tombstone. Raises Rejected."""
@@ -55,6 +61,7 @@ class Decoder:
         settings = self._settings
         document = parse(record.value, settings)
         event = read_event(document, settings)
+        self._misspellings.check(document)
         stated = document.get(settings.time_field) if settings.timed_by else None
         time = (
             None if stated is None else read_time(stated, settings.time_field, settings.time_unit)

@@ -39,11 +39,11 @@ def assignments(Changes changes not None, uint32_t partition, uint64_t seq, bint
     cdef Reader reader = read_from(&changes.assignment_data)
     cdef AssignmentChange change
     while reader.at < reader.end:
-        change = take_assignment(&reader)
+        change = take_assignment(&reader, changes.numbered)
         writer.start_key(change.graph)
         put_edge(&writer.out, &change)
         key = writer.end_key()
-        writer.assignment(&change, reader.at == reader.end)
+        writer.assignment(&change, changes.numbered, reader.at == reader.end)
         yield key, writer.take()
         if tombstones and change.owner.size == 0:
             yield key, None
@@ -60,8 +60,8 @@ def lines(Changes changes not None, uint32_t partition, uint64_t seq):
             cover = take_cover(&covered)
             writer.cover(&cover, covered.at == covered.end)
         else:
-            assignment = take_assignment(&assigned)
-            writer.assignment(&assignment, assigned.at == assigned.end)
+            assignment = take_assignment(&assigned, changes.numbered)
+            writer.assignment(&assignment, changes.numbered, assigned.at == assigned.end)
         put_byte(&writer.out, c'\n')
         if writer.out.size >= CHUNK_BYTES:
             yield writer.take()
@@ -140,7 +140,7 @@ cdef class _Writer:
             put_integer(&self.out, change.excess)
         return self.end(last)
 
-    cdef int assignment(self, const AssignmentChange* change, bint last) except -1:
+    cdef int assignment(self, const AssignmentChange* change, bint numbered, bint last) except -1:
         self.start('{"type":"assignment","graph":', change.graph)
         put(&self.out, ',"edge":')
         put_edge(&self.out, change)
@@ -149,6 +149,13 @@ cdef class _Writer:
             put_string(&self.out, change.owner)
         else:
             put(&self.out, "null")
+        if numbered and change.owner.size:
+            put(&self.out, ',"copy":')
+            put_integer(&self.out, change.copy)
+            put(&self.out, ',"demand":')
+            put_amount(&self.out, change.demand)
+        elif numbered:
+            put(&self.out, ',"copy":null,"demand":null')
         return self.end(last)
 
     cdef int end(self, bint last) except -1:
@@ -195,6 +202,19 @@ cdef int put_integer(Buffer* out, int128 value) except -1:
         digits[start] = c'0' + <char>(rest % 10)
         rest //= 10
     return put_bytes(out, &digits[start], 40 - start)
+
+
+cdef int put_amount(Buffer* out, uint64_t millionths) except -1:
+    """As an exact decimal, with no zeros at the end."""
+    cdef uint64_t place = 1_000_000, rest = millionths % place
+    put_integer(out, millionths // place)
+    if rest:
+        put_byte(out, c'.')
+    while rest:
+        place //= 10
+        put_byte(out, c'0' + rest // place)
+        rest %= place
+    return 0
 
 
 cdef int put_string(Buffer* out, Text text) except -1:

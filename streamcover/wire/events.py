@@ -4,6 +4,7 @@ This defines what is valid, including the rules that tie several fields together
 scanner is only a faster way to accept common events.
 """
 
+from collections.abc import Iterator
 from typing import Any, Final, NamedTuple, TypeVar
 
 import orjson
@@ -41,14 +42,16 @@ class Event(NamedTuple):
         op, get = self.op, self.get
         if op is fields.INSERT:
             demand = get(fields.DEMAND) or UNIT
-            batch.insert(record, graph, get(fields.EDGE_ID), self.endpoints, demand, time)
+            start = get(fields.OWNER), get(fields.COPY)
+            batch.insert(record, graph, get(fields.EDGE_ID), self.endpoints, demand, time, *start)
         elif op is fields.DELETE:
             batch.delete(record, graph, get(fields.EDGE_ID), self.endpoints, time)
         elif op is fields.VERTEX:
             terms = get(fields.COST), get(fields.CAPACITY), get(fields.COPY_LIMIT)
             batch.vertex(record, graph, self.values[fields.VERTEX_ID], *terms, time)
         elif op is fields.REMOVE_VERTEX:
-            batch.remove_vertex(record, graph, self.values[fields.VERTEX_ID], time)
+            keep_edges = bool(get(fields.KEEP_EDGES))
+            batch.remove_vertex(record, graph, self.values[fields.VERTEX_ID], time, keep_edges)
         else:
             batch.clear(record, graph, time)
 
@@ -135,19 +138,28 @@ def _read_op(document: dict[str, Any]) -> Op:
 
 
 def _check_repeats(op: Op, repeated: list[str], settings: WireSettings) -> None:
-    used = {"op", *(name for field in op.fields for name in field.names)}
+    used = {"op", *(name for field in op.fields if not field.is_hint for name in field.names)}
     for name in repeated:
         if name in used or (settings.timed_by and name == settings.time_field):
             raise Rejected("conflicting_fields", f"the field {name} appears more than once")
 
 
+def _stated(
+    op: Op, document: dict[str, Any], settings: WireSettings
+) -> Iterator[tuple[Field[Any], str, Any]]:
+    for field in op.fields:
+        for name in field.names:
+            if name in document and not (document[name] is None and field.null_is_omitted):
+                try:
+                    yield field, name, field.read(document[name], name, settings)
+                except Rejected:
+                    # One who has asked for numbered copies means these fields as we do.
+                    if not field.is_hint or settings.placement == "copy":
+                        raise
+
+
 def _read_fields(op: Op, document: dict[str, Any], settings: WireSettings) -> dict[Field[Any], Any]:
-    stated = [
-        (field, name, field.read(document[name], name, settings))
-        for field in op.fields
-        for name in field.names
-        if name in document and not (document[name] is None and field.null_is_omitted)
-    ]
+    stated = list(_stated(op, document, settings))
     values: dict[Field[Any], Any] = {}
     # A delete with an id does not use its endpoints, so they cannot be at odds.
     by_id = op is fields.DELETE and any(field is fields.EDGE_ID for field, _, _ in stated)

@@ -20,6 +20,7 @@ from streamcover.wire.values import (
     NUMBER_PATTERN,
     read_amount,
     read_cost,
+    read_flag,
     read_id,
     read_limit,
     shown,
@@ -81,6 +82,7 @@ SOME_IDS: Final = Range(_read_ids, {"type": "array", "items": AN_ID.schema})
 A_COST: Final = _numbers(read_cost, "number", 0, MAX_COST)
 AN_AMOUNT: Final = _numbers(read_amount, "number", 1 / UNIT, MAX_AMOUNT)
 A_COUNT: Final = _numbers(read_limit, "integer", 0, MAX_COPIES)
+A_FLAG: Final = Range[bool](lambda value, label, _: read_flag(value, label), {"type": "boolean"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +101,8 @@ class Field(Generic[T]):
     """What null stands for, if it lifts a limit. A table's cell says it with `UNLIMITED_WORDS`."""
     zero_is_stated: bool = False
     """Protobuf cannot tell an unset number from 0. This says that the 0 is taken as meant."""
+    is_hint: bool = False
+    """A value that cannot be read is ignored, since a producer may have its own use for it."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -158,6 +162,23 @@ COPY_LIMIT: Final = Field(
     columns=("maxcopies",),
     unlimited=NO_LIMIT,
 )
+OWNER: Final = _optional_id(
+    "owner", "The endpoint that serves a new edge already. It starts there if it can.", is_hint=True
+)
+COPY: Final = Field(
+    "copy",
+    A_COUNT,
+    "Under `placement = copy`, the number of the owner's copy in which it runs.",
+    null_is_omitted=True,
+    zero_is_stated=True,
+    is_hint=True,
+)
+KEEP_EDGES: Final = Field(
+    "keep_edges",
+    A_FLAG,
+    "If true, the vertex's edges only lose that endpoint. One that is left with none is deleted.",
+    null_is_omitted=True,
+)
 
 TERMS: Final[tuple[Field[Any], ...]] = (COST, CAPACITY, COPY_LIMIT)
 """What a vertex offers."""
@@ -180,7 +201,7 @@ VERTEX: Final = Op(
 INSERT: Final = Op(
     "insert",
     "Add an edge, or replace a live one whose demand or endpoints differ.",
-    (*_EDGE, DEMAND),
+    (*_EDGE, DEMAND, OWNER, COPY),
     aliases=("add",),
 )
 DELETE: Final = Op(
@@ -189,7 +210,11 @@ DELETE: Final = Op(
     _EDGE,
     aliases=("remove",),
 )
-REMOVE_VERTEX: Final = Op("remove_vertex", "Delete a vertex and its edges.", (GRAPH, VERTEX_ID))
+REMOVE_VERTEX: Final = Op(
+    "remove_vertex",
+    "Delete a vertex, and its edges unless `keep_edges` is true.",
+    (GRAPH, VERTEX_ID, KEEP_EDGES),
+)
 CLEAR: Final = Op("clear", "Delete the whole graph, declared vertices included.", (GRAPH,))
 
 OPS: Final = (VERTEX, INSERT, DELETE, REMOVE_VERTEX, CLEAR)

@@ -118,7 +118,10 @@ cdef bint _is_sound(const Event* event, bint named) noexcept:
     if event.op >= ADVANCE or not (event.time == NO_TIME or -MAX_TIME <= event.time <= MAX_TIME):
         return False
     if event.op == INSERT:
-        return event.endpoints and 0 < event.amount <= MAX_AMOUNT
+        return (
+            event.endpoints and 0 < event.amount <= MAX_AMOUNT and KEEP <= event.limit <= MAX_COPIES
+            and (event.cost == KEEP or 0 <= event.cost < event.endpoints)
+        )
     if event.op != VERTEX:
         return named or event.op == CLEAR or (event.op == DELETE and event.endpoints)
     if event.limit == UNDECLARE:

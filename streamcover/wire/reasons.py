@@ -31,6 +31,10 @@ SPREAD_LIMIT: Final = (
     "max_copies must be 0 or null in a graph that is spread over partitions, since each would "
     "allow that many"
 )
+SPREAD_KEEP_EDGES: Final = (
+    "keep_edges does not work in a graph that is spread over partitions, since the router cannot "
+    "change edges; drain the vertex with a max_copies of 0 instead"
+)
 
 
 class Rejected(StreamcoverError):

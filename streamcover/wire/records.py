@@ -53,17 +53,29 @@ class CoverRecord(_BatchRecord):
     excess: int = Field(
         default=0,
         ge=0,
-        description="Its copies above its `max_copies` at this batch. Left out if 0.",
+        description="Its copies at this batch that are above its `max_copies`, or hold an edge "
+        "that is too large for them. Left out if 0.",
     )
     last: bool = Field(description="Whether this is the batch's final cover record.")
 
 
 class AssignmentRecord(_BatchRecord):
-    """An edge that is new, is served by another vertex, or is gone."""
+    """An edge that is new, is served elsewhere, or is gone."""
 
     type: Literal["assignment"]
     edge: str | list[str] = Field(description="The edge's id, else its sorted endpoints.")
     vertex: str | None = Field(description="The endpoint that serves it. null once it is gone.")
+    copy_number: int | None = Field(
+        default=None,
+        alias="copy",
+        ge=0,
+        description="Under `placement = copy`, the number of the copy in which it lies. It is null "
+        "once the edge is gone.",
+    )
+    demand: float | None = Field(
+        default=None,
+        description="Under `placement = copy`, the edge's demand. It is null once it is gone.",
+    )
     last: bool | None = Field(
         default=None,
         description="Whether this is the batch's final assignment. Releases before 0.2.0 left it "

@@ -19,11 +19,12 @@ from streamcover.wire.tokens cimport (
 from streamcover.engine.settings import MAX_COST, MIN_COST, UNIT, UNLIMITED
 
 cdef enum Field:
-    OP, GRAPH, ID, U, V, VERTICES, COST, CAPACITY, MAX_COPIES, DEMAND, TIME, IGNORED
+    OP, GRAPH, ID, U, V, VERTICES, COST, CAPACITY, MAX_COPIES, DEMAND, OWNER, COPY, TIME, IGNORED
 
 cdef enum:
     # A call holds the GIL, so it returns after about this many bytes: a millisecond or less.
     SLICE_BYTES = 131072
+    NAME_BYTES = 512
 
 
 cdef class Scanner:
@@ -35,6 +36,9 @@ cdef class Scanner:
     cdef size_t max_record_bytes, max_id_bytes, max_endpoints, max_edge_bytes
     cdef double min_cost, max_cost
 
+    cdef readonly list unknown_names
+    cdef uint8_t met[NAME_BYTES]    # a bit for each hash of those names, which bounds the list
+
     # The record in hand.
     cdef Token fields[<int>IGNORED + 1]
     cdef Buffer endpoints
@@ -42,7 +46,7 @@ cdef class Scanner:
     cdef size_t edge_bytes  # no less than the size of the endpoints in an output record
 
     def __cinit__(self, settings, time_shift, end_of_time):
-        self.settings = settings
+        self.settings, self.unknown_names = settings, []
         self.default_graph = from_str(settings.default_graph)
         self.time_field = from_str(settings.time_field)
         self.graph_from_key = settings.keys_name_graphs
@@ -95,7 +99,7 @@ cdef class Scanner:
         batch.add(&event, graph, name, <Text*>self.endpoints.data)
         return True
 
-    cdef bint split(self, bytes value) noexcept:
+    cdef int split(self, bytes value) except -1:
         """Check that `value` is one JSON object, and note where its known fields are."""
         cdef size_t i, size = PyBytes_GET_SIZE(value)
         cdef const char* at = PyBytes_AS_STRING(value)
@@ -114,7 +118,9 @@ cdef class Scanner:
             if at == NULL or name.kind != STRING:
                 return False
             field = self.field_named(name.text)
-            if field != IGNORED and self.fields[<int>field].kind != ABSENT:
+            if field == IGNORED:
+                self.note_unknown(name.text)
+            elif self.fields[<int>field].kind != ABSENT:
                 return False
             at = take_value(at, &self.fields[<int>field], self.max_nesting - 1)
             if at == NULL:
@@ -122,6 +128,16 @@ cdef class Scanner:
             at = skip_space(at)
             if at[0] != c',':
                 return at[0] == c'}' and skip_space(at + 1) == end
+
+    cdef inline int note_unknown(self, Text name) except -1:
+        cdef uint32_t i, hash = 0
+        for i in range(name.size):
+            hash = 31 * hash + <uint8_t>name.data[i]
+        hash %= 8 * NAME_BYTES
+        if not self.met[hash // 8] >> hash % 8 & 1:
+            self.met[hash // 8] |= 1 << hash % 8
+            self.unknown_names.append(name.data[:min(name.size, 100)].decode(errors="replace"))
+        return 0
 
     cdef inline Field field_named(self, Text name) noexcept:
         if spells(name, "op", 2):
@@ -144,6 +160,10 @@ cdef class Scanner:
             return DEMAND
         if spells(name, "max_copies", 10):
             return MAX_COPIES
+        if spells(name, "owner", 5):
+            return OWNER
+        if spells(name, "copy", 4):
+            return COPY
         return TIME if self.timed and same_text(name, self.time_field) else IGNORED
 
     cdef inline Token* token(self, Field field) noexcept:
@@ -222,10 +242,30 @@ cdef class Scanner:
         event.endpoints = self.endpoints.size // sizeof(Text)
         if event.op == DELETE:
             return True
+        if (self.has(OWNER) or self.has(COPY)) and not self.read_start(event):
+            return False
         event.amount = self.unit
         if self.token(DEMAND).kind != ABSENT:
             event.amount = scaled(self.token(DEMAND), 6, True)
         return event.amount > 0 and (named or self.edge_bytes <= self.max_edge_bytes)
+
+    cdef bint read_start(self, Event* event) noexcept:
+        cdef Text owner
+        cdef uint32_t i
+        cdef int64_t copy = KEEP
+        if self.has(COPY):
+            if self.token(COPY).kind != INTEGER or self.token(COPY).text.size > 12:
+                return False
+            copy = scaled(self.token(COPY), 0, False)
+            if copy < 0:
+                return False
+        if not self.has(OWNER) or not self.read_id(self.token(OWNER), &owner):
+            return False
+        for i in range(event.endpoints):
+            if same_text((<Text*>self.endpoints.data)[i], owner):
+                event.cost, event.limit = i, copy
+                break
+        return True
 
     cdef int read_vertices(self) except -1:
         cdef const char* at = self.token(VERTICES).text.data

@@ -7,7 +7,7 @@ so the two cannot come to differ.
 from streamcover.engine.core import Core
 from streamcover.engine.events import EventBatch
 from streamcover.engine.settings import NO_LIMIT, EngineSettings
-from streamcover.wire.reasons import SPREAD_LIMIT, Rejected
+from streamcover.wire.reasons import SPREAD_KEEP_EDGES, SPREAD_LIMIT, Rejected
 
 
 class Screen:
@@ -26,4 +26,6 @@ class Screen:
             for place, limit in enumerate(limits):
                 if 0 < (limit or 0) < NO_LIMIT:
                     found.setdefault(place, Rejected("spread_limit", SPREAD_LIMIT))
+        for place in batch.keeping_edges() if self._is_spread else []:
+            found[place] = Rejected("spread_limit", SPREAD_KEEP_EDGES)
         return found

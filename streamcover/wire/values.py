@@ -146,3 +146,10 @@ def _read_date(value: object, field: str) -> int:
             "bad_time", f"{field} must be a number or an ISO 8601 time, not {shown(value)}"
         ) from None
     return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(milliseconds=1)
+
+
+def read_flag(value: object, label: str) -> bool:
+    word = value.strip().lower() if isinstance(value, str) else value
+    if word not in (True, False, "true", "false"):
+        raise Rejected("bad_number", f"{label} must be true or false, not {shown(value)}")
+    return word in (True, "true")

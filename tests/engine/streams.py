@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -163,6 +163,29 @@ class Model:
             assert owners[key] in endpoints
             loads[owners[key]] += demand
         return {v: copies_for(load, self.capacity(v)) for v, load in loads.items()}
+
+    def copy_loads(self, places):
+        """The demands in each numbered copy. Only an edge that is alone may overload one."""
+        held = defaultdict(list)
+        for key, (endpoints, demand) in self.edges.items():
+            assert places[key][0] in endpoints
+            held[places[key]].append(demand)
+        for (v, number), demands in held.items():
+            assert number >= 0
+            assert len(demands) == 1 or sum(demands) <= (self.capacity(v) or math.inf)
+        return held
+
+    def numbered_copies(self, places):
+        return {v: number + 1 for v, number in sorted(self.copy_loads(places))}
+
+    def numbered_excess(self, places):
+        excess = Counter(self.excess(self.numbered_copies(places)))
+        for (v, number), demands in self.copy_loads(places).items():
+            if demands[0] > (self.capacity(v) or math.inf) and number < self.limits.get(
+                v, math.inf
+            ):
+                excess[v] += 1
+        return dict(excess)
 
     def excess(self, copies):
         return {v: n - self.limits[v] for v, n in copies.items() if n > self.limits.get(v, n)}

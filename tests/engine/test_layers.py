@@ -12,6 +12,7 @@ LAYERS = [
     {"store"},
     {"scheme", "bound"},
     {"packing", "totals"},
+    {"copies"},
     {"batch"},
     {"state", "queries", "invariants"},
     {"matching", "contents"},

@@ -33,7 +33,7 @@ def assert_adds_up(core):
 def test_totals_follow_every_way_in_which_a_graph_can_change(limits, settings):
     rng, events = random.Random(1), generate(1, 3000, replace(SHAPE, limits=limits))
     core, standby, log = Core(EngineSettings(**settings)), Core(EngineSettings(**settings)), []
-    while len(batch := timed_batch(rng, core, islice(events, rng.choice([1, 2, 10])))):
+    while len(batch := timed_batch(rng, core, islice(events, rng.choice([1, 2, 10])), 0)):
         core.apply(batch)
         assert_adds_up(core)
         rng.choice([core.tighten, core.tighten, core.improve])(rng.choice([0, 50]))

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import pytest
 
@@ -128,3 +129,26 @@ def test_the_judge_loads_nothing_of_the_product():
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
     assert "confluent_kafka" in loaded
     assert not {"streamcover", "aiokafka"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "copies", "demand", "complaint"),
+    [
+        ((0, 1, 3), 4, 6, None),
+        ((0, 1, 1), 2, 6, "copy 1 of .* is overloaded"),
+        ((0, 1, 3), 3, 6, "has 3 copies and uses"),
+        ((0, 1, 2), 4, 6, "has 4 copies and uses"),
+        ((0, 1, 2), 3, 11, "hides an edge"),
+    ],
+)
+def test_the_judge_checks_each_numbered_copy(numbers, copies, demand, complaint):
+    ledger, place = Ledger(), {"graph": "g", "partition": 0}
+    jobs = [{"op": "insert", "id": name, "vertices": ["a"], "demand": demand} for name in "xyz"]
+    for offset, event in enumerate([{"op": "vertex", "id": "a", "capacity": 10}, *jobs]):
+        ledger.add_input(offset, b"g", json.dumps(event).encode())
+    ledger.add_cover(b'["g",0,"a"]', json.dumps(cover(4, "a", copies, copies, last=True) | place))
+    for name, number in zip("xyz", numbers, strict=True):
+        record = assignment(4, name, "a") | place | {"copy": number, "demand": demand}
+        ledger.add_assignment(json.dumps(["g", 0, name]), json.dumps(record))
+    with pytest.raises(Violation, match=complaint) if complaint else nullcontext():
+        ledger.settle(4)

@@ -61,7 +61,10 @@ def test_every_layout_as_pandas_writes_it(tmp_path, naming):
     [
         (LONG, ""),
         (CHOICES, ""),
-        ("worker,job\n" + "".join(f"{w},{j}\n" for j in SMALL for w in sorted(SMALL[j])), "header says"),
+        (
+            "worker,job\n" + "".join(f"{w},{j}\n" for j in SMALL for w in sorted(SMALL[j])),
+            "header says",
+        ),
         (CHOICES.replace(",", " "), ""),
         ("bake: Ida, Jon\nfry: Jon\nmop: Ida, Kai\nwash: Jon, Kai\n", ""),
         ("job,workers\nbake,Ida, Jon\nfry,Jon\nmop,Ida, Kai\nwash,Jon, Kai\n", ""),

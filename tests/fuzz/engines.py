@@ -29,6 +29,8 @@ def random_settings(rng, **fixed):
     uncapacitated = rng.random() < 0.2
     settings = {
         "effort": rng.choice(["off", "default", "default", "thorough"]),
+        "placement": rng.choice(["vertex", "vertex", "copy"]),
+        "undeclared_vertices": rng.choice(["serve"] * 7 + ["drained"]),
         "scheme": "uncapacitated" if uncapacitated else "capacitated",
         "epsilon": rng.choice([0.01, 0.05, 0.3, 0.5, 0.999]),
         "demands": rng.choice(["clusters", "clusters", "split"]),
@@ -62,13 +64,18 @@ def random_shape(rng, edges):
     )
 
 
-def timed_batch(rng, core, events):
-    """The events, at times around the engine's clock."""
+def timed_batch(rng, core, events, stated=0.1):
+    """The events, at times around the engine's clock. That share of the inserts names an owner."""
     batch, now = EventBatch(), core.clock or 0
     for record, (op, *arguments) in enumerate(events):
         now = min(now + rng.randrange(4), MAX_TIME)
         time = rng.choice([now, now, now, None, max(now - 300, -MAX_TIME)])
-        getattr(batch, op)(record, *arguments, time=time)
+        extra = {}
+        if op == "insert" and rng.random() < stated:
+            extra = {"owner": rng.choice(arguments[2]), "copy": rng.choice([None, 0, 1, 6, 10**12])}
+        elif op == "remove_vertex":
+            extra = {"keep_edges": rng.random() < 0.5}
+        getattr(batch, op)(record, *arguments, time=time, **extra)
     if rng.random() < 0.05:
         batch.advance(MAX_TIME if rng.random() < 0.02 else min(now + 150, MAX_TIME))
     return batch
@@ -88,7 +95,7 @@ def checked_cover(core, settled=True):
         assert (len(vertices), len(edges)) == (graph.vertices, graph.edges)
         _check_graph(graph, vertices, edges, settled)
         copies |= {(graph.name, v.id): v.copies for v in vertices.values() if v.copies}
-        owners |= {(graph.name, key): edge.owner for key, edge in edges.items()}
+        owners |= {(graph.name, key): (edge.owner, edge.copy) for key, edge in edges.items()}
     return copies, owners
 
 
@@ -100,15 +107,18 @@ def _check_graph(graph, vertices, edges, settled):
     )
     owners = {key: edge.owner for key, edge in edges.items()}
     copies = {v.id: v.copies for v in vertices.values() if v.copies}
-    needed = model.copies(owners)
+    numbered = any(edge.copy is not None for edge in edges.values())
+    places = {key: (edge.owner, edge.copy) for key, edge in edges.items()}
+    needed = model.numbered_copies(places) if numbered else model.copies(owners)
     assert needed == {v.id: v.copies - v.idle for v in vertices.values() if v.copies != v.idle}
     assert graph.idle_copies == sum(v.idle for v in vertices.values())
     excess = {v.id: v.excess for v in vertices.values() if v.excess}
-    assert excess == model.excess(copies) == model.excess(needed)
+    assert model.excess(copies) == model.excess(needed)
+    assert excess == (model.numbered_excess(places) if numbered else model.excess(needed))
     assert graph.excess_copies == sum(excess.values())
-    if settled:
+    if settled and not numbered:
         model.assert_no_easy_relief(owners)
-    if settled and excess and all(edge.demand == UNIT for edge in edges.values()):
+    if settled and not numbered and excess and all(edge.demand == UNIT for edge in edges.values()):
         assert model.edges_over(owners) == edges_over_limits(model)
     degrees = Counter(v for edge in edges.values() for v in edge.endpoints)
     assert degrees == {
@@ -123,7 +133,7 @@ def _check_graph(graph, vertices, edges, settled):
     if graph.guarantee < math.inf:
         assert graph.cost <= graph.guarantee * graph.lower_bound * (1 + 1e-9), graph
     else:
-        assert model.limits or graph.idle_copies, graph
+        assert model.limits or graph.idle_copies or graph.cost > graph.level_cost, graph
     assert 0 <= graph.potential < math.inf, graph
 
 
@@ -140,10 +150,10 @@ class Subscriber:
             assert self.copies.pop((graph, vertex), 0) + delta == copies
             if copies:
                 self.copies[graph, vertex] = copies
-        for graph, edge, owner in changes.assignments():
+        for graph, edge, owner, copy, _ in changes.places():
             self.owners.pop((graph, edge), None)
             if owner:
-                self.owners[graph, edge] = owner
+                self.owners[graph, edge] = owner, copy
         return changes
 
     def check(self, core):

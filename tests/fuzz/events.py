@@ -32,6 +32,12 @@ def case(rng, seen):
             seen["restores"] += 1
             changes = core.flush(assignments=True)
             assert changes.cover_count == changes.assignment_count == 0
+        if rng.random() < 0.03:
+            chosen = random_settings(rng)
+            changed = {name: getattr(chosen, name) for name in ("placement", "undeclared_vertices")}
+            settings, log = settings.model_copy(update=changed), core.snapshot()
+            core, behind = catch_up(Core(settings), log), Core(settings)
+            log += subscriber.flush(core).journal
         if rng.random() < 0.15:
             subscriber.check(core)
     subscriber.flush(core)
@@ -85,5 +91,7 @@ def query(rng, core, shape):
     core.vertex(graph, vertex)
     core.edges(graph, cursor, limit, vertex=rng.choice([None, vertex, ""]))
     core.edge(graph, rng.choice([None, "", "edge-#"]), rng.choice([(), (vertex,), (vertex, "v1")]))
+    core.loads(graph, vertex, cursor, limit)
+    core.edges(graph, cursor, limit, vertex=vertex, copy=rng.choice([0, 1, 2**70]))
     core.take_trace()
     assert core.next_expiry is None or core.stats().vertices

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter, defaultdict, deque
+from fractions import Fraction
 
 from tests.harness.model import Graphs, Malformed
 
@@ -15,6 +16,7 @@ class Ledger:
 
     With `assigned`, every count must equal exactly what the assigned edges need. Without, each edge
     must have an endpoint with copies, and no vertex more copies than all its edges could use.
+    Assignments that name a copy are held to `placement = copy`: each copy's load is checked.
     """
 
     def __init__(self, partition=0, *, assigned=True, default_capacity=None, rejects=None):
@@ -34,6 +36,8 @@ class Ledger:
         self._assigned_at = {}
         self._charged = {}
         self._loads = Counter()
+        self._stated, self._excess = {}, {}
+        self._numbered = defaultdict(dict)
         self._awaits_tombstone = set()
         self._newest = defaultdict(int)
 
@@ -101,7 +105,7 @@ class Ledger:
             raise Violation(f"partition {self.partition}, seq {self.seq}: {complaint}")
 
     def _read(self, value, kind):
-        record = json.loads(value)
+        record = json.loads(value, parse_float=Fraction)
         self._require(record["type"] == kind, f"not of type {kind}: {record}")
         self._require(record["partition"] == self.partition, f"wrong partition: {record}")
         self._require(record["seq"] >= self._newest[kind], f"seq went back: {record}")
@@ -147,6 +151,7 @@ class Ledger:
         self._require(falls == sorted(falls), "a decrease comes before an increase")
         for vertex, record in zip(vertices, batch, strict=True):
             held = self.copies.pop(vertex, 0)
+            self._excess[vertex] = record.get("excess", 0)
             follows = record["delta"] != 0 and held + record["delta"] == record["copies"] >= 0
             self._require(follows, f"a delta was lost or repeated: {held} copies, then {record}")
             if record["copies"]:
@@ -159,11 +164,16 @@ class Ledger:
         graph, name = record["graph"], record["edge"]
         edge = graph, tuple(name) if isinstance(name, list) else name
         owner = None if record["vertex"] is None else (graph, record["vertex"])
-        repeated = self.owners.pop(edge, None) == owner and self._assigned_at.get(edge) == self.seq
+        stated = record.get("copy"), record.get("demand")
+        same = (self.owners.pop(edge, None), self._stated.pop(edge, (None, None))) == (
+            owner,
+            stated,
+        )
+        repeated = same and self._assigned_at.get(edge) == self.seq
         self._require(not repeated, f"an assignment was repeated: {record}")
         self._assigned_at[edge] = self.seq
         if owner:
-            self.owners[edge] = owner
+            self.owners[edge], self._stated[edge] = owner, stated
         self.graphs.touched_edges.add(edge)
 
     def _check_touched(self):
@@ -173,6 +183,7 @@ class Ledger:
             self._check_copies(vertex)
         self.graphs.touched_edges.clear()
         self.graphs.touched_vertices.clear()
+        self._excess.clear()
 
     def _check_reached(self, edge):
         if edge in self.graphs.edges:
@@ -188,22 +199,43 @@ class Ledger:
             return
         ends, demand = self.graphs.edges[edge]
         self._require(owner in ends, f"{edge} is not covered: it is assigned to {owner}")
-        self._charged[edge] = owner, demand
-        self._charge(owner, demand, sign=1)
+        number, stated = self._stated[edge]
+        self._require(number is None or stated == demand, f"{edge} is said to need {stated}")
+        self._charged[edge] = owner, number, demand
+        self._charge(owner, number, demand, sign=1)
 
-    def _charge(self, vertex, demand, sign):
+    def _charge(self, vertex, number, demand, sign):
+        if number is not None:
+            edges, load = self._numbered[vertex].pop(number, (0, 0))
+            if edges + sign:
+                self._numbered[vertex][number] = edges + sign, load + sign * demand
         self._loads[vertex] += sign * demand
         self.graphs.touched_vertices.add(vertex)
 
     def _check_copies(self, vertex):
         held = self.copies.get(vertex, 0)
-        if self.assigned:
+        if self.assigned and self._numbered[vertex]:
+            self._check_numbered_copies(vertex, held)
+        elif self.assigned:
             needed = self._copies_for(vertex, self._loads[vertex])
             self._require(held == needed, f"{vertex} has {held} copies and needs {needed}")
         elif held:
             demands = (self.graphs.edges[edge][1] for edge in self.graphs.incident.get(vertex, ()))
             most = self._copies_for(vertex, sum(demands))
             self._require(held <= most, f"{vertex} has {held} copies and can use {most}")
+
+    def _check_numbered_copies(self, vertex, held):
+        numbered = self._numbered[vertex]
+        runs = min(numbered) >= 0 and held == max(numbered) + 1
+        self._require(runs, f"{vertex} has {held} copies and uses {sorted(numbered)}")
+        too_small = 0
+        for number, (edges, load) in numbered.items():
+            overloaded = self._copies_for(vertex, load) > 1
+            self._require(edges == 1 or not overloaded, f"copy {number} of {vertex} is overloaded")
+            too_small += overloaded
+        if vertex in self._excess:
+            shown = self._excess.pop(vertex)
+            self._require(shown >= too_small, f"{vertex} hides an edge that is too large for it")
 
     def _copies_for(self, vertex, load):
         capacity = self.graphs.capacities.get(vertex, self._default_capacity)

@@ -30,6 +30,7 @@ class Row(NamedTuple):
     amount: int | None
     time: int | None
     limit: int | None = None
+    start: tuple | None = None
 
 
 def encoded(value):
@@ -58,7 +59,8 @@ def by_models(decoder, item):
     step.add_to(slow, 0)
     assert fast.events_as_tuples() == (slow.events_as_tuples() if scanned else []), item
     assert fast.limits() == (slow.limits() if scanned else []), item
-    return Row(*slow.events_as_tuples()[0][1:], *slow.limits())
+    assert fast.starts() == (slow.starts() if scanned else {}), item
+    return Row(*slow.events_as_tuples()[0][1:], *slow.limits(), slow.starts().get(0))
 
 
 def accepted(value, key=None, timestamp=None, **settings):

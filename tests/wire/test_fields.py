@@ -33,12 +33,16 @@ def least_event(op, spelled, without=None):
 
 def outcome(members):
     """`by_models` fails if the scanner accepts the event and reads it in any other way."""
-    return by_models(Decoder(PipelineSettings()), record("{" + ",".join(members) + "}"))
+    return by_models(
+        Decoder(PipelineSettings(placement="copy")), record("{" + ",".join(members) + "}")
+    )
 
 
 @pytest.mark.parametrize(("op", "field", "name"), SPELLINGS)
 def test_the_scanner_knows_each_name_and_range(op, field, name):
     base = least_event(op, op.name, without=field)
+    if field.is_hint:
+        base = ['"op":"insert"', '"u":"a"', '"v":7', *['"owner":7'] * (field is fields.COPY)]
     outcomes = [outcome([*base, f'"{name}":{value}']) for value in VALUES]
     assert {type(each) for each in outcomes} == {Row, Rejected}
     assert {each for each in outcomes if isinstance(each, Row)} - {outcome(base)}, "it is unused"

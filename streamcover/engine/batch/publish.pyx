@@ -1,15 +1,15 @@
 """Ends a batch: writes its net changes in the form that changes.pxd reads, and frees the dead."""
 
-from libc.stdint cimport uint8_t, uint32_t
+from libc.stdint cimport uint32_t, uint8_t
 
 from streamcover.engine.memory.buffer cimport Text, empty, int128, prefetch, put_bytes, put_text
 from streamcover.engine.memory.labels cimport label_text
 from streamcover.engine.memory.pool cimport Pool, bucket_of, entry_at
-from streamcover.engine.store.graphs cimport free_edge, free_graph, free_vertex
+from streamcover.engine.store.graphs cimport free_edge, free_graph, free_vertex, has_new_place
 from streamcover.engine.store.layout cimport (
-    CACHED_VERTICES, LIVE, RELEVELLED, RESTATE, STORED, TOUCHED, TouchedEdge, TouchedVertex, Vertex,
-    copies_of, edge_at, edge_size, excess_over, graph_at, graph_of, limit_of, name_of, next_pin,
-    pin_at, vertex_at, vertex_of,
+    CACHED_VERTICES, LIVE, RELEVELLED, RESTATE, STORED, TOUCHED, TouchedEdge, TouchedSeat,
+    TouchedVertex, Vertex, copies_of, demand_of, edge_at, edge_size, excess_of, excess_over,
+    graph_at, graph_of, name_of, next_pin, number_of, vertex_at, vertex_of,
 )
 from streamcover.engine.store.nearby cimport AHEAD, prefetch_touched_edge, prefetch_touched_vertex
 
@@ -34,8 +34,10 @@ cdef Py_ssize_t _write_covers(
         delta = copies - touched[i].copies
         if (delta > 0) != rising:
             continue
-        excess = excess_over(copies, limit_of(store, vertex))
-        if delta or (excesses and excess != excess_over(copies, touched[i].limit)):
+        excess = excess_of(store, touched[i].vertex)
+        if delta or (
+            excesses and excess != excess_over(copies, touched[i].limit) + touched[i].overloaded
+        ):
             put_text(out, label_text(&graph_at(store, vertex.graph).label))
             put_text(out, label_text(&vertex.label))
             put_bytes(out, &copies, sizeof(int128))
@@ -49,12 +51,11 @@ cdef Py_ssize_t write_assignments(Buffer* out, const Store* store, bint every) e
     """Those that changed, or with `every` also those that did not."""
     cdef TouchedEdge* touched = <TouchedEdge*>store.touched_edges.data
     cdef Py_ssize_t count = 0
-    cdef uint32_t e, owner
+    cdef uint32_t e
     cdef size_t i
     for i in range(store.touched_edges.size // sizeof(TouchedEdge)):
         prefetch_touched_edge(store, i + AHEAD)
-        owner = pin_at(store, edge_at(store, touched[i].edge).owner).vertex
-        if owner != touched[i].owner and not (every and owner):
+        if has_new_place(store, i) and not (every and edge_at(store, touched[i].edge).owner):
             _write_assignment(out, store, touched[i].edge)
             count += 1
     if every:
@@ -69,9 +70,12 @@ cdef int _write_assignment(Buffer* out, const Store* store, uint32_t e) except -
     cdef Text name = name_of(store, e)
     cdef uint32_t pin = 0 if name.size else 2 * e
     cdef uint32_t count = 0 if name.size else edge_size(store, e)
+    cdef TouchedSeat seat = TouchedSeat(number_of(store, e), demand_of(store, e))
     put_text(out, label_text(&graph_of(store, e).label))
     put_text(out, name)
     put_text(out, label_text(&vertex_of(store, edge_at(store, e).owner).label))
+    if store.whole:
+        put_bytes(out, &seat, sizeof(TouchedSeat))
     put_bytes(out, &count, sizeof(uint32_t))
     while pin:
         put_text(out, label_text(&vertex_of(store, pin).label))
@@ -109,6 +113,7 @@ cdef void end_batch(Store* store) noexcept nogil:
         if not _survives(&graph_at(store, slot).flags):
             free_graph(store, slot)
     empty(&store.touched_edges)
+    empty(&store.touched_seats)
     empty(&store.touched_vertices)
     empty(&store.touched_graphs)
 

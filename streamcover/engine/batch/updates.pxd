@@ -1,6 +1,7 @@
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from streamcover.engine.bound.sweep cimport Bound
+from streamcover.engine.copies.draft cimport Fitter
 from streamcover.engine.events cimport Event
 from streamcover.engine.memory.buffer cimport Buffer, Reader
 from streamcover.engine.packing.guard cimport Packing
@@ -8,6 +9,7 @@ from streamcover.engine.scheme.levels cimport Levels
 from streamcover.engine.store.delay cimport Delay
 from streamcover.engine.store.expiry cimport Expiry
 from streamcover.engine.store.layout cimport Store
+
 
 cdef enum Verdict:
     APPLIED
@@ -26,6 +28,8 @@ cdef struct Rules:
     double default_cost
     int64_t default_capacity
     int64_t max_split_demand    # in millionths; 0 unless demands are split
+    int64_t default_limit       # that of a vertex that is not DECLARED
+    bint whole                  # the settings ask for numbered copies
     uint32_t max_edges
     uint32_t max_vertices
     uint32_t max_graphs
@@ -44,6 +48,7 @@ cdef struct Engine:
     Store store
     Levels levels
     Packing packing
+    Fitter fitter
     Bound bound
     Expiry expiry
     Delay delay
@@ -63,5 +68,6 @@ cdef int suits_settings(const Engine* engine, const Event* event) noexcept nogil
 cdef size_t memory_used(const Engine* engine) noexcept nogil
 cdef bint fits_split(const Rules* rules, int64_t demand) noexcept nogil
 cdef bint change_terms(Engine* engine, uint32_t v, double cost, int64_t capacity) except -1 nogil
+cdef bint change_limit_of(Engine* engine, uint32_t v, int64_t limit) except -1 nogil
 cdef bint catch_up_graphs(Engine* engine, uint64_t steps) except -1 nogil
 cdef int forget_if_unused(Engine* engine, uint32_t v) except -1 nogil

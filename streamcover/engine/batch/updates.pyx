@@ -6,16 +6,21 @@ from streamcover.engine.bound.duals cimport refit_limit, refit_terms, unprice_ed
 from streamcover.engine.bound.sweep cimport (
     after_delete, after_insert, after_terms, keep_up, owe, owe_for_limit,
 )
+from streamcover.engine.copies.upkeep cimport (
+    catch_up_copies, close_later, is_untended, refit_vertex, seat_edge, tend_copies, unseat_edge,
+)
 from streamcover.engine.events cimport (
     ADVANCE, DEFAULT, DELETE, INSERT, KEEP, NO_TIME, REMOVE_VERTEX, UNDECLARE, VERTEX,
 )
-from streamcover.engine.memory.buffer cimport Text, extend, pop_slot, push_slot, take_text
+from streamcover.engine.memory.buffer cimport (
+    Text, extend, pop_slot, push_slot, same_text, take_text,
+)
 from streamcover.engine.memory.labels cimport is_label
 from streamcover.engine.memory.sorting cimport sort_ids
 from streamcover.engine.packing.cover cimport (
-    catch_up_graph, is_behind, place, reconsider, search_again, settle, unplace,
+    catch_up_graph, earn, is_behind, place, reconsider, search_again, settle, unplace,
 )
-from streamcover.engine.packing.guard cimport guard, prepare
+from streamcover.engine.packing.guard cimport Start, guard, prepare
 from streamcover.engine.packing.limits cimport change_limit
 from streamcover.engine.scheme.constants cimport IGNORED
 from streamcover.engine.scheme.hubs cimport catch_up, may_lag, must_catch_up
@@ -33,8 +38,8 @@ from streamcover.engine.store.graphs cimport (
 )
 from streamcover.engine.store.layout cimport (
     DECLARED, LIVE, OWN_CAPACITY, OWN_COST, RESTATE, UNIT, Graph, Vertex, demand_of, edge_at,
-    edge_of, edge_size, graph_at, graph_of, limit_of, next_member, next_pin, outdate_totals,
-    pin_at, vertex_at, vertex_of,
+    edge_of, edge_size, graph_at, graph_of, limit_of, name_of, next_member, next_pin, number_of,
+    outdate_totals, pin_at, vertex_at, vertex_of,
 )
 from streamcover.engine.store.loads cimport assign, set_flags, set_limit, set_terms
 
@@ -44,6 +49,7 @@ cdef struct Subject:
     Text graph
     Text* ids
     EdgeKey key
+    Text owner      # the endpoint that an insert says serves it; size 0 if it says none
 
 
 cdef int apply_event(Engine* engine, const Event* event, Reader* texts) except -1 nogil:
@@ -92,6 +98,8 @@ cdef int _dispatch(Engine* engine, const Event* event, Reader* texts) except -1 
     elif event.op == VERTEX:
         verdict = _declare(engine, event, &subject)
     elif event.op == REMOVE_VERTEX:
+        if event.amount == 1:
+            _detach_vertex(engine, &subject)
         _remove_vertex(engine, &subject)
     else:
         _clear(engine, subject.key.graph)
@@ -112,6 +120,9 @@ cdef int _read(Engine* engine, const Event* event, Reader* texts, Subject* subje
     subject.key.vertices = <uint32_t*>extend(&engine.vertices, event.endpoints * sizeof(uint32_t))
     for i in range(event.endpoints):
         subject.ids[i] = take_text(texts)
+    subject.owner = Text(NULL, 0)
+    if event.op == INSERT and 0 <= event.cost < event.endpoints:
+        subject.owner = subject.ids[<uint32_t>event.cost]
     subject.key.count = sort_ids(subject.ids, event.endpoints, &engine.sorting)
     return 0
 
@@ -165,6 +176,8 @@ cdef uint32_t _need_vertex(Engine* engine, Subject* subject, uint32_t v, Text na
     v = add_vertex(store, v, subject.key.graph, name)
     vertex_at(store, v).cost = engine.rules.default_cost
     vertex_at(store, v).capacity = engine.rules.default_capacity
+    if engine.rules.default_limit != INT64_MAX:
+        change_limit_of(engine, v, engine.rules.default_limit)
     return v
 
 
@@ -175,15 +188,18 @@ cdef int _finish(Engine* engine, uint32_t g, uint32_t pins, uint64_t updates) ex
     """
     cdef Graph* graph = graph_at(&engine.store, g)
     if not graph.vertices:
-        engine.store.strained.size = engine.store.recounted.size = 0
+        engine.store.strained.size = engine.store.recounted.size = engine.fitter.left_vertex = 0
         return retire_graph(&engine.store, g)
     if engine.gathering:
         engine.store.strained.size = 0
         return 0
-    settle(&engine.packing, graph, pins, updates)
+    cdef bint guarded = not engine.store.whole and not engine.packing.taking_over
+    earn(&engine.packing, graph, pins, updates)
+    tend_copies(&engine.fitter, graph) if engine.store.whole else settle(&engine.packing, graph)
     if must_catch_up(&engine.levels, graph):
         catch_up(&engine.levels, graph)
-        guard(&engine.packing, graph)
+        if guarded:
+            guard(&engine.packing, graph)
     if engine.store.recounted.size:
         recount(&engine.delay)
     return keep_up(&engine.bound, graph, pins)
@@ -208,6 +224,10 @@ cdef int forget_if_unused(Engine* engine, uint32_t v) except -1 nogil:
     return 0 if graph_at(&engine.store, g).vertices else retire_graph(&engine.store, g)
 
 
+cdef inline bint _has_work_left(const Store* store, const Graph* graph) noexcept nogil:
+    return is_untended(store, graph) if store.whole else is_behind(store, graph)
+
+
 cdef bint catch_up_graphs(Engine* engine, uint64_t steps) except -1 nogil:
     """Do about so many steps of the work that events have not paid for. Say if any is left."""
     cdef Store* store = &engine.store
@@ -216,14 +236,16 @@ cdef bint catch_up_graphs(Engine* engine, uint64_t steps) except -1 nogil:
     for _ in range(store.graph_pool.top if store.put_off else 0):
         engine.behind %= store.graph_pool.top
         graph = graph_at(store, engine.behind)
-        if is_behind(store, graph):
+        while _has_work_left(store, graph):
             if engine.packing.search.steps >= end:
                 return True
             outdate_totals(store, engine.behind)
-            catch_up_graph(&engine.packing, graph, end)
+            if store.whole:
+                catch_up_copies(&engine.fitter, graph, end)
+            else:
+                catch_up_graph(&engine.packing, graph, end)
             recount(&engine.delay)
-            if is_behind(store, graph):
-                return True
+            engine.packing.search.steps += 1
         engine.behind += 1
     store.put_off = False
     return False
@@ -262,7 +284,10 @@ cdef bint _wait_until(Engine* engine, int64_t time) except -1 nogil:
         delay.clock, v, ended = max(delay.clock, next_due(delay)), first_due(delay), True
         outdate_totals(&engine.store, vertex_at(&engine.store, v).graph)
         if end_wait(delay, v):
-            search_again(&engine.packing, v)
+            if engine.store.whole:
+                close_later(&engine.fitter, v)
+            else:
+                search_again(&engine.packing, v)
             recount(delay)
         forget_if_unused(engine, v)
     delay.clock = time
@@ -292,27 +317,35 @@ cdef int _insert(Engine* engine, const Event* event, Subject* subject) except -1
             touch_edge(store, e, RESTATE)
         if demand_of(store, e) == event.amount and has_endpoints(store, e, &subject.key):
             return APPLIED
-        _replace_edge(engine, subject, e, event.amount)
+        _replace_edge(engine, subject, e, e, event.amount)
     elif store.edges >= engine.rules.max_edges:
         return TOO_MANY_EDGES
     else:
-        _add_edge(engine, subject, e, event.amount, event.time, 0)
+        _add_edge(engine, subject, e, event.amount, event.time, Start(0, event.limit, True))
     _finish(engine, subject.key.graph, subject.key.count, engine.levels.updates - updates)
     return APPLIED
 
 
+cdef inline Start _place_of(const Store* store, uint32_t e) noexcept nogil:
+    return Start(pin_at(store, edge_at(store, e).owner).vertex, number_of(store, e), False)
+
+
 cdef int _replace_edge(
-    Engine* engine, Subject* subject, uint32_t e, int64_t demand
+    Engine* engine, Subject* subject, uint32_t e, uint32_t changed, int64_t demand
 ) except -1 nogil:
-    """Change an edge in one step, so that it can stay with its owner."""
+    """Change an edge in one step, so that it can stay with its owner.
+
+    `changed` is the slot that `find_edge` gives for the subject.
+    """
     cdef Store* store = &engine.store
     cdef int64_t seen = last_seen(&engine.expiry, e)
-    cdef uint32_t pin = 2 * e, owner = pin_at(store, edge_at(store, e).owner).vertex
+    cdef uint32_t pin = 2 * e
+    cdef Start start = _place_of(store, e)
     while pin:
         push_slot(&engine.former, pin_at(store, pin).vertex)
         pin = next_pin(store, pin)
     _take_out(engine, e)
-    _add_edge(engine, subject, e, demand, seen, owner)
+    _add_edge(engine, subject, changed, demand, seen, start)
     recount(&engine.delay)
     while engine.former.size:
         forget_if_unused(engine, pop_slot(&engine.former))
@@ -320,21 +353,23 @@ cdef int _replace_edge(
 
 
 cdef int _add_edge(
-    Engine* engine, Subject* subject, uint32_t e, int64_t demand, int64_t seen, uint32_t former
+    Engine* engine, Subject* subject, uint32_t e, int64_t demand, int64_t seen, Start start
 ) except -1 nogil:
-    """`former` is the vertex that served it before this event, or 0. `_finish` must follow."""
+    """`_finish` must follow."""
     cdef Store* store = &engine.store
     cdef uint32_t* vertices = subject.key.vertices
     cdef uint32_t i
     for i in range(subject.key.count):
         vertices[i] = _need_vertex(engine, subject, vertices[i], subject.ids[i])
+        if start.is_stated and subject.owner.size and same_text(subject.ids[i], subject.owner):
+            start.vertex = vertices[i]
     e = add_edge(store, e, &subject.key, demand)
     start_timer(&engine.expiry, e, seen)
     if engine.gathering:
         return assign(store, e, 2 * e)
     prepare(&engine.packing, graph_at(store, subject.key.graph))
     insert_edge(&engine.levels, e)
-    place(&engine.packing, e, former)
+    seat_edge(&engine.fitter, e, start) if store.whole else place(&engine.packing, e, start)
     return after_insert(&engine.bound, e)
 
 
@@ -358,7 +393,7 @@ cdef int _take_out(Engine* engine, uint32_t e) except -1 nogil:
         unprice_edge(store, e)
         prepare(&engine.packing, graph_of(store, e))
         delete_edge(&engine.levels, e)
-        unplace(&engine.packing, e)
+        unseat_edge(&engine.fitter, e) if store.whole else unplace(&engine.packing, e)
     assign(store, e, 0)
     retire_edge(store, e)
     if had_value and not engine.gathering:
@@ -417,30 +452,40 @@ cdef int _restate(Engine* engine, const Event* event, uint32_t v) except -1 nogi
     elif event.amount != KEEP:
         capacity, flags = event.amount, flags | OWN_CAPACITY
     if event.limit == UNDECLARE:
-        limit, flags = INT64_MAX, flags & ~DECLARED
+        limit, flags = engine.rules.default_limit, flags & ~DECLARED
     elif event.limit != KEEP:
         limit = event.limit
+    elif not vertex.flags & DECLARED:
+        limit = INT64_MAX
     if vertex.flags != flags:
         set_flags(store, v, flags)
         touch_vertex(store, v, RESTATE)
     cdef uint64_t updates = engine.levels.updates
-    cdef bint changed = limit != limit_of(store, vertex)
     prepare(&engine.packing, graph_at(store, vertex.graph))
-    if changed:
-        owe_for_limit(graph_at(store, vertex.graph))
-        refit_limit(store, v, limit)
-    if changed and engine.gathering:
-        set_limit(store, v, limit)
-    elif changed:
-        change_limit(&engine.packing.search, v, limit)
-    if not change_terms(engine, v, cost, capacity) and not changed:
+    cdef bint limited = change_limit_of(engine, v, limit)
+    cdef bint changed = limited | change_terms(engine, v, cost, capacity)
+    if not changed and not store.strained.size and not store.recounted.size:
         return 0
     if vertex.degree and not engine.gathering:
-        reconsider(&engine.packing, v)
+        refit_vertex(&engine.fitter, v) if store.whole else reconsider(&engine.packing, v)
         after_terms(&engine.bound, v)
-    if vertex.degree or changed or store.strained.size or store.holds:
+    if vertex.degree or limited or store.strained.size or store.holds:
         _finish(engine, vertex.graph, 0, engine.levels.updates - updates)
     return 0
+
+
+cdef bint change_limit_of(Engine* engine, uint32_t v, int64_t limit) except -1 nogil:
+    """Say whether it is new."""
+    cdef Store* store = &engine.store
+    if limit == limit_of(store, vertex_at(store, v)):
+        return False
+    owe_for_limit(graph_at(store, vertex_at(store, v).graph))
+    refit_limit(store, v, limit)
+    if engine.gathering or store.whole:
+        set_limit(store, v, limit)
+    else:
+        change_limit(&engine.packing.search, v, limit)
+    return True
 
 
 cdef bint change_terms(Engine* engine, uint32_t v, double cost, int64_t capacity) except -1 nogil:
@@ -456,6 +501,39 @@ cdef bint change_terms(Engine* engine, uint32_t v, double cost, int64_t capacity
     cdef bint lag = engine.packing.effort.credit and may_lag(&engine.levels, v)
     change_vertex(&engine.levels, v, cost, capacity, lag)
     return True
+
+
+cdef int _detach_vertex(Engine* engine, Subject* subject) except -1 nogil:
+    """Take the vertex out of its edges. It is drained first, so that no edge moves onto it."""
+    cdef Store* store = &engine.store
+    cdef uint32_t v = find_vertex(store, subject.key.graph, subject.key.name)
+    cdef Event drain = Event(VERTEX, 0, 0, KEEP, KEEP, NO_TIME, 0)
+    if vertex_at(store, v).degree:
+        _restate(engine, &drain, v)
+    while vertex_at(store, v).degree:
+        _detach_edge(engine, subject[0], v)
+    return 0
+
+
+cdef int _detach_edge(Engine* engine, Subject subject, uint32_t v) except -1 nogil:
+    """Take the vertex out of its last edge. An edge with no id becomes another, which may exist."""
+    cdef Store* store = &engine.store
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef uint32_t e = edge_of(store, vertex.pins[vertex.degree - 1]), pin = 2 * e
+    cdef uint64_t updates = engine.levels.updates
+    engine.ids.size = engine.vertices.size = 0
+    while pin:
+        if pin_at(store, pin).vertex != v:
+            push_slot(&engine.vertices, pin_at(store, pin).vertex)
+        pin = next_pin(store, pin)
+    subject.key.name, subject.key.vertices = name_of(store, e), <uint32_t*>engine.vertices.data
+    subject.key.count = engine.vertices.size // sizeof(uint32_t)
+    subject.ids = <Text*>extend(&engine.ids, subject.key.count * sizeof(Text))  # they are not read
+    cdef uint32_t changed = find_edge(store, &subject.key) if subject.key.count else 0
+    if not subject.key.count or (changed != e and edge_at(store, changed).flags & LIVE):
+        return _remove_edge(engine, e)
+    _replace_edge(engine, &subject, e, changed, demand_of(store, e))
+    return _finish(engine, subject.key.graph, subject.key.count, engine.levels.updates - updates)
 
 
 cdef int _remove_vertex(Engine* engine, Subject* subject) except -1 nogil:

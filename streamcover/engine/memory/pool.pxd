@@ -1,9 +1,9 @@
-from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdint cimport uint32_t, uint64_t, uint8_t
 
 from streamcover.engine.memory.buffer cimport Text
 
 cdef enum:
-    MOST_COLUMNS = 7
+    MOST_COLUMNS = 8
 
 
 cdef struct Entry:

@@ -21,13 +21,13 @@ from streamcover.engine.packing.pools.review cimport review
 from streamcover.engine.packing.pools.turns cimport (
     OVERDRAFT, is_pressing, large_overdraft, note_edge, note_terms, take_turns,
 )
-from streamcover.engine.packing.prices cimport is_pool
+from streamcover.engine.packing.prices cimport fluidity, is_pool
 from streamcover.engine.packing.search cimport search_from
 from streamcover.engine.packing.trial cimport roll_back, trial_size
 from streamcover.engine.packing.worth cimport AMPLE_ALLOWANCE, price_moves, starts, worth_publishing
 from streamcover.engine.store.delay cimport put_off
 from streamcover.engine.store.layout cimport (
-    FRESH, QUEUE, Store, Vertex, demand_of, edge_at, graph_at, graph_of, lap_of, next_pin, pin_at,
+    FRESH, QUEUE, Vertex, demand_of, edge_at, graph_at, graph_of, lap_of, next_pin, pin_at, pin_on,
     ring_remove, vertex_at, vertex_of,
 )
 
@@ -55,6 +55,9 @@ cdef enum:
     WIDTH_SHARE = 5         # and, in the graph's mean edge, lets a search go this part further
     LIMIT_STEPS = 200       # that each change pays off, of the debt for searches for room
     TURN = 256              # searches that `improve` makes in one graph before it takes the next
+
+# In a pool that is more fluid, closing one copy saves nothing that lasts. Reviews attend to it.
+cdef double REVIEWED_FLUIDITY = 0.9
 
 
 cdef int open_packing(Packing* packing, Levels* levels, Delay* delay, object settings) except -1:
@@ -87,27 +90,28 @@ cdef inline double _breadth(const Graph* graph) noexcept nogil:
     return 1 + (<double>graph.pins / graph.edges - 2) / WIDTH_SHARE
 
 
-cdef int place(Packing* packing, uint32_t e, uint32_t former) except -1 nogil:
-    """`former` is the vertex that served the edge until this event changed it, or 0.
-
-    `settle` must follow.
-    """
+cdef int place(Packing* packing, uint32_t e, Start start) except -1 nogil:
+    """`settle` must follow."""
     cdef Store* store = packing.store
     cdef Search* search = &packing.search
     cdef Graph* graph = graph_of(store, e)
     cdef uint32_t advised = pin_at(store, edge_at(store, e).advice).vertex
-    cdef uint64_t start = search.steps
+    cdef uint64_t before = search.steps
     # A graph in debt spends less than it earns.
     cdef uint64_t limit = packing.effort.limit if graph.credit > 0 else packing.effort.credit // 2
     if edge_at(store, e).owner:
         return 0
-    search.graph, search.deadline, search.trial.newest = graph, start + limit, 0 if former else e
+    search.graph, search.deadline = graph, before + limit
+    search.trial.newest = e if start.is_stated or not start.vertex else 0
     price_moves(search, graph, has_budget(packing))
     cdef int128 copies = graph.copies
-    cdef int64_t moves = _stay(search, e, former) if former else -1
+    cdef int64_t moves = _stay(search, e, start.vertex) if start.vertex else -1
+    if moves == 0 and start.is_stated:
+        packing.taking_over = graph.taken_over = True
+        return 0
     if moves < 0:
         moves = serve(search, e)
-    graph.credit -= min(search.steps - start, limit)
+    graph.credit -= min(search.steps - before, limit)
     if moves < 0:
         squeeze_in(search, e)
     if (graph.copies > copies or edge_at(store, e).more) and not vertex_at(store, advised).owned:
@@ -120,9 +124,7 @@ cdef int place(Packing* packing, uint32_t e, uint32_t former) except -1 nogil:
 
 cdef int _stay(Search* search, uint32_t e, uint32_t v) except -2 nogil:
     """Have the vertex serve the edge, and return 0. Return -1 if it is no endpoint."""
-    cdef uint32_t pin = 2 * e
-    while pin and pin_at(search.store, pin).vertex != v:
-        pin = next_pin(search.store, pin)
+    cdef uint32_t pin = pin_on(search.store, e, v)
     if not pin:
         return -1
     enqueue(search.store, v, vertex_at(search.store, v).slack < demand_of(search.store, e))
@@ -165,8 +167,8 @@ cdef uint64_t _search(Packing* packing, uint32_t v, bint drift) except 0 nogil:
     return search.steps - start
 
 
-cdef int settle(Packing* packing, Graph* graph, uint32_t pins, uint64_t updates) except -1 nogil:
-    """Credit the graph with one change, spend what it has, and check the result.
+cdef void earn(Packing* packing, Graph* graph, uint32_t pins, uint64_t updates) noexcept nogil:
+    """Credit the graph with one change: to an edge of so many `pins`, or else to a vertex.
 
     Under a delay, only a change that has started a copy or changed a vertex may start more. So an
     edge that goes and comes back starts none.
@@ -185,7 +187,15 @@ cdef int settle(Packing* packing, Graph* graph, uint32_t pins, uint64_t updates)
     graph.credit = min(graph.credit, <int64_t>(SAVED_EVENTS * credit * _breadth(graph)))
     graph.credit += credit + credit * max(<int>pins - 2, 0) // PIN_SHARE + UPDATE_STEPS * updates
     graph.guard_debt = max(graph.guard_debt - credit, 0)
-    return _work(packing, graph, UINT64_MAX)
+
+
+cdef int settle(Packing* packing, Graph* graph) except -1 nogil:
+    """End a change to the graph, once `earn` has credited it."""
+    if not packing.taking_over:
+        return _work(packing, graph, UINT64_MAX)
+    enforce(&packing.search, graph)
+    packing.search.trial.newest = packing.may_start = packing.taking_over = False
+    return 0
 
 
 cdef int _work(Packing* packing, Graph* graph, uint64_t end) except -1 nogil:
@@ -255,6 +265,10 @@ cdef int64_t _visit(Packing* packing, Graph* graph, uint32_t v) except -1 nogil:
     ring_remove(packing.store, QUEUE, &graph.queue, v)
     if vertex.rest and not vertex.marks & FRESH:
         vertex.rest -= 1
+        return 1
+    search.graph = graph
+    if fluidity(search, vertex, vertex.load) > REVIEWED_FLUIDITY:
+        vertex.marks &= ~FRESH
         return 1
     cdef int64_t steps = _search(packing, v, False)
     cdef int64_t limit = <int64_t>(packing.effort.limit * _breadth(graph))

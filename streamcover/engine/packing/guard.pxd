@@ -12,6 +12,13 @@ cdef enum:
     SAVED_EVENTS = 100      # a graph can save up the credit of this many events
 
 
+cdef struct Start:
+    # Where an edge runs already.
+    uint32_t vertex     # 0 if that is not known
+    int64_t number      # the copy's, or -1
+    bint is_stated      # its event says so, and the engine has not seen it before
+
+
 cdef struct Packing:
     Store* store
     Levels* levels
@@ -21,6 +28,7 @@ cdef struct Packing:
     double max_moves    # per edge event; infinite if there is no budget
     bint may_start      # the change under way may start copies of its own accord
     bint waiting        # it is to a vertex and so was the last, so more may follow at once
+    bint taking_over    # it has put an edge where its event says that it runs, so no search follows
     bint catching_up    # there is no change under way, and time to spare
     bint strict         # the guard holds the cover to the levels' cost, not just to the guarantee
     uint64_t guard_moves

@@ -14,7 +14,8 @@ cdef void prepare(Packing* packing, const Graph* graph) noexcept nogil:
     It does while the guard is deep in debt. No edge strays then, so the guard looks at no vertex
     twice until it has paid, and its work stays amortized.
     """
-    packing.levels.followed = graph.guard_debt >= SAVED_EVENTS * packing.effort.credit
+    cdef bint in_debt = graph.guard_debt >= SAVED_EVENTS * packing.effort.credit
+    packing.levels.followed = in_debt and not packing.store.whole
 
 
 cdef bint outside_guarantee(const Levels* levels, const Graph* graph) noexcept nogil:
@@ -28,6 +29,7 @@ cdef int guard(Packing* packing, Graph* graph) except -1 nogil:
     a limit it is no way out, and the guard does nothing.
     """
     cdef Vertex* vertex
+    graph.taken_over = False
     while not graph.binding and (graph.excess or (
         exceeds(&graph.cost, &graph.advised_cost)
         and (packing.strict or outside_guarantee(packing.levels, graph))

@@ -3,7 +3,6 @@ from libc.stdint cimport uint32_t
 from streamcover.engine.memory.buffer cimport Buffer
 from streamcover.engine.store.delay cimport Delay
 from streamcover.engine.store.expiry cimport Expiry
-from streamcover.engine.store.layout cimport Store
 
 # These numbers are in stored state: never change one.
 cdef enum Tag:
@@ -20,6 +19,9 @@ cdef enum Tag:
     LIMIT = 32
     IDLE = 33
     DELAY_CLOCK = 34
+    # Since version 3.
+    PLACEMENT = 35
+    SEATED_EDGE = 48    # plus the same as EDGE
 
 cdef enum:
     NAMED = 1
@@ -40,7 +42,7 @@ cdef struct Reach:
     uint32_t graphs
     uint32_t vertices
     uint32_t edges
-    bint extended       # it has entries of version 2
+    int version         # the latest of its entries
 
 
 cdef int write_journal(

@@ -22,13 +22,19 @@ first two follow each one where they apply.
                  were needed; one for each such time, in rising order
     DELAY_CLOCK  signed milliseconds; unlike CLOCK, it says nothing of when edges were seen
 
+Version 3 adds these, and lets a vertex that is not declared have a LIMIT.
+
+    PLACEMENT    1 if edges lie in numbered copies from here on, or 0 if they no longer do; every
+                 edge is then stated anew
+    SEATED_EDGE  the fields of EDGE, then the number of the owner's copy
+
 f and the levels are only hints: a reader is free to run any scheme over the graph.
 
 A snapshot can be written in slices between batches. It states graphs, then vertices, then edges,
 in the order of their slots. Each batch adds its journal of those that it has stated so far.
 """
 
-from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport INT64_MAX, int64_t, uint64_t, uint8_t
 from libc.string cimport memcpy
 
 from streamcover.engine.events cimport NO_TIME
@@ -37,26 +43,37 @@ from streamcover.engine.memory.labels cimport label_text
 from streamcover.engine.memory.pool cimport Pool, is_taken
 from streamcover.engine.store.delay cimport has_idle_copies
 from streamcover.engine.store.expiry cimport last_seen
+from streamcover.engine.store.graphs cimport has_new_place
 from streamcover.engine.store.layout cimport (
     DECLARED, LIMITED, LIVE, OWN_CAPACITY, OWN_COST, RELEVELLED, RESTATE, STORED, UNIT, Edge, Graph,
-    Node, Spell, TouchedEdge, TouchedVertex, Vertex, demand_of, edge_at, edge_size, graph_at,
-    name_of, next_pin, pin_at, vertex_at, vertex_of,
+    Node, Spell, Store, TouchedEdge, TouchedVertex, Vertex, demand_of, edge_at, edge_size, graph_at,
+    name_of, next_pin, number_of, pin_at, vertex_at, vertex_of,
 )
 from streamcover.engine.store.nearby cimport AHEAD, prefetch_touched_edge, prefetch_touched_vertex
 
 
 cdef int snapshot_version(const Delay* delay) noexcept nogil:
-    cdef uint32_t g
-    for g in range(1, delay.store.graph_pool.top):
-        if graph_at(delay.store, g).limited or graph_at(delay.store, g).idle_copies:
-            return 2
-    return 1 if delay.clock == NO_TIME else 2
+    cdef const Store* store = delay.store
+    cdef int version = 3 if store.whole else 1 if delay.clock == NO_TIME else 2
+    cdef uint32_t v
+    for v in range(1, store.vertex_pool.top if store.limits or store.holds else 0):
+        version = max(version, _version_of(store, v))
+    return version
+
+
+cdef inline int _version_of(const Store* store, uint32_t v) noexcept nogil:
+    """The least version that can state the vertex."""
+    if vertex_at(store, v).marks & LIMITED:
+        return 2 if vertex_at(store, v).flags & DECLARED else 3
+    return 2 if has_idle_copies(store, v) else 1
 
 
 cdef int start_snapshot(
     Buffer* out, const Expiry* expiry, const Delay* delay, Reach* reach
 ) except -1 nogil:
-    reach[0] = Reach(0, 0, 0, delay.clock != NO_TIME)
+    reach[0] = Reach(0, 0, 0, 1 if delay.clock == NO_TIME else 2)
+    if delay.store.whole:
+        _put_placement(out, delay.store, reach)
     if delay.clock != NO_TIME:
         _put_delay_clock(out, delay)
     return 0 if expiry.clock == NO_TIME else _put_clock(out, expiry.clock)
@@ -78,7 +95,7 @@ cdef int extend_snapshot(
         elif reach.vertices != EVERY_SLOT:
             slot = _next_slot(&store.vertex_pool, &reach.vertices)
             if slot:
-                reach.extended |= _put_vertex(out, store, slot)
+                _put_vertex(out, store, slot, reach)
                 if _raised_nodes(vertex_at(store, slot)):
                     _put_levels(out, store, slot)
         else:
@@ -108,8 +125,11 @@ cdef int write_journal(
     cdef TouchedEdge* edges = <TouchedEdge*>store.touched_edges.data
     cdef size_t i, graph_count = store.touched_graphs.size // sizeof(uint32_t)
     cdef size_t vertex_count = store.touched_vertices.size // sizeof(TouchedVertex)
+    if store.whole != store.logged_whole:
+        _put_placement(out, store, reach)
+    reach.version = max(reach.version, 3 if store.whole else 1)
     if delay.clock != delay.logged:
-        reach.extended = True
+        reach.version = max(reach.version, 2)
         _put_delay_clock(out, delay)
     if expiry.started != NO_TIME and expiry.started != expiry.clock:
         _put_clock(out, expiry.started)
@@ -121,11 +141,11 @@ cdef int write_journal(
     for i in range(vertex_count):
         prefetch_touched_vertex(store, i + AHEAD)
         if vertices[i].vertex < reach.vertices:
-            reach.extended |= _journal_vertex(out, store, vertices[i].vertex)
+            _journal_vertex(out, store, vertices[i].vertex, reach)
     for i in range(store.touched_edges.size // sizeof(TouchedEdge)):
         prefetch_touched_edge(store, i + AHEAD)
         if edges[i].edge < reach.edges:
-            _journal_edge(out, store, expiry, edges[i])
+            _journal_edge(out, store, expiry, i)
     for i in range(vertex_count):
         prefetch_touched_vertex(store, i + AHEAD)
         if vertices[i].vertex < reach.vertices:
@@ -143,21 +163,23 @@ cdef inline bint _gone(uint8_t flags) noexcept nogil:
     return flags & (LIVE | STORED) == STORED
 
 
-cdef bint _journal_vertex(Buffer* out, const Store* store, uint32_t v) except -1 nogil:
+cdef int _journal_vertex(Buffer* out, const Store* store, uint32_t v, Reach* reach) except -1 nogil:
     cdef uint8_t flags = vertex_at(store, v).flags
-    cdef bint extended = flags & RESTATE and _put_vertex(out, store, v)
+    if flags & RESTATE:
+        _put_vertex(out, store, v, reach)
     if flags & (RESTATE | RELEVELLED) and (flags & STORED or _raised_nodes(vertex_at(store, v))):
         _put_levels(out, store, v)
-    return extended
+    return 0
 
 
 cdef int _journal_edge(
-    Buffer* out, const Store* store, const Expiry* expiry, TouchedEdge touched
+    Buffer* out, const Store* store, const Expiry* expiry, size_t i
 ) except -1 nogil:
+    cdef TouchedEdge touched = (<TouchedEdge*>store.touched_edges.data)[i]
     cdef Edge* edge = edge_at(store, touched.edge)
     cdef Text name = name_of(store, touched.edge)
     if edge.flags & LIVE:
-        if edge.flags & RESTATE or pin_at(store, edge.owner).vertex != touched.owner:
+        if edge.flags & RESTATE or has_new_place(store, i):
             _put_edge(out, store, expiry, touched.edge)
     elif _gone(edge.flags) and name.size:
         put_byte(out, EDGE_GONE + NAMED)
@@ -185,6 +207,12 @@ cdef int _put_delay_clock(Buffer* out, const Delay* delay) except -1 nogil:
     return _put_signed(out, delay.clock)
 
 
+cdef int _put_placement(Buffer* out, const Store* store, Reach* reach) except -1 nogil:
+    reach.version = 3
+    put_byte(out, PLACEMENT)
+    return put_byte(out, store.whole)
+
+
 cdef int _put_graph(Buffer* out, const Store* store, uint32_t g) except -1 nogil:
     cdef Graph* graph = graph_at(store, g)
     put_byte(out, GRAPH)
@@ -193,8 +221,7 @@ cdef int _put_graph(Buffer* out, const Store* store, uint32_t g) except -1 nogil
     return put_varint(out, graph.frequency)
 
 
-cdef bint _put_vertex(Buffer* out, const Store* store, uint32_t v) except -1 nogil:
-    """Say whether it took entries of version 2."""
+cdef int _put_vertex(Buffer* out, const Store* store, uint32_t v, Reach* reach) except -1 nogil:
     cdef Vertex* vertex = vertex_at(store, v)
     cdef uint64_t bits
     cdef int i
@@ -218,7 +245,8 @@ cdef bint _put_vertex(Buffer* out, const Store* store, uint32_t v) except -1 nog
         put_varint(out, store.limits[v])
     for i in range(<int>store.holds[v].count if store.holds else 0):
         _put_spell(out, v, store.holds[v].spells[i])
-    return vertex.marks & LIMITED != 0 or has_idle_copies(store, v)
+    reach.version = max(reach.version, _version_of(store, v))
+    return 0
 
 
 cdef int _put_spell(Buffer* out, uint32_t v, Spell spell) except -1 nogil:
@@ -272,7 +300,7 @@ cdef int _put_edge(
     cdef int64_t demand = demand_of(store, e), seen = last_seen(expiry, e)
     put_byte(
         out,
-        EDGE
+        (SEATED_EDGE if store.whole else EDGE)
         + (NAMED if name.size else 0)
         + (DEMANDING if demand != UNIT else 0)
         + (SEEN if seen != NO_TIME else 0),
@@ -284,4 +312,4 @@ cdef int _put_edge(
         put_varint(out, demand)
     if seen != NO_TIME:
         _put_signed(out, seen)
-    return 0
+    return put_varint(out, number_of(store, e)) if store.whole else 0

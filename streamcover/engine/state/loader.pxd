@@ -14,6 +14,7 @@ cdef struct Loader:
     Delay* delay
     uint32_t max_graphs
     uint32_t max_vertices
+    uint32_t max_edges
     Buffer pending      # the start of an entry that the next chunk finishes
     Buffer vertices     # scratch
 

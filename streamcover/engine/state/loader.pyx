@@ -3,11 +3,12 @@
 The levels and the bound follow each entry, so little is left to do when the engine resumes.
 """
 
-from libc.stdint cimport INT8_MAX, INT16_MAX, INT32_MAX, INT64_MAX, int64_t, uint8_t, uint64_t
+from libc.stdint cimport INT16_MAX, INT32_MAX, INT64_MAX, INT8_MAX, int64_t, uint64_t, uint8_t
 from libc.string cimport memcpy, memmove
 
 from streamcover.engine.bound.duals cimport refit_limit, refit_terms, unprice_edge
 from streamcover.engine.bound.sweep cimport owe, owe_first_visits, owe_for_limit
+from streamcover.engine.copies.fleet cimport holds, put_in_copy, review_terms, set_placement, unseat
 from streamcover.engine.events cimport NO_TIME
 from streamcover.engine.memory.buffer cimport (
     Text, extend, int128, order_of, put_bytes, release, to_str,
@@ -20,7 +21,8 @@ from streamcover.engine.scheme.levels cimport (
 from streamcover.engine.state.cursor cimport Cursor, from_zigzag, read_byte, read_number
 from streamcover.engine.state.journal cimport (
     CLOCK, CLOCK_GONE, DELAY_CLOCK, DEMANDING, EDGE, EDGE_GONE, GRAPH, GRAPH_GONE, IDLE,
-    IS_DECLARED, LEVELS, LIMIT, NAMED, SEEN, STATES_CAPACITY, STATES_COST, VERTEX, VERTEX_GONE,
+    IS_DECLARED, LEVELS, LIMIT, NAMED, PLACEMENT, SEATED_EDGE, SEEN, STATES_CAPACITY, STATES_COST,
+    VERTEX, VERTEX_GONE,
 )
 from streamcover.engine.state.prefetch cimport prefetch_entries
 from streamcover.engine.store.delay cimport add_spell, drop_hold, has_idle_copies
@@ -30,8 +32,8 @@ from streamcover.engine.store.graphs cimport (
     free_graph, free_vertex, has_endpoints, retire_edge, retire_graph, retire_vertex,
 )
 from streamcover.engine.store.layout cimport (
-    DECLARED, LIVE, OWN_CAPACITY, OWN_COST, STORED, UNIT, Graph, Spell, Vertex, copies_for,
-    demand_of, excess_over, graph_at, graph_of, limit_of, next_pin, vertex_at,
+    DECLARED, LIVE, OWN_CAPACITY, OWN_COST, STORED, UNIT, Copy, Graph, Spell, Vertex, copy_at,
+    demand_of, excess_over, graph_at, graph_of, limit_of, needed_copies, next_pin, vertex_at,
 )
 from streamcover.engine.store.loads cimport assign, set_flags, set_limit
 
@@ -56,6 +58,7 @@ cdef int load_chunk(Loader* loader, const char* data, size_t size) except -1 nog
     cdef uint64_t updates = loader.levels.updates
     loader.store.loading = loader.levels.deferred = True
     loader.levels.followed = False
+    set_placement(loader.store, loader.store.logged_whole)
     if not size:
         return 0
     put_bytes(&loader.pending, data, size)
@@ -81,6 +84,8 @@ cdef int finish_load(Loader* loader) except -1 nogil:
     _require(not loader.pending.size, b"it ends in the middle of an entry")
     for slot in range(1, store.vertex_pool.top):
         vertex = vertex_at(store, slot)
+        if store.whole and vertex.flags & LIVE:
+            _check_fleet(store, slot)
         if vertex.flags & LIVE and has_idle_copies(store, slot):
             _check_spells(store, slot)
         elif vertex.flags & LIVE:
@@ -92,17 +97,29 @@ cdef int finish_load(Loader* loader) except -1 nogil:
     return 0
 
 
+cdef int _check_fleet(Store* store, uint32_t v) except -1 nogil:
+    cdef uint64_t edges = 0
+    cdef uint32_t i
+    cdef Copy* copy
+    review_terms(store, v)
+    for i in range(store.fleets[v].size):
+        copy = copy_at(store, store.fleets[v].copies[i])
+        edges += copy.edges
+        _require(copy.edges < 2 or holds(vertex_at(store, v), copy.load), b"a copy is overloaded")
+    return _require(edges == vertex_at(store, v).owned, b"an edge lies in no copy")
+
+
 cdef int _check_spells(Store* store, uint32_t v) except -1 nogil:
     cdef Vertex* vertex = vertex_at(store, v)
     cdef Spell last = store.holds[v].spells[store.holds[v].count - 1]
-    _require(last.copies > copies_for(vertex.load, vertex.capacity), b"idle copies are in use")
+    _require(last.copies > needed_copies(store, v), b"idle copies are in use")
     return _require(
         not excess_over(store.holds[v].copies, limit_of(store, vertex)), b"idle copies pass a limit"
     )
 
 
-cdef inline int _require(bint holds, const char* fault) except -1 nogil:
-    return 0 if holds else _refuse(fault)
+cdef inline int _require(bint condition, const char* fault) except -1 nogil:
+    return 0 if condition else _refuse(fault)
 
 
 cdef int _refuse(const char* fault) except -1 with gil:
@@ -112,7 +129,7 @@ cdef int _refuse(const char* fault) except -1 with gil:
 cdef int _entry(Loader* loader, Cursor* cursor) except -1 nogil:
     """Read one entry whole, and only then apply it."""
     cdef uint8_t tag = read_byte(cursor)
-    if EDGE <= tag <= EDGE + NAMED + DEMANDING + SEEN:
+    if tag & ~(NAMED | DEMANDING | SEEN) == (SEATED_EDGE if loader.store.whole else EDGE):
         return _edge(loader, cursor, tag)
     if tag == EDGE_GONE or tag == EDGE_GONE + NAMED:
         return _edge_gone(loader, cursor, tag)
@@ -134,6 +151,8 @@ cdef int _entry(Loader* loader, Cursor* cursor) except -1 nogil:
         return _idle(loader, cursor)
     if tag == DELAY_CLOCK:
         return _delay_clock(loader, cursor)
+    if tag == PLACEMENT:
+        return _placement(loader, cursor)
     return _refuse(b"an entry is of no known kind")
 
 
@@ -179,13 +198,18 @@ cdef inline uint32_t _live_vertex(Store* store, uint64_t v) except 0 nogil:
 
 cdef int _claim(Pool* pool, uint64_t number, uint32_t limit, const char* setting) except -1 nogil:
     _require(0 < number <= <uint64_t>INT32_MAX, b"a graph or a vertex has an impossible number")
+    _check_size(number, limit, setting)
+    return claim_slot(pool, <uint32_t>number)
+
+
+cdef inline int _check_size(uint64_t number, uint32_t limit, const char* setting) except -1 nogil:
     if number > 2 * <uint64_t>limit + SPARE_NUMBERS:
         with gil:
             raise StateError(
                 f"the stored state is far larger than {setting.decode()} allows: "
                 f"raise that setting to {number // 2}"
             )
-    return claim_slot(pool, <uint32_t>number)
+    return 0
 
 
 cdef int _endpoints(Loader* loader, Cursor* cursor, EdgeKey* key) except -1 nogil:
@@ -290,7 +314,10 @@ cdef int _limit(Loader* loader, Cursor* cursor) except -1 nogil:
         return 0
     _live_vertex(loader.store, v)
     _require(limit <= MAX_COPIES, b"a limit is out of range")
-    _require(vertex_at(loader.store, v).flags & DECLARED, b"an undeclared vertex has a limit")
+    _require(
+        vertex_at(loader.store, v).flags & DECLARED or not limit,
+        b"an undeclared vertex has a limit",
+    )
     cdef Graph* graph = graph_at(loader.store, vertex_at(loader.store, v).graph)
     owe_for_limit(graph)
     refit_limit(loader.store, v, limit)
@@ -365,6 +392,15 @@ cdef int _delay_clock(Loader* loader, Cursor* cursor) except -1 nogil:
     return 0
 
 
+cdef int _placement(Loader* loader, Cursor* cursor) except -1 nogil:
+    cdef uint8_t whole = read_byte(cursor)
+    if cursor.cut:
+        return 0
+    _require(whole <= 1, b"a number is out of range")
+    loader.store.logged_whole = whole
+    return set_placement(loader.store, whole)
+
+
 cdef int _edge(Loader* loader, Cursor* cursor, uint8_t tag) except -1 nogil:
     cdef Store* store = loader.store
     cdef EdgeKey key
@@ -375,8 +411,11 @@ cdef int _edge(Loader* loader, Cursor* cursor, uint8_t tag) except -1 nogil:
         _text(cursor, &key.name)
     cdef uint64_t demand = read_number(cursor) if tag & DEMANDING else UNIT
     cdef int64_t seen = _signed(cursor, MAX_TIME) if tag & SEEN else NO_TIME
+    cdef uint64_t number = read_number(cursor) if store.whole else 0
     if cursor.cut:
         return 0
+    _require(number <= <uint64_t>INT32_MAX, b"a copy has an impossible number")
+    _check_size(number, loader.max_edges, b"max_edges")
     _require(owner < key.count, b"an edge's owner is not one of its endpoints")
     _require(0 < demand <= MAX_AMOUNT, b"a demand is out of range")
     cdef uint32_t e = find_edge(store, &key)
@@ -390,7 +429,7 @@ cdef int _edge(Loader* loader, Cursor* cursor, uint8_t tag) except -1 nogil:
     cdef uint32_t pin = 2 * e
     for _ in range(owner):
         pin = next_pin(store, pin)
-    assign(store, e, pin)
+    put_in_copy(store, e, pin, number) if store.whole else assign(store, e, pin)
     if not known:
         insert_edge(loader.levels, e)
         owe_first_visits(graph_at(store, key.graph), key.count)
@@ -422,5 +461,7 @@ cdef int _retire(Loader* loader, uint32_t e) except -1 nogil:
     unprice_edge(loader.store, e)
     owe(graph_of(loader.store, e), 2)
     delete_edge(loader.levels, e)
+    if loader.store.whole:
+        unseat(loader.store, e)
     assign(loader.store, e, 0)
     return retire_edge(loader.store, e)

@@ -1,15 +1,19 @@
 """Gets an engine ready for events, once its store was filled without them."""
 
-from libc.math cimport INFINITY
 from libc.stdint cimport uint32_t
 
-from streamcover.engine.batch.updates cimport change_terms, fits_split, forget_if_unused
+from streamcover.engine.batch.updates cimport (
+    change_limit_of, change_terms, fits_split, forget_if_unused,
+)
 from streamcover.engine.bound.sweep cimport owe_first_visits
-from streamcover.engine.memory.buffer cimport to_str
+from streamcover.engine.copies.fleet cimport review_terms, set_placement
+from streamcover.engine.copies.upkeep cimport refit_vertex, seat_all
+from streamcover.engine.memory.buffer cimport pop_slot, push_slot, to_str
 from streamcover.engine.memory.labels cimport label_text
-from streamcover.engine.packing.cover cimport reconsider, settle
-from streamcover.engine.packing.guard cimport follow_levels, guard, outside_guarantee, prepare
+from streamcover.engine.packing.cover cimport earn, reconsider, settle
+from streamcover.engine.packing.guard cimport follow_levels, outside_guarantee, prepare
 from streamcover.engine.packing.limits cimport enforce_afresh
+from streamcover.engine.packing.pools.turns cimport OVERDRAFT
 from streamcover.engine.scheme.constants cimport IGNORED
 from streamcover.engine.scheme.greedy cimport choose_levels
 from streamcover.engine.scheme.hubs cimport catch_up
@@ -17,7 +21,7 @@ from streamcover.engine.scheme.levels cimport end_deferral, insert_edge
 from streamcover.engine.scheme.nodes cimport find_node
 from streamcover.engine.store.delay cimport adopt_hold, recount
 from streamcover.engine.store.layout cimport (
-    LIVE, OWN_CAPACITY, OWN_COST, Edge, Graph, Store, Vertex, demand_of, edge_at, edge_of,
+    DECLARED, LIVE, OWN_CAPACITY, OWN_COST, Edge, Graph, Store, Vertex, demand_of, edge_at, edge_of,
     edge_size, graph_at, graph_of, next_member, prefetch_vertex, vertex_at, vertex_of,
 )
 from streamcover.engine.store.loads cimport advise, assign
@@ -44,23 +48,48 @@ cdef int cover_gathered(Engine* engine) except -1 nogil:
     for g in range(1, store.graph_pool.top):
         if graph_at(store, g).flags & LIVE:
             follow_levels(store, graph_at(store, g))
-            enforce_afresh(&engine.packing.search, graph_at(store, g), True)
-    return 0
+            if not engine.rules.whole:
+                enforce_afresh(&engine.packing.search, graph_at(store, g), True)
+    return _number_copies(engine, False) if engine.rules.whole else 0
+
+
+cdef int _number_copies(Engine* engine, bint keep_owners) except -1 nogil:
+    set_placement(&engine.store, True)
+    engine.store.strained.size = 0
+    return seat_all(&engine.fitter, keep_owners)
 
 
 cdef int cover_stored(Engine* engine) except -1 nogil:
     """Under unchanged settings, this only reads through the vertices and the graphs."""
     cdef Store* store = &engine.store
-    cdef Graph* graph
-    cdef uint32_t g
+    cdef uint32_t g, v
     _check_settings(engine)
     store.loading = False
     _adopt_holds(engine)
+    if store.whole and not engine.rules.whole:
+        set_placement(store, False)
+        for g in range(1, store.graph_pool.top):
+            graph_at(store, g).repriced = graph_at(store, g).edges != 0
     _apply_defaults(engine)
     for g in range(1, store.graph_pool.top):
         if graph_at(store, g).flags & LIVE:
             _catch_up(engine, graph_at(store, g))
     _fix_levels(engine)
+    if not engine.rules.whole:
+        _resume_pooled(engine)
+    elif not store.whole:
+        _number_copies(engine, True)
+    recount(&engine.delay)
+    for v in range(1, store.vertex_pool.top if store.holds else 0):
+        if vertex_at(store, v).flags & LIVE:
+            forget_if_unused(engine, v)
+    return 0
+
+
+cdef int _resume_pooled(Engine* engine) except -1 nogil:
+    cdef Store* store = &engine.store
+    cdef Graph* graph
+    cdef uint32_t g
     if not engine.packing.effort.credit:
         _match_advice(store)
     for g in range(1, store.graph_pool.top):
@@ -70,15 +99,15 @@ cdef int cover_stored(Engine* engine) except -1 nogil:
         graph.strayed = graph.limited != 0
         graph.limit_debt = 0
         enforce_afresh(&engine.packing.search, graph, graph.repriced)
-        # The stored cover stands unless new settings bear on it, or leave it outside the guarantee.
+        # The stored cover stands unless new settings bear on it.
         if graph.repriced:
             graph.repriced = False
             prepare(&engine.packing, graph)
-            settle(&engine.packing, graph, 0, 0)
-        elif not graph.limited and outside_guarantee(&engine.levels, graph):
-            engine.packing.strict = engine.packing.max_moves == INFINITY
-            guard(&engine.packing, graph)
-    return recount(&engine.delay)
+            earn(&engine.packing, graph, 0, 0)
+            settle(&engine.packing, graph)
+        else:
+            graph.taken_over = outside_guarantee(&engine.levels, graph)
+    return 0
 
 
 cdef int _fix_levels(Engine* engine) except -1 nogil:
@@ -119,7 +148,6 @@ cdef int _adopt_holds(Engine* engine) except -1 nogil:
     for v in range(1, engine.store.vertex_pool.top if engine.store.holds else 0):
         if vertex_at(&engine.store, v).flags & LIVE:
             adopt_hold(&engine.delay, v)
-            forget_if_unused(engine, v)
     return 0
 
 
@@ -158,12 +186,23 @@ cdef int _apply_defaults(Engine* engine) except -1 nogil:
     for v in range(1, engine.store.vertex_pool.top):
         vertex = vertex_at(&engine.store, v)
         if vertex.flags & LIVE:
-            changed = change_terms(
+            changed = not vertex.flags & DECLARED and change_limit_of(
+                engine, v, engine.rules.default_limit
+            )
+            changed |= change_terms(
                 engine, v,
                 vertex.cost if vertex.flags & OWN_COST else engine.rules.default_cost,
                 vertex.capacity if vertex.flags & OWN_CAPACITY else engine.rules.default_capacity,
             )
-            if changed and vertex.degree:
+            if changed and engine.store.whole:
+                push_slot(&engine.former, v)
+            elif changed and vertex.degree:
                 graph_at(&engine.store, vertex.graph).repriced = True
                 reconsider(&engine.packing, v)
+    for v in range(engine.former.size // sizeof(uint32_t)):
+        review_terms(&engine.store, (<uint32_t*>engine.former.data)[v])
+    while engine.former.size:
+        refit_vertex(&engine.fitter, pop_slot(&engine.former))
+        engine.store.put_off = True
+    engine.packing.search.overdraft = OVERDRAFT
     return 0

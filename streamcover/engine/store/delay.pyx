@@ -14,7 +14,7 @@ from streamcover.engine.memory.heap cimport Keyed, heap_items, heap_push, heap_r
 from streamcover.engine.memory.sums cimport add_multiple
 from streamcover.engine.store.graphs cimport need_holds, touch_vertex
 from streamcover.engine.store.layout cimport (
-    LIMITED, RESTATE, Graph, Hold, Spell, Vertex, copies_for, graph_at, vertex_at,
+    LIMITED, RESTATE, Graph, Hold, Spell, Vertex, graph_at, needed_copies, vertex_at,
 )
 
 cdef enum:
@@ -33,7 +33,7 @@ cdef int _recount(Delay* delay, uint32_t v) except -1 nogil:
     cdef Store* store = delay.store
     cdef Vertex* vertex = vertex_at(store, v)
     cdef Hold* hold = store.holds + v
-    cdef int128 needed = copies_for(vertex.load, vertex.capacity)
+    cdef int128 needed = needed_copies(store, v)
     cdef bint had_spells = hold.count
     if needed < hold.needed and delay.length and delay.clock != NO_TIME:
         if _in_last_spell(delay, hold):
@@ -165,9 +165,8 @@ cdef int add_spell(Delay* delay, uint32_t v, int128 copies, int64_t until) excep
 
 cdef int adopt_hold(Delay* delay, uint32_t v) except -1 nogil:
     """Count a loaded vertex's copies. If there is no delay now, its idle ones stop."""
-    cdef Vertex* vertex = vertex_at(delay.store, v)
     cdef Hold* hold = delay.store.holds + v
     if hold.count and not delay.length:
         touch_vertex(delay.store, v, RESTATE)
         hold.count = 0
-    return _settle(delay, v, copies_for(vertex.load, vertex.capacity))
+    return _settle(delay, v, needed_copies(delay.store, v))

@@ -2,8 +2,8 @@ from libc.stdint cimport int64_t, uint32_t
 
 from streamcover.engine.memory.buffer cimport Text, extend, push_slot
 from streamcover.engine.store.layout cimport (
-    TOUCHED, Edge, Graph, Store, TouchedEdge, TouchedVertex, Vertex, copies_of, edge_at, graph_at,
-    limit_of, pin_at, vertex_at,
+    TOUCHED, Edge, Graph, Store, TouchedEdge, TouchedSeat, TouchedVertex, Vertex, copies_of,
+    demand_of, edge_at, graph_at, limit_of, number_of, overloaded_copies, pin_at, vertex_at,
 )
 
 
@@ -19,6 +19,8 @@ cdef void close_store(Store* store) noexcept nogil
 cdef int need_limits(Store* store) except -1 nogil
 cdef int need_standings(Store* store) except -1 nogil
 cdef int need_holds(Store* store) except -1 nogil
+cdef int need_fleets(Store* store) except -1 nogil
+cdef void free_fleet(Store* store, uint32_t v) noexcept nogil
 
 cdef int trim_store(Store* store) except -1 nogil
 cdef size_t used_bytes(const Store* store) noexcept nogil
@@ -65,7 +67,7 @@ cdef inline int touch_vertex(Store* store, uint32_t v, int flags) except -1 nogi
         return 0
     if not vertex.flags & TOUCHED:
         touched = <TouchedVertex*>extend(&store.touched_vertices, sizeof(TouchedVertex))
-        touched.vertex = v
+        touched.vertex, touched.overloaded = v, overloaded_copies(store, v)
         touched.copies, touched.limit = copies_of(store, v), limit_of(store, vertex)
     vertex.flags |= TOUCHED | flags
     return 0
@@ -80,5 +82,21 @@ cdef inline int touch_edge(Store* store, uint32_t e, int flags) except -1 nogil:
         touched = <TouchedEdge*>extend(&store.touched_edges, sizeof(TouchedEdge))
         touched.edge = e
         touched.owner = pin_at(store, edge.owner).vertex
+        if store.seats:
+            (<TouchedSeat*>extend(&store.touched_seats, sizeof(TouchedSeat)))[0] = TouchedSeat(
+                number_of(store, e), demand_of(store, e)
+            )
     edge.flags |= TOUCHED | flags
     return 0
+
+
+cdef inline bint has_new_place(const Store* store, size_t i) noexcept nogil:
+    """Whether the batch has changed the assignment of the i-th edge that it has touched."""
+    cdef TouchedEdge touched = (<TouchedEdge*>store.touched_edges.data)[i]
+    cdef uint32_t owner = pin_at(store, edge_at(store, touched.edge).owner).vertex
+    if owner != touched.owner or not store.seats or not owner:
+        return owner != touched.owner
+    cdef TouchedSeat seat = (<TouchedSeat*>store.touched_seats.data)[i]
+    return seat.number != number_of(store, touched.edge) or (
+        store.whole and seat.demand != demand_of(store, touched.edge)
+    )

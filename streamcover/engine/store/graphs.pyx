@@ -1,6 +1,6 @@
 """The graphs of one partition: who exists, and what is incident to what."""
 
-from libc.stdint cimport INT64_MAX, uint8_t, uint64_t
+from libc.stdint cimport INT64_MAX, uint64_t, uint8_t
 from libc.string cimport memcpy, memset
 
 from streamcover.engine.memory.blocks cimport close_blocks, free_block, resize_block, trim_blocks
@@ -12,10 +12,10 @@ from streamcover.engine.memory.pool cimport (
 )
 from streamcover.engine.memory.sums cimport add_multiple
 from streamcover.engine.store.layout cimport (
-    DUE, FEW_PINS, FOLLOWER, LIMITED, LINKED, LIVE, MEMBERS, QUEUE, RESTATE, STORED, STUCK, UNIT,
-    WATCHED, Bucket, Cluster, Hold, LimitedAccount, Node, Ring, Rings, Standing, demand_of, edge_of,
-    graph_of, leave_members, links_of, name_of, next_pin, prefetch_edge, prefetch_vertex,
-    ring_append, ring_remove, swap_pins, vertex_of,
+    DECLARED, DUE, FEW_PINS, FOLLOWER, LIMITED, LINKED, LIVE, MEMBERS, QUEUE, RESTATE, STORED,
+    STUCK, UNIT, WATCHED, Bucket, Cluster, Copy, Fleet, Hold, LimitedAccount, Node, Ring, Rings,
+    Seat, Standing, edge_of, graph_of, leave_members, links_of, name_of, next_pin, prefetch_edge,
+    prefetch_vertex, ring_append, ring_remove, swap_pins, vertex_of,
 )
 
 cdef enum:
@@ -42,6 +42,7 @@ cdef void close_store(Store* store) noexcept nogil:
     close_pool(&store.graph_pool)
     close_pool(&store.vertex_pool)
     close_pool(&store.edge_pool)
+    close_pool(&store.copy_pool)
     close_blocks(&store.blocks)
     release(&store.added_up)
     release(&store.strained)
@@ -49,6 +50,7 @@ cdef void close_store(Store* store) noexcept nogil:
     release(&store.touched_graphs)
     release(&store.touched_vertices)
     release(&store.touched_edges)
+    release(&store.touched_seats)
     memset(store, 0, sizeof(Store))
 
 
@@ -58,13 +60,15 @@ cdef int trim_store(Store* store) except -1 nogil:
     trim_blocks(&store.blocks)
     trim_pool(&store.graph_pool)
     trim_pool(&store.vertex_pool)
+    if store.fleets:
+        trim_pool(&store.copy_pool)
     return trim_pool(&store.edge_pool)
 
 
 cdef size_t used_bytes(const Store* store) noexcept nogil:
     return (
         used_by(&store.graph_pool) + used_by(&store.vertex_pool) + used_by(&store.edge_pool)
-        + store.blocks.used
+        + store.blocks.used + (used_by(&store.copy_pool) if store.fleets else 0)
     )
 
 
@@ -73,6 +77,7 @@ cdef size_t held_bytes(const Store* store) noexcept nogil:
         held_by(&store.graph_pool) + held_by(&store.vertex_pool) + held_by(&store.edge_pool)
         + store.blocks.held + store.strained.room + store.recounted.room
         + store.touched_graphs.room + store.touched_vertices.room + store.touched_edges.room
+        + store.touched_seats.room + (held_by(&store.copy_pool) if store.fleets else 0)
     )
 
 
@@ -197,6 +202,23 @@ cdef int need_holds(Store* store) except -1 nogil:
     return add_column(&store.vertex_pool, &store.holds, sizeof(Hold))
 
 
+cdef int need_fleets(Store* store) except -1 nogil:
+    """No edge may have been touched since the last flush."""
+    if not store.fleets:
+        open_pool(&store.copy_pool, sizeof(Copy))
+    add_column(&store.edge_pool, &store.seats, sizeof(Seat))
+    return add_column(&store.vertex_pool, &store.fleets, sizeof(Fleet))
+
+
+cdef void free_fleet(Store* store, uint32_t v) noexcept nogil:
+    cdef Fleet* fleet = store.fleets + v
+    cdef uint32_t i
+    for i in range(fleet.size):
+        give_slot(&store.copy_pool, fleet.copies[i])
+    free_block(&store.blocks, fleet.copies, fleet.room * sizeof(uint32_t))
+    memset(fleet, 0, sizeof(Fleet))
+
+
 cdef uint32_t add_edge(Store* store, uint32_t e, const EdgeKey* key, int64_t demand) except 0 nogil:
     """The edge has no owner yet."""
     cdef uint32_t i, slot, follower
@@ -290,6 +312,8 @@ cdef inline int _bury_edge(Store* store, uint32_t e) except -1 nogil:
     edge.flags &= KEPT_FLAGS
     edge.owner = edge.advice = 0
     edge.dual = 0
+    if store.seats:
+        store.seats[e].copy = 0
     store.edges -= 1
     return 0
 
@@ -305,6 +329,9 @@ cdef int retire_vertex(Store* store, uint32_t v) except -1 nogil:
     graph.stuck -= vertex.marks & STUCK != 0
     if store.rings[v].queue.next:
         ring_remove(store, QUEUE, &graph.queue, v)
+    graph.declared -= vertex.flags & DECLARED != 0
+    if store.fleets:
+        free_fleet(store, v)
     if store.standings:
         if store.standings[v].due.next:
             ring_remove(store, DUE, &graph.due, v)

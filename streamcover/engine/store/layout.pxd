@@ -4,7 +4,7 @@ A pin is one endpoint of one edge. Pins 2e and 2e + 1 lie in edge slot e, and an
 endpoints chains further slots. Each layer owns the fields under its name.
 """
 
-from libc.stdint cimport INT64_MAX, int8_t, int16_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport INT64_MAX, int16_t, int64_t, int8_t, uint16_t, uint32_t, uint64_t, uint8_t
 
 from streamcover.engine.memory.blocks cimport Blocks
 from streamcover.engine.memory.buffer cimport Buffer, Text, expect, int128, prefetch
@@ -158,6 +158,43 @@ cdef struct Hold:
     uint8_t listed      # it is in the delay's heap
 
 
+cdef struct Copy:
+    # One numbered copy of a vertex, under `placement = copy`.
+    Entry entry
+    int128 load
+    uint32_t vertex
+    uint32_t number
+    uint32_t edges
+    uint32_t first      # edge, from which the others are linked through their seats
+    uint32_t lower      # its children in a tree of its fleet
+    uint32_t higher
+    uint32_t round      # scratch for one review
+    uint8_t listed      # it is in a tree, and the next two are up to date
+    uint8_t above       # its number is not below its vertex's limit
+    uint8_t overloaded  # it is within the limit, and its load is above the capacity
+
+
+cdef struct Seat:
+    # An edge's place among those of its copy.
+    uint32_t copy
+    uint32_t previous
+    uint32_t next
+
+
+cdef struct Fleet:
+    # A vertex's numbered copies (see copies/fleet.pyx).
+    uint32_t* copies    # by number
+    int64_t asked       # scratch: the demand for which a search has looked for room here
+    uint32_t asker      # scratch: the edge that this search was for
+    uint32_t size
+    uint32_t room       # of `copies`
+    uint32_t used       # copies that have edges
+    uint32_t overloaded
+    uint32_t counted    # `size`, as the graph's totals have it
+    uint32_t counted_overloaded
+    uint32_t roots[2]   # the trees of the copies within the limit, and of those above it
+
+
 cdef struct Cluster:
     Sum dual
     uint32_t edges
@@ -180,6 +217,7 @@ cdef struct Graph:
     uint32_t edges
     uint32_t members
     uint64_t pins
+    uint32_t declared       # vertices with that flag
     uint32_t odd_edges      # those whose demand is not 1
     uint8_t flags
     # cover
@@ -221,6 +259,8 @@ cdef struct Graph:
     uint32_t queue
     uint32_t due        # the vertices that wait for a review, the urgent ones first
     uint8_t in_burst    # its latest change was to a vertex with edges
+    uint8_t taken_over  # it came with a cover of its own, and the guard has not run since
+    uint8_t untidy      # it has gaps among its numbered copies that spare time should close
     uint8_t repriced    # while resuming: new defaults have changed a vertex that has edges
     uint32_t generation     # it rises when the prices that reviews found may have fallen
     int64_t review_debt     # steps that reviews have taken beyond what events earned
@@ -231,9 +271,11 @@ cdef struct Graph:
 
 
 cdef struct TouchedVertex:
+    # The figures are those of the last flush.
     uint32_t vertex
-    int128 copies       # at the last flush
-    int64_t limit       # likewise
+    uint32_t overloaded
+    int128 copies
+    int64_t limit
 
 
 cdef struct TouchedEdge:
@@ -241,20 +283,29 @@ cdef struct TouchedEdge:
     uint32_t owner      # the vertex at the last flush, or 0
 
 
+cdef struct TouchedSeat:
+    # It goes with a TouchedEdge, in a store that has seats.
+    int64_t number
+    int64_t demand
+
+
 cdef struct Store:
     Pool graph_pool
     Pool vertex_pool
     Pool edge_pool
+    Pool copy_pool      # it is opened together with `seats` and `fleets`
     # Columns by edge slot, NULL until an edge needs them.
     int64_t* demands    # less UNIT, so that a new column of zeros is right
     Label* names
     uint32_t* timers    # places in the expiry heap
     double* limited_duals
+    Seat* seats
     # Columns by vertex slot. All but the first are NULL until a vertex needs them.
     Rings* rings
     int64_t* limits
     LimitedAccount* limited_accounts
     Standing* standings
+    Fleet* fleets
     Hold* holds
     uint32_t* hold_timers   # places in the delay's heap
     Blocks blocks
@@ -262,10 +313,13 @@ cdef struct Store:
     uint32_t graphs
     uint32_t vertices
     uint32_t edges
+    bint whole          # each edge lies whole in one numbered copy
+    bint logged_whole   # the journal says so
     bint loading        # what changes now is already published
     Buffer touched_graphs
     Buffer touched_vertices
     Buffer touched_edges
+    Buffer touched_seats
     Buffer added_up     # by graph slot, a byte: whether the totals have it as it is
     # Vertices that the change under way has yet to attend to. They may repeat.
     bint put_off        # some graph may have work that its events have not paid for
@@ -294,6 +348,18 @@ cdef inline Edge* edge_at(const Store* store, uint32_t e) noexcept nogil:
     return <Edge*>store.edge_pool.items + e
 
 
+cdef inline Copy* copy_at(const Store* store, uint32_t c) noexcept nogil:
+    expect(c < store.copy_pool.room)
+    return <Copy*>store.copy_pool.items + c
+
+
+cdef inline int64_t number_of(const Store* store, uint32_t e) noexcept nogil:
+    """The number of the copy in which the edge lies, or -1."""
+    if not store.seats or not store.seats[e].copy:
+        return -1
+    return copy_at(store, store.seats[e].copy).number
+
+
 cdef inline Pin* pin_at(const Store* store, uint32_t pin) noexcept nogil:
     return &edge_at(store, pin >> 1).pins[pin & 1]
 
@@ -317,6 +383,14 @@ cdef inline uint32_t next_pin(const Store* store, uint32_t pin) noexcept nogil:
     if pin & 1:
         return 2 * slot.more
     return pin + 1 if slot.pins[1].vertex else 0
+
+
+cdef inline uint32_t pin_on(const Store* store, uint32_t e, uint32_t v) noexcept nogil:
+    """The edge's pin at that vertex, or 0."""
+    cdef uint32_t pin = 2 * e
+    while pin and pin_at(store, pin).vertex != v:
+        pin = next_pin(store, pin)
+    return pin
 
 
 cdef inline uint32_t edge_size(const Store* store, uint32_t e) noexcept nogil:
@@ -373,9 +447,19 @@ cdef inline int128 copies_for(int128 load, int64_t capacity) noexcept nogil:
     return <uint64_t>(load - 1) // <uint64_t>capacity + 1
 
 
+cdef inline int128 needed_copies(const Store* store, uint32_t v) noexcept nogil:
+    if store.whole:
+        return store.fleets[v].counted
+    return copies_for(vertex_at(store, v).load, vertex_at(store, v).capacity)
+
+
+cdef inline uint32_t overloaded_copies(const Store* store, uint32_t v) noexcept nogil:
+    return store.fleets[v].counted_overloaded if store.whole else 0
+
+
 cdef inline int128 copies_of(const Store* store, uint32_t v) noexcept nogil:
     """What is published: the copies that it needs, and those that stay idle."""
-    cdef int128 needed = copies_for(vertex_at(store, v).load, vertex_at(store, v).capacity)
+    cdef int128 needed = needed_copies(store, v)
     return max(needed, store.holds[v].copies) if store.holds else needed
 
 
@@ -395,6 +479,12 @@ cdef inline int64_t lap_of(const Graph* graph) noexcept nogil:
 
 cdef inline int128 excess_over(int128 copies, int64_t limit) noexcept nogil:
     return copies - limit if copies > limit != INT64_MAX else 0
+
+
+cdef inline int128 excess_of(const Store* store, uint32_t v) noexcept nogil:
+    """Its copies that are above its limit, or too small for the one edge that they hold."""
+    cdef int64_t limit = limit_of(store, vertex_at(store, v))
+    return excess_over(needed_copies(store, v), limit) + overloaded_copies(store, v)
 
 
 # A ring is a circular list of vertices through one of their `Ring` fields.

@@ -1,4 +1,4 @@
-from libc.stdint cimport INT64_MAX, int64_t, uint32_t
+from libc.stdint cimport int64_t, uint32_t
 
 from streamcover.engine.memory.buffer cimport expect
 from streamcover.engine.store.layout cimport Store, Vertex, pin_at, swap_pins
@@ -8,6 +8,8 @@ cdef void advise(Store* store, uint32_t e, uint32_t pin) noexcept nogil
 cdef int set_terms(Store* store, uint32_t v, double cost, int64_t capacity) except -1 nogil
 cdef void set_flags(Store* store, uint32_t v, int flags) noexcept nogil
 cdef int set_limit(Store* store, uint32_t v, int64_t limit) except -1 nogil
+cdef int set_count(Store* store, uint32_t v, uint32_t copies, uint32_t overloaded) except -1 nogil
+cdef int count_anew(Store* store, bint whole) except -1 nogil
 
 
 cdef inline void take_pin(Store* store, Vertex* vertex, uint32_t pin) noexcept nogil:

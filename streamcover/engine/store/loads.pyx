@@ -4,12 +4,15 @@ A vertex that rises above the advice moves to the front of its graph's ring, whe
 One whose limit or idle copies need attention is noted in the store.
 """
 
+from libc.stdint cimport INT64_MAX
+
 from streamcover.engine.memory.buffer cimport int128, push_slot
 from streamcover.engine.memory.sums cimport add_multiple
-from streamcover.engine.store.graphs cimport need_limits, touch_edge, touch_vertex
+from streamcover.engine.store.graphs cimport free_fleet, need_limits, touch_edge, touch_vertex
 from streamcover.engine.store.layout cimport (
-    DECLARED, LIMITED, MEMBERS, RESTATE, STUCK, Edge, Graph, copies_for, demand_of, edge_at,
-    excess_over, graph_at, leave_members, limit_of, ring_append, vertex_at,
+    DECLARED, LIMITED, LIVE, MEMBERS, RESTATE, STUCK, Edge, Graph, copies_for, demand_of, edge_at,
+    excess_of, excess_over, graph_at, leave_members, limit_of, needed_copies, ring_append,
+    vertex_at,
 )
 from streamcover.engine.store.room cimport headroom
 
@@ -38,6 +41,9 @@ cdef inline int _add_load(Store* store, uint32_t v, int64_t demand) except -1 no
     cdef Vertex* vertex = vertex_at(store, v)
     cdef int64_t slack = vertex.slack - demand if vertex.capacity else 0
     cdef int64_t opened = 0
+    if store.whole:     # its copies then follow its fleet, through `set_count`
+        vertex.load += demand
+        return 0
     if not vertex.capacity:
         opened = (vertex.owned > 0) - (vertex.slack > 0)
     elif slack < 0:
@@ -111,12 +117,45 @@ cdef int set_terms(Store* store, uint32_t v, double cost, int64_t capacity) exce
     _count_copies(store, v, -1)
     vertex.cost, vertex.capacity = cost, capacity
     _count_copies(store, v, 1)
+    _find_slack(vertex)
+    _show_to_guard(store, v)
+    return _note(store, v)
+
+
+cdef inline void _find_slack(Vertex* vertex) noexcept nogil:
+    cdef int64_t capacity = vertex.capacity
     if capacity:
         vertex.slack = <int64_t>(copies_for(vertex.load, capacity) * capacity - vertex.load)
     else:
         vertex.slack = INT64_MAX if vertex.owned else 0
-    _show_to_guard(store, v)
+
+
+cdef int set_count(Store* store, uint32_t v, uint32_t copies, uint32_t overloaded) except -1 nogil:
+    """For a vertex whose numbered copies have changed."""
+    touch_vertex(store, v, 0)
+    _count_copies(store, v, -1)
+    store.fleets[v].counted, store.fleets[v].counted_overloaded = copies, overloaded
+    _count_copies(store, v, 1)
     return _note(store, v)
+
+
+cdef int count_anew(Store* store, bint whole) except -1 nogil:
+    """Count copies by the vertices' fleets from now on, or by their loads. Fleets start empty."""
+    cdef uint32_t v
+    for v in range(1, store.vertex_pool.top):
+        if vertex_at(store, v).flags & LIVE:
+            touch_vertex(store, v, 0)
+            _count_copies(store, v, -1)
+            free_fleet(store, v)
+    store.whole = whole
+    for v in range(1, store.vertex_pool.top):
+        if vertex_at(store, v).flags & LIVE:
+            _count_copies(store, v, 1)
+            _find_slack(vertex_at(store, v))
+            graph_at(store, vertex_at(store, v).graph).stuck = 0
+            vertex_at(store, v).marks &= ~STUCK
+            _note(store, v)
+    return 0
 
 
 cdef void set_flags(Store* store, uint32_t v, int flags) noexcept nogil:
@@ -142,7 +181,7 @@ cdef int set_limit(Store* store, uint32_t v, int64_t limit) except -1 nogil:
 cdef inline int _note(Store* store, uint32_t v) except -1 nogil:
     if store.loading:
         return 0
-    if vertex_at(store, v).marks & (LIMITED | STUCK):
+    if vertex_at(store, v).marks & (LIMITED | STUCK) and not store.whole:
         push_slot(&store.strained, v)
     return push_slot(&store.recounted, v) if store.holds else 0
 
@@ -150,10 +189,14 @@ cdef inline int _note(Store* store, uint32_t v) except -1 nogil:
 cdef void _count_copies(Store* store, uint32_t v, int sign) noexcept nogil:
     cdef Vertex* vertex = vertex_at(store, v)
     cdef Graph* graph = graph_at(store, vertex.graph)
-    cdef int128 copies = sign * copies_for(vertex.load, vertex.capacity)
+    cdef int128 copies = sign * needed_copies(store, v)
     cdef int128 advised = sign * copies_for(vertex.advised_load, vertex.capacity)
     graph.copies += copies
-    graph.undeclared_copies += 0 if vertex.flags & DECLARED else copies
+    graph.excess += sign * excess_of(store, v)
+    if vertex.flags & DECLARED:
+        graph.declared += sign
+    else:
+        graph.undeclared_copies += copies
     add_multiple(&graph.cost, vertex.cost, copies)
     add_multiple(&graph.advised_cost, vertex.cost, advised)
     if store.holds:
@@ -163,12 +206,11 @@ cdef void _count_copies(Store* store, uint32_t v, int sign) noexcept nogil:
     if vertex.marks & LIMITED:
         graph.limited += sign
         graph.binding += sign * (sign * advised > store.limits[v])
-        graph.excess += sign * excess_over(sign * copies, store.limits[v])
 
 
 cdef inline void _show_to_guard(Store* store, uint32_t v) noexcept nogil:
     cdef Graph* graph = graph_at(store, vertex_at(store, v).graph)
-    if above_advice(vertex_at(store, v)) and not store.loading:
+    if above_advice(vertex_at(store, v)) and not store.loading and not store.whole:
         leave_members(store, graph, v)
         ring_append(store, MEMBERS, &graph.members, v)
         graph.members = v

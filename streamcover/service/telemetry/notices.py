@@ -6,6 +6,7 @@ from collections import Counter
 from math import inf
 from typing import Any, Final
 
+from streamcover.engine.views import stray_copies_notice
 from streamcover.rows.problems import PASSING, STALE_ROWS
 from streamcover.service.telemetry.status import EXPLANATIONS, PartitionStatus, Reason
 
@@ -24,6 +25,7 @@ class Notices:
         self._partition = partition
         self._waiting_since = inf
         self._stale = False
+        self._strays_due = inf
         self._problems_due: dict[str, float] = {}
         """When each kind of problem that the tables now have is to be logged next."""
         self._reason: Reason | None = None
@@ -39,6 +41,7 @@ class Notices:
             log.warning(STALE_ROWS, extra=facts)
         self._stale = bool(status.stale_rows)
         self._say_problems(status, now)
+        self._say_strays(status, now)
         if now - self._rejections_said >= _QUIET_SECONDS:
             self.say_rejections()
 
@@ -65,6 +68,19 @@ class Notices:
             facts = {"partition": self._partition, "problem": problem.kind}
             log.warning("%s.", problem, extra=facts)
             due[problem.kind] = now + _PROBLEM_SECONDS
+
+    def _say_strays(self, status: PartitionStatus, now: float) -> None:
+        """A vertex may be declared just after its first edge, so this waits for a while too."""
+        stats = status.stats
+        # With a table of vertices, the table's own problem names them.
+        if not stats or not stats.stray_copies or status.undeclared:
+            self._strays_due = inf
+        elif self._strays_due == inf:
+            self._strays_due = now + _WAIT_SECONDS
+        elif self._strays_due <= now:
+            facts = {"partition": self._partition, "copies": stats.stray_copies}
+            log.warning("%s", stray_copies_notice(stats.stray_copies), extra=facts)
+            self._strays_due = now + _PROBLEM_SECONDS
 
     def _say_why(self, status: PartitionStatus, now: float) -> None:
         reason, seconds = status.reason, status.backlog.seconds

@@ -1,0 +1,295 @@
+"""Empties the copies that are not worth their cost, and closes the gaps that this leaves.
+
+A copy's edges go into room in other copies, or into new copies on cheaper vertices. A new copy
+then draws in the edges of other copies nearby, so a large machine can replace several small ones.
+
+A saving in whole copies may not last, because the room that it uses up would have taken the next
+edges. A saving in the edges' prices does last. So a draft is judged by a blend of the two, less a
+fare for each move, and the cover must get cheaper. Just after a change of price, a saving in prices
+is enough in a large cover, even if the new copy is the larger one and has yet to fill.
+"""
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+
+from streamcover.engine.copies.draft cimport (
+    Score, discard_draft, draft_move, draft_unlisting, fair_price, publish_draft, shift_at, undo_to,
+)
+from streamcover.engine.copies.fleet cimport gaps_of, holds, last_copy, reseat, tightest_room
+from streamcover.engine.copies.seating cimport clear_seat, find_seat, largest_edge
+from streamcover.engine.packing.guard cimport has_budget
+from streamcover.engine.packing.paths cimport draw
+from streamcover.engine.packing.pools.due cimport make_due
+from streamcover.engine.packing.prices cimport full_price, is_small
+from streamcover.engine.store.layout cimport (
+    LIMITED, Copy, Graph, Store, Vertex, copy_at, demand_of, edge_at, edge_of, next_pin, vertex_at,
+    vertex_of,
+)
+from streamcover.engine.store.room cimport is_drained
+
+cdef enum:
+    SHAKING_STEPS = 150     # for one chain
+    MOST_OPENED = 3         # times the cost of the closed copy, that a draft may lose on its way
+    FILLING_TRIES = 6       # edges in a row that may fail to bring their copies into a new one
+
+# In a large cover, a copy is left alone unless so much of it is unused, or its edges pay so much
+# more than they would elsewhere.
+cdef double UNUSED_PART = 0.4, OVERPRICED_PART = 0.11
+cdef double REFILL_FARES = 1.2      # for each edge that would have to move to close a gap
+cdef double REPRICING_FARE = 0.3    # the part of the fare that a move after a change of price pays
+
+
+cdef inline double _gain(const Fitter* fitter) noexcept nogil:
+    cdef Score score = fitter.score
+    cdef double weight = fitter.price_weight
+    return -(1 - weight) * score.cost - weight * score.price - fitter.fare * score.moves
+
+
+cdef bint _is_overpriced(Fitter* fitter, uint32_t c) noexcept nogil:
+    """Whether the copy's edges would cost clearly less on their cheapest endpoints."""
+    cdef Store* store = fitter.store
+    cdef uint32_t pin, e = copy_at(store, c).first
+    cdef double least, paid = 0, possible = 0
+    cdef int64_t demand
+    cdef Vertex* vertex
+    while e:
+        pin, demand = 2 * e, demand_of(store, e)
+        least = fair_price(vertex_at(store, copy_at(store, c).vertex), demand)
+        paid += least
+        while pin:
+            vertex = vertex_of(store, pin)
+            if vertex.cost * demand < least * vertex.capacity or not vertex.capacity:
+                if holds(vertex, demand) and not is_drained(store, vertex):
+                    least = min(least, fair_price(vertex, demand))
+            pin = next_pin(store, pin)
+            fitter.search.steps += 1
+        possible += least
+        e = store.seats[e].next
+    return possible < paid * (1 - OVERPRICED_PART * fitter.tolerance)
+
+
+cdef inline bint _is_loose(const Fitter* fitter, uint32_t c) noexcept nogil:
+    cdef Copy* copy = copy_at(fitter.store, c)
+    cdef int64_t capacity = vertex_at(fitter.store, copy.vertex).capacity
+    return not capacity or <double>copy.load < capacity * (1 - UNUSED_PART * fitter.tolerance)
+
+
+cdef inline bint _is_wasteful(Fitter* fitter, uint32_t c) noexcept nogil:
+    """Whether enough of its cost goes to unused room or to a high price to be worth a try."""
+    cdef Copy* copy = copy_at(fitter.store, c)
+    cdef Vertex* vertex = vertex_at(fitter.store, copy.vertex)
+    if not copy.edges or not copy.listed or not vertex.cost or not holds(vertex, copy.load):
+        return False
+    if copy.edges > fitter.search.allowance or fitter.fare * copy.edges > vertex.cost:
+        return False
+    return _is_loose(fitter, c) or _is_overpriced(fitter, c)
+
+
+cdef inline bint _is_hopeless(
+    const Fitter* fitter, Score before, double gain, double cost
+) noexcept nogil:
+    """Whether emptying a copy of this cost has lost more so far than it can win back."""
+    if fitter.score.price < before.price:
+        return False
+    cdef double most = MOST_OPENED if fitter.score.cost > before.cost else 1 - fitter.price_weight
+    return gain - _gain(fitter) > most * cost
+
+
+cdef bint _empty_copy(Fitter* fitter, uint32_t c) except -1 nogil:
+    """If it fails, the draft is as it was, and the edge that found no place is the copy's first."""
+    cdef Store* store = fitter.store
+    cdef Score before = fitter.score
+    cdef double gain = _gain(fitter), cost = vertex_at(store, copy_at(store, c).vertex).cost
+    cdef bint moved, thorough = fitter.tolerance < 1 and fitter.search.graph.odd_edges
+    cdef uint32_t e
+    draft_unlisting(fitter, c)
+    while copy_at(store, c).edges:
+        e = largest_edge(store, c)
+        moved = find_seat(fitter, e, fitter.chain_steps) or (thorough and clear_seat(fitter, e))
+        if not moved or fitter.score.moves > fitter.search.allowance or (
+            copy_at(store, c).edges and _is_hopeless(fitter, before, gain, cost)
+        ):
+            undo_to(fitter, before)
+            reseat(store, e, c)
+            return False
+    return True
+
+
+cdef int _fill_opened(Fitter* fitter) except -1 nogil:
+    """Empty other copies into those that the draft has opened, wherever that gains."""
+    cdef Store* store = fitter.store
+    cdef size_t i, size = fitter.score.size
+    cdef uint32_t c, filled = 0
+    fitter.dearest = 0
+    for i in range(size):
+        c = store.seats[shift_at(fitter, i).edge].copy
+        if c and c != filled and not store.seats[shift_at(fitter, i).edge].next:
+            filled = c
+            _fill_copy(fitter, c)
+    return 0
+
+
+cdef int _fill_copy(Fitter* fitter, uint32_t c) except -1 nogil:
+    cdef Store* store = fitter.store
+    cdef Vertex* vertex = vertex_at(store, copy_at(store, c).vertex)
+    cdef uint32_t i, e, other, start = draw(fitter.search, vertex.degree)
+    cdef int tries = FILLING_TRIES
+    cdef Score before
+    cdef double gain
+    for i in range(vertex.degree):
+        e = edge_of(store, vertex.pins[(start + i) % vertex.degree])
+        other = store.seats[e].copy
+        fitter.search.steps += 1
+        tries -= other != c
+        if other != c and holds(vertex, copy_at(store, c).load + demand_of(store, e)):
+            before, gain = fitter.score, _gain(fitter)
+            if _is_wasteful(fitter, other) and _empty_copy(fitter, other):
+                if _gain(fitter) > gain:
+                    tries = FILLING_TRIES
+                else:
+                    undo_to(fitter, before)
+        if not tries:
+            break
+    return 0
+
+
+cdef bint _draft_closing(Fitter* fitter, uint32_t c, double dearest) except -1 nogil:
+    """Say whether the draft now holds a way to close the copy that is worth publishing."""
+    cdef Store* store = fitter.store
+    cdef uint32_t v = copy_at(store, c).vertex
+    fitter.dearest, fitter.barred = dearest, v
+    fitter.spilled = v if copy_at(store, c).above else 0
+    cdef bint worth_it = _empty_copy(fitter, c)
+    if worth_it and not _is_worth_it(fitter, v):
+        if fitter.score.cost > -vertex_at(store, v).cost:
+            _fill_opened(fitter)
+        worth_it = _is_worth_it(fitter, v)
+    fitter.dearest, fitter.barred, fitter.spilled = INFINITY, 0, 0
+    if not worth_it:
+        discard_draft(fitter)
+    return worth_it
+
+
+cdef bint _is_worth_it(const Fitter* fitter, uint32_t v) noexcept nogil:
+    """For a draft that has emptied one of the vertex's copies, and so may have left a gap."""
+    cdef Score score = fitter.score
+    cdef double cost = vertex_at(fitter.store, v).cost
+    cdef int64_t refill = copy_at(fitter.store, last_copy(fitter.store, v)).edges
+    cdef double rise = -1e-9 * cost
+    if score.moves + refill > fitter.search.allowance:
+        return False
+    if score.cost < rise and _gain(fitter) > REFILL_FARES * fitter.fare * refill:
+        return True
+    if not is_small(fitter.search.graph):
+        rise = min(cost, fitter.search.weighty_cost / 4)
+    return fitter.repricing and score.cost < rise and (
+        -score.price > REPRICING_FARE * fitter.fare * score.moves
+    )
+
+
+cdef int _publish(Fitter* fitter) except -1 nogil:
+    cdef int64_t moves = publish_draft(fitter)
+    fitter.packing.search_moves += moves
+    fitter.search.graph.allowance -= moves
+    fitter.search.allowance -= moves
+    return 0
+
+
+cdef bint try_closing(Fitter* fitter, uint32_t c) except -1 nogil:
+    """Say whether the copy has been emptied."""
+    cdef Store* store = fitter.store
+    cdef Graph* graph = fitter.search.graph
+    cdef uint32_t v = copy_at(store, c).vertex
+    fitter.search.steps += 1
+    if not _is_wasteful(fitter, c):
+        return False
+    if not (
+        (_is_loose(fitter, c) and _draft_closing(fitter, c, 0))
+        or (fitter.tolerance < 1 and _draft_closing(fitter, c, vertex_at(store, v).cost))
+        or _draft_closing(fitter, c, INFINITY)
+    ):
+        return False
+    _publish(fitter)
+    if has_budget(fitter.packing):
+        close_gaps(fitter, v, 0)    # before the moves that it takes are spent on something else
+    if vertex_at(store, v).marks & LIMITED:
+        make_due(store, v, False)
+    graph.unfinished |= graph.excess != 0
+    return True
+
+
+cdef bint review_fleet(Fitter* fitter, uint32_t v) except -1 nogil:
+    """Try to close each of the vertex's copies, and each dearer one whose edges it could take."""
+    cdef Store* store = fitter.store
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef uint32_t i, c
+    cdef bint closed = False
+    for i in reversed(range(store.fleets[v].size)):
+        if i < store.fleets[v].size:
+            closed |= try_closing(fitter, store.fleets[v].copies[i])
+    fitter.round += 1
+    fitter.favoured = v
+    for i in range(0 if is_drained(store, vertex) else vertex.degree):
+        c = store.seats[edge_of(store, vertex.pins[i])].copy
+        fitter.search.steps += 1
+        if copy_at(store, c).vertex != v and copy_at(store, c).round != fitter.round:
+            copy_at(store, c).round = fitter.round
+            if _is_dearer(store, c, vertex):
+                closed |= try_closing(fitter, c)
+    fitter.favoured = 0
+    return closed
+
+
+cdef inline bint _is_dearer(const Store* store, uint32_t c, const Vertex* vertex) noexcept nogil:
+    cdef Copy* copy = copy_at(store, c)
+    return vertex_at(store, copy.vertex).cost > full_price(vertex) * <double>copy.load
+
+
+cdef int shake_copy(Fitter* fitter, uint32_t c) except -1 nogil:
+    """For an offline search: move what can be moved out of the copy, unless that costs more.
+
+    A change that saves nothing gathers the unused room in one copy, which can then close.
+    """
+    cdef Store* store = fitter.store
+    cdef uint32_t following, e = copy_at(store, c).first, v = copy_at(store, c).vertex
+    if copy_at(store, c).above or copy_at(store, c).overloaded:
+        return 0
+    fitter.dearest = INFINITY if draw(fitter.search, 2) else 0
+    draft_unlisting(fitter, c)
+    while e:
+        following = store.seats[e].next
+        find_seat(fitter, e, SHAKING_STEPS)
+        e = following
+    if fitter.dearest:
+        _fill_opened(fitter)
+    fitter.dearest = INFINITY
+    cdef double noise = vertex_at(store, v).cost * draw(fitter.search, 50) / 1000
+    if fitter.score.cost < 0 or (fitter.score.cost == 0 and fitter.score.price <= noise):
+        return _publish(fitter)
+    discard_draft(fitter)
+    return 0
+
+
+cdef bint close_gaps(Fitter* fitter, uint32_t v, uint32_t tolerated) except -1 nogil:
+    """Move the last copies' edges down, as far as the budget allows. Say if no gap is left."""
+    cdef Store* store = fitter.store
+    cdef uint32_t c, e, target
+    while gaps_of(store, v) > tolerated:
+        c = last_copy(store, v)
+        if copy_at(store, c).edges > fitter.search.allowance:
+            break
+        draft_unlisting(fitter, c)
+        while copy_at(store, c).edges:
+            e = largest_edge(store, c)
+            target = _lower_place(store, v, demand_of(store, e))
+            draft_move(fitter, e, edge_at(store, e).owner, target)
+        _publish(fitter)
+    return not gaps_of(store, v)
+
+
+cdef inline uint32_t _lower_place(const Store* store, uint32_t v, int64_t demand) noexcept nogil:
+    """The tightest room, within the limit if possible. An edge that is too large gets a gap."""
+    cdef int64_t capacity = vertex_at(store, v).capacity
+    demand = min(demand, capacity) if capacity else demand
+    cdef uint32_t c = tightest_room(store, v, False, demand, 0)
+    return c if c else tightest_room(store, v, True, demand, 0)

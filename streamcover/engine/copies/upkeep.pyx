@@ -1,0 +1,362 @@
+"""When edges are placed, copies closed and gaps filled.
+
+The work is paid for as in `packing`. Each event earns steps for closing the copy that it has left
+emptier, pools are reviewed in turn (see packing/pools/turns.pyx), and what cannot be afforded waits
+for spare time. While events keep coming, a large fleet may keep a few gaps, because the next edges
+fill them with no move. Spare time closes them all.
+"""
+
+from libc.math cimport INFINITY
+from libc.stdint cimport UINT64_MAX
+from libc.stdlib cimport qsort
+
+from streamcover.engine.copies.closing cimport close_gaps, review_fleet, shake_copy, try_closing
+from streamcover.engine.copies.draft cimport publish_draft
+from streamcover.engine.copies.excess cimport keep_terms, reduce_excess, seat_anywhere
+from streamcover.engine.copies.fleet cimport holds, put_in_copy, tightest_room, unseat
+from streamcover.engine.copies.seating cimport find_seat
+from streamcover.engine.copies.tree cimport emptiest_in_use
+from streamcover.engine.memory.buffer cimport Buffer, extend, pop_slot, push_slot, release
+from streamcover.engine.packing.guard cimport has_budget
+from streamcover.engine.packing.paths cimport draw, enqueue
+from streamcover.engine.packing.pools.due cimport make_due
+from streamcover.engine.packing.pools.turns cimport (
+    OVERDRAFT, is_pressing, large_overdraft, note_edge, note_terms,
+)
+from streamcover.engine.packing.prices cimport FEW_COPIES, is_small
+from streamcover.engine.packing.worth cimport price_reviews
+from streamcover.engine.store.delay cimport put_off
+from streamcover.engine.store.layout cimport (
+    DUE, LIVE, QUEUE, Copy, Fleet, Vertex, copy_at, demand_of, edge_at, graph_at, graph_of,
+    limit_of, pin_at, pin_on, ring_remove, vertex_at,
+)
+from streamcover.engine.store.room cimport is_drained
+
+cdef enum:
+    EDGE_STEPS = 30         # that a chain may take for each edge of the mean copy
+    REFILL_STEPS = 1000     # for a chain that spares a start, under a delay
+    DEEP_FLEET = 8          # copies of the mean vertex, from which the weights are at their full
+    COPIES_PER_GAP = 120    # that may stay while events keep coming
+    MOVE_REFUND = 200       # steps that are free for each move of an urgent review
+    LONGEST_GAP = 100000    # copies that a stated number may skip
+
+cdef double PRICE_WEIGHT = 0.64
+cdef double FARES = 2.8         # times the fare of a review in `packing`
+cdef double OFFLINE_NOISE = 0.3
+
+
+cdef struct Sized:
+    int64_t demand
+    uint32_t edge
+
+
+cdef void open_fitter(Fitter* fitter, Packing* packing) noexcept nogil:
+    fitter.store, fitter.packing, fitter.search = packing.store, packing, &packing.search
+    fitter.dearest, fitter.may_start = INFINITY, True
+
+
+cdef void close_fitter(Fitter* fitter) noexcept nogil:
+    release(&fitter.shifts)
+    release(&fitter.links)
+    release(&fitter.edges)
+
+
+cdef inline void _take_up(Fitter* fitter, Graph* graph) noexcept nogil:
+    """Get ready for work on the graph.
+
+    The fewer copies its vertices have, the longer a saving in whole copies lasts. Such a saving
+    then counts for more, and its moves for less.
+    """
+    cdef double copies = <double>max(graph.copies, 1)
+    fitter.search.graph = graph
+    price_reviews(fitter.search, graph, has_budget(fitter.packing))
+    fitter.tolerance = min(max(copies / FEW_COPIES, 0.4), 1)
+    cdef double depth = copies / max(graph.vertices, 1)
+    cdef double passing = min(max(depth / DEEP_FLEET, 0.6), fitter.tolerance)
+    fitter.price_weight = PRICE_WEIGHT * passing
+    fitter.fare = FARES * passing * fitter.search.trial.move_price
+    fitter.chain_steps = <int64_t>min(max(EDGE_STEPS * graph.edges / copies, 200), 1000)
+
+
+cdef int seat_edge(Fitter* fitter, uint32_t e, Start start) except -1 nogil:
+    """`tend_copies` must follow."""
+    cdef Store* store = fitter.store
+    cdef Packing* packing = fitter.packing
+    cdef Graph* graph = graph_of(store, e)
+    cdef uint64_t steps = fitter.search.steps
+    cdef int64_t moves
+    _take_up(fitter, graph)
+    fitter.newest = e if start.is_stated or not start.vertex else 0
+    if start.vertex and _stay(fitter, e, start):
+        packing.taking_over = start.is_stated
+        return 0
+    if _find_first_seat(fitter, e):
+        moves = publish_draft(fitter)
+        packing.search_moves += moves
+        graph.allowance -= moves
+    else:
+        seat_anywhere(fitter, e, start.vertex)
+    graph.credit -= min(fitter.search.steps - steps, <uint64_t>packing.effort.limit)
+    cdef Copy* copy = copy_at(store, store.seats[e].copy)
+    packing.may_start = store.holds and copy.number >= store.holds[copy.vertex].copies
+    return note_edge(store, graph, e) if packing.effort.credit else 0
+
+
+cdef bint _stay(Fitter* fitter, uint32_t e, Start start) except -1 nogil:
+    """Say whether the edge could be left where it runs."""
+    cdef Store* store = fitter.store
+    cdef uint32_t c, pin = pin_on(store, e, start.vertex)
+    cdef Vertex* vertex = vertex_at(store, start.vertex)
+    cdef Fleet* fleet = store.fleets + start.vertex
+    cdef int64_t number = start.number
+    if not pin or not holds(vertex, demand_of(store, e)) or is_drained(store, vertex):
+        return False
+    c = fleet.copies[number] if 0 <= number < fleet.size else 0
+    if start.is_stated and (
+        not 0 <= number < min(<int64_t>fleet.size + LONGEST_GAP, limit_of(store, vertex))
+        or not holds(vertex, copy_at(store, c).load + demand_of(store, e))
+    ):
+        c = tightest_room(store, start.vertex, False, demand_of(store, e), 0)
+        number = copy_at(store, c).number if c else fleet.size
+        if number >= limit_of(store, vertex):
+            return False
+    elif not holds(vertex, copy_at(store, c).load + demand_of(store, e)):
+        return False
+    put_in_copy(store, e, pin, number)
+    return True
+
+
+cdef bint _find_first_seat(Fitter* fitter, uint32_t e) except -1 nogil:
+    """Under a delay, it starts a copy only if it finds no room in those that run."""
+    cdef bint searching = fitter.packing.effort.credit and fitter.search.allowance >= 1
+    cdef int64_t steps = fitter.chain_steps if searching and fitter.search.graph.credit > 0 else 0
+    fitter.may_start = False
+    cdef bint found = fitter.search.delayed and find_seat(fitter, e, searching * REFILL_STEPS)
+    fitter.may_start = True
+    return found or find_seat(fitter, e, steps)
+
+
+cdef int unseat_edge(Fitter* fitter, uint32_t e) except -1 nogil:
+    """Before an edge goes. `tend_copies` must follow."""
+    cdef Store* store = fitter.store
+    cdef Graph* graph = graph_of(store, e)
+    cdef Copy* copy = copy_at(store, store.seats[e].copy)
+    fitter.left_vertex, fitter.left_number = copy.vertex, copy.number
+    graph.unfinished |= graph.excess != 0
+    unseat(store, e)
+    return note_edge(store, graph, e) if fitter.packing.effort.credit else 0
+
+
+cdef int refit_vertex(Fitter* fitter, uint32_t v) except -1 nogil:
+    """For a vertex whose cost, capacity or limit has changed. `tend_copies` must follow."""
+    cdef Graph* graph = graph_at(fitter.store, vertex_at(fitter.store, v).graph)
+    _take_up(fitter, graph)
+    fitter.search.overdraft = large_overdraft(graph)
+    keep_terms(fitter, v)
+    if fitter.packing.effort.credit and vertex_at(fitter.store, v).degree:
+        note_terms(fitter.store, v)
+        make_due(fitter.store, v, True)
+    return 0
+
+
+cdef int tend_copies(Fitter* fitter, Graph* graph) except -1 nogil:
+    """End a change to the graph, once `earn` has credited it."""
+    cdef Packing* packing = fitter.packing
+    _take_up(fitter, graph)
+    fitter.may_start = packing.may_start
+    if graph.unfinished and graph.limit_debt <= fitter.search.overdraft:
+        reduce_excess(fitter, graph)
+    if not packing.taking_over:
+        if fitter.left_vertex and packing.effort.credit:
+            _close_after_loss(fitter, graph)
+        _review_due(fitter, graph, UINT64_MAX)
+        _tidy(fitter, graph)
+    fitter.store.put_off |= graph.unfinished or graph.untidy
+    fitter.newest = fitter.left_vertex = 0
+    fitter.may_start, fitter.search.overdraft = True, OVERDRAFT
+    packing.may_start = packing.taking_over = False
+    return 0
+
+
+cdef int _close_after_loss(Fitter* fitter, Graph* graph) except -1 nogil:
+    """Try the copy that has lost an edge. If it stays, its room may let the emptiest one close."""
+    cdef Store* store = fitter.store
+    cdef uint32_t emptiest, v = fitter.left_vertex
+    cdef uint64_t start = fitter.search.steps
+    if fitter.left_number >= store.fleets[v].size:
+        return 0
+    if graph.credit <= 0:
+        return make_due(store, v, False)
+    cdef uint32_t c = store.fleets[v].copies[fitter.left_number]
+    if not try_closing(fitter, c):
+        emptiest = emptiest_in_use(store, store.fleets[v].roots[0])
+        if emptiest and emptiest != c:
+            try_closing(fitter, emptiest)
+    graph.credit -= fitter.search.steps - start
+    return 0 if fitter.may_start else put_off(fitter.packing.delay, v)
+
+
+cdef int _review_due(Fitter* fitter, Graph* graph, uint64_t end) except -1 nogil:
+    cdef Store* store = fitter.store
+    cdef uint64_t start, moves
+    cdef uint32_t v
+    cdef bint urgent
+    while graph.due and fitter.search.steps < end and _may_review(fitter.packing, graph):
+        v, start, moves = graph.due, fitter.search.steps, fitter.packing.search_moves
+        urgent, store.standings[v].urgent = store.standings[v].urgent, False
+        ring_remove(store, DUE, &graph.due, v)
+        fitter.repricing = urgent
+        if review_fleet(fitter, v) and is_small(graph):
+            make_due(store, v, urgent)
+        fitter.repricing = False
+        # Half of its steps are free, since this search has no other to share the time with.
+        graph.review_debt += max(
+            <int64_t>(fitter.search.steps - start) // 2
+            - urgent * MOVE_REFUND * <int64_t>(fitter.packing.search_moves - moves),
+            1,
+        )
+    return 0
+
+
+cdef inline bint _may_review(const Packing* packing, const Graph* graph) noexcept nogil:
+    if packing.catching_up:
+        return is_pressing(packing.store, graph)
+    if not packing.store.standings[graph.due].urgent:
+        return packing.may_start and not graph.review_debt
+    return not packing.waiting and graph.review_debt <= large_overdraft(graph)
+
+
+cdef int _tidy(Fitter* fitter, Graph* graph) except -1 nogil:
+    """Close gaps, until the queue comes to a vertex that keeps some."""
+    cdef Store* store = fitter.store
+    cdef uint32_t v, tolerated
+    while graph.queue:
+        v = graph.queue
+        tolerated = store.fleets[v].size // COPIES_PER_GAP
+        if fitter.search.delayed or store.fleets[v].size > limit_of(store, vertex_at(store, v)):
+            tolerated = 0
+        if not close_gaps(fitter, v, tolerated):
+            graph.queue = store.rings[v].queue.next
+            break
+        ring_remove(store, QUEUE, &graph.queue, v)
+    graph.untidy = graph.queue and fitter.search.allowance >= 1
+    return 0
+
+
+cdef int _close_all_gaps(Fitter* fitter, Graph* graph) except -1 nogil:
+    cdef Store* store = fitter.store
+    cdef uint32_t v
+    while graph.queue:
+        push_slot(&fitter.edges, graph.queue)
+        ring_remove(store, QUEUE, &graph.queue, graph.queue)
+    while fitter.edges.size:
+        v = pop_slot(&fitter.edges)
+        fitter.search.steps += 1
+        if not close_gaps(fitter, v, 0):
+            enqueue(store, v, False)
+    graph.untidy = False
+    return 0
+
+
+cdef bint is_untended(const Store* store, const Graph* graph) noexcept nogil:
+    """Whether it has work that should not wait for further events."""
+    return graph.unfinished or graph.untidy or is_pressing(store, graph)
+
+
+cdef int catch_up_copies(Fitter* fitter, Graph* graph, uint64_t end) except -1 nogil:
+    """Do that work free of charge, until the count of steps has come to `end`."""
+    _take_up(fitter, graph)
+    if graph.unfinished:
+        reduce_excess(fitter, graph)
+    fitter.packing.catching_up = True
+    _review_due(fitter, graph, end)
+    _close_all_gaps(fitter, graph)
+    graph.limit_debt = graph.review_debt = 0
+    fitter.packing.catching_up = graph.in_burst = False
+    return 0
+
+
+cdef int close_later(Fitter* fitter, uint32_t v) except -1 nogil:
+    """One delay after the vertex lost an edge, a copy may be started to close its emptiest."""
+    cdef Graph* graph = graph_at(fitter.store, vertex_at(fitter.store, v).graph)
+    cdef uint32_t c = emptiest_in_use(fitter.store, fitter.store.fleets[v].roots[0])
+    _take_up(fitter, graph)
+    if c and try_closing(fitter, c):
+        _tidy(fitter, graph)
+        fitter.store.put_off |= graph.unfinished or graph.untidy
+    return 0
+
+
+cdef int _largest_first(const void* first, const void* second) noexcept nogil:
+    cdef const Sized* a = <const Sized*>first
+    cdef const Sized* b = <const Sized*>second
+    if a.demand != b.demand:
+        return -1 if a.demand > b.demand else 1
+    return -1 if a.edge < b.edge else 1
+
+
+cdef int seat_all(Fitter* fitter, bint keep_owners) except -1 nogil:
+    """Put every edge of the store into a copy, the largest first, after `set_placement`."""
+    cdef Store* store = fitter.store
+    cdef Buffer order = Buffer(NULL, 0, 0)
+    cdef uint32_t slot, e, owner
+    cdef size_t i
+    try:
+        for e in range(1, store.edge_pool.top):
+            if edge_at(store, e).flags & LIVE:
+                (<Sized*>extend(&order, sizeof(Sized)))[0] = Sized(demand_of(store, e), e)
+        if order.size:
+            qsort(order.data, order.size // sizeof(Sized), sizeof(Sized), _largest_first)
+        for i in range(order.size // sizeof(Sized)):
+            fitter.newest = e = (<Sized*>order.data)[i].edge
+            owner = pin_at(store, edge_at(store, e).owner).vertex
+            _take_up(fitter, graph_of(store, e))
+            if not (keep_owners and _stay(fitter, e, Start(owner, -1, True))):
+                seat_anywhere(fitter, e, 0)
+    finally:
+        release(&order)
+    fitter.newest = 0
+    for slot in range(1, store.graph_pool.top):
+        _take_up(fitter, graph_at(store, slot))
+        reduce_excess(fitter, graph_at(store, slot))
+        store.put_off |= graph_at(store, slot).unfinished
+    for slot in range(1, store.vertex_pool.top if fitter.packing.effort.credit else 0):
+        if vertex_at(store, slot).degree:
+            make_due(store, slot, True)
+    return 0
+
+
+cdef int improve_copies(Fitter* fitter, int64_t steps) except -1 nogil:
+    """Search on with no events. The vertices take turns, and moves are free."""
+    cdef Store* store = fitter.store
+    cdef Packing* packing = fitter.packing
+    cdef uint64_t end = fitter.search.steps + max(steps, 0)
+    cdef Graph* graph
+    while store.edges and fitter.search.steps < end:
+        packing.improved = packing.improved % (store.graph_pool.top - 1) + 1
+        graph = fitter.search.graph = graph_at(store, packing.improved)
+        fitter.search.allowance, fitter.chain_steps = INFINITY, 300
+        fitter.fare, fitter.tolerance, fitter.price_weight = 0, 0.05, 0.03
+        fitter.search.steps += 1
+        if graph.edges:
+            _improve_next(fitter, graph)
+    return 0
+
+
+cdef int _improve_next(Fitter* fitter, Graph* graph) except -1 nogil:
+    cdef Store* store = fitter.store
+    cdef uint32_t c, v = graph.members
+    cdef uint64_t start = fitter.search.steps
+    cdef Fleet* fleet = store.fleets + v
+    graph.members = store.rings[v].members.next
+    review_fleet(fitter, v)
+    fitter.noise = OFFLINE_NOISE
+    for _ in range(fleet.size):
+        c = fleet.copies[draw(fitter.search, fleet.size)] if fleet.size else 0
+        if copy_at(store, c).edges:
+            shake_copy(fitter, c)
+    fitter.noise = 0
+    graph.limit_debt = max(graph.limit_debt - <int64_t>(fitter.search.steps - start), 0)
+    if graph.excess and not graph.limit_debt:
+        reduce_excess(fitter, graph)
+    return _close_all_gaps(fitter, graph)
