@@ -133,7 +133,8 @@ cdef int _fill_copy(Fitter* fitter, uint32_t c) except -1 nogil:
     cdef Store* store = fitter.store
     cdef Vertex* vertex = vertex_at(store, copy_at(store, c).vertex)
     cdef uint32_t i, e, other, start = draw(fitter.search, vertex.degree)
-    cdef int tries = FILLING_TRIES
+    cdef int patience = FILLING_TRIES if fitter.tolerance == 1 else 8 * FILLING_TRIES
+    cdef int tries = patience
     cdef Score before
     cdef double gain
     for i in range(vertex.degree):
@@ -145,7 +146,7 @@ cdef int _fill_copy(Fitter* fitter, uint32_t c) except -1 nogil:
             before, gain = fitter.score, _gain(fitter)
             if _is_wasteful(fitter, other) and _empty_copy(fitter, other):
                 if _gain(fitter) > gain:
-                    tries = FILLING_TRIES
+                    tries = patience
                 else:
                     undo_to(fitter, before)
         if not tries:
