@@ -109,7 +109,9 @@ class Vertex:
     capacity: Capacity
     max_copies: Annotated[int | None, Field(description="Its limit. null is none.")]
     idle: Annotated[Count, Field(description="Those of `copies` that only a delay keeps.")]
-    excess: Annotated[Count, Field(description="Those of `copies` that are above its limit.")]
+    excess: Annotated[
+        Count, Field(description="Those of `copies` that are above its limit, or overloaded.")
+    ]
 
     @classmethod
     def of(cls, view: VertexView) -> Self:
@@ -128,10 +130,14 @@ class Edge:
     demand: Amount
     owner: Annotated[str, Field(description="The endpoint that serves it.")]
     dual: Annotated[float, Field(description="Its share of the lower bound.")]
+    copy: Annotated[
+        int | None,
+        Field(description="The number of the owner's copy in which it lies. null if they share."),
+    ]
 
     @classmethod
     def of(cls, view: EdgeView) -> Self:
-        return cls(view.id, view.endpoints, amount(view.demand), view.owner, view.dual)
+        return cls(view.id, view.endpoints, amount(view.demand), view.owner, view.dual, view.copy)
 
 
 @dataclass

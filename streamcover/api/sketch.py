@@ -12,6 +12,7 @@ MAX_VERTICES: Final = 200
 MAX_EDGES: Final = 500
 COSTLIEST: Final = 20
 MAX_LISTED: Final = 1000
+_LOADS_OF_EACH: Final = 100
 _EDGES_OF_EACH: Final = 4
 _EDGES_OF_THE_CENTRE: Final = 80
 _SLICE: Final = 250_000
@@ -35,6 +36,8 @@ class Sketch:
     """False if it shows the costliest of only those vertices that have been looked at so far."""
     rest: float | None = None
     """The copies of a vertex that is left out cost no more than this. Only a listing knows it."""
+    loads: dict[str, list[int]] = field(default_factory=dict)
+    """In a listing under `placement = copy`, those of the first copies of some vertices."""
 
 
 @dataclass
@@ -87,6 +90,13 @@ def listing(core: Core, graph: GraphView, ranking: Ranking) -> Sketch:
     views = list(filter(None, (core.vertex(graph.name, vertex) for vertex in ids)))
     rest = total_cost(views[-1]) if len(views) == ranking.count else 0
     return Sketch(views, [], whole=False, ranked=ranking.complete, rest=rest)
+
+
+def first_loads(core: Core, graph: str, vertices: list[VertexView]) -> dict[str, list[int]]:
+    """For as many of the costliest as can be shown, and as many with excess."""
+    ranked = sorted(vertices, key=costliest_first)
+    shown = ranked[:MAX_VERTICES] + [v for v in ranked[MAX_VERTICES:] if v.excess][:MAX_VERTICES]
+    return {view.id: core.loads(graph, view.id, 0, _LOADS_OF_EACH) for view in shown}
 
 
 class _Collector:

@@ -18,6 +18,7 @@ class GraphInfo:
     lag: int | None
     limited_bound: float | None = None
     """No cover that keeps every `max_copies` costs less. A service before 0.2.0 gives none."""
+    excess_copies: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,13 +33,15 @@ class VertexInfo:
     max_copies: int | None
     idle: int
     degree: int
+    excess: int = 0
 
 
 @dataclass(frozen=True, slots=True)
 class EdgeInfo:
-    """`owner` is the endpoint that serves it."""
+    """`owner` is the endpoint that serves it. `copy` is None unless copies are numbered."""
 
     id: str | None
     endpoints: tuple[str, ...]
     demand: Decimal
     owner: str
+    copy: int | None = None

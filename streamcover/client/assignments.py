@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from streamcover.client.follower import Step
 from streamcover.client.records import Assignment, AssignmentRecords, EdgeName
-from streamcover.client.subscription import Subscription
+from streamcover.client.subscription import Subscription, log
+from streamcover.errors import StreamcoverError
 from streamcover.kafka.connection import ConnectionSettings
 
 
@@ -13,8 +14,8 @@ from streamcover.kafka.connection import ConnectionSettings
 class AssignmentBatch:
     """The step from one whole set of assignments to the next.
 
-    An edge that has moved is in both `added` and `removed`. The other fields are those of a
-    `Batch`.
+    An edge whose vertex, copy or demand has changed is in both `added` and `removed`. The other
+    fields are those of a `Batch`.
     """
 
     added: tuple[Assignment, ...]
@@ -29,8 +30,8 @@ class AssignmentBatch:
 class AssignmentSubscriber(Subscription[AssignmentBatch]):
     """Holds the current assignments, and yields each `AssignmentBatch` that changes them.
 
-    It works as a `Subscriber` does, on the service's `assignment_topic`. With `graph` or `vertex`
-    it holds only the assignments that have them, though it still has to read the whole topic.
+    It works as a `Subscriber` does, on the service's `assignment_topic`. With `graph`, `vertex`
+    or `copy` it holds only the assignments that have them, though it still reads the whole topic.
     """
 
     def __init__(
@@ -40,13 +41,19 @@ class AssignmentSubscriber(Subscription[AssignmentBatch]):
         *,
         graph: str | int | None = None,
         vertex: str | int | None = None,
+        copy: int | None = None,
     ) -> None:
+        if copy is not None and (vertex is None or type(copy) is not int or copy < 0):
+            raise StreamcoverError("copy must be an int of 0 or more, and needs a vertex")
         graph, vertex = (None if name is None else str(name) for name in (graph, vertex))
-        super().__init__(connection, topic, AssignmentRecords(graph, vertex))
+        super().__init__(connection, topic, AssignmentRecords(graph, vertex, copy))
+        self._follows_a_copy, self._warned = copy is not None, False
         self._shares: dict[int, dict[tuple[str, EdgeName], Assignment]] = {}
         self._counts: Counter[Assignment] = Counter()
         """The partitions that have each. An edge that is deleted on one partition and inserted on
         another can be on both for a moment, since partitions are read in no order."""
+        self._deltas: Counter[Assignment] = Counter()
+        """What `_counts` lacks. It is empty between batches, unless a step has raised an error."""
 
     def assignments(self) -> set[Assignment]:
         """A new set of the assignments as of the latest batch."""
@@ -54,7 +61,7 @@ class AssignmentSubscriber(Subscription[AssignmentBatch]):
         return set(self._counts)
 
     def _apply(self, step: Step) -> tuple[AssignmentBatch, bool]:
-        deltas: Counter[Assignment] = Counter()
+        deltas = self._deltas
         for update in step.updates:
             share = self._shares.setdefault(update.partition, {})
             for key in list(share) if update.whole else update.values:
@@ -64,10 +71,28 @@ class AssignmentSubscriber(Subscription[AssignmentBatch]):
                 if new:
                     share[key] = new
                     deltas[new] += 1
-        counts = self._counts
+        if self._follows_a_copy:
+            self._check_numbers()
+        counts, self._deltas = self._counts, Counter()
         added = tuple(each for each, delta in deltas.items() if delta > 0 and not counts[each])
         removed = tuple(each for each, delta in deltas.items() if 0 < counts[each] == -delta)
         counts.update({each: delta for each, delta in deltas.items() if delta})
         for each in removed:
             del counts[each]
         return AssignmentBatch(added, removed, **step.facts()), bool(added or removed)
+
+    def _check_numbers(self) -> None:
+        """It looks at the state and not at records, since the topic's past may lack numbers."""
+        held = [(n, each) for n, share in self._shares.items() for each in share.values()]
+        if any(each.copy is None for _, each in held):
+            raise StreamcoverError(
+                "cannot follow one copy, because the vertex's assignments name none: "
+                "run the service with placement = copy, or leave copy out"
+            )
+        graphs = Counter(graph for _, graph in {(n, each.graph) for n, each in held})
+        if not self._warned and max(graphs.values(), default=0) > 1:
+            self._warned = True
+            log.warning(
+                "this copy has edges from several partitions, which number their copies apart, "
+                "so it may be overloaded: send all of a graph's events to one partition"
+            )

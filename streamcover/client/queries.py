@@ -79,9 +79,26 @@ class QueryClient:
     async def vertex(self, vertex: Id, *, graph: Id | None = None) -> VertexInfo:
         return _parse(VertexInfo, await self._get("vertex", graph=graph, vertex=vertex, limit=1))
 
-    def edges(self, vertex: Id, *, graph: Id | None = None) -> AsyncIterator[EdgeInfo]:
-        """The edges at a vertex, whoever serves them."""
-        return self._items(EdgeInfo, "vertex", "edges", graph=graph, vertex=vertex)
+    async def loads(self, vertex: Id, *, graph: Id | None = None) -> list[Decimal] | None:
+        """Each copy's load, in order of number. None if the vertex's copies have no numbers.
+
+        Each thousand copies are read at their own moment.
+        """
+        loads: list[Decimal] = []
+        while True:
+            start = len(loads) or None  # A service of an earlier release refuses the parameter.
+            page = await self._get("vertex", graph=graph, vertex=vertex, limit=1, loads_from=start)
+            if page.get("loads") is None:
+                return None
+            loads += map(Decimal, page["loads"])
+            if len(loads) >= page["copies"] or not page["loads"]:
+                return loads
+
+    def edges(
+        self, vertex: Id, *, graph: Id | None = None, copy: int | None = None
+    ) -> AsyncIterator[EdgeInfo]:
+        """The edges at a vertex, whoever serves them. With `copy`, only those that lie in it."""
+        return self._items(EdgeInfo, "vertex", "edges", graph=graph, vertex=vertex, copy=copy)
 
     async def edge(
         self,

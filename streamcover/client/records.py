@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any, ClassVar
 
 from streamcover.kafka.records import KafkaRecord
@@ -13,11 +14,16 @@ EdgeName = str | tuple[str, ...]
 
 @dataclass(frozen=True, slots=True)
 class Assignment:
-    """`vertex` serves `edge`. Later releases may add fields, so read them by name."""
+    """`vertex` serves `edge`. Later releases may add fields, so read them by name.
+
+    `copy` and `demand` are None unless the service has `placement = copy`.
+    """
 
     graph: str
     edge: EdgeName
     vertex: str
+    copy: int | None = None
+    demand: Decimal | None = None
 
 
 @dataclass
@@ -49,11 +55,12 @@ class AssignmentRecords:
 
     graph: str | None = None
     vertex: str | None = None
+    copy: int | None = None
 
     def decode(
         self, record: KafkaRecord
     ) -> tuple[tuple[str, EdgeName], Assignment | None, Mapping[str, Any]]:
-        """An edge that another vertex than `vertex` serves counts as gone."""
+        """An edge counts as gone if another vertex serves it, or another numbered copy."""
         graph, edge, fields = _parse(record, "edge")
         owner = fields["vertex"] if fields else None
         if type(edge) is list and all(type(endpoint) is str for endpoint in edge):
@@ -62,7 +69,14 @@ class AssignmentRecords:
             raise TypeError
         if owner is None or self.vertex not in (None, owner):
             return (graph, edge), None, fields
-        return (graph, edge), Assignment(graph, edge, owner), fields
+        if (copy := fields.get("copy")) is None:
+            return (graph, edge), Assignment(graph, edge, owner), fields
+        if type(copy) is not int or type(fields["demand"]) not in (int, float, Decimal):
+            raise TypeError
+        if self.copy not in (None, copy):
+            return (graph, edge), None, fields
+        demand = Decimal(str(fields["demand"]))
+        return (graph, edge), Assignment(graph, edge, owner, copy, demand), fields
 
 
 Records = CoverRecords | AssignmentRecords

@@ -94,8 +94,9 @@ class Subscription(ABC, Generic[B]):
         """Take the step. Return its batch, and whether it has changed anything."""
 
     def _hand_out(self, step: Step) -> tuple[B, bool]:
+        applied = self._apply(step)
         self._has_batch, self._rebuilding = True, step.rebuilding
-        return self._apply(step)
+        return applied
 
     def _require_batch(self, subject: str) -> None:
         if not self._has_batch:

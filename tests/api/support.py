@@ -7,6 +7,7 @@ import socket
 from collections import Counter, defaultdict
 from contextlib import contextmanager
 from fractions import Fraction
+from math import inf
 from urllib.parse import urlencode
 
 import pytest
@@ -93,10 +94,13 @@ def check_certificate(part):
     """Nothing from the product: the cover is valid, and the dual values are feasible."""
     vertices = {vertex["vertex"]: vertex for vertex in part["vertices"]}
     loads, incident = Counter(), defaultdict(list)
+    numbered = defaultdict(lambda: defaultdict(list))
     for edge in part["edges"]:
         assert edge["owner"] in edge["endpoints"]
         assert edge["dual"] >= 0
         loads[edge["owner"]] += edge["demand"]
+        if edge["copy"] is not None:
+            numbered[edge["owner"]][edge["copy"]].append(edge["demand"])
         for end in edge["endpoints"]:
             incident[end].append((float(edge["dual"]) / float(edge["demand"]), edge["demand"]))
     assert incident.keys() <= vertices.keys()
@@ -104,7 +108,10 @@ def check_certificate(part):
         load, room = loads[name], vertex["capacity"]
         assert vertex["load"] == load
         needed = vertex["copies"] - vertex["idle"]
-        assert needed == (int(load > 0) if room is None else -(-load // room))
+        if numbered[name]:
+            check_copies(vertex, numbered[name])
+        else:
+            assert needed == (int(load > 0) if room is None else -(-load // room))
         collected = 0
         for price, demand in sorted(incident[name], reverse=True):
             taken = demand if room is None else min(demand, room)
@@ -115,6 +122,15 @@ def check_certificate(part):
     assert float(part["cost"]) == pytest.approx(float(cost))
     assert float(part["lower_bound"]) == pytest.approx(sum(float(e["dual"]) for e in part["edges"]))
     assert 0 < part["lower_bound"] <= part["cost"]
+
+
+def check_copies(vertex, demands):
+    """`demands` has those of each numbered copy's edges."""
+    assert sum(map(sum, demands.values())) == vertex["load"]
+    assert set(demands) <= set(range(vertex["copies"]))
+    overloaded = [each for each in demands.values() if sum(each) > (vertex["capacity"] or inf)]
+    assert [len(each) for each in overloaded] == [1] * len(overloaded)
+    assert len(overloaded) <= vertex["excess"]
 
 
 @contextmanager

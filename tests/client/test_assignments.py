@@ -2,6 +2,9 @@
 
 import asyncio
 import json
+from contextlib import AsyncExitStack
+from dataclasses import replace
+from decimal import Decimal
 
 import pytest
 
@@ -97,6 +100,59 @@ async def test_earlier_releases_batches_and_an_edge_on_two_partitions(broker):
             assert batch.added == batch.removed == ()
         publish(1, {"e": None})
         assert (await next_batch(subscriber)).removed == (Assignment("g", "e", "a"),)
+
+
+@pytest.mark.parametrize("form", ["plain", "connect"])
+async def test_each_copy_follows_its_own_edges_also_when_the_setting_is_new(deploy, form):
+    d = deploy(output_format=form, default_capacity=10)
+    await fed(d, [insert("w", "w", id=name, demand=6) for name in "abc"])
+    async with running(d, placement="copy"), AsyncExitStack() as stack:
+        producer = await stack.enter_async_context(Producer(connection(d), d.input_topic))
+        copies = [
+            await stack.enter_async_context(following(d, vertex="w", copy=n)) for n in range(3)
+        ]
+
+        async def after(**event):
+            await producer.send(event)
+            await producer.wait_applied(d.group, readable_on=[d.assignment_topic])
+            return [await each.catch_up() for each in copies]
+
+        held = [batch.added for batch in await after(op="vertex", id="w")]
+        assert [[(a.copy, a.demand) for a in each] for each in held] == [[(n, 6)] for n in range(3)]
+        assert {each.edge for [each] in held} == set("abc")
+        batches = await after(op="insert", id=held[1][0].edge, vertices=["w"], demand=6.000001)
+        assert [batch.removed for batch in batches] == [(), held[1], ()]
+        assert batches[1].added == (replace(held[1][0], demand=Decimal("6.000001")),)
+        await after(op="clear")
+        assert [each.assignments() for each in copies] == [set()] * 3
+
+
+async def test_following_a_copy_needs_numbers_and_one_partition(broker, caplog):
+    output = Output(broker.bootstrap_servers, partitions=2)
+
+    def publish(partition, edge, **numbered):
+        record = {"graph": "g", "seq": 1, "edge": edge, "vertex": "w", "last": True, **numbered}
+        output.producer.begin_transaction()
+        key = json.dumps(["g", partition, edge])
+        output.producer.produce(output.name, json.dumps(record), key, partition=partition)
+        output.commit()
+
+    for options in {"copy": 0}, {"vertex": "w", "copy": "0"}, {"vertex": "w", "copy": -1}:
+        with pytest.raises(StreamcoverError, match="copy must be"):
+            AssignmentSubscriber(None, output.name, **options)
+    publish(0, "e", copy=0, demand=0.1)
+    publish(0, "f")
+    async with AssignmentSubscriber(connection(output), output.name, vertex="w", copy=0) as own:
+        with pytest.raises(StreamcoverError, match="placement = copy"):
+            await own.catch_up()
+        with pytest.raises(RuntimeError, match="not known yet"):
+            own.assignments()
+        publish(0, "f", copy=1, demand=1)
+        assert (await own.catch_up()).added == (Assignment("g", "e", "w", 0, Decimal("0.1")),)
+        assert "several partitions" not in caplog.text
+        publish(1, "h", copy=0, demand=1)
+        await own.catch_up()
+        assert "several partitions" in caplog.text
 
 
 async def test_the_cover_topic_is_an_error(broker):

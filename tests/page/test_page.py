@@ -316,6 +316,22 @@ def test_it_says_when_there_is_no_graph_and_when_a_replica_or_the_service_is_sil
     expect(page.locator("#state")).to_have_text("Out of date")
 
 
+def test_numbered_copies_show_their_own_loads_and_edges(page, deploy):
+    d, demands = deploy(placement="copy", **ENABLED), {"a": 6, "b": 8, "giant": 15}
+    jobs = [insert("w", "w", id=name, demand=demand) for name, demand in demands.items()]
+    d.send([vertex("default", "w", capacity=10), *jobs])
+    d.start().wait_ready()
+    visit(page, d, graph="default", view="list", vertex="w")
+    expect(page.locator("#served tbody tr")).to_have_count(3)
+    expect(page.locator("#fleet tbody tr")).to_contain_text("1 in excess")
+    heights = re.findall(r"v-([\d.]+)", page.locator("#fleet .used").get_attribute("d"))
+    assert sorted(map(float, heights)) == pytest.approx([0.6 * 18, 0.8 * 18])
+    expect(page.locator("#copies .over")).to_have_attribute("title", re.compile("load 15 of 10"))
+    for name, demand in demands.items():
+        page.locator("#copies").get_by_title(f"load {demand} of").click()
+        expect(page.locator("#served button")).to_have_text([name])
+
+
 def test_with_the_api_off_it_says_how_to_turn_it_on(page, deployment):
     worker = deployment.start()
     worker.wait_for(lambda: worker.get("/")[0] == 200, "the page")

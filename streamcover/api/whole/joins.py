@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from streamcover.api import models
 from streamcover.api.whole.fanout import Answer
-from streamcover.api.whole.models import WholeGraph, WholeVertex
+from streamcover.api.whole.models import LoadedVertex, WholeGraph, WholeVertex
 from streamcover.api.whole.questions import Standing
 from streamcover.api.whole.router import RouterStanding
 from streamcover.engine.views import GraphView, VertexView
@@ -31,6 +31,11 @@ def join_vertices(views: Iterable[VertexView]) -> dict[str, VertexView]:
 
 def whole_vertex(view: VertexView) -> WholeVertex:
     return WholeVertex(**vars(models.Vertex.of(view)), degree=view.degree, served=view.served)
+
+
+def loaded_vertex(view: VertexView, loads: list[int] | None) -> LoadedVertex:
+    amounts = None if loads is None else list(map(models.amount, loads))
+    return LoadedVertex(**vars(whole_vertex(view)), loads=amounts)
 
 
 def join_graphs(

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, WithJsonSchema
 
 from streamcover.api.models import (
+    Amount,
     CertificatePart,
     Count,
     Cursor,
@@ -64,6 +65,19 @@ class WholeVertex(Vertex):
 
 
 @dataclass
+class LoadedVertex(WholeVertex):
+    """A vertex, with the loads of its numbered copies."""
+
+    loads: Annotated[
+        list[Amount] | None,
+        Field(
+            description="In order of number, and perhaps not all. null if its copies share their "
+            "load, or are on several partitions."
+        ),
+    ]
+
+
+@dataclass
 class VertexShare(WholeVertex, Part):
     """A vertex on one partition."""
 
@@ -101,7 +115,7 @@ class WholeCoverReply(Reply):
 
 
 @dataclass
-class WholeVertexReply(WholeVertex, Reply):
+class WholeVertexReply(LoadedVertex, Reply):
     """A vertex, and a page of its edges."""
 
     next: Cursor
@@ -144,7 +158,7 @@ class VerticesReply(Reply):
     whole: Annotated[bool, Field(description="Whether these are all of the graph's vertices.")]
     ranked: Ranked
     vertices: Annotated[
-        list[WholeVertex],
+        list[LoadedVertex],
         Field(description="The costliest come first, and then others that have excess."),
     ]
     parts: list[Part]

@@ -12,9 +12,9 @@ from streamcover.api.certificate import add_part, totals_of, with_parts
 from streamcover.api.models import Code, Edge, EdgePart, Part, count
 from streamcover.api.replies import Body
 from streamcover.api.sketch import COSTLIEST, MAX_EDGES, MAX_VERTICES, costliest_first
-from streamcover.api.whole import models, questions
+from streamcover.api.whole import models, numbered, questions
 from streamcover.api.whole.fanout import Answer, Fanout
-from streamcover.api.whole.joins import join_graphs, join_vertices, whole_vertex
+from streamcover.api.whole.joins import join_graphs, join_vertices, loaded_vertex, whole_vertex
 from streamcover.api.whole.paging import turn_page
 from streamcover.api.whole.ranking import costliest
 from streamcover.api.whole.router import RouterStanding, RouterTotals
@@ -43,6 +43,14 @@ class CoverQuery(Partial, parameters.CoverQuery):
 
 class VertexQuery(Partial, parameters.VertexQuery):
     served: bool = Field(default=False, description="List only the edges that it serves.")
+    number: numbered.Number | None = Field(
+        default=None,
+        alias="copy",
+        description="Under `placement = copy`, list only the edges in the copy with this number.",
+    )
+    loads_from: numbered.Number = Field(
+        default=0, description="The copy with which `loads` begins. It has 1,000 at most."
+    )
 
 
 class VerticesQuery(GraphQuery):
@@ -95,23 +103,39 @@ async def cover(fanout: Fanout, query: CoverQuery) -> models.WholeCoverReply:
 
 async def vertex(fanout: Fanout, query: VertexQuery) -> models.WholeVertexReply:
     name = _name(fanout, query)
-    answers = await fanout.ask(questions.Vertices(graph=name, ids=[query.vertex]))
-    found = _found(fanout, answers, "vertex_not_found")
-    kind = questions.ServedPage if query.served else questions.EdgePage
-    question = kind(graph=name, vertex=query.vertex)
+    found = await _vertex_shares(fanout, name, query)
+    shares, views = [share for share, _ in found], [share.view for share, _ in found]
+    if query.number is not None:
+        numbered.require_one_partition(view.copies for view in views)
+    question = questions.EdgePage(graph=name, vertex=query.vertex)
+    if query.served or query.number is not None:
+        question = questions.ServedPage(graph=name, vertex=query.vertex, number=query.number)
     pages, cursor = await turn_page(fanout, (at.partition for _, at in found), query, question)
     return models.WholeVertexReply(
         unread=fanout.unread,
-        **vars(whole_vertex(_joined(answers)[query.vertex])),
+        **vars(loaded_vertex(join_vertices(views)[query.vertex], numbered.loads_of(shares))),
         next=cursor,
         edges=[Edge.of(view) for page, _ in pages.values() for view in page.items],
-        parts=[models.VertexShare(**vars(at), **vars(whole_vertex(view))) for view, at in found],
+        parts=[models.VertexShare(**vars(at), **vars(whole_vertex(s.view))) for s, at in found],
     )
 
 
+async def _vertex_shares(
+    fanout: Fanout, graph: str, query: VertexQuery
+) -> list[tuple[numbered.Loaded, Part]]:
+    """Replicas of earlier releases cannot answer `Loads`, so it is asked only when needed."""
+    if fanout.settings.placement == "copy":
+        question = numbered.Loads(graph=graph, vertex=query.vertex, start=query.loads_from)
+        return _found(fanout, await fanout.ask(question), "vertex_not_found")
+    answers = await fanout.ask(questions.Vertices(graph=graph, ids=[query.vertex]))
+    found = _found(fanout, answers, "vertex_not_found")
+    return [(numbered.Loaded(view, None), at) for view, at in found]
+
+
 async def vertices(fanout: Fanout, query: VerticesQuery) -> models.VerticesReply:
-    views, whole, proven, parts = await costliest(fanout, _name(fanout, query), query.limit)
-    return models.VerticesReply(fanout.unread, whole, proven, list(map(whole_vertex, views)), parts)
+    found = await costliest(fanout, _name(fanout, query), query.limit)
+    listed = [loaded_vertex(view, found.loads.get(view.id)) for view in found.vertices]
+    return models.VerticesReply(fanout.unread, found.whole, found.proven, listed, found.parts)
 
 
 async def edge(fanout: Fanout, query: EdgeQuery) -> models.WholeEdgeReply:

@@ -154,14 +154,28 @@ class EdgePage(PageQuestion[EdgeView]):
 
 
 class ServedPage(EdgePage):
-    """Only the edges that the vertex serves, which the engine lists before its others."""
+    """Only the edges that the vertex serves, or that lie in the copy with this number."""
 
     reply = EdgePage.reply
+    number: int | None
+
+    async def answer(self, site: Site, partition: int) -> tuple[Page[EdgeView], int]:
+        if self.number is not None:
+            site.require_numbered_copies()
+        return await super().answer(site, partition)
 
     def read(self, core: Core, max_id_bytes: int) -> tuple[list[EdgeView], int | None]:
-        edges, after = super().read(core, max_id_bytes)
-        served = [edge for edge in edges if edge.owner == self.vertex]
-        return served, after if len(served) == len(edges) else None
+        limit = fitting(self.limit, max_id_bytes, edge_ids(core.graph(self.graph)))
+        return served_edges(core, self.graph, self.vertex, self.number, self.slot, limit)
+
+
+def served_edges(
+    core: Core, graph: str, vertex: str, copy: int | None, cursor: int, limit: int = 1000
+) -> tuple[list[EdgeView], int | None]:
+    """The engine lists these before the vertex's other edges, so the first other ends the pages."""
+    edges, after = core.edges(graph, cursor, limit, vertex=vertex, copy=copy)
+    served = [edge for edge in edges if edge.owner == vertex]
+    return served, after if len(served) == len(edges) else None
 
 
 @dataclass

@@ -29,6 +29,8 @@ class Costliest(NamedTuple):
     whole: bool
     proven: bool
     parts: list[Part]
+    loads: dict[str, list[int]]
+    """Empty if the graph is on several partitions."""
 
 
 async def costliest(fanout: Fanout, graph: str, count: int) -> Costliest:
@@ -56,6 +58,7 @@ async def costliest(fanout: Fanout, graph: str, count: int) -> Costliest:
         whole=whole and len(ranked) <= count,
         proven=all(share.ranked for share in shares.values()) and not in_doubt,
         parts=[Part(n, answers[n].seq) for n in shares],
+        loads=next(iter(shares.values())).loads if len(shares) == 1 else {},
     )
 
 

@@ -16,7 +16,8 @@ from pydantic import Field, RootModel, TypeAdapter
 from streamcover.api import parameters
 from streamcover.api.models import Count, Refusal, count
 from streamcover.api.whole.fanout import Fanout
-from streamcover.api.whole.questions import Question
+from streamcover.api.whole.numbered import Number, require_one_partition
+from streamcover.api.whole.questions import Question, served_edges
 from streamcover.api.whole.site import Site
 from streamcover.engine.core import Core
 from streamcover.pipeline import every
@@ -30,11 +31,8 @@ class CopiesQuery(parameters.GraphQuery):
 
 
 class TargetsQuery(CopiesQuery):
-    number: int | None = Field(
-        default=None,
-        ge=0,
-        alias="copy",
-        description="One copy's number. It is refused while a vertex's copies share their load.",
+    number: Number | None = Field(
+        default=None, alias="copy", description="Under `placement = copy`, one copy's number."
     )
 
 
@@ -80,6 +78,7 @@ class Copies(Question[int]):
 class Served:
     ids: list[str]
     without_id: list[str]
+    copies: int
 
 
 class Targets(Question[Served]):
@@ -88,14 +87,16 @@ class Targets(Question[Served]):
     reply = TypeAdapter(Served)
     graph: str
     vertex: str
+    number: int | None
 
     async def answer(self, site: Site, partition: int) -> tuple[Served, int]:
+        if self.number is not None:
+            site.require_numbered_copies()
+
         def read(core: Core) -> Served:
-            served, view = Served([], []), core.vertex(self.graph, self.vertex)
-            pages = partial(core.edges, self.graph, vertex=self.vertex)
-            for edge in every(pages) if view and view.load else ():
-                if edge.owner != self.vertex:
-                    continue
+            view = core.vertex(self.graph, self.vertex)
+            served = Served([], [], view.copies if view else 0)
+            for edge in every(partial(served_edges, core, self.graph, self.vertex, self.number)):
                 if edge.id:
                     served.ids.append(edge.id)
                 else:
@@ -112,14 +113,10 @@ async def copies(fanout: Fanout, query: CopiesQuery) -> CopiesReply:
 
 
 async def targets(fanout: Fanout, query: TargetsQuery) -> list[TargetGroup]:
-    if query.number is not None:
-        raise Refusal(
-            "bad_request",
-            "copy: A vertex's copies share their load, so no edge belongs to one of them. "
-            "Leave copy out to get all of the vertex's edges.",
-        )
     graph = query.graph or fanout.settings.default_graph
-    answers = await fanout.ask(Targets(graph=graph, vertex=query.vertex))
+    answers = await fanout.ask(Targets(graph=graph, vertex=query.vertex, number=query.number))
+    if query.number is not None:
+        require_one_partition(share.copies for share, _ in answers.values())
     by_kind = {
         "true": {name for share, _ in answers.values() for name in share.ids},
         "false": {name for share, _ in answers.values() for name in share.without_id},

@@ -35,6 +35,15 @@ class Site:
     def worker(self, partition: int) -> PartitionWorker:
         return self.running(partition).workers[partition]
 
+    def require_numbered_copies(self) -> None:
+        """The partition's owner decides, because replicas can differ while a setting changes."""
+        if self.settings.placement != "copy":
+            raise Refusal(
+                "bad_request",
+                "copy: A vertex's copies share their load, so no edge belongs to one of them. "
+                "Leave copy out, or run the service with placement = copy.",
+            )
+
     async def read(self, partition: int, query: Callable[[Any], T]) -> tuple[T, int]:
         """The query's result on the committed state, and that state's seq."""
         result, at = await self.running(partition).read(partition, query)

@@ -18,6 +18,7 @@ from streamcover.api.sketch import (
     MAX_LISTED,
     Ranking,
     Sketch,
+    first_loads,
     listing,
     sketch,
 )
@@ -25,6 +26,7 @@ from streamcover.api.whole.questions import Question
 from streamcover.api.whole.site import Site
 from streamcover.engine.core import Core
 from streamcover.service.partition.loop import IdleWork
+from streamcover.service.settings import ServiceSettings
 
 _SHARE_OF_TIME: Final = 0.01
 
@@ -52,16 +54,18 @@ class Sketching(Question[Sketch | None]):
         memo = site.memo(partition, key, lambda: _Memo(Ranking(count)))
         memo.work.wanted = True
         if memo.last is None or memo.work.due:
-            memo.last = await site.read(partition, partial(self._read, memo, longest))
+            memo.last = await site.read(partition, partial(self._read, memo, site.settings))
         return memo.last
 
-    def _read(self, memo: _Memo, max_id_bytes: int, core: Core) -> Sketch | None:
+    def _read(self, memo: _Memo, settings: ServiceSettings, core: Core) -> Sketch | None:
         began, graph = time.thread_time(), core.graph(self.graph)
-        room = fitting(MAX_EDGES, max_id_bytes, edge_ids(graph))
+        room = fitting(MAX_EDGES, settings.max_id_bytes, edge_ids(graph))
         if graph is None:
             made = None
         elif self.only_vertices:
             made = listing(core, graph, memo.ranking)
+            if settings.placement == "copy":
+                made.loads = first_loads(core, graph.name, made.vertices)
         else:
             made = sketch(core, graph, memo.ranking, self.vertex, room)
         # Time spent waiting for a busy processor is no reason to draw less often.
