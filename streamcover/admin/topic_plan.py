@@ -16,30 +16,35 @@ from streamcover.service.topics.checks import per_engine, require_sound
 @dataclass(frozen=True)
 class TopicPlan:
     inputs: int
-    """The partitions of the input topics."""
+    """The partitions of the engines' input."""
     width: int
     """The partitions that the state topic and the published ones need."""
     missing: tuple[str, ...]
-    short: tuple[tuple[str, int], ...]
+    short: tuple[tuple[str, int, int], ...]
+    """Each topic that must grow, with the partitions that it has and that it needs."""
 
     @classmethod
-    def plan(cls, deployment: Deployment, width: int) -> Self:
-        """Raises if the service would refuse the topics even then."""
+    def plan(cls, deployment: Deployment, width: int, engines: int = 0) -> Self:
+        """Raises if the service would refuse the topics even then.
+
+        The repartition topic grows only to `engines`, since its size is their number.
+        """
         settings, facts = deployment.settings, deployment.facts
-        width = max(width, deployment.partitions)
-        short = _short(deployment, width)
-        leaders = dict.fromkeys(range(width), Leader(-1))
-        grown = {name: replace(facts[name], leaders=leaders) for name in short}
+        inputs = max(engines, deployment.partitions)
+        width = max(width, inputs)
+        short = _short(deployment, inputs, width)
+        grown = {
+            name: replace(facts[name], leaders=dict.fromkeys(range(wanted), Leader(-1)))
+            for name, _, wanted in short
+        }
         require_sound(settings, {**facts, **grown})
         missing = tuple(name for name in settings.topics if name not in facts)
-        return cls(
-            deployment.partitions, width, missing, tuple((n, deployment.count(n)) for n in short)
-        )
+        return cls(inputs, width, missing, short)
 
     def steps(self) -> list[str]:
         return [
             *(f"Create the topic {name}." for name in self.missing),
-            *(f"Grow {name} from {had} to {self.width} partitions." for name, had in self.short),
+            *(f"Grow {name} from {had} to {to} partitions." for name, had, to in self.short),
         ]
 
     async def apply(self, deployment: Deployment) -> None:
@@ -52,16 +57,19 @@ class TopicPlan:
         )
 
     async def _grow(self, deployment: Deployment) -> None:
-        if not (names := _short(deployment, self.width)):
-            return
-        for name, error, message in await grow(deployment.cluster, names, self.width):
-            if isinstance(error, errors.TopicAuthorizationFailedError):
-                raise not_authorized(f"give {name} {self.width} partitions, which takes Alter")
-            raise StreamcoverError(f"cannot give {name} {self.width} partitions: {message}")
-        deployment.facts = await deployment.topics.describe()
+        for name, _, wanted in _short(deployment, self.inputs, self.width):
+            for _, error, message in await grow(deployment.cluster, [name], wanted):
+                if isinstance(error, errors.TopicAuthorizationFailedError):
+                    raise not_authorized(f"give {name} {wanted} partitions, which takes Alter")
+                raise StreamcoverError(f"cannot give {name} {wanted} partitions: {message}")
+            deployment.facts = await deployment.topics.describe()
 
 
-def _short(deployment: Deployment, width: int) -> list[str]:
+def _short(deployment: Deployment, inputs: int, width: int) -> tuple[tuple[str, int, int], ...]:
     settings = deployment.settings
-    names = [name for name in per_engine(settings) if name not in settings.source_topics]
-    return [name for name in names if 0 < deployment.count(name) < width]
+    sizes = (
+        (name, deployment.count(name), inputs if name == settings.repartition_topic else width)
+        for name in per_engine(settings)
+        if name not in settings.source_topics
+    )
+    return tuple((name, had, wanted) for name, had, wanted in sizes if 0 < had < wanted)

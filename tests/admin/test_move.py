@@ -74,6 +74,16 @@ def test_what_waits_in_the_repartition_topic_is_applied_once(deploy, monkeypatch
     graphs.work()
 
 
+def test_later_repairs_keep_a_smaller_number_of_engines(deploy):
+    d = deploy(repartition=True)
+    with serving(d, partitions=2):
+        pass
+    command(d, "move", "--yes", "--partitions", 1)
+    for repair in ("move", "reset"):
+        assert "Grow" not in command(d, repair, "--yes").stdout
+        assert d.topics.partition_counts()[d.repartition_topic] == 1
+
+
 def test_terms_and_times_are_kept_and_edges_still_expire(deploy):
     d = deploy(ttl=100, idle_expiry=False, default_capacity=2)
     events = [

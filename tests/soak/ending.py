@@ -11,7 +11,7 @@ ADDED = 2
 RECORDS = 1000
 
 
-def change_engines(deployment, stream):
+def change_engines(deployment, brokers, stream):
     """Call it with no fault in force, and all input judged. Return the engines that have edges."""
     whole = Whole(deployment, deployment.judge.ledgers.values())
     letters = len(deployment.judge.dead_letters)
@@ -22,6 +22,8 @@ def change_engines(deployment, stream):
         partition = 0 if routed else None
         whole.send(stream.take(RECORDS), partition=partition, producer=deployment.producer())
 
+    for broker in brokers:
+        broker.wait_until_ready()
     for worker in deployment.workers:
         worker.kill()
     send()

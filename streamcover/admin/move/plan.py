@@ -80,7 +80,7 @@ async def _plan(target: Deployment, source: Source, origin: Origin | None, spill
     target = replace(target, settings=settings)
     widths = map(target.count, (settings.state_topic, *settings.published_topics))
     numbers = range(max(settings.partitions, *widths))
-    topics = TopicPlan.plan(target, len(numbers))
+    topics = TopicPlan.plan(target, len(numbers), settings.partitions)
     inputs = await find_inputs(target, source, origin)
 
     division = Division(settings, source, spill)

@@ -138,13 +138,7 @@ class _Part:
             "outputs": outputs if is_router else old.outputs | outputs,
             "rebuild": None if is_router or self.is_retired else self._plan.rebuild,
             "moved_from": self._plan.moved_from,
-            "chain": draft.chain,
-            "side": old.other_side,
-            "start": draft.start,
-            "chunks": draft.chunks,
-            "stale": old.chunks,
-            "snapshot_bytes": draft.weight,
-            "snapshot_items": self.built.items,
+            **draft.in_place_of(old, self.built.items),
         }
         return self.built.head.model_copy(update=update)
 

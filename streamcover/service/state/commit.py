@@ -72,6 +72,19 @@ class Draft:
     chunks: int = 0
     weight: int = 0
 
+    def in_place_of(self, old: Head, items: int) -> dict[str, Any]:
+        """The fields of a head that names this chain, and sweeps the old one away."""
+        return {
+            "chain": self.chain,
+            "side": old.other_side,
+            "start": self.start,
+            "chunks": self.chunks,
+            "stale": old.chunks,
+            "snapshot_bytes": self.weight,
+            "snapshot_items": items,
+            "journal_bytes": 0,
+        }
+
 
 async def _nothing() -> None:
     pass
@@ -149,17 +162,8 @@ class Committer:
         """The draft must hold the state as it has been committed."""
         draft, old = self.draft, self.head
         assert draft is not None
-        update = {
-            "chain": draft.chain,
-            "side": old.other_side,
-            "start": draft.start,
-            "chunks": draft.chunks,
-            "stale": old.chunks,
-            "snapshot_bytes": draft.weight,
-            "snapshot_items": items,
-            "journal_bytes": 0,
-            "parent": Parent(chain=old.chain, chunks=old.chunks, length=draft.chunks),
-        }
+        parent = Parent(chain=old.chain, chunks=old.chunks, length=draft.chunks)
+        update = {**draft.in_place_of(old, items), "parent": parent}
         async with self._transacting(Transaction()):
             head = await self.send_state((), old.model_copy(update=update))
         self.head, self.draft = head, None
