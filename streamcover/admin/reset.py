@@ -133,7 +133,7 @@ async def apply(planned: Plan, done: Callable[[int], None]) -> None:
         # goes first, since the engines then start from the end of what it has written.
         for step in reversed(planned.partitions):
             async with taken_over(deployment, step.partition) as takeover:
-                if planned.settings.repartition and step.partition != ROUTER:
+                if planned.settings.repartition and 0 <= step.partition < deployment.partitions:
                     topic = planned.settings.repartition_topic
                     step = step._replace(offsets={topic: await takeover.reader(topic).end()})
                 rebuild = None if step.partition == ROUTER else planned.rebuild

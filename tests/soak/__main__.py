@@ -36,6 +36,7 @@ def main(seed, faults, limit, spread):
         f"{result.records:,} records, {result.batches:,} batches of deltas, "
         f"{result.dead_letters:,} dead letters: none lost, none repeated.\n"
         f"{result.handovers:,} handovers, and {result.promotions:,} takeovers with a warm engine.\n"
+        f"A move that was killed once then kept every edge, on {result.engines} engines.\n"
         "\nSeconds of silence after a fault, which can overlap earlier ones:"
     )
     for kind, seconds in sorted(result.silences.items()):

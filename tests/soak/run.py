@@ -14,6 +14,7 @@ from tests.harness.proxy import Proxy
 from tests.harness.routed import RowKeyed
 from tests.harness.waiting import wait_until
 from tests.soak.chaos import Chaos
+from tests.soak.ending import change_engines
 from tests.soak.plan import HAND, plan
 from tests.soak.silence import Silences
 
@@ -44,6 +45,8 @@ class Result:
     batches: int = 0
     dead_letters: int = 0
     workers: int = 0
+    engines: int = 0
+    """Those that have edges after the final move."""
     connections_cut: int = 0
     requests_swallowed: int = 0
     throttled_seconds: float = 0
@@ -92,6 +95,7 @@ def soak(directory, *, seed, faults, limit, spread=0, say=print):
         result.connections_cut = chaos.connections_cut
         result.requests_swallowed = sum(proxy.swallowed for proxy in proxies)
         result.throttled_seconds = chaos.throttled_seconds
+        result.engines = change_engines(deployment, cluster.brokers, stream)
         return result
 
 

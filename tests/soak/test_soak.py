@@ -1,17 +1,18 @@
 import pytest
 
 from tests.soak.plan import HAND, plan
-from tests.soak.run import soak
+from tests.soak.run import ENGINES, PARTITIONS, soak
 
 
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize("spread", [0, 2], ids=["direct", "repartition"])
 @pytest.mark.long
 def test_a_short_soak(tmp_path, spread):
-    result = soak(tmp_path, seed=7, faults=len(HAND), limit=540, spread=spread)
+    result = soak(tmp_path, seed=835, faults=len(HAND), limit=540, spread=spread)
     assert set(result.faults) == set(HAND)
     assert result.batches > len(HAND)
     assert set(result.silences) == set(HAND)
+    assert result.engines > (ENGINES if spread else PARTITIONS)
     assert result.handovers
     assert result.promotions
     assert result.connections_cut
