@@ -53,7 +53,8 @@ class Edge(NamedTuple):
 
     def add_to(self, batch: EventBatch) -> None:
         view = self.view
-        batch.insert(len(batch), self.graph, view.id, view.endpoints, view.demand, self.time)
+        edge = self.graph, view.id, view.endpoints, view.demand
+        batch.insert(len(batch), *edge, self.time, view.owner, view.copy)
 
     def as_event(self, time_field: str) -> dict[str, Any]:
         view = self.view
@@ -61,6 +62,8 @@ class Edge(NamedTuple):
         if view.id is not None:
             event["id"] = view.id
         event |= {"vertices": view.endpoints, "demand": _exact(view.demand), "owner": view.owner}
+        if view.copy is not None:
+            event["copy"] = view.copy
         if self.time is not None:
             moment = _EPOCH + timedelta(milliseconds=self.time)
             event[time_field] = moment.isoformat(timespec="milliseconds")

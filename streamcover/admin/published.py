@@ -1,12 +1,12 @@
 """What a subscriber makes of one partition of the output topic, or of the assignment topic."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
 
 import orjson
 
 from streamcover.admin.deployment import Deployment
 from streamcover.engine.core import Core
+from streamcover.engine.settings import UNIT
 from streamcover.exact_json import dumps
 from streamcover.kafka.reader import LogReader
 from streamcover.kafka.records import KafkaRecord
@@ -23,7 +23,7 @@ from streamcover.wire.connect import (
 )
 
 Held = int | str
-"""A vertex's copies, or an edge's owner."""
+"""A vertex's copies, or an edge's owner. On numbered copies, that has the copy and the demand."""
 
 
 class Published:
@@ -35,6 +35,8 @@ class Published:
         """By plain key. Vertices with no copies and edges that are gone are left out."""
         self.format: OutputFormat = "plain"
         """That of the last record."""
+        self.is_numbered = False
+        """Whether any assignment has named a copy."""
         self.seq = 0
         self.position = 0
         self.junk = 0
@@ -63,6 +65,7 @@ class Published:
                 record |= {"vertex": subject, "copies": 0, "delta": -int(held)}
             else:
                 record |= {"edge": subject, "vertex": None}
+                record |= {"copy": None, "demand": None} if self.is_numbered else {}
             yield key, dumps(record | {"last": number == len(self.held)})
             if tombstones:
                 yield key, None
@@ -83,7 +86,7 @@ class Published:
     def _decode(self, record: KafkaRecord) -> tuple[bytes, Held | None, int]:
         key = plain_key(record.key or b"")
         graph, partition, _ = orjson.loads(key)
-        held, seq = None, 0
+        held, seq, fields = None, 0, {}
         if record.value is not None:
             name = "copies" if self.kind == "cover" else "vertex"
             fields = read_value(record.value)
@@ -91,6 +94,8 @@ class Published:
         kinds = (int if self.kind == "cover" else str, type(None))
         if (type(graph), type(partition), type(seq)) != (str, int, int) or type(held) not in kinds:
             raise TypeError
+        if isinstance(held, str) and fields.get("copy") is not None:
+            held, self.is_numbered = _on_copy(held, fields["copy"], float(fields["demand"])), True
         return key, held, seq
 
 
@@ -105,10 +110,17 @@ async def reaches(deployment: Deployment, log: str, head: Head) -> bool:
 
 def called_for(core: Core, partition: int, kind: Kind) -> Iterator[tuple[bytes, Held]]:
     """What `Published.held` should have, by the engine's account."""
-    for graph in every(core.graphs):
-        if kind == "cover":
-            for vertex in every(partial(core.vertices, graph.name, covering=True)):
-                yield orjson.dumps((graph.name, partition, vertex.id)), vertex.copies
-        else:
-            for edge in every(partial(core.edges, graph.name)):
-                yield orjson.dumps((graph.name, partition, edge.id or edge.endpoints)), edge.owner
+    if kind == "cover":
+        for graph, vertex, *_ in every(core.all_vertices):
+            if vertex.copies:
+                yield orjson.dumps((graph, partition, vertex.id)), vertex.copies
+        return
+    for graph, edge, _ in every(core.all_edges):
+        held = edge.owner
+        if edge.copy is not None:
+            held = _on_copy(held, edge.copy, edge.demand / UNIT)
+        yield orjson.dumps((graph, partition, edge.id or edge.endpoints)), held
+
+
+def _on_copy(owner: str, copy: int, demand: float) -> str:
+    return f"{owner} (copy {copy}, demand {demand})"

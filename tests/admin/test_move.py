@@ -35,8 +35,10 @@ def test_every_kind_of_layout_leads_to_the_next_with_no_old_input(deploy):
         (2, {"repartition": False, "repartition_spread": 1}),
     ):
         forget_read_input(d)
+        before = graphs.served_by()
         assert f"To {engines} engines" in graphs.move(**settings)
         graphs.check()
+        assert graphs.served_by() == before
         assert graphs.engines() == set(range(engines))
         graphs.work()
         assert graphs.letters() == graphs.rejected
@@ -74,6 +76,25 @@ def test_what_waits_in_the_repartition_topic_is_applied_once(deploy, monkeypatch
     graphs.work()
 
 
+@pytest.mark.parametrize("form", ["plain", "connect"])
+def test_edges_stay_on_their_numbered_copies(deploy, form):
+    d = deploy(repartition=True, placement="copy", default_capacity=10, output_format=form)
+    jobs = [{"graph": f"g{n % 4}", "id": n, "demand": 1 + n % 7} for n in range(300)]
+    d.send(insert(n % 5, n % 3, **job) for n, job in enumerate(jobs))
+    d.send({"op": "delete", **job} for job in jobs[::3])
+    with serving(d):
+        await_input(d)
+
+    def placed():
+        return {json.dumps(event, default=str) for event in exported(d)}
+
+    before = placed()
+    assert any('"copy": 2' in event for event in before)
+    command(d, "move", "--yes", "--partitions", 3)
+    assert placed() == before
+    command(d, "audit")
+
+
 def test_later_repairs_keep_a_smaller_number_of_engines(deploy):
     d = deploy(repartition=True)
     with serving(d, partitions=2):
@@ -96,7 +117,7 @@ def test_terms_and_times_are_kept_and_edges_still_expire(deploy):
         await_input(d)
 
     def stated():
-        return {json.dumps(event | {"owner": None}, default=str) for event in exported(d)}
+        return {json.dumps(event, default=str) for event in exported(d)}
 
     before = stated()
     d.settings |= ROUTED | {"partitions": 2, "repartition_spread": 2}
