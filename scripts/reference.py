@@ -14,7 +14,7 @@ from pydantic.fields import FieldInfo
 from streamcover.admin.apply_status import ApplyStatus
 from streamcover.api.metrics import ApiMetrics
 from streamcover.cli.main import main as root
-from streamcover.cli.options import is_secret
+from streamcover.cli.options import COMMON_SETTINGS, is_secret
 from streamcover.client import Applier
 from streamcover.engine.settings import EngineSettings
 from streamcover.files.options import file_options
@@ -33,7 +33,7 @@ from streamcover.service.telemetry.metrics import (
 
 PAGE = Path(__file__).parent.parent / "docs" / "reference" / "settings.md"
 
-# A setting is listed under the first model that has it.
+# A setting that is not a common one is listed under the first model that has it.
 GROUPS: dict[str, type[BaseModel]] = {
     "Engine": EngineSettings,
     "Events": PipelineSettings,
@@ -53,11 +53,13 @@ INTRODUCTION = """\
 
 ## Settings
 
-A flag beats a variable, which beats the TOML file that `--config` or `STREAMCOVER_CONFIG` names.
-The setting `group_id` is the flag `--group-id`, the variable `STREAMCOVER_GROUP_ID` and the TOML
-key `group_id`. An empty variable counts as unset. Lists are comma-separated, durations are in
-seconds, and a secret has no flag. One file serves every command. A `STREAMCOVER_*` variable that is
-no setting gets a warning."""
+You can give a setting in three ways. For example, `group_id` is the flag `--group-id`, the
+environment variable `STREAMCOVER_GROUP_ID`, and the key `group_id` in the TOML file that `--config`
+or `STREAMCOVER_CONFIG` names. A flag overrides a variable, and a variable overrides the file. The
+same file works for every command.
+
+Lists are separated by commas, and durations are in seconds. An empty variable counts as unset, and
+a `STREAMCOVER_*` variable that is not a setting gets a warning."""
 
 PROBES = """\
 ## HTTP
@@ -88,14 +90,19 @@ def _setting(name: str, field: FieldInfo) -> tuple[str, str, str]:
     shown = str(shown).lower() if isinstance(shown, bool) else shown
     text = field.description or ""
     if get_origin(field.annotation) is Literal:
-        text += f" One of {', '.join(f'`{choice}`' for choice in get_args(field.annotation))}."
+        text += (
+            f" The choices are {', '.join(f'`{choice}`' for choice in get_args(field.annotation))}."
+        )
     if is_secret(field):
-        text += " A secret."
+        text += " It is a secret, so it has no flag."
     return f"`{name}`", "" if shown in (None, "") else f"`{shown}`", text
 
 
 def settings() -> Iterator[str]:
-    listed: set[str] = set()
+    common = (_setting(name, ServiceSettings.model_fields[name]) for name in COMMON_SETTINGS)
+    yield "### The settings that most people need"
+    yield table("Setting, Default, Meaning", common)
+    listed = set(COMMON_SETTINGS)
     for title, model in GROUPS.items():
         fields = {name: f for name, f in model.model_fields.items() if name not in listed}
         listed |= fields.keys()
@@ -165,12 +172,12 @@ def page() -> str:
         PROBES,
         "## Metrics",
         "### For each partition",
-        "Each has the label `partition`, and is there only while the replica owns that partition. "
-        "Counters start again at zero with a new owner.",
+        "Each of these has the label `partition`, and is reported only by the replica that owns "
+        "the partition. Counters start again at zero with a new owner.",
         _metrics(PARTITION_METRICS),
         "### For the router",
-        'With `repartition`, the router is `partition="router"`. It has those of the above that '
-        "are not about a cover, and also these.",
+        'With `repartition`, the router has the label `partition="router"`. It reports the metrics '
+        "above that are not about a cover, and also these.",
         _metrics(ROUTER_METRICS),
         "### For each standby",
         _metrics(STANDBY_METRICS),

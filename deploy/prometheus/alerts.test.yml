@@ -217,7 +217,7 @@ tests:
         exp_alerts:
           - exp_labels: {job: streamcover, sign: keyed_by_endpoint, severity: critical}
             exp_annotations:
-              summary: The input is not keyed by graph, so the cover is dearer than it need be, or wrong.
+              summary: The input is not keyed by graph, so the cover is wrong or costs more than it needs to.
               description: The input of streamcover shows the sign keyed_by_endpoint. Set repartition.
               runbook: docs/runbook.md#streamcovermiskeyedinput
       - {alertname: StreamcoverMiskeyedInput, eval_time: 20m, exp_alerts: []}
@@ -234,7 +234,7 @@ tests:
           - exp_labels: {job: streamcover, partition: "0", severity: critical}
             exp_annotations:
               summary: Vertices have more copies than their max_copies.
-              description: Partition 0 of streamcover has 2 too many, for edges that have nowhere else to go.
+              description: Partition 0 of streamcover has 2 copies too many, because some edges have nowhere else to go.
               runbook: docs/runbook.md#streamcoverexcesscopies
       - {alertname: StreamcoverExcessCopies, eval_time: 12m, exp_alerts: []}
 
@@ -361,7 +361,7 @@ tests:
           - exp_labels: {job: streamcover, severity: warning}
             exp_annotations:
               summary: A failover would need a restore.
-              description: A standby of streamcover is far behind, or has been dropped.
+              description: A standby of streamcover is far behind, or a replica cannot hold a partition that it was given.
               runbook: docs/runbook.md#streamcoverstandbynotwarm
 
   - name: a standby is dropped, and tried again now and then
@@ -376,7 +376,7 @@ tests:
           - exp_labels: {job: streamcover, severity: warning}
             exp_annotations:
               summary: A failover would need a restore.
-              description: A standby of streamcover is far behind, or has been dropped.
+              description: A standby of streamcover is far behind, or a replica cannot hold a partition that it was given.
               runbook: docs/runbook.md#streamcoverstandbynotwarm
 
   - name: a new snapshot leaves rows out

@@ -22,7 +22,7 @@ groups:
           severity: critical
         annotations:
           summary: "Vertices have more copies than their max_copies."
-          description: "Partition {{ $labels.partition }} of {{ $labels.job }} has {{ $value }} too many, for edges that have nowhere else to go."
+          description: "Partition {{ $labels.partition }} of {{ $labels.job }} has {{ $value }} copies too many, because some edges have nowhere else to go."
           runbook: docs/runbook.md#streamcoverexcesscopies
       - alert: StreamcoverHighCertifiedRatio
         expr: |-
@@ -79,7 +79,7 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: "The input is not keyed by graph, so the cover is dearer than it need be, or wrong."
+          summary: "The input is not keyed by graph, so the cover is wrong or costs more than it needs to."
           description: "The input of {{ $labels.job }} shows the sign {{ $labels.sign }}. Set repartition."
           runbook: docs/runbook.md#streamcovermiskeyedinput
       - alert: StreamcoverNoProgress
@@ -186,7 +186,7 @@ groups:
           severity: warning
         annotations:
           summary: "A failover would need a restore."
-          description: "A standby of {{ $labels.job }} is far behind, or has been dropped."
+          description: "A standby of {{ $labels.job }} is far behind, or a replica cannot hold a partition that it was given."
           runbook: docs/runbook.md#streamcoverstandbynotwarm
       - alert: StreamcoverTableProblem
         expr: |-

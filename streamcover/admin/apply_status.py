@@ -15,19 +15,19 @@ from streamcover.service.telemetry.http import monitoring_app
 
 _GAUGES: Final[dict[str, tuple[str, Callable[[Applier], float]]]] = {
     "pending_vertices": (
-        "Vertices that are not known to run the copies that the cover calls for.",
+        "This many vertices are not known to run the copies that the cover calls for.",
         lambda applier: applier.pending,
     ),
     "failing_vertices": (
-        "Vertices whose latest command failed.",
+        "The latest command has failed for this many vertices.",
         lambda applier: len(applier.failing),
     ),
     "caught_up": (
-        "1 while the cover has been read and its topic is within reach.",
+        "This is 1 while the cover has been read and its topic can be reached.",
         lambda applier: applier.caught_up,
     ),
     "rebuilding": (
-        "1 while the cover is being rebuilt, so that nothing is stopped.",
+        "This is 1 while the cover is being rebuilt. No copy is stopped meanwhile.",
         lambda applier: applier.rebuilding,
     ),
 }
@@ -57,7 +57,8 @@ class ApplyStatus(Collector):
     def collect(self) -> Iterator[Metric]:
         commands = CounterMetricFamily(
             "streamcover_apply_commands",
-            "Commands that have ended. The `outcome` is succeeded, failed or timed_out.",
+            "This counts the commands that have ended. The `outcome` is succeeded, failed or "
+            "timed_out.",
             labels=["outcome"],
         )
         for outcome, count in self._applier.calls.items():

@@ -24,12 +24,16 @@ class ApiMetrics(Collector):
 
     def collect(self) -> Iterator[Family]:
         requests = CounterMetricFamily(
-            "streamcover_api_requests", "Requests, by route and status.", labels=["route", "status"]
+            "streamcover_api_requests",
+            "This counts the requests to the query API, by route and status.",
+            labels=["route", "status"],
         )
         for (route, status), number in sorted(self._requests.items()):
             requests.add_metric([route, str(status)], number)
         seconds = HistogramMetricFamily(
-            "streamcover_api_request_seconds", "Time to answer, by route.", labels=["route"]
+            "streamcover_api_request_seconds",
+            "This measures the time that the query API takes to answer, by route.",
+            labels=["route"],
         )
         bounds = [*map(floatToGoString, SECONDS_BOUNDS), "+Inf"]
         for route, times in sorted(self._seconds.items()):
@@ -37,8 +41,8 @@ class ApiMetrics(Collector):
             seconds.add_metric([route], buckets, times.total)
         forwards = CounterMetricFamily(
             "streamcover_api_forwards",
-            "Questions to other replicas, by outcome: answered, failed, or unproven if their "
-            "tokens or clocks differ.",
+            "This counts the questions that were sent to other replicas. The outcome is answered, "
+            "failed, or unproven if the replicas' tokens or clocks differ.",
             labels=["outcome"],
         )
         for outcome, number in self.forwards.items():

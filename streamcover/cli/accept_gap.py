@@ -19,8 +19,8 @@ _WARNING = (
 def command(settings: ServiceSettings, yes: bool) -> None:
     """Let the service go on after unread input was lost, or the input topics changed.
 
-    The graphs and the published cover stay as they are. Stop every worker first. It shows what it
-    will do, and asks.
+    The graphs and the published cover stay as they are. Stop every replica first. It shows what it
+    will do, and asks for confirmation.
     """
     plan = run(accept_gap.plan(settings))
     if not plan.needed:

@@ -30,18 +30,26 @@ _OWN = ("output_topic", "http_host", "http_port", "stall_timeout", "log_level", 
 
 class _Settings(ServiceSettings):
     http_port: int = Field(
-        default=9465, ge=0, le=65_535, description="The port of /metrics and the probes."
+        default=9465,
+        ge=0,
+        le=65_535,
+        description="Serve /metrics and the health probes on this port.",
     )
     stall_timeout: float = Field(
         default=300,
         gt=0,
-        description="Seconds for which a command may keep failing, or the cover be out of reach, "
-        "before /healthz fails.",
+        description="/healthz fails when a command has kept failing, or the cover has been out of "
+        "reach, for this many seconds.",
     )
 
 
 @click.command()
-@click.option("--command", "text", metavar="TEXT", help="What /bin/sh runs for each vertex.")
+@click.option(
+    "--command",
+    "text",
+    metavar="TEXT",
+    help="Run this with /bin/sh for each vertex whose copies differ.",
+)
 @click.option("--graph", metavar="NAME", help="Apply only this graph.")
 @click.option(
     "--concurrency",
@@ -49,7 +57,7 @@ class _Settings(ServiceSettings):
     default=4,
     show_default=True,
     metavar="N",
-    help="The most commands that run at once.",
+    help="Run at most this many commands at once.",
 )
 @click.option(
     "--timeout",
@@ -62,7 +70,8 @@ class _Settings(ServiceSettings):
 @click.option(
     "--state-file",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="Remember here what has been started, so that no outage is too long to catch up on.",
+    help="Record in this file what has been started, so that `apply` can catch up after an outage "
+    "of any length.",
 )
 @click.option(
     "--dry-run",

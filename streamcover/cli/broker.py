@@ -19,20 +19,21 @@ from streamcover.text import printable
     default=9092,
     show_default=True,
     metavar="P",
-    help="The port for clients. 0 takes a free one.",
+    help="Listen for clients on this port. With 0, a free port is taken.",
 )
 @click.option(
     "--dir",
     "directory",
     type=click.Path(file_okay=False, path_type=Path),
     metavar="D",
-    help="A folder that keeps the topics from run to run. Without one they end with the broker.",
+    help="Keep the topics in this folder from run to run. Without it, they are deleted when the "
+    "broker stops.",
 )
 def command(port: int, directory: Path | None) -> None:
     """Run a single-node Apache Kafka on loopback, until SIGTERM or Ctrl-C.
 
-    It is for trials and tests: it has no replicas, and lets in any user of this machine. It needs
-    the demo extra, or Java 17 and Maven.
+    It is for trials and tests: it stores each record only once, and lets in any user of this
+    machine. It needs the demo extra, or Java 17 and Maven.
     """
     with until_interrupted(), ExitStack() as stack:
         prepare(lambda text: click.echo(text, err=True))

@@ -33,10 +33,14 @@ partition_option = click.option(
     type=click.IntRange(0),
     metavar="N",
     multiple=True,
-    help="Only this partition. May be repeated.",
+    help="Look only at this partition. You can repeat this option.",
 )
-json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-yes_option = click.option("--yes", is_flag=True, help="Do not ask. Needed without a terminal.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+yes_option = click.option(
+    "--yes",
+    is_flag=True,
+    help="Do not ask for confirmation. This is required when there is no terminal.",
+)
 
 
 def deployment_settings(*more: str) -> Callable[[Callback], Callback]:

@@ -48,10 +48,14 @@ def _selectable(callback: Callback) -> Callback:
             type=click.Choice(REASONS),
             metavar="CODE",
             multiple=True,
-            help="Only records rejected for this reason. May be repeated.",
+            help="Take only the records that were rejected for this reason. You can repeat this "
+            "option.",
         ),
         click.option(
-            "--topic", "topics", multiple=True, help="Only from this input topic. May be repeated."
+            "--topic",
+            "topics",
+            multiple=True,
+            help="Take only the records from this input topic. You can repeat this option.",
         ),
         console.partition_option,
         click.option(
@@ -60,7 +64,8 @@ def _selectable(callback: Callback) -> Callback:
             metavar="N[-M]",
             multiple=True,
             callback=_spans,
-            help="Only from this input offset, or this range with both ends. May be repeated.",
+            help="Take only the records from this input offset, or from this range, which includes "
+            "both ends. You can repeat this option.",
         ),
     )
     for option in reversed(options):
@@ -84,9 +89,14 @@ def command() -> None:
     "statuses",
     type=click.Choice(get_args(Status)),
     multiple=True,
-    help="Only letters with this status. May be repeated.",
+    help="List only the dead letters with this status. You can repeat this option.",
 )
-@click.option("--limit", type=click.IntRange(0), metavar="N", help="List this many. Count all.")
+@click.option(
+    "--limit",
+    type=click.IntRange(0),
+    metavar="N",
+    help="List at most this many dead letters. All of them are counted.",
+)
 @console.json_option
 @console.deployment_settings()
 def list_letters(
@@ -124,7 +134,7 @@ def list_letters(
     multiple=True,
     default=["new"],
     show_default=True,
-    help="Send letters with this status. May be repeated.",
+    help="Send the dead letters with this status. You can repeat this option.",
 )
 @console.yes_option
 @console.deployment_settings()
@@ -133,8 +143,8 @@ def resend_letters(
 ) -> None:
     """Send dead letters back to the topic and partition that they came from.
 
-    A letter is sent once, and one that is rejected again stays where it is, unless --status asks
-    for it. Workers may be running. It shows what it will do, and asks.
+    Each dead letter is sent only once, even if it is rejected again, unless --status asks for it.
+    Replicas may be running. It shows what it will do, and asks for confirmation.
     """
     plan = run(resend.plan(settings, _selection(**selection), statuses))
     for status, number in sorted(plan.skipped.items()):

@@ -16,14 +16,15 @@ from streamcover.local.signals import until_interrupted
     default=30,
     show_default=True,
     metavar="N",
-    help="How long to feed events.",
+    help="Feed events for this many seconds.",
 )
 def command(seconds: float) -> None:
     """Watch the service place monitors on a network whose links come and go.
 
-    Starts Apache Kafka and the service on this machine, feeds them events, shows the deltas and a
-    page that draws the graph, and verifies the final cover. It ignores STREAMCOVER_* variables, and
-    takes free ports if 9092, 9464 or 9465 is in use. It needs the demo extra, or Java 17 and Maven.
+    It starts Apache Kafka and the service on this machine, feeds them events, shows the deltas and
+    a page that draws the graph, and verifies the final cover. It ignores STREAMCOVER_* variables,
+    and takes free ports if 9092, 9464 or 9465 is in use. It needs the demo extra, or Java 17 and
+    Maven.
     """
     if not math.isfinite(seconds):
         raise click.BadParameter("it must be a finite number", param_hint="--seconds")

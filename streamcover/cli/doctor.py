@@ -19,7 +19,7 @@ def command(settings: ServiceSettings) -> None:
     """Check the connection, the rights and the topics, and say what to fix.
 
     It takes the settings of `streamcover run`, changes nothing, and is safe beside running
-    workers. The exit status is 1 if there is a problem.
+    replicas. The exit status is 1 if there is a problem.
     """
     problems = run(_report(settings))
     click.echo(f"{count(problems, 'problem', 'problems')} found")

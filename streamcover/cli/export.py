@@ -16,13 +16,13 @@ from streamcover.service.stage import ROUTER
 
 @click.command()
 @console.partition_option
-@click.option("--graph", metavar="NAME", help="Only this graph.")
+@click.option("--graph", metavar="NAME", help="Export only this graph.")
 @console.deployment_settings(*EngineSettings.model_fields, "time_field")
 def command(settings: ServiceSettings, chosen: tuple[int, ...], graph: str | None) -> None:
     """Write the committed graphs to standard output, as events with their owners.
 
     `replay`, `solve` and `send` read the result. It changes nothing, is safe beside running
-    workers, and loads one partition at a time.
+    replicas, and loads one partition at a time.
     """
     with standard_output():
         same_cover = run(_export(settings, chosen, graph))

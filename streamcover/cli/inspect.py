@@ -17,16 +17,23 @@ from streamcover.service.state.format import Head
 
 @click.command()
 @console.partition_option
-@click.option("--graph", "graphs", multiple=True, help="List this graph. May be repeated.")
+@click.option(
+    "--graph", "graphs", multiple=True, help="List this graph. You can repeat this option."
+)
 @click.option(
     "--limit",
     type=click.IntRange(0),
     default=20,
     show_default=True,
     metavar="N",
-    help="Graphs to list per partition, widest gap between cost and lower bound first.",
+    help="List at most this many graphs for each partition, starting with those whose cost is "
+    "furthest above their lower bound.",
 )
-@click.option("--head-only", is_flag=True, help="Do not load the graphs: quick, in little memory.")
+@click.option(
+    "--head-only",
+    is_flag=True,
+    help="Do not load the graphs. This is quick, and needs little memory.",
+)
 @console.json_option
 @console.deployment_settings(*EngineSettings.model_fields)
 def command(
@@ -39,18 +46,18 @@ def command(
 ) -> None:
     """Show each partition's stored state, or what is wrong with it.
 
-    It changes nothing, and is safe beside running workers. The exit status is 1 if there is a
+    It changes nothing, and is safe beside running replicas. The exit status is 1 if there is a
     problem.
     """
     if head_only and graphs:
         raise click.UsageError("--graph needs the graphs, which --head-only does not load")
     wanted = Wanted(not head_only, graphs, limit)
-    workers, reports = run(_inspect(settings, chosen, wanted))
+    replicas, reports = run(_inspect(settings, chosen, wanted))
     if as_json:
-        whole = {"group": settings.group_id, "workers": workers, **console.as_json(reports)}
+        whole = {"group": settings.group_id, "workers": replicas, **console.as_json(reports)}
         click.echo(json.dumps(whole, indent=2))
     else:
-        console.say(f"Group {settings.group_id}: {count(len(workers), 'worker', 'workers')}")
+        console.say(f"Group {settings.group_id}: {count(len(replicas), 'replica', 'replicas')}")
         for report in reports:
             console.say(
                 "", title(report.partition).capitalize(), *(f"  {x}" for x in _lines(report))

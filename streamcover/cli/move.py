@@ -34,8 +34,8 @@ _SUBSCRIBERS = (
     "--from",
     "origin",
     type=click.Choice(["start", "end", "committed"]),
-    help="Where to go on in input that the stored offsets do not fit, as on another cluster: at "
-    "its start, at its end, or at the offsets that the group has there.",
+    help="Say where to resume reading if the stored offsets do not fit the input, as on another "
+    "cluster: at its start, at its end, or at the offsets that the group has committed there.",
 )
 @console.yes_option
 @console.deployment_settings(
@@ -47,8 +47,8 @@ def command(
     """Fit the state to new settings: other engines, another routing, or another cluster.
 
     Give it all the settings that the service is to run with. Every edge, vertex and row is kept,
-    and no old input is needed. Stop every worker first. It shows what it will do, and asks. If it
-    is interrupted, run it again.
+    and no old input is needed. Stop every replica first. It shows what it will do, and asks for
+    confirmation. If it is interrupted, run it again.
     """
     elsewhere = _source_settings(settings, source) if source else None
     with Spill() as spill:

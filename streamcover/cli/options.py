@@ -19,6 +19,22 @@ from streamcover.text import printable, quoted
 Model = TypeVar("Model", bound=BaseModel)
 Callback = Callable[..., Any]
 
+COMMON_SETTINGS = (
+    "bootstrap_servers",
+    "group_id",
+    "input_topics",
+    "input_format",
+    "output_topic",
+    "assignment_topic",
+    "partitions",
+    "repartition",
+    "placement",
+    "undeclared_vertices",
+    "scale_down_delay",
+    "standby_replicas",
+)
+"""The settings that most people need. `--help` and the reference list them first."""
+
 # What Kubernetes sets in a pod for each Service whose name starts with "streamcover".
 _FROM_KUBERNETES = re.compile(r"_SERVICE_(HOST|PORT(_\w+)?)$|_PORT_\d+_(TCP|UDP)")
 
@@ -43,7 +59,9 @@ def with_settings(
 
     A command that reports `unknown_variables` in its own way turns `warn` off.
     """
-    flagged = [n for n, f in model.model_fields.items() if n not in hide and not is_secret(f)]
+    fields = model.model_fields
+    ordered = dict.fromkeys(name for name in (*COMMON_SETTINGS, *fields) if name in fields)
+    flagged = [name for name in ordered if name not in hide and not is_secret(fields[name])]
 
     def decorate(callback: Callback) -> Callback:
         @functools.wraps(callback)
@@ -56,12 +74,13 @@ def with_settings(
 
         decorated: Callback = command
         for name in reversed(flagged):
-            decorated = _option(name, model.model_fields[name])(decorated)
+            decorated = _option(name, fields[name])(decorated)
         return click.option(
             "--config",
             type=click.Path(exists=True, dir_okay=False, path_type=Path),
             envvar=variable_name("config"),
-            help="A TOML file of settings. Flags and STREAMCOVER_* variables override it.",
+            help="Read settings from this TOML file. Flags and STREAMCOVER_* variables override "
+            "it.",
         )(decorated)
 
     return decorate

@@ -28,22 +28,22 @@ def _moment(_context: click.Context, _option: click.Parameter, text: str | None)
     "--before",
     metavar="TIME",
     callback=_moment,
-    help="Drop rows that the connector last sent before this ISO 8601 time, in UTC if it has no "
-    "zone. Unset is when each table's latest snapshot began.",
+    help="Drop the rows that the connector last sent before this ISO 8601 time, which is in UTC if "
+    "it has no zone. The default is the time when each table's latest snapshot began.",
 )
 @click.option(
     "--table",
     "only",
     metavar="NAME",
     multiple=True,
-    help="Only this table or topic. May be repeated.",
+    help="Prune only this table or topic. You can repeat this option.",
 )
 @click.option(
     "--dismiss",
     type=click.Choice(DISMISSIBLE),
     multiple=True,
     help="Stop reporting this problem of the tables, which you have found harmless. No row is then "
-    "dropped unless --before is given. May be repeated.",
+    "dropped unless --before is given. You can repeat this option.",
 )
 @console.yes_option
 @console.deployment_settings()
@@ -56,8 +56,8 @@ def command(
 ) -> None:
     """Drop the rows that a new snapshot of their table has left out, and keep the rest covered.
 
-    Let the service read the whole snapshot, then stop every worker. It shows what it will do, and
-    asks.
+    Let the service read the whole snapshot, then stop every replica. It shows what it will do, and
+    asks for confirmation.
     """
     plan = run(prune.plan(settings, before, only, dismiss))
     if not plan.stages:

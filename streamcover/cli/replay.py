@@ -177,13 +177,14 @@ def _may_pause(file: str) -> bool:
     "--batch-size",
     type=click.IntRange(1, 2**31),
     metavar="N",
-    help=f"Events per batch, exactly. [default: {BATCH_RECORDS}, or fewer while a pipe pauses]",
+    help="Put exactly this many events in each batch. "
+    f"[default: {BATCH_RECORDS}, or fewer while a pipe pauses]",
 )
 @click.option("--assignments", is_flag=True, help="Also print which vertex serves each edge.")
 @click.option(
     "--plot",
     metavar="FILE",
-    help="Draw cost and lower bound over the stream, as .png, .svg or .pdf.",
+    help="Draw the cost and the lower bound over the stream in this .png, .svg or .pdf file.",
 )
 @file_options
 @with_settings(PipelineSettings, hide={"tombstones", "graph_from_key"})

@@ -22,23 +22,25 @@ _USUAL_WAIT = {"start": 0, "end": 300}
     type=click.Choice(["start", "end"]),
     default="start",
     show_default=True,
-    help="Read again all the input that is left, or only what comes from now on.",
+    help="With `start`, read again all the input that Kafka still has. With `end`, read only what "
+    "comes from now on.",
 )
 @click.option(
     "--resend-within",
     "wait",
     type=click.IntRange(0, 30 * 86_400),
     metavar="SECONDS",
-    help="How long producers get to send their graphs again, from the start of the service. "
-    "Subscribers are told to stop nothing until then. The default is 300 with --from end, else 0.",
+    help="Give producers this long to send their graphs again, counted from the start of the "
+    "service. Subscribers are told to stop nothing until then. The default is 300 with --from end, "
+    "and otherwise 0.",
 )
 @console.yes_option
 @console.deployment_settings("tombstones", "partitions", "replication_factor")
 def command(settings: ServiceSettings, origin: reset.Origin, wait: int | None, yes: bool) -> None:
     """Discard the state, and take every published copy to zero.
 
-    It works with state that is damaged or gone. Stop every worker first. It shows what it will do,
-    and asks. If it is interrupted, run it again.
+    It works with state that is damaged or gone. Stop every replica first. It shows what it will do,
+    and asks for confirmation. If it is interrupted, run it again.
     """
     wait = _USUAL_WAIT[origin] if wait is None else wait
     plan = run(reset.plan(settings, origin, wait))

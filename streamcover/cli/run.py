@@ -17,8 +17,9 @@ from streamcover.service.settings import ServiceSettings
 def command(settings: ServiceSettings) -> None:
     """Read edge events from Kafka, and publish cover deltas.
 
-    Creates the topics that are missing, and checks the rest. Stops on SIGTERM with status 0. If it
-    cannot deliver each delta exactly once, it names the cause and stops with status 1.
+    It creates the topics that are missing, and checks the rest. It stops on SIGTERM with status 0.
+    If it cannot deliver each delta exactly once, it names the cause and stops with status 1. The
+    settings that most people need are listed first.
     """
     service = Service(settings)
     if settings.api_enabled:

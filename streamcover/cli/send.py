@@ -26,8 +26,10 @@ from streamcover.wire.reasons import Rejected
 
 @click.command()
 @click.argument("file")
-@click.option("--topic", metavar="NAME", help="Where to send. [default: the first input topic]")
-@click.option("--graph", metavar="NAME", help="The graph of events that name none.")
+@click.option(
+    "--topic", metavar="NAME", help="Send to this topic. [default: the first input topic]"
+)
+@click.option("--graph", metavar="NAME", help="Put the events that name no graph into this one.")
 @click.option(
     "--spread",
     type=click.IntRange(min=1),
@@ -43,7 +45,7 @@ from streamcover.wire.reasons import Rejected
     type=click.IntRange(min=1),
     default=60,
     metavar="N",
-    help="Seconds to wait for Kafka to confirm an event. [default: 60]",
+    help="Wait this many seconds for Kafka to confirm an event. [default: 60]",
 )
 @file_options
 @with_settings(

@@ -61,7 +61,10 @@ class SolveSettings(WireSettings):
     """A set cover file can have far larger edges than a stream should."""
 
     max_endpoints: int = Field(
-        default=MAX_ENDPOINTS, ge=2, le=MAX_ENDPOINTS, description="Endpoints listed for one edge."
+        default=MAX_ENDPOINTS,
+        ge=2,
+        le=MAX_ENDPOINTS,
+        description="One edge may list this many endpoints.",
     )
 
 
@@ -80,7 +83,8 @@ def _seconds(_context: click.Context, _option: click.Parameter, seconds: float) 
     show_default=True,
     metavar="SECONDS",
     callback=_seconds,
-    help="End within this time. After a slow start, the search still gets a quarter of it.",
+    help="End within this time. If reading the file is slow, the search still gets a quarter of "
+    "this time.",
 )
 @click.option(
     "--cover-csv",

@@ -39,7 +39,8 @@ class EngineSettings(BaseModel):
 
     effort: Effort = Field(
         default="default",
-        description="How hard to search for a cheaper cover. `off` publishes the level scheme's.",
+        description="Choose how hard the engine searches for a cheaper cover. With `off` it does "
+        "not search, so the cover keeps its guarantee but usually costs far more.",
     )
     placement: Placement = Field(
         default="vertex",
@@ -53,57 +54,70 @@ class EngineSettings(BaseModel):
     )
     scheme: Literal["capacitated", "uncapacitated"] = Field(
         default="capacitated",
-        description="`uncapacitated` guarantees about 2 + epsilon, and rejects finite capacities.",
+        description="Choose the algorithm that gives the worst-case guarantee. `uncapacitated` "
+        "guarantees about twice the cheapest cost, but rejects vertices that have a capacity.",
     )
     epsilon: float = Field(
         default=0.05,
         ge=0.01,
         lt=1,
-        description="Smaller gives a better guarantee and slower updates.",
+        description="A smaller value gives a better worst-case guarantee, and slower updates.",
     )
     demands: Literal["clusters", "split"] = Field(
         default="clusters",
-        description="`split` has a better guarantee, and takes only whole demands.",
+        description="Choose how the worst-case guarantee is kept when demands differ. `split` "
+        "gives a better guarantee than `clusters`, but accepts only whole numbers.",
     )
     max_split_demand: int = Field(
-        default=1024, ge=1, le=10**6, description="The largest demand under `demands = split`."
+        default=1024,
+        ge=1,
+        le=10**6,
+        description="With `demands = split`, a demand above this is rejected.",
     )
     default_cost: float = Field(
-        default=1, ge=0, le=MAX_COST, description="The cost of a vertex that has not stated one."
+        default=1,
+        ge=0,
+        le=MAX_COST,
+        description="A vertex that has not stated a cost has this one.",
     )
     default_capacity: Decimal | None = Field(
         default=None,
         gt=0,
         le=MAX_AMOUNT,
         decimal_places=6,
-        description="The capacity of a vertex that has not stated one. Unset is unlimited.",
+        description="A vertex that has not stated a capacity has this one. If it is unset, the "
+        "capacity is unlimited.",
     )
     ttl: float | None = Field(
         default=None,
         ge=0.001,
         le=10**12,
-        description="Seconds of event time after which an edge expires, unless it is seen again.",
+        description="An edge expires this many seconds of event time after it was last inserted. "
+        "If it is unset, edges never expire.",
     )
     scale_down_delay: float = Field(
         default=0,
         ge=0,
         le=10**12,
-        description="Seconds of event time for which a copy that is no longer needed stays.",
+        description="A copy that is no longer needed stays in the cover for this many seconds of "
+        "event time.",
     )
     max_moves: float | None = Field(
         default=None,
         ge=0,
         le=10**6,
-        description="Edges that the search may reassign per edge event, on average. "
-        "Unset is unlimited.",
+        description="The search for a cheaper cover may move this many edges for each edge event, "
+        "on average. If it is unset, there is no limit.",
     )
     max_edges: int = Field(
-        default=50_000_000, ge=1, le=10**9, description="Live edges per partition."
+        default=50_000_000, ge=1, le=10**9, description="A partition may hold this many edges."
     )
     max_vertices: int = Field(
-        default=20_000_000, ge=1, le=10**9, description="Vertices per partition."
+        default=20_000_000, ge=1, le=10**9, description="A partition may hold this many vertices."
     )
-    max_graphs: int = Field(default=1_000_000, ge=1, le=10**9, description="Graphs per partition.")
+    max_graphs: int = Field(
+        default=1_000_000, ge=1, le=10**9, description="A partition may hold this many graphs."
+    )
 
     @property
     def timed_by(self) -> str | None:

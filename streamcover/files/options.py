@@ -119,74 +119,90 @@ _FLAGS = (
         "--format",
         metavar="NAME",
         callback=_format,
-        help=f"The file's format, if it is not detected: {', '.join(get_args(Format))}.",
+        help="Read the file in this format, in place of detecting it. "
+        f"The formats are {', '.join(get_args(Format))}.",
     ),
     click.option(
         "--encoding",
         metavar="NAME",
         callback=_encoding,
-        help="The encoding of files with no byte-order mark, such as cp1251. [default: UTF-8]",
+        help="Read a file that has no byte-order mark in this encoding, such as cp1251. [default: "
+        "UTF-8]",
     ),
     click.option(
         "--delimiter",
         metavar="CHAR",
         callback=_delimiter,
-        help="What separates a table's columns: a character, `tab` or `space`.",
+        help="Split a table's columns at this character, or at `tab` or `space`.",
     ),
     click.option(
         "--decimal",
         type=click.Choice(get_args(DecimalMark)),
-        help="The decimal mark of the numbers in tables.",
+        help="Read the numbers in tables with this decimal mark.",
     ),
     click.option(
         "--comments",
         metavar="CHARS",
-        help="Characters that always start a comment line in a table, or `none`.",
+        help="Treat a table's line as a comment if it starts with one of these characters. With "
+        "`none`, no line is a comment.",
     ),
     click.option(
         "--skip-lines",
         type=click.IntRange(min=0),
         default=0,
         metavar="N",
-        help="Lines to pass over at the top of the file.",
+        help="Skip this many lines at the top of the file.",
     ),
     click.option(
         "--header/--no-header",
         default=None,
-        help="Whether a table's first row names its columns.",
+        help="Say whether a table's first row names its columns.",
     ),
-    _column("source", "The column of an edge's first endpoint: a name, or a number from 1."),
-    _column("target", "The column of an edge's second endpoint."),
-    _column("demand", "The column or attribute of demands. 3 takes other formats' edge weights."),
-    _column("time", "The column of event times, as epoch numbers or in ISO 8601."),
-    _column("id", "The column of edge ids, which keep parallel edges apart."),
-    _column("op", "The column that says insert or delete."),
+    _column(
+        "source",
+        "This column holds an edge's first endpoint. Give its name, or its number counting from 1.",
+    ),
+    _column("target", "This column holds an edge's second endpoint."),
+    _column(
+        "demand",
+        "This column or attribute holds the demands. In a format with weighted edges and no "
+        "columns, give 3 to use the weights.",
+    ),
+    _column("time", "This column holds the events' times, as numbers since 1970 or in ISO 8601."),
+    _column("id", "This column holds the edges' ids, which keep parallel edges apart."),
+    _column("op", "This column says whether a row is an insert or a delete."),
     click.option(
         "--time-format",
         metavar="PATTERN",
-        help="How the time column is written, such as %Y%m%d, or `number` to take it as it is.",
+        help="Read the time column with this pattern, such as %Y%m%d. With `number`, its values "
+        "are taken as they are.",
     ),
-    _column("job", "The column that names the jobs, in a table of jobs and workers."),
+    _column("job", "In a table of jobs and workers, this column names the jobs."),
     click.option(
         "--worker-columns",
         metavar="A,B",
-        help="The workers' columns in a table of jobs, each by its name or its number.",
+        help="In a table of jobs and workers, these columns hold the workers. Give each one's name "
+        "or number.",
     ),
     click.option(
         "--literal-ids",
         is_flag=True,
-        help="Take ids as they are written, even such as NA, -> and (1.",
+        help="Take every id as it is written, even one that looks like a mistake, such as `NA`, "
+        "`->` or `(1`.",
     ),
-    click.option("--sheet", metavar="NAME|N", help="The workbook's sheet that holds the graph."),
+    click.option(
+        "--sheet", metavar="NAME|N", help="Read the graph from this sheet of the workbook."
+    ),
     click.option(
         "--vertex-label",
         metavar="NAME",
-        help="The attribute that names a vertex in GraphML, GML and the like, or `none`.",
+        help="In formats such as GraphML and GML, name each vertex by this attribute. With `none`, "
+        "its id is used.",
     ),
     click.option(
         "--parallel-edges",
         type=click.Choice(get_args(ParallelEdges)),
-        help="Whether edges that have the same endpoints and no ids stay apart, or are merged.",
+        help="Say whether edges that have the same endpoints and no ids are kept apart or merged.",
     ),
     click.option(
         "--max-document-bytes",
@@ -194,18 +210,35 @@ _FLAGS = (
         default=MAX_DOCUMENT_BYTES,
         show_default=True,
         metavar="N",
-        help="The unpacked size of a file that is held in memory to be read.",
+        help="A file that has to be held in memory to be read may have this many bytes once it is "
+        "unpacked.",
     ),
     click.option(
         "--vertex-table",
         metavar="FILE",
-        help="A table of vertices with their costs, capacities or limits.",
+        help="Read the vertices' costs, capacities or limits from this table.",
     ),
-    click.option("--vertex-sheet", metavar="NAME|N", help="The sheet of the vertex table."),
-    _column("vertex", "The vertex table's column of ids."),
-    _column("cost", "The vertex table's column of costs, or with no table the attribute."),
-    _column("capacity", "The vertex table's column of capacities, or with no table the attribute."),
-    _column("max-copies", "The vertex table's column of limits, or with no table the attribute."),
+    click.option(
+        "--vertex-sheet",
+        metavar="NAME|N",
+        help="Read the vertex table from this sheet of its workbook.",
+    ),
+    _column("vertex", "This column of the vertex table holds the ids."),
+    _column(
+        "cost",
+        "This column of the vertex table holds the costs. With no such table, name an attribute of "
+        "the graph's vertices.",
+    ),
+    _column(
+        "capacity",
+        "This column of the vertex table holds the capacities. With no such table, name an "
+        "attribute of the graph's vertices.",
+    ),
+    _column(
+        "max-copies",
+        "This column of the vertex table holds each vertex's max_copies. With no such table, name "
+        "an attribute of the graph's vertices.",
+    ),
 )
 
 

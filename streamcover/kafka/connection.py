@@ -32,59 +32,74 @@ class ConnectionSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
 
     bootstrap_servers: str = Field(
-        default="localhost:9092", description="Brokers to contact first, as host:port,host:port."
+        default="localhost:9092",
+        description="Contact these Kafka brokers first. Write them as host:port,host:port.",
     )
     client_id: str | None = Field(
         default=None,
         max_length=255,
-        description="Kafka's client.id, which quotas and the brokers' logs go by. Unset, the "
-        "service uses its group_id.",
+        description="Use this as Kafka's client.id, which the brokers' quotas and logs go by. If "
+        "it is unset, the service uses its group_id.",
     )
     client_rack: str | None = Field(
         default=None,
         max_length=255,
-        description="Kafka's client.rack. If the brokers have a replica selector, engines and "
-        "subscribers read new records from a broker in this rack.",
+        description="Use this as Kafka's client.rack. If the brokers have a "
+        "replica.selector.class, engines and subscribers read new records from a broker in this "
+        "rack.",
     )
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
-        default="PLAINTEXT", description="What the brokers' listener speaks. SSL means TLS."
+        default="PLAINTEXT", description="Speak this protocol to the brokers. SSL means TLS."
     )
     ssl_ca_file: Path | None = Field(
-        default=None, description="PEM certificates to trust. Unset trusts the system's."
+        default=None,
+        description="Trust the PEM certificates in this file when connecting to brokers. If it is "
+        "unset, the system's are trusted.",
     )
     ssl_cert_file: Path | None = Field(
-        default=None, description="The client's PEM certificate and its chain, for mutual TLS."
+        default=None,
+        description="For mutual TLS, show the brokers the PEM certificate and chain in this file.",
     )
     ssl_key_file: Path | None = Field(
-        default=None, description="The client's PEM key, unless it is in the certificate's file."
+        default=None,
+        description="This file holds the PEM key for `ssl_cert_file`, unless that file holds the "
+        "key too.",
     )
     ssl_key_password: SecretStr | None = Field(
-        default=None, description="The password of an encrypted client key."
+        default=None,
+        description="This password unlocks the client's TLS key, if that is encrypted.",
     )
     ssl_key_password_file: Path | None = Field(
-        default=None, description="A file that holds the password of an encrypted client key."
+        default=None, description="Read `ssl_key_password` from this file."
     )
     ssl_check_hostname: bool = Field(
         default=True, description="Require that a broker's certificate names its host."
     )
     sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] | None = (
-        Field(default=None, description="How to sign in under SASL_SSL or SASL_PLAINTEXT.")
+        Field(
+            default=None,
+            description="Sign in to the brokers with this mechanism, under SASL_SSL or "
+            "SASL_PLAINTEXT.",
+        )
     )
     sasl_username: str | None = Field(
-        default=None, min_length=1, description="The user, for PLAIN and SCRAM."
+        default=None,
+        min_length=1,
+        description="With PLAIN or SCRAM, sign in to the brokers as this user.",
     )
     sasl_password: SecretStr | None = Field(
-        default=None, description="The password, for PLAIN and SCRAM."
+        default=None, description="With PLAIN or SCRAM, sign in to the brokers with this password."
     )
     sasl_password_file: Path | None = Field(
-        default=None, description="A file that holds the password, for PLAIN and SCRAM."
+        default=None, description="Read `sasl_password` from this file."
     )
     sasl_token_file: Path | None = Field(
-        default=None, description="A file that holds an OAUTHBEARER token, read at each sign-in."
+        default=None, description="With OAUTHBEARER, read the token from this file at each sign-in."
     )
     sasl_token_provider: str | None = Field(
         default=None,
-        description="A function that returns an OAUTHBEARER token, as module:attribute.",
+        description="With OAUTHBEARER, call this Python function for a token. Write it as "
+        "module:attribute.",
     )
 
     @property

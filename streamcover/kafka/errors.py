@@ -36,7 +36,7 @@ class DamagedBatch(StreamcoverError):
             f"the records at offsets {offset} to {end - 1} of partition {partition} of {topic} "
             "fail their checksum"
         )
-        self.remedy = "if another broker has a sound copy of that partition, make it the leader"
+        self.remedy = "if another broker holds that partition undamaged, make it the leader"
         super().__init__(f"{self.cause}: {self.remedy}")
         self.topic, self.offset, self.end = topic, offset, end
 

@@ -16,25 +16,39 @@ class RegistrySettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
 
     schema_registry_url: str | None = Field(
-        default=None, description="Where Avro and Protobuf schemas are looked up: url,url."
+        default=None,
+        description="Look up Avro and Protobuf schemas in the Schema Registry at this URL. "
+        "Separate several URLs with commas.",
     )
-    schema_registry_username: str | None = Field(default=None, description="For basic auth.")
-    schema_registry_password: SecretStr | None = Field(default=None, description="Its password.")
+    schema_registry_username: str | None = Field(
+        default=None,
+        description="Sign in to the Schema Registry as this user, with basic authentication.",
+    )
+    schema_registry_password: SecretStr | None = Field(
+        default=None, description="Sign in to the Schema Registry with this password."
+    )
     schema_registry_password_file: Path | None = Field(
-        default=None, description="A file that holds the password."
+        default=None, description="Read `schema_registry_password` from this file."
     )
-    schema_registry_token: SecretStr | None = Field(default=None, description="A bearer token.")
+    schema_registry_token: SecretStr | None = Field(
+        default=None, description="Sign in to the Schema Registry with this bearer token."
+    )
     schema_registry_token_file: Path | None = Field(
-        default=None, description="A file that holds the token."
+        default=None, description="Read `schema_registry_token` from this file."
     )
     schema_registry_ca_file: Path | None = Field(
-        default=None, description="PEM certificates to trust."
+        default=None,
+        description="Trust the PEM certificates in this file when connecting to the Schema "
+        "Registry.",
     )
     schema_registry_cert_file: Path | None = Field(
-        default=None, description="The client's PEM certificate, for mutual TLS."
+        default=None,
+        description="For mutual TLS, show the Schema Registry the PEM certificate in this file.",
     )
     schema_registry_key_file: Path | None = Field(
-        default=None, description="Its key, unless that is in the certificate's file."
+        default=None,
+        description="This file holds the PEM key for `schema_registry_cert_file`, unless that file "
+        "holds the key too.",
     )
 
     @model_validator(mode="after")

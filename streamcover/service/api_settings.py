@@ -20,23 +20,27 @@ class ApiSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
 
     api_enabled: bool = Field(
-        default=False, description="Serve the query API, which the page reads. It needs a token."
+        default=False,
+        description="Serve the query API, which the web page reads. It needs `api_token` or "
+        "`api_token_file`.",
     )
     api_token: SecretStr | None = Field(
-        default=None, description="The bearer token of the query API."
+        default=None, description="Callers of the query API must send this bearer token."
     )
     api_token_file: Path | None = Field(
-        default=None, description="A file that holds that token. A change needs no restart."
+        default=None,
+        description="Read `api_token` from this file. A change to the file needs no restart.",
     )
     api_advertised_host: str | None = Field(
         default=None,
-        description="Where other replicas reach this one's HTTP port. Unset is http_host or, if "
-        "that is all interfaces, the address that the brokers see.",
+        description="Other replicas reach this one's HTTP port at this host. If it is unset, they "
+        "use http_host or, if that is all interfaces, the address that the brokers see.",
     )
     api_max_copy_items: int = Field(
         default=5_000_000,
         ge=0,
-        description="Edges plus vertices of a partition that may be copied for a certificate.",
+        description="The query API makes a certificate only for a partition with at most this many "
+        "edges and vertices together, because it has to duplicate them in memory.",
     )
 
     @field_validator("api_advertised_host")

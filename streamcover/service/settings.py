@@ -30,18 +30,23 @@ class ServiceSettings(ApiSettings, PipelineSettings, RegistrySettings, Connectio
 
     group_id: str = Field(
         default="streamcover",
-        description="The consumer group. It prefixes transactional ids and the service's topics.",
+        description="The replicas of a deployment share this Kafka consumer group. Their "
+        "transactional ids and the service's own topics start with its name.",
     )
     input_topics: tuple[str, ...] = Field(
         default=("edges",),
         min_length=1,
-        description="Topics of events. Without repartition, all have as many partitions.",
+        description="Read events from these topics. Without `repartition`, they must all have the "
+        "same number of partitions.",
     )
     vertex_topics: tuple[str, ...] = Field(
-        default=(), description="Topics whose rows are vertices. Do not list them in input_topics."
+        default=(),
+        description="Read vertices from these topics, one from each row of a table. Do not also "
+        "list them in input_topics.",
     )
     output_topic: str = Field(
-        default="cover-deltas", description="The compacted topic of cover deltas."
+        default="cover-deltas",
+        description="The changes to the cover are published in this compacted topic.",
     )
     output_format: OutputFormat = Field(
         default="plain",
@@ -49,143 +54,174 @@ class ServiceSettings(ApiSettings, PipelineSettings, RegistrySettings, Connectio
     )
     assignment_topic: str | None = Field(
         default=None,
-        description="A compacted topic that says which vertex serves each edge. Unset is off.",
+        description="This compacted topic says which vertex serves each edge. If it is unset, "
+        "assignments are not published.",
     )
     dead_letter_topic: str | None = Field(
-        default=None, description="The topic of rejected records. Unset is <group>-dead-letters."
+        default=None,
+        description="Rejected records go to this topic. If it is unset, they go to "
+        "<group>-dead-letters.",
     )
     partitions: int = Field(
         default=1,
         ge=1,
         le=10_000,
-        description="Partitions of the input topics, if the service has to create them all. With "
-        "repartition, also the number of engines of a new deployment.",
+        description="If none of the input topics exists, create them with this many partitions. "
+        "With `repartition`, a new deployment also gets this many engines.",
     )
     replication_factor: int | None = Field(
         default=None,
         ge=1,
         le=32_767,
-        description="Replicas of the topics it creates. Unset is 3, or all brokers if fewer.",
+        description="Kafka keeps each topic that the service creates on this many brokers. If it "
+        "is unset, that is 3, or all the brokers if there are fewer.",
     )
     topic_configs: tuple[str, ...] = Field(
         default=(),
-        description="Configs of the topics it creates: name=value, or name= to leave one out. "
-        "A prefix such as state: limits an entry to one kind of topic.",
+        description="Give these configs to the topics that the service creates. Write name=value, "
+        "or name= to leave one out. A prefix such as state: limits an entry to one kind of topic.",
     )
     compression: Compression = Field(
-        default="none", description="How to compress what the service writes."
+        default="none", description="Compress what is written to Kafka with this codec."
     )
 
     repartition: bool = Field(
         default=False,
-        description="Bring each graph's events to one engine, however the input is partitioned. "
-        "Keys then name no graph.",
+        description="Bring each graph's events to one engine, however the input is partitioned. A "
+        "record's key then does not name a graph.",
     )
     repartition_spread: int = Field(
-        default=1, ge=1, le=256, description="With repartition, the engines that share each graph."
+        default=1,
+        ge=1,
+        le=256,
+        description="With `repartition`, divide each graph among this many engines.",
     )
     repartition_delay: float = Field(
         default=0.05,
         ge=0,
         le=3600,
-        description="Seconds that a record waits for earlier ones to show on other partitions.",
+        description="With `repartition`, a record waits this many seconds for earlier records to "
+        "arrive on other partitions.",
     )
     repartition_max_lag: int = Field(
         default=10_000_000,
         ge=1,
-        description="Records that may wait for one engine in the repartition topic.",
+        description="With `repartition`, this many records may wait for one engine in the "
+        "repartition topic.",
     )
 
     max_batch_records: int = Field(
-        default=50_000, ge=1, le=10**7, description="The most input records in one transaction."
+        default=50_000,
+        ge=1,
+        le=10**7,
+        description="One transaction takes at most this many input records.",
     )
     max_batch_bytes: int = Field(
         default=4 * 2**20,
         ge=1024,
         le=2**30,
-        description="About the most input bytes in one transaction, and read ahead per partition.",
+        description="One transaction takes at most about this many bytes of input. As many are "
+        "read ahead for each partition.",
     )
     snapshot_min_bytes: int = Field(
         default=8 * 2**20,
         ge=1,
-        description="Bytes of journal that a partition writes before a snapshot is worth taking.",
+        description="A partition takes a snapshot of its state only after it has stored this many "
+        "bytes of changes.",
     )
     snapshot_ratio: float = Field(
         default=1,
         gt=0,
         le=1000,
-        description="A snapshot also waits until the journal is this many times the last one.",
+        description="A partition takes a snapshot only when the changes stored since the last one "
+        "are this many times that one's size.",
     )
     idle_expiry: bool = Field(
         default=True,
-        description="Let event time follow the wall clock while a partition is quiet.",
+        description="Let event time advance with the wall clock while a partition gets no input.",
     )
     idle_expiry_delay: float = Field(
         default=2,
         ge=0,
-        description="Seconds that event time stands still on a quiet partition before it follows.",
+        description="With `idle_expiry`, event time starts to advance after this many seconds "
+        "without input.",
     )
 
     instance_id: str | None = Field(
         default=None,
-        description="This replica's lasting name, such as its pod's. After a crash it then gets "
-        "its partitions back at once.",
+        description="Give this replica a name that lasts across restarts, such as its pod's. After "
+        "a crash it then gets its partitions back at once.",
     )
     standby_replicas: int = Field(
-        default=0, ge=0, le=100, description="Warm copies of each partition on other replicas."
+        default=0,
+        ge=0,
+        le=100,
+        description="This many other replicas keep each partition loaded, so that they can take it "
+        "over quickly.",
     )
     max_memory: ByteSize | None = Field(
         default=None,
         ge=2**27,
-        description="The memory that the replica may use, in bytes or as in 2Gi. Unset is its "
-        "container's limit, or else the machine's memory.",
+        description="The replica may use this much memory, given in bytes or as in 2Gi. If it is "
+        "unset, the limit is the container's, or else the machine's memory.",
     )
     session_timeout: float = Field(
         default=10,
         ge=0.1,
         le=3600,
-        description="Seconds of silence after which a replica's partitions go to the others.",
+        description="If Kafka hears nothing from a replica for this many seconds, its partitions "
+        "go to the other replicas.",
     )
     transaction_timeout: float = Field(
         default=60,
         ge=0.1,
         le=MAX_TRANSACTION_TIMEOUT,
-        description="Seconds that a transaction may take. A very large one is given more.",
+        description="A transaction may take this many seconds. A very large one is given more "
+        "time.",
     )
     request_timeout: float = Field(
-        default=30, ge=1, le=3600, description="Seconds to wait for a broker's answer."
+        default=30, ge=1, le=3600, description="Wait this many seconds for a broker's answer."
     )
     startup_timeout: float = Field(
-        default=60, ge=0, description="Seconds to keep trying a cluster that is down at the start."
+        default=60,
+        ge=0,
+        description="If Kafka is down at the start, keep trying it for this many seconds.",
     )
     shutdown_timeout: float = Field(
         default=20,
         ge=0.1,
         le=3600,
-        description="Seconds from SIGTERM to the exit, at most. Other replicas warm up meanwhile.",
+        description="A replica exits within this many seconds of SIGTERM. Other replicas load its "
+        "partitions meanwhile.",
     )
     stall_timeout: float = Field(
         default=300,
         gt=0,
-        description="Seconds of work waiting with no progress, after which /healthz fails.",
+        description="/healthz fails when work has waited for this many seconds with no progress.",
     )
     standby_timeout: float = Field(
         default=300,
         ge=0,
-        description="Seconds to go on following a lost partition, in case it comes back.",
+        description="A replica keeps a partition that it has lost up to date for this many "
+        "seconds, in case the partition comes back.",
     )
 
     http_host: str = Field(
-        default="127.0.0.1", min_length=1, description="The address of /metrics and the probes."
+        default="127.0.0.1",
+        min_length=1,
+        description="Serve HTTP, including /metrics and the health probes, on this address.",
     )
     http_port: int = Field(
-        default=9464, ge=0, le=65_535, description="Their port. 0 takes a free one, and logs it."
+        default=9464,
+        ge=0,
+        le=65_535,
+        description="Serve HTTP on this port. With 0, a free port is taken and logged.",
     )
     log_level: Literal["debug", "info", "warning", "error"] = Field(
-        default="info", description="The least severe messages to log."
+        default="info", description="Log the messages that are at least this severe."
     )
     log_format: Literal["json", "text"] = Field(
-        default="json", description="The form of the log, which goes to standard error."
+        default="json", description="Write the log in this form. It goes to standard error."
     )
 
     @property

@@ -19,8 +19,9 @@ class WireSettings(EngineSettings):
 
     input_format: Literal["events", "debezium", "rows"] = Field(
         default="events",
-        description="`events` reads only events. `debezium` also reads Debezium's changes of "
-        "rows, and `rows` reads rows with no envelope. With those two, a key names no graph.",
+        description="`events` reads only events. `debezium` also reads Debezium's changes to a "
+        "table's rows, and `rows` reads plain rows. With those two, a record's key does not name a "
+        "graph.",
     )
     graph_from_key: bool = Field(
         default=True, description="The record's key names the graph, if the event names none."
@@ -37,7 +38,8 @@ class WireSettings(EngineSettings):
         "`scale_down_delay` go by.",
     )
     time_unit: TimeUnit = Field(
-        default="s", description="A time that is a number counts this unit from 1970."
+        default="s",
+        description="If an event's time is a number, it counts this unit from the start of 1970.",
     )
     max_time_ahead: float = Field(
         default=300,

@@ -4,8 +4,10 @@ import re
 import subprocess
 
 import pytest
+from click.testing import CliRunner
 
 from scripts import reference
+from streamcover.cli.main import main
 from streamcover.engine.core import Core
 from streamcover.engine.settings import UNIT, EngineSettings
 from tests.engine.streams import feed
@@ -21,6 +23,14 @@ def anchors(page):
 
 def test_the_reference_is_current():
     assert reference.PAGE.read_text() == reference.page(), "run `python -m scripts.reference`"
+
+
+def test_help_and_the_reference_start_with_the_same_dozen_settings():
+    listed = re.findall(r"^\| `(\w+)` \|", reference.page(), re.MULTILINE)[:12]
+    printed = CliRunner().invoke(main, ["run", "--help"]).output
+    flags = re.findall(r"^  --([\w-]+)", printed, re.MULTILINE)[:13]
+    assert flags[:3] == ["config", "bootstrap-servers", "group-id"]
+    assert [flag.replace("-", "_") for flag in flags[1:]] == listed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

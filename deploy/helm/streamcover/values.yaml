@@ -33,7 +33,7 @@ secrets: {}
 # Replicas beyond the number of input partitions, or of engines plus the router, stand by.
 replicaCount: 2
 
-# A worker uses one core, and holds its partitions' and standbys' graphs within the memory limit.
+# A replica uses one core, and holds its partitions' and standbys' graphs within the memory limit.
 resources:
   requests:
     cpu: "1"

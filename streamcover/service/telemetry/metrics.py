@@ -77,126 +77,205 @@ def _table_problems(status: PartitionStatus) -> Reading:
 
 
 PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
-    _stat("cover_cost", "Cost of the published cover.", "cost"),
-    _stat("lower_bound", "Proven lower bound on the cost of any cover."),
-    _stat("limited_bound", "Proven lower bound on the cost of a cover within every max_copies."),
-    _stat("guarantee", "Worst-case bound on cost over optimum, for the graph with the largest."),
-    _stat("potential", "The level scheme's bank account B."),
-    _stat("copies", "Copies in the published cover."),
-    _stat("excess_copies", "Copies above max_copies, or too small for the edge that they hold."),
-    _stat("stray_copies", "Copies on undeclared vertices, in graphs that declare other vertices."),
-    _stat("idle_copies", "Copies that only scale_down_delay keeps."),
-    _stat("idle_cost", "What the idle copies add to the cover's cost."),
-    _stat("edges", "Live edges."),
-    _stat("vertices", "Known vertices."),
-    _stat("graphs", "Graphs."),
-    _gauge("table_rows", "Rows of tables that are edges or vertices.", lambda p: p.rows),
+    _stat("cover_cost", "The published cover costs this much.", "cost"),
+    _stat("lower_bound", "It is proven that no cover costs less than this."),
+    _stat(
+        "limited_bound",
+        "It is proven that no cover that keeps to every max_copies costs less than this.",
+    ),
+    _stat(
+        "guarantee",
+        "At worst, a graph's cover costs this many times as much as its cheapest one. This is the "
+        "largest such factor of any graph.",
+    ),
+    _stat(
+        "potential",
+        "This bounds the work on levels that past events can still cause. It is the algorithm's "
+        "potential B, and says nothing of quality.",
+    ),
+    _stat("copies", "The published cover has this many copies."),
+    _stat(
+        "excess_copies",
+        "This many copies are above their vertex's max_copies, or too small for the edge that they "
+        "hold.",
+    ),
+    _stat(
+        "stray_copies",
+        "This many copies are on undeclared vertices, in graphs that declare other vertices.",
+    ),
+    _stat(
+        "idle_copies",
+        "This many copies are no longer needed, and are kept only by scale_down_delay.",
+    ),
+    _stat(
+        "idle_cost",
+        "The copies that only scale_down_delay keeps add this much to the cover's cost.",
+    ),
+    _stat("edges", "The partition holds this many edges."),
+    _stat("vertices", "The partition holds this many vertices."),
+    _stat("graphs", "The partition holds this many graphs."),
+    _gauge(
+        "table_rows", "This many rows of tables are held as edges or vertices.", lambda p: p.rows
+    ),
     _gauge(
         "stale_rows",
-        "Rows that their table's latest snapshot has left out. `streamcover prune` drops them.",
+        "This many rows were left out of their table's latest snapshot. `streamcover prune` drops "
+        "them.",
         lambda p: p.stale_rows,
     ),
     _gauge(
         "table_problems",
-        "The tables, jobs or copies that have each lasting problem. `doctor` gives the remedy.",
+        "This many tables, jobs or copies have the problem in the label. `streamcover doctor` "
+        "gives the remedy.",
         _table_problems,
         "problem",
     ),
     _totals(
         "level_changes",
-        "Level-up and level-down steps.",
+        "This counts the steps that vertices have taken up or down the algorithm's levels.",
         "direction",
         lambda p: {"up": p.totals["level_ups"], "down": p.totals["level_downs"]},
     ),
-    _total("edge_updates", "Changes of an edge's level: the level scheme's COUNT."),
-    _histogram("update_cost", "Edge updates per event."),
-    _total("search_steps", "Steps of the search for a cheaper cover."),
-    _total("guard_moves", "Edges moved back to the level scheme's choice, to keep the guarantee."),
-    _total("search_moves", "Edges moved for a cheaper cover, which max_moves bounds."),
-    _total("limit_moves", "Edges moved to keep vertices within their max_copies."),
-    _total("records", "Input records committed, with rejected ones and tombstones."),
-    _totals("events", "Events applied.", "op", lambda p: {op: p.events[op] for op in OPS}),
+    _total(
+        "edge_updates", "This counts the times that an edge has changed its level in the algorithm."
+    ),
+    _histogram(
+        "update_cost", "This measures how many changes of an edge's level each event causes."
+    ),
+    _total("search_steps", "This counts the steps of the search for a cheaper cover."),
+    _total(
+        "guard_moves", "This counts the edges that were moved to keep the worst-case guarantee."
+    ),
+    _total(
+        "search_moves",
+        "This counts the edges that were moved to make the cover cheaper. max_moves limits these "
+        "moves.",
+    ),
+    _total(
+        "limit_moves",
+        "This counts the edges that were moved to keep vertices within their max_copies.",
+    ),
+    _total(
+        "records",
+        "This counts the committed input records, including rejected ones and tombstones.",
+    ),
+    _totals(
+        "events",
+        "This counts the events that were applied.",
+        "op",
+        lambda p: {op: p.events[op] for op in OPS},
+    ),
     _totals(
         "rejected_events",
-        "Records sent to the dead-letter topic.",
+        "This counts the records that were sent to the dead-letter topic.",
         "reason",
         lambda p: {reason: p.rejections[reason] for reason in REASONS},
     ),
     _gauge(
         "last_rejection_timestamp_seconds",
-        "When a record was last sent to the dead-letter topic. 0 if none has been.",
+        "A record was last sent to the dead-letter topic at this time. It is 0 if none has been.",
         lambda p: p.rejection_time,
     ),
-    _total("skipped_records", "Input that asks for nothing, such as most tombstones."),
-    _total("repeated_inserts", "Inserts of an edge that was live."),
-    _total("unknown_deletes", "Deletes of an edge that was not live: a sign of wrong keying."),
-    _total("expired_edges", "Edges that outlived the time to live."),
-    _total("deltas_published", "Cover records published, without tombstones."),
-    _total("assignments_published", "Assignment records published, without tombstones."),
+    _total(
+        "skipped_records",
+        "This counts the input records that ask for no change, such as most tombstones.",
+    ),
+    _total("repeated_inserts", "This counts the inserts of an edge that already existed."),
+    _total(
+        "unknown_deletes",
+        "This counts the deletes of an edge that did not exist. Many of them suggest that the "
+        "input has the wrong keys.",
+    ),
+    _total("expired_edges", "This counts the edges that expired because of the ttl."),
+    _total(
+        "deltas_published", "This counts the published cover records, not including tombstones."
+    ),
+    _total(
+        "assignments_published",
+        "This counts the published assignment records, not including tombstones.",
+    ),
     _totals(
         "copies_changed",
-        "Copies that the published deltas add and remove.",
+        "This counts the copies that the published deltas have added and removed.",
         "direction",
         lambda p: {"added": p.totals["copies_added"], "removed": p.totals["copies_removed"]},
     ),
     _gauge(
         "partition_state",
-        "1 for the state that an owned partition is in, 0 for the others.",
+        "This is 1 for the state that the partition is in, and 0 for the other states.",
         lambda p: _one_of(Phase, p.phase),
         "state",
     ),
-    _gauge("seq", "Input records consumed in all, as in the output's seq.", lambda p: p.seq),
+    _gauge(
+        "seq",
+        "The partition has consumed this many input records in all. Output records have the same "
+        "number as their seq.",
+        lambda p: p.seq,
+    ),
     _gauge(
         "lag_records",
-        "Input not yet committed, readable or not. 0 when only markers and aborts are left.",
+        "This many input records are not yet committed, including any behind an open transaction. "
+        "It is 0 when only transaction markers and aborted records are left.",
         lambda p: p.lag,
     ),
     _gauge(
         "oldest_waiting_seconds",
-        "How long the oldest input that is not yet committed has waited. 0 when there is none.",
+        "The oldest input that is not yet committed has waited this long. It is 0 when no input "
+        "waits.",
         lambda p: p.backlog.seconds,
     ),
     _gauge(
         "waiting_reason",
-        "1 for the reason that input waits, if any does. 0 for the others.",
+        "This is 1 for the reason that input is waiting, if any is, and 0 for the other reasons.",
         lambda p: _one_of(Reason, p.reason),
         "reason",
     ),
     _gauge(
         "batch_limit_records",
-        "The most input records for the next transaction, going by what the last ones took.",
+        "The next transaction takes at most this many input records. The limit follows from how "
+        "long the last ones took.",
         lambda p: p.batch_limit,
     ),
     _gauge(
         "last_progress_timestamp_seconds",
-        "When the partition last committed input, was restoring apace, or had nothing to do.",
+        "At this time the partition last committed input, made good progress with a restore, or "
+        "had nothing to do.",
         lambda p: p.progress_time,
     ),
-    _histogram("batch_seconds", "Time to decode and apply a batch."),
-    _histogram("commit_seconds", "Time to write and commit a batch's transaction."),
-    _total("failed_transactions", "Transactions that failed, or whose outcome was not learnt."),
-    _total("snapshots", "Snapshots written."),
+    _histogram("batch_seconds", "This measures the time to decode and apply a batch."),
+    _histogram(
+        "commit_seconds", "This measures the time to write and commit a batch's transaction."
+    ),
+    _total(
+        "failed_transactions",
+        "This counts the transactions that failed, or whose outcome is unknown.",
+    ),
+    _total("snapshots", "This counts the snapshots of the state that were written."),
     _gauge(
         "state_bytes",
-        "Bytes of the state topic that a restore would load.",
+        "A restore would load this many bytes from the state topic.",
         lambda p: {"snapshot": p.snapshot_bytes, "journal": p.journal_bytes},
         "part",
     ),
     _totals(
         "restores",
-        "Finished restores: from nothing, or of a standby or an engine that was kept.",
+        "This counts the finished restores. A `full` one starts from nothing, and a `catch_up` "
+        "starts from state that the replica already holds.",
         "kind",
         lambda p: {"full": p.totals["full_restores"], "catch_up": p.totals["catch_ups"]},
     ),
-    _total("restored_bytes", "Bytes loaded from the state topic."),
+    _total(
+        "restored_bytes", "This counts the bytes that restores have loaded from the state topic."
+    ),
     _gauge(
         "restore_progress_ratio",
-        "Share of the current or last restore that is done.",
+        "This share of the current or last restore is done.",
         lambda p: p.restore_progress,
     ),
     _gauge(
         "restore_duration_seconds",
-        "Length of the current restore so far, or of the last one.",
+        "The current restore has taken this long so far. If none is running, the last one took "
+        "this long.",
         lambda p: p.restore_seconds,
     ),
 )
@@ -228,10 +307,15 @@ _ALSO_THE_ROUTERS: Final = {
     "restore_duration_seconds",
 }
 ROUTER_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
-    _total("late_records", "Records that came after later ones from other partitions were routed."),
+    _total(
+        "late_records",
+        "This counts the records that arrived after the router had already sent on later ones from "
+        "other partitions.",
+    ),
     _gauge(
         "whole_lower_bound",
-        "With repartition_spread, a proven lower bound on the cost of covering the whole graphs.",
+        "With repartition_spread, it is proven that no cover of the whole graphs costs less than "
+        "this.",
         lambda p: p.whole_bound.value if p.whole_bound else None,
     ),
 )
@@ -241,25 +325,26 @@ STANDBY_METRICS: Final[tuple[Metric[StandbyStatus], ...]] = (
     Metric(
         "streamcover_standby_lag_seconds",
         "gauge",
-        "How long ago the standby last held all that was committed, or began to load.",
+        "This long ago, the standby last held all the committed state. If it never has, it began "
+        "to load this long ago.",
         lambda s: time.monotonic() - s.level_at,
     ),
     Metric(
         "streamcover_standby_lag_records",
         "gauge",
-        "Input records whose state the standby has found in the log, and has yet to load.",
+        "The standby has found, but not yet loaded, the state that this many input records led to.",
         lambda s: s.lag,
     ),
     Metric(
         "streamcover_standby_loaded_bytes_total",
         "counter",
-        "Bytes that the standby has read from the state topic.",
+        "This counts the bytes that the standby has read from the state topic.",
         lambda s: s.loaded_bytes,
     ),
     Metric(
         "streamcover_standby_full_loads_total",
         "counter",
-        "Times that the standby has been loaded from nothing.",
+        "This counts the times that the standby was loaded from nothing.",
         lambda s: s.full_loads,
     ),
 )
@@ -269,82 +354,95 @@ SERVICE_METRICS: Final[tuple[Metric[ServiceStatus], ...]] = (
     Metric(
         "streamcover_build_info",
         "gauge",
-        "The release. Always 1.",
+        "The label gives the version of streamcover. The value is always 1.",
         lambda s: {_VERSION: 1},
         "version",
     ),
     Metric(
         "streamcover_input_partitions",
         "gauge",
-        "Partitions that each need an owner. With repartition: the engines, and the router.",
+        "This many partitions need an owner. With repartition, there is one for each engine and "
+        "one for the router.",
         lambda s: s.input_partitions and s.input_partitions + s.settings.repartition,
     ),
     Metric(
         "streamcover_graph_parts",
         "gauge",
-        "Engines that share a graph, as set or as seen. Divide a sum of lower bounds by this.",
+        "This many engines share a graph, going by the settings or by the input. Divide a sum of "
+        "their lower bounds by this.",
         lambda s: max(s.settings.spread, s.parts_seen),
     ),
     Metric(
         "streamcover_miskeyed_input",
         "gauge",
-        "1 for each sign that the input needs repartition. The owner of partition 0 looks.",
+        "This is 1 for each sign that the input needs repartition. Only the owner of partition 0 "
+        "looks for these signs.",
         lambda s: {sign: int(sign in s.miskeyed) for sign in get_args(Sign)},
         "sign",
     ),
     Metric(
         "streamcover_owned_partitions",
         "gauge",
-        "Partitions that this replica owns.",
+        "This replica owns this many partitions.",
         lambda s: len(s.partitions),
     ),
     Metric(
         "streamcover_standby_partitions",
         "gauge",
-        "Partitions that this replica follows and does not own.",
+        "This replica keeps a standby of this many partitions.",
         lambda s: s.standby,
     ),
     Metric(
         "streamcover_declined_partitions",
         "gauge",
-        "Partitions that this replica has no memory for, or whose state it cannot load.",
+        "This replica has declined this many partitions, because it lacks the memory or cannot "
+        "load their state.",
         lambda s: len(s.declined),
     ),
     Metric(
         "streamcover_max_memory_bytes",
         "gauge",
-        "The limit on process_resident_memory_bytes: max_memory, or the container's.",
+        "The replica keeps process_resident_memory_bytes under this limit, which is max_memory or "
+        "else the container's.",
         lambda s: s.max_memory,
     ),
     Metric(
         "streamcover_rebalances_total",
         "counter",
-        "Assignments received from the consumer group.",
+        "This counts the times that the consumer group has assigned partitions to this replica.",
         lambda s: s.rebalances,
     ),
     Metric(
         "streamcover_throttle_seconds_total",
         "counter",
-        "Waits that the brokers have asked for, to hold this client to a quota.",
+        "This counts the seconds that the brokers have asked this replica to wait, to hold it to a "
+        "quota.",
         lambda s: {str(kind): seconds for kind, seconds in s.throttle_seconds.items()},
         "request",
     ),
     Metric(
-        "streamcover_max_edges", "gauge", "Limit per partition.", lambda s: s.settings.max_edges
+        "streamcover_max_edges",
+        "gauge",
+        "A partition may hold this many edges.",
+        lambda s: s.settings.max_edges,
     ),
     Metric(
         "streamcover_max_vertices",
         "gauge",
-        "Limit per partition.",
+        "A partition may hold this many vertices.",
         lambda s: s.settings.max_vertices,
     ),
     Metric(
-        "streamcover_max_graphs", "gauge", "Limit per partition.", lambda s: s.settings.max_graphs
+        "streamcover_max_graphs",
+        "gauge",
+        "A partition may hold this many graphs.",
+        lambda s: s.settings.max_graphs,
     ),
     Metric(
         "streamcover_loop_stall_seconds",
         "histogram",
-        "How late the event loop, which also sends the heartbeats, ran a frequent timer.",
+        "This measures how late the event loop runs a frequent timer. The same loop sends the "
+        "heartbeats to Kafka.",
         lambda s: s.loop_stall_seconds,
     ),
 )

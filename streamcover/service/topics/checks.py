@@ -64,7 +64,7 @@ def check_replicas(settings: ServiceSettings, facts: Facts, usual: int) -> list[
             name,
             f"{name} has a replication factor of {topic.replicas}, where "
             + (f"{wanted} is set" if settings.replication_factor else f"{wanted} is usual here"),
-            "add replicas with kafka-reassign-partitions, or accept it in replication_factor",
+            "raise it with kafka-reassign-partitions, or accept it in replication_factor",
         )
         for name, topic in facts.items()
         if name not in settings.source_topics and topic.replicas < wanted
@@ -185,9 +185,11 @@ def _check_writable(settings: ServiceSettings, name: str, topic: Topic) -> Itera
     if topic.min_in_sync > topic.replicas > 0:
         problem = (
             f"{name} has min.insync.replicas={topic.min_in_sync} and a replication factor of "
-            f"{topic.replicas}, so the brokers refuse every write that waits for the replicas"
+            f"{topic.replicas}, so the brokers refuse every write that waits for Kafka's replicas"
         )
-        remedy = f"set min.insync.replicas={topic.replicas} on {name}, or add replicas"
+        remedy = (
+            f"set min.insync.replicas={topic.replicas} on {name}, or raise its replication factor"
+        )
         yield Finding(
             "warning" if name in settings.source_topics else "error", name, problem, remedy
         )

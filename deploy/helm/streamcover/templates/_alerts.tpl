@@ -86,7 +86,7 @@ unknownDeletes:
 miskeyedInput:
   expr: |
     max by (namespace, job, sign) (max_over_time(streamcover_miskeyed_input{ {{- $ours -}} }[5m])) == 1
-  summary: The input is not keyed by graph, so the cover is dearer than it need be, or wrong.
+  summary: The input is not keyed by graph, so the cover is wrong or costs more than it needs to.
   description: "The input of {{ "{{ $labels.job }} shows the sign {{ $labels.sign }}" }}. Set repartition."
 
 excessCopies:
@@ -94,7 +94,7 @@ excessCopies:
     max {{ $partition }} (streamcover_excess_copies{ {{- $ours -}} })
     > {{ include "streamcover.text" .Values.alerts.excessCopies.threshold }}
   summary: Vertices have more copies than their max_copies.
-  description: "{{ $where }} has {{ "{{ $value }}" }} too many, for edges that have nowhere else to go."
+  description: "{{ $where }} has {{ "{{ $value }}" }} copies too many, because some edges have nowhere else to go."
 
 limitNearlyReached:
   expr: |
@@ -129,7 +129,7 @@ standbyNotWarm:
     > {{ include "streamcover.text" .Values.alerts.standbyNotWarm.threshold }}
     or max {{ $job }} (max_over_time(streamcover_declined_partitions{ {{- $ours -}} }[5m])) > 0
   summary: A failover would need a restore.
-  description: "A standby of {{ "{{ $labels.job }}" }} is far behind, or has been dropped."
+  description: "A standby of {{ "{{ $labels.job }}" }} is far behind, or a replica cannot hold a partition that it was given."
 
 staleRows:
   expr: |
