@@ -72,8 +72,8 @@ async def part(scope: Scope, partition: int, name: str) -> Body | None:
             return _write(core, name, settings)
         if (size := max(items, graph.vertices + graph.edges)) > settings.api_max_copy_items:
             message = (
-                f"This certificate needs a copy of partition {partition}, which has {size} edges "
-                f"and vertices. api_max_copy_items allows {settings.api_max_copy_items}."
+                f"This certificate has to duplicate partition {partition}, which has {size} "
+                f"edges and vertices. api_max_copy_items allows {settings.api_max_copy_items}."
             )
             raise scope.refusal("too_large", message)
         return core.start_snapshot()

@@ -24,15 +24,15 @@ _UNITS = {"cover": ("vertex", "vertices"), "assignment": ("edge", "edges")}
     default=100,
     show_default=True,
     metavar="N",
-    help="Differences to list per partition. All are counted.",
+    help="List at most this many differences for each partition. All of them are counted.",
 )
 @console.json_option
 @console.deployment_settings(*EngineSettings.model_fields)
 def command(settings: ServiceSettings, chosen: tuple[int, ...], limit: int, as_json: bool) -> None:
     """Check that the output topic, and the assignment topic if set, say what the state says.
 
-    With a spread, also check that each edge is on exactly the engine that the router chose.
-    It changes nothing, and is safe beside running workers. The exit status is 1 if they differ, or
+    With a spread, also check that each edge is on exactly the engine that the router chose. It
+    changes nothing, and is safe beside running replicas. The exit status is 1 if they differ, or
     cannot be compared.
     """
     reports = run(_audit(settings, chosen, limit))

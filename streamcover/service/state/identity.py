@@ -13,7 +13,7 @@ from streamcover.service.topics.checks import (
 
 ACCEPT_OR_RESET = f"run `streamcover accept-gap` to go on without those events, or {START_AGAIN}"
 REPUBLISH = "run `streamcover move`, which publishes the stored cover again"
-_IF_COPIED = "if the topics are copies from another cluster, run `streamcover move` with --from"
+_IF_COPIED = "if the topics were mirrored from another cluster, run `streamcover move` with --from"
 
 
 def check_owner(stage: Stage, head: Head) -> None:
