@@ -220,6 +220,17 @@ def test_a_change_of_price_is_followed_with_no_further_event(count):
         assert fleet.copies == {best: count // 4}
 
 
+def test_a_long_review_does_not_hold_up_a_later_change_of_price():
+    terms = [(49, 512), (78, 768), (105, 1024), (58, 512), (70, 768), (93, 1024)]
+    pools = [f"pool{n}" for n in range(len(terms))]
+    demands = [120] * 89 + [240] * 7 + [120] * 900
+    fleet = Fleet()
+    fleet.feed(*(pool(name, *each) for name, each in zip(pools, terms, strict=True)))
+    fleet.feed(*(job(n, *pools, demand=demand) for n, demand in enumerate(demands)))
+    fleet.feed(pool("pool3", 25, 512), job("next", *pools, demand=120))
+    assert fleet.copies["pool3"] > 0.95 * sum(fleet.copies.values())
+
+
 def test_a_few_large_machines_replace_many_small_ones():
     large, small = [f"large{n}" for n in range(4)], [f"small{n}" for n in range(60)]
     fleet = Fleet()

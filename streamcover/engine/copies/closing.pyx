@@ -10,7 +10,7 @@ is enough in a large cover, even if the new copy is the larger one and has yet t
 """
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from streamcover.engine.copies.draft cimport (
     Score, discard_draft, draft_move, draft_unlisting, fair_price, publish_draft, shift_at, undo_to,
@@ -20,6 +20,7 @@ from streamcover.engine.copies.seating cimport clear_seat, find_seat, largest_ed
 from streamcover.engine.packing.guard cimport has_budget
 from streamcover.engine.packing.paths cimport draw
 from streamcover.engine.packing.pools.due cimport make_due
+from streamcover.engine.packing.pools.turns cimport large_overdraft
 from streamcover.engine.packing.prices cimport full_price, is_small
 from streamcover.engine.store.layout cimport (
     LIMITED, Copy, Graph, Store, Vertex, copy_at, demand_of, edge_at, edge_of, next_pin, vertex_at,
@@ -154,7 +155,7 @@ cdef int _fill_copy(Fitter* fitter, uint32_t c) except -1 nogil:
     return 0
 
 
-cdef bint _draft_closing(Fitter* fitter, uint32_t c, double dearest) except -1 nogil:
+cdef bint _draft_closing(Fitter* fitter, uint32_t c, double dearest, bint may_fill) except -1 nogil:
     """Say whether the draft now holds a way to close the copy that is worth publishing."""
     cdef Store* store = fitter.store
     cdef uint32_t v = copy_at(store, c).vertex
@@ -162,7 +163,7 @@ cdef bint _draft_closing(Fitter* fitter, uint32_t c, double dearest) except -1 n
     fitter.spilled = v if copy_at(store, c).above else 0
     cdef bint worth_it = _empty_copy(fitter, c)
     if worth_it and not _is_worth_it(fitter, v):
-        if fitter.score.cost > -vertex_at(store, v).cost:
+        if may_fill and fitter.score.cost > -vertex_at(store, v).cost:
             _fill_opened(fitter)
         worth_it = _is_worth_it(fitter, v)
     fitter.dearest, fitter.barred, fitter.spilled = INFINITY, 0, 0
@@ -198,6 +199,10 @@ cdef int _publish(Fitter* fitter) except -1 nogil:
 
 cdef bint try_closing(Fitter* fitter, uint32_t c) except -1 nogil:
     """Say whether the copy has been emptied."""
+    return _try_closing(fitter, c, True)
+
+
+cdef bint _try_closing(Fitter* fitter, uint32_t c, bint may_fill) except -1 nogil:
     cdef Store* store = fitter.store
     cdef Graph* graph = fitter.search.graph
     cdef uint32_t v = copy_at(store, c).vertex
@@ -205,9 +210,9 @@ cdef bint try_closing(Fitter* fitter, uint32_t c) except -1 nogil:
     if not _is_wasteful(fitter, c):
         return False
     if not (
-        (_is_loose(fitter, c) and _draft_closing(fitter, c, 0))
-        or (fitter.tolerance < 1 and _draft_closing(fitter, c, vertex_at(store, v).cost))
-        or _draft_closing(fitter, c, INFINITY)
+        (_is_loose(fitter, c) and _draft_closing(fitter, c, 0, may_fill))
+        or (fitter.tolerance < 1 and _draft_closing(fitter, c, vertex_at(store, v).cost, may_fill))
+        or _draft_closing(fitter, c, INFINITY, may_fill)
     ):
         return False
     _publish(fitter)
@@ -220,14 +225,20 @@ cdef bint try_closing(Fitter* fitter, uint32_t c) except -1 nogil:
 
 
 cdef bint review_fleet(Fitter* fitter, uint32_t v) except -1 nogil:
-    """Try to close each of the vertex's copies, and each dearer one whose edges it could take."""
+    """Try to close each of the vertex's copies, and each dearer one whose edges it could take.
+
+    Filling new copies from other ones can take very many steps, so that stops once the vertex has
+    had its share of an overdraft. Otherwise its debt could hold up the reviews of new prices.
+    """
     cdef Store* store = fitter.store
+    cdef Graph* graph = fitter.search.graph
+    cdef uint64_t end = fitter.search.steps + large_overdraft(graph) // graph.vertices
     cdef Vertex* vertex = vertex_at(store, v)
     cdef uint32_t i, c
     cdef bint closed = False
     for i in reversed(range(store.fleets[v].size)):
         if i < store.fleets[v].size:
-            closed |= try_closing(fitter, store.fleets[v].copies[i])
+            closed |= _try_closing(fitter, store.fleets[v].copies[i], fitter.search.steps < end)
     fitter.round += 1
     fitter.favoured = v
     for i in range(0 if is_drained(store, vertex) else vertex.degree):
@@ -236,7 +247,7 @@ cdef bint review_fleet(Fitter* fitter, uint32_t v) except -1 nogil:
         if copy_at(store, c).vertex != v and copy_at(store, c).round != fitter.round:
             copy_at(store, c).round = fitter.round
             if _is_dearer(store, c, vertex):
-                closed |= try_closing(fitter, c)
+                closed |= _try_closing(fitter, c, fitter.search.steps < end)
     fitter.favoured = 0
     return closed
 

@@ -209,9 +209,10 @@ cdef int _review_due(Fitter* fitter, Graph* graph, uint64_t end) except -1 nogil
         if review_fleet(fitter, v) and is_small(graph):
             make_due(store, v, urgent)
         fitter.repricing = False
-        # Half of its steps are free, since this search has no other to share the time with.
+        # Half of its steps are free, since this search has no other to share the time with. A small
+        # cover's reviews look much further, so after a change of price nearly all are free.
         graph.review_debt += max(
-            <int64_t>(fitter.search.steps - start) // 2
+            <int64_t>(fitter.search.steps - start) // (16 if urgent and is_small(graph) else 2)
             - urgent * MOVE_REFUND * <int64_t>(fitter.packing.search_moves - moves),
             1,
         )
