@@ -1,9 +1,11 @@
-"""The tutorial's sessions print what it shows, with the real service in the background."""
+"""The sessions of the tutorial and the guide to jobs print what they show, with a real service."""
 
 import re
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 from tests.harness.waiting import PATIENCE, wait_until
 from tests.wire.support import documented
@@ -11,13 +13,21 @@ from tests.wire.support import documented
 STEP = re.compile(r"^\$ (.*<<EOF\n(?s:.*?)^EOF\n|.*\n)([^$]*)", re.MULTILINE)
 
 
-def test_the_tutorial(deploy, tmp_path):
-    deployment = deploy(assignments=False)
+@pytest.mark.parametrize(
+    ("page", "count", "settings"),
+    [
+        ("tutorial.md", 8, {"assignments": False}),
+        ("jobs.md", 11, {"placement": "copy", "undeclared_vertices": "drained"}),
+    ],
+    ids=["tutorial", "jobs"],
+)
+def test_a_page_prints_what_it_shows(deploy, tmp_path, page, count, settings):
+    deployment = deploy(**settings)
     deployment.start()
     env = deployment.env()
     env["PATH"] = f"{Path(sys.executable).parent}:{env['PATH']}"
-    steps = STEP.findall("".join(documented("tutorial.md", "console")))
-    assert len(steps) == 8
+    steps = STEP.findall("".join(documented(page, "console")))
+    assert len(steps) == count
     sent = 0
     for command, shown in steps:
         done = subprocess.run(
