@@ -225,6 +225,7 @@ def test_a_long_review_does_not_hold_up_a_later_change_of_price():
     pools = [f"pool{n}" for n in range(len(terms))]
     demands = [120] * 89 + [240] * 7 + [120] * 900
     fleet = Fleet()
+    fleet.feed(*(pool(f"unused{n}") for n in range(30)))
     fleet.feed(*(pool(name, *each) for name, each in zip(pools, terms, strict=True)))
     fleet.feed(*(job(n, *pools, demand=demand) for n, demand in enumerate(demands)))
     fleet.feed(pool("pool3", 25, 512), job("next", *pools, demand=120))
@@ -277,6 +278,16 @@ def test_a_running_fleet_is_taken_over_as_it_stands():
         fleet.settle()
     fleet.restart()
     assert fleet.places == running
+
+
+def test_a_job_that_fits_nowhere_is_taken_over_in_its_copy():
+    fleet = Fleet()
+    fleet.feed(
+        pool("a"),
+        job("huge", "a", demand=11, owner="a", copy=1),
+        job("small", "a", owner="a", copy=0),
+    )
+    assert fleet.places == {"huge": ("a", 1), "small": ("a", 0)}
 
 
 def test_a_stated_place_is_left_if_it_cannot_be_had():

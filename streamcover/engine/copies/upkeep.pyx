@@ -28,7 +28,7 @@ from streamcover.engine.packing.worth cimport price_reviews
 from streamcover.engine.store.delay cimport put_off
 from streamcover.engine.store.layout cimport (
     DUE, LIVE, QUEUE, Copy, Fleet, Vertex, copy_at, demand_of, edge_at, graph_at, graph_of,
-    limit_of, pin_at, pin_on, ring_remove, vertex_at,
+    limit_of, next_pin, pin_at, pin_on, ring_remove, vertex_at, vertex_of,
 )
 from streamcover.engine.store.room cimport is_drained
 
@@ -102,6 +102,14 @@ cdef int seat_edge(Fitter* fitter, uint32_t e, Start start) except -1 nogil:
     return note_edge(store, graph, e) if packing.effort.credit else 0
 
 
+cdef bint _fits_any(const Store* store, uint32_t e) noexcept nogil:
+    """Whether an empty copy of some endpoint would hold the edge."""
+    cdef uint32_t pin = 2 * e
+    while pin and not holds(vertex_of(store, pin), demand_of(store, e)):
+        pin = next_pin(store, pin)
+    return pin != 0
+
+
 cdef bint _stay(Fitter* fitter, uint32_t e, Start start) except -1 nogil:
     """Say whether the edge could be left where it runs."""
     cdef Store* store = fitter.store
@@ -109,12 +117,17 @@ cdef bint _stay(Fitter* fitter, uint32_t e, Start start) except -1 nogil:
     cdef Vertex* vertex = vertex_at(store, start.vertex)
     cdef Fleet* fleet = store.fleets + start.vertex
     cdef int64_t number = start.number
-    if not pin or not holds(vertex, demand_of(store, e)) or is_drained(store, vertex):
+    if not pin or is_drained(store, vertex):
         return False
     c = fleet.copies[number] if 0 <= number < fleet.size else 0
-    if start.is_stated and (
-        not 0 <= number < min(<int64_t>fleet.size + LONGEST_GAP, limit_of(store, vertex))
-        or not holds(vertex, copy_at(store, c).load + demand_of(store, e))
+    cdef bint in_reach = 0 <= number < min(
+        <int64_t>fleet.size + LONGEST_GAP, limit_of(store, vertex)
+    )
+    if not holds(vertex, demand_of(store, e)):
+        if not (start.is_stated and in_reach) or copy_at(store, c).edges or _fits_any(store, e):
+            return False
+    elif start.is_stated and not (
+        in_reach and holds(vertex, copy_at(store, c).load + demand_of(store, e))
     ):
         c = tightest_room(store, start.vertex, False, demand_of(store, e), 0)
         number = copy_at(store, c).number if c else fleet.size
