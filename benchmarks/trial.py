@@ -22,7 +22,7 @@ from confluent_kafka import (
     Producer,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient
+from confluent_kafka.admin import AdminClient, OffsetSpec
 from confluent_kafka.cimpl import NewTopic
 
 from benchmarks.bench import PATIENCE, ROOT, Bench, BenchError, expect, wait_until
@@ -88,8 +88,19 @@ class Trial(ExitStack):
     def sent(self) -> int:
         return self.counts.total()
 
-    def create(self, topic: str) -> None:
-        self._admin.create_topics([NewTopic(topic, self.partitions)])[topic].result()
+    def create(self, topic: str, config: dict[str, str] | None = None) -> None:
+        new = NewTopic(topic, self.partitions, config=config or {})
+        self._admin.create_topics([new])[topic].result()
+
+    def await_partitions(self, topic: str) -> None:
+        """A broker makes a new topic's files one by one, long after it has confirmed the topic."""
+        ends = {TopicPartition(topic, n): OffsetSpec.latest() for n in range(self.partitions)}
+
+        def all_answer() -> bool:
+            answers = self._admin.list_offsets(ends).values()
+            return not any(answer.exception() for answer in answers)
+
+        self.wait(all_answer, f"every partition of {topic} has a leader", 1)
 
     def start_worker(
         self, module: str = "streamcover", *, open_files: int = 0, **settings: object

@@ -37,9 +37,18 @@ def measure(bench: Bench) -> Iterator[Row]:
 
 
 def _run(bench: Bench, partitions: int) -> _Figures:
-    """The first start includes the creation of the topics, and the second includes the restores."""
+    """The first start has no state, and the second restores a small one on every partition.
+
+    The topics are made beforehand, because a broker takes longer over that than the replica does
+    to start.
+    """
     load = interleaved([one_graph(bench.data, _EVENTS_EACH)] * partitions, 0, partitions)
     with Trial(bench, partitions) as trial:
+        policies = {"output": "compact", "state": "compact", "dead-letters": "delete"}
+        for kind, policy in policies.items():
+            trial.create(f"{trial.group}-{kind}", {"cleanup.policy": policy})
+        for kind in ("input", *policies):
+            trial.await_partitions(f"{trial.group}-{kind}")
         began = time.monotonic()
         worker = trial.start_worker(open_files=_OPEN_FILES)
         first_start = time.monotonic() - began
