@@ -232,6 +232,14 @@ def test_a_long_review_does_not_hold_up_a_later_change_of_price():
     assert fleet.copies["pool3"] > 0.95 * sum(fleet.copies.values())
 
 
+def test_spare_time_finds_a_needless_copy_among_a_few_jobs():
+    fleet = Fleet()
+    fleet.feed(pool("small", 3, 4), pool("gpu", 12, 8))
+    fleet.feed(job("resize", "small", "gpu", demand=2), job("train", "gpu", demand=6))
+    fleet.settle()
+    assert fleet.copies == {"gpu": 1}
+
+
 def test_a_few_large_machines_replace_many_small_ones():
     large, small = [f"large{n}" for n in range(4)], [f"small{n}" for n in range(60)]
     fleet = Fleet()

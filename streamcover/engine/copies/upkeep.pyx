@@ -99,7 +99,21 @@ cdef int seat_edge(Fitter* fitter, uint32_t e, Start start) except -1 nogil:
     graph.credit -= min(fitter.search.steps - steps, <uint64_t>packing.effort.limit)
     cdef Copy* copy = copy_at(store, store.seats[e].copy)
     packing.may_start = store.holds and copy.number >= store.holds[copy.vertex].copies
-    return note_edge(store, graph, e) if packing.effort.credit else 0
+    return _note_edge(store, graph, e) if packing.effort.credit else 0
+
+
+cdef int _note_edge(Store* store, Graph* graph, uint32_t e) except -1 nogil:
+    """In a cover of few copies, spare time goes to every endpoint, be it a pool or not."""
+    cdef uint32_t pin = 2 * e if graph.copies <= FEW_COPIES else 0
+    store.put_off |= pin != 0
+    while pin:
+        make_due(store, pin_at(store, pin).vertex, False)
+        pin = next_pin(store, pin)
+    return note_edge(store, graph, e)
+
+
+cdef inline bint _is_pressing(const Store* store, const Graph* graph) noexcept nogil:
+    return is_pressing(store, graph) or (graph.due and graph.copies <= FEW_COPIES)
 
 
 cdef bint _fits_any(const Store* store, uint32_t e) noexcept nogil:
@@ -157,7 +171,7 @@ cdef int unseat_edge(Fitter* fitter, uint32_t e) except -1 nogil:
     fitter.left_vertex, fitter.left_number = copy.vertex, copy.number
     graph.unfinished |= graph.excess != 0
     unseat(store, e)
-    return note_edge(store, graph, e) if fitter.packing.effort.credit else 0
+    return _note_edge(store, graph, e) if fitter.packing.effort.credit else 0
 
 
 cdef int refit_vertex(Fitter* fitter, uint32_t v) except -1 nogil:
@@ -219,7 +233,7 @@ cdef int _review_due(Fitter* fitter, Graph* graph, uint64_t end) except -1 nogil
         urgent, store.standings[v].urgent = store.standings[v].urgent, False
         ring_remove(store, DUE, &graph.due, v)
         fitter.repricing = urgent
-        if review_fleet(fitter, v) and is_small(graph):
+        if review_fleet(fitter, v) and graph.copies <= FEW_COPIES:
             make_due(store, v, urgent)
         fitter.repricing = False
         # Half of its steps are free, since this search has no other to share the time with. A small
@@ -234,7 +248,7 @@ cdef int _review_due(Fitter* fitter, Graph* graph, uint64_t end) except -1 nogil
 
 cdef inline bint _may_review(const Packing* packing, const Graph* graph) noexcept nogil:
     if packing.catching_up:
-        return is_pressing(packing.store, graph)
+        return _is_pressing(packing.store, graph)
     if not packing.store.standings[graph.due].urgent:
         return packing.may_start and not graph.review_debt
     return not packing.waiting and graph.review_debt <= large_overdraft(graph)
@@ -274,7 +288,7 @@ cdef int _close_all_gaps(Fitter* fitter, Graph* graph) except -1 nogil:
 
 cdef bint is_untended(const Store* store, const Graph* graph) noexcept nogil:
     """Whether it has work that should not wait for further events."""
-    return graph.unfinished or graph.untidy or is_pressing(store, graph)
+    return graph.unfinished or graph.untidy or _is_pressing(store, graph)
 
 
 cdef int catch_up_copies(Fitter* fitter, Graph* graph, uint64_t end) except -1 nogil:
