@@ -1,9 +1,10 @@
 """Names some of the vertices that run copies, but have no row in the table of vertices.
 
-Such a vertex has the default cost and no limit, so it tends to attract work. The usual cause is an
-endpoint that the database takes as equal to a row's id, such as `ams` for `AMS`. The mirror cannot
-see this, since edges may be plain events and only an engine knows its copies. The engine counts
-them. To name some, its cover is read a page at a time, and it may take batches between the pages.
+Such a vertex has the default cost and, unless `undeclared_vertices` drains it, no limit. So it
+tends to attract work. The usual cause is an endpoint that the database takes as equal to a row's
+id, such as `ams` for `AMS`. The mirror cannot see this, since edges may be plain events and only an
+engine knows its copies. The engine counts them. To name some, its cover is read a page at a time,
+and it may take batches between the pages.
 """
 
 from typing import Final
@@ -51,7 +52,7 @@ class UndeclaredSearch:
     def problems(self) -> list[Problem]:
         cause = (
             f"vertices that have no row in vertex_topics run copies ({self._copies:,} in all), at "
-            f"the default cost and with no limit: {', '.join(self._examples)}"
+            f"the default cost: {', '.join(self._examples)}"
         )
         remedy = "add their rows, or spell each endpoint exactly as its row's id"
         return [Problem("vertex_without_row", cause, remedy, self._copies)] * bool(self._examples)

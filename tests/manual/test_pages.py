@@ -1,7 +1,10 @@
 """The manual hangs together, and its generated page and worked example are current."""
 
+import os
 import re
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -11,6 +14,7 @@ from streamcover.cli.main import main
 from streamcover.engine.core import Core
 from streamcover.engine.settings import UNIT, EngineSettings
 from tests.engine.streams import feed
+from tests.manual.test_tutorial import STEP
 from tests.wire.support import ROOT, STREAMCOVER
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -50,6 +54,16 @@ def test_the_readmes_events_give_its_delta():
     events, delta = re.findall(r"```json\n(.*?)```", PAGES[0].read_text(), re.DOTALL)
     printed = subprocess.check_output([*STREAMCOVER, "replay", "-"], input=events, text=True)
     assert printed.startswith(delta)
+
+
+def test_the_readmes_first_example_prints_what_it_shows(tmp_path):
+    session = re.search(r"```console\n(.*?)```", PAGES[0].read_text(), re.DOTALL)[1]
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    steps = STEP.findall(session)
+    assert len(steps) == 4
+    for command, shown in steps:
+        printed = subprocess.check_output(["sh", "-ec", command], cwd=tmp_path, env=env, text=True)
+        assert printed == shown
 
 
 def test_the_worked_example():
