@@ -4,7 +4,7 @@ The ledgers follow one partition batch by batch, which a move between engines br
 """
 
 import json
-from collections import Counter, defaultdict
+from collections import defaultdict
 from contextlib import suppress
 
 from tests.harness.model import Graphs, Malformed
@@ -31,27 +31,42 @@ class Whole:
                 self.rejected -= 1
 
     def owners(self):
-        """Each edge's vertex and partition. No edge may be assigned on two partitions."""
-        owners = {}
+        """Each edge's vertex and partition."""
+        return {edge: owner for edge, (owner, _) in self._assignments().items()}
+
+    def _assignments(self):
+        """Each edge's owner, and its copy if it names one. No edge may be on two partitions."""
+        assigned = {}
         for record in _standing(self.deployment, self.deployment.assignment_topic, "vertex"):
             name = record["edge"]
             edge = record["graph"], tuple(name) if isinstance(name, list) else name
-            assert edge not in owners, f"{edge} is served twice"
-            owners[edge] = (record["graph"], record["vertex"]), record["partition"]
-        return owners
+            assert edge not in assigned, f"{edge} is served twice"
+            owner = (record["graph"], record["vertex"]), record["partition"]
+            assigned[edge] = owner, record.get("copy")
+        return assigned
+
+    def _copies_needed(self, vertex, demands):
+        """`demands` are listed by copy, or all under None unless `placement` is `copy`."""
+        capacity = self.graphs.capacities.get(vertex)
+        if None in demands:
+            load = sum(demands[None])
+            return -(-load // (capacity or load))
+        assert min(demands) >= 0
+        for held in demands.values():
+            assert len(held) == 1 or not capacity or sum(held) <= capacity, (
+                f"{vertex} is overloaded"
+            )
+        return max(demands) + 1
 
     def check(self):
         """Every edge is served once, and each partition has just the copies that this takes."""
-        owners, loads = self.owners(), Counter()
-        assert owners.keys() == self.graphs.edges.keys()
-        for edge, (vertex, partition) in owners.items():
+        assigned, demands = self._assignments(), defaultdict(lambda: defaultdict(list))
+        assert assigned.keys() == self.graphs.edges.keys()
+        for edge, (owner, copy) in assigned.items():
             ends, demand = self.graphs.edges[edge]
-            assert vertex in ends
-            loads[vertex, partition] += demand
-        needed = {
-            (vertex, partition): -(-load // (self.graphs.capacities.get(vertex) or load))
-            for (vertex, partition), load in loads.items()
-        }
+            assert owner[0] in ends
+            demands[owner][copy].append(demand)
+        needed = {owner: self._copies_needed(owner[0], held) for owner, held in demands.items()}
         covers = _standing(self.deployment, self.deployment.output_topic, "copies")
         assert {((r["graph"], r["vertex"]), r["partition"]): r["copies"] for r in covers} == needed
 

@@ -17,14 +17,23 @@ from tests.soak.run import soak
 @click.option("--faults", type=click.IntRange(1), default=200, show_default=True)
 @click.option("--limit", type=int, help="Fail after this many seconds. Unset, 12 or so a fault.")
 @click.option("--spread", type=click.IntRange(0, 3), default=0, help="Use repartition, with this.")
-def main(seed, faults, limit, spread):
+@click.option("--placement", type=click.Choice(["vertex", "copy"]), default="vertex")
+def main(seed, faults, limit, spread, placement):
     """Strike a three-broker cluster and its workers with random faults, and judge the output."""
     directory = Path(tempfile.mkdtemp(prefix="streamcover-soak-"))
     say = functools.partial(print, flush=True)
     say(f"Seed {seed}. Logs are in {directory}, which stays if the run fails.")
     limit = limit or 300 + 12 * faults
     started = time.monotonic()
-    result = soak(directory, seed=seed, faults=faults, limit=limit, spread=spread, say=say)
+    result = soak(
+        directory,
+        seed=seed,
+        faults=faults,
+        limit=limit,
+        spread=spread,
+        placement=placement,
+        say=say,
+    )
     shutil.rmtree(directory)
     kinds = ", ".join(f"{count} {kind}" for kind, count in sorted(result.faults.items()))
     say(

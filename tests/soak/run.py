@@ -53,12 +53,12 @@ class Result:
     """The most that the workers who were alive at one time had been asked to wait."""
 
 
-def soak(directory, *, seed, faults, limit, spread=0, say=print):
+def soak(directory, *, seed, faults, limit, spread=0, placement="vertex", say=print):
     """Raises at the first wrong output, stalled partition or stopped worker, or after `limit` s.
 
     With a `spread`, the input is keyed by row and goes through the router.
     """
-    stream, settings, launch = EventStream(seed, graphs=12), dict(SETTINGS), {}
+    stream, settings, launch = EventStream(seed, graphs=12), SETTINGS | {"placement": placement}, {}
     if spread:
         stream = RowKeyed(stream)
         settings |= {"repartition": True, "repartition_spread": spread}

@@ -5,10 +5,14 @@ from tests.soak.run import ENGINES, PARTITIONS, soak
 
 
 @pytest.mark.timeout(600)
-@pytest.mark.parametrize("spread", [0, 2], ids=["direct", "repartition"])
+@pytest.mark.parametrize(
+    ("spread", "placement"), [(0, "copy"), (2, "vertex")], ids=["direct", "repartition"]
+)
 @pytest.mark.long
-def test_a_short_soak(tmp_path, spread):
-    result = soak(tmp_path, seed=835, faults=len(HAND), limit=540, spread=spread)
+def test_a_short_soak(tmp_path, spread, placement):
+    result = soak(
+        tmp_path, seed=835, faults=len(HAND), limit=540, spread=spread, placement=placement
+    )
     assert set(result.faults) == set(HAND)
     assert result.batches > len(HAND)
     assert set(result.silences) == set(HAND)
