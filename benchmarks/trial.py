@@ -22,7 +22,7 @@ from confluent_kafka import (
     Producer,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient, OffsetSpec
+from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
 from confluent_kafka.cimpl import NewTopic
 
 from benchmarks.bench import PATIENCE, ROOT, Bench, BenchError, expect, wait_until
@@ -94,7 +94,8 @@ class Trial(ExitStack):
 
     def await_partitions(self, topic: str) -> None:
         """A broker makes a new topic's files one by one, long after it has confirmed the topic."""
-        ends = {TopicPartition(topic, n): OffsetSpec.latest() for n in range(self.partitions)}
+        latest = OffsetSpec.latest()  # type: ignore[no-untyped-call]
+        ends = {TopicPartition(topic, n): latest for n in range(self.partitions)}
 
         def all_answer() -> bool:
             answers = self._admin.list_offsets(ends).values()
