@@ -36,7 +36,7 @@ lint wheel: export PATH := $(abspath $(BIN)):$(PATH)
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/oxlint streamcover/page/static
+	npx --yes oxlint@1.89.0 streamcover/page/static
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 	$(BIN)/deptry streamcover
 	$(BIN)/deptry . --ignore DEP002,DEP004

@@ -16,6 +16,7 @@ import sys
 import tarfile
 import tempfile
 import zipfile
+from contextlib import contextmanager
 from pathlib import Path
 
 BIN = Path(sys.prefix) / "bin"
@@ -50,13 +51,10 @@ def tool(name):
     if path := find(name):
         return path
     try:
-        UNPACKED.mkdir(exist_ok=True)
-        with (UNPACKED / "lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
+        with installing() as scratch:
             if not find(name):
                 print(f"Installing {name} into {sys.prefix}", file=sys.stderr)
-                with tempfile.TemporaryDirectory() as scratch:
-                    (install_helm if name == "helm" else install_debian)(Path(scratch))
+                (install_helm if name == "helm" else install_debian)(scratch)
         run(BIN / name, {"helm": "version", "kcat": "-V"}.get(name, "--version"))
     except (OSError, MissingToolError) as error:
         raise MissingToolError(
@@ -65,6 +63,34 @@ def tool(name):
             f"`dnf install {PACKAGES[name]}`, and run the tests again."
         ) from None
     return str(BIN / name)
+
+
+def postgres_programs():
+    """The folder of PostgreSQL's server programs, which Debian keeps off PATH."""
+    if on_path := shutil.which("initdb"):
+        return Path(on_path).resolve().parent
+    pattern = "usr/lib/postgresql/*/bin/initdb"
+    if installed := sorted(Path("/").glob(pattern)):
+        return installed[-1].parent
+    try:
+        with installing() as scratch:
+            if not any(UNPACKED.glob(pattern)):
+                unpack_debian(scratch, {"postgresql"})
+    except (OSError, MissingToolError) as error:
+        raise MissingToolError(
+            f"The tests need PostgreSQL. It is not on PATH and could not be installed: {error}\n"
+            "Install it with your package manager, put its initdb on PATH, and run the tests again."
+        ) from None
+    return next(UNPACKED.glob(pattern)).parent
+
+
+@contextmanager
+def installing():
+    """Hold the lock that lets one process install at a time, and give a scratch folder."""
+    UNPACKED.mkdir(exist_ok=True)
+    with (UNPACKED / "lock").open("w") as lock, tempfile.TemporaryDirectory() as scratch:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield Path(scratch)
 
 
 def find(name):
@@ -101,22 +127,30 @@ def install_helm(scratch):
         write_program("helm", programs.read("helm/helm"))
 
 
-def install_debian(scratch):
+def unpack_debian(scratch, wanted):
     """Unpack the packages and the libraries that they lack. No maintainer script is run."""
     if not shutil.which("apt-get"):
         raise MissingToolError("this system has no apt-get")
-    missing = [name for name in PACKAGES if name != "helm" and not find(name)]
     for folder in ("lists", "archives"):
         (scratch / folder / "partial").mkdir(parents=True)
     apt = ["apt-get", "-qq", "-o", "Debug::NoLocking=1", "-o", f"Dir::Cache={scratch}"]
     apt += ["-o", f"Dir::State::Lists={scratch / 'lists'}"]
     run(*apt, "update")
-    wanted = {PACKAGES[name] for name in missing}
     run(*apt, "install", "--download-only", "--reinstall", "--no-install-recommends", *wanted)
     for package in (scratch / "archives").glob("*.deb"):
         run("dpkg", "--extract", package, UNPACKED)
+
+
+def library_path(root):
+    """Where programs that were unpacked under `root` find the libraries that came with them."""
     folders = ("lib/*-linux-*", "usr/lib/*-linux-*", "usr/lib/*-linux-*/pulseaudio")
-    libraries = ":".join(str(path) for folder in folders for path in UNPACKED.glob(folder))
+    return ":".join(str(path) for folder in folders for path in root.glob(folder))
+
+
+def install_debian(scratch):
+    missing = [name for name in PACKAGES if name != "helm" and not find(name)]
+    unpack_debian(scratch, {PACKAGES[name] for name in missing})
+    libraries = library_path(UNPACKED)
     prefix = f"LD_LIBRARY_PATH={shlex.quote(libraries)} " if libraries else ""
     (UNPACKED / "fonts.conf").write_text(FONTS.format(html.escape(str(UNPACKED))))
     prefix += f"FONTCONFIG_FILE={shlex.quote(str(UNPACKED / 'fonts.conf'))} "
@@ -127,9 +161,9 @@ def install_debian(scratch):
 
 def main():
     problems = []
-    for name in PACKAGES:
+    for name in (*PACKAGES, "postgresql"):
         try:
-            print(f"{name}: {tool(name)}")
+            print(f"{name}: {tool(name) if name in PACKAGES else postgres_programs()}")
         except MissingToolError as error:
             problems.append(str(error))
     sys.exit("\n\n".join(problems) or 0)
