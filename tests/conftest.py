@@ -1,16 +1,22 @@
 import gc
 import inspect
 import logging
+import signal
 from contextlib import ExitStack
 
 import pytest
 
-pytest.register_assert_rewrite("tests.harness")
+pytest.register_assert_rewrite("tests.harness", "tests.api.support", "tests.admin.support")
 
 from streamcover.local.runtime import Jars  # noqa: E402
 from tests.deploy import tools  # noqa: E402
 from tests.harness.deployment import Deployment  # noqa: E402
 from tests.harness.kafka import make_broker  # noqa: E402
+
+
+def pytest_configure():
+    """A shell's background job ignores SIGINT, and so would the programs that tests interrupt."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_addoption(parser):

@@ -6,6 +6,7 @@ Unknown fields are tolerated, so such an event is applied without the value that
 import logging
 from collections.abc import Iterable
 from difflib import get_close_matches
+from functools import lru_cache
 from typing import Final
 
 from streamcover.text import quoted
@@ -27,6 +28,12 @@ def meant_field(name: str) -> str | None:
     return _KNOWN[close[0]] if close else None
 
 
+@lru_cache(_MOST_NAMES)
+def warn_once(name: str, meant: str) -> None:
+    """Once in a process, though each of its partitions has a decoder of its own."""
+    log.warning("Events have the field %s, which is ignored. Did you mean %s?", quoted(name), meant)
+
+
 class Misspellings:
     """Each name is looked at once. A stream that keeps bringing new names is given up on."""
 
@@ -38,8 +45,4 @@ class Misspellings:
             if name not in self._seen and len(self._seen) < _MOST_NAMES:
                 self._seen.add(name[:100])
                 if meant := meant_field(name):
-                    log.warning(
-                        "Events have the field %s, which is ignored. Did you mean %s?",
-                        quoted(name),
-                        meant,
-                    )
+                    warn_once(name[:100], meant)

@@ -1,9 +1,7 @@
 import pytest
 
-pytest.register_assert_rewrite("tests.admin.support")
-
-from tests.admin.support import work_off  # noqa: E402
-from tests.harness.events import EventStream  # noqa: E402
+from tests.admin.support import work_off
+from tests.harness.events import EventStream
 
 
 @pytest.fixture

@@ -134,7 +134,7 @@ async def test_a_buffer_reads_only_so_far_ahead_and_still_knows_its_lag(deployme
     async with connect(settings) as client:
         status = PartitionStatus()
         buffer = InputBuffer(Stage(settings, 0), client, {d.input_topic: Cursor(5)}, status)
-        lag = watch_lag(client, d.group, lambda: [Place(d.input_topic, 0)], status)
+        lag = watch_lag(client, d.group, lambda: [Place(d.input_topic, 0)], status, lambda: 1)
         following = asyncio.create_task(race(buffer.run(), lag))
         await in_thread(d.send, sent[2000:], producer=producer)
         await until(lambda: status.lag == 2995, "the lag of a full buffer")

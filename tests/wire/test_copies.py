@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from streamcover.cli.main import main
 from streamcover.engine.events import EventBatch
 from streamcover.pipeline import Pipeline, PipelineSettings
-from streamcover.wire.misspellings import meant_field
+from streamcover.wire.misspellings import meant_field, warn_once
 from streamcover.wire.packed import pack, unpack
 from streamcover.wire.screening import Screen
 from tests.wire.support import accepted, record, rejected
@@ -65,7 +65,9 @@ def test_near_misses_are_known_and_other_names_are_not():
 
 @pytest.mark.parametrize("op", ["vertex", "Ver tex"])
 def test_a_near_miss_is_logged_once(op, caplog):
-    lines(*[{"op": op, "id": "a", "maxCopies": 2, "colour": "red"}] * 3)
+    warn_once.cache_clear()
+    for _ in range(2):
+        lines(*[{"op": op, "id": "a", "maxCopies": 2, "colour": "red"}] * 3)
     assert ["Did you mean max_copies?" in message for message in caplog.messages] == [True]
 
 
