@@ -140,6 +140,9 @@ cdef inline bint _ask(
     cdef uint32_t i, e, v
     cdef Vertex* owner
     for i in range(start, end):
+        if out_of_steps(search):
+            doubt[0] = True
+            break
         e = edge_of(store, vertex.pins[i])
         v = pin_at(store, edge_at(store, e).owner).vertex
         owner = vertex_at(store, v)
