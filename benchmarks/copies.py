@@ -1,18 +1,34 @@
-"""Time per event with `placement = copy`, over the default: `python -m benchmarks.copies`."""
+"""Time per event with `placement = copy`, over the default: `python -m benchmarks.copies`.
+
+Each row is timed in the engine alone. The job workloads are also timed from JSON records in to
+encoded deltas and assignments out, which is what an event costs in the service and in `replay`.
+"""
 
 import random
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 
 from benchmarks.job_workloads import job_workloads
 from benchmarks.scaling import Call, Shape, run, sliding_window
+from benchmarks.streams import encoded
 from benchmarks.workloads import Event
 from streamcover.engine.core import Core
 from streamcover.engine.settings import NO_LIMIT, UNIT, EngineSettings, Placement
+from streamcover.pipeline import Pipeline, PipelineSettings
 
 EVENTS = 200_000
+BATCH = 1000
+
+
+class Record(NamedTuple):
+    value: bytes
+    key: None = None
+    timestamp: None = None
 
 
 def one_pool(core: Core, copies: int) -> Iterable[Call]:
@@ -45,6 +61,22 @@ def microseconds(shape: Shape, size: int, placement: Placement) -> float:
     return 1e6 * seconds / events
 
 
+def in_pipeline(records: Sequence[Record], placement: Placement) -> float:
+    pipeline = Pipeline(PipelineSettings(placement=placement), journal=True, assignments=True)
+    started = time.perf_counter()
+    for start in range(0, len(records), BATCH):
+        output = pipeline.process(records[start : start + BATCH], start)
+        list(output.covers())
+        list(output.assignments())
+    return 1e6 * (time.perf_counter() - started) / len(records)
+
+
+def _cells(measure: Callable[[Placement], float], turns: int) -> str:
+    runs = [(measure("vertex"), measure("copy")) for _ in range(turns)]
+    pooled, whole = map(min, zip(*runs, strict=True))
+    return f"{pooled:.2f} / {whole:.2f} | {whole / pooled:.1f}"
+
+
 @click.command(help=__doc__)
 @click.option(
     "--largest", default=5, show_default=True, help="The power of ten of copies to reach."
@@ -57,15 +89,15 @@ def main(largest: int, turns: int, data: Path | None) -> None:
         for power in range(2, largest + 1)
     }
     rows["Sliding window on a social graph"] = sliding_window, 10**largest
-    rows |= {f"`{name}`": (_replaying(events), 0) for name, events in job_workloads(data)}
-    click.echo("| Workload | Default, µs | Numbered copies, µs | Ratio |\n|---|---|---|---|")
+    click.echo("Each pair is the microseconds an event by default, and with numbered copies.\n")
+    click.echo("| Workload | Engine alone | Ratio | Records in and out | Ratio |")
+    click.echo("|---" * 5 + "|")
     for name, (shape, size) in rows.items():
-        runs = [
-            (microseconds(shape, size, "vertex"), microseconds(shape, size, "copy"))
-            for _ in range(turns)
-        ]
-        pooled, whole = map(min, zip(*runs, strict=True))
-        click.echo(f"| {name} | {pooled:.2f} | {whole:.2f} | {whole / pooled:.2f} |")
+        click.echo(f"| {name} | {_cells(partial(microseconds, shape, size), turns)} | | |")
+    for name, events in job_workloads(data):
+        engine = _cells(partial(microseconds, _replaying(events), 0), turns)
+        whole = _cells(partial(in_pipeline, list(map(Record, encoded(events)))), turns)
+        click.echo(f"| `{name}` | {engine} | {whole} |")
 
 
 if __name__ == "__main__":

@@ -33,8 +33,10 @@ cdef enum:
 
 cdef inline double part_of(const Vertex* vertex, int64_t demand) noexcept nogil:
     """The part of a copy that an edge pays for. A vertex with few edges cannot fill one."""
-    cdef double part = 1 / (1 + 0.3 * vertex.degree + 1.7 * vertex.owned)
-    return max(part, <double>demand / vertex.capacity) if vertex.capacity else part
+    cdef double sharers = 1 + 0.3 * vertex.degree + 1.7 * vertex.owned
+    if vertex.capacity and demand * sharers >= vertex.capacity:
+        return <double>demand / vertex.capacity
+    return 1 / sharers
 
 
 cdef inline double _opening_part(
@@ -61,10 +63,13 @@ cdef inline bint _may_open(const Fitter* fitter, uint32_t v, uint32_t gap) noexc
     )
 
 
-cdef inline Quote best_quote(Fitter* fitter, uint32_t e) noexcept nogil:
-    """The cheapest place within the limits that the edge can take with no other move."""
+cdef inline Quote best_quote(Fitter* fitter, uint32_t e, double below) noexcept nogil:
+    """The cheapest place within the limits that the edge can take with no other move.
+
+    Endpoints that would charge more than `below` are passed over, also for `least`.
+    """
     cdef Store* store = fitter.store
-    cdef Quote best = Quote(0, 0, INFINITY, INFINITY)
+    cdef Quote best = Quote(0, 0, below, INFINITY)
     cdef int64_t demand = demand_of(store, e)
     cdef uint32_t pin = 2 * e
     cdef Vertex* vertex
@@ -72,7 +77,9 @@ cdef inline Quote best_quote(Fitter* fitter, uint32_t e) noexcept nogil:
     while pin:
         vertex = vertex_of(store, pin)
         fitter.search.steps += 1
-        if holds(vertex, demand):
+        if not vertex.capacity or (
+            demand <= vertex.capacity and vertex.cost * demand <= best.charge * vertex.capacity
+        ):
             part = part_of(vertex, demand)
             if vertex.cost * part < best.charge or not vertex.cost:
                 _consider(fitter, &best, pin, demand, part, store.seats[e].copy)
@@ -95,7 +102,7 @@ cdef inline void _consider(
     if copy_at(store, c).edges:
         left = vertex.capacity - demand - copy_at(store, c).load if vertex.capacity else 0
         part *= 1 + LOOSE_PERMILLE * min(3 * left / demand, 1) / 1000
-    elif _may_open(fitter, v, c):
+    elif vertex.cost * part * OPENING_PERCENT <= 100 * best.charge and _may_open(fitter, v, c):
         part = _opening_part(fitter, v, demand, part)
     else:
         return

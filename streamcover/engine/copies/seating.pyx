@@ -51,7 +51,7 @@ cdef bint find_seat(Fitter* fitter, uint32_t e, int64_t steps) except -1 nogil:
     An EXHAUSTIVE search only looks for room, at any price. It passes over the vertices that have
     failed since the last `new_epoch`, so that many failures in a row take one lap in all.
     """
-    cdef Quote quote = best_quote(fitter, e)
+    cdef Quote quote = best_quote(fitter, e, INFINITY)
     if steps == EXHAUSTIVE:
         if not quote.pin:
             return _push(fitter, e, INFINITY, UINT64_MAX)
@@ -144,8 +144,8 @@ cdef bint _displace(
         if holds(vertex, load - demand_of(store, e)):
             link = Displaced(e, i, pin, charge + fitter.fare)
             link.charge -= vertex.cost * part_of(vertex, demand_of(store, e))
-            quote = best_quote(fitter, e)
-            if link.charge + quote.charge < below:
+            quote = best_quote(fitter, e, below - link.charge)
+            if quote.pin and link.charge + quote.charge < below:
                 return _make_chain(fitter, link, quote)
             if link.charge + quote.least + fitter.fare < below:
                 (<Displaced*>extend(&fitter.links, sizeof(Displaced)))[0] = link
