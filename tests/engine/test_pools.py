@@ -176,6 +176,17 @@ def test_steps_per_event_do_not_grow_with_a_full_cluster(sizes, fullness):
     assert max(steps) < 2500
 
 
+@pytest.mark.long
+def test_steps_stay_flat_when_all_jobs_of_a_large_overfull_cluster_are_replaced():
+    core, new = full_cluster(80_000, range(1, 9), random.Random(1), 1.05)
+    steps = []
+    for half in range(40_000), range(40_000, 80_000):
+        before = core.stats().search_steps
+        feed(core, *(event for n in half for event in (new(f"new{n}"), done(n))))
+        steps.append(core.stats().search_steps - before)
+    assert steps[1] < 1.4 * steps[0]
+
+
 def test_a_job_of_another_size_costs_an_overfull_cluster_little():
     core, _ = full_cluster(16_000, (1,), random.Random(1), 1.05)
     before, excess = core.stats().search_steps, core.stats().excess_copies
