@@ -9,13 +9,12 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import click
 
 from benchmarks.job_workloads import job_workloads
 from benchmarks.scaling import Call, Shape, run, sliding_window
-from benchmarks.streams import encoded
+from benchmarks.streams import Record, encoded
 from benchmarks.workloads import Event
 from streamcover.engine.core import Core
 from streamcover.engine.settings import NO_LIMIT, UNIT, EngineSettings, Placement
@@ -23,12 +22,6 @@ from streamcover.pipeline import Pipeline, PipelineSettings
 
 EVENTS = 200_000
 BATCH = 1000
-
-
-class Record(NamedTuple):
-    value: bytes
-    key: None = None
-    timestamp: None = None
 
 
 def one_pool(core: Core, copies: int) -> Iterable[Call]:
@@ -96,7 +89,8 @@ def main(largest: int, turns: int, data: Path | None) -> None:
         click.echo(f"| {name} | {_cells(partial(microseconds, shape, size), turns)} | | |")
     for name, events in job_workloads(data):
         engine = _cells(partial(microseconds, _replaying(events), 0), turns)
-        whole = _cells(partial(in_pipeline, list(map(Record, encoded(events)))), turns)
+        records = [Record(None, value) for value in encoded(events)]
+        whole = _cells(partial(in_pipeline, records), turns)
         click.echo(f"| `{name}` | {engine} | {whole} |")
 
 
