@@ -12,6 +12,7 @@ from typing import Final, NamedTuple
 from streamcover.admin import stored
 from streamcover.admin.deployment import Deployment
 from streamcover.admin.takeover import Outdated, taken_over
+from streamcover.pipeline.stateful import Stateful
 from streamcover.rows.problems import dismiss, problems_of
 from streamcover.rows.store import Store, Table
 from streamcover.service.settings import ServiceSettings
@@ -19,7 +20,6 @@ from streamcover.service.stage import Stage
 from streamcover.service.state.commit import Committer, Transaction
 from streamcover.service.state.format import Head
 from streamcover.service.state.identity import check_owner
-from streamcover.stateful import Stateful
 from streamcover.text import printable
 
 _MUST_BE_WHOLE: Final = (

@@ -32,9 +32,9 @@ from streamcover.files import FileError, FileOptions, FileRecord, open_records
 from streamcover.files.options import file_options
 from streamcover.files.report import print_note
 from streamcover.files.source.progress import Meter
-from streamcover.intake import Intake
 from streamcover.library.certificate import certified_gap
 from streamcover.library.search import DEFAULT_TIME_LIMIT, SEARCH_SHARE, Stop, best_bound, search
+from streamcover.pipeline.intake import Intake
 from streamcover.text import printable, quoted, some
 from streamcover.wire.settings import WireSettings
 

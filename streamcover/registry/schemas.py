@@ -17,7 +17,7 @@ from math import inf
 from typing import Any, Final, NamedTuple
 
 from streamcover.errors import StreamcoverError
-from streamcover.intake import Unreadable
+from streamcover.pipeline.intake import Unreadable
 from streamcover.registry.formats import Format, Unusable
 from streamcover.registry.frames import Frame, SchemaId, Side, frame_of, other_framing
 from streamcover.registry.settings import RegistrySettings

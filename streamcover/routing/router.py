@@ -19,12 +19,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Final, NamedTuple
 
-from streamcover.intake import Decoded, Intake, Rejection, Runs, Unreadable
+from streamcover.pipeline.intake import Decoded, Intake, Rejection, Runs, Unreadable
+from streamcover.pipeline.stateful import Interleaved, Slices, Stateful, ceiling
 from streamcover.routing.directory import EVERY_PART, REFUSED, SHORTAGES, Directory
 from streamcover.routing.expiry import Expiry
 from streamcover.routing.origin import ORIGIN, stamp
 from streamcover.rows.tables import Origin
-from streamcover.stateful import Interleaved, Slices, Stateful, ceiling
 from streamcover.wire.decoder import Record
 from streamcover.wire.packed import pack, packed_size
 from streamcover.wire.reasons import Rejected

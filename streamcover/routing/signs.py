@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Final, Literal, NamedTuple
 
-from streamcover.intake import Intake
+from streamcover.pipeline.intake import Intake
 from streamcover.text import quoted
 from streamcover.wire.decoder import Record
 from streamcover.wire.settings import WireSettings

@@ -16,12 +16,12 @@ from streamcover.engine.events import EventBatch
 from streamcover.engine.views import StateError
 from streamcover.exact_json import dumps
 from streamcover.pipeline import Pipeline, every
+from streamcover.pipeline.stateful import Stateful
 from streamcover.rows.merge import merge
 from streamcover.rows.store import Store
 from streamcover.service.partition.dead_letters import RejectedRecord
 from streamcover.service.stage import ROUTER, title
 from streamcover.service.state.format import Head
-from streamcover.stateful import Stateful
 from streamcover.wire.connect import Kind, Pair, in_format
 from streamcover.wire.packed import unpack
 

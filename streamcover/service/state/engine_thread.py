@@ -17,13 +17,13 @@ from streamcover.engine.views import Stats
 from streamcover.kafka.partitioner import key_hash
 from streamcover.kafka.protocol import NO_EPOCH
 from streamcover.pipeline import Pipeline
+from streamcover.pipeline.stateful import Stateful
 from streamcover.routing.expiry import behind_spread, ttl_in_force
 from streamcover.routing.router import Router
 from streamcover.rows.tables import Origin
 from streamcover.service.memory import note_freed
 from streamcover.service.stage import Stage
 from streamcover.service.state.format import Head
-from streamcover.stateful import Stateful
 
 T = TypeVar("T")
 Held = TypeVar("Held", bound=Stateful)

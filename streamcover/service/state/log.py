@@ -11,6 +11,7 @@ from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.fetch import Cursor
 from streamcover.kafka.reader import LogReader
 from streamcover.kafka.records import KafkaRecord
+from streamcover.pipeline.stateful import Stateful
 from streamcover.service.errors import START_AGAIN, ServiceError
 from streamcover.service.memory import NoRoom
 from streamcover.service.state.engine_thread import EngineThread
@@ -24,7 +25,6 @@ from streamcover.service.state.format import (
     parse_chunk_key,
     weight,
 )
-from streamcover.stateful import Stateful
 
 RESTORE_OR_RESET: Final = f"restore the state topic from a backup, or {START_AGAIN}"
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
-from streamcover.intake import Intake
+from streamcover.pipeline.intake import Intake
 from streamcover.rows.store import RowData
 
 

@@ -1,4 +1,4 @@
-"""The one path of an event: bytes, wire, engine, wire, bytes. The service and `replay` share it."""
+"""Gives one partition's records to its engine, and encodes what they changed."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,15 +10,13 @@ from pydantic import Field
 from streamcover.engine.changes import Changes
 from streamcover.engine.core import Core
 from streamcover.engine.views import EdgeView
-from streamcover.intake import Intake, Rejection, Runs
+from streamcover.pipeline.intake import Intake, Rejection, Runs
+from streamcover.pipeline.stateful import Slices, Stateful
 from streamcover.rows.tables import Origin
-from streamcover.stateful import Slices, Stateful
 from streamcover.wire import encoder, sampler
 from streamcover.wire.decoder import Record
 from streamcover.wire.reasons import REASONS
 from streamcover.wire.settings import WireSettings
-
-__all__ = ["REASONS", "Output", "Pipeline", "PipelineSettings", "Record", "Rejection"]
 
 Item = TypeVar("Item")
 
