@@ -11,6 +11,7 @@ The router uses the first two as well, with its own directory in place of an eng
 """
 
 from streamcover.pipeline.intake import Rejection
-from streamcover.pipeline.processing import REASONS, Output, Pipeline, PipelineSettings, every
+from streamcover.pipeline.processing import Output, Pipeline, PipelineSettings, every
+from streamcover.wire.reasons import REASONS
 
 __all__ = ["REASONS", "Output", "Pipeline", "PipelineSettings", "Rejection", "every"]

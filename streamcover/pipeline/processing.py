@@ -15,7 +15,6 @@ from streamcover.pipeline.stateful import Slices, Stateful
 from streamcover.rows.tables import Origin
 from streamcover.wire import encoder, sampler
 from streamcover.wire.decoder import Record
-from streamcover.wire.reasons import REASONS
 from streamcover.wire.settings import WireSettings
 
 Item = TypeVar("Item")
