@@ -13,7 +13,7 @@ from streamcover.kafka.dialing import Address, BrokerConnection
 from streamcover.kafka.errors import NoCommonVersion, OtherCluster
 
 PATIENCE_SECONDS: Final = 2
-"""The least wait for an answer on a used connection, before the request goes out on a new one."""
+"""The least wait for an answer, before the request is repeated on another connection."""
 _MAX_IDLE_SECONDS: Final = 120
 """Below the idle timeouts of the common load balancers, which start at 240 s."""
 
@@ -40,18 +40,19 @@ class Channel:
     ) -> Any:
         """Send a request that is safe to repeat. The broker may hold it for `wait` seconds.
 
-        A proxy can forget a connection and tell neither end. So a used connection gets a few times
-        as long as answers have lately taken, and only a new one gets the whole timeout.
+        A proxy can forget a connection and tell neither end. So the first attempt gets a few times
+        as long as answers have lately taken. The second gets a new connection, and all of
+        the timeout.
 
         `on_loss` is told each time that the request was sent and its answer was not read, also
         because the caller was cancelled. The broker may still act on such a request.
         """
         if (throttle := self.throttled_until - time.monotonic()) > 0:
             await asyncio.sleep(throttle)
-        if connection := self._reusable(wait):
-            patience = min(max(PATIENCE_SECONDS, 4 * self._slowest), timeout)
-            with suppress(errors.KafkaConnectionError):
-                return await self._exchange(connection, request, wait, patience, on_loss)
+        connection = self._reusable(wait) or await self._open(timeout)
+        patience = min(max(PATIENCE_SECONDS, 4 * self._slowest), timeout)
+        with suppress(errors.KafkaConnectionError):
+            return await self._exchange(connection, request, wait, patience, on_loss)
         return await self._exchange(await self._open(timeout), request, wait, timeout, on_loss)
 
     def close(self) -> None:

@@ -9,9 +9,10 @@ import pytest
 from streamcover.client import ConnectionSettings, Producer
 from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.fetch import Place
+from streamcover.kafka.reader import LogReader
 from streamcover.kafka.transactions import TransactionalProducer
 from tests.client.output import Output, moves, next_batch
-from tests.harness.waiting import PATIENCE
+from tests.harness.waiting import PATIENCE, wait_until
 
 pytestmark = pytest.mark.xdist_group("managed")
 
@@ -33,6 +34,8 @@ def test_the_event_after_a_proxy_has_forgotten_needs_no_timeout_and_no_restore(
         d.send(stream.take(50))
         d.judge.check()
         time.sleep(idle)
+        # Signing in and repeating a lost request both get the whole timeout, so let those end.
+        wait_until(lambda: min(proxy.ages()) > 1, "the connections to be established")
         before = proxy.swallowed
         assert proxy.forget(idle)
         d.send(stream.take(50))
@@ -40,6 +43,25 @@ def test_the_event_after_a_proxy_has_forgotten_needs_no_timeout_and_no_restore(
         assert proxy.swallowed > before
     assert worker.metric("streamcover_restores_total") == 1
     assert worker.metric("streamcover_rebalances_total") == 1
+
+
+async def test_a_connection_that_is_forgotten_under_its_first_request_needs_no_timeout(
+    managed, proxy, deploy
+):
+    topic = deploy(on=managed).input_topic
+    async with asyncio.timeout(PATIENCE), Cluster(through(proxy), timeout=900) as cluster:
+        await cluster.leader(topic, 0)
+        dial, before = cluster.session.pool._dial, proxy.swallowed
+
+        async def forgotten_once(address):
+            connection = await dial(address)
+            if proxy.swallowed == before:
+                proxy.forget(0)
+            return connection
+
+        cluster.session.pool._dial = forgotten_once
+        assert await LogReader(cluster, topic, 0).end() == 0
+    assert proxy.swallowed == before + 1
 
 
 async def test_a_producer_and_a_subscriber_go_on_after_it(managed, proxy, deploy):

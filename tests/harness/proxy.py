@@ -14,7 +14,7 @@ class _Link:
 
     def __init__(self, client, server):
         self.ends = client, server
-        self.active_at = time.monotonic()
+        self.opened_at = self.active_at = time.monotonic()
         self.forgotten = False
         self.flowing = threading.Event()
         self.flowing.set()
@@ -66,6 +66,11 @@ class Proxy:
         for link in old:
             link.forgotten = True
         return len(old)
+
+    def ages(self):
+        """For how many seconds each connection has been open, unless it is forgotten."""
+        with self._lock:
+            return [time.monotonic() - c.opened_at for c in self._connections if not c.forgotten]
 
     def delay(self):
         """Hold the bytes of the connections that are open now until `heal`. New ones work."""
