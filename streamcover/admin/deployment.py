@@ -13,7 +13,7 @@ from streamcover.kafka.errors import AccessDenied, LogMoved
 from streamcover.kafka.group import member_hosts
 from streamcover.kafka.reader import LogReader
 from streamcover.service.connect import connect
-from streamcover.service.errors import PASSING, raise_if_denied
+from streamcover.service.errors import TRANSIENT, raise_if_denied
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.stage import ROUTER, Stage
 from streamcover.service.topics.catalog import Topics
@@ -42,7 +42,7 @@ class Deployment:
                         "command the settings of the service"
                     )
                 yield cls(settings, cluster, topics, facts)
-        except PASSING as error:
+        except TRANSIENT as error:
             raise_if_denied(error)
             if isinstance(error, BrokenPipeError):
                 raise

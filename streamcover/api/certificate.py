@@ -60,7 +60,7 @@ def with_parts(fields: Mapping[str, object], parts: Body) -> Body:
 
 async def part(scope: Scope, partition: int, name: str) -> Body | None:
     """A `CertificatePart`, if the partition has the graph."""
-    settings, stats = scope.settings, scope.workers[partition].status.stats
+    settings, stats = scope.settings, scope.runners[partition].status.stats
     items = stats.edges + stats.vertices if stats else 0
 
     def capture(core: Core) -> Body | Snapshot | None:
@@ -92,11 +92,11 @@ async def part(scope: Scope, partition: int, name: str) -> Body | None:
 
 async def _read_out(scope: Scope, partition: int, snapshot: Snapshot) -> tuple[list[bytes], Part]:
     """A slice between each two batches. It ends as the state at the last."""
-    worker, chunks = scope.workers[partition], list[bytes]()
-    mark, size = restore_mark(worker), _SLICE_BYTES
+    runner, chunks = scope.runners[partition], list[bytes]()
+    mark, size = restore_mark(runner), _SLICE_BYTES
 
     def read(core: Core) -> list[bytes] | None:
-        return snapshot.read(size) if restore_mark(worker) == mark else None
+        return snapshot.read(size) if restore_mark(runner) == mark else None
 
     with closing(snapshot):
         while True:

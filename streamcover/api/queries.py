@@ -29,7 +29,7 @@ async def graphs(scope: Scope, query: PageQuery) -> models.GraphsReply:
         return list(map(models.Graph.of, views)), len(views), after
 
     scope.require_any()
-    pages, cursor = await scope.page(scope.workers, query, pager)
+    pages, cursor = await scope.page(scope.runners, query, pager)
     parts = [models.GraphsPart(at.partition, at.seq, page) for page, at in pages]
     return models.GraphsReply(scope.unread, cursor, parts)
 

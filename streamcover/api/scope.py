@@ -10,7 +10,7 @@ from streamcover.api.parameters import PageQuery
 from streamcover.engine.core import Core
 from streamcover.kafka.partitioner import key_hash
 from streamcover.service.partition.control import Unavailable
-from streamcover.service.partition.worker import PartitionWorker
+from streamcover.service.partition.runner import PartitionRunner
 from streamcover.service.telemetry.status import ServiceStatus
 
 T = TypeVar("T")
@@ -24,7 +24,7 @@ class Scope:
     def __init__(
         self,
         status: ServiceStatus,
-        owned: Mapping[int, PartitionWorker],
+        owned: Mapping[int, PartitionRunner],
         copying: asyncio.Lock,
         only: int | None,
     ) -> None:
@@ -36,9 +36,9 @@ class Scope:
         if only is not None and only >= self._count:
             raise Refusal("bad_request", f"partition: The last one is {self._count - 1}.")
         self.partitions = wanted = range(self._count) if only is None else range(only, only + 1)
-        self.workers = {n: owned[n] for n in wanted if n in owned and _running(status, n)}
+        self.runners = {n: owned[n] for n in wanted if n in owned and _running(status, n)}
         elsewhere = [n for n in wanted if n not in owned]
-        self.unread = Unread(elsewhere, [n for n in wanted if n in owned.keys() - self.workers], [])
+        self.unread = Unread(elsewhere, [n for n in wanted if n in owned.keys() - self.runners], [])
         self._checked: list[Part] = []
 
     async def read(
@@ -47,7 +47,7 @@ class Scope:
         """Run the query between two commits, in the engine's thread."""
         try:
             async with asyncio.timeout(seconds or READ_SECONDS):
-                result, seq = await self.workers[partition].read(query)
+                result, seq = await self.runners[partition].read(query)
         except Unavailable:
             self.unread.restoring.append(partition)
             raise self.refusal("restoring", f"Partition {partition} is being restored.") from None
@@ -67,7 +67,7 @@ class Scope:
             except Refusal:
                 return None
 
-        answers = list(filter(None, await asyncio.gather(*map(search, self.workers))))
+        answers = list(filter(None, await asyncio.gather(*map(search, self.runners))))
         self._checked = [part for _, part in answers]
         held = [(result, part) for results, part in answers for result in results]
         if not held:
@@ -97,7 +97,7 @@ class Scope:
 
     def require_any(self) -> None:
         """Refuse if there is no partition to read."""
-        if self.workers:
+        if self.runners:
             return
         if self.unread.restoring:
             raise self.refusal("restoring", "This replica's partitions are being restored.")
@@ -112,7 +112,7 @@ class Scope:
         return await self.read(partition, lambda core: pager(core, start, room))
 
     def _cursor(self, partition: int, slot: int) -> str:
-        return f"{partition}-{slot}-{restore_mark(self.workers[partition])}"
+        return f"{partition}-{slot}-{restore_mark(self.runners[partition])}"
 
     def _place(self, cursor: str | None) -> tuple[int, int]:
         if cursor is None:
@@ -120,7 +120,7 @@ class Scope:
         partition, slot = map(int, cursor.split("-")[:2])
         if partition in self.unread.busy:
             raise self.refusal("unavailable", f"Partition {partition} is busy.")
-        if partition not in self.workers or cursor != self._cursor(partition, slot):
+        if partition not in self.runners or cursor != self._cursor(partition, slot):
             message = "The cursor is from another replica, or from before a restore. Start again."
             raise self.refusal("cursor_expired", message)
         return partition, slot
@@ -148,9 +148,9 @@ class Scope:
         return self.refusal("not_held_here", message, home)
 
 
-def restore_mark(worker: PartitionWorker) -> str:
+def restore_mark(runner: PartitionRunner) -> str:
     """A slot means nothing to another engine, so a cursor names the restore that made it."""
-    return f"{zlib.crc32(repr(worker.status.restore_ended).encode()):08x}"
+    return f"{zlib.crc32(repr(runner.status.restore_ended).encode()):08x}"
 
 
 def _running(status: ServiceStatus, partition: int) -> bool:

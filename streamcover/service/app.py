@@ -9,7 +9,7 @@ from typing import Final
 from streamcover.kafka.diagnosis import ConnectionProblem, diagnose
 from streamcover.kafka.errors import DamagedBatch
 from streamcover.service.connect import connect
-from streamcover.service.errors import PASSING, ServiceError, damaged, raise_if_denied
+from streamcover.service.errors import TRANSIENT, ServiceError, damaged, raise_if_denied
 from streamcover.service.group.admission import Admission
 from streamcover.service.group.directory import Directory, own_address
 from streamcover.service.group.membership import Membership
@@ -115,7 +115,7 @@ class Service:
             try:
                 async with asyncio.timeout(2 * self.settings.request_timeout):
                     return await self._prepare()
-            except (*PASSING, ConnectionProblem) as error:
+            except (*TRANSIENT, ConnectionProblem) as error:
                 raise_if_denied(error)
                 problem = await self._explain(error)
                 if not problem.retriable or time.monotonic() >= deadline:
@@ -153,7 +153,7 @@ class Service:
             await asyncio.sleep(_TOPIC_CHECK_SECONDS)
             try:
                 facts = await self._topics.describe(max_age=_TOPIC_CHECK_SECONDS)
-            except PASSING as error:
+            except TRANSIENT as error:
                 log.debug("cannot describe the topics: %r", error)
             else:
                 require_sound(self.settings, facts)

@@ -39,7 +39,7 @@ class ServiceError(StreamcoverError):
         self.remedy = remedy
 
 
-PASSING: Final = (LogMoved, errors.KafkaError, TimeoutError, OSError)
+TRANSIENT: Final = (LogMoved, errors.KafkaError, TimeoutError, OSError)
 """Failures that a fresh start may get past."""
 
 _RESOURCES: Final = {

@@ -15,7 +15,7 @@ from streamcover.kafka.reader import LogReader
 from streamcover.kafka.records import KafkaRecord
 from streamcover.registry.schemas import Schemas
 from streamcover.routing.signs import REMEDY, Sample, Survey, survey
-from streamcover.service.errors import PASSING
+from streamcover.service.errors import TRANSIENT
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.stage import Stage
 from streamcover.service.telemetry.status import ServiceStatus
@@ -87,7 +87,7 @@ async def watch_keys(cluster: Cluster, topics: Topics, status: ServiceStatus) ->
             try:
                 facts = await topics.describe(configs=False, max_age=pause)
                 found = await survey_input(cluster, settings, facts)
-            except PASSING as error:
+            except TRANSIENT as error:
                 log.debug("cannot look at the input's keys: %r", error)
             else:
                 _report(found, status)

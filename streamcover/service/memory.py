@@ -13,7 +13,7 @@ from streamcover.service.errors import ServiceError
 # Shares of the limit, in the order in which a growing replica meets them.
 STANDBYS: Final = 0.75
 """Above it, standbys are dropped."""
-NEWCOMERS: Final = 0.85
+NEW_PARTITIONS: Final = 0.85
 """A replica with partitions running takes on no further one beyond it."""
 INSERTS: Final = 0.9
 """Above it, events that would take more memory are refused."""

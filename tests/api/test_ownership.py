@@ -8,7 +8,7 @@ import pytest
 
 from streamcover.api import scope
 from streamcover.service.partition.engine_loop import EngineLoop
-from streamcover.service.partition.worker import PartitionWorker
+from streamcover.service.partition.runner import PartitionRunner
 from streamcover.service.state.commit import Committer
 from tests.admin.support import Running, serving
 from tests.api.support import ENABLED, Api
@@ -54,14 +54,14 @@ def test_a_graph_that_is_being_restored_is_not_called_missing(deploy, monkeypatc
     with serving(deployment) as running:
         running.consumed(6)
         cursor = Api(running.service.port).get("cover", graph="on 0", limit=1)["next"]
-    restore, gate = PartitionWorker.restore, threading.Event()
+    restore, gate = PartitionRunner.restore, threading.Event()
 
     async def held(worker, *arguments):
         if worker.partition == 1:
             await opened(gate)
         return await restore(worker, *arguments)
 
-    monkeypatch.setattr(PartitionWorker, "restore", held)
+    monkeypatch.setattr(PartitionRunner, "restore", held)
     running = Running(deployment)
     try:
         statuses = running.service.status.partitions

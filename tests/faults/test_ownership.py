@@ -14,7 +14,7 @@ from tests.faults.support import (
 from tests.harness.feeder import Feeder
 from tests.harness.waiting import wait_until
 
-LOAD = "state.log.StateLog._load_lot"
+LOAD = "state.log.StateLog._load_records"
 
 
 def await_shares(workers, partitions):

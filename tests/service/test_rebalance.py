@@ -38,14 +38,14 @@ async def test_a_standby_is_freed_in_time_and_a_spare_replica_is_ready(deploy):
 async def test_a_long_restore_is_live_stalls_no_one_and_outlasts_a_rebalance(deploy, monkeypatch):
     d = deploy(partitions=3, stall_timeout=0.5)
     await fed(d, EventStream(seed=3).take(600))
-    release, load_lot = threading.Event(), StateLog._load_lot
+    release, load_lot = threading.Event(), StateLog._load_records
 
     def slowly(log, *arguments):
         if log.reader.partition == 0:
             release.wait(PATIENCE)
         return load_lot(log, *arguments)
 
-    monkeypatch.setattr(StateLog, "_load_lot", slowly)
+    monkeypatch.setattr(StateLog, "_load_records", slowly)
     async with running(d, ready=False) as service:
         try:
             waiting = ["partition 0 is restoring"]

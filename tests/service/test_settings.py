@@ -68,5 +68,5 @@ def test_only_the_clients_repeats_are_dropped():
     passes = RepeatFilter().filter
     assert [passes(record("aiokafka", created=t)) for t in (100, 101, 111)] == [True, False, True]
     assert all(
-        passes(record("streamcover.service.partition.worker", created=t)) for t in (100, 101)
+        passes(record("streamcover.service.partition.runner", created=t)) for t in (100, 101)
     )

@@ -31,7 +31,7 @@ async def test_a_standby_follows_through_sliced_snapshots_and_takes_over(deploy,
             await in_thread(d.send, stream.take(50))
             await consumed(first, total)
             then = asyncio.get_running_loop().time()
-            await until(lambda at=then: standby.level_at > at, "the standby", second)
+            await until(lambda at=then: standby.caught_up_at > at, "the standby", second)
         assert first.partitions.owned[0].control.head.parent.length > 2
         assert (active.totals["snapshots"] > 3, standby.full_loads) == (True, 1)
         assert first.status.rebalances == 2
@@ -46,22 +46,22 @@ async def test_a_standby_follows_through_sliced_snapshots_and_takes_over(deploy,
 async def test_a_standby_that_falls_behind_says_so_and_is_handed_nothing(deploy, monkeypatch):
     d, stream = deploy(partitions=2), EventStream(seed=5)
     await in_thread(d.send, stream.take(500))
-    release, load_lot = threading.Event(), StateLog._load_lot
+    release, load_lot = threading.Event(), StateLog._load_records
     async with running(d) as first:
         await consumed(first, 500)
         monkeypatch.setattr(
-            StateLog, "_load_lot", lambda *given: release.wait(PATIENCE) and load_lot(*given)
+            StateLog, "_load_records", lambda *given: release.wait(PATIENCE) and load_lot(*given)
         )
         async with running(d, ready=False) as second:
             try:
                 warming = ["partition 1 is warming up"]
                 await until(lambda: second.status.why_not_ready() == warming, "the role", second)
-                began = second.status.standbys[1].level_at
+                began = second.status.standbys[1].caught_up_at
                 await asyncio.sleep(2.5)
                 await in_thread(d.send, stream.take(500))
                 await consumed(first, 1000)
                 assert second.partitions.roles() == {1: Role.WARMING_UP}
-                assert second.status.standbys[1].level_at == began
+                assert second.status.standbys[1].caught_up_at == began
                 assert second.status.standbys[1].lag > 0
                 assert second.status.rebalances == 1
             finally:

@@ -57,17 +57,17 @@ class Totals(Question[Standing]):
     graphs: list[str]
 
     async def answer(self, site: Site, partition: int) -> tuple[Standing, int]:
-        worker, settings = site.worker(partition), site.settings
+        runner, settings = site.runner(partition), site.settings
 
         def read(core: Core) -> tuple[list[GraphView], Progress | None]:
             views = list(filter(None, map(core.graph, self.graphs)))
-            if settings.spread < 2 or not worker.control.head:
+            if settings.spread < 2 or not runner.control.head:
                 return views, None
-            stats, at = core.stats(), worker.control.head.inputs[settings.repartition_topic]
+            stats, at = core.stats(), runner.control.head.inputs[settings.repartition_topic]
             return views, Progress(at.offset, stats.edges, stats.cost)
 
         (views, progress), seq = await site.read(partition, read)
-        return Standing(views, worker.status.lag, progress), seq
+        return Standing(views, runner.status.lag, progress), seq
 
 
 class Vertices(Question[list[VertexView] | None]):
@@ -118,7 +118,7 @@ class PageQuestion(Question[Page[T]], Generic[T]):
     def read(self, core: Core, max_id_bytes: int) -> tuple[list[T], int | None]: ...
 
     async def answer(self, site: Site, partition: int) -> tuple[Page[T], int]:
-        mark = restore_mark(site.worker(partition))
+        mark = restore_mark(site.runner(partition))
         if self.slot and self.mark != mark:
             message = f"Partition {partition} has moved or been restored since. Start again."
             raise Refusal("cursor_expired", message)
@@ -203,8 +203,8 @@ class Latest(Question[News]):
     graph: str
 
     async def answer(self, site: Site, partition: int) -> tuple[News, int]:
-        worker = site.worker(partition)
-        recent = worker.control.recent
+        runner = site.runner(partition)
+        recent = runner.control.recent
         kept = recent.deltas.get(self.graph, ())
         deltas = [Delta(time, partition, seq, *change) for time, seq, change in kept]
-        return News(deltas, list(reversed(recent.dead_letters))), worker.status.seq
+        return News(deltas, list(reversed(recent.dead_letters))), runner.status.seq

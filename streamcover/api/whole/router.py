@@ -23,8 +23,8 @@ class RouterTotals(Question[RouterStanding]):
     engines: dict[int, Progress]
 
     async def answer(self, site: Site, partition: int) -> tuple[RouterStanding, int]:
-        worker, topic = site.worker(partition), site.settings.repartition_topic
-        status, head, bound = worker.status, worker.control.head, worker.status.whole_bound
+        runner, topic = site.runner(partition), site.settings.repartition_topic
+        status, head, bound = runner.status, runner.control.head, runner.status.whole_bound
         if bound is None or head is None or bound.seq != head.seq:
             return RouterStanding(status.lag, None), status.seq
         # An engine may have refused an edge, or one may have expired since.

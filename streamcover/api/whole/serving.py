@@ -132,7 +132,7 @@ async def targets(fanout: Fanout, query: TargetsQuery) -> list[TargetGroup]:
 async def _read_unless_rebuilding(
     site: Site, partition: int, query: Callable[[Core], T]
 ) -> tuple[T, int]:
-    head = site.worker(partition).control.head
+    head = site.runner(partition).control.head
     if head and head.rebuild:
         raise Refusal("restoring", f"Partition {partition} is being rebuilt.")
     return await site.read(partition, query)

@@ -6,7 +6,7 @@ from typing import Any, Final, TypeVar
 
 from streamcover.api.models import Refusal
 from streamcover.api.scope import Scope
-from streamcover.service.partition.worker import PartitionWorker
+from streamcover.service.partition.runner import PartitionRunner
 from streamcover.service.telemetry.status import ServiceStatus
 
 T = TypeVar("T")
@@ -15,7 +15,7 @@ _MAX_MEMOS: Final = 64
 
 
 class Site:
-    def __init__(self, status: ServiceStatus, owned: Mapping[int, PartitionWorker]) -> None:
+    def __init__(self, status: ServiceStatus, owned: Mapping[int, PartitionRunner]) -> None:
         self._status, self.settings, self.owned = status, status.settings, owned
         self._copying = asyncio.Lock()
         self._memos: dict[Hashable, Any] = {}
@@ -28,12 +28,12 @@ class Site:
         if partition not in self.owned:
             raise Refusal("held_elsewhere", f"Partition {partition} has just moved.")
         scope = self.scope(partition)
-        if not scope.workers:
+        if not scope.runners:
             raise Refusal("restoring", f"Partition {partition} is being restored.")
         return scope
 
-    def worker(self, partition: int) -> PartitionWorker:
-        return self.running(partition).workers[partition]
+    def runner(self, partition: int) -> PartitionRunner:
+        return self.running(partition).runners[partition]
 
     def require_numbered_copies(self) -> None:
         """The partition's owner decides, because replicas can differ while a setting changes."""
@@ -51,7 +51,7 @@ class Site:
 
     def memo(self, partition: int, key: Hashable, make: Callable[[], T]) -> T:
         """What a costly question keeps between requests, until the partition is next restored."""
-        key = partition, self.worker(partition).status.restore_ended, key
+        key = partition, self.runner(partition).status.restore_ended, key
         memo: T = self._memos.pop(key) if key in self._memos else make()
         self._memos[key] = memo
         if len(self._memos) > _MAX_MEMOS:

@@ -17,14 +17,14 @@ from streamcover.engine.views import LATEST_STATE_VERSION
 from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.group import describe_members
 from streamcover.kafka.reader import LogReader
-from streamcover.service.errors import PASSING, raise_if_denied
+from streamcover.service.errors import TRANSIENT, raise_if_denied
 from streamcover.service.group.messages import decode_holdings
 from streamcover.service.memory import RESTORES, Memory, NoRoom
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.stage import ROUTER, Stage
-from streamcover.service.state.copy import LocalCopy
 from streamcover.service.state.format import FORMAT
 from streamcover.service.state.identity import check_owner
+from streamcover.service.state.local import LocalState
 from streamcover.service.state.log import StateLog
 from streamcover.service.tasks import race
 from streamcover.service.telemetry.status import ServiceStatus
@@ -64,7 +64,7 @@ class Admission:
         try:
             members = await describe_members(self.cluster, self.settings.group_id)
             builds = [decode_holdings(m.subscription).build for m in members if m.subscription]
-        except (*PASSING, ValueError) as error:  # Joining will say what is wrong.
+        except (*TRANSIENT, ValueError) as error:  # Joining will say what is wrong.
             log.debug("cannot describe the group: %r", error)
             return False
         if with_any_memory:
@@ -80,7 +80,7 @@ class Admission:
                 try:
                     await self._try(stage)
                     break
-                except PASSING as error:
+                except TRANSIENT as error:
                     raise_if_denied(error)
                     log.warning("cannot check the state of %s yet: %r", stage, error)
                     await asyncio.sleep(_LOOK_SECONDS)
@@ -97,13 +97,13 @@ class Admission:
         if head is None:
             return
         check_owner(stage, head)
-        copy = LocalCopy(stage, self.memory)
+        local = LocalState(stage, self.memory)
         try:
-            engine = await copy.engine_for(state, head)
-            await copy.load(state, head, end, RESTORES, lambda size: None)
+            engine = await local.engine_for(state, head)
+            await local.load(state, head, end, RESTORES, lambda size: None)
             await state.resume(engine)
         except NoRoom:
-            raise self.memory.too_small(stage, copy.needs) from None
+            raise self.memory.too_small(stage, local.needs) from None
         finally:
-            copy.drop()
-        await copy.freed()
+            local.drop()
+        await local.freed()

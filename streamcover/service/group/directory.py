@@ -13,7 +13,7 @@ from typing import Final, NamedTuple
 from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.group import Described, describe_members
 from streamcover.service.api_settings import is_host
-from streamcover.service.errors import PASSING
+from streamcover.service.errors import TRANSIENT
 from streamcover.service.group import messages
 from streamcover.service.settings import ServiceSettings
 
@@ -63,7 +63,7 @@ class Directory:
                 try:
                     async with asyncio.timeout(_ANSWER_SECONDS):
                         self._learn(await describe_members(self._cluster, self._settings.group_id))
-                except PASSING as error:
+                except TRANSIENT as error:
                     log.debug("cannot describe the group: %r", error)
                 self._asked_at = time.monotonic()
         return self._owners

@@ -16,7 +16,7 @@ from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.diagnosis import diagnose
 from streamcover.kafka.errors import InstanceFenced
 from streamcover.kafka.group import GroupMember, describe_members
-from streamcover.service.errors import PASSING, ServiceError, raise_if_denied
+from streamcover.service.errors import TRANSIENT, ServiceError, raise_if_denied
 from streamcover.service.group import messages
 from streamcover.service.group.assignor import share_out
 from streamcover.service.group.messages import Assignment, Holdings
@@ -136,7 +136,7 @@ class Membership:
                 return messages.decode_assignment(await member.join(self._subscribe, self._assign))
             except InstanceFenced:
                 await self._yield_to_namesake()
-            except PASSING as error:
+            except TRANSIENT as error:
                 self._raise_if_lasting(error)
                 if time.monotonic() >= complain_at:
                     complain_at = time.monotonic() + _COMPLAIN_SECONDS
@@ -237,7 +237,7 @@ class Membership:
                 self._give_up()
                 owning = False
             elif now >= doubt_at:
-                self.partitions.doubt()
+                self.partitions.recheck_ownership()
                 doubt_at = now + session
 
     def _give_up(self) -> None:

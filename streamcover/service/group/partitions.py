@@ -1,4 +1,4 @@
-"""The workers of one replica. It gives each the role that the table in `roles` calls for."""
+"""The runners of one replica. It gives each the role that the table in `roles` calls for."""
 
 import asyncio
 import logging
@@ -10,11 +10,11 @@ from typing import Final
 from streamcover.service.errors import ServiceError
 from streamcover.service.group.messages import Assignment, Holdings
 from streamcover.service.group.roles import FOLLOWING, OWNING, Cause, Role, after
-from streamcover.service.memory import NEWCOMERS, STANDBYS, NoRoom
-from streamcover.service.partition.room import Refusal
+from streamcover.service.memory import NEW_PARTITIONS, STANDBYS, NoRoom
+from streamcover.service.partition.room import Decline
+from streamcover.service.partition.runner import PartitionRunner
 from streamcover.service.partition.shared import Shared
-from streamcover.service.partition.worker import PartitionWorker
-from streamcover.service.router.worker import RouterWorker
+from streamcover.service.router.runner import RouterRunner
 from streamcover.service.stage import ROUTER, label, title
 from streamcover.service.tasks import cancel
 from streamcover.service.telemetry.status import PartitionStatus, ServiceStatus, StandbyStatus
@@ -26,13 +26,17 @@ _STAGGER_SECONDS: Final = 0.005
 _HANDOVER_SECONDS: Final = 5
 _TEND_SECONDS: Final = 0.05
 _SECONDS_PER_SEAT: Final = 0.001
-_FIRST_TO_GO: Final = {Role.LINGERING: STANDBYS, Role.STANDBY: STANDBYS, Role.WARMING_UP: NEWCOMERS}
+_FIRST_TO_GO: Final = {
+    Role.LINGERING: STANDBYS,
+    Role.STANDBY: STANDBYS,
+    Role.WARMING_UP: NEW_PARTITIONS,
+}
 """In order, with the share of the memory at which each is dropped."""
 
 
 @dataclass
 class _Seat:
-    worker: PartitionWorker
+    runner: PartitionRunner
     role: Role = Role.NONE
     since: float = 0
     task: asyncio.Task[None] | None = None
@@ -43,10 +47,10 @@ class Partitions:
     def __init__(
         self, shared: Shared, status: ServiceStatus, fail: Callable[[BaseException], None]
     ) -> None:
-        self.owned: dict[int, PartitionWorker] = {}
+        self.owned: dict[int, PartitionRunner] = {}
         self.assignment = Assignment()
         self._shared, self._status, self._fail = shared, status, fail
-        self._refusals = shared.room.refusals
+        self._declined = shared.room.declined
         self._seats: dict[int, _Seat] = {}
         self._ending: set[asyncio.Task[None]] = set()
         self._next_start = 0.0
@@ -61,17 +65,17 @@ class Partitions:
         return {number: seat.role for number, seat in self._seats.items()}
 
     def holdings(self) -> Holdings:
-        roles, copies = self.roles(), {n: seat.worker.copy for n, seat in self._seats.items()}
+        roles, states = self.roles(), {n: seat.runner.local for n, seat in self._seats.items()}
         owned = {number for number, role in roles.items() if role is Role.ACTIVE}
         standby = roles.keys() - owned
         return Holdings(
             owned=owned,
-            cold={number for number in owned if copies[number].cold},
+            cold={number for number in owned if states[number].cold},
             standby=standby,
-            warm={n for n in standby if copies[n].warm or roles[n] is Role.HANDING_OVER},
+            warm={n for n in standby if states[n].warm or roles[n] is Role.HANDING_OVER},
             lingering={number for number in standby if roles[number] is Role.LINGERING},
-            declined=set(self._refusals),
-            unfit={number for number, refusal in self._refusals.items() if refusal.outright},
+            declined=set(self._declined),
+            unfit={number for number, decline in self._declined.items() if decline.cannot_own},
             leaving=self._status.stopping,
         )
 
@@ -81,16 +85,16 @@ class Partitions:
             return
         self.assignment = assignment
         if not unbroken:
-            self.doubt()
+            self.recheck_ownership()
         first = sorted(assignment.owned), sorted(assignment.warming), sorted(assignment.standby)
         for number in dict.fromkeys([*first[0], *first[1], *first[2], *self._seats]):
             self._obey(number)
         self._note_standing()
 
-    def doubt(self) -> None:
+    def recheck_ownership(self) -> None:
         """Have each running partition check that no other replica has taken it over."""
-        for worker in self.owned.values():
-            worker.doubt()
+        for runner in self.owned.values():
+            runner.recheck_ownership()
 
     def cut_off(self) -> None:
         self.assignment = self.assignment.model_copy(update={"owned": set()})
@@ -105,7 +109,7 @@ class Partitions:
                 self._obey(number)
             for number, seat in list(self._seats.items()):
                 self._expire(number, seat)
-            held = sum(seat.worker.copy.needs for seat in self._seats.values())
+            held = sum(seat.runner.local.needs for seat in self._seats.values())
             await self._shared.room.trim(held)
             await self._shed_one()
             self._note_standing()
@@ -124,8 +128,8 @@ class Partitions:
         await asyncio.gather(*self._ending)
 
     def _obey(self, number: int) -> None:
-        cause, refusal = self.assignment.about(number), self._refusals.get(number)
-        if refusal and (cause is Cause.STAND_BY or (cause is Cause.WARM_UP and refusal.outright)):
+        cause, decline = self.assignment.about(number), self._declined.get(number)
+        if decline and (cause is Cause.STAND_BY or (cause is Cause.WARM_UP and decline.cannot_own)):
             cause = Cause.OMIT
         self._change(number, cause)
 
@@ -134,7 +138,7 @@ class Partitions:
         before = seat.role if seat else Role.NONE
         if (role := after(before, cause)) is before:
             return
-        kind = RouterWorker if number == ROUTER else PartitionWorker
+        kind = RouterRunner if number == ROUTER else PartitionRunner
         seat = self._seats[number] = seat or _Seat(kind(self._shared, number))
         seat.role, seat.since = role, time.monotonic()
         log.info("new role", extra={"partition": label(number), "role": role, "cause": cause})
@@ -149,15 +153,15 @@ class Partitions:
 
     def _enter(self, number: int, seat: _Seat, before: Role) -> None:
         if seat.role is Role.ACTIVE:
-            self.owned[number] = seat.worker
+            self.owned[number] = seat.runner
             status = self._status.partitions[number] = PartitionStatus()
-            self._start(seat, self._own(number, seat.worker, status))
+            self._start(seat, self._own(number, seat.runner, status))
         elif seat.role is Role.HANDING_OVER:
-            seat.worker.release()
+            seat.runner.release()
         elif seat.role is Role.NONE:
             del self._seats[number]
             self._start(seat, None)
-            self._end(seat.worker.close())
+            self._end(seat.runner.close())
         elif before not in FOLLOWING:
             seat.standby = StandbyStatus()
             self._start(seat, self._follow(number, seat))
@@ -168,7 +172,7 @@ class Partitions:
             if self._status.partitions[number].phase != "running" or age > _HANDOVER_SECONDS:
                 self._handed_over(number)
         elif seat.role is Role.LINGERING and self.assignment.about(number) is Cause.OMIT:
-            useless = self._status.stopping or (self._status.member and seat.worker.copy.cold)
+            useless = self._status.stopping or (self._status.member and seat.runner.local.cold)
             if useless or age >= self._shared.settings.standby_timeout:
                 self._change(number, Cause.DISCARD)
 
@@ -179,17 +183,17 @@ class Partitions:
     async def _shed_one(self) -> None:
         """Drop the least useful standby if memory is short, and wait until that has told."""
         for role, share in _FIRST_TO_GO.items():
-            copies = [(s.worker.copy.needs, n) for n, s in self._seats.items() if s.role is role]
-            if copies and max(copies)[0] and self._shared.room.memory.headroom(share) < 0:
-                self._drop_for_memory(max(copies)[1])
+            states = [(s.runner.local.needs, n) for n, s in self._seats.items() if s.role is role]
+            if states and max(states)[0] and self._shared.room.memory.headroom(share) < 0:
+                self._drop_for_memory(max(states)[1])
                 await asyncio.wait(self._ending)
                 return
 
     def _drop_for_memory(self, number: int) -> None:
         seat = self._seats[number]
         if seat.role is not Role.LINGERING:
-            needs, outright = seat.worker.copy.needs, seat.role is Role.WARMING_UP
-            self._refusals[number] = Refusal(needs, outright)
+            needs, cannot_own = seat.runner.local.needs, seat.role is Role.WARMING_UP
+            self._declined[number] = Decline(needs, cannot_own)
             facts = {"partition": label(number), "bytes": needs}
             log.warning("dropping a standby, for lack of memory (max_memory)", extra=facts)
         self._change(number, Cause.DISCARD)
@@ -201,15 +205,16 @@ class Partitions:
         status.starting = [
             f"{title(number)} is warming up"
             for number, seat in sorted(self._seats.items())
-            if seat.role is Role.WARMING_UP or (seat.role is Role.STANDBY and seat.worker.copy.cold)
+            if seat.role is Role.WARMING_UP
+            or (seat.role is Role.STANDBY and seat.runner.local.cold)
         ]
         status.started = not status.why_not_ready()
 
-    async def _own(self, number: int, worker: PartitionWorker, status: PartitionStatus) -> None:
+    async def _own(self, number: int, runner: PartitionRunner, status: PartitionStatus) -> None:
         self._next_start = max(self._next_start + _STAGGER_SECONDS, time.monotonic())
         await asyncio.sleep(self._next_start - time.monotonic())
         try:
-            await worker.run(status, handed=number in self.assignment.handed)
+            await runner.run(status, handed=number in self.assignment.handed)
         except Exception as error:
             self._fail(error)
             status.phase = "recovering"
@@ -219,18 +224,18 @@ class Partitions:
     async def _follow(self, number: int, seat: _Seat) -> None:
         """A standby that fails must not take the replica's own partitions with it."""
         try:
-            await seat.worker.follow(seat.standby)
+            await seat.runner.follow(seat.standby)
         except (NoRoom, MemoryError):
             self._drop_for_memory(number)
         except Exception as error:
             trace = None if isinstance(error, ServiceError) else error
             facts = {"partition": label(number)}
             log.error("cannot keep a standby: %s", error, extra=facts, exc_info=trace)
-            self._refusals[number] = Refusal(None, outright=True)
+            self._declined[number] = Decline(None, cannot_own=True)
             self._change(number, Cause.DISCARD)
 
     def _start(self, seat: _Seat, work: Coroutine[None, None, None] | None) -> None:
-        """In place of the seat's last task. The worker lets only one of them run at a time."""
+        """In place of the seat's last task. The runner lets only one of them run at a time."""
         if seat.task and seat.task is not asyncio.current_task():
             seat.task.cancel()
             self._end(_ended(seat.task))

@@ -1,4 +1,4 @@
-"""Finds what an assignment topic still says about edges that went while it was turned off."""
+"""Retracts the assignments of edges that were deleted while assignments were turned off."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
@@ -24,18 +24,21 @@ from streamcover.wire.records import SIGNAL_GRAPH
 
 
 @dataclass
-class Stale:
+class StaleAssignments:
     keys: dict[bytes, None] = field(default_factory=dict)
-    """Those of the stale assignments, in the topic's order."""
+    """The keys of the records to retract, in the topic's order."""
     rebuilding: bool = False
     """Whether the topic still says that the partition is being rebuilt."""
 
 
 async def find_stale(
     reader: LogReader, end: int, engine: EngineThread[Pipeline], form: OutputFormat
-) -> Stale:
-    """Read the topic up to `end`."""
-    stale = Stale()
+) -> StaleAssignments:
+    """Read the topic up to `end`, and find the assignments that have to be retracted.
+
+    They are those of edges that the engine no longer holds, and those in another output format.
+    """
+    stale = StaleAssignments()
     async for records in reader.scan(await reader.start(), end):
         await engine.call(partial(_collect, stale, records, form))
     return stale
@@ -44,7 +47,10 @@ async def find_stale(
 def retractions(
     stale: Collection[bytes], seq: int, *, last: bool, tombstones: bool
 ) -> Iterator[Pair]:
-    """Each has the form of the record that it takes back. With `last`, they end a batch."""
+    """Yield a record with no owner for each key, in the format of the record that it retracts.
+
+    If `last` is set, the final one is marked as the end of its batch.
+    """
     for number, key in enumerate(stale, 1):
         graph, partition, edge = read_key(key)
         record = {"type": "assignment", "graph": graph, "partition": partition, "seq": seq}
@@ -55,7 +61,7 @@ def retractions(
 
 
 def _collect(
-    stale: Stale, records: list[KafkaRecord], form: OutputFormat, pipeline: Pipeline
+    stale: StaleAssignments, records: list[KafkaRecord], form: OutputFormat, pipeline: Pipeline
 ) -> None:
     for record in records:
         if not (record.key and record.key.startswith(KEY_STARTS)):

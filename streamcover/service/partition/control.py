@@ -18,14 +18,17 @@ class Unavailable(StreamcoverError):
 
 
 class Control:
+    """The requests that wait for the loop, and the means to wake it."""
+
     def __init__(self) -> None:
         self.releasing = False
-        """The loop is to end after the batch under way."""
-        self.doubted = False
-        """The replica has missed an assignment, so another may have owned the partition since."""
+        """The loop should end after it has committed the current batch."""
+        self.ownership_in_doubt = False
+        """The replica has missed a rebalance, so another may have owned the partition since."""
         self.reads: list[Read] = []
+        """Queries that wait for the engine, each with the future for its result and `seq`."""
         self.head: Head | None = None
-        """The last that was committed. During a read, it is that of the state being read."""
+        """The last committed head. During a query, it describes the state that is being read."""
         self.recent = Recent()
         self._woken = asyncio.Event()
 
@@ -33,7 +36,7 @@ class Control:
         self._woken.set()
 
     async def nap(self, seconds: float) -> None:
-        """Return when woken, at once if that has happened since the last nap."""
+        """Sleep until woken, or for `seconds`. A wake-up since the last nap ends it at once."""
         if not self._woken.is_set():
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):

@@ -4,10 +4,10 @@ from typing import Final, NamedTuple
 
 from streamcover.kafka.records import KafkaRecord
 from streamcover.pipeline import Rejection
-from streamcover.service.state.commit import Headed
+from streamcover.service.state.commit import RecordWithHeaders
 
 PREFIX: Final = "streamcover."
-"""Starts the name of each header that the service adds."""
+"""The prefix of each header that the service adds."""
 TRUNCATED: Final = f"{PREFIX}truncated"
 _HEADER_OVERHEAD: Final = 10
 
@@ -19,8 +19,11 @@ class RejectedRecord(NamedTuple):
     rejection: Rejection
 
 
-def dead_letter(rejected: RejectedRecord, room: int) -> Headed:
-    """The record as it came, if it fits in `room` bytes. Else it loses its headers and is cut."""
+def dead_letter(rejected: RejectedRecord, room: int) -> RecordWithHeaders:
+    """Return the original record, with added headers that say where it was and why it failed.
+
+    If that exceeds `room` bytes, the original headers are dropped and the key and value are cut.
+    """
     record, rejection = rejected.record, rejected.rejection
     facts = {
         "topic": rejected.topic,

@@ -1,4 +1,11 @@
-"""An engine's share of the loop: events in, cover deltas out."""
+"""The loop of an engine, which turns events into deltas and assignments.
+
+Besides applying input, it does three kinds of work when there is time. It lets the engine catch up
+on work that it has put off, which can change the cover and is then committed. It tightens the lower
+bound, which is not stored. And it counts the engine's totals for the metrics.
+
+After a `reset` or a `move`, it also tells subscribers when the rebuild has ended.
+"""
 
 import asyncio
 import itertools
@@ -29,13 +36,14 @@ from streamcover.service.partition.rebuild import until_rebuilt
 from streamcover.service.partition.recent import MAX_DELTAS, MAX_KEPT
 from streamcover.service.state.commit import Transaction
 from streamcover.service.tasks import race
+from streamcover.service.telemetry.status import Total
 from streamcover.wire.connect import Kind, Pair, in_format
 from streamcover.wire.records import Signal, signal_record
 
 log = logging.getLogger(__name__)
 
 _REPEAT_SECONDS: Final = 600
-"""How often a rebuild is signalled again. A partition that has no input does it every hour."""
+"""How often subscribers are reminded of a rebuild. With no input, that happens once an hour."""
 
 
 class EngineLoop(StageLoop[Pipeline]):
@@ -50,12 +58,13 @@ class EngineLoop(StageLoop[Pipeline]):
         self._rebuild = self.committer.head.rebuild
         self._signalled_at = time.monotonic()
         self._rebuilt = False
-        """The next batch is to tell subscribers that the rebuild has ended."""
+        """The next batch should tell subscribers that the rebuild has ended."""
 
     async def run(self) -> None:
         await race(super().run(), self._watch_rebuild())
 
     async def publish_restored(self) -> None:
+        """If assignments have just been turned on, also bring their topic up to date."""
         topic = self._settings.assignment_topic
         turned_on = topic is not None and topic != self.committer.head.assignment_topic
         if turned_on:
@@ -103,7 +112,7 @@ class EngineLoop(StageLoop[Pipeline]):
             self._end_rebuild(transaction)
         elif time.monotonic() - self._signalled_at > _REPEAT_SECONDS:
             self._repeat_rebuild(transaction)
-        totals = {
+        totals: dict[Total, int] = {
             "records": len(records),
             "skipped_records": output.skipped,
             "deltas_published": output.cover_count,
@@ -179,19 +188,23 @@ class EngineLoop(StageLoop[Pipeline]):
         if self._counting.due:
             self._publish(await self.engine.call(self._count))
 
-    def _is_settled(self) -> bool:
+    def _may_nap_long(self) -> bool:
         has_work = self._may_tighten or self._counting.wanted or self._catch_up_at < math.inf
         return not has_work and self._clock.due(wall_clock() + 1000 * IDLE_NAP_SECONDS) is None
 
     def _plan_catching_up(self, behind: bool, *, again: bool, busy: bool) -> None:
-        """Wait a nap for further changes. While input keeps coming, do one slice in each nap."""
+        """Decide when the engine next does a slice of the work that it has put off.
+
+        It first waits for `NAP_SECONDS`, in case further changes follow. While input keeps coming,
+        it waits as long again after each slice. Otherwise the slices follow each other at once.
+        """
         if not behind:
             self._catch_up_at = math.inf
         elif self._catch_up_at == math.inf or (again and busy):
             self._catch_up_at = time.monotonic() + NAP_SECONDS
 
     async def _catch_up(self) -> None:
-        """Most slices move nothing, and are then not worth a transaction."""
+        """Do one slice of the work that was put off, and commit only if it changed something."""
         self.engine.ahead = True
         async with self.shared.turns:
             batch = await self._apply_nothing()
@@ -202,14 +215,14 @@ class EngineLoop(StageLoop[Pipeline]):
         self.control.wake()
 
     async def _tighten(self, deadline: float) -> None:
-        """In slices of a few milliseconds, so that whatever comes meanwhile waits no longer."""
+        """Raise the lower bound in slices of a few milliseconds, until other work arrives."""
         self._counting.wanted = True
-        while self._may_tighten and time.monotonic() < deadline and not self._is_called_for():
+        while self._may_tighten and time.monotonic() < deadline and not self._has_urgent_work():
             self._may_tighten = await self.engine.call(
                 lambda pipeline: pipeline.core.tighten(TIGHTEN_SLICE)
             )
 
-    def _is_called_for(self) -> bool:
+    def _has_urgent_work(self) -> bool:
         asked = self.buffer.ready or self.control.reads or self.control.releasing
         return bool(asked) or self.shared.turns.locked() or self._time_due() is not None
 

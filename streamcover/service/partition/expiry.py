@@ -4,11 +4,15 @@ from streamcover.service.settings import ServiceSettings
 
 
 class IdleClock:
-    """Only the time that has passed is taken from the wall, so old events replay as they were."""
+    """Adds the wall time that has passed since the last input to that input's event time.
+
+    It never uses the wall clock's own value as event time. That would expire all edges at once when
+    old events are replayed.
+    """
 
     def __init__(self, settings: ServiceSettings, anchor: tuple[int, int] | None) -> None:
         self.anchor = anchor
-        """The event time that input last brought, and the wall time then, in milliseconds."""
+        """The latest event time from the input and the wall time at that moment, in ms."""
         self._settings = settings
         self._next_expiry: int | None = None
 
@@ -23,7 +27,7 @@ class IdleClock:
             self.anchor = clock, wall
 
     def due(self, wall: int) -> int | None:
-        """The event time to move on to, if an edge has expired or a delay ended by then."""
+        """Return the event time to advance to, or None if nothing would have expired by then."""
         if not self._settings.idle_expiry or self.anchor is None or self._next_expiry is None:
             return None
         event_time, then = self.anchor

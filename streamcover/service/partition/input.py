@@ -1,4 +1,13 @@
-"""Reads one partition number's input ahead, up to a limit, and hands it out in batches."""
+"""Fetches a partition's input ahead of its loop, and hands it out in batches.
+
+Each input log has a `Source`, which keeps the fetched records packed as the producers wrote them
+until they are taken. Fetching stops while the buffer is full, so a backlog stays in Kafka.
+
+With several logs, the one with the oldest next record goes first. Nothing is handed out while some
+log has records on the broker but none here, because those could be the oldest.
+
+The router's buffer, in `router/merge.py`, extends this one with a stricter order.
+"""
 
 import asyncio
 import time
@@ -42,7 +51,7 @@ class InputBatch:
     runs: list[tuple[int, str]] = field(default_factory=list)
     """The index at which each run of records from one log starts, and that log."""
     late: int = 0
-    """Records that came after later ones from another log had been taken."""
+    """How many records are older than ones that had already been taken from another log."""
 
     @property
     def topic_runs(self) -> list[tuple[int, str]]:
@@ -53,7 +62,11 @@ class InputBatch:
 
 
 class Source:
-    """One log's share of the buffer."""
+    """The records that have been fetched from one log, and not yet taken.
+
+    It has three cursors. `fetched` is where the next fetch starts, `taken` follows the last record
+    that was taken, and `handed_out` is what the last batch will commit.
+    """
 
     def __init__(self, log: str, place: Place, cursor: Cursor) -> None:
         self.log, self.place = log, place
@@ -64,30 +77,34 @@ class Source:
         self.unpacked: list[KafkaRecord] = []
         self.unpacked_epoch = cursor.epoch
         self.size = 0
+        """The bytes of the batches that are still packed."""
         self.length = 0
+        """About how many records are held."""
         self.room = asyncio.Event()
+        """It is set when a batch is taken, so that fetching can go on."""
         self.lost: OutOfRange | DamagedBatch | None = None
-        """Why nothing more can be fetched."""
+        """The error that keeps anything more from being fetched, if there is one."""
 
     @property
     def holds_records(self) -> bool:
         return bool(self.unpacked or self.packed)
 
     @property
-    def awaited(self) -> bool:
-        """Its next record is still on the broker, and may be older than the other topics'."""
+    def must_be_awaited(self) -> bool:
+        """Whether its next record is still on the broker, and may be older than other logs'."""
         unread = self.fetched.offset < self.stable_end or self.fetched_at == -inf
         return unread and not (self.holds_records or self.lost)
 
     @property
     def cursor(self) -> Cursor:
+        """Where to read on after a restart. With no records held, it also skips markers."""
         return self.taken if self.holds_records else self.fetched
 
     def next_timestamp(self) -> int:
         return (self.unpacked[0].timestamp or 0) if self.unpacked else self.packed[0].timestamp
 
     def add(self, page: Page) -> list[RecordBatch]:
-        """Take the answer to a fetch at `fetched`. Return the batches that it adds."""
+        """Add the answer to a fetch that started at `fetched`, and return its batches."""
         batches, self.taken = page.committed, self.cursor
         if batches and (passed := self.fetched.offset - batches[0].offset) > 0:
             batches[0] = batches[0]._replace(length=max(1, batches[0].length - passed))
@@ -99,7 +116,7 @@ class Source:
         return batches
 
     def unpack(self) -> list[KafkaRecord]:
-        """What is left of the first of the producers' batches."""
+        """Return the records that have not been taken from the first producer's batch."""
         if not self.unpacked:
             batch = self.packed.popleft()
             self.unpacked, self.unpacked_epoch = batch.unpack(self.taken.offset), batch.epoch
@@ -108,7 +125,7 @@ class Source:
         return self.unpacked
 
     def take(self, limit: int) -> list[KafkaRecord]:
-        """Up to `limit` records, from one of the producers' batches."""
+        """Remove and return up to `limit` records, all from one producer's batch."""
         records = self.unpack()
         records, self.unpacked = records[:limit], records[limit:]
         self.length -= len(records)
@@ -135,24 +152,25 @@ class InputBuffer:
 
     @property
     def ready(self) -> bool:
-        """There are records to take, or at least markers to commit the offsets past."""
+        """Whether there are records to take, or transaction markers to move the offsets past."""
         news = any(s.holds_records or s.fetched != s.handed_out for s in self._sources)
-        return news and self._in_step()
+        return news and self._can_compare_times()
 
     @property
     def backlogged(self) -> bool:
+        """Whether so much waits that the next batch is worth applying during a commit."""
         enough = min(_BACKLOG_RECORDS, self._settings.max_batch_records)
         return self.ready and any(s.length >= enough or self._is_full(s) for s in self._sources)
 
     @property
     def drained(self) -> bool:
-        """The brokers have just said that nothing more is there, or on its way."""
+        """Whether the brokers have just reported no more input, even in open transactions."""
         recent = time.monotonic() - _FRESH_SECONDS
         at_end = all(s.fetched.offset >= s.end and s.fetched_at > recent for s in self._sources)
         return at_end and not self.ready
 
     def raise_if_lost(self) -> None:
-        """Raise if a log cannot be read on, once all that was read of it has been taken."""
+        """Raise a log's fetch error, but only after its earlier records have all been taken."""
         for source in self._sources:
             if source.lost and not source.holds_records:
                 raise source.lost
@@ -161,11 +179,13 @@ class InputBuffer:
         await race(*map(self._follow, self._sources))
 
     def take(self, limit: int) -> InputBatch:
-        """All that waits, up to `limit` records. Topics take turns by their records' times."""
+        """Take up to `limit` records. Topics take turns in the order of their timestamps."""
         taken = InputBatch()
         records = taken.records
         bytes_left = self._settings.max_batch_bytes
-        holding = [source for source in self._sources if source.holds_records and self._in_step()]
+        holding = [
+            source for source in self._sources if source.holds_records and self._can_compare_times()
+        ]
         while holding and len(records) < limit and bytes_left > 0:
             source = min(holding, key=Source.next_timestamp) if len(holding) > 1 else holding[0]
             taken.runs.append((len(records), source.log))
@@ -174,12 +194,12 @@ class InputBuffer:
             bytes_left -= size_of(run)
             if not source.holds_records:
                 holding.remove(source)
-                if source.awaited:
+                if source.must_be_awaited:
                     break
         return self._hand_out(taken)
 
     def readable(self, taken: InputBatch) -> list[Record] | None:
-        """With a registry, the batch's records as JSON. It may run in the engine's thread."""
+        """Return the records as JSON, or None with no registry. The engine's thread calls it."""
         if self.schemas is None:
             return None
         return self.schemas.readable(taken.records, lambda n: topic_of(taken.log_of(n)))
@@ -196,14 +216,14 @@ class InputBuffer:
         for source in self._sources:
             if cursor := cursors.get(source.log):
                 self._status.backlog.note_committed(source.place, cursor.offset)
-        self._count_in_hand()
+        self._count_buffered()
         self.on_change()
 
-    def _count_in_hand(self) -> None:
-        self._status.backlog.in_hand = self._uncommitted + sum(s.length for s in self._sources)
+    def _count_buffered(self) -> None:
+        self._status.backlog.buffered = self._uncommitted + sum(s.length for s in self._sources)
 
-    def _in_step(self) -> bool:
-        return not any(source.awaited for source in self._sources)
+    def _can_compare_times(self) -> bool:
+        return not any(source.must_be_awaited for source in self._sources)
 
     def _is_full(self, source: Source) -> bool:
         return source.size * len(self._sources) >= self._settings.max_batch_bytes
@@ -217,7 +237,8 @@ class InputBuffer:
                 await source.room.wait()
                 continue
             if source.holds_records and source.fetched.offset >= source.stable_end:
-                await asyncio.sleep(_POLL_GAP)  # A fetch per arriving record would hog the loop.
+                # One fetch for each arriving record would keep the event loop busy.
+                await asyncio.sleep(_POLL_GAP)
             try:
                 page = await reader.poll(self.polls, source.fetched, max_bytes)
                 if not await self._waits_for_schemas([page]):
@@ -226,10 +247,14 @@ class InputBuffer:
                 source.lost = loss
             if source.lost or self.ready:
                 self.on_change()
-        await asyncio.Event().wait()  # What was read before the loss is still to be committed.
+        # Do not return, since the records from before the error still have to be committed.
+        await asyncio.Event().wait()
 
     async def _waits_for_schemas(self, pages: list[Page]) -> bool:
-        """Look up what they lack. After that they say too little about the logs' ends."""
+        """Fetch the schemas that the pages need, and return whether that took a wait.
+
+        If it did, the caller fetches the pages again, since the logs' ends in them are out of date.
+        """
         records = (
             (page.topic, record)
             for page in pages
@@ -243,4 +268,4 @@ class InputBuffer:
         with self._status.updating_backlog() as backlog:
             backlog.note_ends(source.place, page.stable_end, page.end)
             backlog.note_fetched(source.place, page.cursor.offset, batches)
-            self._count_in_hand()
+            self._count_buffered()

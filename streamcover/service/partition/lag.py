@@ -1,4 +1,4 @@
-"""Keeps a partition's backlog true while fetches do not: in a restore, under a quota, or worse."""
+"""Measures a partition's lag when fetches do not, as during a restore or while throttled."""
 
 import asyncio
 import logging
@@ -9,7 +9,7 @@ from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.fetch import Place
 from streamcover.kafka.group import committed_offsets
 from streamcover.kafka.reader import LogReader
-from streamcover.service.errors import PASSING
+from streamcover.service.errors import TRANSIENT
 from streamcover.service.tasks import race
 from streamcover.service.telemetry.status import PartitionStatus
 
@@ -25,7 +25,7 @@ async def watch_lag(
     status: PartitionStatus,
     interval: Callable[[], float],
 ) -> None:
-    """Until cancelled, ask for the end of each log that has not been heard of in an interval."""
+    """Until cancelled, ask for the end of each log that no fetch has reported for `interval`."""
     while True:
         watched = places()
         watches = (_watch(cluster, group, place, status, interval) for place in watched)
@@ -54,11 +54,11 @@ async def _watch(
                 await _guess_position(cluster, group, place, status)
             if not status.backlog.heard_within(place, seconds):
                 stable_end, end = await reader.stable_end(), await reader.end()
-                # A fetch that was answered meanwhile knows better.
+                # A fetch may have been answered meanwhile, and then its figures are newer.
                 if not status.backlog.heard_within(place, seconds):
                     with status.updating_backlog() as backlog:
                         backlog.note_ends(place, stable_end, end)
-        except PASSING as error:
+        except TRANSIENT as error:
             log.debug("cannot measure the lag of %s: %r", place, error)
 
 

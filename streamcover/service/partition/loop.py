@@ -1,4 +1,14 @@
-"""A restored stage's loop: take input, apply it, and commit it while the next is applied."""
+"""The loop that engines and the router share: take a batch of input, apply it, and commit it.
+
+A batch is applied in the engine's thread, and committed by a task on the event loop. Only one
+commit runs at a time, so batches are committed in order. When much input waits, the next batch is
+applied during that commit, and the engine is then up to two batches ahead of the state topic.
+
+`engine.ahead` is true from the start of a batch until all commits have ended. If anything fails
+meanwhile, the runner drops the engine and restores it. Queries, snapshots and a handover need
+exactly the committed state. So they run between commits, and no batch starts early while one of
+them waits.
+"""
 
 import asyncio
 import logging
@@ -25,7 +35,7 @@ from streamcover.service.state.engine_thread import EngineThread, Held
 from streamcover.service.state.takeover import Takeover
 from streamcover.service.tasks import cancel
 from streamcover.service.telemetry.notices import Notices
-from streamcover.service.telemetry.status import PartitionStatus
+from streamcover.service.telemetry.status import PartitionStatus, Total
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -34,27 +44,30 @@ NAP_SECONDS: Final = 0.25
 IDLE_NAP_SECONDS: Final = 10
 _TURN_SECONDS: Final = 0.25
 _SLICE_BYTES: Final = 2**20
-"""Of a snapshot, between two batches."""
+"""How much of a snapshot is written between two batches."""
 _KEEPALIVE_SECONDS: Final = 3600
-"""Brokers forget a producer that has long been idle, and some then refuse its records."""
+"""An idle partition commits this often.
+
+Brokers forget a producer that has long been idle, and some then refuse its records.
+"""
 
 
 @dataclass
 class AppliedBatch:
-    """What became of one batch of input."""
+    """The results of applying one batch of input, which have yet to be committed."""
 
     transaction: Transaction
     rejected: list[RejectedRecord]
-    totals: dict[str, int]
+    totals: dict[Total, int]
     """What it adds to the counters, once it is committed."""
     stats: Stats | None = None
     deltas: dict[str, list[VertexDelta]] = field(default_factory=dict)
-    """Some of each graph's, if the query API is on."""
+    """Some deltas of each graph, for the query API. It is empty if the API is off."""
     seconds: float = 0
 
 
 class IdleWork:
-    """Work that is worth doing after a change, for no more than a small share of the time."""
+    """Schedules work that follows a change, so that it takes at most `share` of the time."""
 
     def __init__(self, share: float) -> None:
         self.wanted = False
@@ -88,41 +101,41 @@ class StageLoop(ABC, Generic[Held]):
         self._committing: asyncio.Task[None] | None = None
         self._committed_at = time.monotonic()
         self._growth_share = INSERTS
-        """Of the replica's memory, what events may fill."""
+        """The share of the replica's memory that events may fill."""
         self._journaled = 0
         """The head's `journal_bytes` at the last slice of a snapshot."""
 
     @abstractmethod
     def apply(self, taken: InputBatch, now: int | None, held: Held) -> AppliedBatch:
-        """Runs in the engine's thread. `now` moves event time on, after the input."""
+        """Apply a batch, in the engine's thread. If `now` is given, event time advances to it."""
 
     @abstractmethod
     def _time_due(self) -> int | None:
-        """With no input waiting, the event time to move on to if that would change anything."""
+        """Return the event time to advance to while no input waits, or None if there is no need."""
 
     @abstractmethod
     def _items(self) -> int:
-        """About how many edges and vertices a snapshot would hold."""
+        """Return about how many edges and vertices a snapshot would hold."""
 
     async def _work_while_idle(self) -> None:
-        """Anything that is worth doing while no input waits."""
+        """Do any work that is worth doing while no input waits."""
 
-    def _is_settled(self) -> bool:
+    def _may_nap_long(self) -> bool:
         """Whether nothing falls due in the next `IDLE_NAP_SECONDS`, unless the loop is woken."""
         return False
 
     async def publish_restored(self) -> None:
-        """Commit what changed settings have altered. The first head is written this way too."""
+        """Commit the changes that new settings have caused, or a new partition's first head."""
         await self._commit(await self._apply_nothing())
 
     async def run(self) -> None:
-        """Until the partition is released."""
+        """Run until the partition is released."""
         try:
             while True:
                 if self._committing and not self._committing.done():
                     await self._while_committing()
                     continue
-                await self._settle()
+                await self._await_commit()
                 self.engine.ahead = False
                 if self.control.releasing:
                     return await self._sign_off()
@@ -144,9 +157,9 @@ class StageLoop(ABC, Generic[Held]):
             await self.control.nap(NAP_SECONDS)
 
     async def _between_commits(self) -> None:
-        """The engine holds exactly what is committed."""
-        if self.control.doubted:
-            await self._check_alone()
+        """Do the most urgent thing. At the start, the engine holds exactly what is committed."""
+        if self.control.ownership_in_doubt:
+            await self._check_still_owner()
         self.buffer.raise_if_lost()
         if self._snapshot_due():
             await self.extend_snapshot()
@@ -162,29 +175,36 @@ class StageLoop(ABC, Generic[Held]):
             await self._next_batch()
         else:
             await self._work_while_idle()
-            await self.control.nap(IDLE_NAP_SECONDS if self._is_settled() else NAP_SECONDS)
+            await self.control.nap(IDLE_NAP_SECONDS if self._may_nap_long() else NAP_SECONDS)
 
-    async def _check_alone(self) -> None:
-        """A commit would find it out too, but a quiet partition makes none."""
-        self.control.doubted = False
+    async def _check_still_owner(self) -> None:
+        """Raise LogMoved if another replica has written to the state since our last commit.
+
+        The next commit would fail in that case too. But an idle partition may not commit for an
+        hour, and would answer queries from outdated state until then.
+        """
+        self.control.ownership_in_doubt = False
         reader = self.takeover.state.reader
         if await reader.holds_records(self.committer.state_end, await reader.end()):
             raise LogMoved("another replica has owned the partition meanwhile")
 
     async def _sign_off(self) -> None:
+        """Commit a head that tells the next owner that it need not wait any longer."""
         await self.committer.commit(Transaction(head={"released": True}))
         self._note_head()
 
     async def _next_batch(self, now: int | None = None) -> None:
+        """Apply a batch, wait for the previous commit, and start this batch's commit."""
         async with self.shared.turns:
             taken = InputBatch() if now is not None else self.buffer.take(self._batch_limit)
             self.engine.ahead = True
             applying = self.engine.call(partial(self._apply_timed, taken, now))
             del taken
-            # A call that outlasts its turn is inside the engine, and leaves the interpreter free.
+            # A call that takes this long is in compiled code and does not hold the GIL, so another
+            # partition may have the turn.
             await asyncio.wait([applying], timeout=_TURN_SECONDS)
         batch = await applying
-        await self._settle()
+        await self._await_commit()
         self._committing = asyncio.create_task(self._commit(batch))
         self._committing.add_done_callback(lambda _: self.control.wake())
         await asyncio.sleep(0)
@@ -194,7 +214,7 @@ class StageLoop(ABC, Generic[Held]):
         return await self.engine.call(partial(self._apply_timed, InputBatch(cursors=cursors), None))
 
     def _apply_timed(self, taken: InputBatch, now: int | None, held: Held) -> AppliedBatch:
-        """Also gives the transaction what every stage's has."""
+        """Call `apply` within the memory limit, and add `seq`, offsets and dead letters."""
         began = time.monotonic()
         headroom = self.shared.room.memory.headroom(self._growth_share)
         held.limit_growth(min(headroom, headroom // TURNS))
@@ -209,7 +229,11 @@ class StageLoop(ABC, Generic[Held]):
         return batch
 
     async def extend_snapshot(self) -> None:
-        """Write one slice. It is larger than the journal since the last, so that it gains on it."""
+        """Write the next slice of a snapshot, and switch to the snapshot if it is complete.
+
+        A slice also carries the changes since the last one. It is at least twice their size, so
+        that the snapshot ends however fast input arrives.
+        """
         committer, status = self.committer, self.status
         journal = committer.head.journal_bytes - self._journaled if committer.draft else 0
         self._journaled = committer.head.journal_bytes
@@ -235,7 +259,7 @@ class StageLoop(ABC, Generic[Held]):
         if self._settings.api_enabled:
             self.control.recent.note(self.committer.head.seq, batch.deltas, batch.rejected)
 
-    async def _settle(self) -> None:
+    async def _await_commit(self) -> None:
         if self._committing:
             await self._committing
             self._committing = None
@@ -244,7 +268,7 @@ class StageLoop(ABC, Generic[Held]):
         status, transaction = self.status, batch.transaction
         status.batch_seconds.observe(batch.seconds)
         status.batch_limit = self._batch_limit
-        status.totals.update(batch.totals)
+        status.add_totals(batch.totals)
         if batch.rejected:
             self._note_rejected(batch.rejected)
         if transaction.consumed:
@@ -266,7 +290,7 @@ class StageLoop(ABC, Generic[Held]):
 
     def _note_head(self) -> None:
         head, status = self.committer.head, self.status
-        self.engine.level_with(head, self.committer.state_end)
+        self.engine.note_caught_up(head, self.committer.state_end)
         status.seq, self.control.head = head.seq, head
         status.snapshot_bytes, status.journal_bytes = head.snapshot_bytes, head.journal_bytes
 
@@ -277,7 +301,7 @@ class StageLoop(ABC, Generic[Held]):
         return time.monotonic() - self._committed_at >= seconds
 
     async def _serve_reads(self) -> None:
-        """Only those that are waiting now, so that a stream of them cannot starve the input."""
+        """Answer only the queries that wait now, so that a stream of them cannot starve input."""
         for query, answer in list(self.control.reads):
             if not answer.done():
                 reading = self.engine.call(partial(_read, query, self._seq))

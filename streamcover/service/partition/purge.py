@@ -1,4 +1,4 @@
-"""Deletes from the repartition topic what an engine has committed."""
+"""Deletes the records that an engine has committed from the repartition topic."""
 
 import asyncio
 import logging
@@ -8,7 +8,7 @@ from typing import Final
 from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.fetch import Place
 from streamcover.kafka.topics import purge
-from streamcover.service.errors import PASSING, raise_if_denied
+from streamcover.service.errors import TRANSIENT, raise_if_denied
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +16,7 @@ INTERVAL_SECONDS: Final = 30
 
 
 async def keep_purging(cluster: Cluster, place: Place, committed: Callable[[], int]) -> None:
-    """It stays one interval behind, so that an operator can look at recent records."""
+    """Purge until cancelled, one interval behind, so that an operator can see recent records."""
     purged = 0
     while True:
         offset = committed()
@@ -25,7 +25,7 @@ async def keep_purging(cluster: Cluster, place: Place, committed: Callable[[], i
             if offset > purged:
                 await purge(cluster, *place, offset)
                 purged = offset
-        except PASSING as error:
+        except TRANSIENT as error:
             raise_if_denied(error)
             cluster.forget()
-            log.warning("cannot yet delete what has been read of %s: %r", place, error)
+            log.warning("cannot delete the consumed records of %s yet: %r", place, error)

@@ -9,10 +9,10 @@ from streamcover.service.state.takeover import Takeover
 
 
 async def until_rebuilt(takeover: Takeover, rebuild: Rebuild) -> None:
-    """Give producers their time, and then wait until all that they have sent is applied.
+    """Give producers time to send their graphs again, and wait until all of that is applied.
 
-    A new owner starts the wait again. That can only make a rebuild end later, which is the safe
-    side, and it needs no clock that replicas agree on.
+    A new owner starts the wait again. That can only make a rebuild end later, which is safe, and it
+    needs no clock that replicas agree on.
     """
     await asyncio.sleep(rebuild.wait)
     cluster, settings, own = takeover.cluster, takeover.settings, takeover.stage

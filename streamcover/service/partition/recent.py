@@ -15,12 +15,13 @@ from streamcover.service.partition.dead_letters import RejectedRecord
 
 MAX_DEAD_LETTERS: Final = 50
 MAX_DELTAS: Final = 100
-"""Of one graph."""
+"""The most deltas that are kept of one graph."""
 MAX_KEPT: Final = 10_000
+"""The most deltas that are kept of all graphs together."""
 _EXCERPT_BYTES: Final = 200
 
 VertexDelta = tuple[str, int, int]
-"""A vertex, its copies and their change."""
+"""A vertex, its number of copies, and the change in that number."""
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,9 @@ class DeadLetter:
 class Recent:
     def __init__(self) -> None:
         self.deltas: OrderedDict[str, list[tuple[float, int, VertexDelta]]] = OrderedDict()
-        """By graph and newest first, each with the wall time of its commit and its seq."""
+        """Each graph's deltas, newest first, with the wall time and `seq` of their commit."""
         self.dead_letters: deque[DeadLetter] = deque(maxlen=MAX_DEAD_LETTERS)
-        """Oldest first."""
+        """The oldest comes first."""
         self._share = MAX_DELTAS
 
     def note(

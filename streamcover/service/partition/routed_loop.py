@@ -1,11 +1,11 @@
 """An engine's loop when its input comes from the router.
 
-Behind a spread, an engine may not refuse an event: the router and the graph's other engines have
-already acted on it. Three things keep it from having to.
+With a spread, an engine must not reject an event, because the router and the graph's other engines
+have already acted on it. Three rules make sure that it never does.
 
-- It has no limits on its size, and takes its `ttl` from the router's ticks.
+- The engine has no limits on its size, and takes its `ttl` from the router's ticks.
 - When its replica is short of memory, it says so with its committed offset, and the router sends
-  it nothing new. It goes on applying what is under way, and deletes.
+  it nothing new. It still applies deletes, and the events that are already on their way.
 - If an event still cannot be applied, nothing of its batch is committed, and the event waits in the
   repartition topic. For lack of memory the partition is given up, like one whose state does not
   fit, so that a replica with room takes it. For any other cause the replica stops, and says why.
@@ -26,11 +26,11 @@ from streamcover.service.partition.dead_letters import RejectedRecord
 from streamcover.service.partition.engine_loop import EngineLoop
 from streamcover.service.partition.input import InputBatch
 from streamcover.service.partition.loop import AppliedBatch
-from streamcover.service.partition.room import Refusal
+from streamcover.service.partition.room import Decline
 from streamcover.wire.ticks import ttl_of
 
 SHORT_OF_MEMORY: Final = "short of memory"
-"""The metadata of an engine's committed offset, while that is so."""
+"""An engine commits this metadata with its offset while its replica is short of memory."""
 
 
 class RoutedLoop(EngineLoop):
@@ -45,7 +45,7 @@ class RoutedLoop(EngineLoop):
     def _rejected(
         self, taken: InputBatch, record: KafkaRecord, rejection: Rejection
     ) -> RejectedRecord:
-        """A dead letter names the record that the producer wrote, not the router's copy."""
+        """Make the dead letter from the producer's record, not from what the router forwarded."""
         if first := original(record, self._settings.source_topics):
             return RejectedRecord(first.topic, first.partition, first, rejection)
         return super()._rejected(taken, record, rejection)
@@ -75,7 +75,10 @@ class SpreadLoop(RoutedLoop):
     def _rejected(
         self, taken: InputBatch, record: KafkaRecord, rejection: Rejection
     ) -> RejectedRecord:
-        """Only an event that a router of release 0.1.0 left undecided can be a dead letter."""
+        """Raise in place of making a dead letter, if the router has accepted the event.
+
+        Only a router of release 0.1.0 forwards events that it has not judged.
+        """
         if rejection.reason == "out_of_memory":
             raise NoRoom
         rejected = super()._rejected(taken, record, rejection)
@@ -83,10 +86,10 @@ class SpreadLoop(RoutedLoop):
             raise ServiceError(
                 "bad_setting",
                 f"the router has accepted offset {rejected.record.offset} of partition "
-                f"{rejected.partition} of {rejected.topic}, but this replica's settings rule it "
-                f"out: {rejection.message.rstrip('.')}",
-                "change the setting back, and delete or replace what it would rule out before you "
-                "change it again",
+                f"{rejected.partition} of {rejected.topic}, but this replica's settings do not "
+                f"allow it: {rejection.message.rstrip('.')}",
+                "change the setting back, and before you change it again, delete or replace the "
+                "vertices and edges that it would not allow",
             )
         return rejected
 
@@ -94,15 +97,15 @@ class SpreadLoop(RoutedLoop):
         try:
             await super()._next_batch(now)
         except NoRoom:
-            await self._settle()
+            await self._await_commit()
             room, stage = self.shared.room, self.takeover.stage
             if room.is_alone(stage.number):
                 raise room.memory.too_small(stage, self.engine.memory) from None
-            room.refusals[stage.number] = Refusal(self.engine.memory, outright=True)
+            room.declined[stage.number] = Decline(self.engine.memory, cannot_own=True)
             raise
 
     def _note_batch(self, batch: AppliedBatch) -> None:
-        """An engine's `ttl` is fixed when it is built, so a new one takes a restore."""
+        """Restore the engine if the `ttl` has changed, since an engine's `ttl` is fixed."""
         super()._note_batch(batch)
         self._said_short = batch.transaction.note == SHORT_OF_MEMORY
         if self.committer.head.expiry != Expiry(self.engine.ttl):
@@ -113,8 +116,8 @@ class SpreadLoop(RoutedLoop):
             await self._commit(await self._apply_nothing())
         await super()._work_while_idle()
 
-    def _is_settled(self) -> bool:
-        """Nothing wakes the loop when the replica runs short of memory."""
+    def _may_nap_long(self) -> bool:
+        """Never, because nothing wakes the loop when the replica runs short of memory."""
         return False
 
     def _is_short(self) -> bool:
@@ -122,7 +125,7 @@ class SpreadLoop(RoutedLoop):
 
 
 def _cut_at_new_ttl(taken: InputBatch, ttl: int) -> int:
-    """End the batch with the first tick that has another `ttl`, if any. Return the one after it."""
+    """End the batch at the first tick that changes the `ttl`. Return the `ttl` after the batch."""
     for count, record in enumerate(taken.records, 1):
         if record.value is None and (stated := ttl_of(record)) is not None and stated != ttl:
             del taken.records[count:]

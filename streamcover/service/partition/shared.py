@@ -22,18 +22,18 @@ TURNS: Final = min(4, max(2, os.cpu_count() or 1))
 class Shared:
     settings: ServiceSettings
     cluster: Cluster
-    """Each takeover and each standby takes a `client` of it."""
+    """Each takeover and each standby gets a client of its own from `cluster.client`."""
     topics: Topics
     confirm_ownership: Callable[[], Awaitable[None]]
     """Returns once the group's coordinator has said that the assignment still holds."""
     room: Room
     status: ServiceStatus
     turns: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(TURNS))
-    """Limits how many partitions' threads contend with the loop for the interpreter."""
+    """Held while a batch is applied. It limits how many threads compete for the GIL."""
     spare_turn: asyncio.Lock = field(default_factory=asyncio.Lock)
     """Held for work that can wait, so that a replica's idle partitions share one core."""
     loading_turn: asyncio.Lock = field(default_factory=asyncio.Lock)
-    """Held by a standby that loads from nothing, so that together they take one core."""
+    """Held while a standby is loaded from nothing, so that such loads use one core together."""
 
     @cached_property
     def polls(self) -> Polls:
@@ -45,7 +45,7 @@ class Shared:
 
     @property
     def has_time_to_spare(self) -> bool:
-        """Work that can wait does so while batches take every turn."""
+        """Whether work that can wait may run: none is running, and batches leave a turn free."""
         return not (self.spare_turn.locked() or self.turns.locked())
 
     def routine_seconds(self) -> float:

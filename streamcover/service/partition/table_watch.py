@@ -1,4 +1,8 @@
-"""Looks for the two problems of tables that their records cannot show."""
+"""Looks for two problems of tables that no single record shows.
+
+One is a topic whose first records were deleted before they were read. The other is copies on a
+vertex that has no row.
+"""
 
 import asyncio
 import time
@@ -20,13 +24,14 @@ from streamcover.service.telemetry.status import PartitionStatus
 _PEEK_BYTES: Final = 2**16
 _LEAST_PAUSE: Final = 2
 _PAUSE_PER_SECOND: Final = 50
-"""So that searching takes at most a fiftieth of an engine's time, however large its cover is."""
+"""The pause for each second of searching, which keeps that to 2% of an engine's time."""
 
 
 async def note_beginnings(takeover: Takeover, head: Head, engine: EngineThread[Any]) -> None:
     """Tell the tables if a topic that is new to them is not read from its first record.
 
-    A table's topic begins with a snapshot, and a row that has not changed since is nowhere else.
+    A table's topic begins with Debezium's snapshot. A row that has not changed since appears only
+    there, so it would be missing.
     """
     topics, is_fresh = await engine.call(
         lambda held: (held.intake.tables.unread_topics(), not held.intake.tables.store.tables)
@@ -48,7 +53,7 @@ async def note_beginnings(takeover: Takeover, head: Head, engine: EngineThread[A
 
 
 async def _time_at(reader: LogReader, offset: int) -> int:
-    """A moment, in microseconds, that all records before the offset are older than."""
+    """Return a time, in microseconds, that is later than all records before the offset."""
     now = round(time.time() * 1000)
     is_empty = offset >= await reader.stable_end()
     batches = [] if is_empty else (await reader.fetch(Cursor(offset), _PEEK_BYTES)).committed

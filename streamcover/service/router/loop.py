@@ -8,7 +8,7 @@ from typing import Final
 
 from streamcover.kafka.group import committed
 from streamcover.routing.router import Routed, Router, source_of
-from streamcover.service.errors import PASSING, raise_if_denied
+from streamcover.service.errors import TRANSIENT, raise_if_denied
 from streamcover.service.memory import STANDBYS
 from streamcover.service.partition.dead_letters import RejectedRecord
 from streamcover.service.partition.expiry import IdleClock
@@ -23,7 +23,7 @@ from streamcover.service.partition.loop import (
 from streamcover.service.partition.routed_loop import SHORT_OF_MEMORY
 from streamcover.service.state.commit import Transaction
 from streamcover.service.tasks import race
-from streamcover.service.telemetry.status import WholeBound
+from streamcover.service.telemetry.status import Total, WholeBound
 
 log = logging.getLogger(__name__)
 
@@ -88,8 +88,12 @@ class RouterLoop(StageLoop[Router]):
             RejectedRecord(*place(taken.log_of(r.record)), records[r.record], r)
             for r in routed.rejections
         ]
-        totals = {"records": len(records), "skipped_records": routed.skipped}
-        return AppliedBatch(transaction, rejected, totals | {"late_records": taken.late})
+        totals: dict[Total, int] = {
+            "records": len(records),
+            "skipped_records": routed.skipped,
+            "late_records": taken.late,
+        }
+        return AppliedBatch(transaction, rejected, totals)
 
     def _sources_of(self, taken: InputBatch) -> list[bytes]:
         sources: list[bytes] = []
@@ -143,7 +147,7 @@ class RouterLoop(StageLoop[Router]):
         places = [self.takeover.stage.place(name) for name in self._logs]
         try:
             commits = await committed(self.shared.cluster, self._settings.group_id, places)
-        except PASSING as error:
+        except TRANSIENT as error:
             raise_if_denied(error)
             log.debug("cannot read the engines' offsets: %r", error)
             return

@@ -158,7 +158,7 @@ class MergingBuffer(InputBuffer):
         """The time up to which records may go."""
         if not self._merges:
             return inf
-        if not self._in_step():
+        if not self._can_compare_times():
             return -inf
         # A source with more to read holds records, and the merge stops when it runs out of them.
         # One that is full is not being asked, so it has to be treated in the same way.

@@ -1,4 +1,38 @@
-"""The transactions of one partition: a batch, a snapshot, and the sweep that follows it."""
+"""Writes a partition's transactions, so that its output, state and offsets always agree.
+
+A batch is one Kafka transaction. It sends, in this order:
+
+1. the deltas and assignments, or the router's forwarded records, and then the dead letters;
+2. the journal's new chunks, and tombstones for some chunks of an old chain;
+3. the head, which comes after the output because it records where the output ends;
+4. the group's offsets. They show progress to others, but a restore goes by the head.
+
+These are the races, and what closes each:
+
+- The process dies between two steps. Nothing is visible before the commit, and the next owner
+  aborts the open transaction when it fences this one.
+- The commit gets no answer, so it may or may not have happened. It is not settled by guessing: the
+  runner drops the engine, and restores whichever head the state topic then shows.
+- A replica that has been replaced goes on writing. Its successor uses the same transactional id, so
+  the brokers refuse the old epoch.
+- A replica that has been replaced renews its epoch, which would fence its successor. So before each
+  renewal it confirms with the group that it still owns the partition.
+- A request that got no answer arrives late, and ends the next transaction halfway. After such a
+  request, `begin` renews the epoch, so the brokers refuse it.
+- Something with another transactional id writes to the output or the state. `Writer` checks the
+  offset at which each batch lands, and raises before the commit.
+- A topic is deleted and recreated, which Kafka's writes do not report. `check_topics` compares the
+  topics' ids just before the commit. Its facts may be half a second old, so the head stores the ids
+  too, and the next takeover checks them.
+- A transaction outlasts its timeout, and so would every retry of it. `make_time` asks for a longer
+  timeout before a large one, and after a timeout `Pace` makes the next one smaller.
+
+A snapshot may be too large for one transaction. It is written in parts, under the keys of the side
+that the current chain does not use, while batches go on. Until it is complete, the head counts its
+chunks as `stale`, so after a crash the next owner deletes them. One last transaction switches the
+head to the new chain. The old chain is then the stale one, and each later transaction deletes up to
+`SWEEP_STEP` of its chunks, which is called sweeping.
+"""
 
 import asyncio
 import time
@@ -29,7 +63,7 @@ from streamcover.service.state.format import (
 from streamcover.service.state.pace import Pace
 from streamcover.service.state.writer import Pair, Writer
 
-Headed = tuple[bytes | None, bytes | None, Headers]
+RecordWithHeaders = tuple[bytes | None, bytes | None, Headers]
 
 SNAPSHOT_STEP_BYTES: Final = 16 * 2**20
 SWEEP_STEP: Final = 2000
@@ -41,21 +75,22 @@ class Transaction:
     """What one transaction publishes. The iterables are read once, as they are sent."""
 
     head: Mapping[str, Any] = field(default_factory=dict)
-    """Fields of the head that change."""
+    """The fields of the head that change."""
     cursors: Mapping[str, Cursor] = field(default_factory=dict)
     """Where each input topic's next record is."""
     note: str = ""
-    """It is committed with those offsets, for the router to read."""
+    """The metadata that is committed with those offsets, for the router to read."""
     consumed: int = 0
     """How many input records it accounts for."""
     covers: Iterable[Pair] = ()
     assignments: Iterable[Pair] = ()
     forwarded: Mapping[str, Iterable[Stamped]] = field(default_factory=dict)
     """The router's records, by log."""
-    dead_letters: Iterable[Headed] = ()
+    dead_letters: Iterable[RecordWithHeaders] = ()
     journal: list[bytes] = field(default_factory=list)
+    """The changes to the stored state."""
     records: int = 0
-    """About how many the iterables hold."""
+    """About how many records the iterables hold."""
 
     @property
     def size(self) -> int:
@@ -73,7 +108,7 @@ class Draft:
     weight: int = 0
 
     def in_place_of(self, old: Head, items: int) -> dict[str, Any]:
-        """The fields of a head that names this chain, and sweeps the old one away."""
+        """Return the fields of a head that names this chain, and marks the old one as stale."""
         return {
             "chain": self.chain,
             "side": old.other_side,
@@ -91,12 +126,15 @@ async def _nothing() -> None:
 
 
 class Committer:
-    """Each step is a method. The process may die between any two of them."""
+    """Commits one partition's transactions, one at a time.
+
+    Each step is a public method, so that the fault tests can kill the process between any two.
+    """
 
     def __init__(self, stage: Stage, writer: Writer, head: Head, pace: Pace | None = None) -> None:
         settings = stage.settings
         self.head = head
-        """The last that was committed."""
+        """The last committed head."""
         self.draft: Draft | None = None
         self.pace = pace or Pace(settings.transaction_timeout)
         self.before_commit: Callable[[], Awaitable[None]] = _nothing
@@ -108,20 +146,24 @@ class Committer:
         return self._writer.positions[self._state_topic]
 
     async def commit(self, transaction: Transaction) -> None:
-        """Publish all of it or none. After an exception, no one can say which."""
-        chunks = self._fitted(transaction.journal)
+        """Publish all of the transaction or none of it. After an exception, either is possible."""
+        chunks = self._cut_to_fit(transaction.journal)
         async with self._transacting(transaction):
             await self.send_covers(transaction)
             await self.send_assignments(transaction)
             await self.send_forwarded(transaction)
             await self.send_dead_letters(transaction)
-            head = self._advanced(transaction, chunks)
+            head = self._head_after(transaction, chunks)
             head = await self.send_state(self._journal_and_tombstones(chunks, head), head)
             await self.send_offsets(transaction)
         self.head = head
 
     def snapshot_due(self, items: int) -> bool:
-        """Once the journal outweighs the snapshot, or most of what that holds has gone."""
+        """Whether a snapshot should be continued or started. `items` is the state's present size.
+
+        One starts when the journal has grown large beside the last snapshot, or when the state has
+        shrunk to under a quarter of what that snapshot holds.
+        """
         head, least = self.head, self._settings.snapshot_min_bytes
         if self.draft or head.journal_bytes >= max(
             least, self._settings.snapshot_ratio * head.snapshot_bytes
@@ -130,14 +172,14 @@ class Committer:
         return head.snapshot_bytes >= least and 4 * items < head.snapshot_items
 
     async def extend_snapshot(self, data: list[bytes], on_step: Callable[[], None]) -> None:
-        """Add to a new chain on the other side. Until the switch, its chunks count as stale.
+        """Add data to the new snapshot, in as many transactions as it takes.
 
-        Batches may be committed in between.
+        The first call sweeps the other side clear. Batches may be committed between two calls.
         """
         if self.draft is None:
             await self.sweep(on_step)
             self.draft = Draft(self.state_end)
-        chunks = self._fitted(data)
+        chunks = self._cut_to_fit(data)
         length = max(map(len, chunks), default=1)
         while chunks:
             count = max(1, min(self.pace.bytes, SNAPSHOT_STEP_BYTES) // length)
@@ -146,6 +188,7 @@ class Committer:
             on_step()
 
     async def sweep(self, on_step: Callable[[], None]) -> None:
+        """Commit until every stale chunk has its tombstone."""
         while self.head.stale:
             await self.commit(Transaction())
             on_step()
@@ -159,7 +202,7 @@ class Committer:
         draft.weight += weight(chunks)
 
     async def switch_to_snapshot(self, items: int) -> None:
-        """The draft must hold the state as it has been committed."""
+        """Commit a head that names the new chain. The draft must hold all the committed state."""
         draft, old = self.draft, self.head
         assert draft is not None
         parent = Parent(chain=old.chain, chunks=old.chunks, length=draft.chunks)
@@ -173,7 +216,7 @@ class Committer:
         return min(self.pace.seconds_for(transaction.size), MAX_TRANSACTION_TIMEOUT)
 
     async def make_time(self, seconds: float) -> None:
-        """Get a longer timeout, if need be, up to what the broker allows."""
+        """Raise the transaction timeout to `seconds`, or as near to it as the broker allows."""
         producer = self._writer.producer
         while seconds > producer.timeout:
             try:
@@ -200,10 +243,10 @@ class Committer:
         await self._writer.send_whole(self._settings.dead_letters, records)
 
     async def send_state(self, records: Iterable[Pair], head: Head) -> Head:
-        """Send the records and the head, wait for every answer, and return the head as it stands.
+        """Send the records and the head, wait for every answer, and return the final head.
 
-        The head says where the output ends. To save a round trip it goes out with a guess, and a
-        second one follows if the guess was wrong.
+        The head says where the output ends, which is known only when the brokers have answered. To
+        save a round trip it is sent with a prediction, and sent again if that was wrong.
         """
         writer, topic = self._writer, self._state_topic
         await writer.send(topic, records)
@@ -227,7 +270,10 @@ class Committer:
 
     @asynccontextmanager
     async def _transacting(self, transaction: Transaction) -> AsyncIterator[None]:
-        """Begin, and commit what the block has sent. A throttle is waited out before the begin."""
+        """Begin a transaction, and commit what the block has sent.
+
+        `begin` waits until any throttling has ended, so that this wait does not use up the timeout.
+        """
         writer = self._writer
         await self.make_time(self.seconds_for(transaction))
         await self.begin()
@@ -244,11 +290,11 @@ class Committer:
         seconds = time.monotonic() - began + owed
         self.pace.note_commit(transaction.consumed, writer.written, seconds, throttled=owed > 0)
 
-    def _fitted(self, chunks: list[bytes]) -> list[bytes]:
+    def _cut_to_fit(self, chunks: list[bytes]) -> list[bytes]:
         size = max(self._writer.room(self._state_topic) - 64, 64)
         return [type(c)(c[at : at + size]) for c in chunks for at in range(0, len(c), size)]
 
-    def _advanced(self, transaction: Transaction, chunks: list[bytes]) -> Head:
+    def _head_after(self, transaction: Transaction, chunks: list[bytes]) -> Head:
         head = self.head
         update = {
             "inputs": _moved(head.inputs, transaction.cursors),

@@ -38,7 +38,7 @@ class _CallQueue:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._calls: deque[tuple[ThreadPoolExecutor, Callable[[], Any], Future[Any]]] = deque()
-        """The first is running, or waits for a thread."""
+        """The first call is running, or is waiting for a thread."""
 
     def submit(self, pool: ThreadPoolExecutor, work: Callable[[], T]) -> Future[T]:
         outcome: Future[T] = Future()
@@ -55,7 +55,8 @@ class _CallQueue:
                 outcome.set_result(work())
             except BaseException as error:
                 outcome.set_exception(error)
-        # An error's traceback holds this frame, which must not hold the error in turn.
+        # An error's traceback refers to this frame. If the frame referred to the error too, the
+        # cycle would keep the call's data in memory.
         del work, outcome
         with self._lock:
             self._calls.popleft()
@@ -64,7 +65,7 @@ class _CallQueue:
 
 
 def new_engine(stage: Stage, head: Head) -> "EngineThread[Any]":
-    """An empty pipeline or router, ready to load the chain that `head` names."""
+    """Return an empty pipeline or router, ready to load the chain that `head` names."""
     settings = stage.settings
     origin = Origin(
         settings.input_topics, settings.vertex_topics, head.partitions, bool(head.spread)
@@ -83,29 +84,32 @@ def new_engine(stage: Stage, head: Head) -> "EngineThread[Any]":
 
 
 class EngineThread(Generic[Held]):
-    """All use of what it holds goes through `call`, so calls neither overlap nor block the loop."""
+    """Holds a pipeline or a router, which may be used only through `call`.
+
+    So two uses never overlap, and none blocks the event loop.
+    """
 
     def __init__(self, held: Held, stage: Stage, head: Head) -> None:
         self.chain = head.chain
         self.chunks = 0
         self.weight = 0
-        """Of the chunks that have been loaded, as the head counts their bytes."""
+        """The bytes of the loaded chunks, counted as the head counts them."""
         self.offset = head.start
-        """Where to look for the next chunk."""
+        """The offset in the state topic from which to look for the next chunk."""
         self.epoch = NO_EPOCH
-        """The state log's leader epoch when it was read up to `offset`, if it was."""
+        """The state log's leader epoch when it was read up to `offset`, or NO_EPOCH."""
         self.has_room: Callable[[], bool] = lambda: True
-        """Asked before each chunk is loaded."""
+        """It is called before each chunk is loaded, and stops the load by returning False."""
         self.ahead = False
-        """The engine may hold something that the log does not."""
+        """The engine may hold changes that have not been committed."""
         self.busy = False
         self.memory = 0
-        """Its bytes, as of the last call."""
+        """The bytes that the engine held after the last call."""
         self.stats: Stats | None = None
-        """The last that were published."""
+        """The engine's totals, as they were last given to the metrics."""
         self._stage = stage
         self.ttl = ttl_in_force(stage.settings, head.expiry)
-        """What an engine was built with, in milliseconds. Only the router can change its own."""
+        """The `ttl` that the engine was built with, in ms. Only a router can change it later."""
         self._held = [held]
         self._calls = _CallQueue()
 
@@ -116,8 +120,8 @@ class EngineThread(Generic[Held]):
         same_ttl = self.ttl == ttl_in_force(self._stage.settings, head.expiry)
         return on_the_way and not self.ahead and (same_ttl or self._stage.is_router)
 
-    def level_with(self, head: Head, offset: int, epoch: int = NO_EPOCH) -> None:
-        """Note that `head`, which the engine has been at, is committed and ends at `offset`."""
+    def note_caught_up(self, head: Head, offset: int, epoch: int = NO_EPOCH) -> None:
+        """Note that the engine has reached the committed `head`, which ends at `offset`."""
         self.chain, self.chunks, self.offset = head.chain, head.chunks, offset
         self.epoch = epoch
 

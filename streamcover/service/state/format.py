@@ -1,4 +1,4 @@
-"""The state topic's records. docs/reference/state.md describes it."""
+"""Encodes and decodes the state topic's records, which docs/reference/state.md describes."""
 
 import re
 import secrets
@@ -17,10 +17,10 @@ from streamcover.wire.connect import OutputFormat
 from streamcover.wire.records import Signal
 
 FORMAT: Final = 3
-"""The latest. Only chunks of tables' rows have it, so that other state opens in older releases."""
+"""The latest format. Only chunks of tables' rows use it, so older releases can open the rest."""
 HEAD_KEY: Final = b"head"
 CHUNK_OVERHEAD: Final = 256
-"""What a chunk counts for beyond its data, so that many small ones also bring on a snapshot."""
+"""Bytes that are added to each chunk's size, so that many small ones also lead to a snapshot."""
 
 Side = Literal["a", "b"]
 
@@ -32,20 +32,20 @@ _CHUNK_KEY: Final = re.compile(rb"([ab])/(0|[1-9][0-9]{0,18})")
 
 
 class DamagedRecord(ValueError):
-    """The message completes "the record ..."."""
+    """A state record is corrupt. The message continues a sentence that starts "the record"."""
 
 
 class NewerRecord(ValueError):
-    """A later release wrote it. The message completes "the record ..."."""
+    """A later release wrote a state record. The message is worded like DamagedRecord's."""
 
 
 def new_chain() -> int:
-    """Small enough for any JSON reader to keep exact."""
+    """Return a random id that is small enough for any JSON reader to keep exact."""
     return secrets.randbits(52)
 
 
 class Position(BaseModel):
-    """An offset in one incarnation of a topic. Any incarnation will do if `id` is None."""
+    """An offset in a topic. `id` tells it from a recreated topic, unless it is None."""
 
     model_config = ConfigDict(frozen=True, strict=True)
 
@@ -61,12 +61,15 @@ class Position(BaseModel):
     @field_validator("id")
     @classmethod
     def _zero_is_no_id(cls, value: str | None) -> str | None:
-        """The first release stored what a cluster with no topic ids reports in their place."""
+        """On a cluster with no topic ids, the first release stored an id of all zeros."""
         return None if value == NO_TOPIC_ID.hex() else value
 
 
 class Parent(BaseModel):
-    """The chain that a snapshot replaced. Its `chunks` amount to the new one's first `length`."""
+    """The chain that a snapshot replaced.
+
+    Its `chunks` chunks give the same state as the first `length` chunks of the new chain.
+    """
 
     model_config = ConfigDict(frozen=True, strict=True)
 
@@ -104,39 +107,39 @@ class Head(BaseModel):
     partition: NonNegativeInt
     partitions: NonNegativeInt
     spread: NonNegativeInt = 0
-    """The engines that the router gives each graph. 0 if there is no router."""
+    """The number of engines among which each graph is divided, or 0 with no router."""
     seq: NonNegativeInt = 0
     inputs: dict[str, Position]
-    """The next record to read."""
+    """The position of the next record to read from each input log."""
     output_topic: str
     output_format: OutputFormat = "plain"
     assignment_topic: str | None = None
     outputs: dict[str, Position]
-    """What this partition wrote lies below these. A former assignment topic stays listed."""
+    """Where this partition's writes to each log end. A former assignment topic stays listed."""
     clock: tuple[int, int] | None = None
-    """The event time that input last brought, and the wall time then, in milliseconds."""
+    """The latest event time from the input and the wall time at that moment, in ms."""
     expiry: Expiry | None = None
     """With a spread, the `ttl` that this state follows, whatever the settings say."""
     rebuild: Rebuild | None = None
     moving: bool = False
-    """A move has begun to publish another cover than this state's, and has not finished."""
+    """A move has begun to publish a cover that differs from this state's, and has not ended."""
     moved_from: str | None = None
-    """Identifies the state of another deployment, if a move has brought this one from there."""
+    """After a move from another deployment, a digest of that deployment's heads."""
 
     chain: NonNegativeInt = Field(default_factory=new_chain)
     side: Side = "a"
     start: NonNegativeInt = 0
-    """No chunk of the chain lies below this offset, unless the topic has been copied."""
+    """No chunk of the chain lies below this offset, unless the topic has been mirrored."""
     chunks: NonNegativeInt = 0
     stale: NonNegativeInt = 0
-    """The other side's keys below this index await their tombstones."""
+    """The other side's keys below this index still need tombstones."""
     snapshot_bytes: NonNegativeInt = 0
     snapshot_items: NonNegativeInt = 0
     journal_bytes: NonNegativeInt = 0
     parent: Parent | None = None
-    """It lets a standby pass over the snapshot."""
+    """It lets a standby of the previous chain switch to this one without loading the snapshot."""
     released: bool = False
-    """The owner has signed off, and writes no more."""
+    """The owner has given the partition up, and will write no more."""
 
     @property
     def other_side(self) -> Side:
@@ -146,7 +149,7 @@ class Head(BaseModel):
 class Chunk(NamedTuple):
     chain: int
     data: bytes
-    """RowData, or else the engine's."""
+    """A RowData holds tables' rows. Plain bytes belong to the engine or the router."""
 
 
 def weight(chunks: list[bytes]) -> int:
@@ -158,7 +161,7 @@ def chunk_key(side: Side, index: int) -> bytes:
 
 
 def parse_chunk_key(key: bytes | None) -> tuple[str, int] | None:
-    """The side and the index, if this is a chunk's key."""
+    """Return the side and the index, or None if this is not a chunk's key."""
     match = _CHUNK_KEY.fullmatch(key or b"")
     return (match[1].decode(), int(match[2])) if match else None
 
@@ -201,7 +204,7 @@ def _seal(key: bytes, body: bytes, version: int = 1) -> bytes:
 
 
 def _checksum(key: bytes, body: bytes, version: int) -> int:
-    """The version counts too, so that damage cannot turn one kind of chunk into the other."""
+    """The version is included, so that damage cannot turn one kind of chunk into the other."""
     return zlib.crc32(body, zlib.crc32(key, version - 1))
 
 

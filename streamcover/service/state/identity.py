@@ -41,15 +41,15 @@ def check_owner(stage: Stage, head: Head) -> None:
     if head.output_format != settings.output_format:
         raise ServiceError(
             "topics_changed",
-            f"{where} is the state behind output in the {head.output_format} format, whose keys "
-            f"records in the {settings.output_format} format would not replace",
+            f"{where} belongs to output in the {head.output_format} format. Records in the "
+            f"{settings.output_format} format have other keys, and would not replace that output",
             f"change output_format back, or {MOVE}",
         )
     if head.spread != settings.spread:
         raise ServiceError(
             "topics_changed",
-            f"{where} was written with {routing(head.spread)}, and this is "
-            f"{routing(settings.spread)}: events would no longer find their edges",
+            f"{where} was written with {routing(head.spread)}, but the settings have "
+            f"{routing(settings.spread)}, so events would no longer find their edges",
             f"change the setting back, or {MOVE}",
         )
     if dropped := sorted(set(map(topic_of, head.inputs)) - set(stage.input_topics)):
@@ -86,7 +86,10 @@ def output_lost(stage: Stage, cause: str) -> ServiceError:
 
 
 def published_by(head: Head) -> list[str]:
-    """The logs that are up to date with the head. All of the router's are."""
+    """Return the output logs that are up to date with the head.
+
+    That leaves out former assignment topics. The router's logs are always included.
+    """
     current = head.output_topic, head.assignment_topic
     return [log for log in head.outputs if log in current or log != topic_of(log)]
 

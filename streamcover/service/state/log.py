@@ -29,28 +29,31 @@ from streamcover.service.state.format import (
 RESTORE_OR_RESET: Final = f"restore the state topic from a backup, or {START_AGAIN}"
 
 Progress = Callable[[int], None]
-"""Is told the size of each lot of records that has been loaded."""
+"""It is called with the bytes of each group of records that is handed to the engine."""
 
 
 class StateLog:
-    """Fences no one and writes nothing, so it is safe beside a running service."""
+    """It fences no one and writes nothing, so it is safe to use beside a running service."""
 
     def __init__(self, reader: LogReader) -> None:
         self.reader = reader
 
     async def find_head(self, end: int) -> Head | None:
-        """The last head below `end`, or None if nothing was ever committed."""
+        """Return the last head below `end`, or None if nothing was ever committed.
+
+        It searches backwards in growing windows, since aborted records may follow the head.
+        """
         start = await self.reader.start()
-        width, strangers = 4, False
+        width, has_records = 4, False
         while end > start:
             low, last = max(start, end - width), None
             async for records in self.reader.scan(low, end):
                 ours = (r for r in reversed(records) if r.key == HEAD_KEY or parse_chunk_key(r.key))
-                last, strangers = next(ours, last), True
+                last, has_records = next(ours, last), True
             if last is not None:
                 return self._as_head(last)
             end, width = low, 8 * width
-        if strangers:
+        if has_records:
             cause = f"{self.reader} holds records that are not streamcover's state"
             raise ServiceError("foreign_state", cause, "choose another group_id")
         if start > 0:
@@ -59,7 +62,11 @@ class StateLog:
         return None
 
     async def latest_head(self) -> tuple[Head | None, int]:
-        """The head and the end, of a log whose owner may be writing while compaction follows."""
+        """Return the latest head and the log's end, while the owner may be writing.
+
+        A newer head lets compaction remove the one that is being looked for. So an error counts
+        only if the log has not grown meanwhile.
+        """
         end = await self.reader.stable_end()
         while True:
             try:
@@ -76,14 +83,14 @@ class StateLog:
         end: int,
         progress: Progress = lambda size: None,
     ) -> None:
-        """Bring `engine`, which `can_reach` it, to the head found below `end`.
+        """Bring `engine` to the head that was found below `end`. `engine.can_reach` must hold.
 
-        It may be cancelled and called again. Raises LogMoved if an owner has since replaced the
-        chain, and compaction has taken it.
+        It may be cancelled and called again. It raises LogMoved if an owner has since replaced the
+        chain, and compaction has removed it.
         """
         start = await self.reader.start()
         if engine.chain != head.chain:
-            await self._pass_snapshot(max(start, engine.offset), engine, head, end, progress)
+            await self._skip_snapshot(max(start, engine.offset), engine, head, end, progress)
         hint = max(start, engine.offset)
         for offset in dict.fromkeys([hint, start]):
             if engine.chunks < head.chunks:
@@ -98,22 +105,22 @@ class StateLog:
                 f"{head.side}/{engine.chunks} of {head.chunks}",
                 RESTORE_OR_RESET,
             )
-        engine.level_with(head, end, await self.reader.epoch())
+        engine.note_caught_up(head, end, await self.reader.epoch())
 
     async def still_leads_to(self, engine: EngineThread[Any]) -> bool:
-        """False if an unclean election has cost the log some of what the engine has loaded."""
+        """Whether the log still has all that the engine loaded. An unclean election can cut it."""
         return await self.reader.truncated_at(Cursor(engine.offset, engine.epoch)) is None
 
     async def resume(self, engine: EngineThread[Any]) -> None:
         """Finish a load. If the settings have changed, the engine is now ahead of the log."""
         engine.ahead = True
-        with self._refusing("the stored state"):
+        with self._as_service_error("the stored state"):
             await engine.call(lambda pipeline: pipeline.resume(), loading=True)
 
-    async def _pass_snapshot(
+    async def _skip_snapshot(
         self, offset: int, engine: EngineThread[Any], head: Head, end: int, progress: Progress
     ) -> None:
-        """Load the rest of the chain that the snapshot has replaced, which comes to the same."""
+        """Load the rest of the chain that the snapshot replaced, which gives the same state."""
         assert head.parent is not None
         last = {"chain": head.parent.chain, "chunks": head.parent.chunks, "side": head.other_side}
         if engine.chunks < head.parent.chunks:
@@ -126,13 +133,15 @@ class StateLog:
     async def _load_from(
         self, offset: int, engine: EngineThread[Any], head: Head, end: int, progress: Progress
     ) -> None:
-        """Fetch each lot of records while the engine loads the one before."""
+        """Fetch each group of records while the engine loads the previous one."""
         loading: asyncio.Future[bool] | None = None
         try:
             async for records in self.reader.scan(offset, end):
                 if loading and not (await loading and engine.chunks < head.chunks):
                     return
-                loading = engine.call(partial(self._load_lot, engine, head, records), loading=True)
+                loading = engine.call(
+                    partial(self._load_records, engine, head, records), loading=True
+                )
                 progress(sum(len(record.value or b"") for record in records))
             if loading:
                 await loading
@@ -140,10 +149,10 @@ class StateLog:
             if loading and not loading.cancel() and not loading.cancelled():
                 loading.exception()
 
-    def _load_lot(
+    def _load_records(
         self, engine: EngineThread[Any], head: Head, records: list[KafkaRecord], pipeline: Stateful
     ) -> bool:
-        """Runs in the engine's thread. False if a chunk has been passed over."""
+        """Load the chain's next chunks, in the engine's thread. Return False if one is missing."""
         for record in records:
             place = parse_chunk_key(record.key)
             if not (record.key and place and record.value is not None):
@@ -151,7 +160,7 @@ class StateLog:
             side, index = place
             if side != head.side or not engine.chunks <= index < head.chunks:
                 continue
-            with self._refusing(self._name(record)):
+            with self._as_service_error(self._name(record)):
                 chunk = decode_chunk(record.key, record.value)
                 if chunk.chain != head.chain:
                     continue
@@ -165,7 +174,7 @@ class StateLog:
         return True
 
     def _as_head(self, record: KafkaRecord) -> Head:
-        with self._refusing(self._name(record)):
+        with self._as_service_error(self._name(record)):
             if record.key == HEAD_KEY:
                 return decode_head(record.value)
             decode_chunk(record.key or b"", record.value)
@@ -175,7 +184,7 @@ class StateLog:
         return f"the record {(record.key or b'').decode()} at offset {record.offset}"
 
     @contextmanager
-    def _refusing(self, what: str) -> Iterator[None]:
+    def _as_service_error(self, what: str) -> Iterator[None]:
         try:
             yield
         except NewerRecord as error:

@@ -5,17 +5,18 @@ from typing import Final
 _FIRST_RECORDS: Final = 2000
 _FIRST_BYTES: Final = 2**19
 _LEAST_BYTES: Final = 2**15
-"""A transaction this small is slow for some other reason than its size."""
+"""If a transaction this small is slow, its size is not the reason."""
 _TARGET_SECONDS: Final = 4
-# A broker lets ten seconds' worth of a quota through before it first throttles.
+# The most by which a transaction may exceed the last. Growth is gradual because a broker lets ten
+# seconds' worth of a quota through before it first throttles.
 _GROWTH: Final = 3
 _THROTTLED_GROWTH: Final = 1.25
-# Far below what a working cluster takes.
+# This is far below what a healthy cluster can write, so estimates of time are generous.
 _USUAL_BYTES_PER_SECOND: Final = 2 * 2**20
 
 
 class Pace:
-    """Starts small, since a quota shows only once it has been passed."""
+    """It starts with small transactions, since a quota shows only after it has been exceeded."""
 
     def __init__(self, timeout: float) -> None:
         self.records = _FIRST_RECORDS
@@ -31,7 +32,10 @@ class Pace:
         return size / self._bytes_per_second * (1 << min(self._timeouts, 6))
 
     def note_commit(self, records: int, size: int, seconds: float, *, throttled: bool) -> None:
-        """`seconds` includes the wait that the brokers have asked for after it."""
+        """Scale the limits so that the next transaction takes about the target time.
+
+        `seconds` includes the wait that the brokers have asked for after the commit.
+        """
         if records:
             self._timeouts = 0
         factor = min(self._target / max(seconds, 1e-6), _THROTTLED_GROWTH if throttled else _GROWTH)

@@ -1,4 +1,23 @@
-"""Becoming a partition's only writer, and finding out where it stands."""
+"""Makes a replica a partition's only writer, and finds the head from which it goes on.
+
+The order of the steps is what makes a takeover safe.
+
+1. `fence` starts a producer with the partition's transactional id. Kafka then ends the previous
+   owner's open transaction, and refuses its later writes. The ends of the state and the output are
+   noted only after that, since the previous owner could otherwise still move them.
+2. `read_head` finds the last committed head below the noted end of the state.
+3. `verify` compares the head with the settings and the topics. The input must still hold the next
+   record to read. The output must hold all that the head accounts for, and no later deltas or
+   assignments.
+
+A failed check raises a ServiceError that stops the replica, because going on would publish a wrong
+cover in silence. But a third replica may take the partition during these steps, and its writes
+would fail the checks too. So if the state has grown meanwhile, `claim` raises LogMoved, which only
+leads to another attempt.
+
+Kafka lets the latest producer win, whoever the group chose. A replica therefore confirms with the
+group that it owns the partition before it calls `claim`.
+"""
 
 import asyncio
 from contextlib import suppress
@@ -33,7 +52,7 @@ _RELEASE_SECONDS: Final = 2
 
 
 class Takeover:
-    """The steps, in order: `fence`, `read_head`, `verify`. Only `verify` judges what it finds."""
+    """One attempt at owning a partition. Leaving its `async with` block closes its writer."""
 
     def __init__(self, stage: Stage, cluster: Cluster, facts: Facts) -> None:
         """`facts` must have all of the deployment's topics."""
@@ -58,7 +77,10 @@ class Takeover:
         return LogReader(self.cluster, *self.stage.place(log))
 
     async def await_release(self) -> None:
-        """Let the last owner sign off. Fenced in mid-batch, it would have to drop its engine."""
+        """In a handover, give the previous owner a moment to commit its last batch.
+
+        If it were fenced in the middle of a batch, it could not keep its engine as a standby.
+        """
         with suppress(TimeoutError, ServiceError):
             async with asyncio.timeout(_RELEASE_SECONDS):
                 while True:
@@ -69,7 +91,7 @@ class Takeover:
                         await asyncio.sleep(0.01)
 
     async def claim(self) -> Head:
-        """All three steps. What looks wrong may only be the work of an owner who came after us."""
+        """Fence, read the head and verify it. Return the head to go on from."""
         await self.fence()
         try:
             return await self.verify(await self.read_head())
@@ -79,7 +101,7 @@ class Takeover:
             raise
 
     async def fence(self) -> None:
-        """Shut out the last owner. From here on the logs' ends move only if a third one comes."""
+        """Shut out the previous owner, and note where the state and the output end."""
         try:
             await self.writer.open()
         except errors.InvalidTransactionTimeout as error:
@@ -91,8 +113,9 @@ class Takeover:
         }
         ends = await log_ends(self.cluster, places.values())
         stable_ends = await log_ends(self.cluster, places.values(), stable=True)
-        # Fencing has ended the last owner's transaction, so one that is still open is hanging. If
-        # it is another producer's, the abort does nothing to it.
+        # Fencing has ended every transaction of ours that the coordinator knows of. One that is
+        # still open was left hanging by an earlier owner, or belongs to another producer. The abort
+        # ends the first kind, and does nothing to the second.
         if hanging := [place for place, end in ends.items() if stable_ends[place] < end]:
             await self.writer.producer.abort_leftovers(hanging)
             ends |= await log_ends(self.cluster, hanging)
@@ -102,7 +125,7 @@ class Takeover:
         return await self.state.find_head(self.state_end)
 
     async def verify(self, stored: Head | None) -> Head:
-        """The head to go on from, with any new topics. Raises if going on would break a promise."""
+        """Return the head with any new topics added. Raise ServiceError if going on is unsafe."""
         head = stored or await self.first_head()
         check_owner(self.stage, head)
         check_layout(self.stage, head, self.facts)
@@ -126,10 +149,10 @@ class Takeover:
         )
 
     async def check_input(self, log: str, head: Head) -> Position:
-        """Where to read on from. A topic that the head does not know is read from its start."""
+        """Return where to go on reading. A topic that the head lacks is read from its start."""
         reader = self.reader(log)
         start, end = await reader.start(), await reader.end()
-        # All that the router has ever written is for the engine.
+        # An engine needs all that the router ever wrote, so a later start there is a gap.
         first = 0 if reader.topic == self.settings.repartition_topic else start
         offset, epoch = cursor = head.inputs[log].cursor if log in head.inputs else Cursor(first)
         if offset < start:
@@ -160,7 +183,7 @@ class Takeover:
         start = await reader.start()
         if self.stage.is_router and start and not known:
             raise self._unaccounted(reader, 0, head)
-        # Records with other keys mislead no subscriber.
+        # Subscribers ignore records whose keys are not like ours, so those do no harm.
         prefix = b"" if self.stage.is_router else KEY_STARTS
         async for records in reader.scan(max(written, start), end):
             if strange := next((r for r in records if (r.key or b"").startswith(prefix)), None):
@@ -186,7 +209,7 @@ class Takeover:
 
 
 async def check_first_partition(settings: ServiceSettings, cluster: Cluster, facts: Facts) -> None:
-    """Hold the settings and topics against partition 0's head, without disturbing its owner."""
+    """Check the settings and topics against partition 0's head, without fencing its owner."""
     head, _ = await StateLog(LogReader(cluster, settings.state_topic, 0)).latest_head()
     if head:
         check_owner(Stage(settings, 0), head)
@@ -194,7 +217,11 @@ async def check_first_partition(settings: ServiceSettings, cluster: Cluster, fac
 
 
 async def existing_topics(stage: Stage, topics: Topics, head: Head | None) -> Facts:
-    """The topics' facts, once all are there and sound. `head` helps to name what has happened."""
+    """Describe the topics, allowing a moment for missing ones to appear in the metadata.
+
+    It raises ServiceError if one stays missing or is misconfigured. `head` makes that error more
+    exact.
+    """
     settings = stage.settings
     for _ in range(4 * _METADATA_LAG_SECONDS):
         facts = await topics.describe()

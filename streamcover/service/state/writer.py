@@ -20,7 +20,7 @@ from streamcover.service.topics.checks import Facts
 
 Pair = tuple[bytes | None, bytes | None]
 
-# Filling a batch holds the event loop, so this bounds each turn at a few milliseconds.
+# Filling a batch blocks the event loop, and this size keeps that to a few milliseconds.
 _MAX_BATCH_BYTES: Final = 512 * 1024
 
 
@@ -33,13 +33,13 @@ class RecordRefused(Exception):
 
 
 class Writer:
-    """It takes logs by their stage's names for them. After any failure it must be closed."""
+    """Sends records to logs, which it names as `Stage` does. After any failure, close it."""
 
     def __init__(self, stage: Stage, facts: Facts, cluster: Cluster) -> None:
         settings = stage.settings
         self.facts = facts
         self.positions: dict[str, int] = {}
-        """For each log that has no other writer, the offset below which all is accounted for."""
+        """For each log that no one else may write to, the offset up to which it is checked."""
         self.written = 0
         """Bytes that the brokers have confirmed in this transaction."""
         name, timeout = stage.transactional_id, settings.transaction_timeout
@@ -47,11 +47,11 @@ class Writer:
         self._settings, self._stage, self._cluster = settings, stage, cluster
         self._sending: asyncio.Task[None] | None = None
         self._batches: dict[str, OutgoingBatch] = {}
-        """Those that are still being filled."""
+        """The batch that is being filled for each log."""
         self._names: dict[Place, str] = {}
         self._touched: set[str] = set()
         self._ended: set[str] = set()
-        """Logs that have had nothing since a commit."""
+        """The logs that have not been written to since a commit put its marker in them."""
         self._marker_offsets: dict[str, int] = {}
         """The fewest offsets that the broker has been seen to put between two transactions."""
 
@@ -60,12 +60,12 @@ class Writer:
         return self._cluster.throttle_left(PRODUCE)
 
     def room(self, topic: str) -> int:
-        """Bytes of key, value and headers that surely fit in one record, compressed or not."""
+        """Return how many bytes of key, value and headers are sure to fit in one record."""
         limit = self.facts[topic].record_limit
         return limit - limit // 64 - 192
 
     async def expected_positions(self) -> dict[str, int]:
-        """A guess at what `positions` will be after the next `flush`."""
+        """Predict what `positions` will be after the next `flush`."""
         await self._await_sending()
         expected = dict(self.positions)
         for log, batch in self._batches.items():
@@ -97,7 +97,7 @@ class Writer:
                 batch = await self._replace(batch)
 
     async def send_whole(self, log: str, records: Iterable[Stamped]) -> None:
-        """Likewise, for records with their own timestamps and headers."""
+        """Queue records that have their own timestamps and headers."""
         batch, rest = self._filling(log), iter(records)
         while left_over := batch.add_all(rest):
             batch = await self._replace(batch)
@@ -161,9 +161,11 @@ class Writer:
             self._ended.discard(log)
 
     async def _check_landing(self, log: str, landed: int) -> None:
-        """Only the broker's own records may lie between two of ours. How many is its affair.
+        """Raise LogMoved if another producer has written between two of our batches.
 
-        So a gap is read, unless it is between transactions and as small as any that has been.
+        Brokers put transaction markers there, and how many offsets those take depends on the
+        broker. So a gap is read to see what it holds. That is skipped for a gap that follows a
+        commit, and equals the smallest such gap so far.
         """
         position, ended = self.positions[log], log in self._ended
         gap = landed - position
@@ -181,6 +183,6 @@ class Writer:
 def too_large(topic: str, limit: int) -> ServiceError:
     return ServiceError(
         "record_too_large",
-        f"{topic} refused a record as too large: its max.message.bytes is taken to be {limit}",
+        f"{topic} refused a record as too large: its max.message.bytes seems to be {limit}",
         f"raise max.message.bytes on {topic}, and start the service again",
     )

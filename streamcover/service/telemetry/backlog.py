@@ -39,7 +39,7 @@ class Backlog:
     """Outlives the partition's takeovers, so that a failure does not make waiting input young."""
 
     def __init__(self) -> None:
-        self.in_hand = 0
+        self.buffered = 0
         """Records that have been fetched, but not committed."""
         self.ordered = False
         """Whether what one log holds has to wait for what another hides."""
@@ -52,7 +52,7 @@ class Backlog:
     def records(self) -> int | None:
         """None until a log's end is known. An offset that has not been fetched counts as one."""
         logs = [log for log in self._logs.values() if log.first_end < inf]
-        return self.in_hand + sum(max(0, log.end - log.fetched) for log in logs) if logs else None
+        return self.buffered + sum(max(0, log.end - log.fetched) for log in logs) if logs else None
 
     @property
     def seconds(self) -> float:
@@ -76,7 +76,7 @@ class Backlog:
         if self.ordered:
             return any(log.stable_end <= log.committed < log.end for log in logs)
         unreadable = all(log.fetched >= log.stable_end for log in logs)
-        return bool(self.records) and not self.in_hand and unreadable
+        return bool(self.records) and not self.buffered and unreadable
 
     def first_seen(self, log: Hashable, offset: int) -> float:
         """When the log was first seen to hold the offset. If it has not been, the present."""
@@ -112,7 +112,7 @@ class Backlog:
 
     def drop_fetched(self) -> None:
         """What was in hand will be fetched again."""
-        self.in_hand = 0
+        self.buffered = 0
         for log in self._logs.values():
             log.fetched = log.committed
 

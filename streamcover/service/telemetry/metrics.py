@@ -23,6 +23,7 @@ from streamcover.service.telemetry.status import (
     Reason,
     ServiceStatus,
     StandbyStatus,
+    Total,
 )
 
 Source = TypeVar("Source")
@@ -53,7 +54,7 @@ def _stat(name: str, text: str, field: str = "") -> Metric[PartitionStatus]:
     return _gauge(name, text, lambda p: getattr(p.stats, field or name) if p.stats else None)
 
 
-def _total(name: str, text: str) -> Metric[PartitionStatus]:
+def _total(name: Total, text: str) -> Metric[PartitionStatus]:
     return Metric(f"streamcover_{name}_total", "counter", text, lambda p: p.totals[name])
 
 
@@ -327,7 +328,7 @@ STANDBY_METRICS: Final[tuple[Metric[StandbyStatus], ...]] = (
         "gauge",
         "This long ago, the standby last held all the committed state. If it never has, it began "
         "to load this long ago.",
-        lambda s: time.monotonic() - s.level_at,
+        lambda s: time.monotonic() - s.caught_up_at,
     ),
     Metric(
         "streamcover_standby_lag_records",

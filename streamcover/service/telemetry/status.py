@@ -3,7 +3,7 @@
 import time
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import inf
@@ -31,6 +31,36 @@ Reason = Literal[
     "backlog",
 ]
 
+EngineTotal = Literal[
+    "level_ups",
+    "level_downs",
+    "edge_updates",
+    "repeated_inserts",
+    "unknown_deletes",
+    "expired_edges",
+    "search_steps",
+    "guard_moves",
+    "search_moves",
+    "limit_moves",
+]
+"""The counters that are copied from the fields of the engine's `Stats` with the same names."""
+Total = Literal[
+    EngineTotal,
+    "records",
+    "skipped_records",
+    "late_records",
+    "deltas_published",
+    "assignments_published",
+    "copies_added",
+    "copies_removed",
+    "failed_transactions",
+    "snapshots",
+    "full_restores",
+    "catch_ups",
+    "restored_bytes",
+]
+"""Every counter of a partition. Any other name fails the type check, and raises when it is read."""
+
 EXPLANATIONS: Final[dict[Reason, str]] = {
     "memory": "the partition does not fit beside this replica's others: add replicas or memory",
     "unreachable": "the input's leader does not answer, so more may be waiting than is known",
@@ -47,18 +77,7 @@ EXPLANATIONS: Final[dict[Reason, str]] = {
 
 SECONDS_BOUNDS: Final = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 _RECENT_SECONDS: Final = 5
-_ENGINE_COUNTERS: Final = (
-    "level_ups",
-    "level_downs",
-    "edge_updates",
-    "repeated_inserts",
-    "unknown_deletes",
-    "expired_edges",
-    "search_steps",
-    "guard_moves",
-    "search_moves",
-    "limit_moves",
-)
+_ENGINE_TOTALS: Final[tuple[EngineTotal, ...]] = get_args(EngineTotal)
 
 
 class WholeBound(NamedTuple):
@@ -110,7 +129,7 @@ class PartitionStatus:
     batch_limit: int | None = None
     rejection_time: float = 0
     writing_since: float = inf
-    totals: Counter[str] = field(default_factory=Counter)
+    totals: dict[Total, int] = field(default_factory=lambda: dict.fromkeys(get_args(Total), 0))
     """Counters, which run on when an engine is replaced."""
     events: Counter[str] = field(default_factory=Counter)
     rejections: Counter[str] = field(default_factory=Counter)
@@ -168,7 +187,7 @@ class PartitionStatus:
         waited = time.monotonic() - self.waiting_since - self.allowance
         return 0 if idle or self.working() else max(0, waited)
 
-    def excuse(self, since: float) -> float:
+    def exclude_from_stall(self, since: float) -> float:
         """Leave the time from `since` until now out of the wait. Return now."""
         now = time.monotonic()
         self.progress_time = time.time()
@@ -185,6 +204,10 @@ class PartitionStatus:
             raise
         finally:
             self.allowance, self.writing_since = 0, inf
+
+    def add_totals(self, amounts: Mapping[Total, int]) -> None:
+        for name, amount in amounts.items():
+            self.totals[name] += amount
 
     def note_progress(self) -> None:
         self.progress_time = time.time()
@@ -221,7 +244,7 @@ class PartitionStatus:
     def note_stats(self, stats: Stats, before: Stats | None) -> None:
         """Take an engine's totals. `before` is the same engine's last, if any."""
         self.stats = stats
-        for name in _ENGINE_COUNTERS:
+        for name in _ENGINE_TOTALS:
             self.totals[name] += getattr(stats, name) - (getattr(before, name) if before else 0)
         for op, count in stats.events.items():
             self.events[op] += count - (before.events[op] if before else 0)
@@ -234,7 +257,7 @@ class PartitionStatus:
 class StandbyStatus:
     """A partition that this replica follows, since it began to."""
 
-    level_at: float = field(default_factory=time.monotonic)
+    caught_up_at: float = field(default_factory=time.monotonic)
     """The engine holds all that was committed at this time. At first, when it began to load."""
     lag: int = 0
     """Input records whose state it has seen in the log, and is loading."""

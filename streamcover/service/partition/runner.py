@@ -1,4 +1,15 @@
-"""One partition number on this replica: take it over, restore it, run it, and recover."""
+"""Runs one partition on this replica, as its owner or as a standby.
+
+An owner takes these steps:
+
+1. It confirms with the group that the partition is its own, and fences the previous owner.
+2. It restores the engine, while the input buffer already fetches.
+3. It commits any changes that new settings cause, and runs the loop.
+
+A transient failure at any step leads back to the first, after a random pause. The engine is kept
+unless it may hold something that was not committed. A ServiceError ends `run`, and stops the
+replica.
+"""
 
 import asyncio
 import logging
@@ -12,24 +23,24 @@ from typing import Any, Final, TypeVar
 from streamcover.engine.core import Core
 from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.fetch import Place
-from streamcover.service.errors import PASSING, raise_if_denied
+from streamcover.service.errors import TRANSIENT, raise_if_denied
 from streamcover.service.memory import RESTORES, NoRoom
 from streamcover.service.partition.control import Control, Unavailable
 from streamcover.service.partition.engine_loop import EngineLoop
-from streamcover.service.partition.follower import Follower
+from streamcover.service.partition.follower import StateFollower
 from streamcover.service.partition.input import InputBuffer
 from streamcover.service.partition.lag import watch_lag
 from streamcover.service.partition.loop import StageLoop
 from streamcover.service.partition.purge import keep_purging
-from streamcover.service.partition.room import Refusal
+from streamcover.service.partition.room import Decline
 from streamcover.service.partition.routed_loop import RoutedLoop, SpreadLoop
 from streamcover.service.partition.shared import Shared
 from streamcover.service.partition.table_watch import note_beginnings, watch_undeclared
 from streamcover.service.stage import Stage, label
 from streamcover.service.state.commit import Committer
-from streamcover.service.state.copy import LocalCopy
 from streamcover.service.state.engine_thread import EngineThread
 from streamcover.service.state.format import Head
+from streamcover.service.state.local import LocalState
 from streamcover.service.state.log import Progress
 from streamcover.service.state.pace import Pace
 from streamcover.service.state.takeover import Takeover, existing_topics
@@ -47,11 +58,11 @@ _LAYOUT_MAX_AGE: Final = 0.5
 _LAYOUT_INTERVAL: Final = 2
 _MAX_BACKOFF: Final = 5
 _SHEDDING_SECONDS: Final = 1
-"""Long enough for the replica to drop its standbys."""
+"""This is long enough for the replica to drop its standbys and free their memory."""
 
 
-class PartitionWorker:
-    """It can `run` and `follow` in turn, and keeps the engine from one to the next."""
+class PartitionRunner:
+    """Calls of `run` and `follow` take turns, and each inherits the engine from the last."""
 
     buffer_type: type[InputBuffer] = InputBuffer
 
@@ -61,7 +72,7 @@ class PartitionWorker:
         self.control = Control()
         self._shared = shared
         self._stage = Stage(shared.settings, partition)
-        self.copy = LocalCopy(self._stage, shared.room.memory)
+        self.local = LocalState(self._stage, shared.room.memory)
         self._facts: Facts = {}
         self._settings = shared.settings
         self._head: Head | None = None
@@ -89,9 +100,9 @@ class PartitionWorker:
         return await answer
 
     async def run(self, status: PartitionStatus, *, handed: bool = False) -> None:
-        """Own the partition until it is released or cancelled, or the guarantee cannot be kept.
+        """Own the partition until it is released or cancelled, or until a ServiceError.
 
-        If it is being `handed` over, let its last owner sign off first.
+        If it is being `handed` over, first let its previous owner commit its last batch.
         """
         async with self._running:
             self.status, self.control.releasing = status, False
@@ -104,57 +115,61 @@ class PartitionWorker:
             )
             undeclared = watch_undeclared(self._stage, status, self.read)
             try:
-                await race(
-                    self._own_through_failures(handed), lag, undeclared, self._give_notices()
-                )
+                await race(self._own_through_failures(handed), lag, undeclared, self._log_notices())
             finally:
                 self._notices.say_rejections()
 
     async def follow(self, status: StandbyStatus) -> None:
-        """Until cancelled, or as `Follower.run` raises."""
+        """Keep a standby until cancelled. It raises what `StateFollower.run` raises."""
         async with self._running:
-            await Follower(self._shared, self._stage, self.copy, status).run()
+            await StateFollower(self._shared, self._stage, self.local, status).run()
 
-    def doubt(self) -> None:
+    def recheck_ownership(self) -> None:
         """Have a running partition check that no other replica has taken it over."""
-        self.control.doubted = True
+        self.control.ownership_in_doubt = True
         self.control.wake()
 
     def release(self) -> None:
-        """Have a `run` whose partition is running commit the batch under way, sign off and end."""
+        """Ask a running partition to commit its current batch, mark its head released and end."""
         self.control.releasing = self.status.releasing = True
         self.control.wake()
 
     async def close(self) -> None:
         """Free the engine, once the last `run` or `follow` has ended."""
         async with self._running:
-            self.copy.drop()
-            await self.copy.freed()
+            self.local.drop()
+            await self.local.freed()
 
     async def _own_through_failures(self, handed: bool) -> None:
         while not self.control.releasing:
             committed = self.status.totals["records"]
             try:
                 await self._await_room()
-                return await self._own(handed and not self.copy.cold)
+                return await self._own(handed and not self.local.cold)
             except NoRoom:
-                needs = self._shared.room.refusals[self.partition].needs
+                needs = self._shared.room.declined[self.partition].needs
                 facts = {"partition": label(self.partition), "bytes": needs}
-                log.error("cannot take over: %s", EXPLANATIONS["memory"], extra=facts)
-            except (*PASSING, RecordRefused) as error:
+                log.error("cannot take the partition over: %s", EXPLANATIONS["memory"], extra=facts)
+            except (*TRANSIENT, RecordRefused) as error:
                 raise_if_denied(error)
                 if self.control.releasing:
                     return None
                 if self.status.totals["records"] > committed:
                     self._failures = 0
                 self._failures += 1
-                self._log.warning("taking the partition over again, after %s", _describe(error))
+                self._log.warning(
+                    "taking the partition over again after a failure: %s", _describe(error)
+                )
             handed = False
             backoff = min(0.05 * 2 ** min(self._failures, 8), _MAX_BACKOFF)
             await asyncio.sleep(backoff * random.random())
 
     async def _await_room(self) -> None:
-        """A restart would not end this wait, and would silence the replica's other partitions."""
+        """Wait until the partition is worth another try, if it was declined for lack of memory.
+
+        This does not count as a stall. A restart would not help, and would interrupt the replica's
+        other partitions.
+        """
         while self.status.lacks_memory():
             self.status.waiting_since = time.monotonic()
             await asyncio.sleep(_SHEDDING_SECONDS)
@@ -163,7 +178,7 @@ class PartitionWorker:
     def _inputs(self) -> list[Place]:
         return list(map(self._stage.place, self._stage.inputs(self._facts)))
 
-    async def _give_notices(self) -> None:
+    async def _log_notices(self) -> None:
         while True:
             await asyncio.sleep(self._shared.routine_seconds())
             self._notices.tick(self.status)
@@ -183,6 +198,11 @@ class PartitionWorker:
             raise LogMoved("the partition has been given to another replica")
 
     async def _take_over(self, takeover: Takeover) -> None:
+        """Run one attempt at owning the partition.
+
+        A record that is refused as too large stops the replica, unless the topic's limit has
+        changed since the takeover. The next attempt then cuts its records to the new limit.
+        """
         facts = takeover.facts
         takeover.writer.producer.before_renewal = self._confirm_ownership
         async with takeover:
@@ -195,7 +215,7 @@ class PartitionWorker:
                     raise too_large(error.topic, limit) from error
                 raise
             finally:
-                self._stand_down()
+                self._stop_serving()
 
     async def _claim(self, takeover: Takeover) -> None:
         await self._confirm_ownership()
@@ -226,9 +246,10 @@ class PartitionWorker:
         self.status.phase, self.status.restore_ended = "running", time.monotonic()
         facts = {"seq": head.seq, "seconds": round(self.status.restore_seconds, 3)}
         log.info("running", extra={"partition": label(self.partition), **facts})
-        await race(loop.run(), self._beside_loop(takeover, committer))
+        await race(loop.run(), self._run_beside_loop(takeover, committer))
 
-    async def _beside_loop(self, takeover: Takeover, committer: Committer) -> None:
+    async def _run_beside_loop(self, takeover: Takeover, committer: Committer) -> None:
+        """Do the stage's background work, until cancelled."""
         if not self._settings.repartition:
             await asyncio.Event().wait()
         topic = self._settings.repartition_topic
@@ -237,17 +258,17 @@ class PartitionWorker:
 
     async def restore(self, takeover: Takeover, head: Head) -> EngineThread[Any]:
         """Load what the engine lacks. Time spent on that does not count as a stall."""
-        status, copy = self.status, self.copy
-        engine = await copy.engine_for(takeover.state, head)
-        kept, mark = engine.chunks > 0 or not copy.cold, time.monotonic()
+        status, local = self.status, self.local
+        engine = await local.engine_for(takeover.state, head)
+        kept, mark = engine.chunks > 0 or not local.cold, time.monotonic()
 
         def progress(size: int) -> None:
             nonlocal mark
             status.totals["restored_bytes"] += size
-            status.restore_progress = copy.progress
-            mark = status.excuse(since=mark)
+            status.restore_progress = local.progress
+            mark = status.exclude_from_stall(since=mark)
 
-        log.info("restoring", extra={"partition": label(self.partition), "warm": not copy.cold})
+        log.info("restoring", extra={"partition": label(self.partition), "warm": not local.cold})
         status.working = lambda: engine.busy
         try:
             await self._load(takeover, head, progress)
@@ -260,32 +281,35 @@ class PartitionWorker:
 
     async def _load(self, takeover: Takeover, head: Head, progress: Progress) -> None:
         """Raises NoRoom if it does not fit beside the replica's other partitions."""
-        room, copy = self._shared.room, self.copy
+        room, local = self._shared.room, self.local
         while True:
-            share = self._memory_share if copy.cold else RESTORES
+            share = self._memory_share if local.cold else RESTORES
             with suppress(NoRoom):
-                return await copy.load(takeover.state, head, takeover.state_end, share, progress)
+                return await local.load(takeover.state, head, takeover.state_end, share, progress)
             async with room.giving_up:
                 await asyncio.sleep(_SHEDDING_SECONDS)
                 if room.memory.headroom(share) <= 0:
-                    needs = copy.needs
-                    copy.drop()
-                    await copy.freed()
+                    needs = local.needs
+                    local.drop()
+                    await local.freed()
                     if room.is_alone(self.partition):
                         raise room.memory.too_small(self._stage, needs)
-                    room.refusals[self.partition] = Refusal(needs, outright=True)
+                    room.declined[self.partition] = Decline(needs, cannot_own=True)
                     raise NoRoom
 
     async def _check_layout(self, known: Facts, max_age: float) -> None:
-        """Kafka reads and writes a recreated topic as if nothing had happened."""
+        """Raise LogMoved if a topic has been deleted, recreated or given more partitions.
+
+        This needs a check of its own, since reads and writes of a recreated topic do not fail.
+        """
         while True:
             try:
                 facts = await self._shared.topics.describe(configs=False, max_age=max_age)
                 break
-            except PASSING as error:
+            except TRANSIENT as error:
                 self._log.debug("cannot describe the topics: %s", _describe(error))
                 await asyncio.sleep(_LAYOUT_MAX_AGE)
-        # An engine behind a router does not mind what happens to the input.
+        # An engine behind a router does not read the input topics, so it ignores their changes.
         others = set(self._settings.source_topics) - set(self._stage.input_topics)
         if layout(facts, others) != layout(known, others):
             raise LogMoved("a topic has been deleted, recreated or given more partitions")
@@ -295,11 +319,12 @@ class PartitionWorker:
             await asyncio.sleep(_LAYOUT_INTERVAL * self._shared.routine_seconds())
             await self._check_layout(known, _LAYOUT_INTERVAL)
 
-    def _stand_down(self) -> None:
-        if self.copy.engine and self.copy.engine.ahead:
-            self.copy.drop()
+    def _stop_serving(self) -> None:
+        """Drop an engine that may hold uncommitted changes, and fail the queries that wait."""
+        if self.local.engine and self.local.engine.ahead:
+            self.local.drop()
         if self.status.phase == "running":
-            self.copy.level_at = time.monotonic()
+            self.local.caught_up_at = time.monotonic()
             self.status.note_failure()
         self.status.backlog.drop_fetched()
         for _, answer in self.control.take_reads():

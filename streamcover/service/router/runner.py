@@ -4,7 +4,7 @@ import asyncio
 from typing import Final
 
 from streamcover.kafka.group import committed_offsets
-from streamcover.service.partition.worker import PartitionWorker
+from streamcover.service.partition.runner import PartitionRunner
 from streamcover.service.router.loop import RouterLoop
 from streamcover.service.router.merge import MergingBuffer
 from streamcover.service.state.commit import Committer
@@ -13,14 +13,14 @@ from streamcover.service.state.takeover import Takeover
 _CHECK_SECONDS: Final = 0.05
 
 
-class RouterWorker(PartitionWorker):
+class RouterRunner(PartitionRunner):
     buffer_type = MergingBuffer
 
     @property
     def loop_type(self) -> type[RouterLoop]:
         return RouterLoop
 
-    async def _beside_loop(self, takeover: Takeover, committer: Committer) -> None:
+    async def _run_beside_loop(self, takeover: Takeover, committer: Committer) -> None:
         """Leave input where it is while an engine is far behind, to keep its topic bounded."""
         settings = self._settings
         places = {log: self._stage.place(log) for log in self._stage.outputs(takeover.facts)}
