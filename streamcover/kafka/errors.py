@@ -67,6 +67,12 @@ class StaleLeaderEpoch(errors.KafkaError):  # type: ignore[misc]
     retriable = True
 
 
+class FailedRead(errors.KafkaError):  # type: ignore[misc]
+    """A broker could not read a log and gives no reason, as when its tiered storage is down."""
+
+    retriable = True
+
+
 class FailedChecksum(errors.KafkaError):  # type: ignore[misc]
     """A batch of records arrived damaged. It may be sound when it is fetched again."""
 
@@ -104,10 +110,11 @@ class InstanceFenced(errors.KafkaError):  # type: ignore[misc]
     """Another member has joined the group under this one's instance id."""
 
 
+_UNKNOWN_LEADER_EPOCH: Final = 75
 _UNKNOWN_TO_AIOKAFKA: Final = {
     72: errors.LeaderNotAvailableError,
     74: StaleLeaderEpoch,
-    75: StaleLeaderEpoch,
+    _UNKNOWN_LEADER_EPOCH: StaleLeaderEpoch,
     78: errors.LeaderNotAvailableError,
     82: InstanceFenced,
     90: errors.InvalidProducerEpoch,
@@ -125,6 +132,13 @@ _ALSO_RETRIABLE: Final = (
 def error_for(code: int, subject: str) -> errors.KafkaError:
     """The exception for a broker's error code. `subject` is the topic, group or id concerned."""
     kind = _UNKNOWN_TO_AIOKAFKA.get(code) or errors.for_code(code)
+    if code == _UNKNOWN_LEADER_EPOCH:
+        # Our view never goes back to an older epoch, so only a new process can follow a cluster
+        # that has. It then also reads the logs afresh, which have probably gone back too.
+        return kind(
+            f"{subject}: the broker has not heard of the latest election. If the cluster was "
+            "restored from a backup, restart this process"
+        )
     return kind(f"code {code}, for {subject}" if kind is errors.UnknownError else subject)
 
 

@@ -1,5 +1,6 @@
 """Fetches from one broker: no more than its quota lets through, and never past a truncation."""
 
+import asyncio
 import logging
 import time
 from collections import defaultdict
@@ -14,6 +15,7 @@ from streamcover.kafka.cluster import Cluster, Leader
 from streamcover.kafka.errors import (
     DamagedBatch,
     FailedChecksum,
+    FailedRead,
     LogMoved,
     OutOfRange,
     StaleLeaderEpoch,
@@ -31,6 +33,7 @@ POLL_SECONDS: Final = 0.5
 LATEST, EARLIEST = -1, -2
 _LEAST_BYTES: Final = 4096
 _SLOW_STORAGE_SECONDS: Final = 5
+FAULT_PAUSE_SECONDS: Final = 0.1
 _STARVED_SECONDS: Final = 15
 """Longer than the window over which brokers measure a quota, unless they are told otherwise."""
 
@@ -117,9 +120,22 @@ class Fetcher:
 
         The earlier partitions are served first. A throttled fetch has no answers. A reader that may
         lag a little gives the broker that `NearbyBrokers` has chosen, to be asked `at` instead.
+
+        A partition that fails does not keep the others from being read. But the broker then
+        answers without waiting, so if the others have nothing new, a short pause here keeps the
+        caller from asking again and again at full speed.
         """
-        if faults := await self._check_epochs(wanted):
-            return faults
+        answers = await self._check_epochs(wanted)
+        if sound := {place: wanted[place] for place in wanted if place not in answers}:
+            answers |= await self._fetch(sound, max_bytes, each, 0 if answers else wait, at)
+        pages = [answer for answer in answers.values() if isinstance(answer, Page)]
+        if 0 < len(pages) < len(answers) and not any(page.batches for page in pages):
+            await asyncio.sleep(FAULT_PAUSE_SECONDS)
+        return answers
+
+    async def _fetch(
+        self, wanted: Wanted, max_bytes: int, each: int, wait: float, at: int | None
+    ) -> Answers:
         size = self._size(max_bytes)
         topics = defaultdict(list)
         for place, (leader, cursor) in wanted.items():
@@ -168,6 +184,8 @@ class Fetcher:
             return OutOfRange(f"{place} does not hold offset {cursor.offset}")
         if code == errors.TopicAuthorizationFailedError.errno:
             return error_for(code, place.topic)
+        if code == errors.UnknownError.errno:
+            return FailedRead(f"offset {cursor.offset} of {place}: see the log of broker {broker}")
         if code:
             return error_for(code, f"offset {cursor.offset} of {place}")
         if named and named[0] >= 0:

@@ -37,6 +37,8 @@ _WITNESS_SECONDS: Final = 2
 _OVERDUE_SECONDS: Final = 0.5
 _LONGEST_USUAL_WAIT: Final = 1
 _WATCH_SECONDS: Final = 0.25
+REDIAL_SECONDS: Final = 0.2
+"""How long an address is left alone after an attempt to connect to it has failed."""
 
 
 class Session:
@@ -57,6 +59,8 @@ class Session:
         self._under_way: dict[asyncio.Timeout, tuple[int, float]] = {}
         """For each request to a known broker, that broker and when the answer is overdue."""
         self._watching: asyncio.Task[None] | None = None
+        self._failed_dials: dict[Address, tuple[float, Exception]] = {}
+        """For each address that could not be connected to, when that last happened and why."""
 
     def read_credentials(self) -> None:
         """Raises `CredentialError` for a file that is no use."""
@@ -65,6 +69,7 @@ class Session:
     def close(self) -> None:
         self.connected, self._watching = False, None
         self.refreshing.clear()
+        self._failed_dials.clear()
         for task in self._tasks:
             task.cancel()
         self.pool.close()
@@ -185,6 +190,23 @@ class Session:
                 self.view.note_silent(address)
 
     async def _dial(self, address: Address) -> BrokerConnection:
+        """Connect, unless that has just failed, in which case the same error is raised at once.
+
+        Every partition retries by itself. Without this rule, hundreds of them would flood a broker
+        that is starting, or that refuses the password, with new connections and sign-ins.
+        """
+        if address in self._failed_dials:
+            failed_at, failure = self._failed_dials[address]
+            if time.monotonic() - failed_at < REDIAL_SECONDS:
+                raise failure.with_traceback(None)
+            del self._failed_dials[address]
+        try:
+            return await self._connect(address)
+        except Exception as error:
+            self._failed_dials[address] = time.monotonic(), error
+            raise
+
+    async def _connect(self, address: Address) -> BrokerConnection:
         self._options = self._options or sign_in_options(self.settings)
         connection = await dial(address, self._client_id, self._options)
         try:

@@ -9,7 +9,10 @@ import pytest
 from streamcover.client import ConnectionSettings, Producer
 from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.fetch import Place
+from streamcover.kafka.pool import LANE_WIDTH
 from streamcover.kafka.reader import LogReader
+from streamcover.kafka.reader import LogReader
+from streamcover.kafka.session import REDIAL_SECONDS
 from streamcover.kafka.transactions import TransactionalProducer
 from tests.client.output import Output, moves, next_batch
 from tests.harness.waiting import PATIENCE, wait_until
@@ -78,6 +81,22 @@ async def test_a_producer_and_a_subscriber_go_on_after_it(managed, proxy, deploy
         output.publish({"a": 1})
         assert moves(await next_batch(subscriber)) == {"a": (1, 1)}
     assert d.topics.ends(d.input_topic) == {0: 2}
+
+
+async def test_many_readers_do_not_flood_a_broker_that_turns_them_away(managed, proxy, deploy):
+    d = deploy(on=managed)
+    async with asyncio.timeout(PATIENCE), Cluster(through(proxy)) as cluster:
+        readers = [LogReader(cluster.client(), d.input_topic, 0) for _ in range(300)]
+        await readers[0].end()
+        proxy.refuse()
+        before, began = proxy.accepted, time.monotonic()
+        ends = asyncio.gather(*(reader.end() for reader in readers))
+        await asyncio.sleep(2)
+        attempts, pauses = proxy.accepted - before, (time.monotonic() - began) / REDIAL_SECONDS
+        proxy.heal()
+        assert await ends == [0] * 300
+    # The readers use two lanes: one for the offsets, and one to look the leader up.
+    assert 0 < attempts <= 2 * LANE_WIDTH * (pauses + 1), attempts
 
 
 async def test_connections_have_tcp_keepalive(managed):

@@ -28,6 +28,8 @@ class Proxy:
         """A connection that has been idle for this long is forgotten."""
         self.swallowed = 0
         """How many writes have gone into forgotten connections."""
+        self.accepted = 0
+        """How many connections have been made to it."""
         self.target_port = target_port or free_port()
         self._server = socket.create_server((LOOPBACK, 0))
         self.port = self._server.getsockname()[1]
@@ -102,6 +104,7 @@ class Proxy:
             if self._closed:
                 client.close()
                 return
+            self.accepted += 1
             threading.Thread(target=self._serve, args=(client,), daemon=True).start()
 
     def _serve(self, client):
