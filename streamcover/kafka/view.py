@@ -37,6 +37,7 @@ _OPERATIONS: Final = {
     "Write": 4,
     "Create": 5,
     "Delete": 6,
+    "Alter": 7,
     "Describe": 8,
     "DescribeConfigs": 10,
 }

@@ -46,6 +46,15 @@ class Moved(Whole):
         return {partition for _, partition in self.owners().values()}
 
 
+def twin_of(old, deploy, other):
+    """The same names on the other cluster, which has none of the topics."""
+    new = deploy(on=other, partitions=0)
+    names = [name for name in vars(old) if name.endswith("_topic")]
+    vars(new).update({name: getattr(old, name) for name in (*names, "group")})
+    new.settings = dict(old.settings)
+    return new
+
+
 def forget_read_input(deployment):
     """As retention would."""
     for number, offset in deployment.committed().items():

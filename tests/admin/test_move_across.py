@@ -4,7 +4,7 @@ import pytest
 from confluent_kafka import Consumer, TopicPartition
 
 from streamcover.service.partition.routed_loop import RoutedLoop
-from tests.admin.moves import Moved
+from tests.admin.moves import Moved, twin_of
 from tests.admin.support import COMPACTED, assert_stops, command, footprint, serving
 from tests.admin.test_move_faults import Killed, kill_at
 from tests.harness.kafka import make_broker
@@ -16,15 +16,6 @@ pytestmark = pytest.mark.long
 def other(tmp_path_factory):
     with make_broker(tmp_path_factory.mktemp("other")) as running:
         yield running
-
-
-def twin_of(old, deploy, other):
-    """The same names on the other cluster, which has none of the topics."""
-    new = deploy(on=other, partitions=0)
-    names = [name for name in vars(old) if name.endswith("_topic")]
-    vars(new).update({name: getattr(old, name) for name in (*names, "group")})
-    new.settings = dict(old.settings)
-    return new
 
 
 def test_the_state_is_read_from_the_old_cluster(deploy, other, tmp_path, monkeypatch):

@@ -33,6 +33,8 @@ _OPERATIONS = {
     "Write": AclOperation.WRITE,
     "Create": AclOperation.CREATE,
     "Delete": AclOperation.DELETE,
+    "Alter": AclOperation.ALTER,
+    "Describe": AclOperation.DESCRIBE,
     "DescribeConfigs": AclOperation.DESCRIBE_CONFIGS,
 }
 _RESOURCES = {

@@ -10,6 +10,7 @@ from streamcover.admin.deployment import Deployment
 from streamcover.admin.move.build import Builder, Built
 from streamcover.admin.move.divide import Division, Totals
 from streamcover.admin.move.inputs import Inputs, Origin, find_inputs
+from streamcover.admin.move.rights import require_rights
 from streamcover.admin.move.source import Source
 from streamcover.admin.move.spill import Spill
 from streamcover.admin.move.unread import divide_unread, require_graph_fields
@@ -81,6 +82,7 @@ async def _plan(target: Deployment, source: Source, origin: Origin | None, spill
     widths = map(target.count, (settings.state_topic, *settings.published_topics))
     numbers = range(max(settings.partitions, *widths))
     topics = TopicPlan.plan(target, len(numbers), settings.partitions)
+    await require_rights(target, topics)
     inputs = await find_inputs(target, source, origin)
 
     division = Division(settings, source, spill)
