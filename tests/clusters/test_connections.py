@@ -11,7 +11,6 @@ from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.fetch import Place
 from streamcover.kafka.pool import LANE_WIDTH
 from streamcover.kafka.reader import LogReader
-from streamcover.kafka.reader import LogReader
 from streamcover.kafka.session import REDIAL_SECONDS
 from streamcover.kafka.transactions import TransactionalProducer
 from tests.client.output import Output, moves, next_batch
