@@ -15,11 +15,11 @@ from streamcover.kafka.errors import NoCommonVersion, OtherCluster
 PATIENCE_SECONDS: Final = 2
 """The least wait for an answer, before the request is repeated on another connection."""
 _MAX_IDLE_SECONDS: Final = 120
-"""Below the idle timeouts of the common load balancers, which start at 240 s."""
+"""A connection that has been idle for longer is not used. Load balancers drop one after 240 s."""
 
 
 class Channel:
-    """Carries one request at a time, and opens a new connection whenever the last will not do."""
+    """Carries one request at a time, and replaces its connection when that is no longer usable."""
 
     def __init__(
         self,
@@ -27,7 +27,7 @@ class Channel:
         dial: Callable[[Address], Awaitable[BrokerConnection]],
         on_failure: Callable[[], None],
     ) -> None:
-        """`on_failure` is told whenever a connection breaks or falls silent under a request."""
+        """`on_failure` is called whenever a connection breaks or falls silent under a request."""
         self.throttled_until = -inf
         self._address, self._dial, self._on_failure = address, dial, on_failure
         self._connection: BrokerConnection | None = None
@@ -44,7 +44,7 @@ class Channel:
         as long as answers have lately taken. The second gets a new connection, and all of
         the timeout.
 
-        `on_loss` is told each time that the request was sent and its answer was not read, also
+        `on_loss` is called each time that the request was sent and its answer was not read, also
         because the caller was cancelled. The broker may still act on such a request.
         """
         if (throttle := self.throttled_until - time.monotonic()) > 0:
@@ -60,7 +60,11 @@ class Channel:
         self.disconnect()
 
     def _reusable(self, wait: float) -> BrokerConnection | None:
-        """Silence says nothing during a long wait, so that needs a connection known to work."""
+        """The present connection, if it can carry a request that the broker may hold for `wait`.
+
+        During a long wait, a dead connection cannot be told from a live one. Such a request
+        therefore reuses a connection only if that has answered within the last second.
+        """
         connection, now = self._connection, time.monotonic()
         longest_idle = _MAX_IDLE_SECONDS if wait < PATIENCE_SECONDS else 1
         usable = connection and connection.connected() and now < connection.renew_at
@@ -96,7 +100,7 @@ class Channel:
             async with asyncio.timeout(wait + patience):
                 response = await connection.send(request)
         except asyncio.CancelledError:
-            self.disconnect()  # Else the channel's next user would wait behind this request.
+            self.disconnect()  # Otherwise the next request would wait behind this one.
             on_loss()
             raise
         except (TimeoutError, errors.KafkaConnectionError, errors.CorrelationIdError) as error:

@@ -2,7 +2,8 @@
 
 A process makes one `Cluster`, and each of its parts takes a `client` of that. All of them share
 one session, which has the connections and the view of the cluster. A client keeps only what must
-not be mixed up with the others': its timeout, its throttles, its lost requests and its doubts.
+not be mixed up with the others': its timeout, its throttles, its count of unanswered requests, its
+coordinators, and the time at which it last found its leaders to be out of date.
 """
 
 import asyncio
@@ -36,7 +37,8 @@ _THROTTLED: Final[dict[int, "Throttled"]] = {0: "produce", 1: "fetch"}
 _LEADERS_MAX_AGE: Final = 300
 _FRESH_SECONDS: Final = 0.1
 """Leaders that were looked up this recently are not looked up again, however many clients fail."""
-_DOUBT_SECONDS: Final = 2
+_MISSING_TOPIC_SECONDS: Final = 2
+"""How long a topic that should exist is asked for again, before it is reported as missing."""
 
 Throttled = Literal["fetch", "produce", "other"]
 Coordinator = Literal["group", "transaction"]
@@ -69,17 +71,17 @@ class Cluster:
         self.timeout = timeout
         self.session = session or Session(settings, client_id)
         self.losses: Counter[str] = Counter()
-        """By lane, the requests that got no answer."""
+        """For each lane, the number of requests that were sent and got no answer."""
         self.on_own_throttle: Callable[[float], None] = lambda seconds: None
-        """It is told of this client's throttles, while `on_throttle` is told of every client's."""
+        """This is called for this client's throttles only. `on_throttle` is shared by all."""
         self._on_throttle = on_throttle
         self._throttles: dict[tuple[Address, str], float] = {}
-        self._doubted_at = -inf
+        self._forgotten_at = -inf
         self._seen: set[str] = set()
         self._coordinators: dict[tuple[Coordinator, str], int] = {}
 
     def client(self, *, longest_wait: float = inf) -> "Cluster":
-        """Another client in the same session. It needs no closing."""
+        """Make another client that shares this session. It does not need to be closed."""
         timeout, session = min(self.timeout, longest_wait), self.session
         return Cluster(
             session.settings, timeout=timeout, on_throttle=self._on_throttle, session=session
@@ -87,7 +89,7 @@ class Cluster:
 
     @property
     def brokers(self) -> Mapping[int, Address]:
-        """Those that were up when the cluster last said."""
+        """The brokers that were up, according to the latest metadata."""
         return self.session.view.brokers
 
     @property
@@ -158,26 +160,28 @@ class Cluster:
         expected: bool = False,
         confirmed: bool = False,
     ) -> dict[str, Topic]:
-        """Is slow to believe that a topic is missing, if it is `expected` or was there before.
+        """Fetch the topics' metadata. With `rights`, it includes what the ACLs allow on them.
 
-        A broker that has just started under ZooKeeper answers before it has heard of any topic.
-        Ask for a `confirmed` answer before an act that one stale broker must not mislead.
+        A broker that has just started under ZooKeeper answers before it has heard of any topic. So
+        a missing topic is asked for again for a while, if it is `expected` or was there before.
+        A `confirmed` answer comes from two brokers. Ask for one before any step that would do
+        harm if it went by one broker's outdated metadata.
         """
         request = DescribeTopics(list(names), rights=rights)
-        deadline = time.monotonic() + _DOUBT_SECONDS
+        deadline = time.monotonic() + _MISSING_TOPIC_SECONDS
         while True:
             topics = await self.session.describe(request, self._send, confirmed=confirmed)
             missing = {
                 name for name, topic in topics.items() if topic.visible and not topic.leaders
             }
-            doubted = missing if expected else missing & self._seen
-            if not doubted or time.monotonic() >= deadline:
+            unexpected = missing if expected else missing & self._seen
+            if not unexpected or time.monotonic() >= deadline:
                 self._seen = (self._seen | topics.keys()) - missing
                 return topics
-            await asyncio.sleep(_DOUBT_SECONDS / 10)
+            await asyncio.sleep(_MISSING_TOPIC_SECONDS / 10)
 
     async def describe_at(self, broker: int, names: Iterable[str]) -> dict[str, Topic]:
-        """What that one broker has heard of the topics, however old it is."""
+        """Return one broker's own metadata on the topics, however old. The view is not updated."""
         request = DescribeTopics(list(names), rights=False)
         return Metadata.of(await self.send(broker, request)).topics
 
@@ -213,7 +217,10 @@ class Cluster:
         verify: Callable[[Any], None] | None = None,
         lane: str = "control",
     ) -> Any:
-        """Have a coordinator answer, however long that takes. `verify` raises a reply's errors."""
+        """Send a request to the coordinator of a group or transactional id, until it is answered.
+
+        `verify` raises the errors in a response that has no single `error_code`.
+        """
 
         async def attempt() -> Any:
             response = await self.send(await self.coordinator(kind, key), request, lane)
@@ -226,14 +233,14 @@ class Cluster:
         return await retrying(f"reach the coordinator of {key}", attempt, self.forget)
 
     def forget(self) -> None:
-        """Look up leaders and coordinators afresh, and at the next broker in turn."""
-        self._doubted_at = time.monotonic()
+        """Have leaders and coordinators looked up again when next needed, at another broker."""
+        self._forgotten_at = time.monotonic()
         self._coordinators.clear()
-        self.session.view.next_informant()
+        self.session.view.rotate_sources()
 
     def _knows(self, topic: str, partition: int) -> bool:
         view = self.session.view
-        oldest = max(self._doubted_at - _FRESH_SECONDS, time.monotonic() - _LEADERS_MAX_AGE)
+        oldest = max(self._forgotten_at - _FRESH_SECONDS, time.monotonic() - _LEADERS_MAX_AGE)
         return view.asked_at.get(topic, -inf) > oldest and partition in view.topics[topic].leaders
 
     async def _send(

@@ -126,7 +126,7 @@ class ConnectionSettings(BaseModel):
         return {"bootstrap_servers": self.servers, **named, **self._sign_in_options()}
 
     def _sign_in_options(self) -> dict[str, Any]:
-        """Those of one connection. For use inside this package."""
+        """The keyword arguments for one aiokafka connection. Only this package uses them."""
         options: dict[str, Any] = {"security_protocol": self.security_protocol}
         if self.uses_tls:
             options["ssl_context"] = RenewedContext.of(self._tls_files())

@@ -27,7 +27,7 @@ _PROVIDER_SECONDS = 30
 
 
 class CredentialError(StreamcoverError, OSError):
-    """A secret cannot be had. As an OSError it fails one connection, which is tried again."""
+    """A secret cannot be read. It is an OSError, so that only one attempt to connect fails."""
 
 
 def read_secret(source: Path | SecretStr, setting: str) -> str:
@@ -49,7 +49,7 @@ def read_secret(source: Path | SecretStr, setting: str) -> str:
 
 
 class Password(str):
-    """A password that knows where to look for its successor, and has a harmless repr."""
+    """A password that can be read again from its file, and that its repr does not show."""
 
     _source: Path | SecretStr
 
@@ -60,7 +60,7 @@ class Password(str):
         return password
 
     def renewed(self) -> Self:
-        """What the source holds now."""
+        """Read the password again, in case its file has been replaced."""
         return self.of(self._source)
 
     def __repr__(self) -> str:

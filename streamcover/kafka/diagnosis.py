@@ -32,7 +32,7 @@ _FAILURES = Exception
 
 
 class ConnectionProblem(StreamcoverError):
-    """The cluster cannot be used. `retriable` says whether mere waiting might mend it."""
+    """The cluster cannot be used. `retriable` says whether the problem may pass by itself."""
 
     def __init__(self, message: str, *, retriable: bool = False) -> None:
         super().__init__(message)
@@ -88,7 +88,7 @@ async def _any_of(probes: list["_Probe"]) -> list[Address] | ConnectionProblem:
 
 
 class _Probe:
-    """Questions one address. Credentials go only over the protocol that the settings name."""
+    """Finds out what is wrong at one address. Secrets go only over the configured protocol."""
 
     def __init__(
         self,

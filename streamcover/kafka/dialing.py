@@ -23,7 +23,7 @@ from streamcover.kafka.protocol import SignIn
 _SESSION_SHARE: Final = 0.75
 _KEEPALIVE: Final = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
 _READ_AHEAD_BYTES: Final = 2**22
-"""With less, asyncio stops and starts reading many times in each large answer."""
+"""With a smaller buffer, asyncio pauses and resumes reading many times in each large answer."""
 _NO_TIMEOUT_MS: Final = 10**10
 
 
@@ -55,7 +55,7 @@ def read_closing_error(protocol: Any) -> None:
 
 
 class BrokerConnection(AIOKafkaConnection):  # type: ignore[misc]
-    """Has no timeouts of its own. `options` are those that `sign_in_options` gives."""
+    """A connection that leaves timeouts to its caller. `options` come from `sign_in_options`."""
 
     def __init__(self, address: Address, client_id: str, options: Mapping[str, Any]) -> None:
         # aiokafka would keep the password that it was first given.
@@ -78,7 +78,7 @@ class BrokerConnection(AIOKafkaConnection):  # type: ignore[misc]
         if (endpoint := writer.get_extra_info("socket")) is not None:
             endpoint.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
             for name, value in _KEEPALIVE.items():
-                with suppress(AttributeError, OSError):  # Not every system has each.
+                with suppress(AttributeError, OSError):  # Some systems lack some of these options.
                     endpoint.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
 
     def send(self, request: Any, expect_response: bool = True) -> Any:
@@ -129,7 +129,7 @@ class _ContextForHost(ssl.SSLContext):
 
 
 async def dial(address: Address, client_id: str, options: Mapping[str, Any]) -> BrokerConnection:
-    """It has no timeout. An address counts as answering only once the sign-in has ended."""
+    """Connect to the first of the host's addresses to complete a sign-in. There is no timeout."""
     if context := options.get("ssl_context"):
         options = {**options, "ssl_context": _ContextForHost.of(context, address.host)}
     tried: dict[asyncio.Task[None], BrokerConnection] = {}
@@ -144,7 +144,7 @@ async def dial(address: Address, client_id: str, options: Mapping[str, Any]) -> 
         if winner := await first_to_succeed(attempts(await _resolve(address))):
             return tried.pop(winner)
         failures = [failure for task in tried if (failure := task.exception())]
-        # An address that could be reached has more to say than one that could not.
+        # The error from an address that was reached explains more than a failure to reach one.
         raise min(failures, key=lambda failure: type(failure) in (OSError, ConnectionRefusedError))
     finally:
         for task, connection in tried.items():

@@ -16,7 +16,10 @@ _Answers = dict[Place, tuple[int, int]]
 
 
 class StableEnds:
-    """Those who ask at about the same moment share a request, which is sent after they asked."""
+    """Lets callers that ask at about the same moment share one request.
+
+    The request is sent only after they have all asked, so no caller gets an end from before that.
+    """
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster.client()

@@ -120,7 +120,8 @@ _UNKNOWN_TO_AIOKAFKA: Final = {
     90: errors.InvalidProducerEpoch,
     100: errors.UnknownTopicOrPartitionError,
 }
-# Kafka counts these as retriable, and aiokafka does not. Code 13 is a broker's network error.
+# Kafka counts these as retriable, and aiokafka does not. The last is aiokafka's name for code 13,
+# which is a network error between brokers.
 _ALSO_RETRIABLE: Final = (
     errors.ConcurrentTransactions,
     errors.CorruptRecordException,

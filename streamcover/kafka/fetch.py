@@ -1,4 +1,12 @@
-"""Fetches from one broker: no more than its quota lets through, and never past a truncation."""
+"""Fetches partitions from one broker, within its quota, and notices when a log has been truncated.
+
+After an unclean election, a log can lose records and then grow again, so an offset alone does not
+show that a reader is still in the same history. A cursor therefore also holds the leader epoch of
+the last record read. Whenever the leader has changed, it is asked where that epoch ends (KIP-320).
+
+A broker answers a fetch that would exceed the client's quota with no records at all. The fetcher
+then asks for less, and for more again as records come through.
+"""
 
 import asyncio
 import logging
@@ -35,7 +43,7 @@ _LEAST_BYTES: Final = 4096
 _SLOW_STORAGE_SECONDS: Final = 5
 FAULT_PAUSE_SECONDS: Final = 0.1
 _STARVED_SECONDS: Final = 15
-"""Longer than the window over which brokers measure a quota, unless they are told otherwise."""
+"""A quota that lets nothing through for this long is logged. Kafka's default window is shorter."""
 
 
 class Place(NamedTuple):
@@ -47,7 +55,7 @@ class Place(NamedTuple):
 
 
 def by_topic(rows: Iterable[tuple[str, Any]]) -> list[tuple[str, list[Any]]]:
-    """The form in which requests list partitions."""
+    """Group the rows by topic, which is how requests list partitions."""
     topics = defaultdict(list)
     for topic, row in rows:
         topics[topic].append(row)
@@ -66,11 +74,11 @@ class Page(NamedTuple):
 
     batches: list[RecordBatch]
     cursor: Cursor
-    """Past all of the batches."""
+    """The position after the last of the batches."""
     start: int
     """The log's first offset."""
     stable_end: int
-    """No transaction is open below it, and compaction never looks past it."""
+    """No transaction is open below this offset, and compaction never looks past it."""
     end: int
     topic: str = ""
 
@@ -85,7 +93,7 @@ Answers = dict[Place, Answer]
 
 
 class Fetcher:
-    """Keep one for as long as the reading goes on: it learns what the quota allows."""
+    """It learns what the quota allows, so keep one fetcher for as long as the reading lasts."""
 
     def __init__(
         self,
@@ -98,12 +106,13 @@ class Fetcher:
         self._cluster, self._lane, self._committed = cluster, lane, committed
         self._nearby = nearby or NearbyBrokers(cluster)
         self._checked: dict[Place, tuple[int, Cursor]] = {}
-        """The leader epoch under which each log was last seen to lead up to a cursor."""
+        """For each log, the leader epoch and the cursor that last passed the truncation check."""
         self._least_wait: dict[Place, float] = {}
         """For each log that is known to have more records, the wait that their fetch needs."""
         self._suspect: dict[Place, int] = {}
         """The offset of a batch that failed its checksum in the log's last answer."""
         self._allowance = inf
+        """How many bytes the quota is thought to let through in one fetch."""
         self._largest_batch = 0
         self._starved_since: float | None = None
 
@@ -118,8 +127,8 @@ class Fetcher:
     ) -> Answers:
         """Ask the partitions' common leader for `max_bytes`, and at most `each` for any one.
 
-        The earlier partitions are served first. A throttled fetch has no answers. A reader that may
-        lag a little gives the broker that `NearbyBrokers` has chosen, to be asked `at` instead.
+        The earlier partitions are served first. A throttled fetch has no answers. `at` names a
+        broker to ask in place of the leader, as `NearbyBrokers` chooses for readers that may lag.
 
         A partition that fails does not keep the others from being read. But the broker then
         answers without waiting, so if the others have nothing new, a short pause here keeps the
@@ -205,7 +214,7 @@ class Fetcher:
         return Page(batches, cursor, start, stable_end, end, place.topic)
 
     def _damage(self, place: Place, batch: RecordBatch, from_leader: bool) -> Answer:
-        """The network may have done it, so it counts only if the leader sends it so twice."""
+        """The network can damage a batch too, so it is reported only if the leader repeats it."""
         if not from_leader:
             self._nearby.note_failure()
         elif self._suspect.get(place) == batch.offset:
@@ -215,16 +224,18 @@ class Fetcher:
         return FailedChecksum(f"offset {batch.offset} of {place}")
 
     def _size(self, max_bytes: int) -> int:
-        """A broker cuts the last batch off at the limit, and charges the quota for that piece.
+        """The number of bytes to ask for.
 
-        It always sends the first batch whole, so under a quota large ones are fetched singly.
+        A broker cuts the last batch off at the limit, and charges the quota for that useless piece.
+        But it always sends the first batch whole. So where batches are large for the quota, a limit
+        of one byte fetches them one at a time, with no waste.
         """
         if self._allowance >= max_bytes:
             return max_bytes
         return 1 if 8 * self._largest_batch > self._allowance else int(self._allowance)
 
     def _adapt(self, answers: Answers, max_bytes: int, throttle: float, place: Place) -> None:
-        """A broker sends nothing at all if the whole answer would pass the quota."""
+        """Raise the allowance when records came, and lower it when the quota let none through."""
         pages = (answer for answer in answers.values() if isinstance(answer, Page))
         if sizes := [len(batch.data) for page in pages for batch in page.batches]:
             self._largest_batch = max(sizes)

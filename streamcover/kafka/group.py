@@ -1,4 +1,4 @@
-"""The requests of a consumer group: its members', and those that only look at it."""
+"""Takes part in a consumer group, and reads a group's members and committed offsets."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Collection, Mapping
@@ -21,7 +21,7 @@ from streamcover.kafka.fetch import Place, by_topic
 
 Standing = Literal["member", "rebalancing", "outside", "unknown"]
 Assign = Callable[[Mapping[str, bytes]], Awaitable[Mapping[str, bytes]]]
-"""From each member's subscription to its assignment."""
+"""Takes each member's subscription, and returns each member's assignment."""
 
 _LEAVE_SECONDS: Final = 2
 _JOIN_AGAIN: Final = (
@@ -33,7 +33,7 @@ _JOIN_AGAIN: Final = (
 
 
 class GroupMember:
-    """It reads no records, and does nothing in the background: the caller sends the heartbeats."""
+    """One member of a group. It does nothing in the background: the caller sends the heartbeats."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class GroupMember:
         session: float,
         instance: str | None = None,
     ) -> None:
-        """With an `instance` id it takes the place and the assignment of the last with it."""
+        """With an `instance` id, it inherits the assignment of the last member that had that id."""
         self.generation = -1
         self._cluster, self._group, self._protocol = cluster, group, protocol
         self._session, self._instance = session, instance
@@ -69,7 +69,7 @@ class GroupMember:
                 raise
 
     async def heartbeat(self) -> Standing:
-        """Whether the last assignment still holds. It does not wait behind a join."""
+        """Send a heartbeat, and say whether the last assignment holds. A join does not delay it."""
         if self.generation < 0:
             return "outside"
         request = HeartbeatRequest(self._group, self.generation, self._id)
@@ -87,7 +87,7 @@ class GroupMember:
         return "member"
 
     async def leave(self) -> None:
-        """Spare the others the wait for this member's session to end, if that is quick."""
+        """Leave the group if that is quick, so that the others need not wait out our session."""
         if self._id:
             with suppress(errors.KafkaError, TimeoutError):
                 async with asyncio.timeout(_LEAVE_SECONDS):
@@ -166,7 +166,7 @@ class Commit(NamedTuple):
 
 
 async def committed(cluster: Cluster, group: str, places: Collection[Place]) -> dict[Place, Commit]:
-    """A partition with none is left out."""
+    """The group's commits. A partition that has none is left out."""
     request = OffsetFetchRequest(group, by_topic(places))
     return {
         Place(topic, number): Commit(offset, note)

@@ -43,6 +43,6 @@ class NearbyBrokers:
         self._named[place] = broker, leader, time.monotonic() + _KEEP_SECONDS
 
     def note_failure(self) -> None:
-        """Use only leaders for a while. Else they would at once name the same broker again."""
+        """Use only leaders for a while. Otherwise they would name the same broker again at once."""
         self._named.clear()
         self._paused_until = time.monotonic() + _PAUSE_SECONDS

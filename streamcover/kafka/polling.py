@@ -4,9 +4,10 @@ A broker holds a fetch until one of its partitions has records or its wait is ov
 can be added to it meanwhile. So a partition that asks is sent off at once, together with whichever
 others are asking, on a connection that is free.
 
-All waits end on a common beat. The partitions that had nothing then ask again together, so the
-quiet ones end up in a single fetch, and a busy one keeps a fetch of its own. A fetch on the last
-free connection waits only briefly, so that no partition is kept waiting for a connection.
+All waits end together, at a regular moment that is called the beat. The partitions that had nothing
+then ask again together, so the quiet ones end up in a single fetch, and a busy one keeps a fetch of
+its own. A fetch on the last free connection waits only briefly, so that no partition is kept
+waiting for a connection.
 """
 
 import asyncio
@@ -37,7 +38,7 @@ class _Waiter:
     max_bytes: int
     page: asyncio.Future[Page]
     due: float
-    """From then on, an empty page will do."""
+    """After this time, the waiter is given its page even if that is empty."""
 
 
 @dataclass

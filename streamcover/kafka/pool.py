@@ -24,11 +24,11 @@ class _Lane:
     room: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(LANE_WIDTH))
     channels: list[Channel] = field(default_factory=list)
     idle: list[Channel] = field(default_factory=list)
-    """The one that was used last is at the end."""
+    """The channels that are not in use, with the most recently used one last."""
 
 
 class Pool:
-    """It can be used again after `close`."""
+    """The lanes to every broker. A pool can be used again after `close`."""
 
     def __init__(self, dial: Callable[[Address], Awaitable[BrokerConnection]]) -> None:
         self._dial = dial
@@ -44,7 +44,7 @@ class Pool:
         timeout: float,
         on_loss: Callable[[], None],
     ) -> Any:
-        """Send it in the named lane. `Channel.send` explains the other arguments."""
+        """Send a request in the named lane. `Channel.send` explains the other arguments."""
         if (lane := self._lanes.get((address, name))) is None:
             lane = self._lanes[address, name] = _Lane()
         async with lane.room:

@@ -36,13 +36,13 @@ _NONE: Final[Headers] = []
 
 
 class OutgoingBatch:
-    """Records for one partition. The first always fits."""
+    """Records for one partition. The first record is accepted whatever its size."""
 
     def __init__(self, place: Place, builder: DefaultRecordBatchBuilder) -> None:
         self.place = place
         self.length = 0
         self.data = b""
-        """Set when it is first sent. Every retry sends the same bytes."""
+        """The encoded batch, which is set when it is first sent. A retry sends the same bytes."""
         self.offset: int | None = None
         """Where its first record landed, once the broker has said."""
         self._builder = builder
@@ -54,7 +54,7 @@ class OutgoingBatch:
         value: bytes | None,
         headers: Headers = _NONE,
     ) -> bool:
-        """False if the batch is full. A timestamp of None is the present time."""
+        """Add a record, or return False if the batch is full. A timestamp of None means now."""
         if self._builder.append(self.length, timestamp, key, value, headers) is None:
             return False
         self.length += 1
@@ -83,7 +83,7 @@ async def _nothing() -> None:
 
 
 class Producer:
-    """Sends only when told to, one call at a time. After any failure it is of no more use."""
+    """Sends only in `send_round`, one call at a time. It cannot be used after a call has failed."""
 
     transactional_id: str | None = None
 
@@ -142,9 +142,9 @@ class Producer:
         return batches
 
     async def _locate(self, batch: OutgoingBatch) -> None:
-        """The broker has the batch from an earlier attempt, and does not say where.
+        """Find the offset of a batch that the broker has called a duplicate without saying where.
 
-        It is taken to be the log's last, which is true unless others write there too.
+        The batch is taken to be the log's last, which is true unless others write there too.
         """
         end = await LogReader(self._cluster, *batch.place).end()
         batch.offset = max(0, end - batch.length)

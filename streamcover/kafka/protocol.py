@@ -57,7 +57,7 @@ class _Partitions:
             number, leader, *epoch = self._start.unpack(data.read(self._start.size))
             hosts, in_sync = self._brokers(data), self._brokers(data)
             if version >= 5:
-                self._brokers(data)  # Those that are offline.
+                self._brokers(data)  # Skip the list of offline brokers.
             if version >= 9:
                 TaggedFields.decode(data)
             rows.append((number, leader, epoch[0] if epoch else NO_EPOCH, hosts, in_sync))
@@ -257,7 +257,7 @@ class _InitRequest3(RequestStruct):  # type: ignore[misc]
 class InitProducer(Request[transaction.InitProducerIdRequest_v0 | _InitRequest3]):  # type: ignore[misc]
     """Given its `current` id and epoch, a producer gets new ones only if it is not fenced.
 
-    Before Kafka 2.5 it gets them regardless (KIP-360).
+    Before Kafka 2.5 it gets them even if it is fenced (KIP-360).
     """
 
     API_KEY = 22

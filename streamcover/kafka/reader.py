@@ -34,7 +34,7 @@ _PEEK_BYTES: Final = 512
 
 
 def _lots(records: Iterable[KafkaRecord]) -> Iterator[list[KafkaRecord]]:
-    """A compressed page can unpack to hundreds of times its size."""
+    """Split records into lists of a few MiB, since a page can unpack to hundreds of times that."""
     lot: list[KafkaRecord] = []
     size = 0
     for record in records:
@@ -48,7 +48,7 @@ def _lots(records: Iterable[KafkaRecord]) -> Iterator[list[KafkaRecord]]:
 
 
 class LogReader:
-    """Waits out a lost broker, a moving leader or a quota for as long as the caller does."""
+    """Its calls retry through a lost broker, a moving leader or a quota, until cancelled."""
 
     def __init__(self, cluster: Cluster, topic: str, partition: int) -> None:
         self.topic = topic
@@ -64,7 +64,7 @@ class LogReader:
         return await self._offset(EARLIEST)
 
     async def end(self) -> int:
-        """The offset after the last record, be it committed or not."""
+        """The offset after the last record, whether that is committed or not."""
         return await self._offset(LATEST)
 
     async def stable_end(self, shared: StableEnds | None = None) -> int:

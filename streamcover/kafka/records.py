@@ -40,13 +40,13 @@ class RecordBatch(NamedTuple):
     offset: int
     end: int
     length: int
-    """Its records. Compaction leaves fewer than it has offsets."""
+    """The number of records. After compaction, that can be less than the number of offsets."""
     timestamp: int
-    """That of its first record."""
+    """The timestamp of the first record."""
     latest: int
     """The latest of its records' timestamps."""
     epoch: int
-    """That of the leader which appended it."""
+    """The epoch of the leader that appended the batch."""
 
     def unpack(self, start: int = 0) -> list[KafkaRecord]:
         """Its records from the offset `start` on."""
@@ -100,7 +100,10 @@ def split(data: bytes, aborted: Iterable[tuple[int, int]], position: int) -> lis
 
 
 def _ends_transaction(control_batch: memoryview) -> bool:
-    """Compaction can leave a marker with no record. Some brokers write other control records."""
+    """Whether a control batch is a commit or abort marker.
+
+    Compaction can leave a marker with no record, and some brokers write other control records too.
+    """
     keys = [record.key or b"" for record in _unpack(control_batch)]
     return not keys or (len(keys[0]) >= 4 and ControlRecord.parse(keys[0]) in _MARKERS)
 
@@ -109,7 +112,7 @@ _MARKERS: Final = (ABORT_MARKER, COMMIT_MARKER)
 
 
 def _unpack(data: bytes | memoryview) -> list[KafkaRecord]:
-    """aiokafka raises on a header name that is not UTF-8, which brokers take."""
+    """Decode a batch, even if a header's name is not UTF-8, which only aiokafka refuses."""
     data = _with_usual_snappy_header(data)
     try:
         return list(DefaultRecordBatch(data))
@@ -121,7 +124,7 @@ def _unpack(data: bytes | memoryview) -> list[KafkaRecord]:
 
 
 def _with_usual_snappy_header(data: bytes | memoryview) -> bytes | memoryview:
-    """Some producers write its two version fields little-endian, and aiokafka then misses it."""
+    """Repair a Snappy header whose version fields are little-endian, which aiokafka cannot read."""
     if data[_CODEC_AT] & _CODEC_BITS != _SNAPPY:
         return data
     start, end = _HEADER.size, _HEADER.size + len(_SNAPPY_HEADER)

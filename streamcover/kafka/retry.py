@@ -15,7 +15,8 @@ T = TypeVar("T")
 
 _WARN_AFTER_SECONDS: Final = 2
 _WARN_EVERY_SECONDS: Final = 30
-# What a broker says in the millisecond or so for which a transaction's coordinator is busy.
+# A broker gives these errors for about a millisecond while a transaction's coordinator is busy.
+# They are retried at once, and with no new look-up of addresses.
 _MOMENTARY: Final = (errors.ConcurrentTransactions, errors.NotEnoughReplicasError)
 
 

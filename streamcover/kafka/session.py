@@ -1,4 +1,4 @@
-"""A process's dealings with one cluster: its view, its connections, and how the view is kept true.
+"""What a process's clients share: the connections, and the view of the cluster, kept up to date.
 
 A broker that freezes closes no connection, so only a timeout would end a request to it. Kafka
 itself notices much sooner, and drops the broker from its list. While any request is overdue, the
@@ -27,13 +27,13 @@ from streamcover.kafka.errors import OtherCluster
 from streamcover.kafka.hedging import first_to_succeed
 from streamcover.kafka.pool import Pool
 from streamcover.kafka.protocol import DescribeTopics, Fetch
-from streamcover.kafka.view import WITNESSES, ClusterView, Metadata, Topic
+from streamcover.kafka.view import METADATA_SOURCES, ClusterView, Metadata, Topic
 
 T = TypeVar("T")
 Send = Callable[[Address, Any], Awaitable[Any]]
 """Sends a request to an address, with the timeout of whoever is asking."""
 
-_WITNESS_SECONDS: Final = 2
+_CONFIRMATION_SECONDS: Final = 2
 _OVERDUE_SECONDS: Final = 0.5
 _LONGEST_USUAL_WAIT: Final = 1
 _WATCH_SECONDS: Final = 0.25
@@ -50,7 +50,7 @@ class Session:
         self.pool = Pool(self._dial)
         self.connected = False
         self.newest_fetch_version = -1
-        """That of the broker which was last connected to. It tells Kafka's releases apart."""
+        """The newest Fetch version of the broker last connected to, which shows its release."""
         self.refreshing: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         """Held while a topic's leaders are looked up, so that many readers share one answer."""
         self._client_id = settings.client_id or client_id
@@ -75,7 +75,7 @@ class Session:
         self.pool.close()
 
     def spawn(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
-        """Run it until it ends or the session is closed. No one has to read its outcome."""
+        """Run `work` until it ends or the session is closed. Its outcome need not be read."""
         task = asyncio.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
@@ -85,12 +85,13 @@ class Session:
     async def ask(self, request: Any, send: Send) -> Any:
         """Send a request to one address after another, and return the first answer.
 
-        Those that are overtaken run on, so that a broker which is only slow gets its turn again.
+        The slower requests are left to finish. A broker that was only slow then counts as having
+        answered, and is asked again in its turn.
         """
         tried: dict[asyncio.Task[Any], Address] = {}
 
         def attempts() -> Iterator[asyncio.Task[Any]]:
-            for address in self.view.informants():
+            for address in self.view.metadata_sources():
                 tried[task := self.spawn(self._ask_one(address, request, send))] = address
                 yield task
 
@@ -113,11 +114,11 @@ class Session:
         A `confirmed` answer comes from two brokers, even if the first says nothing new.
         """
         view, asked_at = self.view, time.monotonic()
-        view.next_informant()
+        view.rotate_sources()
         answer = Metadata.of(await self.ask(request, send))
         brokers = answer.brokers | view.brokers
-        if len(brokers) > 1 and (confirmed or view.is_surprising(answer)):
-            answers = await self._ask_witnesses(brokers, request, send)
+        if len(brokers) > 1 and (confirmed or view.needs_confirming(answer)):
+            answers = await self._ask_several(brokers, request, send)
             answer = view.agree(answers) if answers else answer
         self.connected = True
         return view.learn(answer, asked_at)
@@ -139,6 +140,7 @@ class Session:
             raise errors.KafkaConnectionError(cause) from None
 
     async def _watch(self, send: Send) -> None:
+        """While requests are overdue, refresh the list of brokers and abandon those not on it."""
         asking: asyncio.Task[Any] | None = None
         while self._under_way:
             await asyncio.sleep(_WATCH_SECONDS)
@@ -161,17 +163,20 @@ class Session:
         self.view.note_answered(address)
         return response
 
-    async def _ask_witnesses(
+    async def _ask_several(
         self, brokers: dict[int, Address], request: DescribeTopics, send: Send
     ) -> dict[int, Metadata]:
-        """Two answers are enough to expose one stale broker, so a silent third costs nothing."""
+        """Ask a few brokers at once, and return as soon as two have answered.
+
+        Two answers are enough to expose one outdated broker, so a silent third causes no wait.
+        """
         awake = [broker for broker, at in brokers.items() if not self.view.is_silent(at)]
         asked = {
             self.spawn(self._ask_one(brokers[broker], request, send)): broker
-            for broker in awake[:WITNESSES]
+            for broker in awake[:METADATA_SOURCES]
         }
         answers: dict[int, Metadata] = {}
-        waiting, deadline = set(asked), time.monotonic() + _WITNESS_SECONDS
+        waiting, deadline = set(asked), time.monotonic() + _CONFIRMATION_SECONDS
         while waiting and len(answers) < 2:
             done, waiting = await asyncio.wait(
                 waiting, timeout=deadline - time.monotonic(), return_when=asyncio.FIRST_COMPLETED
@@ -220,7 +225,7 @@ class Session:
 
 
 def _most_telling(failures: list[BaseException | None]) -> BaseException:
-    """That an address could not be reached says least."""
+    """Pick the failure to report. Any other says more than that an address was unreachable."""
     return min(
         filter(None, failures),
         key=lambda e: isinstance(e, errors.KafkaConnectionError) - isinstance(e, OtherCluster),

@@ -44,7 +44,7 @@ class NewTopic(NamedTuple):
 
 
 class Refusal(NamedTuple):
-    """Why the cluster will not create or grow a topic."""
+    """A topic that the cluster will not create or grow, and its reason."""
 
     topic: str
     error: errors.KafkaError
@@ -86,7 +86,7 @@ async def count_brokers(cluster: Cluster, topics: Collection[str]) -> int:
 
 
 async def possible_replicas(cluster: Cluster, new_topic: str, topics: Collection[str]) -> int:
-    """Three, unless the cluster has fewer brokers. One that is down for now still counts."""
+    """The replication factor for a new topic: three, or all brokers, counting any that are down."""
     known = min(await count_brokers(cluster, topics), SAFE_REPLICAS)
     # A KRaft controller also knows of brokers that are down and hold nothing yet.
     for replicas in range(SAFE_REPLICAS, known, -1):
@@ -99,7 +99,7 @@ async def possible_replicas(cluster: Cluster, new_topic: str, topics: Collection
 async def create(
     cluster: Cluster, topics: Collection[NewTopic], *, validate_only: bool = False
 ) -> list[Refusal]:
-    """Return once the brokers know of the topics. One that exists already is no refusal."""
+    """Create the topics, and wait until the brokers know of them. Existing ones are left alone."""
     wanted = [(t.name, t.partitions, t.replicas, (), list(t.configs.items())) for t in topics]
     request = CreateTopicsRequest(wanted, round(cluster.timeout * 1000), validate_only)
     refusals = await _alter(cluster, request, errors.TopicAlreadyExistsError)
@@ -127,7 +127,7 @@ async def purge(cluster: Cluster, topic: str, partition: int, before: int) -> No
 
 
 async def delete_topic(cluster: Cluster, name: str) -> None:
-    """Return once the brokers know that it has gone."""
+    """Delete a topic, and wait until the brokers know that it has gone."""
     await cluster.describe([])
     request = DeleteTopicsRequest([name], round(cluster.timeout * 1000))
     response = await cluster.send(cluster.controller, request, wait=cluster.timeout)
@@ -150,7 +150,7 @@ async def _alter(cluster: Cluster, request: Any, harmless: type | None) -> list[
 
 
 async def _until(cluster: Cluster, names: Collection[str], done: Callable[[Topic], bool]) -> None:
-    """Brokers hear of a change a moment after the controller has made it."""
+    """Wait until every broker has heard of a change, which the controller makes a moment before."""
 
     async def knows(broker: int) -> bool:
         with suppress(errors.LeaderNotAvailableError):

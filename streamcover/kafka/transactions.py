@@ -39,7 +39,10 @@ class TransactionalProducer(Producer):
         self.transactional_id = name
         self.timeout = timeout
         self.before_renewal: Callable[[], Awaitable[None]] = _nothing
-        """A fenced producer is not renewed, but trying can abort its successor's transaction."""
+        """This is awaited before each renewal, and should raise if another producer may have come.
+
+        Kafka does not renew a fenced producer, but the attempt can abort its successor's work.
+        """
         self._added: set[Place] = set()
         self._open = False
         self._losses = 0
@@ -78,7 +81,7 @@ class TransactionalProducer(Producer):
         await self._cluster.coordinate("group", group, request, self._check_each(group), _LANE)
 
     async def commit(self) -> None:
-        """After an exception, no one can say whether it has happened."""
+        """Commit the transaction. If this raises, the commit may or may not have happened."""
         if self.waiting:
             raise errors.IllegalStateError("a transaction ends only once its batches are confirmed")
         await self._end(commit=True)
@@ -120,7 +123,11 @@ class TransactionalProducer(Producer):
     async def _enlist(
         self, request: Callable[[], Any], verify: Callable[[Any], None] | None = None
     ) -> None:
-        """Add to the transaction. Brokers forget an id that has long been idle."""
+        """Add partitions or a group to the transaction.
+
+        Brokers forget a transactional id that has long been idle. If the transaction is still
+        empty, the id is renewed and the request is sent again.
+        """
         first, self._open = not self._open, True
         try:
             await self._tell(request(), verify)

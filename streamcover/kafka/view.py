@@ -28,9 +28,10 @@ from streamcover.kafka.protocol import NO_EPOCH, NO_TOPIC_ID
 log = logging.getLogger(__name__)
 
 DEFAULT_RECORD_LIMIT: Final = 1_048_588
-WITNESSES: Final = 3
-"""How many brokers take turns to describe the cluster, however large it is."""
+METADATA_SOURCES: Final = 3
+"""How many brokers take turns to give us metadata, however large the cluster is."""
 _SILENT_SECONDS: Final = 10
+"""For this long, an address that did not answer is asked only after all the others."""
 # Each operation's bit in Kafka's AclOperation.
 _OPERATIONS: Final = {
     "Read": 3,
@@ -45,7 +46,7 @@ _OPERATIONS: Final = {
 
 class Leader(NamedTuple):
     broker: int
-    """-1 while there is none."""
+    """The broker's id, or -1 while the partition has no leader."""
     epoch: int = NO_EPOCH
 
 
@@ -55,14 +56,14 @@ class Topic:
 
     name: str
     leaders: Mapping[int, Leader] = field(default_factory=dict)
-    """Empty if there is no such topic."""
+    """Each partition's leader. This is empty if there is no such topic."""
     replicas: int = 0
     id: str | None = None
-    """Differs after the topic is deleted and made again. Topics have had ids since Kafka 2.8."""
+    """The id changes when the topic is deleted and created again. It is None before Kafka 2.8."""
     configs: Mapping[str, str] = field(default_factory=dict)
-    """Empty if they were not asked for, or may not be read."""
+    """This is empty if the configs were not asked for, or may not be read."""
     hosts: frozenset[int] = frozenset()
-    """The brokers that hold its replicas, be they up or down."""
+    """The brokers that hold its replicas, whether they are up or down."""
     visible: bool = True
     """False when the ACLs do not let us know whether it exists."""
     rights: frozenset[str] | None = None
@@ -70,7 +71,7 @@ class Topic:
     in_sync: Mapping[int, Sequence[int]] = field(default_factory=dict, compare=False)
     """For each partition, the brokers that keep up with its leader."""
     min_in_sync: int = 1
-    """How many of those a write needs. It is known only together with the configs."""
+    """How many brokers must be in sync for a write. It is known only if the configs are."""
 
     @property
     def partitions(self) -> int:
@@ -84,7 +85,10 @@ class Topic:
         return self.visible and (self.rights is None or operation in self.rights)
 
     def replaces(self, earlier_id: str | None) -> bool:
-        """Whether it is surely another topic. One gets its first id when its cluster upgrades."""
+        """Whether this is surely another topic than the one that had `earlier_id`.
+
+        A missing id proves nothing, since a topic gets its first id when its cluster is upgraded.
+        """
         return None not in (self.id, earlier_id) and self.id != earlier_id
 
 
@@ -107,15 +111,17 @@ class Metadata(NamedTuple):
 
 
 class ClusterView:
+    """The brokers and topics as they were last heard of, and which addresses to ask next."""
+
     def __init__(self, bootstrap: Iterable[Address]) -> None:
         self.id: str | None = None
         self.brokers: dict[int, Address] = {}
-        """Those that were up when the cluster last said."""
+        """The brokers that were up, according to the latest metadata."""
         self.controller = -1
         self.topics: dict[str, Topic] = {}
-        """The latest description of each."""
+        """The latest description of each topic that has been asked about."""
         self.asked_at: dict[str, float] = {}
-        """When the request for that description was sent."""
+        """For each topic, when the request for its latest description was sent."""
         self._bootstrap = list(bootstrap)
         self._last_present: dict[str, Topic] = {}
         self._ever_listed: dict[int, Address] = {}
@@ -138,15 +144,16 @@ class ClusterView:
             log.warning("%s", message)
         raise OtherCluster(message)
 
-    def informants(self) -> list[Address]:
+    def metadata_sources(self) -> list[Address]:
         """Every address at which the cluster may answer, in the order in which to try them."""
         listed = sorted(self.brokers.values(), key=lambda address: hash((self._salt, address)))
-        first = [address for address in listed if not self.is_silent(address)][:WITNESSES]
+        first = [address for address in listed if not self.is_silent(address)][:METADATA_SOURCES]
         turn = self._turn % len(first) if first else 0
         known = *first[turn:], *first[:turn], *listed, *self._bootstrap, *self._ever_listed.values()
         return sorted(dict.fromkeys(known), key=self.is_silent)
 
-    def next_informant(self) -> None:
+    def rotate_sources(self) -> None:
+        """Have the next broker in turn be asked first."""
         self._turn += 1
 
     def is_silent(self, address: Address) -> bool:
@@ -158,8 +165,8 @@ class ClusterView:
     def note_answered(self, address: Address) -> None:
         self._silent_until.pop(address, None)
 
-    def is_surprising(self, answer: Metadata) -> bool:
-        """Whether other brokers should be heard before the answer is believed."""
+    def needs_confirming(self, answer: Metadata) -> bool:
+        """Whether the answer has a topic that is new, gone or recreated, or an outdated leader."""
         return any(
             name not in self.topics
             or _identity(topic) != _identity(self.topics[name])
@@ -168,9 +175,10 @@ class ClusterView:
         )
 
     def agree(self, answers: Mapping[int, Metadata]) -> Metadata:
-        """Make one answer of several brokers' answers.
+        """Merge several brokers' answers, leaving out any broker that another no longer lists.
 
-        Those that are believed can still differ for a moment. A topic then stays as we knew it.
+        The remaining answers can still differ for a moment. A topic that exists is then preferred
+        to one that does not, and the topic id that we knew to a new one.
         """
         believed = [
             answer
@@ -188,7 +196,7 @@ class ClusterView:
         return believed[0]._replace(topics=topics)
 
     def learn(self, answer: Metadata, asked_at: float) -> dict[str, Topic]:
-        """Return the answer's topics, with any newer leaders that were known already."""
+        """Store the answer, and return its topics. Newer leaders that were known are kept."""
         self.brokers, self.controller = answer.brokers, answer.controller
         self._ever_listed |= answer.brokers
         topics = {name: self._with_newest_leaders(topic) for name, topic in answer.topics.items()}
@@ -206,9 +214,10 @@ def _identity(topic: Topic) -> tuple[bool, str | None]:
 
 
 def _merged(topic: Topic, other: Topic) -> Topic:
-    """`topic` itself, unless `other` has newer leaders or more partitions.
+    """Return `topic` with any newer leaders and further partitions that `other` has.
 
-    Epochs start again in a recreated topic, so they are compared only under one topic id.
+    If there are none, the result is the same object. Epochs start again in a recreated topic, so
+    they are compared only under one topic id.
     """
     if topic.id is None or topic.id != other.id or topic.leaders == other.leaders:
         return topic

@@ -124,7 +124,7 @@ async def test_a_broker_that_has_lost_the_controller_misleads_no_one(trio, deplo
         stale = await early.describe_at(3, [output.name])
         assert stale[output.name].leaders[0] == before
         only_the_stale_one = [early.brokers[3]]
-        monkeypatch.setattr(early.session.view, "informants", lambda: only_the_stale_one)
+        monkeypatch.setattr(early.session.view, "metadata_sources", lambda: only_the_stale_one)
         assert (await existing(early, [output.name]))[output.name].leaders[0].epoch > before.epoch
 
         for each, worker in zip((d, routed), workers, strict=True):
