@@ -1,4 +1,4 @@
-"""What the query client returns. The API's document describes each field."""
+"""The answers that the query client returns. docs/reference/api.md describes each field."""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -6,7 +6,13 @@ from decimal import Decimal
 
 @dataclass(frozen=True, slots=True)
 class GraphInfo:
-    """A graph's totals over all its partitions."""
+    """A graph's totals over all its partitions.
+
+    `cost` is what all the `copies` cost, and no cover costs less than `lower_bound`. `ratio` is the
+    certified ratio. `lag` counts the input records that wait on the graph's partitions. `vertices`
+    is None if the graph is on several partitions, `ratio` if only the bound is 0, and `lag` if it
+    is not known.
+    """
 
     graph: str
     vertices: int | None
@@ -23,7 +29,13 @@ class GraphInfo:
 
 @dataclass(frozen=True, slots=True)
 class VertexInfo:
-    """`cost` and `capacity` are those of one copy. None is no limit."""
+    """A vertex and its part of the cover.
+
+    `cost` and `capacity` are those of one copy. A `capacity` or `max_copies` of None means no
+    limit. `load` is the sum of the demands that the vertex serves, and `degree` is the number of
+    edges that have it as an endpoint. Of its `copies`, `idle` are kept only by `scale_down_delay`,
+    and `excess` are above its limit or too small for their edge.
+    """
 
     vertex: str
     copies: int
@@ -38,7 +50,11 @@ class VertexInfo:
 
 @dataclass(frozen=True, slots=True)
 class EdgeInfo:
-    """`owner` is the endpoint that serves it. `copy` is None unless copies are numbered."""
+    """An edge, and the endpoint that serves it, which is its `owner`.
+
+    `id` is None if the edge was inserted without one. `copy` is the number of the owner's copy that
+    holds the edge, or None unless the service has `placement = copy`.
+    """
 
     id: str | None
     endpoints: tuple[str, ...]

@@ -23,7 +23,12 @@ async def until_applied(
     repartition: bool | None,
     published: list[str],
 ) -> None:
-    """`ends` are the offsets after the producer's last records."""
+    """Wait until the service has committed all the input before `ends`.
+
+    `ends` has, for each partition, the offset after the producer's last record. If the service has
+    a router, this also waits for the engines to consume what the router has passed on. Last, it
+    waits until the commits can be read on the `published` topics.
+    """
     routed = checked_topic_name(f"{group}-repartition")
     try:
         await until_committed(cluster, group, ends)

@@ -1,11 +1,17 @@
-"""Keeps a fleet at the size that the cover calls for. `streamcover apply` is built on it.
+"""Keeps the user's workers at the size that the cover calls for, as `streamcover apply` does.
 
-One task follows the cover and tells a `Rollout` what is wanted. A fixed number of other tasks each
-take a vertex from the rollout, and call the user's function for it.
+One task follows the cover, and tells a `Rollout` how many copies each vertex should have. The
+rollout decides which vertex may be scaled next, so that new copies start before old ones stop. A
+fixed number of other tasks each take a vertex from it, and call the user's function. A call that
+fails is repeated after a pause, which doubles with each failure.
 
-The fleet can outlive this process, so at the start every vertex in the cover is scaled. So is every
-vertex that may have fallen to zero meanwhile. A state file names those exactly. Without one, they
-are the vertices whose record of zero copies, or whose tombstone, is still in the topic.
+Copies keep running while this process is down, so at the start it does not know what runs. It
+therefore scales every vertex in the cover, and also every vertex that may have fallen to zero in
+the meantime. A state file names the latter exactly. Without one, they are the vertices whose record
+of zero copies, or whose tombstone, is still in the topic.
+
+During a rebuild the cover may be too small, so nothing is stopped. While the service reads old
+input again, even the increases may be out of date, so no call is made at all.
 """
 
 import asyncio
@@ -18,8 +24,8 @@ from math import inf
 from os import PathLike
 from typing import Final, NamedTuple
 
-from streamcover.client.cover import Batch, Key
-from streamcover.client.follower import Step
+from streamcover.client.cover import Batch, VertexKey
+from streamcover.client.follower import Transition
 from streamcover.client.rollout import Rollout
 from streamcover.client.state_file import StateFile
 from streamcover.client.subscriber import Subscriber
@@ -34,39 +40,47 @@ _LONGEST_PAUSE: Final = 30
 
 class _Failure(NamedTuple):
     since: float
-    """When the first of the vertex's failures in a row came, by the monotonic clock."""
+    """When the vertex's current run of failures began, by the monotonic clock."""
     pause: float
 
 
-class _Covers(Subscriber):
-    """Also notes the vertices that the topic has taken to zero, until `take_zeros`."""
+class _ApplierSubscriber(Subscriber):
+    """A subscriber that also collects the vertices which have fallen to zero copies.
+
+    The applier needs those only at its start, so `take_zeros` ends the collecting.
+    """
 
     replaying = False
-    """The cover comes from old input, so that even its increases may be long out of date."""
+    """Whether the cover comes from old input, so that even its increases may be out of date."""
 
     def __init__(self, connection: ConnectionSettings | None, topic: str, graph: str | None):
         super().__init__(connection, topic, graph=graph)
         self._records.keeps_zeros = True
-        self._zeros: set[Key] = set()
+        self._zeros: set[VertexKey] = set()
 
-    def take_zeros(self) -> list[Key]:
+    def take_zeros(self) -> list[VertexKey]:
         zeros, self._zeros, self._records.keeps_zeros = self._zeros, set(), False
         return sorted(zeros)
 
-    def _apply(self, step: Step) -> tuple[Batch, bool]:
-        for update in step.updates if self._records.keeps_zeros else ():
+    def _apply(self, transition: Transition) -> tuple[Batch, bool]:
+        for update in transition.updates if self._records.keeps_zeros else ():
             self._zeros.update(key for key, copies in update.values.items() if not copies)
-        self.replaying = step.replaying
-        return super()._apply(step)
+        self.replaying = transition.replaying
+        return super()._apply(transition)
 
 
 class Applier:
-    """Calls `await scale(graph, vertex, copies)` for each vertex whose copies differ.
+    """Follows the cover, and calls `await scale(graph, vertex, copies)` to make it real.
 
-    `scale` must be safe to repeat, and should return only once that many copies are serving. At
-    most `concurrency` calls run at once, and never two for one vertex. A call that raises, or that
-    is cancelled after `timeout` seconds, is tried again with the latest count. A graph's decreases
-    wait until its increases have succeeded, and none is made during a rebuild.
+    `run` calls `scale` for every vertex of the cover at the start, and then for each vertex whose
+    count changes. `scale` must be safe to repeat, and should return only once that many copies are
+    serving. At most `concurrency` calls run at once, and never two for one vertex. A call that
+    raises, or that is cancelled after `timeout` seconds, is tried again with the latest count. A
+    graph's decreases wait until its increases have succeeded, and none is made during a rebuild.
+
+    `connection`, `topic` and `graph` are as for a `Subscriber`. In `state_file` the applier records
+    what it has started, so that after an outage of any length it can stop what is no longer needed.
+    Without one, it finds such vertices only until Kafka has removed their tombstones.
     """
 
     def __init__(
@@ -88,10 +102,10 @@ class Applier:
         """The calls that have ended, by their outcome."""
         self._scale, self._graph, self._state_path = scale, graph, state_file
         self._concurrency, self._timeout = concurrency, timeout
-        self._covers = _Covers(connection, topic, graph)
+        self._covers = _ApplierSubscriber(connection, topic, graph)
         self._rollout = Rollout()
         self._state: StateFile | None = None
-        self._failures: dict[Key, _Failure] = {}
+        self._failures: dict[VertexKey, _Failure] = {}
         self._work = asyncio.Event()
         self._ran = self._started = False
 
@@ -112,7 +126,7 @@ class Applier:
 
     @property
     def failing(self) -> dict[tuple[str, str], float]:
-        """The graph and the vertex of each latest call that failed, and for how long they have."""
+        """For each `(graph, vertex)` whose latest call failed, the seconds it has been failing."""
         now = time.monotonic()
         return {key: now - failure.since for key, failure in self._failures.items()}
 
@@ -144,11 +158,13 @@ class Applier:
                 changes = {(change.graph, change.vertex): change.copies for change in batch.changes}
                 self._rollout.update(changes, rebuilding=batch.rebuilding)
             elif not batch.rebuilding:
-                # Until now any call could have stopped something, since the fleet is not known.
+                # What runs is not known yet, so during a rebuild any call might stop a needed copy.
+                # That is why the start waits for the rebuild to end.
                 self._start()
             self._work.set()
 
     def _start(self) -> None:
+        """Hand the first whole cover to the rollout, with what may be running from before."""
         covers, state = self._covers, self._state
         cover = {(g, v): copies for g in covers.graphs for v, copies in covers.cover(g).items()}
         before = {key: inf for key in covers.take_zeros() if key not in cover}
@@ -169,10 +185,11 @@ class Applier:
                 self._work.clear()
                 await self._work.wait()
 
-    async def _call(self, key: Key, copies: int) -> None:
+    async def _call(self, key: VertexKey, copies: int) -> None:
         state = self._state
         if state and copies > state.copies.get(key, 0):
-            state.save({key: copies})  # First, so that no crash can hide a copy that has started.
+            # An increase is saved before the call, so that a crash cannot hide a started copy.
+            state.save({key: copies})
         limit = asyncio.timeout(self._timeout)
         try:
             async with limit:
@@ -189,7 +206,7 @@ class Applier:
         self._rollout.succeeded(key, copies)
         self._work.set()
 
-    def _retry_later(self, key: Key, copies: int, cause: str) -> None:
+    def _retry_later(self, key: VertexKey, copies: int, cause: str) -> None:
         since, pause = self._failures.get(key) or (time.monotonic(), _FIRST_PAUSE / 2)
         pause = min(2 * pause, _LONGEST_PAUSE)
         self._failures[key] = _Failure(since, pause)
@@ -199,6 +216,6 @@ class Applier:
         )
         asyncio.get_running_loop().call_later(pause, self._retry, key)
 
-    def _retry(self, key: Key) -> None:
+    def _retry(self, key: VertexKey) -> None:
         self._rollout.retry(key)
         self._work.set()

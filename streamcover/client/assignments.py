@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from streamcover.client.follower import Step
+from streamcover.client.follower import Transition
 from streamcover.client.records import Assignment, AssignmentRecords, EdgeName
 from streamcover.client.subscription import Subscription, log
 from streamcover.errors import StreamcoverError
@@ -12,10 +12,10 @@ from streamcover.kafka.connection import ConnectionSettings
 
 @dataclass(frozen=True, slots=True)
 class AssignmentBatch:
-    """The step from one whole set of assignments to the next.
+    """The difference between one whole set of assignments and the next.
 
     An edge whose vertex, copy or demand has changed is in both `added` and `removed`. The other
-    fields are those of a `Batch`.
+    fields mean what they do in a `Batch`.
     """
 
     added: tuple[Assignment, ...]
@@ -30,8 +30,12 @@ class AssignmentBatch:
 class AssignmentSubscriber(Subscription[AssignmentBatch]):
     """Holds the current assignments, and yields each `AssignmentBatch` that changes them.
 
-    It works as a `Subscriber` does, on the service's `assignment_topic`. With `graph`, `vertex`
-    or `copy` it holds only the assignments that have them, though it still reads the whole topic.
+    It works as a `Subscriber` does, and `topic` is the service's `assignment_topic`. With `graph`,
+    `vertex` or `copy` it holds only the matching assignments, though it still reads the whole
+    topic.
+
+    `copy` needs `vertex`, and a service with `placement = copy`. If the vertex's assignments have
+    no copy numbers, waiting for a batch raises `StreamcoverError`.
     """
 
     def __init__(
@@ -48,22 +52,25 @@ class AssignmentSubscriber(Subscription[AssignmentBatch]):
         graph, vertex = (None if name is None else str(name) for name in (graph, vertex))
         super().__init__(connection, topic, AssignmentRecords(graph, vertex, copy))
         self._follows_a_copy, self._warned = copy is not None, False
-        self._shares: dict[int, dict[tuple[str, EdgeName], Assignment]] = {}
+        self._by_partition: dict[int, dict[tuple[str, EdgeName], Assignment]] = {}
         self._counts: Counter[Assignment] = Counter()
-        """The partitions that have each. An edge that is deleted on one partition and inserted on
-        another can be on both for a moment, since partitions are read in no order."""
+        """How many partitions have each assignment.
+
+        Partitions are read in no fixed order, so an edge that was deleted on one and inserted on
+        another can be on both for a moment.
+        """
         self._deltas: Counter[Assignment] = Counter()
-        """What `_counts` lacks. It is empty between batches, unless a step has raised an error."""
+        """Changes not yet added to `_counts`. Some remain only if `_apply` has raised an error."""
 
     def assignments(self) -> set[Assignment]:
-        """A new set of the assignments as of the latest batch."""
+        """Return the assignments as a new set. Raises RuntimeError before the first batch."""
         self._require_batch("the assignments are")
         return set(self._counts)
 
-    def _apply(self, step: Step) -> tuple[AssignmentBatch, bool]:
+    def _apply(self, transition: Transition) -> tuple[AssignmentBatch, bool]:
         deltas = self._deltas
-        for update in step.updates:
-            share = self._shares.setdefault(update.partition, {})
+        for update in transition.updates:
+            share = self._by_partition.setdefault(update.partition, {})
             for key in list(share) if update.whole else update.values:
                 if old := share.pop(key, None):
                     deltas[old] -= 1
@@ -79,11 +86,15 @@ class AssignmentSubscriber(Subscription[AssignmentBatch]):
         counts.update({each: delta for each, delta in deltas.items() if delta})
         for each in removed:
             del counts[each]
-        return AssignmentBatch(added, removed, **step.facts()), bool(added or removed)
+        return AssignmentBatch(added, removed, **transition.batch_fields()), bool(added or removed)
 
     def _check_numbers(self) -> None:
-        """It looks at the state and not at records, since the topic's past may lack numbers."""
-        held = [(n, each) for n, share in self._shares.items() for each in share.values()]
+        """Check that the assignments have copy numbers, and come from one partition.
+
+        It checks the assignments that are held now, and not each record, because the topic may have
+        older records from before the service numbered its copies.
+        """
+        held = [(n, each) for n, share in self._by_partition.items() for each in share.values()]
         if any(each.copy is None for _, each in held):
             raise StreamcoverError(
                 "cannot follow one copy, because the vertex's assignments name none: "
@@ -93,6 +104,6 @@ class AssignmentSubscriber(Subscription[AssignmentBatch]):
         if not self._warned and max(graphs.values(), default=0) > 1:
             self._warned = True
             log.warning(
-                "this copy has edges from several partitions, which number their copies apart, "
-                "so it may be overloaded: send all of a graph's events to one partition"
+                "this copy has edges from several partitions, and each partition numbers its own "
+                "copies, so it may be overloaded: send all of a graph's events to one partition"
             )

@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 from streamcover.client.partition import Update
 
-Key = tuple[str, str]
+VertexKey = tuple[str, str]
 """A graph and one of its vertices."""
 
 
 class Change(NamedTuple):
-    """A vertex now needs `copies`, summed over partitions: `delta` more than before."""
+    """`vertex` of `graph` now needs `copies`, which is `delta` more than before.
+
+    `copies` is summed over partitions. `delta` is negative for a decrease.
+    """
 
     graph: str
     vertex: str
@@ -22,32 +25,34 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Batch:
-    """The step from one whole cover to the next."""
+    """The difference between one whole cover and the next."""
 
     changes: tuple[Change, ...]
-    """One for each vertex whose count differs. Increases come first."""
+    """There is one change for each vertex whose count differs. Increases come first."""
     snapshot: bool = False
-    """It comes from reading the topic afresh, as the first batch does, and may be empty."""
+    """The batch comes from reading the topic from its start. It may have no changes."""
     reset: bool = False
     """A rebuild begins here: a partition was reset, or the topic was replaced or emptied."""
     partition: int | None = None
-    """Where the service published it. None if it stands for several of the service's batches."""
+    """The partition of the service's batch, or None if this batch stands for several."""
     seq: int | None = None
-    """The input records that the partition had consumed. Two batches can have the same."""
+    """How many input records that partition had consumed. Two batches can have the same `seq`."""
     rebuilding: bool = False
-    """The cover may lack copies that are still needed, so stop nothing. The first batch without
-    this after a rebuild is a `snapshot`."""
+    """The cover may lack copies that are still needed, so stop nothing.
+
+    When a rebuild ends, the first batch without this flag is a `snapshot`.
+    """
 
 
 class Cover:
-    """Each partition's copies, and their sums."""
+    """The copies that each partition has published, and their sums for each vertex."""
 
     def __init__(self) -> None:
         self.graphs: dict[str, dict[str, int]] = {}
-        self._shares: dict[int, dict[Key, int]] = {}
-        self._excesses: dict[int, dict[Key, int]] = {}
+        self._by_partition: dict[int, dict[VertexKey, int]] = {}
+        self._excesses: dict[int, dict[VertexKey, int]] = {}
         self.excess_changed = False
-        """Whether the last `apply` changed any."""
+        """Whether the latest `apply` changed any vertex's excess."""
 
     def excess(self, graph: str) -> dict[str, int]:
         total: Counter[str] = Counter()
@@ -57,11 +62,11 @@ class Cover:
 
     def apply(self, updates: Iterable[Update]) -> tuple[Change, ...]:
         """Take the updates in order, and return their net effect."""
-        deltas: dict[Key, int] = {}
+        deltas: dict[VertexKey, int] = {}
         self.excess_changed = False
         for update in updates:
             self._note_excess(update)
-            share = self._shares.setdefault(update.partition, {})
+            share = self._by_partition.setdefault(update.partition, {})
             gone = {key: 0 for key in share if key not in update.values} if update.whole else {}
             for counts in (update.values, gone):
                 for key, copies in counts.items():

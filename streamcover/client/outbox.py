@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 from aiokafka import errors
 
-from streamcover.client.routing import Parcel
+from streamcover.client.routing import PlacedRecord
 from streamcover.errors import StreamcoverError
 from streamcover.kafka.cluster import Cluster, Topic
 from streamcover.kafka.errors import AccessDenied, LogMoved
@@ -26,7 +26,11 @@ class DeliveryError(StreamcoverError):
 
 
 class Outbox:
-    """Events depend on their order, so the first failure is final: every later call raises it."""
+    """Delivers records in order, from a background task.
+
+    The meaning of events depends on their order, so nothing may be sent after a record that was
+    lost. The first failure is therefore final, and every later call raises it as a `DeliveryError`.
+    """
 
     def __init__(self, cluster: Cluster, producer: Producer, topic: Topic, timeout: float) -> None:
         self.cluster, self._producer, self._topic, self._timeout = (
@@ -38,17 +42,20 @@ class Outbox:
         self.ends: dict[Place, int] = {}
         """For each partition, the offset after the last record that Kafka has confirmed."""
         self._filling: dict[int, OutgoingBatch] = {}
-        self._filled, self._moved = asyncio.Event(), asyncio.Event()
+        self._filled, self._progressed = asyncio.Event(), asyncio.Event()
         self._failure: str | None = None
         self._topic_seen = time.monotonic()
         producer.before_retry = self._check_topic
-        self._courier = asyncio.create_task(self._deliver())
+        self._delivery = asyncio.create_task(self._deliver())
 
-    async def add(self, parcels: Iterable[Parcel]) -> None:
-        """Take all the parcels before the first await, so that a cancellation cannot part them."""
+    async def add(self, placed: Iterable[PlacedRecord]) -> None:
+        """Queue the records, and wait if Kafka is falling behind.
+
+        All are queued before the first await, so that a cancellation cannot leave some of them out.
+        """
         self._raise_failure()
         producer, queued = self._producer, False
-        for partition, key, value in parcels:
+        for partition, key, value in placed:
             batch = self._filling.get(partition)
             if batch is None or not batch.add(None, key, value):
                 if batch is not None:
@@ -70,13 +77,13 @@ class Outbox:
 
     async def close(self) -> None:
         self._fail("the producer was closed")
-        self._courier.cancel()
-        await asyncio.wait([self._courier])
+        self._delivery.cancel()
+        await asyncio.wait([self._delivery])
 
     async def _until(self, done: Callable[[], bool]) -> None:
         while not (self._failure or done()):
-            self._moved.clear()
-            await self._moved.wait()
+            self._progressed.clear()
+            await self._progressed.wait()
         self._raise_failure()
 
     async def _deliver(self) -> None:
@@ -87,7 +94,7 @@ class Outbox:
                 await self.cluster.unthrottled(PRODUCE)
                 async with asyncio.timeout(self._timeout):
                     await self._send_round()
-                self._moved.set()
+                self._progressed.set()
                 if not (self._filling or self._producer.waiting):
                     self._filled.clear()
         except Exception as error:
@@ -104,7 +111,7 @@ class Outbox:
             self.ends[batch.place] = batch.offset + batch.length
 
     async def _check_topic(self) -> None:
-        """Kafka writes to a recreated topic as if nothing had happened."""
+        """Raise if the topic was deleted. Kafka itself would write to a recreated one silently."""
         known, began = self._topic, time.monotonic()
         while not (topic := await self._describe()).partitions:
             if not topic.visible:
@@ -135,7 +142,7 @@ class Outbox:
 
     def _fail(self, cause: str) -> None:
         self._failure = self._failure or cause
-        self._moved.set()
+        self._progressed.set()
 
     def _raise_failure(self) -> None:
         if self._failure:

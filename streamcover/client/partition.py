@@ -11,11 +11,11 @@ from streamcover.wire.records import SIGNAL_GRAPH
 
 
 class MissedRecords(Exception):
-    """Compaction got to records before we did. Only a fresh read can tell what they said."""
+    """Compaction removed records before we read them, so the partition must be loaded again."""
 
 
 class Update(NamedTuple):
-    """What one partition holds: all of it if `whole`, and otherwise what has changed."""
+    """All that one partition holds if `whole` is set, and otherwise what has changed in it."""
 
     partition: int
     values: dict[Any, Any]
@@ -23,9 +23,9 @@ class Update(NamedTuple):
     whole: bool = False
     seq: int | None = None
     excess: Mapping[Any, int] = {}
-    """Of those vertices, the ones that are over their limits."""
+    """The excess copies of those vertices in `values` that have any."""
     signals: tuple[str, ...] = ()
-    """Those of a rebuild that were among the records, in order."""
+    """The signals about rebuilds that were among the records, in order."""
 
 
 class PartitionReader:
@@ -34,7 +34,7 @@ class PartitionReader:
     def __init__(self, topic: str, number: int, records: Records | None = None) -> None:
         self.number = number
         self.cursor: Cursor | None = None
-        """Where to read on. None until the log's start is known."""
+        """The position of the next fetch. It is None until the start of the log is known."""
         self.loading = True
         self._topic, self._records = topic, records or CoverRecords()
         self._load_until: int | None = None
@@ -43,7 +43,7 @@ class PartitionReader:
         self._seq: int | None = None
         self._signals: list[str] = []
         self._emptied: object = None
-        """The key of the previous record, if that left it with nothing."""
+        """The key of the previous record, if that record had no copies or no assignment."""
         self._mid_batch = False
 
     def read(self, page: Page) -> Iterator[Update]:
@@ -52,12 +52,13 @@ class PartitionReader:
         if self._load_until is None:
             self._load_until = page.stable_end
         for batch in page.batches:
-            # An aborted record is harmless, but a compacted one may have been part of a batch.
+            # Aborted records are harmless, but a record that compaction has removed may have been
+            # part of one of the service's batches.
             emptied = batch.kind != "control" and batch.length < batch.end - batch.offset
-            if thinned := emptied or batch.offset > self.cursor.offset:
+            if compacted := emptied or batch.offset > self.cursor.offset:
                 self._passed_gap(page.stable_end)
             if batch.kind == "records":
-                yield from self._take(batch, self.cursor.offset, thinned=thinned)
+                yield from self._take(batch, self.cursor.offset, compacted=compacted)
             self.cursor = Cursor(batch.end, batch.epoch)
             if self._complete(at_boundary=batch.kind == "control"):
                 yield self._finish()
@@ -68,9 +69,9 @@ class PartitionReader:
         return self.cursor is not None and self.cursor.offset >= offset
 
     def _complete(self, *, at_boundary: bool) -> bool:
-        """Whether to hand out what has been read, though no record marked `last` has just come.
+        """Whether what has been read is complete, although no record has `last` set.
 
-        A tombstone on its own has no such mark, and nor have the assignments of releases before
+        A tombstone that comes alone has no `last`, and nor have the assignments of releases before
         0.2.0. They are complete at a boundary between transactions.
         """
         assert self._load_until is not None
@@ -83,10 +84,11 @@ class PartitionReader:
     def _passed_gap(self, end: int) -> None:
         if not self.loading:
             raise MissedRecords
-        # Whatever replaced the removed records lies before the present end.
+        # The records that replaced the removed ones lie before the present end, so a load that goes
+        # on to there misses nothing.
         self._load_until, self._mid_batch = end, False
 
-    def _take(self, batch: RecordBatch, start: int, *, thinned: bool) -> Iterator[Update]:
+    def _take(self, batch: RecordBatch, start: int, *, compacted: bool) -> Iterator[Update]:
         graph = self._records.graph
         for record in batch.unpack(start):
             key, value, fields = self._decode(record)
@@ -99,7 +101,7 @@ class PartitionReader:
                 self._note(key, value, fields.get("excess", 0))
             if fields:
                 self._seq, last = fields["seq"], fields.get("last", self._records.unmarked)
-                self._mid_batch = last is False and not thinned
+                self._mid_batch = last is False and not compacted
                 if last and not self.loading:
                     yield self._finish()
 
@@ -124,7 +126,7 @@ class PartitionReader:
         try:
             return self._records.decode(record)
         except (ValueError, TypeError, KeyError):
-            # To skip it would make the wrong topic look like an empty one.
+            # If such records were skipped, a wrong topic would look like an empty cover.
             raise StreamcoverError(
                 f"offset {record.offset} of {self._topic} partition {self.number} is not "
                 f"{self._records.expected}, and let nothing else write to it"

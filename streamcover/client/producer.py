@@ -29,11 +29,17 @@ class InvalidEvent(StreamcoverError, ValueError):
 
 
 class Producer:
-    """Checks events, keys them by graph, and sends them in order.
+    """Checks events as the service would, and sends them to its input `topic` in order.
 
-    A call returns once its event is queued. `flush`, and the end of the `async with` block, wait
-    until Kafka has everything, and raise `DeliveryError` if it has not after `timeout` seconds.
-    `spread` divides each graph's edges among that many partitions. `service_settings` holds the
+    Use it with `async with`. The topic must exist. A call returns once its event is queued, and a
+    retry never repeats an event. A bad event raises `InvalidEvent`, and the producer can go on.
+
+    `flush`, and the end of the `async with` block, wait until Kafka has every event. If Kafka
+    refuses them, or confirms nothing for `timeout` seconds, the producer raises `DeliveryError` and
+    takes no more.
+
+    An event's key is the name of its graph. `spread` divides each graph's edges among that many
+    partitions, and must be the same for all producers of a graph. `service_settings` holds the
     service's input settings and limits by name, where they are not the defaults.
     """
 
@@ -105,7 +111,11 @@ class Producer:
         max_copies: int | EllipsisType | None = ...,
         graph: Id | None = None,
     ) -> None:
-        """Set a vertex's terms. What is left out stays, and None lifts a capacity or a limit."""
+        """Declare a vertex, or change its cost, capacity or limit.
+
+        An argument that is left out keeps its value. A `capacity` or `max_copies` of None means no
+        limit, and a `max_copies` of 0 drains the vertex.
+        """
         limits = {"capacity": capacity, "max_copies": max_copies}
         stated = {name: value for name, value in limits.items() if value is not ...}
         await self.send(_event("vertex", graph, id=vertex, cost=cost) | stated)
@@ -134,10 +144,11 @@ class Producer:
     ) -> None:
         """Flush, and wait until the service has applied or rejected every event sent so far.
 
-        `group_id` and `repartition` are the service's settings. If `repartition` is None, it is
-        taken to be on when its topic exists. `readable_on` names published topics, on which a
-        subscriber's `catch_up` is then sure to find the outcome. After `timeout` seconds this
-        raises a StreamcoverError that is also a TimeoutError, and the producer can go on.
+        `group_id` and `repartition` are the service's settings. If `repartition` is None, the
+        service is taken to have a router when the router's topic exists. Name published topics in
+        `readable_on` if a subscriber's `catch_up` must be sure to find the outcome there. After
+        `timeout` seconds this raises a StreamcoverError that is also a TimeoutError, and the
+        producer can go on.
         """
         outbox = self._opened().outbox
         await outbox.flush()

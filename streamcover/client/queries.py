@@ -22,13 +22,17 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 Id = str | int
 
-_PASSING: Final = ("unreachable", "too_many_requests", "restoring", "unavailable")
+_TEMPORARY_ERRORS: Final = ("unreachable", "too_many_requests", "restoring", "unavailable")
 _PAUSE_SECONDS: Final = 0.5
 _adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 class QueryError(StreamcoverError):
-    """`code` is the API's `error`, or else `unreachable` or `no_api`."""
+    """A query has failed.
+
+    `code` is the `error` field of the API's answer. It is `unreachable` if nothing answers, and
+    `no_api` if what answers is not the API.
+    """
 
     def __init__(self, code: str, message: str) -> None:
         super().__init__(code, message)
@@ -39,10 +43,12 @@ class QueryError(StreamcoverError):
 
 
 class QueryClient:
-    """Use it with `async with`. An answer is never partial.
+    """Asks the query API at `url`, which may be that of any replica. Use it with `async with`.
 
-    While a partition cannot be read, a request is repeated for up to `timeout` seconds. Without
-    `graph`, it is the service's `default_graph`.
+    `token` is the service's `api_token`. An answer is never partial: while a partition cannot be
+    read, the request is repeated for up to `timeout` seconds. Every failure raises `QueryError`, as
+    does a graph, vertex or edge that does not exist. A method that is given no `graph` asks about
+    the service's `default_graph`.
     """
 
     def __init__(self, url: str, token: str, *, timeout: float = 60) -> None:
@@ -67,22 +73,25 @@ class QueryClient:
         self._session = None
 
     def graphs(self) -> AsyncIterator[GraphInfo]:
+        """Iterate over the totals of every graph."""
         return self._items(GraphInfo, "graphs", "graphs")
 
     async def graph(self, graph: Id | None = None) -> GraphInfo:
+        """Return one graph's totals."""
         return _parse(GraphInfo, await self._get("graph", graph=graph))
 
     def cover(self, graph: Id | None = None) -> AsyncIterator[VertexInfo]:
-        """The vertices that have copies. Each page is read at its own moment."""
+        """Iterate over the vertices that have copies. The cover may change between two pages."""
         return self._items(VertexInfo, "cover", "vertices", graph=graph)
 
     async def vertex(self, vertex: Id, *, graph: Id | None = None) -> VertexInfo:
+        """Return one vertex, whether or not it has copies."""
         return _parse(VertexInfo, await self._get("vertex", graph=graph, vertex=vertex, limit=1))
 
     async def loads(self, vertex: Id, *, graph: Id | None = None) -> list[Decimal] | None:
-        """Each copy's load, in order of number. None if the vertex's copies have no numbers.
+        """Return each copy's load in order of number, or None if the copies have no numbers.
 
-        Each thousand copies are read at their own moment.
+        The loads are fetched a thousand at a time, and the cover may change between two requests.
         """
         loads: list[Decimal] = []
         while True:
@@ -97,7 +106,10 @@ class QueryClient:
     def edges(
         self, vertex: Id, *, graph: Id | None = None, copy: int | None = None
     ) -> AsyncIterator[EdgeInfo]:
-        """The edges at a vertex, whoever serves them. With `copy`, only those that lie in it."""
+        """Iterate over the edges that have `vertex` as an endpoint, whichever one serves them.
+
+        With `copy`, only the edges that lie in that copy of the vertex are given.
+        """
         return self._items(EdgeInfo, "vertex", "edges", graph=graph, vertex=vertex, copy=copy)
 
     async def edge(
@@ -129,7 +141,10 @@ class QueryClient:
             try:
                 return await self._get_once(url, max(1, deadline - time.monotonic()))
             except QueryError as error:
-                if error.code not in _PASSING or time.monotonic() + _PAUSE_SECONDS > deadline:
+                if (
+                    error.code not in _TEMPORARY_ERRORS
+                    or time.monotonic() + _PAUSE_SECONDS > deadline
+                ):
                     raise
             await asyncio.sleep(_PAUSE_SECONDS)
 

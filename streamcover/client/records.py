@@ -14,9 +14,11 @@ EdgeName = str | tuple[str, ...]
 
 @dataclass(frozen=True, slots=True)
 class Assignment:
-    """`vertex` serves `edge`. Later releases may add fields, so read them by name.
+    """Says that `vertex` serves `edge` of `graph`.
 
-    `copy` and `demand` are None unless the service has `placement = copy`.
+    `edge` is the edge's id, or a tuple of its sorted endpoints if it has no id. `copy` and `demand`
+    are None unless the service has `placement = copy`. Later releases may add fields, so read them
+    by name.
     """
 
     graph: str
@@ -30,14 +32,14 @@ class Assignment:
 class CoverRecords:
     expected: ClassVar[str] = "a cover record: subscribe to the service's output topic"
     unmarked: ClassVar[bool | None] = False
-    """What it means when a record has no `last`."""
+    """The value to assume for `last` in a record that lacks it. None means unknown."""
 
     graph: str | None = None
     keeps_zeros: bool = False
-    """Whether a fresh read also lists the vertices that the topic has taken to zero."""
+    """Whether a load also lists the vertices that have fallen to zero copies."""
 
     def decode(self, record: KafkaRecord) -> tuple[tuple[str, str], int, Mapping[str, Any]]:
-        """The graph and the vertex, its copies, and all the fields. A tombstone has no fields."""
+        """Return the graph and vertex, the copies, and the fields. A tombstone has no fields."""
         graph, vertex, fields = _parse(record, "vertex")
         copies = fields["copies"] if fields else 0
         if not (type(vertex) is str and type(copies) is int):
@@ -60,7 +62,11 @@ class AssignmentRecords:
     def decode(
         self, record: KafkaRecord
     ) -> tuple[tuple[str, EdgeName], Assignment | None, Mapping[str, Any]]:
-        """An edge counts as gone if another vertex serves it, or another numbered copy."""
+        """Return the record's graph and edge, its assignment, and its fields.
+
+        The assignment is None if the edge is gone, or if it is now on a vertex or copy that the
+        subscriber does not follow.
+        """
         graph, edge, fields = _parse(record, "edge")
         owner = fields["vertex"] if fields else None
         if type(edge) is list and all(type(endpoint) is str for endpoint in edge):

@@ -19,7 +19,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from math import inf
 
-from streamcover.client.cover import Key
+from streamcover.client.cover import VertexKey
 
 
 @dataclass(slots=True)
@@ -37,25 +37,30 @@ class _Vertex:
 class _Graph:
     vertices: dict[str, _Vertex] = field(default_factory=lambda: defaultdict(_Vertex))
     short: set[str] = field(default_factory=set)
+    """The vertices that may be running fewer copies than are wanted."""
     lowered: set[str] = field(default_factory=set)
-    """Vertices whose count has fallen since the checkpoint."""
+    """The vertices whose wanted count has fallen since the checkpoint."""
     increases: dict[str, int] = field(default_factory=dict)
-    """Those of the checkpoint that have yet to succeed."""
+    """The checkpoint's increases that have yet to succeed."""
     decreases: dict[str, int] = field(default_factory=dict)
-    """Those that wait for them."""
+    """The checkpoint's decreases, which wait for those increases."""
 
 
 class Rollout:
-    """Call `take` for work. Answer each with `succeeded` or, when it is time to retry, `retry`."""
+    """Keeps the wanted counts and what is known to run, and hands out the calls to make.
+
+    `take` gives the next call. Its vertex is then busy until the caller reports `succeeded`, or
+    calls `retry` once the pause after a failure is over.
+    """
 
     def __init__(self) -> None:
-        self.unsettled: set[Key] = set()
+        self.unsettled: set[VertexKey] = set()
         """The vertices that are not known to run their wanted count."""
         self._graphs: dict[str, _Graph] = defaultdict(_Graph)
-        self._candidates: OrderedDict[Key, None] = OrderedDict()
+        self._candidates: OrderedDict[VertexKey, None] = OrderedDict()
         self._rebuilding = False
 
-    def start(self, cover: Mapping[Key, int], before: Mapping[Key, float]) -> None:
+    def start(self, cover: Mapping[VertexKey, int], before: Mapping[VertexKey, float]) -> None:
         """Apply a whole cover to a fleet that may be in any state.
 
         `before` has the most copies that a vertex may have been left with, where that is known. A
@@ -69,14 +74,14 @@ class Rollout:
             self._review(key)
         self._advance(list(self._graphs))
 
-    def update(self, changes: Mapping[Key, int], *, rebuilding: bool) -> None:
+    def update(self, changes: Mapping[VertexKey, int], *, rebuilding: bool) -> None:
         """Take the counts that one batch has changed."""
         for key, copies in changes.items():
             graph, name = self._graphs[key[0]], key[1]
             vertex = graph.vertices[name]
             if copies < vertex.wanted:
                 graph.lowered.add(name)
-            # Edges have come to it, so an earlier decision to decrease it no longer holds.
+            # If edges have come to the vertex, an earlier permission to decrease it lapses.
             vertex.wanted, vertex.allowed = copies, max(vertex.allowed, copies)
             if name in graph.decreases:
                 graph.decreases[name] = max(graph.decreases[name], copies)
@@ -90,7 +95,7 @@ class Rollout:
             self._candidates.update(dict.fromkeys(sorted(self.unsettled)))
         self._advance(list(self._graphs) if ended else {graph for graph, _ in changes})
 
-    def take(self) -> tuple[Key, int] | None:
+    def take(self) -> tuple[VertexKey, int] | None:
         """A vertex and the count to scale it to, if any call may be made now."""
         while self._candidates:
             key, _ = self._candidates.popitem(last=False)
@@ -108,7 +113,7 @@ class Rollout:
                 return key, wanted
         return None
 
-    def succeeded(self, key: Key, copies: int) -> None:
+    def succeeded(self, key: VertexKey, copies: int) -> None:
         graph, name = self._graphs[key[0]], key[1]
         vertex = graph.vertices[name]
         vertex.least, vertex.most, vertex.busy = copies, copies, False
@@ -117,12 +122,12 @@ class Rollout:
         self._review(key)
         self._advance([key[0]])
 
-    def retry(self, key: Key) -> None:
+    def retry(self, key: VertexKey) -> None:
         self._graphs[key[0]].vertices[key[1]].busy = False
         self._review(key)
 
-    def _review(self, key: Key) -> None:
-        """Bring the sets up to date with one vertex, and forget it if nothing is left of it."""
+    def _review(self, key: VertexKey) -> None:
+        """Update the sets that list this vertex, and forget it once it has settled at zero."""
         graph, name = self._graphs[key[0]], key[1]
         vertex = graph.vertices[name]
         if vertex.least < vertex.wanted:

@@ -16,18 +16,22 @@ from streamcover.wire.reasons import Rejected
 from streamcover.wire.screening import Screen
 from streamcover.wire.settings import WireSettings
 
-Parcel = tuple[int, bytes | None, bytes | None]
+PlacedRecord = tuple[int, bytes | None, bytes | None]
 """A partition, a key and a value."""
 
 
 class Routed(NamedTuple):
-    parcels: list[Parcel]
+    placed: list[PlacedRecord]
     rejections: list[tuple[int, Rejected]]
-    """Each with its record's position."""
+    """The rejected records, each with its position in the input."""
 
 
 class Partitioner:
-    """A graph has `spread` partitions in a row, starting with the one that its name hashes to."""
+    """Checks records, and chooses a partition for each.
+
+    A graph has `spread` consecutive partitions, starting with the one that its name hashes to. An
+    edge goes to one of them, and every other event goes to all of them.
+    """
 
     def __init__(self, settings: WireSettings, partitions: int, spread: int) -> None:
         self._decoder = Decoder(settings)
@@ -45,16 +49,16 @@ class Partitioner:
             batch = EventBatch()
             after = position if self._rows else self._decoder.scan(records, position, batch)
             routed.rejections.extend(refused := self._ruled_out(batch))
-            routed.parcels.extend(self._parcels(records, batch, dict(refused)))
+            routed.placed.extend(self._placed(records, batch, dict(refused)))
             if after == position:
                 try:
-                    routed.parcels.extend(self._read(records, position))
+                    routed.placed.extend(self._read(records, position))
                 except Rejected as rejection:
                     routed.rejections.append((position, rejection))
             position = max(after, position + 1)
         return routed
 
-    def _read(self, records: Sequence[Record], position: int) -> list[Parcel]:
+    def _read(self, records: Sequence[Record], position: int) -> list[PlacedRecord]:
         record = records[position]
         if self._rows:
             with suppress(PlainEvent):
@@ -65,9 +69,9 @@ class Partitioner:
             step.add_to(batch, position)
         for _, rejection in self._ruled_out(batch):
             raise rejection
-        return list(self._parcels(records, batch))
+        return list(self._placed(records, batch))
 
-    def _route_row(self, record: Record, change: Change) -> list[Parcel]:
+    def _route_row(self, record: Record, change: Change) -> list[PlacedRecord]:
         if change.problem:
             raise change.problem
         if change.op == Op.TRUNCATE:
@@ -88,9 +92,9 @@ class Partitioner:
                 "or set REPLICA IDENTITY FULL",
             )
         first, *others = (self._place(r.graph, r.name or None, r.endpoints) for r in rows)
-        parcels: list[Parcel] = [(first, record.key, record.value)]
+        placed: list[PlacedRecord] = [(first, record.key, record.value)]
         # An updated row can leave its old edge on another partition.
-        return parcels + [(n, record.key, self._as_delete(record)) for n in others if n != first]
+        return placed + [(n, record.key, self._as_delete(record)) for n in others if n != first]
 
     def _as_delete(self, update: Record) -> bytes:
         document = parse(update.value or b"", self._settings)
@@ -103,14 +107,14 @@ class Partitioner:
         events = batch.events_as_tuples() if found else []
         return [(events[place][0], found[place]) for place in sorted(found)]
 
-    def _parcels(
+    def _placed(
         self, records: Sequence[Record], batch: EventBatch, refused: Container[int] = ()
-    ) -> Iterator[Parcel]:
+    ) -> Iterator[PlacedRecord]:
         for position, op, graph, name, endpoints, _, _, _ in batch.events_as_tuples():
             if position in refused:
                 continue
             record = records[position]
-            # A change event's key identifies its row, so it cannot give way to the graph's name.
+            # A Debezium record's key identifies its row, so the graph's name cannot replace it.
             key = record.key if self._rows else graph.encode()
             if op in ("insert", "delete"):
                 yield self._place(graph, name, endpoints), key, record.value

@@ -32,8 +32,8 @@ class Sender(NamedTuple):
 
     async def send(self, records: Sequence[Record]) -> list[tuple[int, Rejected]]:
         """Queue the valid records, and return the positions and faults of the others."""
-        parcels, rejections = self.partitioner.route(records)
-        await self.outbox.add(parcels)
+        placed, rejections = self.partitioner.route(records)
+        await self.outbox.add(placed)
         return rejections
 
 

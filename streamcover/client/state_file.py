@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from os import PathLike
 from typing import Final
 
-from streamcover.client.cover import Key
+from streamcover.client.cover import VertexKey
 from streamcover.errors import StreamcoverError
 
 _APPLICATION_ID: Final = int.from_bytes(b"SCAP")
@@ -22,7 +22,7 @@ class StateFile:
 
     def __init__(self, path: str | PathLike[str]) -> None:
         self._path = path
-        self.copies: dict[Key, float] = {}
+        self.copies: dict[VertexKey, float] = {}
         with self._explained():
             self._database = sqlite3.connect(path, timeout=0, isolation_level=None)
             try:
@@ -34,7 +34,7 @@ class StateFile:
     def close(self) -> None:
         self._database.close()
 
-    def save(self, changes: Mapping[Key, float]) -> None:
+    def save(self, changes: Mapping[VertexKey, float]) -> None:
         """Write all of the counts to the disk, or none. A count of 0 forgets the vertex."""
         database = self._database
         with self._explained(), database:

@@ -7,7 +7,7 @@ from typing import Generic, Self, TypeVar
 
 from aiokafka.errors import KafkaError
 
-from streamcover.client.follower import Follower, Step
+from streamcover.client.follower import Follower, Transition
 from streamcover.client.records import Records
 from streamcover.errors import StreamcoverError
 from streamcover.kafka.cluster import Cluster, checked_topic_name
@@ -19,15 +19,15 @@ log = logging.getLogger("streamcover.client")
 B = TypeVar("B")
 
 _LONGEST_PAUSE = 1.0
-_REFUSALS = 4
+_MAX_REFUSALS = 4
 """A broker that is starting can refuse good credentials, so one refusal is not final."""
 
 
 class Subscription(ABC, Generic[B]):
-    """Keeps the connection to one published topic, and hands out its steps as batches.
+    """Keeps the connection to one published topic, and hands out its transitions as batches.
 
-    What a subscriber holds moves only when a batch is handed out, and nothing is awaited in
-    between. That is why a wait for a batch may be cancelled with nothing lost.
+    What a subscriber holds changes only when a batch is handed out, and nothing is awaited between
+    the change and the return. That is why a wait for a batch may be cancelled with nothing lost.
     """
 
     def __init__(self, connection: ConnectionSettings | None, topic: str, records: Records) -> None:
@@ -49,58 +49,58 @@ class Subscription(ABC, Generic[B]):
 
     @property
     def caught_up(self) -> bool:
-        """True from the first batch on, unless a partition is out of reach or read afresh."""
+        """True from the first batch on, except while a partition is out of reach or loading."""
         follower = self._follower
         behind = self._failures or follower.missing or follower.loading or follower.unreadable
         return self._has_batch and not behind
 
     @property
     def rebuilding(self) -> bool:
-        """The `rebuilding` of the latest batch."""
+        """Whether the latest batch was part of a rebuild, during which nothing should stop."""
         return self._rebuilding
 
     def __aiter__(self) -> Self:
         return self
 
     async def __anext__(self) -> B:
-        steps = self._follower.steps
+        transitions = self._follower.transitions
         while not self._closed:
-            if not steps:
+            if not transitions:
                 await self._poll()
                 continue
-            batch, changed = self._hand_out(step := steps.popleft())
-            if changed or step.snapshot or step.reset:
+            batch, changed = self._hand_out(transition := transitions.popleft())
+            if changed or transition.snapshot or transition.reset:
                 return batch
         raise StopAsyncIteration
 
     async def catch_up(self) -> B:
         """Read all that is committed by now, and return its net effect as one batch."""
         async with self._polling:
-            await self._follower.mark()
-        while not self._follower.at_mark:
+            await self._follower.note_ends()
+        while not self._follower.reached_ends:
             await self._poll()
-        steps = self._follower.steps
-        joined = Step(
-            [update for step in steps for update in step.updates],
-            snapshot=any(step.snapshot for step in steps),
-            reset=any(step.reset for step in steps),
-            rebuilding=steps[-1].rebuilding if steps else self._rebuilding,
+        transitions = self._follower.transitions
+        joined = Transition(
+            [update for transition in transitions for update in transition.updates],
+            snapshot=any(transition.snapshot for transition in transitions),
+            reset=any(transition.reset for transition in transitions),
+            rebuilding=transitions[-1].rebuilding if transitions else self._rebuilding,
         )
-        steps.clear()
+        transitions.clear()
         return self._hand_out(joined)[0]
 
     @abstractmethod
-    def _apply(self, step: Step) -> tuple[B, bool]:
-        """Take the step. Return its batch, and whether it has changed anything."""
+    def _apply(self, transition: Transition) -> tuple[B, bool]:
+        """Apply the transition. Return its batch, and whether it has changed anything."""
 
-    def _hand_out(self, step: Step) -> tuple[B, bool]:
-        applied = self._apply(step)
-        self._has_batch, self._rebuilding = True, step.rebuilding
+    def _hand_out(self, transition: Transition) -> tuple[B, bool]:
+        applied = self._apply(transition)
+        self._has_batch, self._rebuilding = True, transition.rebuilding
         return applied
 
     def _require_batch(self, subject: str) -> None:
         if not self._has_batch:
-            # An empty answer would read as an order to stop everything.
+            # A caller would take an empty answer as an order to stop everything.
             raise RuntimeError(f"{subject} not known yet: take the first batch, or catch_up()")
 
     async def _poll(self) -> None:
@@ -126,7 +126,7 @@ class Subscription(ABC, Generic[B]):
             log.warning("keeping what was last read, and trying again: %s", error)
         if not getattr(error, "retriable", True):
             self._refusals += 1
-        if self._refusals >= _REFUSALS:
+        if self._refusals >= _MAX_REFUSALS:
             self._refusals = 0
             if isinstance(error, StreamcoverError):
                 raise error
