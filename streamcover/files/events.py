@@ -12,17 +12,17 @@ from streamcover.wire import fields
 
 Event = dict[str, Any]
 Events = Iterator[tuple[int, Event]]
-"""The line is 0 where a format's parser tells none."""
+"""Events with their line numbers. The number is 0 if the format's parser does not give one."""
 Items = Iterator[tuple[int, Event | bytes]]
-"""Bytes are an event as the file spells it, for the decoder to judge."""
+"""Like `Events`, but an event may also be the file's own bytes, which are not yet checked."""
 
 _ENDPOINT_FIELDS = (*fields.U.names, *fields.V.names)
 _LONG_NUMBER = re.compile(rb"\d{20}")
-"""More digits than orjson keeps."""
+"""Finds a number with more digits than orjson can read exactly."""
 
 
 def json_number(number: Decimal) -> orjson.Fragment:
-    """Keep the digits as written, so that a file's numbers are judged as an event's are."""
+    """Keep the digits as written, so that a file's numbers are checked just as an event's are."""
     return orjson.Fragment(str(number))
 
 
@@ -38,7 +38,7 @@ def encode(event: Event) -> bytes:
 
 
 def parsed(item: Event | bytes) -> Event:
-    """An item as an event. One that is no JSON object has no fields."""
+    """Return an item's fields. An item that is not a JSON object has none."""
     if not isinstance(item, bytes):
         return item
     try:

@@ -6,7 +6,7 @@ from typing import Any
 from streamcover.files.report import Report
 
 
-def library(name: str, purpose: str, report: Report) -> Any:
+def import_extra(name: str, purpose: str, report: Report) -> Any:
     try:
         return import_module(name)
     except ImportError:

@@ -29,7 +29,7 @@ Format = Literal[
     "dot",
     "pajek",
 ]
-ParallelEdges = Literal["keep", "merge"]
+ParallelChoice = Literal["keep", "merge"]
 DecimalMark = Literal["point", "comma"]
 
 SPACE = " "
@@ -52,7 +52,10 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "sem
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FileOptions:
-    """None leaves a matter to detection. A column is a header name, a number from 1, or `none`."""
+    """How to read a file. Each field is the flag of that name, and None means to detect it.
+
+    A column is given by its heading, by its number counting from 1, or as `none`.
+    """
 
     format: Format | None = None
     encoding: str | None = None
@@ -73,7 +76,7 @@ class FileOptions:
     literal_ids: bool = False
     sheet: str | None = None
     vertex_label: str | None = None
-    parallel_edges: ParallelEdges | None = None
+    parallel_edges: ParallelChoice | None = None
     max_document_bytes: int = MAX_DOCUMENT_BYTES
     vertex_table: str | None = None
     vertex_sheet: str | None = None
@@ -119,7 +122,7 @@ _FLAGS = (
         "--format",
         metavar="NAME",
         callback=_format,
-        help="Read the file in this format, in place of detecting it. "
+        help="Read the file in this format, instead of detecting it. "
         f"The formats are {', '.join(get_args(Format))}.",
     ),
     click.option(
@@ -201,7 +204,7 @@ _FLAGS = (
     ),
     click.option(
         "--parallel-edges",
-        type=click.Choice(get_args(ParallelEdges)),
+        type=click.Choice(get_args(ParallelChoice)),
         help="Say whether edges that have the same endpoints and no ids are kept apart or merged.",
     ),
     click.option(
@@ -210,8 +213,8 @@ _FLAGS = (
         default=MAX_DOCUMENT_BYTES,
         show_default=True,
         metavar="N",
-        help="A file that has to be held in memory to be read may have this many bytes once it is "
-        "unpacked.",
+        help="Refuse a file that has to be held in memory, such as a workbook, if it has more "
+        "than this many bytes when unpacked.",
     ),
     click.option(
         "--vertex-table",

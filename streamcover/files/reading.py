@@ -1,4 +1,12 @@
-"""Hands a file to the reader of its format, with the options that apply to it."""
+"""Hands a file to the reader of its format.
+
+Workbooks, Parquet and Feather files are known by their first bytes, and give a `Grid` of cells. For
+text, `--format` decides, and otherwise `formats/detect.py` does. A table of either kind may still
+hold an edge list, a matrix or jobs, and its header and first rows settle which.
+
+Once the format is known, options that it has no use for are refused. Otherwise the user would
+believe that they had taken effect.
+"""
 
 from collections.abc import Callable
 from itertools import chain, dropwhile, islice
@@ -36,7 +44,7 @@ from streamcover.files.tables.frames import labels_matrix
 from streamcover.files.tables.grid import Grid, Source, read_table
 from streamcover.files.tables.job_signs import jobs_in_edge_list
 from streamcover.files.tables.table import Table
-from streamcover.files.tables.workbook import Sheet, read_workbook
+from streamcover.files.tables.workbook import SheetChoice, read_workbook
 from streamcover.layouts.jobs.signs import JobFormat
 
 _NUMBERED: dict[Format, Callable[[Lines, FileOptions, Report], Events]] = {
@@ -70,15 +78,17 @@ _ATTRIBUTE_OPTIONS = ("cost_column", "capacity_column", "max_copies_column")
 
 def table_source(chunks: Chunks, options: FileOptions, report: Report) -> Source:
     """The rows of a vertex table."""
-    sheet = Sheet(options.vertex_sheet, "--vertex-sheet", _VERTEX_SHEETS)
+    sheet = SheetChoice(options.vertex_sheet, "--vertex-sheet", _VERTEX_SHEETS)
     content = _unpacked(chunks, sheet, options, report)
     return content if isinstance(content, Grid) else text_lines(content, report)
 
 
-def _unpacked(chunks: Chunks, sheet: Sheet, options: FileOptions, report: Report) -> Grid | Chunks:
+def _unpacked(
+    chunks: Chunks, sheet: SheetChoice, options: FileOptions, report: Report
+) -> Grid | Chunks:
     container, chunks = sniff_container(chunks, report)
     if sheet.chosen is not None and container != "xlsx":
-        raise report.error(None, f"{sheet.flag} is for workbooks, and this is none")
+        raise report.error(None, f"{sheet.flag} is for workbooks, and this file is not one")
     if container is None:
         return as_utf8(chunks, options.encoding, report)
     limit = options.max_document_bytes
@@ -89,6 +99,8 @@ def _unpacked(chunks: Chunks, sheet: Sheet, options: FileOptions, report: Report
 
 
 class GraphReader:
+    """Reads the file that holds the graph. It calls `on_jobs` if that is a table of jobs."""
+
     def __init__(
         self,
         path: str,
@@ -101,7 +113,7 @@ class GraphReader:
         self._options, self.report, self._timing = options, report, timing
         self._on_jobs = on_jobs
         self.listed: set[str] = set()
-        """The cells of the vertex table's first rows."""
+        """The cells of the vertex table's first rows. They help to recognise a table of jobs."""
 
     def items(self, chunks: Chunks, max_record_bytes: int) -> Items:
         """Nothing is read before the first item is asked for."""
@@ -111,7 +123,9 @@ class GraphReader:
         options, report = self._options, self.report
         if options.vertex_table is None:
             self._refuse(("vertex_column", "vertex_sheet"), "needs --vertex-table")
-        sheet = Sheet(options.sheet, "--sheet", _GRAPH_SHEETS, hint=options.vertex_table is None)
+        sheet = SheetChoice(
+            options.sheet, "--sheet", _GRAPH_SHEETS, hint=options.vertex_table is None
+        )
         content = _unpacked(chunks, sheet, options, report)
         if isinstance(content, Grid):
             return self._cells(content, options.format)
@@ -161,6 +175,7 @@ class GraphReader:
         return network_events(network, self._options, self.report)
 
     def _rows(self, rest: Lines, form: Format | None, named: Format | None) -> Events:
+        """Read text that is made of rows. `named` is the format that the file's name suggests."""
         head, whole = take_head(rest)
         if form is None:
             if not (self._options.source_column and self._options.target_column):
@@ -173,6 +188,7 @@ class GraphReader:
         return _NUMBERED[form](lines, self._options, self.report)
 
     def _cells(self, source: Source, form: Format | None) -> Events:
+        """Read a table. With no `form`, it may be a matrix, a table of jobs or an edge list."""
         options, report = self._options, self.report
         if form not in _IN_CELLS:
             raise report.error(None, f"it holds a table, which cannot be read as {form}")
@@ -203,7 +219,7 @@ class GraphReader:
         return [name for name in names if getattr(self._options, name) is not None]
 
     def _allow(self, form: str, *names: str, timed: bool = False) -> None:
-        """Refuse the other options, which the format would pass over in silence."""
+        """Refuse the options that this format would silently ignore. `names` are those it uses."""
         if self._options.vertex_table is None and "cost_column" not in names:
             self._refuse(_ATTRIBUTE_OPTIONS, "needs --vertex-table")
         for refused, why in (

@@ -9,19 +9,23 @@ import orjson
 
 from streamcover.files.events import Items, encode
 from streamcover.files.formats.edge_list.times import Timing
-from streamcover.files.matching import Matching
+from streamcover.files.missing_costs import MissingCosts
 from streamcover.files.options import FileOptions
-from streamcover.files.prices import Prices
 from streamcover.files.reading import GraphReader, table_source
 from streamcover.files.report import Report, print_note
 from streamcover.files.source.chunks import STDIN, open_chunks
 from streamcover.files.source.progress import Meter
 from streamcover.files.tables.vertex_table import VertexTable, vertex_rows
+from streamcover.files.vertex_join import VertexTableJoin
 from streamcover.text import printable
 
 
 class FileRecord:
-    """One JSON event, and where it came from."""
+    """One JSON event, and the line that it came from.
+
+    It has the fields of a Kafka record that the decoder reads. `table` is the name of the vertex
+    table if the event came from there, and otherwise None.
+    """
 
     __slots__ = ("line", "table", "value")
 
@@ -59,16 +63,19 @@ def open_records(
     on_jobs: Callable[[], None] = lambda: None,
     on_note: Callable[[str], None] = print_note,
 ) -> Iterator[Iterator[FileRecord]]:
-    """Read `path`, or standard input for `-`, as it arrives.
+    """Read `path`, or standard input for `-`, and give its events as they arrive.
 
-    JSON Lines are handed on unchecked, and a line of over `max_record_bytes` is cut a little
-    above that. A fault in any other format raises FileError when it is reached. If `timed` is
-    True a graph file must have times, if False they are not read, and if None they are passed on
-    where a column is named for them. They go into `time_field` as the file has them, and
-    `time_unit` only serves to see whether they make sense.
+    JSON Lines are passed on unchecked. A line that is longer than `max_record_bytes` is cut, but
+    stays too long, so that the decoder rejects it. A fault in any other format raises FileError
+    when it is reached. Notes about guesses go to `on_note`.
 
-    `whole` says that the file is all there is of the graph. Then events, like other formats, get a
-    note if some endpoints lack a cost. `on_jobs` is called if the file is read as a table of jobs.
+    If `timed` is True, a graph file must have times. If it is False, they are not read, and if it
+    is None, they are read if a column is named for them. They go into `time_field` unconverted, and
+    `time_unit` is used only to check that they make sense.
+
+    `whole` says that the file holds the entire graph. JSON events then get the note about endpoints
+    that lack a cost, which other formats always get. `on_jobs` is called if the file is read as a
+    table of jobs.
     """
     path = os.fspath(path)
     report = Report(_name(path), on_note)
@@ -81,7 +88,7 @@ def open_records(
         graph = GraphReader(path, options, report, Timing(timed, time_field, time_unit), on_jobs)
         items = graph.items(chunks, max_record_bytes)
         if options.vertex_table is None:
-            yield _records(Prices(report, in_events=whole).concluded(items), report)
+            yield _records(MissingCosts(report, in_events=whole).concluded(items), report)
         else:
             table_report = Report(_name(options.vertex_table), on_note)
             yield _with_table(graph, items, options.vertex_table, options, table_report)
@@ -103,11 +110,11 @@ def _with_table(
     graph: GraphReader, items: Items, path: str, options: FileOptions, table_report: Report
 ) -> Iterator[FileRecord]:
     own_layout = replace(options, delimiter=None, header=None, skip_lines=0)
-    matching, prices = Matching(items), Prices(table_report, in_events=True)
+    join, costs = VertexTableJoin(items), MissingCosts(table_report, in_events=True)
     with open_chunks(path, table_report, Meter(path, enabled=False)) as chunks:
         rows = vertex_rows(table_source(chunks, own_layout, table_report), own_layout, table_report)
         graph.listed = {cell for cells in rows.sample for cell in cells}
-        table = VertexTable(rows, own_layout, matching.first_endpoints)
-        declarations = prices.watched(matching.declarations(table))
+        table = VertexTable(rows, own_layout, join.first_endpoints)
+        declarations = costs.watched(join.declarations(table))
         yield from _records(declarations, table_report, table_report.name)
-    yield from _records(prices.concluded(matching.graph(table)), graph.report)
+    yield from _records(costs.concluded(join.graph(table)), graph.report)

@@ -22,7 +22,10 @@ def _listed(ids: list[str]) -> str:
 
 
 class Report:
-    """Speaks about one file. A note tells of a choice that the user may want to overrule."""
+    """Makes the errors and notes about one file.
+
+    A note tells of a guess that the user may want to overrule, and does not stop the reading.
+    """
 
     def __init__(self, name: str, on_note: Callable[[str], None]) -> None:
         self.name = name
@@ -32,10 +35,13 @@ class Report:
     def error(self, line: int | None, message: str) -> FileError:
         return FileError(self._placed(line, message))
 
-    def doubt(
+    def error_with_rows(
         self, line: int | None, problem: str, rows: Iterable[tuple[int, list[str]]], remedy: str
     ) -> FileError:
-        """A reading that looks wrong: why, the ids that `rows` would give, and what settles it."""
+        """An error for a reading that looks wrong.
+
+        It states the `problem`, shows the ids that `rows` would give, and ends with the `remedy`.
+        """
         shown = [f"  line {number}: {_listed(ids)}" for number, ids in rows]
         head = self._placed(line, f"{problem}. The first rows would be read as")
         return FileError("\n".join([head, *map(printable, shown), printable(remedy)]))

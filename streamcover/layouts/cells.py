@@ -4,13 +4,16 @@ import re
 
 Cells = list[str]
 Row = tuple[int, Cells]
-"""A row's line or position, and its cells. They are trimmed, and may end before the table does."""
+"""A row's line number or position, and its cells.
+
+The cells have no spaces around them, and empty ones at the end may be missing.
+"""
 
 SPREADSHEET_ERRORS = frozenset({"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NULL!", "#NUM!"})
 NULLS = frozenset(
     {"NA", "N/A", "n/a", "<NA>", "NULL", "null", "(null)", "\\N", "NaN", "nan", "NaT"}
 )
-"""How programs write an empty cell."""
+"""The words that programs write for an empty cell."""
 DASHES = frozenset({"-", "--", "\u2013", "\u2014"})
 CHECK_MARKS = frozenset("✓✔☑✅√🗸")
 CROSSES = frozenset("xX\xd7✗✘✕✖☒")
@@ -34,7 +37,7 @@ def is_number(text: str) -> bool:
 
 
 def value_of(cell: str) -> float | str:
-    """A number if the cell has one, so that `7` and `7.0` are alike."""
+    """Return the cell's number if it has one, so that `7` equals `7.0`, and else its text."""
     try:
         return float(cell.replace(",", ".")) if is_number(cell) else cell
     except ValueError:

@@ -26,10 +26,10 @@ _NAMED_PAIRS = [
     for noun in _NOUNS
     for pair in ((s + noun, t + noun), (noun + s, noun + t))
 ]
-_TWINS = (("1", "2"), ("a", "b"), ("source", "target"), ("src", "dst"), ("from", "to"))
+_PAIRED_WORDS = (("1", "2"), ("a", "b"), ("source", "target"), ("src", "dst"), ("from", "to"))
 
 TERM_NAMES = frozenset(name for term in fields.TERMS for name in term.columns)
-"""The names of what a vertex offers: its cost, its capacity and its limit."""
+"""The headings of a vertex's *terms*, which are its cost, its capacity and its limit."""
 
 
 def words_of(name: str) -> list[str]:
@@ -45,7 +45,7 @@ def key_of(name: str) -> str:
 
 
 def columns_named(names: Sequence[str], known: Sequence[str]) -> list[int]:
-    """The columns that have the first of the `known` names that any column has."""
+    """The places of the columns named by the first of the `known` names that the table uses."""
     keys = [key_of(name) for name in names]
     best = next((name for name in known if name in keys), None)
     return [place for place, key in enumerate(keys) if key == best]
@@ -61,24 +61,25 @@ def named_endpoints(names: Sequence[str]) -> tuple[int, int] | None:
     places = {key_of(name): place for place, name in reversed(list(enumerate(names)))}
     has_plain_pair = any(s in places and t in places for s, t in fields.ENDPOINT_PAIRS)
     if has_plain_pair or places.get("start", 0) > 1:
-        places.pop("start", None)  # Beside other endpoints, it is more likely a time.
+        # Beside other endpoints, or far to the right, `start` is more likely a time.
+        places.pop("start", None)
     pairs = [(places[s], places[t]) for s, t in _NAMED_PAIRS if s in places and t in places]
     return min(pairs, key=sorted, default=None)
 
 
-def twin_endpoints(names: Sequence[str]) -> tuple[int, int] | None:
-    """Two names that differ in one word only, as `from_city` and `to_city` do."""
+def paired_names(names: Sequence[str]) -> tuple[int, int] | None:
+    """The places of two names that differ in one word only, as `from_city` and `to_city` do."""
     words = [words_of(name) for name in names]
-    for first, second in _TWINS:
+    for first, second in _PAIRED_WORDS:
         for i, name in enumerate(words):
-            twin = [second if word == first else word for word in name]
-            if twin != name and len(name) > 1 and twin in words:
-                return i, words.index(twin)
+            partner = [second if word == first else word for word in name]
+            if partner != name and len(name) > 1 and partner in words:
+                return i, words.index(partner)
     return None
 
 
-def has_third_twin(names: Sequence[str], first: int) -> bool:
-    """Whether the names go on, as `V1`, `V2` and `V3` do. Then the first two are no pair."""
+def pair_continues(names: Sequence[str], first: int) -> bool:
+    """Whether a third name continues a pair, as `V3` follows `V1` and `V2`."""
     *stem, ending = words_of(names[first]) or [""]
     third = {"1": "3", "a": "c"}.get(ending, "")
     return [*stem, third] in map(words_of, names)

@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any
 
 from streamcover.library.edges import edge_of, from_edges
-from streamcover.library.given import NONE, GivenEdge, GivenGraph, distinct
+from streamcover.library.given import NO_ATTRIBUTES, GivenEdge, GivenGraph, distinct
 from streamcover.library.inputs import InputError, warn
 from streamcover.library.rows import from_rows
 
@@ -14,15 +14,15 @@ _ENTRY = "weight"
 
 
 def is_frame(graph: object) -> bool:
-    """Of pandas, Polars or Arrow."""
+    """Whether this is a data frame of pandas or Polars, or a table of Arrow."""
     return any(hasattr(type(graph), name) for name in ("itertuples", "iter_rows", "to_pydict"))
 
 
 def frame_rows(frame: Any, *, with_index: bool = False) -> tuple[list[Any], list[Sequence[Any]]]:
-    """The names of the columns, and the rows.
+    """Return a frame's column names and its rows.
 
-    An index of pandas comes first if it has a name. `with_index` adds one that has none, unless
-    it only counts the rows.
+    A pandas index that has a name becomes the first column. With `with_index`, so does one that has
+    no name, unless it only counts the rows.
     """
     if hasattr(type(frame), "to_pydict"):
         columns = (column.to_pylist() for column in frame.columns)
@@ -80,7 +80,7 @@ def from_array(array: Any, demand: str | None) -> GivenGraph:
 
 
 def _may_be_edges(rows: list[list[Any]]) -> bool:
-    """An adjacency matrix of whole numbers is nearly always symmetric, or made of 0 and 1."""
+    """Whether a square array is neither symmetric nor binary, unlike most adjacency matrices."""
     is_symmetric = rows == [list(column) for column in zip(*rows, strict=True)]
     return not is_symmetric and any(max(row) > 1 for row in rows)
 
@@ -114,7 +114,7 @@ def _entries(rows: list[list[Any]]) -> Iterable[tuple[int, int, Any]]:
 def _from_entries(
     nodes: Sequence[Hashable], entries: Iterable[tuple[int, int, Any]], demand: str | None
 ) -> GivenGraph:
-    """An entry other than 0 is an edge, and its mirror image is the same edge."""
+    """Make an edge of each entry other than 0. An entry and its mirror image are one edge."""
     values: dict[tuple[int, int], Any] = {}
     for i, j, value in entries:
         if not isinstance(value, Real) or not abs(float(value)) < float("inf"):
@@ -129,4 +129,4 @@ def _from_entries(
                 f"and {value}; make the matrix symmetric"
             )
     edges = [GivenEdge((nodes[i], nodes[j]), None, {_ENTRY: w}) for (i, j), w in values.items()]
-    return GivenGraph(dict.fromkeys(nodes, NONE), edges)
+    return GivenGraph(dict.fromkeys(nodes, NO_ATTRIBUTES), edges)

@@ -1,4 +1,9 @@
-"""A cover with its proof, and a check of both that does not rely on the engine."""
+"""A cover with its proof, and a check of both that does not rely on the engine.
+
+The proof gives each edge a *dual value*. If no copy of any vertex can hold edges whose values add
+up to more than its cost, then every cover costs at least the sum of all the values. That sum is the
+lower bound, and `verify` checks the condition at each vertex.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -22,7 +27,11 @@ class CertificateError(StreamcoverError):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Vertex:
-    """The cost and capacity of one copy, and the most copies allowed. None is unlimited."""
+    """A vertex of a `Certificate`.
+
+    `cost` and `capacity` are those of one copy, and `max_copies` is the most copies allowed. A
+    `capacity` or `max_copies` of None means no limit.
+    """
 
     cost: float
     capacity: Decimal | None
@@ -31,10 +40,11 @@ class Vertex:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Edge(Generic[Node]):
-    """`owner` is the endpoint that serves the edge.
+    """An edge of a `Certificate`, and its `owner`, which is the endpoint that serves it.
 
-    `dual` is its share of the lower bound, and `limited_dual` its share of the limited bound. With
-    `placement="copy"`, `copy` is the number of the owner's copy in which the edge lies.
+    `id` is None if the edge was given none. `dual` is the edge's share of the lower bound, and
+    `limited_dual` is its value in the proof of the limited bound. With `placement="copy"`, `copy`
+    is the number of the owner's copy that holds the edge, and otherwise it is None.
     """
 
     id: Hashable | None
@@ -50,12 +60,16 @@ class Edge(Generic[Node]):
 class Certificate(Generic[Node]):
     """A cover, and the proof that no cover of the same graph costs less than `lower_bound`.
 
-    `guarantee` is the worst case for cost over optimum that holds on any input. Where limits, idle
-    copies or numbered copies put the cost above it, it is the ratio that is proven for this cover.
-    `idle` has those of `copies` that only a scale-down delay keeps.
+    `copies` has each vertex that has any copies, and `cost` is what they all cost. `idle` has those
+    of the copies that only a scale-down delay keeps. `vertices` and `edges` are the whole graph,
+    with each edge's owner. `verify` checks the cover and the proof.
 
-    No cover that keeps every `max_copies` costs less than `limited_bound`. In its proof, a copy of
-    a limited vertex may hold edges that are worth its cost and its entry in `premiums`.
+    `guarantee` is the worst case for the cost divided by the optimum, on any input. Limits, idle
+    copies and numbered copies can put the cost above that. It is then the ratio that is proven for
+    this cover.
+
+    No cover that keeps every `max_copies` costs less than `limited_bound`. Its proof may add a
+    *premium* to the cost of a vertex that has a limit, and `premiums` has those.
     """
 
     cost: float
@@ -123,8 +137,11 @@ class Certificate(Generic[Node]):
             self._verify_limited_bound(incident)
 
     def _needed_cost(self) -> float:
-        """The values allow for several copies under an edge that is too large, so they can add up
-        to more than the cover costs. The bound is then stated as that cost.
+        """The most that the lower bound may be stated as.
+
+        The dual values assume that an edge larger than a copy takes several copies. A numbered copy
+        holds such an edge alone, so the values can add up to more than the cover costs. The bound
+        is then stated as the cost of the copies that are not idle.
         """
         if not self._too_large():
             return math.inf
@@ -132,7 +149,11 @@ class Certificate(Generic[Node]):
         return math.fsum(self.vertices[node].cost * count for node, count in needed)
 
     def _verify_limited_bound(self, incident: Mapping[Node, list[Edge[Node]]]) -> None:
-        """A cover within the limits pays each edge's value, less one premium for each copy."""
+        """Check the proof of the limited bound.
+
+        A cover within the limits costs at least the sum of the edges' values, less each vertex's
+        premium times its `max_copies`.
+        """
         owed = []
         for node, edges in incident.items():
             vertex, premium = self.vertices[node], self.premiums.get(node, 0)
@@ -173,7 +194,7 @@ def _check_copies(node: Hashable, vertex: Vertex, served: list[Edge[Node]], copi
 
 
 def _check_numbered_copies(node: Hashable, vertex: Vertex, served: list[Edge[Node]]) -> int:
-    """Return how many have to run. Only an edge that lies alone may overload one."""
+    """Return how many copies must run. A copy may be overloaded only by a single edge."""
     demands: defaultdict[int, list[Fraction]] = defaultdict(list)
     for edge in served:
         demands[edge.copy or 0].append(Fraction(edge.demand))
@@ -188,10 +209,10 @@ def _check_numbered_copies(node: Hashable, vertex: Vertex, served: list[Edge[Nod
 def _check_duals(
     node: Hashable, vertex: Vertex, edges: list[tuple[float, Decimal]], premium: float
 ) -> None:
-    """One copy, filled with the edges of most value per unit of demand, holds at most its cost.
+    """Check that no copy can hold edges whose dual values exceed its cost and `premium`.
 
-    Then every cover pays at least the dual value of each edge that it serves. `edges` has each
-    one's value and demand.
+    The most that it can hold is found by filling it with the edges that have the most value for
+    each unit of demand, and with a fraction of the last. `edges` has each one's value and demand.
     """
     room = math.inf if vertex.capacity is None else Fraction(vertex.capacity)
     held = []

@@ -9,7 +9,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from streamcover.layouts.names import key_of
-from streamcover.library.given import NONE, GivenEdge, GivenGraph, distinct, is_missing
+from streamcover.library.given import NO_ATTRIBUTES, GivenEdge, GivenGraph, distinct, is_missing
 from streamcover.library.inputs import InputError, check_endpoint_count, warn
 from streamcover.library.rows import find_endpoints, from_rows, has_roles_only
 from streamcover.wire import fields
@@ -18,7 +18,7 @@ AS_SETS = "If each is one edge with all those endpoints, give each as a set"
 
 
 def from_edges(items: Iterable[Any], demand: str | None, holder: object = None) -> GivenGraph:
-    """`holder` is what the items were taken from, if that is a record array."""
+    """Read an iterable of edges. `holder` is the object that gave them, which may name fields."""
     rows = list(items)
     names = column_names(rows, holder)
     if names and _is_table(names, rows, holder, demand):
@@ -49,7 +49,11 @@ def _is_of_frame(rows: list[Any], holder: object) -> bool:
 
 
 def _is_table(names: Sequence[str], rows: list[Any], holder: object, demand: str | None) -> bool:
-    """A caller's own named tuple may name each of its endpoints, so its names must say more."""
+    """Whether rows with named fields are a table, in which only two fields are endpoints.
+
+    A caller's own named tuple may have a field for each of many endpoints. So it counts as a table
+    only if its names are the usual ones, such as `source` and `target`.
+    """
     if names[0] == "Index":
         return True
     if _is_of_frame(rows, holder):
@@ -62,7 +66,7 @@ def edge_of(item: Any) -> GivenEdge:
     if isinstance(item, str | bytes | Mapping) or not isinstance(item, Iterable):
         raise InputError(f"an edge is a collection of endpoints, not {item!r:.60}")
     # The items of a tensor are hashed by identity, so equal ids would be different nodes.
-    endpoints, attributes = tuple(item.tolist() if hasattr(item, "tolist") else item), NONE
+    endpoints, attributes = tuple(item.tolist() if hasattr(item, "tolist") else item), NO_ATTRIBUTES
     if endpoints and isinstance(endpoints[-1], Mapping):
         endpoints, attributes = endpoints[:-1], endpoints[-1]
     check_endpoint_count(endpoints)
@@ -72,9 +76,11 @@ def edge_of(item: Any) -> GivenEdge:
 
 
 def _check_lone_nodes(edges: list[GivenEdge], demand: str | None) -> None:
-    """The items of a mapping of mappings are read as self-loops with attributes."""
+    """Warn of items such as those of a mapping of mappings, which would be read as self-loops."""
     if len(edges) > 1 and all(
-        len(edge.endpoints) == 1 and edge.attributes is not NONE and demand not in edge.attributes
+        len(edge.endpoints) == 1
+        and edge.attributes is not NO_ATTRIBUTES
+        and demand not in edge.attributes
         for edge in edges
     ):
         warn(f"each item is one node and a mapping; pass the graph itself. {AS_SETS}")
@@ -110,14 +116,14 @@ def _looks_like_weights(
         return False
     after_names = not _are_numbers(first) and not _are_numbers(second)
     few = 3 * len(set(last)) <= min(len(last), len({*first, *second}))
-    return after_names or few or _floatness(last) > _floatness(first + second)
+    return after_names or few or _float_rank(last) > _float_rank(first + second)
 
 
 def _are_numbers(values: tuple[object, ...]) -> bool:
     return all(isinstance(value, Real) for value in values)
 
 
-def _floatness(values: tuple[object, ...]) -> int:
+def _float_rank(values: tuple[object, ...]) -> int:
     """2 if a value has a fraction, 1 if one is a whole float, and otherwise 0."""
     floats = (v for v in values if isinstance(v, Real) and not isinstance(v, Integral))
     return max((1 if float(value).is_integer() else 2 for value in floats), default=0)

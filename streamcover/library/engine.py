@@ -28,16 +28,19 @@ class Change:
 
 
 class Engine:
-    """Keeps a cheap cover while edges come and go. Use it from one thread at a time.
+    """Keeps a cheap cover of one graph while edges come and go. Use it from one thread at a time.
+
+    Change the graph with `set_vertex`, `insert`, `delete`, `remove_vertex` and `clear`. Read the
+    result at any time with `cover`, `changes`, `owner` and `certificate`.
 
     Ids and numbers follow the rules of events: `7` and `"7"` are one vertex, and ids come back as
-    strings. A call that breaks a rule raises InputError and changes nothing. A copy, or an engine
-    that was pickled, starts with the same graph, cover and unread changes, and shares nothing.
+    strings. A call that breaks a rule raises InputError and changes nothing. An engine can be
+    copied or pickled. The new one has the same graph, cover and unread changes, and is independent.
 
-    By default a vertex's copies share their load. With `placement="copy"`, each edge lies whole in
-    one numbered copy.
-
-    `clock` gives the time in seconds. It is read at each call, and only with a `scale_down_delay`.
+    The arguments are the service's settings of the same names. A vertex that was not declared has
+    `default_cost` and `default_capacity`. By default a vertex's copies share their load, and with
+    `placement="copy"` each edge lies whole in one numbered copy. `clock` gives the time in seconds.
+    It is read at each call, and only if there is a `scale_down_delay`.
     """
 
     def __init__(
@@ -89,9 +92,10 @@ class Engine:
         capacity: Number | EllipsisType | None = ...,
         max_copies: Number | EllipsisType | None = ...,
     ) -> None:
-        """Declare or change a vertex. What is omitted stays, and None is unlimited.
+        """Declare a vertex, or change its cost, capacity or limit.
 
-        A `max_copies` of 0 drains the vertex.
+        An argument that is left out keeps its value. A `capacity` or `max_copies` of None means no
+        limit, and a `max_copies` of 0 drains the vertex.
         """
         batch = EventBatch()
         batch.vertex(
@@ -184,11 +188,11 @@ class Engine:
         ]
 
     def certificate(self) -> Certificate[str]:
-        """A copy of the graph and its cover, with a lower bound that is tightened for it."""
+        """Return the graph and its cover as they are now, after tightening the lower bound."""
         self._flush()
         return read_certificate(self._core)
 
-    def _keep_time(self) -> None:
+    def _advance_clock(self) -> None:
         if self._clock:
             batch = EventBatch()
             batch.advance(inputs.to_time(self._clock()))
@@ -196,12 +200,12 @@ class Engine:
 
     def _catch_up(self) -> None:
         """Before a read, do the work that the engine puts off while changes keep coming."""
-        self._keep_time()
+        self._advance_clock()
         if self._core.behind:
             self._core.catch_up()
 
     def _apply(self, batch: EventBatch) -> None:
-        self._keep_time()
+        self._advance_clock()
         inputs.apply(self._core, batch)
         self._unflushed += 1
         # Only a flush frees what was deleted, and a caller may never read anything.

@@ -1,4 +1,4 @@
-"""A graph as the caller gave it, whatever held it."""
+"""The one form to which every input of `solve` is reduced. Its nodes are the caller's values."""
 
 from collections.abc import Hashable, Mapping
 from datetime import date
@@ -9,7 +9,7 @@ from streamcover.library.inputs import InputError, warn
 
 Attributes = Mapping[Any, Any]
 
-NONE: Attributes = {}
+NO_ATTRIBUTES: Attributes = {}
 
 
 class GivenEdge(NamedTuple):
@@ -24,7 +24,7 @@ class GivenGraph(NamedTuple):
 
 
 def of_edges(edges: list[GivenEdge]) -> GivenGraph:
-    return GivenGraph({node: NONE for edge in edges for node in edge.endpoints}, edges)
+    return GivenGraph({node: NO_ATTRIBUTES for edge in edges for node in edge.endpoints}, edges)
 
 
 def identity(edge: GivenEdge) -> Hashable:
@@ -40,7 +40,7 @@ def identity(edge: GivenEdge) -> Hashable:
 
 
 def distinct(edges: list[GivenEdge]) -> GivenGraph:
-    """A later edge replaces an earlier one with the same endpoints, unless their ids differ."""
+    """Make a graph in which a later edge replaces an earlier one with the same endpoints and id."""
     latest: dict[Hashable, GivenEdge] = {}
     for edge in edges:
         key = identity(edge)

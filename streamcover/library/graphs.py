@@ -1,4 +1,4 @@
-"""Takes apart the graphs of other libraries, without importing any of them."""
+"""Reads the graphs of other libraries, which it recognises without importing any of them."""
 
 from collections.abc import Hashable, Iterable, Mapping, Set
 from numbers import Real
@@ -14,21 +14,28 @@ from streamcover.library.arrays import (
     is_labelled_matrix,
 )
 from streamcover.library.edges import column_names, from_edges
-from streamcover.library.given import NONE, Attributes, GivenEdge, GivenGraph, is_missing, of_edges
+from streamcover.library.given import (
+    NO_ATTRIBUTES,
+    Attributes,
+    GivenEdge,
+    GivenGraph,
+    is_missing,
+    of_edges,
+)
 from streamcover.library.inputs import InputError, warn
 from streamcover.library.jobs import format_in, from_job_table, from_mapping, from_sparse_incidence
 
-Format = Literal["edges", "jobs", "incidence"]
+GraphFormat = Literal["edges", "jobs", "incidence"]
 
 
-def take_apart(graph: Any, demand: str | None, form: Format | None = None) -> GivenGraph:
-    """`demand` is the edge attribute that will be read."""
-    if form not in (None, *get_args(Format)):
+def to_given_graph(graph: Any, demand: str | None, form: GraphFormat | None = None) -> GivenGraph:
+    """Reduce any input of `solve` to nodes and edges. `demand` names the attribute to be read."""
+    if form not in (None, *get_args(GraphFormat)):
         raise InputError(f"format is 'edges', 'jobs', 'incidence' or None, not {form!r:.60}")
     if form == "jobs" or form == "incidence":
         given = _jobs(graph, form, demand)
     else:
-        given = _take_apart(graph, demand, detect=form is None)
+        given = _graph(graph, demand, detect=form is None)
     for node in filter(is_missing, given.nodes):
         warn(f"a node is {node!r}, which usually marks a missing value, and is covered as a node")
         break
@@ -36,6 +43,7 @@ def take_apart(graph: Any, demand: str | None, form: Format | None = None) -> Gi
 
 
 def _jobs(graph: Any, form: JobFormat, demand: str | None) -> GivenGraph:
+    """Read a frame, a mapping, a matrix or rows as jobs and their workers."""
     if is_frame(graph):
         names, cells = frame_rows(graph, with_index=True)
         if getattr(graph.columns, "nlevels", 1) > 1:  # As `pivot` gives, with the workers last.
@@ -61,8 +69,8 @@ def _jobs(graph: Any, form: JobFormat, demand: str | None) -> GivenGraph:
     return from_job_table(column_names(rows, graph), table, form, demand)
 
 
-def _take_apart(graph: Any, demand: str | None, *, detect: bool) -> GivenGraph:
-    kind = type(graph).__name__
+def _graph(graph: Any, demand: str | None, *, detect: bool) -> GivenGraph:
+    """Read an input that was not declared to be jobs. With `detect`, jobs are still recognised."""
     if is_frame(graph):
         if (
             detect
@@ -71,6 +79,18 @@ def _take_apart(graph: Any, demand: str | None, *, detect: bool) -> GivenGraph:
         ):
             return _jobs(graph, form, demand)
         return from_frame(graph, demand)
+    if (given := _from_graph_library(graph, demand)) is not None:
+        return given
+    if _has(graph, "tocoo", "shape"):
+        return from_sparse(graph, demand)
+    if _has(graph, "tolist", "shape") and len(graph.shape) == 2:
+        return from_array(graph, demand)
+    return _from_collection(graph, demand, detect=detect)
+
+
+def _from_graph_library(graph: Any, demand: str | None) -> GivenGraph | None:
+    """Read an object of NetworkX, igraph or rustworkx. Return None for anything else."""
+    kind = type(graph).__name__
     if _has(graph, "is_multigraph", "nodes", "edges"):
         return _from_networkx(graph)
     if kind.endswith(("MultiEdgeView", "EdgeDataView")):
@@ -80,12 +100,14 @@ def _take_apart(graph: Any, demand: str | None, *, detect: bool) -> GivenGraph:
     if _has(graph, "edge_index_map", "node_indices"):
         return _from_rustworkx(graph)
     if kind == "WeightedEdgeList":
-        raise InputError("a weighted edge list's weights are no endpoints; pass the graph itself")
-    if _has(graph, "tocoo", "shape"):
-        return from_sparse(graph, demand)
-    if _has(graph, "tolist", "shape") and len(graph.shape) == 2:
-        return from_array(graph, demand)
-    # NetworkX's edge views are mappings too, and are meant as their keys.
+        raise InputError("a weighted edge list's weights are not endpoints; pass the graph itself")
+    return None
+
+
+def _from_collection(graph: Any, demand: str | None, *, detect: bool) -> GivenGraph:
+    """Read a mapping from job to workers, or an iterable of edges."""
+    kind = type(graph).__name__
+    # NetworkX's edge views are mappings too, but their keys are the edges.
     is_mapping = isinstance(graph, Mapping) and not kind.endswith("EdgeView")
     if detect and (is_mapping or _is_labelled_series(graph)):
         return from_mapping(graph.items(), is_sure=False)
@@ -99,7 +121,7 @@ def _take_apart(graph: Any, demand: str | None, *, detect: bool) -> GivenGraph:
     names = column_names(rows, graph)
     is_table = all(isinstance(row, tuple | list) for row in rows) or bool(names)
     if detect and is_table:
-        format_in(names, rows, may_switch=False)
+        format_in(names, rows, may_switch=False)  # This only warns if the rows look like jobs.
     return from_edges(rows, demand, graph)
 
 
@@ -125,7 +147,7 @@ def _from_networkx(graph: Any) -> GivenGraph:
 
 
 def _from_edge_view(view: Any, demand: str | None) -> GivenGraph:
-    """What follows the two endpoints in a view of NetworkX is a key or data, and never a third."""
+    """Read a NetworkX edge view. What follows its two endpoints is a key or data, never a third."""
     if callable(view):
         view = view(keys=True, data=True)
     keyed = getattr(view, "keys", False)
@@ -137,7 +159,7 @@ def _from_edge_view(view: Any, demand: str | None) -> GivenGraph:
                 f"the {rest[0]!r:.60} after an edge's endpoints has no name; pass the graph, or "
                 "edges(data=True), and name the attribute with demand= if it is the demand"
             )
-        edges.append(GivenEdge((u, v), key, rest[0] if rest else NONE))
+        edges.append(GivenEdge((u, v), key, rest[0] if rest else NO_ATTRIBUTES))
     if "Multi" in type(view).__name__:
         return of_edges(edges)
     return from_edges(((*edge.endpoints, edge.attributes) for edge in edges), demand)
@@ -148,13 +170,15 @@ def _from_igraph(graph: Any) -> GivenGraph:
     names: list[Hashable] = graph.vs["name"] if named else list(range(graph.vcount()))
     nodes = {name: _stated(vertex) for name, vertex in zip(names, graph.vs, strict=True)}
     if len(nodes) < len(names):
-        raise InputError("two vertices have one name; rename them, or delete the attribute 'name'")
+        raise InputError(
+            "two vertices have the same name; rename them, or delete the attribute 'name'"
+        )
     edges = [GivenEdge((names[e.source], names[e.target]), e.index, _stated(e)) for e in graph.es]
     return GivenGraph(nodes, edges)
 
 
 def _stated(item: Any) -> Attributes:
-    """igraph gives None for an attribute that only other vertices or edges have."""
+    """An item's own attributes. igraph gives None for one that only other items have."""
     return {name: value for name, value in item.attributes().items() if value is not None}
 
 
@@ -167,4 +191,4 @@ def _from_rustworkx(graph: Any) -> GivenGraph:
 def _payload(data: object) -> Attributes:
     if isinstance(data, Mapping):
         return data
-    return {"weight": data} if isinstance(data, Real) else getattr(data, "__dict__", NONE)
+    return {"weight": data} if isinstance(data, Real) else getattr(data, "__dict__", NO_ATTRIBUTES)

@@ -1,4 +1,4 @@
-"""Holds Python values to the rules for the ids and numbers of events."""
+"""Checks and converts Python values by the rules that the ids and numbers of events follow."""
 
 import math
 import sys
@@ -36,11 +36,11 @@ _FRACTIONS: Final = Context(prec=40)
 
 
 class InputError(StreamcoverError, ValueError):
-    """An argument breaks a rule. The call has changed nothing."""
+    """An argument is not valid, and the message says why. The call has changed nothing."""
 
 
 def warn(message: str) -> None:
-    """Warn at the line that called the library, however deep in it this is."""
+    """Issue a warning that points at the caller's own line, and not into the library."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("streamcover."):
         level, frame = level + 1, frame.f_back
@@ -48,7 +48,10 @@ def warn(message: str) -> None:
 
 
 def _checked(field: fields.Field[Value], value: object, what: str) -> Value:
-    """A float counts as the digits that it prints as, so 0.1 is a tenth."""
+    """Read a value as the event's `field`.
+
+    A float counts as it prints, so 0.1 is exactly a tenth.
+    """
     if isinstance(value, str):
         value = str.__str__(value)
     elif isinstance(value, Integral) and not isinstance(value, bool):

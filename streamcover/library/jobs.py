@@ -19,7 +19,7 @@ from streamcover.layouts.jobs.ticked import read_ticked
 from streamcover.layouts.names import columns_named, key_of
 from streamcover.library.edges import edge_of
 from streamcover.library.given import (
-    NONE,
+    NO_ATTRIBUTES,
     GivenEdge,
     GivenGraph,
     identity,
@@ -57,7 +57,10 @@ class _Warnings:
 
 
 def from_mapping(jobs: Iterable[tuple[Hashable, Any]], *, is_sure: bool) -> GivenGraph:
-    """A job's value is its workers, as an edge's endpoints are given, or text that lists them."""
+    """Read pairs of a job and its workers, who are a collection or text that lists them.
+
+    `is_sure` says that the caller has declared these to be jobs, so nothing is questioned.
+    """
     pairs = list(jobs)
     if not is_sure and pairs and not any(isinstance(value, Iterable) for _, value in pairs):
         raise InputError(
@@ -89,7 +92,7 @@ def from_mapping(jobs: Iterable[tuple[Hashable, Any]], *, is_sure: bool) -> Give
 
 
 def with_demands(given: GivenGraph, demands: Any) -> GivenGraph:
-    """Take a mapping or a Series from each job, which is an edge's id, to its demand."""
+    """Give each job the demand that a mapping or a Series has for it. A job is an edge's id."""
     stated = {job: value for job, value in demands.items() if not is_missing(value)}
     lacking = [f"{edge.key!r:.30}" for edge in given.edges if edge.key not in stated]
     if stated and len(lacking) == len(given.edges) > 0:
@@ -98,7 +101,7 @@ def with_demands(given: GivenGraph, demands: Any) -> GivenGraph:
         warn(f"no demand is given for {some(lacking)}, so it is 1")
     name = fields.DEMAND.name
     edges = [
-        edge._replace(attributes={name: stated[edge.key]} if edge.key in stated else NONE)
+        edge._replace(attributes={name: stated[edge.key]} if edge.key in stated else NO_ATTRIBUTES)
         for edge in given.edges
     ]
     return given._replace(edges=edges)
@@ -107,9 +110,9 @@ def with_demands(given: GivenGraph, demands: Any) -> GivenGraph:
 def format_in(
     names: Sequence[Any], rows: Sequence[Sequence[Any]], *, may_switch: bool
 ) -> JobFormat | None:
-    """The format of a table whose header says that it holds jobs. A weaker sign is a warning.
+    """Return the format of a table whose header says that it holds jobs, and warn of that.
 
-    An iterable is always read as edges, so for one there is never more than the warning.
+    With a weaker sign, or without `may_switch`, it only warns and returns None.
     """
     texts = _Texts()
     sample = [texts.row(row) for row in rows[:_SAMPLE_ROWS]]
@@ -120,7 +123,7 @@ def format_in(
             "format='edges' reads it as a graph"
         )
         return sign.format
-    # Tuples of numbers with two sides are far more often a graph than a list of jobs.
+    # Tuples of numbers whose first and second ids never meet are usually a bipartite graph.
     has_names = all(isinstance(cell, str) for row in rows[-1:] for cell in [*row][:1])
     if sign is not None and (names or sign.format == "incidence" or has_names):
         warn(
@@ -164,7 +167,9 @@ def from_job_table(
     edges = []
     for name, job in jobs.items():
         check_endpoint_count(list(job.workers))
-        attributes = {demand: texts.given.get(job.demand, job.demand)} if job.demand else NONE
+        attributes = (
+            {demand: texts.given.get(job.demand, job.demand)} if job.demand else NO_ATTRIBUTES
+        )
         edges.append(
             GivenEdge(tuple(workers[each] for each in job.workers), keys[name], attributes)
         )
@@ -198,7 +203,11 @@ class _Texts:
         return [self._cell(value) for value in values]
 
     def values(self, texts: Iterable[str]) -> dict[str, Hashable]:
-        """Ids that were cut out of text, or only counted, are numbers if all of them can be."""
+        """Map ids back to the caller's values.
+
+        Ids that were cut out of a list, or that only count rows or columns, have no such value.
+        They become ints if all the ids are whole numbers.
+        """
         found = {text: self.given.get(text, text) for text in texts}
         if not self.given.keys() >= found.keys() and all(map(_WHOLE.fullmatch, found)):
             return {text: int(text) for text in found}

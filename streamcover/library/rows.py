@@ -14,11 +14,11 @@ from streamcover.layouts.changes import (
 from streamcover.layouts.names import (
     TERM_NAMES,
     columns_named,
-    has_third_twin,
     key_of,
     named_endpoints,
     names_row_numbers,
-    twin_endpoints,
+    pair_continues,
+    paired_names,
 )
 from streamcover.library.given import (
     GivenEdge,
@@ -36,9 +36,9 @@ _ROLES = {"op", *fields.DEMAND.columns, *fields.EDGE_ID.columns}
 
 
 def from_rows(names: Sequence[Any], rows: Iterable[Any], demand: str | None) -> GivenGraph:
-    """Two columns are the endpoints, and the others are attributes. An empty cell is none."""
+    """Read two columns as the endpoints, and the others as attributes, skipping empty cells."""
     if len(set(names)) < len(names):
-        raise InputError(f"two columns have one name, among {list(names)!r:.200}")
+        raise InputError(f"two columns have the same name, among {list(names)!r:.200}")
     table, texts = list(rows), [str(name) for name in names]
     op = _op_column(texts, table)
     ends = find_endpoints(["op" if c == op else name for c, name in enumerate(names)], demand)
@@ -71,7 +71,7 @@ def find_endpoints(names: Sequence[Any], demand: str | None) -> tuple[int, int] 
     texts = [str(name) for name in names]
     if pair := named_endpoints(texts):
         return pair
-    if (pair := twin_endpoints(texts)) and not has_third_twin(texts, pair[0]):
+    if (pair := paired_names(texts)) and not pair_continues(texts, pair[0]):
         return pair
     taken = {*_ROLES, *TERM_NAMES, "index", key_of(demand or "index")}
     free = [place for place, name in enumerate(texts) if key_of(name) not in taken]
@@ -84,7 +84,7 @@ def find_endpoints(names: Sequence[Any], demand: str | None) -> tuple[int, int] 
 
 def has_roles_only(names: Sequence[str], demand: str | None) -> bool:
     """Whether two names are those of endpoints, and each other one has a meaning too."""
-    pair = named_endpoints(names) or twin_endpoints(names) or ()
+    pair = named_endpoints(names) or paired_names(names) or ()
     others = {key_of(name) for place, name in enumerate(names) if place not in pair}
     return bool(pair) and others <= {*_ROLES, key_of(demand or "op")}
 
@@ -113,7 +113,7 @@ def _refuse_deletions(names: list[str], table: list[Any], unread: list[int]) -> 
 def _check_unread_ids(
     names: list[str], table: list[Any], ends: tuple[int, int], unread: list[int]
 ) -> None:
-    """Numbers do not count, since a weight may well equal an id."""
+    """Warn of a further column that holds ids. Numbers do not count, since they may be weights."""
     ids = {row[end] for row in table for end in ends if isinstance(row[end], str)}
     for place in unread if ids else ():
         words = {row[place] for row in table if isinstance(row[place], str)}
@@ -125,7 +125,7 @@ def _check_unread_ids(
 
 
 def _live_edges(edges: list[GivenEdge], names: list[str], table: list[Any], op: int) -> GivenGraph:
-    """Apply the rows in their order, as events are."""
+    """Apply the rows' inserts and deletes in order, and return the edges that remain."""
     live: dict[object, GivenEdge] = {}
     order, times = RowOrder(), columns_named(names, fields.TIME_COLUMNS)
     ids: set[object] = set()

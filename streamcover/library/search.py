@@ -1,4 +1,10 @@
-"""Improves a static cover for as long as that is worthwhile and the clock allows."""
+"""Improves the cover of a fixed graph, for as long as that helps and the clock allows.
+
+The lower bound is tightened first, because a cover that meets it is optimal and needs no search.
+The engine's search then runs in slices, with a look at the clock after each. It stops when the
+cover is proven optimal, when nothing cheaper has been found for a long while, or when the next
+slice might not end before the deadline.
+"""
 
 import time
 from collections.abc import Callable
@@ -22,7 +28,7 @@ _PATIENCE: dict[Effort, int] = {"default": 20_000, "thorough": 200_000}
 
 
 def best_bound(stats: Stats) -> float:
-    """The bound to hold a cover against. The limited one does not apply to a cover with excess."""
+    """The bound to compare the cost with. The limited one does not apply to a cover with excess."""
     return stats.lower_bound if stats.excess_copies else stats.limited_bound
 
 
@@ -35,10 +41,10 @@ def search(
     *,
     at_least: float = 0,
 ) -> Stop:
-    """Tighten a covered graph's lower bound, and search for a cheaper cover until `deadline`.
+    """Tighten the lower bound, search for a cheaper cover, and return why the search stopped.
 
-    It leaves time for one more `tighten`. The deadline moves back if it would leave the search
-    less than `at_least` seconds.
+    It ends early enough for the caller to run one more `tighten` before `deadline`. The deadline is
+    put off if it would leave the search less than `at_least` seconds.
     """
     started = clock()
     unfinished = core.tighten()

@@ -16,7 +16,7 @@ from streamcover.layouts.names import key_of
 from streamcover.library import inputs
 from streamcover.library.certificate import Certificate, Edge
 from streamcover.library.given import Attributes, GivenGraph
-from streamcover.library.graphs import Format, take_apart
+from streamcover.library.graphs import GraphFormat, to_given_graph
 from streamcover.library.inputs import GRAPH, InputError
 from streamcover.library.jobs import with_demands
 from streamcover.library.readout import read_certificate
@@ -35,24 +35,30 @@ def solve(
     capacity: NodeValues = "capacity",
     max_copies: NodeValues = "max_copies",
     demand: str | Mapping[Any, Any] | None = "demand",
-    format: Format | None = None,  # noqa: A002
+    format: GraphFormat | None = None,  # noqa: A002
     placement: Placement = "vertex",
     effort: Effort = "default",
     time_limit: float = DEFAULT_TIME_LIMIT,
 ) -> Certificate[Any]:
-    """Cover a graph, a data frame, a matrix, an iterable of edges, or jobs and their workers.
+    """Find a cheap cover of a whole graph, and return it with its proof, as a `Certificate`.
+
+    `graph` is a graph of NetworkX, igraph or rustworkx, a data frame, a matrix, an iterable of
+    edges, or jobs and their workers. Nodes are any hashable values but None and NaN, and come back
+    as they went in.
 
     Jobs are a mapping from job to workers, or a table in the `format` "jobs" or "incidence". Each
-    comes back as an edge whose `id` is the job, and `demand` may be a mapping from job to demand.
+    job comes back as an edge whose `id` is the job, and whose `owner` is its worker.
 
-    Graphs are those of NetworkX, igraph and rustworkx. Nodes are any hashable values but None and
-    NaN, and come back as they went in. `cost`, `capacity` and `max_copies` are each a node
-    attribute's name, a mapping or Series from node to value, one number for all, or None for the
-    default: cost 1 and no limit. `demand` names an edge attribute or a column. The search for a
-    cheaper cover ends `time_limit` seconds after the call, but always gets a quarter of that time.
+    `cost`, `capacity` and `max_copies` are each the name of a node attribute, a mapping or Series
+    from node to value, or one number for all nodes. None gives the default, which is a cost of 1
+    and no limit. `demand` names an edge attribute or a column, or is a mapping from job to demand.
 
     By default a node's copies share their load. With `placement="copy"`, each edge lies whole in
-    one numbered copy. It warns if the cover has to exceed a `max_copies`, or a copy's capacity.
+    one numbered copy. The search for a cheaper cover ends within `time_limit` seconds of the call,
+    but may use a quarter of that time even if reading the graph was slow.
+
+    Bad input raises InputError. There is a warning if the input could be meant in another way, or
+    if the cover has to exceed a `max_copies` or a copy's capacity.
     """
     if not isinstance(time_limit, Real) or not time_limit >= 0:
         raise InputError(f"time_limit is a number of seconds from 0 up, not {time_limit!r}")
@@ -60,10 +66,11 @@ def solve(
     core = Core(inputs.to_settings(effort, placement=placement), static=True)
     by_job = hasattr(demand, "items")
     attribute = "demand" if by_job else cast(str | None, demand)
-    given = take_apart(graph, None if by_job else attribute, format)
+    given = to_given_graph(graph, None if by_job else attribute, format)
     if by_job:
         given = with_demands(given, demand)
-    # Nodes go in by position, since their text may be equal, empty or too long.
+    # The engine knows each node by its position, since a node's text may be empty, too long, or the
+    # same as another's.
     names = {node: str(position) for position, node in enumerate(given.nodes)}
     batch = EventBatch()
     _add_nodes(batch, given, names, cost, capacity, max_copies)
@@ -74,7 +81,7 @@ def solve(
     result = _as_given(read_certificate(core), given)
     if excess := result.excess:
         exceeded = "max_copies or a capacity" if placement == "copy" else "max_copies"
-        message = f"the cover passes {exceeded} at {len(excess):,} of its nodes; see its `excess`"
+        message = f"the cover exceeds {exceeded} at {len(excess):,} of its nodes; see its `excess`"
         warnings.warn(message, stacklevel=2)
     return result
 
@@ -82,7 +89,10 @@ def solve(
 def _attribute(
     what: str, name: str, holders: Collection[Attributes], kind: str
 ) -> Callable[[Attributes], object]:
-    """Names are matched as a file's are. One that was asked for, and nothing has, is a mistake."""
+    """Return a function that reads the attribute `name`, matched as a file's headings are.
+
+    If the caller chose the name, and none of the `holders` has it, that is an error.
+    """
     present = {other: None for attributes in holders for other in attributes}
     key = key_of(name) if isinstance(name, str) else ""
     alike = [other for other in present if key and isinstance(other, str) and key_of(other) == key]
@@ -110,7 +120,7 @@ def _lookup(what: str, source: NodeValues, given: GivenGraph) -> Callable[[Hasha
 
 
 def _as_mapping(what: str, source: Iterable[Any], given: GivenGraph) -> Mapping[Any, Any]:
-    """A Series goes by its index, and a list or an array by position."""
+    """Make a mapping of a Series by its index, or of a list or an array by position."""
     if isinstance(source, Mapping):
         return source
     if len(getattr(source, "shape", ())) > 1:
@@ -143,7 +153,8 @@ def _add_nodes(
     for node, name in names.items():
         cost, capacity, limit = cost_of(node), capacity_of(node), limit_of(node)
         if isinstance(capacity, Real | Decimal) and not isinstance(capacity, bool) and not capacity:
-            capacity, limit = _MISSING, 0  # It can serve nothing, which events say with a limit.
+            # Events do not allow a capacity of 0, so the node is drained instead.
+            capacity, limit = _MISSING, 0
         try:
             batch.vertex(
                 0,

@@ -157,7 +157,7 @@ def test_options_choose_the_columns(tmp_path):
         ("jobs", "job,workers,demand\na,Ida,Jon,2\n", "line 2: .*quotes around a list"),
         ("jobs", "day,shift,nurse\nMon,am,Ida\nMon,am,Jon\nTue,am,Kai\n", "differ in column 1"),
         ("jobs", "job,team,machine\na,red,M1\nb,red,M2\n", "either could hold the workers"),
-        ("jobs", "job,worker,blocked\na,Ida,yes\na,Jon,no\n", "not clear of what"),
+        ("jobs", "job,worker,blocked\na,Ida,yes\na,Jon,no\n", "meaning is not clear"),
         ("jobs", "job,worker,status\na,Ida,active\na,Jon,inactive\n", "line 3: .*'inactive'"),
         ("jobs", "job,worker,action\na,Ida,add\na,Ida,remove\n", "line 3: .*a deletion"),
         ("jobs", "job,workers\na,Ida\nb,anyone\n", "line 3: 'anyone' would be read as one name"),
@@ -173,7 +173,7 @@ def test_options_choose_the_columns(tmp_path):
         ("incidence", "job,Ida,Jon\n,x,\n,,x\n", r"line 2: column 1 \('job'\) has no id"),
         ("incidence", "job Ida Jon Kai\nbake x     x\n", "line 2: .*between spaces"),
         ("jobs", "job,Ida,Jon\nbake,1,0\nfry,0,1\n", "--format incidence"),
-        ("incidence", "job,Ida,Jon,Ida\n" + TICKS, "have one name"),
+        ("incidence", "job,Ida,Jon,Ida\n" + TICKS, "have the same name"),
     ],
     ids=lambda value: value[:24],
 )

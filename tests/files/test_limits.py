@@ -45,7 +45,7 @@ def test_solve_names_the_vertices_over_their_limits(run):
     table = "id,max_copies\nhub,0\na,0\n"
     done = run("solve", "g.csv", "--json", "--vertex-table", "v.csv", g_csv=STAR, v_csv=table)
     assert list(json.loads(done.stdout)["excess"].values()) == [1]
-    assert "passes max_copies at" in done.stderr
+    assert "exceeds max_copies at" in done.stderr
 
 
 def test_an_attribute_gives_a_limit(run):

@@ -101,4 +101,4 @@ def test_the_graph_tells_whether_row_numbers_are_the_ids(tmp_path):
 
 def test_events_of_a_named_graph_are_told_that_the_table_is_not_theirs(tmp_path):
     found = read(tmp_path, '{"op":"insert","u":1,"v":2,"graph":"g"}\n', table="id,cost\n1,2\n")
-    assert "holds for the default graph, and an event names 'g'" in found.notes
+    assert "applies to the default graph, and an event names 'g'" in found.notes

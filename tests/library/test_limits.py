@@ -86,7 +86,7 @@ def test_solve_keeps_to_limits_and_warns_if_it_cannot():
     star.nodes[0]["max_copies"] = 1
     proof = solve(star, cost={0: 0.1}, capacity=3)
     assert (proof.copies[0], len(proof.copies), proof.excess) == (1, 3, {})
-    with pytest.warns(UserWarning, match="passes max_copies at 1 of"):
+    with pytest.warns(UserWarning, match="exceeds max_copies at 1 of"):
         proof = solve(nx.complete_graph(4), capacity={0: 2, 1: 1, 2: 1, 3: 1}, max_copies=1)
     assert list(proof.excess.values()) == [1]
     proof.verify()

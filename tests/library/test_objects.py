@@ -128,7 +128,7 @@ def test_costs_and_capacities_in_other_holders():
     [
         (WEIGHTED.edges(data="weight"), {}, "the 7 after an edge's endpoints has no name"),
         (nx.MultiGraph(WEIGHTED).edges(data="weight", keys=True), {}, "the 7 after"),
-        (rustworkx_graph().weighted_edge_list(), {}, "weights are no endpoints"),
+        (rustworkx_graph().weighted_edge_list(), {}, "weights are not endpoints"),
         (np.array([[0, math.nan], [1, 0]]), {}, "the entry at 0, 1 is nan"),
         (np.array([[0, 2.0], [3, 0]]), {"demand": "weight"}, "demands 2.0 and 3.0"),
         (sparse.csr_array(np.ones((2, 3))), {}, "is square"),
@@ -136,7 +136,7 @@ def test_costs_and_capacities_in_other_holders():
         (pd.DataFrame({"u": [1, 2], "v": [2, None]}), {}, "a node is nan"),
         (pd.DataFrame({"u": [1, 2], "v": [2, None]}, dtype="Int64"), {}, "a node is <NA>"),
         (FRAME.assign(km=3), {}, "name two of them"),
-        (igraph.Graph([(0, 1)], vertex_attrs={"name": ["a", "a"]}), {}, "one name"),
+        (igraph.Graph([(0, 1)], vertex_attrs={"name": ["a", "a"]}), {}, "the same name"),
         (PAIRS, {"cost": pd.Series([1, 2], index=[0, 0])}, "a node twice"),
         (PAIRS, {"cost": pd.Series({0: math.nan})}, "node 0: cost"),
         (PAIRS, {"cost": FRAME}, "several columns"),

@@ -1,4 +1,15 @@
-"""Tells a file's format from its name and its first lines."""
+"""Tells a text file's format from its name and its first lines.
+
+Names often mislead, so content that only one format can have decides first, and the name decides
+otherwise. There are two steps.
+
+`sniff_document` looks at the bytes for the formats that are not made of rows: XML, GML, DOT, Pajek
+and JSON. It reads no more than it needs, so that events from a pipe are not held up.
+
+`row_format` looks at the first lines of any other file. Matrix Market and DIMACS have unmistakable
+header lines. METIS has none, and looks much like an edge list, so its reader is tried on the lines.
+A file that fits nothing else is an edge list.
+"""
 
 import json
 import re
@@ -30,7 +41,8 @@ SUFFIXES: dict[str, Format] = {
     ".seq": "seq",
     ".sif": "sif",
 }
-# How a document starts, after any comments. The reader of XML goes by the root element.
+# How each format starts, after any comments. All XML is listed as GraphML, because the reader of
+# XML tells the kinds apart by the root element.
 _STARTS: dict[Format, re.Pattern[bytes]] = {
     "graphml": re.compile(
         rb"\s*<(\?xml|!--|!doctype|(graphml|gexf|html|table|svg|gxl)[\s>])", re.I
@@ -66,9 +78,10 @@ def suffix_of(path: str) -> str:
 
 
 def sniff_document(chunks: Chunks, named: Format | None) -> tuple[Format | None, Chunks]:
-    """The format, unless it is made of rows, and all the chunks again.
+    """Return the format, or None for a file of rows, and all the chunks from the start.
 
-    For JSON Lines it answers at the first event.
+    `named` is the format that the file's name suggests. JSON Lines are recognised at the first
+    event, without waiting for more.
     """
     head = b""
     for chunk in chunks:
@@ -84,7 +97,7 @@ def sniff_document(chunks: Chunks, named: Format | None) -> tuple[Format | None,
 
 
 def _document(head: bytes, named: Format | None, *, final: bool) -> Format | None:
-    """Unless the head is `final`, None can also mean that it is too short to tell."""
+    """The format that `head` starts. Unless it is `final`, None may mean that more is needed."""
     text = head.lstrip()
     for form, start in _STARTS.items():
         if start.match(text):
@@ -95,7 +108,10 @@ def _document(head: bytes, named: Format | None, *, final: bool) -> Format | Non
 
 
 def _kind_of_json(head: bytes, *, final: bool) -> Format | None:
-    """A bad first line does not keep a file from being JSON Lines."""
+    """Tell JSON Lines from other JSON, or return None if more text is needed.
+
+    A file of JSON Lines may start with a bad event, so the second line is looked at too.
+    """
     first, ended, rest = head.partition(b"\n")
     if re.match(rb"\[\s*[\[{\]]", head):
         return "json"
@@ -128,6 +144,11 @@ def _is_whole(line: bytes) -> bool:
 
 
 def row_format(head: list[Line], named: Format | None, report: Report, *, whole: bool) -> Format:
+    """Choose among the formats that are made of rows.
+
+    `named` is the format that the file's name suggests, and `whole` says that `head` is the whole
+    file. A file that is valid both as METIS and as an edge list is an error.
+    """
     filled = [(line, text) for line, text in head if text.strip()]
     if not filled:
         return named or "edges"
@@ -147,7 +168,7 @@ def row_format(head: list[Line], named: Format | None, report: Report, *, whole:
     if len({len(text.split()) for _, text in rows}) > 1:
         return "metis"
     if whole and len(rows) > 1:
-        message = "this is a METIS header or an edge; give --format metis or --format edges"
+        message = "this could be a METIS header or an edge; give --format metis or --format edges"
         raise report.error(rows[0][0], message)
     return "edges"
 

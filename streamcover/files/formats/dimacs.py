@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from streamcover.files.events import Events
-from streamcover.files.formats.numbered import NumberedGraph, worded
+from streamcover.files.formats.numbered import NumberedGraph, word_rows
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
 from streamcover.files.source.lines import Lines
@@ -16,7 +16,7 @@ _Rows = Iterator[tuple[int, list[str]]]
 
 
 def read_dimacs(lines: Lines, options: FileOptions, report: Report) -> Events:
-    rows = worded(lines, "cC#%")
+    rows = word_rows(lines, "cC#%")
     header, words = next(rows, (1, []))
     if len(words) != 4 or words[0].lower() != "p":
         message = "expected `p KIND VERTICES EDGES`; if this is not DIMACS or PACE, give --format"
@@ -41,7 +41,7 @@ def _sets(rows: _Rows, graph: NumberedGraph, header: int, promised: int) -> Even
             found += 1
             yield line, graph.hyperedge(line, [graph.vertex(line, word) for word in words])
     if found != promised:
-        raise graph.broken_promise(header, promised, found, "sets")
+        raise graph.count_mismatch(header, promised, found, "sets")
 
 
 def _edges(rows: _Rows, graph: NumberedGraph, header: int, promised: int, report: Report) -> Events:
@@ -59,4 +59,4 @@ def _edges(rows: _Rows, graph: NumberedGraph, header: int, promised: int, report
             raise report.error(line, "expected `e U V`, `U V` or a weight, `v VERTEX WEIGHT`")
     listed_both_ways = found == 2 * promised == 2 * ascending
     if found != promised and not listed_both_ways:
-        raise graph.broken_promise(header, promised, found, "edges")
+        raise graph.count_mismatch(header, promised, found, "edges")

@@ -3,17 +3,17 @@
 from itertools import islice
 
 from streamcover.files.events import Events
-from streamcover.files.formats.numbered import NumberedGraph, worded
+from streamcover.files.formats.numbered import NumberedGraph, word_rows
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
 from streamcover.files.source.lines import Lines
 
 _WEIGHTS = {"0": (0, 0), "1": (1, 0), "10": (0, 1), "11": (1, 1)}
-"""Whether edges and vertices have them, by the header's third number."""
+"""Maps the header's third number to whether edges have weights, and whether vertices do."""
 
 
 def read_hmetis(lines: Lines, options: FileOptions, report: Report) -> Events:
-    rows = worded(lines, "%")
+    rows = word_rows(lines, "%")
     header, words = next(rows, (1, []))
     code = words[2].lstrip("0") or "0" if len(words) == 3 else "0"
     if len(words) not in (2, 3) or code not in _WEIGHTS:
@@ -32,7 +32,7 @@ def read_hmetis(lines: Lines, options: FileOptions, report: Report) -> Events:
     if not vertex_weights:
         edges += sum(1 for _ in rows)
     if edges != promised:
-        raise graph.broken_promise(header, promised, edges, "edges")
+        raise graph.count_mismatch(header, promised, edges, "edges")
     for line, words in rows:
         weights += 1
         if len(words) != 1:
@@ -40,4 +40,4 @@ def read_hmetis(lines: Lines, options: FileOptions, report: Report) -> Events:
         if weights <= graph.vertices:
             yield line, graph.cost(line, weights, words[0])
     if vertex_weights and weights != graph.vertices:
-        raise graph.broken_promise(header, graph.vertices, weights, "vertex weights")
+        raise graph.count_mismatch(header, graph.vertices, weights, "vertex weights")

@@ -14,7 +14,7 @@ from streamcover.files.options import SPACE, FileOptions
 from streamcover.files.report import SHOWN_ROWS, Report
 from streamcover.files.source.chunks import check_size
 from streamcover.files.tables.grid import Grid, Source, read_table
-from streamcover.files.tables.header import MAX_TITLE_ROWS, Kind
+from streamcover.files.tables.header import MAX_TITLE_ROWS, TableKind
 from streamcover.files.tables.ids import NESTED, Ids, note_lookalikes
 from streamcover.files.tables.lists import headed_rows
 from streamcover.files.tables.table import Table
@@ -42,19 +42,22 @@ _ADVICE = Advice(
 def job_table(source: Source, form: JobFormat, options: FileOptions, report: Report) -> Table:
     if not isinstance(source, Grid) and form == "jobs":
         source = headed_rows(source, options, report)
-    find = _header_over_names if form == "jobs" else _header_over_ticks
-    kind = Kind(partial(_is_header, options), ids=1, find_header=partial(find, options, report))
+    find = _jobs_header if form == "jobs" else _incidence_header
+    kind = TableKind(
+        partial(_is_header, options), ids=1, find_header=partial(find, options, report)
+    )
     return read_table(source, kind, options, report)
 
 
 def read_jobs(table: Table, form: JobFormat, options: FileOptions) -> Events:
     report = table.report
     table.check_quotes()
-    rows = _held(table, options)
+    rows = _all_rows(table, options)
     widths = {len(cells) for _, cells in rows}
     if form == "incidence" and table.names and widths == {len(table.names) + 1}:
         is_corner = names_rows(table.names[0]) or names_jobs(table.names[0])
-        table.names = table.names if is_corner else ["", *table.names]  # As R writes it.
+        # R writes no heading over the column of row names.
+        table.names = table.names if is_corner else ["", *table.names]
     if form == "incidence" and table.delimiter == SPACE:
         _check_full_rows(rows, len(table.names) or table.width, report)
     table.width = max(table.width, *widths, 0)
@@ -73,7 +76,7 @@ def read_jobs(table: Table, form: JobFormat, options: FileOptions) -> Events:
     chosen = [place for place in (sheet.job, sheet.demand) if place is not None]
     for place, uses in Counter([*chosen, *(sheet.workers or ())]).items():
         if uses > 1:
-            raise report.error(table.line, f"{table.label(place)} is given two meanings")
+            raise report.error(table.line, f"{table.label(place)} is chosen for two roles")
     jobs = read_named(sheet) if form == "jobs" else read_ticked(sheet)
     if not jobs:
         report.note("empty", None, "the file has no jobs")
@@ -93,7 +96,7 @@ def read_jobs(table: Table, form: JobFormat, options: FileOptions) -> Events:
 
 
 def _check_full_rows(rows: list[Row], width: int, report: Report) -> None:
-    """Between spaces an empty cell is lost, and the ticks after it would move to other workers."""
+    """Refuse a short row between spaces: a lost empty cell would shift ticks to other workers."""
     for line, cells in rows:
         if len(cells) != width:
             message = f"this row has {len(cells)} columns, where the table has {width}; "
@@ -101,7 +104,7 @@ def _check_full_rows(rows: list[Row], width: int, report: Report) -> None:
 
 
 def _check_job_names(jobs: dict[str, Job], report: Report) -> None:
-    """In `welding Ann,Bob` a space ends the job, although commas look like the delimiter."""
+    """Refuse rows such as `welding Ann,Bob`, which were split at commas and not at the space."""
     workers = {worker for job in jobs.values() for worker in job.workers if not is_number(worker)}
     joined = [name for name in jobs if " " in name and name.rpartition(" ")[2] in workers]
     if len(joined) > 1 and 2 * len(joined) >= len(jobs) and all(" " in name for name in jobs):
@@ -109,7 +112,8 @@ def _check_job_names(jobs: dict[str, Job], report: Report) -> None:
         raise report.error(jobs[joined[0]].line, message + "or --literal-ids if that is meant")
 
 
-def _held(table: Table, options: FileOptions) -> list[Row]:
+def _all_rows(table: Table, options: FileOptions) -> list[Row]:
+    """Read all the rows into memory, up to `--max-document-bytes`."""
     rows, size = [], 0
     for line, cells in table.rows():
         size += len(cells) + sum(map(len, cells))
@@ -135,8 +139,12 @@ def _is_header(options: FileOptions, cells: Cells) -> bool:
     return is_header(cells) or (len(cells) > 1 and has_chosen)
 
 
-def _header_over_names(options: FileOptions, report: Report, rows: list[Row]) -> int | None:
-    """Known names make a header, and so does a first row that is unlike all the others."""
+def _jobs_header(options: FileOptions, report: Report, rows: list[Row]) -> int | None:
+    """Find the header of a table in the format `jobs`, and return its place among the rows.
+
+    A row with known headings is the header. So is a first row that is unlike the others, for
+    instance because no other row names any of its workers.
+    """
     table = [cells for _, cells in rows]
     lists = split_lists((cell for cells in table for cell in cells[1:]), expected=True)
     workers = [{each for cell in cells[1:] for each in lists[cell]} for cells in table]
@@ -169,7 +177,10 @@ def _header_over_names(options: FileOptions, report: Report, rows: list[Row]) ->
 
 
 def _has_header_form(cells: Cells, below: list[Cells]) -> bool:
-    """Whether the row has a word over a column of codes, an empty corner, or pandas' 0, 1, 2."""
+    """Whether the row looks like a header by its form.
+
+    It does if it has a word over a column of codes, an empty first cell, or pandas' 0, 1, 2.
+    """
     for place, cell in enumerate(cells[:3]):
         column = [other[place] for other in below if other[place:] and other[place]]
         if cell and not _has_digit(cell) and len(column) > 1 and all(map(_has_digit, column)):
@@ -184,8 +195,11 @@ def _has_digit(text: str) -> bool:
     return any(map(str.isdigit, text))
 
 
-def _header_over_ticks(options: FileOptions, report: Report, rows: list[Row]) -> int | None:
-    """The header names the most workers, and no row of ticks is above it."""
+def _incidence_header(options: FileOptions, report: Report, rows: list[Row]) -> int | None:
+    """Find the header of a table in the format `incidence`, and return its place among the rows.
+
+    It is the top row with the most distinct cells, unless that row or one above it holds ticks.
+    """
     top = [cells for _, cells in rows[:MAX_TITLE_ROWS]]
     counts = [len(set(cells[1:]) - {""}) for cells in top]
     place = counts.index(max(counts))

@@ -29,9 +29,10 @@ class _Item(NamedTuple):
 def read_json(
     chunks: Chunks, limit: int, report: Report, *, of_jobs: bool
 ) -> Items | Grid | Network:
-    """Events are passed on as they arrive. Anything else is held in memory.
+    """Read the JSON as events, as a table or as a graph, whichever it holds.
 
-    In a file `of_jobs`, one object may map each job to its workers.
+    Events are passed on as they arrive, and the others are held in memory. With `of_jobs`, one
+    object may map each job to its workers.
     """
     items, held, size = _Parser(chunks, limit, report).items(), [], 0
     for item in items:
@@ -72,7 +73,11 @@ def _is_row(value: object) -> bool:
 
 
 class _Parser:
-    """Cuts a stream of values, and the arrays among them, into items. Numbers stay text."""
+    """Cuts a stream of JSON values into items, as the bytes arrive.
+
+    An array of objects or of arrays gives an item for each element. Numbers are kept as text, so
+    that no digit is lost.
+    """
 
     def __init__(self, chunks: Chunks, limit: int, report: Report) -> None:
         self._chunks, self._limit, self._report = chunks, limit, report
@@ -96,7 +101,10 @@ class _Parser:
             self._move(self._at + 1)
 
     def _opens_items(self) -> bool:
-        """An array of plain values is a row, and so an item itself."""
+        """Whether an array of items starts here.
+
+        An array of plain values is a row, and is one item.
+        """
         while (start := _LIST_OF_ITEMS.match(self._text, self._at)) and not start[1]:
             if not self._more():
                 break
@@ -109,7 +117,7 @@ class _Parser:
             except RecursionError:
                 raise self._report.error(self._line, "the JSON is nested too deeply") from None
             except json.JSONDecodeError as error:
-                # No token spans lines, so only a fault on the last one can be mended by more.
+                # No token spans lines, so more text can help only if the fault is on the last line.
                 if self._text.find("\n", error.pos) >= 0 or not self._more():
                     self._move(error.pos)
                     raise self._report.error(self._line, f"bad JSON: {error.msg}") from None
@@ -131,7 +139,11 @@ class _Parser:
         self._at = to
 
     def _more(self) -> bool:
-        """A long value is parsed anew each time, so the text then grows fourfold."""
+        """Read more text, and return whether there was any.
+
+        An incomplete value is parsed again from its start each time, so for a long one the text
+        grows fourfold, to keep the total work linear.
+        """
         parts, size = [self._text[self._at :]], len(self._text) - self._at
         wanted = 4 * size if size > CHUNK_BYTES else 0
         check_size(size, self._limit, self._report)

@@ -15,20 +15,16 @@ _AS_INCIDENCE = "If each row is a job and each column a worker, give --format in
 
 
 def read_matrix(table: Table, options: FileOptions) -> Events:
-    """Labels are above the columns, and perhaps before the rows. With none, they count from 0."""
+    """Yield an edge for each cell that is not zero.
+
+    The vertices' labels are in the header, and may also start the rows. With no header, the
+    vertices are numbered from 0.
+    """
     report, ids = table.report, Ids(table.report, None, literal=options.literal_ids)
     labelled = _has_row_labels(table)
-    names = table.names[labelled:] or [str(place) for place in range(table.width)]
-    has_totals = labelled and len(names) > 1 and names_total(names[-1]) and not options.literal_ids
-    if has_totals:
-        report.note("total", table.line, f"the column {quoted(names.pop())} is left out as a total")
-    labels = [ids.read(table.line, name, "a cell of the header") for name in names]
+    labels = _column_labels(table, ids, options, labelled=labelled)
     unread = dict.fromkeys(labels)
-    if len(unread) < len(labels):
-        raise report.error(table.line, "two columns of the matrix have one label")
-    weights = NumberedGraph(options, report, table.numbers(*range(labelled, min(table.width, 50))))
-    has_numbers = any(is_number(cell) for cells in table.sample[:20] for cell in cells[1:])
-    edges = ParallelEdges(options, report, quiet=True)
+    entries = _Entries(table, options, labelled=labelled)
     for line, cells in table.rows():
         if labelled and not unread and names_total(cells[0]):
             report.note("total", line, f"the row {quoted(cells[0])} is left out as a total")
@@ -41,22 +37,50 @@ def read_matrix(table: Table, options: FileOptions) -> Events:
             message += "; an adjacency matrix has each label on both sides"
             raise report.error(line, f"{message}. {_AS_INCIDENCE}")
         del unread[vertex]
-        for other, cell in zip(labels, cells[labelled:], strict=False):
+        yield from entries.of_row(line, vertex, labels, cells[labelled:])
+    if unread:
+        message = f"{_not_square(table, labels)}, or the file is cut short. {_AS_INCIDENCE}"
+        raise report.error(None, message)
+
+
+def _column_labels(table: Table, ids: Ids, options: FileOptions, *, labelled: bool) -> Cells:
+    """The vertex of each column, without a last column of totals."""
+    report = table.report
+    names = table.names[labelled:] or [str(place) for place in range(table.width)]
+    has_totals = labelled and len(names) > 1 and names_total(names[-1]) and not options.literal_ids
+    if has_totals:
+        report.note("total", table.line, f"the column {quoted(names.pop())} is left out as a total")
+    labels = [ids.read(table.line, name, "a cell of the header") for name in names]
+    if len(set(labels)) < len(labels):
+        raise report.error(table.line, "two columns of the matrix have the same label")
+    return labels
+
+
+class _Entries:
+    """Makes edges of a matrix's cells. A cell and its mirror image are one edge."""
+
+    def __init__(self, table: Table, options: FileOptions, *, labelled: bool) -> None:
+        self._report = table.report
+        numbers = table.numbers(*range(labelled, min(table.width, 50)))
+        self._weights = NumberedGraph(options, table.report, numbers)
+        self._has_numbers = any(is_number(c) for cells in table.sample[:20] for c in cells[1:])
+        self._edges = ParallelEdges(options, table.report, quiet=True)
+
+    def of_row(self, line: int, vertex: str, labels: Cells, cells: Cells) -> Events:
+        report, weights = self._report, self._weights
+        for other, cell in zip(labels, cells, strict=False):
             if is_zero(cell):
                 continue
             if not is_number(cell) and not is_binary(cell):
                 raise report.error(line, f"{quoted(cell)} is not a number; 0 stands for no edge")
-            if other == vertex and cell in CROSSES and has_numbers:
+            if other == vertex and cell in CROSSES and self._has_numbers:
                 continue  # Among numbers, a cross only blanks the diagonal.
             if other == vertex:
                 report.note("loops", line, "a cell on the diagonal is read as a self-loop")
             weight = cell if not is_binary(cell) else "1" if weights.are_demands else None
             fields = weights.weighted(line, {}, weight)
-            if event := edges.insertion(line, (vertex, other), fields, directed=True):
+            if event := self._edges.insertion(line, (vertex, other), fields, directed=True):
                 yield line, event
-    if unread:
-        message = f"{_not_square(table, labels)}, or the file is cut short. {_AS_INCIDENCE}"
-        raise report.error(None, message)
 
 
 def _has_row_labels(table: Table) -> bool:

@@ -1,14 +1,14 @@
 """Matrix Market files: each stored entry of a square matrix is an edge."""
 
 from streamcover.files.events import Events
-from streamcover.files.formats.numbered import NumberedGraph, worded
+from streamcover.files.formats.numbered import NumberedGraph, word_rows
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
 from streamcover.files.source.lines import Lines
 
 
 def read_matrix_market(lines: Lines, options: FileOptions, report: Report) -> Events:
-    rows = worded(lines, "%")
+    rows = word_rows(lines, "%")
     header, words = next(rows, (1, []))
     if len(words) != 3:
         message = "expected `ROWS COLUMNS ENTRIES`; only the coordinate form is read"
@@ -26,4 +26,4 @@ def read_matrix_market(lines: Lines, options: FileOptions, report: Report) -> Ev
         u, v = graph.vertex(line, words[0]), graph.vertex(line, words[1])
         yield line, graph.edge(line, u, v, " ".join(words[2:]) or None)
     if found != promised:
-        raise graph.broken_promise(header, promised, found, "entries")
+        raise graph.count_mismatch(header, promised, found, "entries")

@@ -20,7 +20,7 @@ class _Header(NamedTuple):
 
 
 def read_metis(lines: Lines, options: FileOptions, report: Report, *, whole: bool = True) -> Events:
-    """Unless `lines` are the `whole` file, the header's totals are not checked."""
+    """Yield the costs and edges. The header's totals are checked only for a `whole` file."""
     rows = ((line, text.split()) for line, text in lines if not text.lstrip().startswith("%"))
     header = _header(*next((row for row in rows if row[1]), (1, [])), report)
     graph = NumberedGraph(options, report)
@@ -41,17 +41,30 @@ def read_metis(lines: Lines, options: FileOptions, report: Report, *, whole: boo
             if u <= v:
                 edges += 1
                 yield line, graph.edge(line, u, v, weight)
-            # An edge's two mentions cancel out, so symmetry is checked with no memory.
+            # Each edge is listed at both endpoints. The two listings cancel out here, so that
+            # symmetry is checked without remembering the edges.
             unmatched ^= hash((u, v)) ^ hash((v, u))
-    if not whole:
-        return
-    if u < header.vertices and (header.weights or edges != header.edges or unmatched):
-        raise graph.broken_promise(header.line, header.vertices, u, "vertices")
-    if unmatched:
+    if whole:
+        _check_totals(header, graph, report, vertices=u, edges=edges, symmetric=not unmatched)
+
+
+def _check_totals(
+    header: _Header,
+    graph: NumberedGraph,
+    report: Report,
+    *,
+    vertices: int,
+    edges: int,
+    symmetric: bool,
+) -> None:
+    """Compare what was read with the header. Last lines may be missing if they would be blank."""
+    if vertices < header.vertices and (header.weights or edges != header.edges or not symmetric):
+        raise graph.count_mismatch(header.line, header.vertices, vertices, "vertices")
+    if not symmetric:
         message = "an edge is listed at one endpoint only; if the file is not METIS, give --format"
         raise report.error(None, message)
     if edges != header.edges:
-        raise graph.broken_promise(header.line, header.edges, edges, "edges")
+        raise graph.count_mismatch(header.line, header.edges, edges, "edges")
 
 
 def _header(line: int, words: list[str], report: Report) -> _Header:

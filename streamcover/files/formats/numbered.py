@@ -19,7 +19,7 @@ def is_count(word: str) -> bool:
     return word.isdigit() and word.isascii() and len(word) <= _MAX_DIGITS
 
 
-def worded(lines: Lines, comments: str) -> Iterator[tuple[int, list[str]]]:
+def word_rows(lines: Lines, comments: str) -> Iterator[tuple[int, list[str]]]:
     """The words of each line that is neither blank nor a comment."""
     for line, text in lines:
         words = text.split()
@@ -28,7 +28,7 @@ def worded(lines: Lines, comments: str) -> Iterator[tuple[int, list[str]]]:
 
 
 class NumberedGraph:
-    """Makes events, and holds the file to the number of vertices in its header."""
+    """Makes events of numbered vertices, and checks each number against the header's count."""
 
     def __init__(
         self, options: FileOptions, report: Report, numbers: Numbers | None = None
@@ -39,7 +39,7 @@ class NumberedGraph:
         self._demand_column = (options.demand_column or "").lower()
         self.are_demands = self._demand_column in WEIGHT_COLUMN
         if self._demand_column not in ("", "none", *WEIGHT_COLUMN):
-            message = "this format has one weight per edge, which is --demand-column 3"
+            message = "this format has no columns; to read its edge weights, give --demand-column 3"
             raise report.error(None, message)
 
     def count(self, line: int, word: str) -> int:
@@ -63,7 +63,7 @@ class NumberedGraph:
     def hyperedge(self, line: int, members: list[int], weight: str | None = None) -> Event:
         return self.weighted(line, {"op": "insert", "vertices": list(map(str, members))}, weight)
 
-    def broken_promise(self, line: int, promised: int, found: int, things: str) -> FileError:
+    def count_mismatch(self, line: int, promised: int, found: int, things: str) -> FileError:
         cause = "it may be cut short" if found < promised else "one of the two is wrong"
         message = f"the header promises {promised:,} {things}, and the file has {found:,}; {cause}"
         return self._report.error(line, message)

@@ -1,14 +1,14 @@
 """OR-Library set cover files. A column is a vertex, and a row is an edge over its columns."""
 
 from streamcover.files.events import Events
-from streamcover.files.formats.numbered import NumberedGraph, worded
+from streamcover.files.formats.numbered import NumberedGraph, word_rows
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
 from streamcover.files.source.lines import Lines
 
 
 def read_orlib(lines: Lines, options: FileOptions, report: Report) -> Events:
-    words = ((line, word) for line, row in worded(lines, "#%") for word in row)
+    words = ((line, word) for line, row in word_rows(lines, "#%") for word in row)
 
     def take(what: str) -> tuple[int, str]:
         for found in words:

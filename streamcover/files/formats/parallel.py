@@ -1,4 +1,4 @@
-"""Decides which of the edges between the same vertices are one."""
+"""Decides whether several edges between the same vertices are kept apart or merged."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -16,7 +16,11 @@ _SEE = "see --parallel-edges"
 
 
 class ParallelEdges:
-    """Parallel edges stay apart, and the two directions of a pair are one edge."""
+    """Makes the inserts of a format that may have parallel or directed edges.
+
+    By default, parallel edges are kept apart by giving them ids, and the two directions of a pair
+    are one edge. `--parallel-edges` keeps all of them apart, or merges all of them.
+    """
 
     def __init__(self, options: FileOptions, report: Report, *, quiet: bool = False) -> None:
         """`quiet` is for a format that lists every edge in both directions."""
@@ -29,7 +33,7 @@ class ParallelEdges:
     def insertion(
         self, line: int, ends: Sequence[str], fields: Event, *, directed: bool
     ) -> Event | None:
-        """None for the other direction of an edge that came before."""
+        """Return the edge's event, or None if it is the other direction of an earlier edge."""
         event = insertion(ends) | fields
         if self._choice == "merge":
             return event
@@ -61,10 +65,10 @@ class ParallelEdges:
 
 
 def settle_repeats(events: Events, options: FileOptions, report: Report) -> Events:
-    """In edge lists and sets, rows with the same endpoints are one edge unless the user keeps them.
+    """Merge the rows of an edge list or of sets that have the same endpoints, or keep them apart.
 
-    Such rows may well be different jobs, so the first that is merged gets a note. The `events` are
-    all insertions.
+    They are merged unless the user says otherwise. They may well be different jobs, so the first
+    that is merged gets a note. All of `events` must be inserts.
     """
     if options.parallel_edges == "keep":
         return _kept(events, ParallelEdges(options, report))

@@ -4,7 +4,7 @@ import re
 from itertools import chain
 
 from streamcover.files.events import Events
-from streamcover.files.formats.numbered import NumberedGraph, worded
+from streamcover.files.formats.numbered import NumberedGraph, word_rows
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
 from streamcover.files.source.lines import Line, Lines
@@ -24,10 +24,10 @@ def read_sequence(lines: Lines, options: FileOptions, report: Report) -> Events:
     first = next((line for line in lines if line[1].strip()), (1, ""))
     header = _HEADER.fullmatch(first[1])
     graph, found = NumberedGraph(options, report), 0
-    for line, words in worded(chain([first], lines), "#%"):
+    for line, words in word_rows(chain([first], lines), "#%"):
         if len(words) not in (3, 4) or words[0] not in ("0", "1"):
             message = (
-                "expected `1 U V` or `0 U V`; if this is no sequence of updates, give --format"
+                "expected `1 U V` or `0 U V`; if this is not a sequence of updates, give --format"
             )
             raise report.error(line, message)
         found += 1
@@ -36,6 +36,7 @@ def read_sequence(lines: Lines, options: FileOptions, report: Report) -> Events:
             yield line, graph.edge(line, u, v, words[3] if words[3:] else None)
         else:
             yield line, {"op": "delete", "u": str(u), "v": str(v)}
-    # Published files have more updates than they state, where deletions were added later.
+    # Only too few updates are an error. Some published files have more than they state, because
+    # deletions were added later.
     if header and found < int(header[2]):
-        raise graph.broken_promise(first[0], int(header[2]), found, "updates")
+        raise graph.count_mismatch(first[0], int(header[2]), found, "updates")

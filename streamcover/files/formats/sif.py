@@ -1,4 +1,4 @@
-"""Cytoscape's SIF: a vertex, a kind of relation, and the vertices that it has it with."""
+"""Cytoscape's SIF: each line has a vertex, a kind of relation, and the related vertices."""
 
 from streamcover.files.events import Events, insertion
 from streamcover.files.options import FileOptions

@@ -1,4 +1,4 @@
-"""Formats of text that are recognised and not read. As edge lists they would give other graphs."""
+"""Recognises text formats that have no reader, so that they are not misread as edge lists."""
 
 import re
 

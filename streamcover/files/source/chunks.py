@@ -82,7 +82,7 @@ def _read(stream: BufferedIOBase, report: Report, meter: Meter) -> Chunks:
 
 
 def split_start(chunks: Chunks) -> tuple[bytes, Chunks]:
-    """Enough bytes to tell a signature by, and the chunks after them."""
+    """Return enough of the first bytes to recognise a signature, and the chunks after them."""
     start = b""
     for chunk in chunks:
         start += chunk
@@ -92,7 +92,7 @@ def split_start(chunks: Chunks) -> tuple[bytes, Chunks]:
 
 
 def bounded(chunks: Chunks, limit: int, report: Report) -> Chunks:
-    """For what is held in memory. A small archive can unpack to any size."""
+    """Pass the chunks on, up to `limit` bytes in all. A small archive can unpack to any size."""
     size = 0
     for chunk in chunks:
         size += len(chunk)
@@ -122,9 +122,10 @@ def _decompressed(chunks: Chunks, report: Report) -> Chunks:
 
 
 def _inflate(chunks: Chunks, begin: Callable[[], _Decompressor]) -> Chunks:
-    """Decompress stream after stream.
+    """Decompress a file, which may hold several compressed streams one after another.
 
-    `bz2.open` and `lzma.open` take a damaged later stream for padding, and drop it silently.
+    `bz2.open` and `lzma.open` are not used, because they take a damaged later stream for padding,
+    and drop it silently.
     """
     stream: _Decompressor | None = None
     for data in chunks:
@@ -144,7 +145,10 @@ def _inflate(chunks: Chunks, begin: Callable[[], _Decompressor]) -> Chunks:
 
 
 def as_utf8(chunks: Chunks, encoding: str | None, report: Report) -> Chunks:
-    """Bytes that are meant as UTF-8 pass unchecked, so that a bad one spoils only its line."""
+    """Convert the chunks to UTF-8.
+
+    A file that is UTF-8 already is not checked here, so that a bad byte spoils only its own line.
+    """
     start, rest = split_start(chunks)
     for mark, marked in _BYTE_ORDER_MARKS:
         if start.startswith(mark):

@@ -38,7 +38,7 @@ _NOT_READ = {
 
 
 def sniff_container(chunks: Chunks, report: Report) -> tuple[Container | None, Chunks]:
-    """What holds a table, or None for text, and all the chunks again."""
+    """Return the kind of container, or None for text, and all the chunks from the start."""
     start, rest = split_start(chunks)
     for signature, kind in _NOT_READ.items():
         if re.match(signature, start, re.DOTALL):

@@ -9,10 +9,10 @@ from streamcover.files.report import Report
 from streamcover.files.source.chunks import Chunks
 
 HEAD_LINES = 1000
-"""Lines of a graph file that are looked at before any is read."""
+"""This many lines of a graph file are sampled to guess its layout."""
 _HEAD_CHARACTERS = 1 << 22
 MAX_LINE = 1 << 26
-"""Characters in a line of a graph file. METIS puts all of a hub's neighbours on one."""
+"""The most characters in a line. It is large because METIS lists a hub's neighbours on one."""
 
 Line = tuple[int, str]
 Lines = Iterator[Line]
@@ -21,7 +21,7 @@ _BOM = "\ufeff"
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _WESTERN_LETTERS = "À-ÖØ-öø-ÿŠšŽžŒœ"
 _WESTERN_SIGNS = "€£¥°µ«»\xa0\u2013\u2014\u2018\u2019\u201c\u201d"
-# Other alphabets and double-byte code pages show as runs of accents, or as rare signs.
+# Text in another alphabet, if read as Windows-1252, shows as runs of accents or as rare signs.
 _NOT_WESTERN = re.compile(
     rf"[^\x00-\x7f{_WESTERN_LETTERS}{_WESTERN_SIGNS}]|[^\x00-\x7f]{{4}}"
     rf"|(?<![A-Za-z{_WESTERN_LETTERS}])[^\x00-\x7f]{{2,}}(?![A-Za-z{_WESTERN_LETTERS}])"
@@ -29,9 +29,10 @@ _NOT_WESTERN = re.compile(
 
 
 def byte_lines(chunks: Chunks, limit: int) -> Iterator[tuple[int, bytes]]:
-    """The lines that are not blank. One of over `limit` bytes is cut, but stays over the limit."""
+    """Yield the lines that are not blank. An over-long one is cut, but stays above `limit`."""
     number, pending = 0, b""
-    keep = limit + 2  # One byte over, even if the last is taken for half of a CRLF.
+    # A cut line must stay too long even if its last byte is removed as a carriage return.
+    keep = limit + 2
     for chunk in chunks:
         lines = chunk.split(b"\n")
         lines[0] = pending if len(pending) >= keep else pending + lines[0]
@@ -77,7 +78,7 @@ class CodePage:
         self._legacy: bool | None = None
 
     def decode(self, line: int, text: str) -> str:
-        """Take text from `text_lines` that is not all ASCII."""
+        """Decode a line or cell from `text_lines` that is not all ASCII."""
         legacy = _UNDECODED.search(text) is not None
         if legacy and not self._guess:
             raise self._report.error(line, "this is not valid UTF-8; check --encoding")
@@ -98,7 +99,7 @@ class CodePage:
 
 
 def take_head(lines: Lines) -> tuple[list[Line], bool]:
-    """The first lines, and whether they are all."""
+    """Return the first lines, and whether they are the whole file."""
     head: list[Line] = []
     characters = 0
     for line in lines:

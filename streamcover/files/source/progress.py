@@ -13,7 +13,7 @@ QUIET_SECONDS = 0.5
 
 
 class Meter:
-    """Draws on standard error, and leaves nothing behind."""
+    """A progress bar on standard error, shown after a short wait and erased at the end."""
 
     def __init__(self, label: str, *, enabled: bool = True, since: float | None = None) -> None:
         """`since` is when the user began to wait, on the monotonic clock."""

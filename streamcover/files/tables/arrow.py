@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from streamcover.files.extras import library
+from streamcover.files.extras import import_extra
 from streamcover.files.report import Report
 from streamcover.files.source.chunks import check_size
 from streamcover.files.tables.grid import Grid, cells_of
@@ -14,14 +14,17 @@ from streamcover.text import quoted
 
 _BATCH_ROWS = 1024
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
-# In Feather, a buffer's unpacked length comes right before its frame of LZ4 or zstd.
+# In Feather, a buffer's unpacked length comes right before its frame of LZ4 or zstd. That lets the
+# size be checked before anything is unpacked.
 _FRAME = re.compile(rb"\x04\x22\x4d\x18|\x28\xb5\x2f\xfd")
 
 
 def read_parquet(data: bytes, limit: int, report: Report) -> Grid:
-    arrow = library("pyarrow", "Parquet", report)
+    arrow = import_extra("pyarrow", "Parquet", report)
     with _faults(arrow, "Parquet", report):
-        file = library("pyarrow.parquet", "Parquet", report).ParquetFile(arrow.BufferReader(data))
+        file = import_extra("pyarrow.parquet", "Parquet", report).ParquetFile(
+            arrow.BufferReader(data)
+        )
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         check_size(sum(group.total_byte_size for group in groups), limit, report)
         batches = file.iter_batches(_BATCH_ROWS, use_threads=False)
@@ -29,7 +32,7 @@ def read_parquet(data: bytes, limit: int, report: Report) -> Grid:
 
 
 def read_feather(data: bytes, limit: int, report: Report) -> Grid:
-    arrow = library("pyarrow", "Feather", report)
+    arrow = import_extra("pyarrow", "Feather", report)
     starts = (frame.start() for frame in _FRAME.finditer(data) if frame.start() % 8 == 0)
     lengths = (data[start - 8 : start] for start in starts)
     unpacked = sum(int.from_bytes(length, "little") for length in lengths if not any(length[5:]))
@@ -49,7 +52,7 @@ def _faults(arrow: Any, form: str, report: Report) -> Iterator[None]:
 
 
 def _grid(arrow: Any, schema: Any, batches: Any, form: str, report: Report) -> Grid:
-    """pandas stores its index last. It comes first here, as it does in a CSV file."""
+    """Make a grid of Arrow's batches. pandas stores its index last, so it is moved to the front."""
     index = (schema.pandas_metadata or {}).get("index_columns", [])
     order = sorted(range(len(schema.names)), key=lambda place: schema.names[place] not in index)
     names = [schema.names[place] for place in order]
@@ -66,7 +69,11 @@ def _grid(arrow: Any, schema: Any, batches: Any, form: str, report: Report) -> G
 
 
 def _values(arrow: Any, column: Any) -> list[object]:
-    """Python's times end at microseconds, and its floats would add digits to a short one."""
+    """A column as Python values.
+
+    Times are cut to microseconds, which is all that Python keeps. A 32-bit float goes through text,
+    because widening it directly would add digits.
+    """
     kind = column.type
     if arrow.types.is_timestamp(kind):
         column = column.cast(arrow.timestamp("us"), safe=False)

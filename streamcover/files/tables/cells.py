@@ -1,4 +1,10 @@
-"""Splits a table's lines into cells, and finds out what separates them."""
+"""Splits a table's lines into cells, and finds out what separates them.
+
+Each usual delimiter is tried on the first lines. One that reveals a known header wins. Otherwise
+the one that splits the most lines wins, if it splits at least half of them, and failing that the
+columns are taken to be separated by spaces. Ties arise when cells hold lists, names or decimal
+commas, and `_break_tie` settles them.
+"""
 
 import csv
 import re
@@ -12,7 +18,7 @@ from streamcover.files.source.lines import Line, Lines
 from streamcover.layouts.cells import Cells, is_number
 
 DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
-"""The line that tells Excel."""
+"""Matches the first line by which a file tells Excel its delimiter, such as `sep=;`."""
 
 _DELIMITERS = ("\t", ";", ",", "|")
 _MAX_LINES_IN_ROW = 1000
@@ -25,7 +31,7 @@ _COMMENT = re.compile(r"\A( *(?:[^\s,;|]+ +){2,}?)# .*")
 
 
 def split(line: int, text: str, delimiter: str, more: Lines, report: Report) -> Cells:
-    """Trimmed cells, less empty ones at the end. A quoted cell may go on in `more`."""
+    """Split a line into trimmed cells. A quoted cell may go on in the lines of `more`."""
     if delimiter == SPACE:
         return _words(line, text, report)
     cells = _quoted(line, text, delimiter, more, report) if '"' in text else text.split(delimiter)
@@ -72,7 +78,7 @@ def usual_width(rows: list[Cells]) -> int:
 
 
 def whole_rows(head: list[Line]) -> list[Line]:
-    """Join the lines of each quoted cell that has several, before the delimiter is known."""
+    """Join the lines of each quoted cell that spans several, without knowing the delimiter."""
     rows: list[Line] = []
     is_open = False
     for line, text in head:
@@ -88,7 +94,10 @@ def whole_rows(head: list[Line]) -> list[Line]:
 def detect_delimiter(
     head: list[Line], is_header: Callable[[Cells], bool], report: Report, *, has_lists: bool
 ) -> str:
-    """`head` has no comments and no blank lines. With `has_lists`, a later cell may hold a list."""
+    """Guess the delimiter from `head`, which has no comments and no blank lines.
+
+    `has_lists` says that the cells after the first may hold lists.
+    """
     trials = {d: [_trial(line, d, report) for line in head] for d in (*_DELIMITERS, SPACE)}
     filled = {d: [cells for cells in rows if cells] for d, rows in trials.items()}
     for delimiter in _DELIMITERS:
@@ -109,7 +118,7 @@ def detect_delimiter(
 def _break_tie(
     tied: list[str], rows: dict[str, list[Cells]], head: list[Line], report: Report, has_lists: bool
 ) -> str:
-    """Every line has several delimiters in it, and all but one of them are inside cells."""
+    """Choose among delimiters that split equally many lines. All but one are inside cells."""
     if tied[0] == "\t":
         return "\t"
     if tied[:2] == [";", ","] and _commas_are_decimal(rows[";"]):

@@ -1,4 +1,4 @@
-"""What the first cells of a column say about it."""
+"""Describes a column by its first cells, for the guesses about what it holds."""
 
 import re
 from functools import cached_property
@@ -14,7 +14,9 @@ _EPOCH_UNITS = (1, 1e3, 1e6, 1e9)
 _FEW = 5
 
 
-class Column:
+class ColumnSample:
+    """The values that some rows have in one column. Numbers are floats, and other cells text."""
+
     def __init__(self, rows: list[Cells], place: int) -> None:
         self.place = place
         self.values = [value_of(cells[place]) if place < len(cells) else "" for cells in rows]
@@ -25,11 +27,11 @@ class Column:
         self.is_text = bool(self.distinct) and not self.is_numeric
         self.is_unique = len(self.distinct) == len(self.values)
 
-    def shared(self, other: "Column") -> int:
+    def shared(self, other: "ColumnSample") -> int:
         return len(self.distinct & other.distinct)
 
-    def likeness(self, other: "Column") -> float:
-        """The part of the two columns' values that both have."""
+    def likeness(self, other: "ColumnSample") -> float:
+        """The share of the two columns' distinct values that are in both."""
         return self.shared(other) / max(len(self.distinct | other.distinct), 1)
 
     @property
@@ -42,7 +44,7 @@ class Column:
 
     @property
     def counts(self) -> bool:
-        """Whether each row has the next whole number."""
+        """Whether the numbers go up by exactly one from each row to the next."""
         return self.rises and self.numbers[-1] - self.numbers[0] == len(self.numbers) - 1
 
     @property
@@ -56,8 +58,11 @@ class Column:
         parts = [(match[1], int(match[2]) - row) for row, match in enumerate(found) if match]
         return len(parts) == len(found) > 3 and len(set(parts)) == 1
 
-    def follows(self, other: "Column") -> bool:
-        """Whether this is the other plus one step, as on a path. A ring's last row differs."""
+    def follows(self, other: "ColumnSample") -> bool:
+        """Whether this column is `other` plus a constant, as on a path.
+
+        The last row is not compared, because on a ring it leads back to the start.
+        """
         if not (self.is_whole and other.is_whole):
             return False
         steps = {a - b for a, b in zip(self.numbers[:-1], other.numbers, strict=False)}
@@ -69,7 +74,7 @@ class Column:
 
     @cached_property
     def has_times(self) -> bool:
-        """Dates, or counts since 1970 that end in the years 1995 to 2036."""
+        """Whether the column has dates, or numbers since 1970 that fall in about 1995 to 2036."""
         if not self.is_numeric:
             return self.has_dates
         low, high = min(self.numbers), max(self.numbers)

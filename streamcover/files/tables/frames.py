@@ -1,10 +1,14 @@
-"""The headers that pandas and R write: over row names, with numbers for names, or of a matrix."""
+"""Recognises the headers that pandas and R write, which have no known names in them.
+
+Such a header has an empty or missing cell over the row names, or numbers for names, or the labels
+of a matrix.
+"""
 
 import re
 from collections.abc import Callable
 
 from streamcover.files.tables.cells import usual_width
-from streamcover.files.tables.columns import Column, is_binary, is_matrix_cell, is_zero
+from streamcover.files.tables.columns import ColumnSample, is_binary, is_matrix_cell, is_zero
 from streamcover.layouts.cells import Cells, Row, is_number, names_total
 from streamcover.layouts.names import names_row_numbers
 
@@ -14,7 +18,7 @@ _DEFAULT_NAME = re.compile(r"[VX]\d+")
 def frame_header(
     top: list[Row], rows: list[Row], is_header: Callable[[Cells], bool]
 ) -> tuple[int, Cells] | None:
-    """The header's place among the `top` rows, and a name for each column."""
+    """Return the header's place among the `top` rows and a name for each column, or None."""
     place = next((i for i, (_, cells) in enumerate(top) if len(cells) > 1), None)
     if place is None:
         return None
@@ -46,7 +50,8 @@ def labels_matrix(names: Cells, below: list[Cells]) -> bool:
         return False
     if not all(map(is_number, labels)) or len(below) > 4:
         return True
-    # A few edges under pandas' default names are such a square too.
+    # A few numbered edges under pandas' default names would look the same, so a small square must
+    # also be binary or have a zero diagonal.
     diagonal = (cell for i, cells in enumerate(below, 1) for cell in cells[i : i + 1])
     binary = all(is_binary(cell) for cells in below for cell in cells[1:])
     return firsts == labels and (binary or all(map(is_zero, diagonal)))
@@ -66,7 +71,7 @@ def _heads_index(cells: Cells, below: list[Cells]) -> bool:
     """Whether the row has no name over a column of row names, and names over the others."""
     if not names_row_numbers(cells[0]) or len(cells) < 3 or not all(row[0] for row in below):
         return False
-    index = Column(below, 0)
+    index = ColumnSample(below, 0)
     if cells[0] and not index.is_whole:
         return False
     names = [cell for cell in cells[1:] if not names_row_numbers(cell)]
@@ -80,16 +85,16 @@ def _numbers_columns(cells: Cells, below: list[Cells]) -> bool:
     return (
         _are_default_names(cells)
         and len(cells) == usual_width(below)
-        and not all(Column(below, place).numbers for place in (0, 1))
+        and not all(ColumnSample(below, place).numbers for place in (0, 1))
         and not any(cell in ("0", "1") for row in below for cell in row[:2])
     )
 
 
 def _lacks_index(cells: Cells, below: list[Cells], is_header: Callable[[Cells], bool]) -> bool:
-    """Whether each row has a row number, for which the header has no cell. R writes tables so."""
+    """Whether each row starts with a row number that has no cell in the header, as R writes it."""
     if any(map(is_number, cells)) or any(len(row) != len(cells) + 1 for row in below):
         return False
-    index, first, second = (Column(below, place) for place in range(3))
+    index, first, second = (ColumnSample(below, place) for place in range(3))
     if not (index.is_whole and index.is_unique):
         return False
     if first.is_text and second.is_text:

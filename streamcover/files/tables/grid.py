@@ -10,18 +10,18 @@ from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
 from streamcover.files.source.lines import HEAD_LINES, Lines
 from streamcover.files.tables.cells import trimmed
-from streamcover.files.tables.header import Kind, find_data
+from streamcover.files.tables.header import TableKind, find_data
 from streamcover.files.tables.ids import NESTED
 from streamcover.files.tables.table import Table
 from streamcover.files.tables.text_table import TextTable
 from streamcover.layouts.cells import Cells, Row
 
 _FIRST_ROUNDED = 1e15
-"""A spreadsheet keeps 15 digits of a number."""
+"""A spreadsheet keeps only 15 digits of a number, so one this large may have been rounded."""
 
 
 class Grid(NamedTuple):
-    """With no `names`, the header is looked for among the rows."""
+    """Rows that are split into cells already. With no `names`, a header may be among them."""
 
     rows: Iterator[Row]
     names: Cells | None = None
@@ -43,7 +43,7 @@ def _spelled(value: object) -> str:
         if abs(value) >= _FIRST_ROUNDED:
             return f"{value:.14E}"
         text = repr(value).removesuffix(".0")
-        # A fourth decimal keeps 1.125 from being taken for a thousand and more.
+        # A fourth decimal keeps 1.125 from being read as 1125 with a thousands separator.
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
     if isinstance(value, date | time):
         return value.isoformat()
@@ -57,7 +57,7 @@ def _spelled(value: object) -> str:
 
 
 class _GridTable(Table):
-    def __init__(self, grid: Grid, kind: Kind, options: FileOptions, report: Report) -> None:
+    def __init__(self, grid: Grid, kind: TableKind, options: FileOptions, report: Report) -> None:
         super().__init__(options, report)
         rows = filled_rows(grid, options)
         head = list(islice(rows, HEAD_LINES))
@@ -85,7 +85,7 @@ def filled_rows(grid: Grid, options: FileOptions) -> Iterator[Row]:
     return (row for row in rows if row[1] and not row[1][0].startswith(tuple(marks or "")))
 
 
-def read_table(source: Source, kind: Kind, options: FileOptions, report: Report) -> Table:
+def read_table(source: Source, kind: TableKind, options: FileOptions, report: Report) -> Table:
     if isinstance(source, Grid):
         return _GridTable(source, kind, options, report)
     return TextTable(source, kind, options, report)

@@ -1,4 +1,16 @@
-"""Tells a table's title and header from its data."""
+"""Tells a table's title and header from its data.
+
+Taking a header for data adds a false edge, and the opposite loses a real one. `find_data` tries
+these in turn:
+
+1. A header of the kind that pandas or R writes (`frames.py`).
+2. The table kind's own search, if it has one, as tables of jobs do.
+3. A row of known headings, such as `source` and `target`.
+4. A first row that stands out from those below it, such as words over numbers.
+
+The main evidence that a row is data is that its ids recur in other rows. Rows above the header, and
+lone cells or prose above the data, are skipped as a title.
+"""
 
 import re
 from collections import Counter
@@ -16,27 +28,32 @@ from streamcover.layouts.names import words_of
 MAX_TITLE_ROWS = 30
 _READ_AS_HEADER = "this is read as a header; if it is data, give --no-header"
 _READ_AS_DATA = "this is read as data; if it is a header, give --header"
-_TWIN_ENDINGS = (["1", "2"], ["a", "b"], ["x", "y"], ["a", "z"])
+_PAIRED_ENDINGS = (["1", "2"], ["a", "b"], ["x", "y"], ["a", "z"])
 _WORDS_OF_NAMES = {"id", "name", "node", "vertex", "from", "to", "source", "target", "weight"}
 
 
-class Kind(NamedTuple):
-    """A kind of table. `ids` is how many of its first columns hold ids, unless a header differs."""
+class TableKind(NamedTuple):
+    """What the search for a header must know about a kind of table.
+
+    `is_header` recognises its known headings. `ids` is the number of leading columns that usually
+    hold ids.
+    """
 
     is_header: Callable[[Cells], bool]
     ids: int
     find_header: Callable[[list[Row]], int | None] | None = None
-    """Tables of jobs have their own way to find the header's place among the first rows."""
+    """The kind's own way to find the header's place among the first rows, if it has one."""
 
 
 def find_data(
-    rows: list[Row], kind: Kind, header: bool | None, report: Report
+    rows: list[Row], kind: TableKind, header: bool | None, report: Report
 ) -> tuple[int, Row | None]:
     """The place in `rows` where the data starts, and the header if there is one."""
     if header is False or not rows:
         return 0, None
     found = frame_header(rows[:MAX_TITLE_ROWS], rows, kind.is_header)
-    # Over the workers' names there may be a row of their teams, which repeat or leave gaps.
+    # A table of jobs may have a row of teams above the workers' names. That row has repeats or
+    # gaps, and is not the header.
     if found and not (kind.find_header and len({"", *found[1][1:]}) < len(found[1])):
         place, names = found
         rows = [*rows[:place], (rows[place][0], names)]
@@ -55,13 +72,16 @@ def find_data(
     return (place + 1, rows[place]) if header else (place, None)
 
 
-def _recurs(cells: Cells, rows: list[Row], kind: Kind) -> bool:
+def _recurs(cells: Cells, rows: list[Row], kind: TableKind) -> bool:
     """Whether one of the row's ids is in another row, which marks it as data."""
     ids = set(cells[: kind.ids]) - {""}
     return any(other != cells and not ids.isdisjoint(other[: kind.ids]) for _, other in rows)
 
 
-def _known_header(rows: list[Row], kind: Kind, header: bool | None, report: Report) -> int | None:
+def _known_header(
+    rows: list[Row], kind: TableKind, header: bool | None, report: Report
+) -> int | None:
+    """The place of the first row that has known headings, unless it seems to be data."""
     for place, (line, cells) in enumerate(rows[:MAX_TITLE_ROWS]):
         above, below = rows[:place], rows[place + 1 :]
         width = usual_width([other for _, other in below])
@@ -84,11 +104,11 @@ def _known_header(rows: list[Row], kind: Kind, header: bool | None, report: Repo
     return None
 
 
-def _has_header(rows: list[Row], kind: Kind) -> bool:
+def _has_header(rows: list[Row], kind: TableKind) -> bool:
     return any(max(map(len, cells)) > 1 and kind.is_header(cells) for _, cells in rows)
 
 
-def _title_rows(rows: list[Row], kind: Kind) -> int:
+def _title_rows(rows: list[Row], kind: TableKind) -> int:
     """Count the rows at the top that cannot be the table's: lone cells, or prose over numbers."""
     width = usual_width([cells for _, cells in rows])
     top = rows[:MAX_TITLE_ROWS]
@@ -115,21 +135,21 @@ def _contrasts(cells: Cells, below: list[Row]) -> bool:
     return False
 
 
-def _stands_out(rows: list[Row], kind: Kind, report: Report) -> bool:
+def _stands_out(rows: list[Row], kind: TableKind, report: Report) -> bool:
     """Whether the first row is a header, although its names are not known."""
     (line, cells), below = rows[0], rows[1:]
     if not below or len(cells) < 2 or any(map(is_number, cells)) or _recurs(cells, below, kind):
         return False
     ids = [other[: kind.ids] for _, other in below]
-    twins = _twin_endings(cells[: kind.ids], ids)
-    if _contrasts(cells, below) or (twins and not _has_ending(ids, twins)):
+    paired = _paired_endings(cells[: kind.ids], ids)
+    if _contrasts(cells, below) or (paired and not _has_ending(ids, paired)):
         report.note("header", line, _READ_AS_HEADER)
         return True
-    if twins or (kind.ids > 1 and _is_unlike(cells, ids)):
+    if paired or (kind.ids > 1 and _is_unlike(cells, ids)):
         remedy = "Give --header if it names the columns, or --no-header if it is an edge."
         if sign := sign_of_jobs(cells, [other for _, other in below]):
             remedy += f" {advice(sign)}."
-        raise report.doubt(
+        raise report.error_with_rows(
             line,
             "this row shares no id with those below it, and may be a header",
             [(number, other[: kind.ids]) for number, other in rows[:SHOWN_ROWS]],
@@ -139,14 +159,14 @@ def _stands_out(rows: list[Row], kind: Kind, report: Report) -> bool:
     return False
 
 
-def _twin_endings(cells: Cells, below: list[Cells]) -> list[str]:
+def _paired_endings(cells: Cells, below: list[Cells]) -> list[str]:
     """The endings of names such as `router_a` and `router_b`, if no id below starts as they do."""
     words = [words_of(cell) for cell in cells[:2]]
     if len(words) != 2 or len(words[0]) < 2 or words[0][:-1] != words[1][:-1]:
         return []
     endings = [name[-1] for name in words]
     starts = {word for row in below for cell in row for word in words_of(cell)[:1]}
-    return endings if endings in _TWIN_ENDINGS and words[0][0] not in starts else []
+    return endings if endings in _PAIRED_ENDINGS and words[0][0] not in starts else []
 
 
 def _has_ending(below: list[Cells], endings: list[str]) -> bool:

@@ -1,4 +1,8 @@
-"""Reads ids from cells, and stops at those that are more likely something else."""
+"""Reads ids from cells, and refuses those that are more likely a mistake.
+
+A missing value such as `NA`, an arrow, or half of a bracketed pair would otherwise become a vertex,
+often one with many edges, which the cover would then buy. `--literal-ids` accepts them.
+"""
 
 import re
 import unicodedata
@@ -10,7 +14,7 @@ from streamcover.layouts.cells import NULLS, SPREADSHEET_ERRORS, Row
 from streamcover.text import quoted
 
 NESTED = "[\u2026]"
-"""Starts a cell that holds a list or an object. A list of plain values follows it as JSON."""
+"""Marks a cell that holds a list or an object. A list of plain values follows it as JSON."""
 
 MULTILINE = "NetworkX's multiline adjacency lists are not read; write an edge list"
 
@@ -30,9 +34,10 @@ _AS_LISTS = (
 
 
 class Ids:
-    """`first` is the ids of the first rows, and `text` those rows as written, if they are text.
+    """Reads the ids of one table.
 
-    With no `first`, the ids are no endpoints, so an odd one can do no harm.
+    `first` has the ids of the first rows, and `text` has those rows as they were written, if the
+    table is text. Pass None for `first` where an odd id can do no harm, as in a vertex table.
     """
 
     def __init__(
@@ -44,7 +49,7 @@ class Ids:
         self._text = text
 
     def read(self, line: int, text: str, where: str) -> str:
-        """`where` names the cell for a message."""
+        """Return a cell's id, with `7.0` spelled as `7`. `where` names the cell in messages."""
         if text.isdigit():
             return text
         if text in _MISSING or text[:1] in _ODD_STARTS or text[-1:] in _ODD_ENDS:
@@ -66,7 +71,7 @@ class Ids:
         return whole
 
     def check_first(self) -> None:
-        """Look for the signs that no id shows by itself."""
+        """Look in the first rows for mistakes that no single id shows."""
         if self._literal:
             return
         ids = {text for _, cells in self._first for text in cells}
@@ -77,32 +82,39 @@ class Ids:
                     raise self._report.error(line, MULTILINE)
                 if " #" in text and text.partition(" #")[0].strip() in ids:
                     remedy = "Move comments to lines of their own."
-                    raise self._doubt(line, f"{quoted(text)} ends in a comment", remedy)
+                    raise self._error(line, f"{quoted(text)} ends in a comment", remedy)
                 if not text.isalnum() and len(ids.intersection(_LIST.split(text)) - {text, ""}) > 1:
                     lists.append((line, text))
         if lists and 10 * len(lists) >= len(self._first):
             line, text = lists[0]
-            raise self._doubt(line, f"{quoted(text)} holds several ids", _AS_LISTS)
-        torn = [(line, text) for line, cells in self._first for text in cells if _is_torn(text)]
+            raise self._error(line, f"{quoted(text)} holds several ids", _AS_LISTS)
+        torn = [
+            (line, text)
+            for line, cells in self._first
+            for text in cells
+            if _has_unequal_brackets(text)
+        ]
         closed = any(end in text for text in (self._text, *ids) for end in _ODD_ENDS)
         if closed and len(torn) >= len(self._first) > 1:
             line, text = torn[0]
-            raise self._doubt(line, f"{quoted(text)} has half a bracket", _UNBRACKET)
+            raise self._error(line, f"{quoted(text)} has half a bracket", _UNBRACKET)
         note_lookalikes(self._first, "vertices", self._report)
         self._check_endings([cells for _, cells in self._first if len(cells) > 1])
 
     def _check_endings(self, rows: list[list[str]]) -> None:
-        """A mark after every id at one end of the rows, and none at the other, is punctuation."""
+        """Refuse a mark such as `:` that ends every id in one column, and none in the other."""
         firsts, lasts = ({cells[end][-1:] for cells in rows} for end in (0, -1))
         for mark in ":;,":
             if len(rows) > 1 and {mark} in (firsts, lasts) and mark not in firsts & lasts:
                 remedy = "Remove it, or give --format adjlist if rows list a vertex's neighbours."
-                raise self._doubt(self._first[0][0], f"every row has {mark!r} after an id", remedy)
+                raise self._error(self._first[0][0], f"every row has {mark!r} after an id", remedy)
 
     def _check(self, line: int, text: str, where: str) -> None:
         if text.startswith(NESTED):
             hint = "" if text == NESTED else "; if it lists a job's workers, give --format jobs"
-            raise self._report.error(line, f"{where} holds a list or an object, and no id{hint}")
+            raise self._report.error(
+                line, f"{where} holds a list or an object instead of an id{hint}"
+            )
         if self._literal or not self._first:
             return
         if is_attributes(text):
@@ -111,24 +123,28 @@ class Ids:
             self._report.note("NA", line, "'NA' is read as an id, and not as a missing value")
         elif text in _MISSING:
             remedy = "Fill in the id that is missing."
-            raise self._doubt(line, f"{where} is {quoted(text)}, a missing value", remedy)
+            raise self._error(line, f"{where} is {quoted(text)}, a missing value", remedy)
         elif _DRAWING.fullmatch(text):
             remedy = "Remove it, or name the endpoints with --source-column and --target-column."
-            raise self._doubt(line, f"{where} is {quoted(text)}, a line or an arrow", remedy)
-        elif _is_cut(text):
-            raise self._doubt(line, f"{where} is {quoted(text)}, with half a bracket", _UNBRACKET)
+            raise self._error(line, f"{where} is {quoted(text)}, a line or an arrow", remedy)
+        elif _has_lone_bracket(text):
+            raise self._error(line, f"{where} is {quoted(text)}, with half a bracket", _UNBRACKET)
 
     def _has_codes(self) -> bool:
-        """R quotes text and not a missing value. Among codes of two letters, NA may be one."""
+        """Whether `NA` is a real id here.
+
+        R puts quotes around text and not around a missing value. In a file without quotes, `NA` is
+        an id if all the others are two-letter codes too.
+        """
         if '"' in self._text:
             return '"NA"' in self._text
         ids = {text for _, cells in self._first for text in cells}
         return len(ids) > 2 and all(re.fullmatch("[A-Z]{2}", text) for text in ids)
 
-    def _doubt(self, line: int, problem: str, remedy: str) -> FileError:
+    def _error(self, line: int, problem: str, remedy: str) -> FileError:
         later: Iterable[Row] = (row for row in self._first[SHOWN_ROWS:] if row[0] == line)
         rows = [*self._first[:SHOWN_ROWS], *later]
-        return self._report.doubt(line, problem, rows, f"{remedy} {_LITERAL}")
+        return self._report.error_with_rows(line, problem, rows, f"{remedy} {_LITERAL}")
 
 
 def is_attributes(text: str) -> bool:
@@ -137,6 +153,7 @@ def is_attributes(text: str) -> bool:
 
 
 def note_lookalikes(rows: Iterable[tuple[int, Iterable[str]]], what: str, report: Report) -> None:
+    """Note two ids that differ only in case, spacing or the like, and may be meant as one."""
     seen: set[str] = set()
     spellings: dict[str, str] = {}
     for line, cells in rows:
@@ -148,12 +165,13 @@ def note_lookalikes(rows: Iterable[tuple[int, Iterable[str]]], what: str, report
                 report.note(f"{what} alike", line, message)
 
 
-def _is_torn(text: str) -> bool:
-    """A name may have an odd bracket inside it, so this counts only if every row has one."""
+def _has_unequal_brackets(text: str) -> bool:
+    """Whether the id has more opening than closing brackets, or fewer."""
     return any(text.count(opening) != text.count(closing) for opening, closing in _BRACKETS.items())
 
 
-def _is_cut(text: str) -> bool:
+def _has_lone_bracket(text: str) -> bool:
+    """Whether the id starts or ends with a bracket that has no partner."""
     return any(
         (text[0] == opening and closing not in text)
         or (text[-1] == closing and opening not in text)

@@ -1,4 +1,4 @@
-"""What happens when a table that is being read as a graph shows signs of being one of jobs."""
+"""Decides what to do when a table that is being read as a graph seems to hold jobs."""
 
 from streamcover.files.options import FileOptions
 from streamcover.files.report import SHOWN_ROWS, Report
@@ -20,10 +20,10 @@ def advice(sign: Sign) -> str:
 def jobs_in_edge_list(
     table: Table, options: FileOptions, listed: set[str], *, may_switch: bool
 ) -> JobFormat | None:
-    """The format to read the table in, if its header says that it holds jobs.
+    """Return the format to switch to, if the header says that the table holds jobs.
 
-    A weaker sign gets a note. It stops the reading if the cells are ticks, or if the vertex table,
-    whose cells are `listed`, has the workers and none of the jobs.
+    A weaker sign gets a note. It is an error instead if the cells are ticks, or if the vertex table
+    has ids from the second column and none from the first. `listed` has the vertex table's cells.
     """
     sign = None if options.job_column == "none" else sign_of_jobs(table.names, table.sample)
     if sign is None:
@@ -46,17 +46,18 @@ def jobs_in_edge_list(
     if problem and not (options.source_column and options.target_column):
         rows = enumerate((cells[:2] for cells in table.sample), table.line + bool(table.names))
         remedy += " If each row is one edge, give --source-column and --target-column."
-        raise report.doubt(table.line, problem, list(rows)[:SHOWN_ROWS], remedy)
+        raise report.error_with_rows(table.line, problem, list(rows)[:SHOWN_ROWS], remedy)
     if sign.is_sure or not (options.source_column and options.target_column):
         report.note("jobs", table.line, f"{sign.reason}. {advice(sign)}")
     return None
 
 
 def check_lists(rows: list[Row], options: FileOptions, report: Report, *, are_sets: bool) -> None:
-    """`rows` are the first of an adjacency list or a list of sets, with any header.
+    """Check whether the first `rows` of an adjacency list or a list of sets are really jobs.
 
-    A set that starts with a label of its own would be covered by that label. An adjacency list of
-    a graph with two sides looks the same and is read rightly, so it only gets a note.
+    If each set starts with a job's name, the cover would buy those names as vertices, so that is an
+    error. An adjacency list of a bipartite graph looks the same and is read correctly, so it only
+    gets a note.
     """
     table = [cells for _, cells in rows]
     names, body = (table[0], table[1:]) if options.header and table else ([], table)
@@ -67,5 +68,5 @@ def check_lists(rows: list[Row], options: FileOptions, report: Report, *, are_se
     if sign.is_sure or sign.format == "incidence" or is_labelled:
         remedy = f"{advice(sign)}. If every cell is a vertex, give --job-column none."
         shown = rows[bool(names) :][:SHOWN_ROWS]
-        raise report.doubt(rows[0][0], sign.reason, shown, remedy)
+        raise report.error_with_rows(rows[0][0], sign.reason, shown, remedy)
     report.note("jobs", rows[0][0], f"{sign.reason}. {advice(sign)}")

@@ -25,9 +25,9 @@ _NAME = re.compile(
 def id_lists(
     source: Source, form: Literal["adjlist", "sets", "sif"], options: FileOptions, report: Report
 ) -> Iterator[Row]:
-    """The delimiter that most rows have separates the ids, and otherwise white space.
+    """Yield each row's ids, split at the delimiter that most rows have, or else at white space.
 
-    SIF allows only tabs, and its second cell is a relation, which may hold anything.
+    In SIF the only delimiter is a tab, and the second cell is a relation, which is not checked.
     """
     if isinstance(source, Grid):
         rows = filled_rows(source, options)
@@ -40,7 +40,9 @@ def id_lists(
     first = list(islice(rows, bool(options.header), HEAD_LINES))
     if options.header is None and first and _names_columns(first):
         remedy = "Give --header if it names the columns, or --no-header if it is data."
-        raise report.doubt(first[0][0], "this may be a header", first[:SHOWN_ROWS], remedy)
+        raise report.error_with_rows(
+            first[0][0], "this may be a header", first[:SHOWN_ROWS], remedy
+        )
     if not options.literal_ids:
         _check_single_cells(first, report)
     ids, no_id = Ids(report, first, literal=options.literal_ids), 1 if form == "sif" else None
@@ -50,7 +52,10 @@ def id_lists(
 
 
 def headed_rows(lines: Lines, options: FileOptions, report: Report) -> Source:
-    """Lines such as `welding: Ann, Bob` as rows of two cells. Other lines are handed back."""
+    """Split lines such as `welding: Ann, Bob` into two cells.
+
+    Any other file is returned as it is.
+    """
     head, _ = take_head(lines)
     filled = list(_uncommented(iter(head), options, report.muted()))
     heads = [match[1] for _, text in filled if (match := _HEADED.fullmatch(text))]
@@ -69,7 +74,7 @@ def _check_single_cells(rows: list[Row], report: Report) -> None:
     if all(len(cells) == 1 for _, cells in rows) and 2 * len(lists) >= len(rows) > 1:
         remedy = "Remove the quotes around each list, or put a job before it and give --format "
         remedy += "jobs. If the ids are meant as they stand, give --literal-ids."
-        raise report.doubt(
+        raise report.error_with_rows(
             lists[0], "each row is one cell that holds a list", rows[:SHOWN_ROWS], remedy
         )
 
@@ -106,7 +111,7 @@ def _uncommented(lines: Lines, options: FileOptions, report: Report) -> Lines:
 
 
 def _parts(line: Line, headed: bool, report: Report) -> tuple[list[str], str]:
-    """With `headed`, the id before a colon or an arrow, and then the rest."""
+    """With `headed`, split a line into the id before its colon or arrow, and the rest."""
     if not headed:
         return [], line[1]
     if match := _HEADED.fullmatch(line[1]):

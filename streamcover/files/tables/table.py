@@ -16,9 +16,11 @@ from streamcover.text import quoted
 
 
 class Table(ABC):
-    """`sample` is the first rows of data, and `names` is empty if there is no header.
+    """A table whose header has been found, and whose rows have yet to be read.
 
-    Only a table in text has a `delimiter`, `comments` above it, and its first rows as `text`.
+    `sample` has the first rows of data. `names` is the header, and is empty if there is none.
+    `line` is where the table starts. Only a table that was saved as text has a `delimiter`, the
+    `comments` above it, and its first rows as `text`.
     """
 
     def __init__(self, options: FileOptions, report: Report) -> None:
@@ -40,7 +42,7 @@ class Table(ABC):
     def column(
         self, role: str, chosen: str | None, known: Sequence[str] = (), flag: str = ""
     ) -> int | None:
-        """The column that `--ROLE-column` chose, else the one whose name is `known`."""
+        """The place of the column that `--ROLE-column` has `chosen`, or else has a `known` name."""
         keys, flag = [key_of(name) for name in self.names], flag or f"--{role}-column"
         if chosen is None:
             found = columns_named(self.names, known)
@@ -59,7 +61,7 @@ class Table(ABC):
         return found[0] if found else None
 
     def is_ragged(self, cells: Cells) -> bool:
-        """A long row, or any odd one between spaces, may have shifted cells."""
+        """Whether the row's cells may have shifted: it is too long, or too short between spaces."""
         return len(cells) > self.width or (len(cells) < self.width and self.delimiter == SPACE)
 
     def label(self, column: int) -> str:
@@ -78,7 +80,7 @@ class Table(ABC):
         return Numbers(self._options.decimal, self.delimiter, samples, on_guess)
 
     def check_quotes(self) -> None:
-        """A spreadsheet that did not split a file into columns saves each line as one cell."""
+        """Refuse rows that are each one cell, as when a spreadsheet did not split a file."""
         lines = [self.names, *self.sample] if self.names else self.sample
         if lines and all(len(cells) == 1 and re.search("[,;|\t]", cells[0]) for cells in lines):
             message = "each row is one cell that holds all its columns; "
@@ -86,7 +88,7 @@ class Table(ABC):
             raise self.report.error(self.line, message)
 
     def _check_after_gap(self, line: int, cells: Cells) -> None:
-        """People put a table of prices under their table of edges, with an empty row between."""
+        """Refuse the header of a second table, such as one of prices, after an empty row."""
         terms = {key_of(cell) for cell in cells[1:]} & TERM_NAMES
         if terms and not any(map(is_number, cells)) and not self._options.literal_ids:
             message = "this looks like the header of a second table; give each table its own file "

@@ -1,7 +1,7 @@
-"""Reads a vertex's cost, capacity and limit from cells or attributes.
+"""Reads a vertex's *terms*, which are its cost, capacity and limit, from cells or attributes.
 
-A value that the service would reject is an error here. Rejecting the vertex's event would leave it
-with the default cost and no limit, which makes it the best buy.
+A value that the service would reject stops the reading here. If only that vertex's event were
+rejected, the vertex would keep the default cost and no limit, and the cover would favour it.
 """
 
 from typing import Any
@@ -18,7 +18,7 @@ _NOTHING = orjson.Fragment("0")
 
 
 def read_term(field: fields.Field[Any], text: str, numbers: Numbers) -> orjson.Fragment | None:
-    """Raises ValueError. A capacity of 0 passes, for `drained_if_empty` to settle."""
+    """Read one value, or raise ValueError. A capacity of 0 is left for `drained_if_empty`."""
     if field.unlimited is not None and is_unlimited(text):
         return None
     number = numbers.read(text)
@@ -32,7 +32,7 @@ def read_term(field: fields.Field[Any], text: str, numbers: Numbers) -> orjson.F
 
 
 def drained_if_empty(terms: Event, line: int, vertex: str, report: Report) -> Event:
-    """Events have no capacity of 0. They say that a vertex can serve nothing with its limit."""
+    """Turn a capacity of 0, which events do not allow, into a `max_copies` of 0."""
     if terms.get(fields.CAPACITY.name) is not _NOTHING:
         return terms
     message = f"{vertex} has a capacity of 0, so it and any like it get a max_copies of 0"

@@ -1,4 +1,9 @@
-"""A table as people save it: finds its delimiter, comments and header, then yields its rows."""
+"""Reads a table that was saved as text: finds its delimiter, comments and header.
+
+Comments are the hard part, because an id may start with `#` or `%` too. A mark that is followed by
+a space is a *sure* comment. Any other marked line is data if it splits like the other rows, and
+otherwise a comment. Where that is a close call, the user gets a note or an error.
+"""
 
 import re
 from collections.abc import Iterator
@@ -14,7 +19,7 @@ from streamcover.files.tables.cells import (
     usual_width,
     whole_rows,
 )
-from streamcover.files.tables.header import Kind, find_data
+from streamcover.files.tables.header import TableKind, find_data
 from streamcover.files.tables.table import Table
 from streamcover.layouts.cells import SPREADSHEET_ERRORS, Cells, Row, is_number
 from streamcover.text import quoted
@@ -24,7 +29,7 @@ _SURE_COMMENT = re.compile(r"[#%][#%!=*-]*(\s|$)")
 
 
 class TextTable(Table):
-    def __init__(self, lines: Lines, kind: Kind, options: FileOptions, report: Report) -> None:
+    def __init__(self, lines: Lines, kind: TableKind, options: FileOptions, report: Report) -> None:
         super().__init__(options, report)
         self._kind = kind
         self._marks = {None: _MARKS, "none": ""}.get(options.comments, options.comments or "")
@@ -63,7 +68,7 @@ class TextTable(Table):
         return [cell if cell.isascii() else self._code_page.decode(line, cell) for cell in cells]
 
     def _head(self, lines: Lines) -> list[Line]:
-        """The first lines, from the first that is not blank and not surely a comment."""
+        """The first lines, starting with the first that is neither blank nor a sure comment."""
         for line, text in lines:
             if text.strip() and not self._is_sure_comment(text.strip()):
                 return take_head(chain([(line, text)], lines))[0]
@@ -80,6 +85,7 @@ class TextTable(Table):
         return _SURE_COMMENT.match(text) is not None and not numbered_header
 
     def _unsure(self, head: list[Line]) -> list[Line]:
+        """The lines that may be data, which are all but the blank ones and the sure comments."""
         filled = [(line, text) for line, text in head if text.strip()]
         return [(line, text) for line, text in filled if not self._is_sure_comment(text.strip())]
 
@@ -96,7 +102,7 @@ class TextTable(Table):
         ), head
 
     def _sample_rows(self, head: list[Line]) -> list[Row]:
-        """The head's rows. Those that start with a comment mark count if they are like the rest."""
+        """Split the first lines. One with a comment mark is kept if it looks like the others."""
         lines = iter(self._unsure(head))
         rows: list[Row] = []
         marked = set()
@@ -117,12 +123,12 @@ class TextTable(Table):
         ]
 
     def _is_header(self, cells: Cells) -> bool:
-        """Between spaces, a title such as `Roads from A to B` has a header's words."""
+        """Between spaces a header must have the table's width, unlike the title `From A to B`."""
         fits = self.delimiter != SPACE or len(cells) == self._row_width
         return fits and self._kind.is_header(cells)
 
     def _try_split(self, line: int, text: str, more: Lines) -> Cells:
-        """No cells for a line with a fault, which `rows` reports if it turns out to be data."""
+        """Split a line, or return no cells if it has a fault. `rows` reports that if it is data."""
         try:
             return split(line, text, self.delimiter, more, self.report)
         except FileError:

@@ -1,4 +1,7 @@
-"""Ids, numbers and times as tables spell them. A ValueError's message says what to do."""
+"""Reads ids, numbers and amounts of money as tables spell them.
+
+A cell that cannot be read raises ValueError, with a message for the user.
+"""
 
 import re
 from collections.abc import Callable, Iterable
@@ -27,7 +30,7 @@ _WITH_POINT = ("$", "US$", "£", "¥", "₹")
 _SYMBOLS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹"}
 _WHOLE_FLOAT = re.compile(r"(-?(?:0|[1-9]\d*))\.0+", re.ASCII)
 _SCIENTIFIC = re.compile(r"-?\d(?:\.(\d+)[eE]|[eE](?=\+\d\d))\+(\d{1,3})", re.ASCII)
-# R writes a round number this way where that is shorter, and drops no digit to do so.
+# R writes a round number this way where that is shorter, and loses no digit in doing so.
 _ROUND = re.compile(r"-?[1-9](\.\d{1,3})?e\+(0[5-9]|1[0-4])", re.ASCII)
 _FIRST_INEXACT_FLOAT = 2**53
 
@@ -37,7 +40,10 @@ def is_unlimited(text: str) -> bool:
 
 
 def whole_id(text: str) -> str:
-    """`7.0`, `7.00e+00` and `1e+05`, as numeric tools write whole numbers, are those numbers."""
+    """Spell `7.0`, `7.00e+00` and `1e+05` as whole numbers. Other ids are returned unchanged.
+
+    It raises ValueError if the spelling has lost digits, since two ids might then have become one.
+    """
     if match := _SCIENTIFIC.fullmatch(text):
         lost = len(match[1] or "") < int(match[2]) and not _ROUND.fullmatch(text)
     elif _WHOLE_FLOAT.fullmatch(text):
@@ -71,9 +77,9 @@ def _readings(text: str) -> dict[DecimalMark, Decimal]:
 class Numbers:
     """Reads one table's numbers and amounts of money.
 
-    `1,250` and `1.250` can each be read in two ways. The decimal mark comes from the option, or
-    else from samples such as `2,5` that have one reading, or else from the currency. `on_guess`
-    is told when none of them settles a number that is read all the same.
+    `1,250` and `1.250` can each be read in two ways. The decimal mark comes from `--decimal`, or
+    else from samples such as `2,5` that have only one reading, or else from the currency. If none
+    of those settles it, a likely reading is taken and `on_guess` is told, or ValueError is raised.
     """
 
     def __init__(
@@ -129,7 +135,7 @@ class Numbers:
         if has_point_symbol and "," in text and not self._commas_are_usual:
             return readings["point"]
         if currency and self._has_hundreds:
-            # Beside `980 €`, three digits after a mark are no cents.
+            # Beside amounts such as `980 €`, three digits after a mark are thousands.
             mark = "point" if "," in text else "comma"
         elif "," in text or self._commas_are_usual or (currency and not has_point_symbol):
             raise ValueError(

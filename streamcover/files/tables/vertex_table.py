@@ -8,9 +8,9 @@ from typing import NamedTuple
 from streamcover.files.events import Events
 from streamcover.files.options import FileOptions
 from streamcover.files.report import Report
-from streamcover.files.tables.columns import Column
+from streamcover.files.tables.columns import ColumnSample
 from streamcover.files.tables.grid import Source, read_table
-from streamcover.files.tables.header import Kind
+from streamcover.files.tables.header import TableKind
 from streamcover.files.tables.ids import Ids
 from streamcover.files.tables.table import Table
 from streamcover.files.tables.terms import drained_if_empty, read_term
@@ -20,11 +20,11 @@ from streamcover.layouts.names import TERM_NAMES, key_of, names_row_numbers, wor
 from streamcover.text import quoted
 from streamcover.wire import fields
 
-Endpoints = Callable[[], set[str]]
-"""Gives the graph's first endpoints."""
+FirstEndpoints = Callable[[], set[str]]
+"""A function that returns the graph's first endpoints. It is called only if they are needed."""
 
 
-class _Columns(NamedTuple):
+class _VertexColumns(NamedTuple):
     vertex: int
     cost: int | None
     capacity: int | None
@@ -32,7 +32,7 @@ class _Columns(NamedTuple):
 
 
 def vertex_rows(source: Source, options: FileOptions, report: Report) -> Table:
-    table = read_table(source, Kind(partial(_is_header, options), ids=1), options, report)
+    table = read_table(source, TableKind(partial(_is_header, options), ids=1), options, report)
     if not table.sample:
         raise report.error(None, "the vertex table has no rows")
     table.check_quotes()
@@ -40,7 +40,7 @@ def vertex_rows(source: Source, options: FileOptions, report: Report) -> Table:
 
 
 class VertexTable:
-    def __init__(self, table: Table, options: FileOptions, endpoints: Endpoints) -> None:
+    def __init__(self, table: Table, options: FileOptions, endpoints: FirstEndpoints) -> None:
         self.report = report = table.report
         self._table, self._endpoints = table, endpoints
         self._columns = _columns(table, options, endpoints)
@@ -88,7 +88,10 @@ def _matches(table: Table, column: int, endpoints: set[str]) -> int:
 
 
 def _check_split_numbers(table: Table, cost: int | None) -> None:
-    """With no quotes around it, `1,250` is two cells, and only `980` leaves its row short."""
+    """Refuse costs such as `1,250` that have no quotes, and so were split into two cells.
+
+    The sign of that is that rows with a cost such as `980` have one cell fewer.
+    """
     if cost is None or table.delimiter != "," or '"' in table.text:
         return
     commas = {text.count(",") for text in table.text.splitlines() if text.strip()}
@@ -114,12 +117,12 @@ def _is_header(options: FileOptions, cells: Cells) -> bool:
 
 
 def _with_rates(names: Cells, known: tuple[str, ...]) -> tuple[str, ...]:
-    """A name such as `Cost per hour` comes after the known ones."""
+    """The `known` headings, followed by any of the table's own such as `Cost per hour`."""
     words = map(words_of, names)
     return *known, *("".join(each) for each in words if each[1:2] == ["per"] and each[0] in known)
 
 
-def _columns(table: Table, options: FileOptions, endpoints: Endpoints) -> _Columns:
+def _columns(table: Table, options: FileOptions, endpoints: FirstEndpoints) -> _VertexColumns:
     cost = table.column("cost", options.cost_column, _with_rates(table.names, fields.COST.columns))
     capacity = table.column(
         "capacity", options.capacity_column, _with_rates(table.names, fields.CAPACITY.columns)
@@ -149,19 +152,20 @@ def _columns(table: Table, options: FileOptions, endpoints: Endpoints) -> _Colum
     if free := [c for c in free if not table.names or not names_row_numbers(table.names[c])]:
         message = f"ignoring {', '.join(map(table.label, free[:5]))}"
         table.report.note("ignored", table.line, f"{message}; see --cost-column, --capacity-column")
-    return _Columns(vertex, cost, capacity, limit)
+    return _VertexColumns(vertex, cost, capacity, limit)
 
 
-def _vertex_column(table: Table, free: list[int], endpoints: Endpoints) -> int:
-    """The first free column, unless a later one is likelier and the graph's endpoints agree.
+def _vertex_column(table: Table, free: list[int], endpoints: FirstEndpoints) -> int:
+    """Choose the column of ids, when no heading names it.
 
-    Row numbers are the ids of a numbered graph, and of no other.
+    It is the first free column, unless that may be row numbers or a later one is named for workers.
+    Then the one that has the most of the graph's endpoints is taken.
     """
     numbered = [c for c in free if table.names and names_row_numbers(table.names[c])]
-    named = [c for c in free if c not in numbered and Column(table.sample, c).is_unique]
-    rivals = named[:1] if free[0] in numbered else []
+    named = [c for c in free if c not in numbered and ColumnSample(table.sample, c).is_unique]
+    alternatives = named[:1] if free[0] in numbered else []
     workers = [c for c in free[1:] if table.names and role_of(table.names[c]) == "worker"]
-    if not rivals and not workers:
+    if not alternatives and not workers:
         return free[0]
     ids = endpoints()
-    return max([*rivals, free[0], *workers], key=lambda column: _matches(table, column, ids))
+    return max([*alternatives, free[0], *workers], key=lambda column: _matches(table, column, ids))

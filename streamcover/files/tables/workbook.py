@@ -8,7 +8,7 @@ from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
-from streamcover.files.extras import library
+from streamcover.files.extras import import_extra
 from streamcover.files.report import FileError, Report
 from streamcover.files.source.chunks import check_size
 from streamcover.files.source.containers import ZIP
@@ -26,8 +26,12 @@ _OTHER_ARCHIVES = {
 _FIRST_ROUNDED = 10**15
 
 
-class Sheet(NamedTuple):
-    """The sheet that `flag` chose. Of several, it is otherwise the one with a `usual` name."""
+class SheetChoice(NamedTuple):
+    """Which sheet of a workbook to read.
+
+    `chosen` is what the user gave to `flag`. Without that, a sheet with a `usual` name is
+    preferred.
+    """
 
     chosen: str | None
     flag: str
@@ -36,12 +40,12 @@ class Sheet(NamedTuple):
     """Whether to say so if another sheet has costs or capacities."""
 
 
-def read_workbook(data: bytes, sheet: Sheet, limit: int, report: Report) -> Grid:
+def read_workbook(data: bytes, sheet: SheetChoice, limit: int, report: Report) -> Grid:
     return Grid(_guarded(_rows(data, sheet, limit, report), report))
 
 
 def _guarded(rows: Iterator[Row], report: Report) -> Iterator[Row]:
-    """A damaged workbook makes openpyxl raise almost anything, and a sound one makes it warn."""
+    """Turn any error of openpyxl's into a FileError, and hide its warnings."""
     warnings.filterwarnings("ignore", module="openpyxl")
     try:
         yield from rows
@@ -52,10 +56,10 @@ def _guarded(rows: Iterator[Row], report: Report) -> Iterator[Row]:
         raise report.error(None, f"the workbook or zip archive cannot be read: {cause}") from None
 
 
-def _rows(data: bytes, sheet: Sheet, limit: int, report: Report) -> Iterator[Row]:
+def _rows(data: bytes, sheet: SheetChoice, limit: int, report: Report) -> Iterator[Row]:
     _check_archive(data, limit, report)
-    library("defusedxml", "a workbook", report)
-    load = library("openpyxl", "a workbook", report).load_workbook
+    import_extra("defusedxml", "a workbook", report)
+    load = import_extra("openpyxl", "a workbook", report).load_workbook
     sheets = load(io.BytesIO(data), read_only=True, keep_links=False).worksheets
     place = _choose(sheets, sheet, report)
     for other in sheets if sheet.hint else ():
@@ -66,7 +70,10 @@ def _rows(data: bytes, sheet: Sheet, limit: int, report: Report) -> Iterator[Row
 
     @cache
     def results() -> Iterator[tuple[int, Any]]:
-        """A reading gives formulas or their results. Only the first tells that one is missing."""
+        """Read the sheet again, for the results of its formulas.
+
+        openpyxl gives either formulas or results, and both are needed to see a missing result.
+        """
         book = load(io.BytesIO(data), read_only=True, keep_links=False, data_only=True)
         return _numbered(book.worksheets[place])
 
@@ -80,7 +87,7 @@ def _rows(data: bytes, sheet: Sheet, limit: int, report: Report) -> Iterator[Row
 
 
 def _as_stored(value: object) -> object:
-    """Every number in a workbook is a float, however many digits it shows."""
+    """Make a float of a number that may have been rounded, so that it is refused as an id."""
     return float(value) if isinstance(value, int) and abs(value) >= _FIRST_ROUNDED else value
 
 
@@ -102,7 +109,7 @@ def _check_archive(data: bytes, limit: int, report: Report) -> None:
     check_size(sum(member.file_size for member in members), limit, report)
 
 
-def _choose(sheets: list[Any], wanted: Sheet, report: Report) -> int:
+def _choose(sheets: list[Any], wanted: SheetChoice, report: Report) -> int:
     titles = [sheet.title for sheet in sheets]
     listed = some([quoted(title) for title in titles], 20)
     if wanted.chosen is not None:
@@ -133,7 +140,7 @@ def _has_terms(sheet: Any) -> bool:
 
 
 def _width(sheet: Any) -> int:
-    """0 for an empty sheet, 1 for one with only notes, and 2 for a table."""
+    """Return 0 for an empty sheet, 1 for one with only single cells, and 2 for a table."""
     width = 0
     for _, cells in _numbered(sheet):
         width = max(width, sum(cell.value is not None for cell in cells))

@@ -1,7 +1,15 @@
 """Decides what each column holds in a table whose rows name their workers.
 
-A name that is known decides first, and the cells decide otherwise. Two columns both hold workers
-if their names belong together, as `worker 1` and `worker 2` do, or if they have ids in common.
+A known heading decides first, and the cells decide otherwise. The columns are chosen in this order,
+each from those that are left:
+
+1. The jobs' column is the one named for jobs, or else the first that does not number the rows.
+2. The workers' columns are the first likely one, and those that belong with it. Two columns belong
+   together if their names do, as with `worker 1` and `worker 2`, or if they share ids.
+3. An *ability* column says yes or no to whether the row's worker can take the row's job.
+
+If another column could as well hold the workers, or might bar one of them, the user is told. Where
+a guess would be unsafe, that is an error which says how to settle the matter.
 """
 
 from collections import defaultdict
@@ -38,8 +46,12 @@ def is_index(column: Column) -> bool:
     return names_rows(column.name) and column.is_numeric and column.is_unique
 
 
-def check_job_is_one(sheet: Sheet, job: Column, unread: list[Column]) -> None:
-    """In a table of `day`, `shift` and `worker`, the shifts of two days are not one job."""
+def check_jobs_are_not_merged(sheet: Sheet, job: Column, unread: list[Column]) -> None:
+    """Refuse a table in which one job's name seems to stand for several jobs.
+
+    With the columns `day`, `shift` and `worker`, the night shifts of two days are different jobs,
+    and ignoring `day` would merge them.
+    """
     for column in unread if sheet.job is None else ():
         if column.place < job.place or column.role == "job":
             name = _varies_within(job, column)
@@ -60,7 +72,7 @@ def _varies_within(job: Column, column: Column) -> str | None:
 
 
 def worker_columns(sheet: Sheet, job: Column, rest: list[Column]) -> list[Column]:
-    """`rest` is the columns that have no other meaning yet."""
+    """Choose the workers' columns from `rest`, which are those that have no meaning yet."""
     if sheet.workers is not None:
         return [sheet.columns[place] for place in sheet.workers]
     has_repeats = not job.is_unique
@@ -73,15 +85,16 @@ def worker_columns(sheet: Sheet, job: Column, rest: list[Column]) -> list[Column
     if not free:
         raise sheet.unclear(f"no column holds the workers; {sheet.advice.workers}")
     chosen = _with_related((named or free)[0], free, has_repeats=has_repeats)
-    # Beside `worker_id`, `worker_name` says the same in other words.
+    # A column such as `worker_name` beside `worker_id` names the same workers again, so it is no
+    # alternative to the chosen one.
     stems = [stem_of(column.name) for column in chosen if named]
-    rivals = [c for c in named or free if c not in chosen and stem_of(c.name) not in stems]
-    if not rivals:
+    alternatives = [c for c in named or free if c not in chosen and stem_of(c.name) not in stems]
+    if not alternatives:
         if sheet.names and not chosen[-1].name and not _share_ids(chosen[-1], chosen[:-1]):
             message = f"{chosen[-1]} has no name, and is read as more workers. If it is not, "
             sheet.messages.note("unnamed", sheet.header_line, message + sheet.advice.workers)
         return chosen
-    problem = f"{chosen[0]} and {rivals[0]} do not seem to belong together"
+    problem = f"{chosen[0]} and {alternatives[0]} do not seem to belong together"
     if sheet.names or has_repeats or (job.is_numeric and not chosen[0].is_numeric):
         raise sheet.unclear(f"{problem}, and either could hold the workers; {sheet.advice.workers}")
     message = f"{problem}, and both are read as workers. If one is not, {sheet.advice.workers}"
@@ -95,7 +108,11 @@ def _has_recurring_text(column: Column) -> bool:
 
 
 def _likely_by_cells(sheet: Sheet, job: Column, free: list[Column]) -> list[Column]:
-    """Leaves out amounts that stand beside names, and what is the same in all of a job's rows."""
+    """Narrow down the columns that may hold workers, when no heading says which do.
+
+    It leaves out numbers that stand beside a column of names, which are probably amounts. It also
+    leaves out a column that is the same in all of a job's rows, which probably describes the job.
+    """
     free = [column for column in free if column.place > job.place]
     texts = [column for column in free if not column.is_numeric]
     if not all(column.is_unique for column in texts):
@@ -111,7 +128,8 @@ def _likely_by_cells(sheet: Sheet, job: Column, free: list[Column]) -> list[Colu
 def _with_related(first: Column, free: list[Column], *, has_repeats: bool) -> list[Column]:
     """The first column of workers, and those that continue it."""
     chosen = [first]
-    for column in [c for c in free if c is not first] * 2:  # A later one can link an earlier one.
+    # The columns are tried twice, because one may share ids only with a later one.
+    for column in [c for c in free if c is not first] * 2:
         if column in chosen:
             continue
         in_series = is_numbered(column.name) and stem_of(column.name) == stem_of(first.name)
@@ -123,7 +141,8 @@ def _with_related(first: Column, free: list[Column], *, has_repeats: bool) -> li
             and chosen[-1].place == column.place - 1
             and not has_repeats
         )
-        # Where a job has several rows, a third number is more likely an amount.
+        # Unnamed numbers continue the workers, unless a job has several rows. Each row then has one
+        # worker, and a further number is more likely an amount.
         both_numbers = not column.name and column.is_numeric and not has_repeats
         same_kind = column.role is not None or first.is_numeric == column.is_numeric
         by_name = (in_series or ranked or runs_on or both_numbers) and same_kind
@@ -133,14 +152,17 @@ def _with_related(first: Column, free: list[Column], *, has_repeats: bool) -> li
 
 
 def _share_ids(column: Column, others: list[Column]) -> bool:
-    """Whether enough of the column's ids are in the others. A remark may name one worker too."""
+    """Whether at least a quarter of the column's ids are in the other columns.
+
+    One shared id is not enough, because a column of remarks may mention a worker.
+    """
     ids = rough_ids(column.distinct)
     known = rough_ids(cell for other in others for cell in other.distinct)
     return 4 * len(ids & known) >= len(ids) > 0
 
 
 def _is_flag(column: Column, free: list[Column]) -> bool:
-    """Whether a column says yes or no. Workers may have the ids 0 and 1, or `x` and `y`."""
+    """Whether a column says yes or no, as opposed to holding ids such as 0, 1, `x` and `y`."""
     if column is free[0] and (len(free) < 2 or says_able(column.name) is None):
         return False
     if says_able(column.name) is not None:
@@ -155,11 +177,12 @@ def _is_flag(column: Column, free: list[Column]) -> bool:
 def ability_columns(
     sheet: Sheet, names: list[str], workers: list[Column], unread: list[Column]
 ) -> list[Column]:
-    """The columns whose no means that a row's worker cannot take its job.
+    """Find the columns in which a no means that the row's worker cannot take the row's job.
 
-    `names` has the job of each row. A column that is the same in all of a job's rows describes
-    the job. One that is not may say who is preferred, or who is barred, so its name must tell,
-    unless the table has a row for every pair.
+    `names` has the job of each row. A yes-or-no column that is the same in all of a job's rows only
+    describes the job. One that varies could say who is able, who is preferred or who is barred. It
+    counts as ability if its heading says so, or if the table has a row for every pair of a job and
+    a worker. Otherwise it is an error.
     """
     pairs = set(zip(names, workers[0].cells, strict=True))
     is_full = len(workers) == 1 and len(pairs) == len(set(names)) * len(workers[0].distinct)
@@ -167,7 +190,7 @@ def ability_columns(
     for column in unread:
         able = says_able(column.name)
         if not (column.is_ticked or (column.is_numeric and (is_full or able))):
-            _check_refusals(sheet, column)
+            _check_barring_words(sheet, column)
             continue
         answers: dict[str, set[bool]] = defaultdict(set)
         for name, cell in zip(names, column.cells, strict=True):
@@ -177,8 +200,8 @@ def ability_columns(
             found.append(column)
         elif is_mixed and _may_be_ability(column) and sheet.workers is None:
             raise sheet.unclear(
-                f"{column} says yes or no, and it is not clear of what. If a yes means that the "
-                f"worker can take the job, name the column 'can'. To ignore it, "
+                f"{column} says yes or no, and its meaning is not clear. If a yes means that "
+                "the worker can take the job, name the column 'can'. To ignore it, "
                 f"{sheet.advice.workers}"
             )
     if found:
@@ -188,8 +211,8 @@ def ability_columns(
     return found
 
 
-def _check_refusals(sheet: Sheet, column: Column) -> None:
-    """A column of a few words, one of which is `no` or `inactive`, may bar a row's worker."""
+def _check_barring_words(sheet: Sheet, column: Column) -> None:
+    """Refuse to ignore a column with a word such as `no` or `inactive`, which may bar a worker."""
     if sheet.workers is not None or column.is_numeric or len(column.distinct) > _FEW_WORDS:
         return
     for line, cell in zip(sheet.lines, column.cells, strict=True):
@@ -204,10 +227,14 @@ def _check_refusals(sheet: Sheet, column: Column) -> None:
 
 
 def _is_plain_yes(column: Column, is_full: bool) -> bool:
+    """Whether a yes-or-no column with an unknown heading can be taken to say who is able."""
     return is_full and column.role != "detail" and not names_deleted_flag(column.name)
 
 
 def _may_be_ability(column: Column) -> bool:
-    """Hours of 1 that stand only in each job's first row are no answer to anything."""
+    """Whether the column could say who is able.
+
+    A column of hours that has 1 in each job's first row, and is empty below, only looks like ticks.
+    """
     is_amount = column.role == "detail" and 0 not in map(value_of, column.distinct)
     return bool(column.distinct) and not is_amount and not names_deleted_flag(column.name)

@@ -1,4 +1,9 @@
-"""What a column's name says in a table of jobs. The cells decide where it says nothing."""
+"""Tells from a column's heading what it holds in a table of jobs.
+
+A heading is split into words, which are made singular and stripped of fillers such as `id` and
+`list`. What is left is its *stem*, which is looked up in the word lists below. Where a heading says
+nothing, `columns.py` goes by the cells.
+"""
 
 import re
 from typing import Literal
@@ -7,8 +12,12 @@ from streamcover.layouts.names import TERM_NAMES, names_row_numbers, words_of
 from streamcover.wire import fields
 
 Role = Literal["job", "work", "worker", "choice", "detail"]
-"""`job` is sure, and `work` is a thing that is often a job, such as a shift. `choice` is one of
-several columns of workers, such as a backup. `detail` is neither a job nor a worker."""
+"""What a heading suggests.
+
+`job` is surely the jobs' column, and `work` is something that is often a job, such as a shift.
+`worker` holds workers, and `choice` is one of several columns of workers, such as a backup.
+`detail` is neither a job nor a worker.
+"""
 
 
 def _words(text: str) -> frozenset[str]:
@@ -47,8 +56,8 @@ _ABLE = _words(
     "compatible suitable ok active enabled kann"
 )
 _UNABLE = re.compile(
-    r"not?|non|t|cannot|cant|(un|in)(available|able|qualified|trained|suitable|fit|eligible|active|compatible)|"
-    r""
+    r"not?|non|t|cannot|cant|"
+    r"(un|in)(available|able|qualified|trained|suitable|fit|eligible|active|compatible)|"
     r"dis(abled|allowed)|blocked|excluded|forbidden|banned|denied|conflict|busy|absent|nicht"
 )
 _KNOWN = _JOBS | _WORK | _WORKERS | _CHOICES | _FILLERS | _DETAILS
@@ -60,7 +69,7 @@ def _singular(word: str) -> str:
 
 
 def stem_of(name: str) -> frozenset[str]:
-    """The words that carry the meaning. `Worker 1`, `worker_b` and `Worker IDs` have the same."""
+    """The words that carry a heading's meaning: `worker`, for both `Worker 1` and `Worker IDs`."""
     words = (_singular(word) for word in words_of(name) if len(word) > 1 and not word.isdigit())
     return frozenset(words) - _FILLERS
 
@@ -88,7 +97,7 @@ def is_plural(name: str) -> bool:
 
 
 def names_jobs(name: str) -> bool:
-    """Whether this heads the jobs. A grid's corner may name both sides, as `Job / Worker` does."""
+    """Whether this is the jobs' heading. It may name the workers too, as `Job / Worker` does."""
     return role_of(name) == "job" or bool(stem_of(name) & _JOBS and stem_of(name) & _WORKERS)
 
 
@@ -105,7 +114,7 @@ def names_rows(name: str) -> bool:
 
 
 def says_able(name: str) -> bool | None:
-    """Whether a yes in this column means that the worker can take the job, or that it cannot."""
+    """True for a heading such as `can`, False for one such as `blocked`, and otherwise None."""
     words = words_of(name)
     if any(map(_UNABLE.fullmatch, words)):
         return False

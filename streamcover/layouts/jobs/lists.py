@@ -17,23 +17,24 @@ _COMMA = re.compile(",")
 _JOINED = re.compile(r"(?:^|\s)(?:and|or|und|oder|et|ou|&|\+)\s")
 _SLASH = re.compile("/")
 _SPACE = re.compile(r"\s+")
-# The share of members that must be found in more than one position.
-_PROOF = {_COMMA: 1 / 4, _JOINED: 1 / 2, _SLASH: 1 / 2}
-_PROOF_IF_NEEDED = {_COMMA: 0, _JOINED: 0, _SLASH: 1 / 3, _SPACE: 1 / 3}
+# The share of a list's members that must be found in more than one position, before a separator
+# counts. The second table applies where the cells are expected to hold lists.
+_EVIDENCE = {_COMMA: 1 / 4, _JOINED: 1 / 2, _SLASH: 1 / 2}
+_EVIDENCE_IF_EXPECTED = {_COMMA: 0, _JOINED: 0, _SLASH: 1 / 3, _SPACE: 1 / 3}
 _WHOLE_FLOAT = re.compile(r"\d+,0+")
 _MARKS = re.compile(r"[\n;|,\[\]{}()'\"]")
 
 
 def rough_ids(cells: Iterable[str]) -> set[str]:
-    """The ids in some cells, near enough to tell whether two columns hold the same."""
+    """Split cells into ids quickly, which is good enough to compare two columns."""
     return {part.strip().removesuffix(".0") for cell in cells for part in _MARKS.split(cell)} - {""}
 
 
 def split_lists(cells: Iterable[str], *, expected: bool) -> dict[str, list[str]]:
-    """The ids of each distinct cell.
+    """Map each distinct cell to the ids that it lists.
 
-    Lists are `expected` if the table has no other way to give a job several workers. Then a comma
-    always separates, and slashes and spaces need little proof.
+    Lists are `expected` if the table has no other way to give a job several workers. A comma then
+    always separates ids, and slashes and spaces need little evidence.
     """
     texts = dict.fromkeys(cells)
     written = {cell: ids for cell in texts if (ids := _bracketed(cell)) is not None}
@@ -51,16 +52,16 @@ def split_lists(cells: Iterable[str], *, expected: bool) -> dict[str, list[str]]
 
 
 def _separator(lists: dict[str, list[str]], *, needed: bool) -> re.Pattern[str] | None:
-    """The separator with the most proof among those that are left in the ids, if it has enough."""
+    """Of the separators still in the ids, the one with the most evidence, if that is enough."""
     pieces = {piece for ids in lists.values() for piece in ids}
-    proof: dict[re.Pattern[str], float] = {}
-    for separator, least in (_PROOF_IF_NEEDED if needed else _PROOF).items():
-        # A space counts last, since it stands beside each of the others.
-        if any(map(separator.search, pieces)) and not (separator is _SPACE and proof):
+    evidence: dict[re.Pattern[str], float] = {}
+    for separator, least in (_EVIDENCE_IF_EXPECTED if needed else _EVIDENCE).items():
+        # A space is tried only if nothing else fits, since it also stands beside the others.
+        if any(map(separator.search, pieces)) and not (separator is _SPACE and evidence):
             moved = _moved([_parts(separator, piece) for piece in pieces], separator)
             if moved >= least:
-                proof[separator] = moved
-    return max(proof, key=proof.__getitem__, default=None)
+                evidence[separator] = moved
+    return max(evidence, key=evidence.__getitem__, default=None)
 
 
 def _parts(separator: re.Pattern[str], text: str) -> list[str]:
@@ -68,7 +69,7 @@ def _parts(separator: re.Pattern[str], text: str) -> list[str]:
 
 
 def _moved(lists: list[list[str]], separator: re.Pattern[str]) -> float:
-    """The share of the members of the longer lists that are found in more than one position."""
+    """The evidence for a separator: the share of list members found in more than one position."""
     positions: dict[str, set[tuple[bool, bool]]] = defaultdict(set)
     for parts in lists:
         for place, part in enumerate(parts):
@@ -76,15 +77,17 @@ def _moved(lists: list[list[str]], separator: re.Pattern[str]) -> float:
     members = {part for parts in lists if len(parts) > 1 for part in parts}
     moved = sum(len(positions[part]) > 1 for part in members)
     if separator is _SPACE and all(any(map(str.isdigit, part)) for part in members):
-        return 1  # `m1 m2` is two codes, unlike `Machine 1`.
+        # `m1 m2` is two codes, unlike `Machine 1`.
+        return 1
     if not members:
-        return 1  # A separator with nothing on one side of it is in no name.
-    # One alone proves little where it may be a first name, as in `Ann` and `Ann Lee`.
+        # The separator has nothing on one side, so it is not part of a name.
+        return 1
+    # One member that moves proves little, since it may be a first name: `Ann`, `Ann Lee`.
     return moved / len(members) if moved > 1 or separator is _COMMA else 0
 
 
 def _bracketed(cell: str) -> list[str] | None:
-    """A list as JSON, Python, NumPy, R or PostgreSQL writes one."""
+    """The items of a list as JSON, Python, NumPy, R or PostgreSQL writes it, or else None."""
     match = _BRACKETED.fullmatch(cell)
     if match is None:
         return None

@@ -1,11 +1,15 @@
-"""The format `jobs`: a row starts with a job, and names one worker, a list, or one in each cell."""
+"""Reads the format `jobs`, in which each row has a job and names its workers.
+
+A row may name one worker, a list of them in one cell, or one in each of several cells. A job may
+have several rows, and then has the workers of all of them.
+"""
 
 import re
 
 from streamcover.layouts.cells import DASHES, NULLS, tick_of
 from streamcover.layouts.jobs.columns import (
     ability_columns,
-    check_job_is_one,
+    check_jobs_are_not_merged,
     is_index,
     job_column,
     worker_columns,
@@ -22,6 +26,7 @@ _ANYBODY = frozenset({"*", "all", "any", "anyone", "anybody", "everyone", "every
 
 
 def read_named(sheet: Sheet) -> dict[str, Job]:
+    """Return each job by its name. `columns.py` decides which column holds what."""
     free = [c for c in sheet.columns if c.distinct and c.place != sheet.demand]
     if not sheet.rows:
         return {}
@@ -39,7 +44,7 @@ def read_named(sheet: Sheet) -> dict[str, Job]:
     if workers[0].place < job.place and sheet.job is None and sheet.workers is None:
         message = f"as the header says, the jobs are in {job}, and the workers in {workers[0]}"
         sheet.messages.note("by worker", sheet.header_line, message)
-    check_job_is_one(sheet, job, unread)
+    check_jobs_are_not_merged(sheet, job, unread)
     is_one_row_each = len(job.distinct) == len(job.cells)
     ids = _ids(sheet, workers, expected=is_one_row_each and len(workers) == 1)
     is_long = len(workers) == 1 and all(len(each) < 2 for each in ids.values())
@@ -59,7 +64,7 @@ def read_named(sheet: Sheet) -> dict[str, Job]:
 
 
 def _read_by_worker(sheet: Sheet, worker: Column, lists: list[Column]) -> dict[str, Job]:
-    """The header says that each row starts with a worker, and lists the jobs that it can take."""
+    """Read a table in which each row starts with a worker, and lists the jobs that it can take."""
     message = f"as the header says, {worker} is read as a worker, and {lists[0]} as its jobs"
     sheet.messages.note("by worker", sheet.header_line, message)
     used = (worker, *lists)
@@ -75,7 +80,7 @@ def _read_by_worker(sheet: Sheet, worker: Column, lists: list[Column]) -> dict[s
 
 
 def _check_long_rows(sheet: Sheet, workers: list[Column]) -> None:
-    """A list with no quotes around it pushes the cells after it out of their columns."""
+    """Refuse a row that is too long: a list without quotes has pushed its cells to the right."""
     width = len(sheet.names)
     if not width or width - 1 in (column.place for column in workers):
         return
@@ -114,7 +119,7 @@ def _ids(sheet: Sheet, columns: list[Column], *, expected: bool) -> dict[str, li
 def _check_fractions(
     sheet: Sheet, ids: dict[str, list[str]], places: dict[str, tuple[int, str]]
 ) -> None:
-    """Where the decimal mark is a comma, a spreadsheet makes the number 1.2 of the list `1,2`."""
+    """Refuse a fraction among whole ids. With a decimal comma, spreadsheets read `1,2` as 1.2."""
     fractions = [cell for cell, each in ids.items() if each == [cell] and _FRACTION.fullmatch(cell)]
     others = [text for cell in ids.keys() - fractions for text in ids[cell]]
     if fractions and others and all(map(str.isdigit, others)):
@@ -124,8 +129,9 @@ def _check_fractions(
 
 
 def _is_somebody(sheet: Sheet, line: int, text: str) -> bool:
+    """Whether the text is an id, unlike `none`. A word such as `anyone` is refused."""
     if text.lower() in _ANYBODY:
-        message = f"{quoted(text)} would be read as one name; list all those that it stands for"
+        message = f"{quoted(text)} would be read as one name; list everyone it stands for"
         raise sheet.messages.error(line, message)
     if text in _NOBODY:
         sheet.messages.note("nobody", line, f"{quoted(text)} is read as an empty cell")
@@ -136,7 +142,7 @@ def _is_somebody(sheet: Sheet, line: int, text: str) -> bool:
 
 
 def _filled_down(sheet: Sheet, column: Column, *, allowed: bool) -> list[str]:
-    """The id in each row. Of cells that were merged, only the first has a value."""
+    """The id in each row. If `allowed`, an empty cell repeats the one above, as merged cells do."""
     names: list[str] = []
     where = str(column)
     for line, cell in zip(sheet.lines, column.cells, strict=True):

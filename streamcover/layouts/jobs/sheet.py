@@ -1,4 +1,4 @@
-"""A table of jobs as its two readers get it, and the jobs that they give back."""
+"""A table of jobs as `named.py` and `ticked.py` receive it, and the jobs that they return."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -13,14 +13,17 @@ from streamcover.text import quoted, some
 
 
 class Messages(Protocol):
-    """A file's reader prints notes, and the library turns them into warnings."""
+    """Where errors and notes go. A file's reader prints notes, and the library warns of them."""
 
     def error(self, line: int | None, message: str) -> Exception: ...
     def note(self, topic: str, line: int | None, message: str) -> None: ...
 
 
 class Advice(NamedTuple):
-    """How the user says which column holds what. Each is a clause of a message."""
+    """Clauses for messages, which tell the user how to settle something.
+
+    They differ between the command line, which has flags, and the library, which has arguments.
+    """
 
     job: str
     workers: str
@@ -34,11 +37,13 @@ class Advice(NamedTuple):
 class Job:
     line: int
     workers: dict[str, None] = field(default_factory=dict)
-    """A set that keeps its order."""
+    """The keys are the workers. A dictionary keeps their order, which a set would not."""
     demand: str = ""
 
 
 class Column:
+    """One column of a `Sheet`. `distinct` has its values, without empty and missing ones."""
+
     def __init__(self, place: int, name: str, cells: list[str]) -> None:
         self.place, self.name, self.cells = place, name, cells
         self.role = role_of(name)
@@ -62,7 +67,11 @@ class Column:
 
 @dataclass(kw_only=True)
 class Sheet:
-    """`names` is empty if there is no header. A column's place is None unless it was chosen."""
+    """A table of jobs, without its empty rows and its rows of totals.
+
+    `names` is the header, and is empty if there is none. `job`, `workers` and `demand` are the
+    places of the columns that the caller has chosen, or None.
+    """
 
     names: Sequence[str]
     rows: list[Row]
@@ -73,9 +82,9 @@ class Sheet:
     workers: Sequence[int] | None = None
     demand: int | None = None
     literal: bool = False
-    """Takes each cell for one id, whatever it says."""
+    """Whether each cell is taken as one id, whatever it says."""
     read_id: Callable[[int, str, str], str] = lambda _line, text, _where: text
-    """Takes a line, a cell and its place for a message. It may refuse the id, or respell it."""
+    """Makes an id of a cell, or refuses it. It gets the line, the cell and the column's label."""
 
     def __post_init__(self) -> None:
         self.rows = [row for row in self.rows if any(row[1]) and not self._is_total(row)]
@@ -101,7 +110,7 @@ class Sheet:
         return self.messages.error(self.header_line, problem)
 
     def leave_out(self, columns: list[Column]) -> None:
-        """Say which columns are not read, and stop if one of them takes a row back."""
+        """Note which columns are not read. Raise an error if one of them marks a row as deleted."""
         columns = [column for column in columns if column.distinct]
         for column in columns:
             in_flag = names_deleted_flag(column.name)
@@ -117,7 +126,7 @@ class Sheet:
             message = f"ignoring {some(list(map(str, columns)))}. To read a column, "
             message += f"{self.advice.demand}, or {self.advice.workers}"
             if any(key_of(column.name) in TERM_NAMES for column in columns):
-                message += f". As for the workers' costs and capacities, {self.advice.costs}"
+                message += f". If it has the workers' costs or capacities, {self.advice.costs}"
             self.messages.note("ignored", self.header_line, message)
 
     def add(self, jobs: dict[str, Job], row: int, name: str, workers: list[str]) -> None:
@@ -138,10 +147,11 @@ class Sheet:
         job.demand = demand
 
     def checked(self, jobs: dict[str, Job]) -> dict[str, Job]:
-        if stranded := [name for name, job in jobs.items() if not job.workers]:
+        """Return the jobs, after refusing any that has no worker and noting any with no demand."""
+        if unserved := [name for name, job in jobs.items() if not job.workers]:
             raise self.messages.error(
-                jobs[stranded[0]].line,
-                f"no worker can take {some([quoted(name, 30) for name in stranded])}; "
+                jobs[unserved[0]].line,
+                f"no worker can take {some([quoted(name, 30) for name in unserved])}; "
                 "give each job a worker, or leave it out",
             )
         lacking = [name for name, job in jobs.items() if not job.demand]

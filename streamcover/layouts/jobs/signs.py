@@ -26,11 +26,14 @@ class Sign(NamedTuple):
     format: JobFormat
     reason: str
     is_sure: bool
-    """The header says so. Without that, the table could still be a graph with two sides."""
+    """Whether the header names the jobs. Otherwise the table could still be a bipartite graph."""
 
 
 def sign_of_jobs(names: Sequence[str], rows: list[Cells]) -> Sign | None:
-    """`rows` are the first rows, and `names` is empty if no header was found."""
+    """Return the sign that a table holds jobs, if it has one.
+
+    `rows` are its first rows, and `names` is its header, or is empty if none was found.
+    """
     if not rows or named_endpoints(names):
         return None
     if not names and is_header(rows[0]) and rows[1:]:
@@ -44,21 +47,21 @@ def sign_of_jobs(names: Sequence[str], rows: list[Cells]) -> Sign | None:
         return Sign("incidence", "the cells look like ticks", is_sure)
     if ("worker" in roles or "choice" in roles) and (has_jobs or "work" in roles):
         return Sign("jobs", "the header names jobs and workers", has_jobs)
-    if _starts_apart(rows):
+    if _has_two_sides(rows):
         return Sign("jobs", "the ids that start the rows are found nowhere else in them", False)
     return None
 
 
 def _numbers_rows(rows: list[Cells]) -> bool:
-    """Whether the first column holds numbers, and the second one more than ticks."""
+    """Whether the first column may be row numbers: it has numbers, and the second is not ticks."""
     seconds = (cell for cells in rows for cell in cells[1:2])
     return all(cells and is_number(cells[0]) for cells in rows) and None in map(tick_of, seconds)
 
 
 def has_ticks(names: Sequence[str], rows: list[Cells]) -> bool:
-    """Whether each row has a label of its own, and most other columns hold only ticks.
+    """Whether the rows start with labels, and most other columns hold only ticks.
 
-    With no `names`, the first row is passed over, since it may be a header that was not recognised.
+    With no `names`, the first row is skipped, since it may be a header that was not recognised.
     """
     body = [cells for cells in rows[not names :] if cells]
     width = max(len(names), *map(len, body), 0)
@@ -68,7 +71,8 @@ def has_ticks(names: Sequence[str], rows: list[Cells]) -> bool:
     cells = set[str]().union(*columns)
     ticks = [set(map(tick_of, column)) for column in columns]
     if names and names_jobs(names[0]) and not any(role_of(n) or is_numbered(n) for n in names[1:]):
-        # The header has names of its own after `job`, so numbers with gaps are ticks too.
+        # The headings after `job` look like workers' names. Columns of numbers with gaps in them
+        # then count as ticks too.
         is_figures = all(is_number(cell) or tick_of(cell) is not None for cell in cells)
         if is_figures and len(names) == width and sum(False in each for each in ticks) > 1:
             return True
@@ -88,7 +92,7 @@ def _has_figures(rows: list[Cells]) -> bool:
     return ticks.count(None) > ticks.count(True)
 
 
-def _starts_apart(rows: list[Cells]) -> bool:
+def _has_two_sides(rows: list[Cells]) -> bool:
     """Whether no id is both at the start of a row and later in one, and the later ones recur."""
     rows = [cells for cells in rows if len(cells) > 1]
     firsts = {cells[0] for cells in rows}

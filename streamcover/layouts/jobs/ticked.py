@@ -1,4 +1,4 @@
-"""The format `incidence`: a row for each job, a column for each worker, and ticks in the cells."""
+"""Reads the format `incidence`: a row for each job, and a column of ticks for each worker."""
 
 from streamcover.layouts.cells import (
     CHECK_MARKS,
@@ -9,7 +9,7 @@ from streamcover.layouts.cells import (
     names_total,
     tick_of,
 )
-from streamcover.layouts.jobs.columns import check_job_is_one, is_index
+from streamcover.layouts.jobs.columns import check_jobs_are_not_merged, is_index
 from streamcover.layouts.jobs.headings import (
     is_header,
     is_numbered,
@@ -23,7 +23,10 @@ from streamcover.text import quoted
 
 
 def read_ticked(sheet: Sheet) -> dict[str, Job]:
-    """With no header the workers count from 0, and so do the jobs if no column names them."""
+    """Return each job by its name.
+
+    With no header, the workers are numbered from 0. So are the jobs, if no column names them.
+    """
     if not sheet.rows:
         return {}
     free = [c for c in sheet.columns if (c.distinct or c.name) and c.place != sheet.demand]
@@ -36,14 +39,14 @@ def read_ticked(sheet: Sheet) -> dict[str, Job]:
         workers = [sheet.columns[place] for place in sheet.workers]
     unread = [column for column in rest if column not in workers]
     if job is not None:
-        check_job_is_one(sheet, job, unread)
+        check_jobs_are_not_merged(sheet, job, unread)
     if (job and job.role == "worker") or all(column.role == "job" for column in workers):
         message = "each row is read as a job, and each column as a worker; "
         message += "if it is the other way round, transpose the table"
         sheet.messages.note("sides", sheet.header_line, message)
     sheet.leave_out(unread)
     ticks = _ticks(sheet, workers)
-    _check_figures(sheet, job, workers)
+    _check_numbers(sheet, job, workers)
     ids = _worker_ids(sheet, workers)
     jobs: dict[str, Job] = {}
     for row, line in enumerate(sheet.lines):
@@ -81,7 +84,7 @@ def _job_column(sheet: Sheet, free: list[Column]) -> Column | None:
 
 
 def _labels_rows(sheet: Sheet, column: Column) -> bool:
-    """The jobs 0 and 1 look like ticks, and so does a column of jobs that was left empty."""
+    """Whether a column holds the jobs, although it is empty or its ids 0 and 1 look like ticks."""
     if column.role == "job" and not is_numbered(column.name):
         return True
     is_named = names_rows(column.name) or names_jobs(column.name)
@@ -89,8 +92,8 @@ def _labels_rows(sheet: Sheet, column: Column) -> bool:
 
 
 def _worker_columns(sheet: Sheet, free: list[Column]) -> list[Column]:
-    """Leaves out totals, text, and amounts such as hours that stand beside the ticks."""
-    # The last row may be one of sums, under a label that is not known.
+    """Choose the columns of ticks. Totals, text and amounts such as hours are left out."""
+    # The last row is not looked at, because it may hold sums under a label that is not known.
     has_ticks = any(c.distinct and None not in map(tick_of, c.cells[:-1] or c.cells) for c in free)
 
     has_levels = any(c.is_numeric and {False, None} <= {*map(tick_of, c.cells[:-1])} for c in free)
@@ -104,7 +107,7 @@ def _worker_columns(sheet: Sheet, free: list[Column]) -> list[Column]:
         ticks = [tick_of(cell) for cell in column.cells]
         if column.is_numeric:
             return has_levels or not has_ticks or False in ticks or set(ticks[:-1]) == {True}
-        # A column with one tick among other marks is a worker's, and those marks are an error.
+        # A column that has a tick among other marks is kept, so that those marks are reported.
         is_between = bool(marked) and marked[0] < column.place < marked[-1]
         return is_between or True in ticks or all(len(cell) < 3 for cell in column.distinct)
 
@@ -114,7 +117,7 @@ def _worker_columns(sheet: Sheet, free: list[Column]) -> list[Column]:
 
 
 def _names_detail(column: Column) -> bool:
-    """`Notes` is no worker, but `Type A` and `Ann Price` may be."""
+    """Whether the heading is that of a detail, such as `Notes`. `Ann Price` may be a worker."""
     return (
         column.role == "detail" and len(stem_of(column.name)) == 1 and not is_numbered(column.name)
     )
@@ -129,7 +132,7 @@ def _worker_ids(sheet: Sheet, workers: list[Column]) -> dict[int, str]:
             raise sheet.unclear(f"{column} has ticks, and the header names no worker over it")
         name = sheet.read_id(sheet.header_line or 0, column.name.replace("\n", " "), "the header")
         if (other := ids.setdefault(name, column)) is not column:
-            raise sheet.unclear(f"{other} and {column} have one name")
+            raise sheet.unclear(f"{other} and {column} have the same name")
     return {column.place: name for name, column in ids.items()}
 
 
@@ -154,8 +157,12 @@ def _ticks(sheet: Sheet, workers: list[Column]) -> dict[str, bool]:
     return ticks
 
 
-def _check_figures(sheet: Sheet, job: Column | None, workers: list[Column]) -> None:
-    """Numbers other than 0 and 1 may be levels of skill. In one row alone, they are no job's."""
+def _check_numbers(sheet: Sheet, job: Column | None, workers: list[Column]) -> None:
+    """Check the numbers other than 0 and 1 among the ticks.
+
+    They may be levels of skill, and are then read as ticks, with a note. If they fill just one row,
+    or a row with a label such as `cost`, that row is not a job, and is refused.
+    """
     figures = {cell for column in workers for cell in column.distinct if tick_of(cell) is None}
     if not figures:
         return
@@ -172,7 +179,9 @@ def _check_figures(sheet: Sheet, job: Column | None, workers: list[Column]) -> N
                 f"If it has the workers' costs or capacities, {sheet.advice.costs}",
             )
     line, _, cell = _first(sheet, workers, figures)
-    message = f"{quoted(cell)} is read as a tick, as is any number but 0; it is no demand or cost"
+    message = (
+        f"{quoted(cell)} is read as a tick, as is any number but 0, and not as a demand or a cost"
+    )
     sheet.messages.note("figures", line, message)
 
 

@@ -1,4 +1,4 @@
-"""DOT, by Graphviz's own parser."""
+"""Reads DOT with Graphviz's own parser."""
 
 import os
 import re
@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from streamcover.files.extras import library
+from streamcover.files.extras import import_extra
 from streamcover.files.formats.attributed.network import Attributes, Link, Network, Node
 from streamcover.files.report import Report
 from streamcover.files.source.lines import Lines
@@ -19,17 +19,18 @@ _STANDARD_ERROR = 2
 
 
 def read_dot(lines: Lines, report: Report) -> Network:
-    graphviz = library("pygraphviz", "DOT", report)
+    graphviz = import_extra("pygraphviz", "DOT", report)
     text = "\n".join(part for _, part in lines)
     _check_one_graph(text, report)
     graph = None
     with _complaints() as complaints:
         try:
-            # The text is decoded already, whatever its graph says about that.
+            # The text is decoded already, so Graphviz must not act on a `charset` in it.
             graph = graphviz.AGraph(string=_CHARSET.sub("_charset_", text) + "\n")
         except (graphviz.DotError, UnicodeError) as error:
             complaints.append(str(error))
-    # A mere warning can mean another graph: with no quotes, 10.0.0.1 is three nodes.
+    # Warnings count as errors, since they can mean a wrong graph: 10.0.0.1 without quotes is read
+    # as three nodes.
     if complaints or graph is None:
         cause = complaints[0].partition(": ")[2] or complaints[0]
         raise report.error(None, f"bad DOT: {cause[:200]}; quote ids that are not plain words")
@@ -53,7 +54,7 @@ def _attributes(item: Any, defaults: Attributes) -> Attributes:
 
 
 def _check_one_graph(text: str, report: Report) -> None:
-    """Graphviz would read the first, and say nothing of the others."""
+    """Refuse a file with several graphs, of which Graphviz would silently read only the first."""
     depth = graphs = 0
     for token in _BRACE.finditer(text):
         graphs += token[1] == "{" and depth == 0
@@ -64,7 +65,7 @@ def _check_one_graph(text: str, report: Report) -> None:
 
 @contextmanager
 def _complaints() -> Iterator[list[str]]:
-    """Graphviz writes them to the process's standard error, and has no other way to tell."""
+    """Collect Graphviz's errors and warnings, which it writes only to standard error."""
     lines: list[str] = []
     sys.stderr.flush()
     original = os.dup(_STANDARD_ERROR)

@@ -29,12 +29,16 @@ def read_gexf(_root: Element, graph: Element, report: Report) -> Network:
             directed = element.get("type", graph.get("defaultedgetype")) == "directed"
             network.links.append(Link(line, ends, directed, attributes))
         if not _ENDINGS.isdisjoint(element.attributes) or any(element.each("spells")):
-            report.note("dynamic", line, "times are not read, so every edge there ever was is live")
+            report.note(
+                "dynamic",
+                line,
+                "times are not read, so every edge is kept, even one that has ended",
+            )
     return network
 
 
 def _stated(element: Element, titles: dict[str, str]) -> Attributes:
-    """A value that changes over time lists its values, and so is no number."""
+    """An element's own attributes. One that changes over time has its values joined as text."""
     values: dict[str, dict[str, None]] = {}
     for group in element.each("attvalues"):
         for value in group.each("attvalue"):

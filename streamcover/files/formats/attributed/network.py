@@ -40,7 +40,11 @@ class Link(NamedTuple):
 
 @dataclass
 class Network:
-    """With `by_label`, the format's ids only serve to join its edges to its nodes."""
+    """The vertices and edges of one file.
+
+    `by_label` is set for a format whose ids only serve to join edges to nodes. The vertices are
+    then named by their labels.
+    """
 
     nodes: list[Node] = field(default_factory=list)
     links: list[Link] = field(default_factory=list)
@@ -48,6 +52,7 @@ class Network:
 
 
 def network_events(network: Network, options: FileOptions, report: Report) -> Events:
+    """Yield a `vertex` event for each node that has terms, and then an insert for each edge."""
     names = _names(network, options.vertex_label, report)
     # With a vertex table, these options name its columns.
     own = options.vertex_table is None
@@ -68,7 +73,7 @@ def network_events(network: Network, options: FileOptions, report: Report) -> Ev
     for link in network.links:
         for end in link.ends:
             if not end or (names and end not in names):
-                raise report.error(link.line, f"an edge ends at {quoted(end)}, which is no node")
+                raise report.error(link.line, f"an edge ends at {quoted(end)}, which is not a node")
         ends = [names.get(end, end) for end in link.ends]
         fields = demands.read(link, ends)
         if event := edges.insertion(link.line, ends, fields, directed=link.directed):
@@ -76,21 +81,34 @@ def network_events(network: Network, options: FileOptions, report: Report) -> Ev
 
 
 def _names(network: Network, chosen: str | None, report: Report) -> dict[str, str]:
-    """Each node's id in the file, to its id in the cover."""
+    """Map each node's id in the file to its id in the cover. `chosen` is `--vertex-label`."""
+    ids = _own_ids(network, report)
+    if chosen == "none":
+        return ids
+    if chosen or network.by_label or _are_positions(ids):
+        return _labels(network, ids, chosen, report) or ids
+    names = (name for wanted in _LABELS if (name := _attribute(network.nodes, wanted)))
+    if all(map(is_number, ids)) and (name := next(names, None)):
+        message = f"vertices are named by their numbers; --vertex-label {name} uses that attribute"
+        report.note("labels", None, message)
+    return ids
+
+
+def _own_ids(network: Network, report: Report) -> dict[str, str]:
+    """Map each node's id to itself. A missing or repeated id is an error."""
     ids: dict[str, str] = {}
     for node in network.nodes:
         if node.id in ids or not node.id:
             problem = f"two nodes have the id {quoted(node.id)}" if node.id else "a node has no id"
             raise report.error(node.line, problem)
         ids[node.id] = node.id
-    if chosen == "none":
-        return ids
-    if not (chosen or network.by_label or _are_positions(ids)):
-        names = (name for wanted in _LABELS if (name := _attribute(network.nodes, wanted)))
-        if all(map(is_number, ids)) and (name := next(names, None)):
-            message = f"vertices go by their numbers; --vertex-label {name} uses that attribute"
-            report.note("labels", None, message)
-        return ids
+    return ids
+
+
+def _labels(
+    network: Network, ids: dict[str, str], chosen: str | None, report: Report
+) -> dict[str, str] | None:
+    """Map each node's id to its label, if every node has a different one."""
     for wanted in [chosen] if chosen else _LABELS:
         name = _attribute(network.nodes, wanted)
         labels = {node.id: node.attributes.get(name or "", "").strip() for node in network.nodes}
@@ -103,11 +121,12 @@ def _names(network: Network, chosen: str | None, report: Report) -> dict[str, st
         if chosen:
             raise report.error(None, f"{problem}, which --vertex-label needs")
         if name is not None:
-            report.note("unlabelled", None, f"{problem}, so it does not name them")
-    return ids
+            report.note("unlabelled", None, f"{problem}, so the vertices are not named by it")
+    return None
 
 
 def _are_positions(ids: dict[str, str]) -> bool:
+    """Whether the ids only count the nodes, as 0, 1, 2 or `n0`, `n1`, `n2` do."""
     numbers = {str(number) for number in range(len(ids) + 1)}
     return numbers.issuperset(ids) or all(map(_POSITION.fullmatch, ids))
 
@@ -123,7 +142,11 @@ def _flag(role: str) -> str:
 
 
 class _Amounts:
-    """Reads the attributes that are `chosen` for some roles, or that have the roles' names."""
+    """Reads numbers, such as costs or demands, from the attributes of nodes or of edges.
+
+    `chosen` maps each field of an event to the attribute that the user has named for it. Where that
+    is None, the attribute with the field's own name is read.
+    """
 
     def __init__(
         self,
@@ -143,13 +166,13 @@ class _Amounts:
                 self._names[role] = name
             elif wanted not in (None, "none") and items:
                 there = some([quoted(name, 30) for name in numeric], 20) or "none"
-                message = f"{_flag(role)} {quoted(wanted or '')} is no {kind}'s attribute"
+                message = f"{_flag(role)} {quoted(wanted or '')} is not an attribute of any {kind}"
                 raise report.error(None, f"{message}; those with numbers are {there}")
         used = {*self._names.values(), *_NO_AMOUNTS}
         ignored = [quoted(n, 30) for n in numeric if n not in used and n.lower() not in used]
         if ignored and not any(chosen.values()):
             flags = " or ".join(_flag(role) for role in chosen if role != "max_copies")
-            message = f"ignoring the {kind} attributes {some(ignored)}; {flags} reads one"
+            message = f"ignoring the {kind} attributes {some(ignored)}; to read one, give {flags}"
             report.note(kind, None, message)
 
     def read(self, item: Node | Link, ids: list[str]) -> Event:
@@ -163,7 +186,8 @@ class _Amounts:
                     message = f"the {quoted(name)} of {self._called(ids)}: {error}"
                     raise self._report.error(item.line, message) from None
             elif role in ("capacity", "demand"):  # Missing costs are listed at the end.
-                message = f"{self._called(ids)} has no {quoted(name)}; any such gets the default"
+                message = f"{self._called(ids)} has no {quoted(name)}, "
+                message += "so it and any like it get the default"
                 self._report.note(f"no {role}", item.line, message)
         return drained_if_empty(fields, item.line, self._called(ids), self._report)
 

@@ -23,7 +23,7 @@ def is_node_link(value: object) -> bool:
 
 
 def read_node_link(document: _Object, report: Report) -> Network:
-    """Numbers in `document` are text."""
+    """`document` must have been parsed with its numbers kept as text."""
     try:
         return _network(_graph(document))
     except ValueError as error:
@@ -51,7 +51,7 @@ def _network(graph: _Object) -> Network:
         and places.keys().isdisjoint(ids)
     ):
         ends = [(places[u], places[v]) for u, v in ends]
-    # Writers that do not say so mostly keep a direction.
+    # Most programs that leave out `directed` write directed edges.
     directed = graph.get("directed") is not False
     return Network(
         [Node(0, name, _attributes(node)) for name, node in zip(ids, nodes, strict=True)],
@@ -77,7 +77,7 @@ def _parts(graph: _Object) -> tuple[list[Any], list[Any]]:
 
 
 def _listed(items: object) -> list[Any]:
-    """An object of objects has the ids as its keys."""
+    """Return nodes or edges as a list. If they are given as an object, its keys are their ids."""
     if isinstance(items, dict) and all(isinstance(item, dict) for item in items.values()):
         return [item | {"id": key} for key, item in items.items()]
     if not isinstance(items, list):
@@ -104,7 +104,7 @@ def _ends(edge: object) -> tuple[str, str]:
 
 
 def _node_ids(nodes: list[_Object], endpoints: set[str]) -> list[str]:
-    """The field that the edges refer to. Early D3 has them refer to places in the array."""
+    """Each node's id, from the field that the edges use. Old D3 files use the node's position."""
     fields = [key for key in _ID_KEYS if all(node.get(key) is not None for node in nodes)]
     choices = [[_id(node[key]) for node in nodes] for key in fields]
     for ids in choices:
@@ -119,7 +119,7 @@ def _id(value: object) -> str:
     if isinstance(value, list):
         return f"({', '.join(map(_id, value))})"
     if not isinstance(value, str) or value == "NaN":
-        raise ValueError(f"a node or an endpoint is {json.dumps(value):.80}, which is no id")
+        raise ValueError(f"a node or an endpoint is {json.dumps(value):.80}, which cannot be an id")
     return whole_id(value)
 
 

@@ -106,7 +106,11 @@ class _Reader:
         self._network.links.append(Link(line, (u, v), directed, attributes))
 
     def _add_cells(self, line: int, words: list[str], vertices: int) -> None:
-        """With two modes, the rows are the first and the columns the second. Rows may wrap."""
+        """Add cells to a matrix's current row, which may run over several lines.
+
+        In a two-mode network, the rows are the vertices of the first mode, and the columns the
+        rest.
+        """
         self._cells += words
         if len(self._cells) < vertices - self._first_mode:
             return

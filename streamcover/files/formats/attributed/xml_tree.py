@@ -1,4 +1,7 @@
-"""XML as a tree of elements that know their lines. Entities are refused, so it cannot grow."""
+"""Parses XML into a tree of elements that know their lines.
+
+Entities are refused, because they can make a small file expand without limit.
+"""
 
 import re
 from collections.abc import Iterator
@@ -15,7 +18,7 @@ _DECLARES_WIDE = re.compile(rb"""<\?xml[^>]*encoding\s*=\s*["']utf-?(16|32)""", 
 
 @dataclass(slots=True)
 class Element:
-    """`tag` has no prefix of a namespace."""
+    """An XML element. Its `tag` is without the prefix of its namespace."""
 
     tag: str
     line: int
@@ -41,7 +44,8 @@ class Element:
 
 def parse_xml(chunks: Chunks, options: FileOptions, report: Report) -> Element:
     start = next(chunks, b"").lstrip()
-    # Text in another encoding is UTF-8 by now, if a byte-order mark or the option told of it.
+    # If a byte-order mark or --encoding named an encoding, the text is UTF-8 by now, whatever its
+    # declaration says.
     transcoded = options.encoding is not None or _DECLARES_WIDE.match(start)
     parser = expat.ParserCreate("utf-8" if transcoded else None)
     parser.buffer_text = True

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from streamcover.files.formats.edge_list.endpoints import Columns
+from streamcover.files.formats.edge_list.endpoints import EdgeColumns
 from streamcover.files.formats.edge_list.konect import Konect
 from streamcover.files.options import FileOptions
 from streamcover.files.report import SHOWN_ROWS, FileError
@@ -22,11 +22,16 @@ from streamcover.layouts.changes import (
 from streamcover.text import quoted
 from streamcover.wire import fields
 
-_DELETIONS_THAT_TELL = 20
+_SIGNS_TO_JUDGE = 20
+"""After this many negative signs, it is decided whether their column deletes edges."""
 
 
 def op_column(table: Table, options: FileOptions) -> int | None:
-    """`op` always names it, and a vaguer name does over words that can mean nothing else."""
+    """Find the column that says insert or delete.
+
+    A column named `op` always is that one. A column with a vaguer name, such as `action`, is only
+    if all its cells are words for insert and delete.
+    """
     column = table.column("op", options.op_column, ["op"])
     if column is not None or options.op_column is not None:
         return column
@@ -36,16 +41,16 @@ def op_column(table: Table, options: FileOptions) -> int | None:
 def watched(
     rows: Iterator[Row],
     table: Table,
-    columns: Columns,
+    columns: EdgeColumns,
     unused: list[int],
     options: FileOptions,
     konect: Konect,
 ) -> Iterator[Row]:
-    """The same rows, up to one which shows that deletions would not do what they say."""
+    """Pass the rows on, and raise an error at one which shows that a deletion would go wrong."""
     ends, op = columns[:2], columns.op
     if op is None:
         unread = [] if konect.is_signed else unused
-        return rows if options.op_column else _Watch(table, ends, unread).over(rows)
+        return rows if options.op_column else _IgnoredDeletions(table, ends, unread).over(rows)
     if columns.id is not None and not options.id_column:
         rows = _checked_ids(rows, table, ends, op, columns.id)
     time = table.column("time", options.time_column, fields.TIME_COLUMNS)
@@ -54,10 +59,11 @@ def watched(
     return _checked_order(rows, table, columns, op, time, ordered=konect.is_ordered)
 
 
-class _Watch:
-    """Stops at an ignored column that deletes edges.
+class _IgnoredDeletions:
+    """Raises an error if a column that is being ignored seems to delete edges.
 
-    A word does so by itself. A sign may be a rating, and counts only if it mostly undoes a row.
+    One word such as `delete` is enough for that. A sign such as `-1` may be a rating, so a column
+    of signs counts only if most of its negative rows repeat an edge that was inserted before.
     """
 
     def __init__(self, table: Table, ends: tuple[int, int], unused: list[int]) -> None:
@@ -86,7 +92,7 @@ class _Watch:
                 if place < len(cells) and marks_deletion(
                     cells[place], in_flag=place in self._flags
                 ):
-                    raise self._doubt(row, place)
+                    raise self._error(row, place)
             if self._signed is not None and needed < len(cells):
                 op = OP_SIGNS.get(cells[self._signed].lower())
                 if op != "insert":
@@ -102,21 +108,21 @@ class _Watch:
             self._signed = None
         elif undoes:
             self._undoing.append(row)
-        if op is None or self._negatives == _DELETIONS_THAT_TELL:
+        if op is None or self._negatives == _SIGNS_TO_JUDGE:
             self._judge_signs()
 
     def _judge_signs(self) -> None:
         if self._signed is not None and 2 * len(self._undoing) > self._negatives:
-            raise self._doubt(self._undoing[0], self._signed)
+            raise self._error(self._undoing[0], self._signed)
         self._signed = None
         self._inserted.clear()
 
-    def _doubt(self, row: Row, place: int) -> FileError:
+    def _error(self, row: Row, place: int) -> FileError:
         rows = self._first if row in self._first else [*self._first, row]
         remedy = f"Give --op-column {place + 1} if it says insert or delete"
         if place in self._flags:
             remedy = "Remove the rows that are gone"
-        return self._table.report.doubt(
+        return self._table.report.error_with_rows(
             row[0],
             f"{self._table.label(place)} is ignored, and its {quoted(row[1][place])} "
             "looks like a deletion",
@@ -131,7 +137,10 @@ class _Watch:
 def _checked_ids(
     rows: Iterator[Row], table: Table, ends: tuple[int, int], op: int, edge_id: int
 ) -> Iterator[Row]:
-    """A column named `id` may number the events. Then a deletion by id would find no edge."""
+    """Raise an error if the column named `id` seems to number the rows, and not the edges.
+
+    A deletion by such an id would find no edge, and the edge would silently stay.
+    """
     ids: set[int] = set()
     edges: set[int] = set()
     for line, cells in rows:
@@ -153,9 +162,12 @@ def _checked_ids(
 
 
 def _checked_order(
-    rows: Iterator[Row], table: Table, columns: Columns, op: int, time: int, *, ordered: bool
+    rows: Iterator[Row], table: Table, columns: EdgeColumns, op: int, time: int, *, ordered: bool
 ) -> Iterator[Row]:
-    """Unless the endpoints are `ordered`, `a,b` and `b,a` are one edge."""
+    """Raise an error at a row that undoes an earlier row with a later time.
+
+    Unless the endpoints are `ordered`, `a,b` and `b,a` are one edge.
+    """
     order = RowOrder()
     for line, cells in rows:
         full = cells + [""] * (table.width - len(cells))
@@ -172,7 +184,7 @@ def _checked_order(
 
 
 def _same_id(cell: str) -> str:
-    """`7.0` and `7` are one id. A cell that is no id is left for the reader to refuse."""
+    """Spell `7.0` as `7`. A cell that cannot be an id is left for the row's reader to refuse."""
     try:
         return whole_id(cell)
     except ValueError:

@@ -10,7 +10,7 @@ _COUNTS = re.compile(r"% *(\d{1,18}) \d+ \d+", re.ASCII)
 
 
 class Konect:
-    """Any other file is read as it is."""
+    """The kind of graph that a KONECT file declares. For any other file, it changes nothing."""
 
     def __init__(self, table: Table) -> None:
         self._table = table
@@ -28,7 +28,7 @@ class Konect:
             table.report.note("bipartite", None, message)
 
     def undirected(self, events: Events) -> Events:
-        """In a directed stream, an edge lives for as long as either of its directions does."""
+        """In a directed graph, drop a deletion while the opposite direction is still there."""
         return self._by_direction(events) if self._shape == "asym" else events
 
     def _by_direction(self, events: Events) -> Events:

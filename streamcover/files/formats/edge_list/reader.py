@@ -8,23 +8,23 @@ from itertools import chain, islice
 from streamcover.files.events import Event, Events, json_number
 from streamcover.files.formats.edge_list.deletions import op_column, watched
 from streamcover.files.formats.edge_list.endpoints import (
-    Columns,
+    EdgeColumns,
     find_endpoints,
     is_row_number,
     names_endpoints,
 )
 from streamcover.files.formats.edge_list.first_rows import (
+    check_dashes,
     check_edge_ids,
     check_first_row,
     check_guess,
-    check_rules,
     check_zeros,
 )
 from streamcover.files.formats.edge_list.konect import Konect
 from streamcover.files.formats.edge_list.times import Times, Timing, check_times
 from streamcover.files.formats.parallel import settle_repeats
 from streamcover.files.options import FileOptions
-from streamcover.files.tables.header import Kind
+from streamcover.files.tables.header import TableKind
 from streamcover.files.tables.ids import Ids
 from streamcover.files.tables.table import Table
 from streamcover.layouts.cells import Cells, Row, is_number, names_total
@@ -36,21 +36,20 @@ from streamcover.text import quoted, some
 from streamcover.wire import fields
 
 
-def edge_kind(options: FileOptions) -> Kind:
-    return Kind(partial(_is_header, options), ids=2)
+def edge_kind(options: FileOptions) -> TableKind:
+    return TableKind(partial(_is_header, options), ids=2)
 
 
 def read_edge_list(table: Table, options: FileOptions, timing: Timing) -> Events:
+    """Choose the columns, check that choice on the first rows, and return the rows' events."""
     report, rows = table.report, table.rows()
     if not table.sample:
-        # A row that could not be split is in no sample, and raises here.
-        for line, _ in rows:
-            raise report.error(line, "the first rows hold no edge; give --format or --skip-lines")
-        report.note("empty", None, "the file has no edges")
-        return iter(())
+        return _no_edges(table, rows)
     table.check_quotes()
     if table.width < 2:
-        message = "an edge needs two columns; give --delimiter, or --format if this is no edge list"
+        message = (
+            "an edge needs two columns; give --delimiter, or --format if it is not an edge list"
+        )
         raise report.error(table.line, message)
     konect = Konect(table)
     if konect.is_dynamic and table.width > 2:
@@ -63,35 +62,58 @@ def read_edge_list(table: Table, options: FileOptions, timing: Timing) -> Events
     ends = columns[:2]
     unused = [c for c in range(table.width) if c not in columns and not is_row_number(table, c)]
     shown = [(line, [c for end in ends for c in cells[end : end + 1]]) for line, cells in first]
-    check_rules(table, first, shown)
+    check_dashes(table, first, shown)
     if guessed and not konect.is_konect:
         check_guess(table, first, rows, ends, unused, shown)
     if options.demand_column is None:
         check_zeros(table, ends, unused, shown)
     ids = Ids(report, shown, literal=options.literal_ids, text=table.text)
     ids.check_first()
-    if timing.timed is False:
-        columns = columns._replace(time=None)
-    if columns.time is not None and options.time_format is None:
-        check_times(table, columns.time, first, timing)
+    columns = _with_checked_times(table, columns, first, options, timing)
     rows = watched(chain(first, rows), table, columns, unused, options, konect)
     _note_choices(table, ends if guessed else None, unused)
+    if columns.op is None and columns.id is not None and not options.id_column:
+        check_edge_ids(table, first, columns.id, shown)
     reader = _RowReader(table, columns, ids, konect.sides, options, timing)
     events = _events(table, rows, reader, konect, options)
     if columns.op is not None:
-        if options.parallel_edges == "keep":
-            message = "--parallel-edges keep cannot tell which edge a row deletes; give --id-column"
-            raise report.error(None, message)
-        return konect.undirected(events)
-    if columns.id is not None and not options.id_column:
-        check_edge_ids(table, first, columns.id, shown)
+        return _with_deletions(events, table, konect, options)
     if timing.timed and not options.parallel_edges:
         return events  # With an expiry, a repeat is how an edge is kept alive.
     return settle_repeats(events, options, report)
 
 
+def _no_edges(table: Table, rows: Iterator[Row]) -> Events:
+    """Handle a table whose first lines gave no row. It is fine only if nothing follows them."""
+    # A row that could not be split is not in the sample, and reading it here raises its error.
+    for line, _ in rows:
+        message = "the first rows hold no edge; give --format or --skip-lines"
+        raise table.report.error(line, message)
+    table.report.note("empty", None, "the file has no edges")
+    return iter(())
+
+
+def _with_checked_times(
+    table: Table, columns: EdgeColumns, first: list[Row], options: FileOptions, timing: Timing
+) -> EdgeColumns:
+    """Drop the column of times if none are wanted, and otherwise check that they make sense."""
+    if timing.timed is False:
+        return columns._replace(time=None)
+    if columns.time is not None and options.time_format is None:
+        check_times(table, columns.time, first, timing)
+    return columns
+
+
+def _with_deletions(events: Events, table: Table, konect: Konect, options: FileOptions) -> Events:
+    """Finish the events of a table that has an op column. Repeats in it are not parallel edges."""
+    if options.parallel_edges == "keep":
+        message = "--parallel-edges keep cannot tell which edge a row deletes; give --id-column"
+        raise table.report.error(None, message)
+    return konect.undirected(events)
+
+
 def _without_totals(rows: Iterator[Row], table: Table) -> Iterator[Row]:
-    """A row such as `Total,7` is no edge, unless the others go from a name to a number too."""
+    """Leave out a row such as `Total,7`, unless the first row is a name and a number too."""
     source, target = [*table.sample[0], ""][:2]
     if is_number(target) and not is_number(source):
         yield from rows
@@ -121,7 +143,7 @@ def _is_header(options: FileOptions, cells: Cells) -> bool:
         return False
     chosen = [
         key_of(name)
-        for role in Columns._fields
+        for role in EdgeColumns._fields
         if (name := getattr(options, f"{role}_column")) and name != "none" and not name.isdigit()
     ]
     if chosen and {key_of(cell) for cell in cells}.issuperset(chosen):
@@ -133,8 +155,8 @@ def _heads_jobs(cells: Cells) -> bool:
     return heads_jobs(cells) and any(role_of(cell) in ("worker", "choice") for cell in cells)
 
 
-def _columns(table: Table, options: FileOptions, timed: bool | None) -> tuple[Columns, bool]:
-    """Also whether the endpoints are a guess."""
+def _columns(table: Table, options: FileOptions, timed: bool | None) -> tuple[EdgeColumns, bool]:
+    """Give the columns their meanings. Also return whether the endpoints had to be guessed."""
     op = op_column(table, options)
     has_op = table.column("op", options.op_column, ["op"]) is not None
     edge_id = table.column("id", options.id_column, edge_id_names(has_op=has_op))
@@ -146,7 +168,7 @@ def _columns(table: Table, options: FileOptions, timed: bool | None) -> tuple[Co
             table.line,
             "--ttl needs times, as does --scale-down-delay; name them with --time-column",
         )
-    columns = Columns(source, target, demand, time, edge_id, op)
+    columns = EdgeColumns(source, target, demand, time, edge_id, op)
     used = [column for column in columns if column is not None]
     for column in used:
         if used.count(column) > 1:
@@ -169,7 +191,7 @@ class _RowReader:
     def __init__(
         self,
         table: Table,
-        columns: Columns,
+        columns: EdgeColumns,
         ids: Ids,
         sides: tuple[str, str],
         options: FileOptions,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from streamcover.files.events import json_number
 from streamcover.files.options import FileOptions
 from streamcover.files.report import SHOWN_ROWS
-from streamcover.files.tables.columns import Column
+from streamcover.files.tables.columns import ColumnSample
 from streamcover.files.tables.table import Table
 from streamcover.files.tables.values import Numbers
 from streamcover.layouts.cells import Row, is_number
@@ -28,7 +28,11 @@ _RECENT_SPREADSHEET_DAYS = (40_000, 50_000)
 
 
 class Timing(NamedTuple):
-    """If `timed` is True the edges must have times, if False none are read, and if None any are."""
+    """How the caller wants times to be read.
+
+    If `timed` is True, every edge must have a time. If it is False, no times are read, and if it is
+    None, they are read where the file has them. `field` is the event's field for the time.
+    """
 
     timed: bool | None
     field: str
@@ -42,7 +46,11 @@ class Times:
         self._timed = timing.timed
 
     def read(self, text: str) -> object:
-        """The decoder has the rules for times, and their unit. Text is checked if it will count."""
+        """Return a cell as an event's time. The decoder applies the unit and the limits later.
+
+        Text is checked here only if times are required, so that the error can name the file's
+        flags.
+        """
         if self._pattern is not None:
             try:
                 return datetime.strptime(text, self._pattern).isoformat()
@@ -67,7 +75,11 @@ def _check_iso(text: str) -> None:
 
 
 def check_times(table: Table, place: int, first: list[Row], timing: Timing) -> None:
-    """Times may count from 0. What stops is a number that reads better as another time."""
+    """Check that a column of numbers makes sense as times since 1970.
+
+    Small numbers are fine, since times may count from 0. Numbers that read better as dates such as
+    20240131, or in another unit, are an error if times are required, and otherwise get a note.
+    """
     remedy = _better_reading(table, place, timing.unit)
     if remedy is None:
         return
@@ -75,12 +87,12 @@ def check_times(table: Table, place: int, first: list[Row], timing: Timing) -> N
     remedy += " If it is right, give --time-format number."
     if timing.timed:
         rows = [(line, cells[place : place + 1]) for line, cells in first[:SHOWN_ROWS]]
-        raise table.report.doubt(table.line, problem, rows, remedy)
+        raise table.report.error_with_rows(table.line, problem, rows, remedy)
     table.report.note("times", table.line, f"{problem}. {remedy}")
 
 
 def _better_reading(table: Table, place: int, unit: str) -> str | None:
-    column = Column(table.sample, place)
+    column = ColumnSample(table.sample, place)
     if not column.is_numeric:
         return None
     for pattern, form in _CALENDAR.items():

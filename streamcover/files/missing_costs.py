@@ -14,11 +14,15 @@ _EARLY_ITEMS = 20_000
 _KEPT_IDS = 100_000
 
 
-class Prices:
-    """Watches the items that pass. Until one states a cost, it only keeps the first of them."""
+class MissingCosts:
+    """Watches the items that pass, and notes at the end which endpoints have no cost.
+
+    Most files state no cost at all, and should not pay for this. So until an item has a cost, the
+    first items are only stored, and not parsed.
+    """
 
     def __init__(self, report: Report, *, in_events: bool) -> None:
-        """Events, as opposed to tables and graphs, are parsed for this only with `in_events`."""
+        """Items that are still JSON bytes are looked at only if `in_events` is set."""
         self._report = report
         self._in_events = in_events
         self._priced: set[str] = set()
@@ -38,7 +42,7 @@ class Prices:
             yield line, item
 
     def concluded(self, items: Items) -> Items:
-        """The graph's items. The note comes after the last of them."""
+        """Like `watched`, but it also gives the note after the last item."""
         return chain(self.watched(items), self._conclusion())
 
     def _conclusion(self) -> Items:
@@ -50,7 +54,10 @@ class Prices:
         if unpriced:
             listed = some([quoted(end, 30) for end in unpriced], 10)
             message = f"no cost is given for {listed}, although other vertices have one. "
-            message += "Each gets the default cost, and may be bought for that reason alone"
+            message += (
+                "Each gets the default cost. Unless it is drained, it may be bought for that "
+                "reason alone"
+            )
             self._report.note("unpriced", None, message)
 
     def _take(self, event: Event) -> None:

@@ -13,7 +13,13 @@ _KEPT_ENDPOINTS = 20_000
 _SHOWN_IDS = 3
 
 
-class Matching:
+class VertexTableJoin:
+    """Passes on the events of a vertex table and then of its graph, and compares their ids.
+
+    A misspelled id would leave the real vertex with the default cost. So ids that match no endpoint
+    get a note, and it is an error if none of them matches.
+    """
+
     def __init__(self, items: Items) -> None:
         self._items = items
         self._stated: dict[str, tuple[str, ...]] = {}
@@ -22,6 +28,7 @@ class Matching:
         self._names_edges = False
 
     def first_endpoints(self) -> set[str]:
+        """The endpoints of the graph's first items, which are kept to be read again."""
         first = list(islice(self._items, _FIRST_ITEMS))
         self._items = chain(first, self._items)
         return {end for _, item in first for end in endpoints_of(parsed(item))}
@@ -33,7 +40,7 @@ class Matching:
             yield line, event
 
     def graph(self, table: VertexTable) -> Items:
-        """The graph's items, less the terms that the table overrides."""
+        """The graph's items, without any cost, capacity or limit that the table overrides."""
         for line, item in self._items:
             if self._unmatched:
                 self._match(parsed(item), table)
@@ -49,7 +56,10 @@ class Matching:
 
     def _match(self, event: Event, table: VertexTable) -> None:
         if event.get("graph") not in (None, "default"):
-            message = f"it holds for the default graph, and an event names {event['graph']!r:.60}"
+            message = (
+                "this table applies to the default graph, and an event names "
+                f"{event['graph']!r:.60}"
+            )
             table.report.note("graph", None, message)
         for end in endpoints_of(event):
             if end in self._stated:
@@ -61,7 +71,7 @@ class Matching:
         none_match = len(self._unmatched) == len(self._stated)
         if not self._unmatched or (none_match and not self._unlisted):
             return
-        # An id with a near match is likelier a mistake than one of a vertex with no edges.
+        # An id that nearly matches is probably a mistake, so those are listed first.
         near = {_folded(end): end for end in sorted(self._unlisted)}
         ids = sorted(self._unmatched, key=lambda vertex: _folded(vertex) not in near)
         shown = [_with_nearest(vertex, near) for vertex in ids[:_SHOWN_IDS]]
@@ -76,7 +86,7 @@ class Matching:
         remedy = "spell them alike" if column is None else f"give --vertex-column {column + 1}"
         if column is None and self._names_edges:
             remedy = "the table lists what is read as jobs, so the file may need to be transposed"
-        message = f"none of its ids matches an endpoint: {listed}. The graph has such as {ends}"
+        message = f"none of its ids matches an endpoint: {listed}. The graph's ids include {ends}"
         raise table.report.error(line, f"{message}; {remedy}")
 
 
@@ -85,7 +95,7 @@ def _folded(text: str) -> str:
 
 
 def _with_nearest(vertex: str, near: dict[str, str]) -> str:
-    """`near` gives the endpoints that the table lacks, by their folded spelling."""
+    """Quote an id with its nearest match. `near` has the unlisted endpoints by `_folded` form."""
     key = _folded(vertex)
     close = [key] if key in near else get_close_matches(key[:100], near, n=1)
     return quoted(vertex, 30) + "".join(f" (nearest: {quoted(near[k], 30)})" for k in close)
