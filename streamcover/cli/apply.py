@@ -1,4 +1,4 @@
-"""`streamcover apply`: run a command for each vertex whose copies differ."""
+"""`streamcover apply`: run a command for each vertex whose number of copies changes."""
 
 import asyncio
 import logging
@@ -48,7 +48,7 @@ class _Settings(ServiceSettings):
     "--command",
     "text",
     metavar="TEXT",
-    help="Run this with /bin/sh for each vertex whose copies differ.",
+    help="Run this with /bin/sh for each vertex whose number of copies changes.",
 )
 @click.option("--graph", metavar="NAME", help="Apply only this graph.")
 @click.option(
@@ -65,7 +65,7 @@ class _Settings(ServiceSettings):
     default=60,
     show_default=True,
     metavar="SECONDS",
-    help="A command that takes longer is killed, and counts as failed.",
+    help="Kill a command that takes longer than this, and count it as failed.",
 )
 @click.option(
     "--state-file",
@@ -76,7 +76,7 @@ class _Settings(ServiceSettings):
 @click.option(
     "--dry-run",
     is_flag=True,
-    help="Print each command's variables in place of running it. The state file is not used.",
+    help="Print each command's variables instead of running it. The state file is not used.",
 )
 @with_settings(_Settings, hide=all_but(*ConnectionSettings.model_fields, *_OWN))
 def command(
@@ -88,12 +88,13 @@ def command(
     state_file: Path | None,
     dry_run: bool,
 ) -> None:
-    """Follow the cover, and run a command for each vertex whose copies differ.
+    """Follow the cover, and run a command for each vertex whose number of copies changes.
 
-    The command finds GRAPH, VERTEX and COPIES in its environment, and must be safe to repeat. It is
-    run for the whole cover at the start, and again with the latest count until it succeeds. A
-    graph's increases have succeeded before its decreases begin, and nothing is decreased while the
-    cover is rebuilt after a reset. Metrics and probes are on port 9465, unless http_port is set.
+    The command finds GRAPH, VERTEX and COPIES in its environment, and must be safe to repeat. At
+    the start it is run for every vertex of the cover. If it fails, it is run again with the latest
+    count. A graph's decreases wait until its increases have succeeded, and nothing is decreased
+    while the cover is rebuilt after a reset or a move. Metrics and probes are on port 9465, unless
+    http_port is set.
     """
     if not (dry_run or (text and text.strip())):
         raise click.UsageError("give --command, or --dry-run to see what it would be run for")
@@ -129,7 +130,8 @@ async def _apply(applier: Applier, settings: ServiceSettings) -> None:
             serving = serve(status.app(), settings.http_host, settings.http_port)
             log.info("listening", extra={"port": await held.enter_async_context(serving)})
         except ServiceError as error:
-            # One machine may run several, for different graphs, with nobody asking for a port.
+            # Several may run on one machine, for different graphs, and only one can have the
+            # default port. So it is an error only if the user asked for this port.
             if "http_port" in settings.model_fields_set:
                 raise
             log.warning("going on with no metrics and no probes: %s", error)

@@ -1,4 +1,4 @@
-"""`streamcover broker`."""
+"""`streamcover broker`: run a local Apache Kafka."""
 
 import tempfile
 from contextlib import ExitStack

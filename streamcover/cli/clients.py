@@ -16,7 +16,10 @@ Result = TypeVar("Result")
 
 
 def all_but(*shown: str) -> set[str]:
-    """The service's settings that get no flag. Variables and the TOML file still set them."""
+    """The settings to hide so that only `shown` get flags.
+
+    Variables and the file still set them.
+    """
     return set(ServiceSettings.model_fields) - set(shown)
 
 
@@ -34,7 +37,9 @@ class _Notes(logging.Handler):
 
 
 def run(work: Coroutine[Any, Any, Result]) -> Result:
-    """Run to the end, showing our warnings and not aiokafka's, which repeat at every retry."""
+    """Run a coroutine, and print our warnings. aiokafka's are hidden, since each retry repeats
+    them.
+    """
     ours, theirs = logging.getLogger("streamcover"), logging.getLogger("aiokafka")
     notes, level = _Notes(logging.WARNING), theirs.level
     ours.addHandler(notes)

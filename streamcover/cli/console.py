@@ -50,7 +50,7 @@ def deployment_settings(*more: str) -> Callable[[Callback], Callback]:
 
 
 def as_json(reports: Iterable[Audit | Inspection]) -> dict[str, Any]:
-    """The engines' reports are a list, and the router's stands apart."""
+    """The reports as JSON fields: a list for the partitions, and the router's by itself."""
     dumps = {report.partition: report.model_dump(mode="json") for report in reports}
     router = {"router": dumps.pop(ROUTER)} if ROUTER in dumps else {}
     return {"partitions": list(dumps.values()), **router}

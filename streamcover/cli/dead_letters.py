@@ -21,7 +21,7 @@ from streamcover.wire.reasons import REASONS
 
 _WARNING = "They arrive after newer events, so an old insert can bring back a deleted edge."
 _WHY_SKIPPED: dict[Status, str] = {
-    "new": "not sent before: --status new sends them",
+    "new": "not yet sent again: --status new sends them",
     "returned": "rejected again after a resend: --status returned sends them",
     "resent": "sent before: --status resent sends them once more",
     "repeat": "the same record as an earlier letter",
@@ -35,7 +35,7 @@ def _spans(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> lis
     for text in texts:
         match = re.fullmatch(r"([0-9]{1,19})(?:-([0-9]{1,19}))?", text)
         if not (match and (span := range(int(match[1]), int(match[2] or match[1]) + 1))):
-            raise click.BadParameter(f"{quoted(text)} is no offset, nor a range such as 10-20")
+            raise click.BadParameter(f"{quoted(text)} is not an offset or a range such as 10-20")
         spans.append(span)
     return spans
 

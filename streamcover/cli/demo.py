@@ -1,4 +1,4 @@
-"""`streamcover demo`."""
+"""`streamcover demo`: watch the service work on a local broker."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""`streamcover doctor`: say what stands between the service and its cluster."""
+"""`streamcover doctor`: check whether the service can run on its cluster."""
 
 import os
 

@@ -18,7 +18,7 @@ from streamcover.service.stage import title
 
 _SUBSCRIBERS = (
     "Subscribers are told of a rebuild, which ends when the service has started and caught up. "
-    "Pause any that does not heed this."
+    "Pause any subscriber that ignores rebuilds."
 )
 
 

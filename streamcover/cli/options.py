@@ -1,4 +1,7 @@
-"""Turns a settings model into flags. A flag beats a variable, which beats the TOML file."""
+"""Turns a settings model into flags.
+
+A flag overrides an environment variable, which overrides the TOML file.
+"""
 
 import functools
 import os
@@ -111,19 +114,21 @@ def load_settings(
 
 
 def unknown_variables(model: type[BaseModel], environ: Mapping[str, str]) -> list[str]:
-    """A warning for each variable that looks like a setting, and is none. No value is shown."""
+    """A warning for each STREAMCOVER_ variable that is not a setting. Its value is not shown."""
     names = {name for name in environ if name.upper().startswith(variable_name(""))}
     names -= {variable_name(field) for field in (*model.model_fields, "config")}
     known = {variable_name(field) for field in _all_settings(model)} if names else set()
     return [
-        printable(f"the variable {name} is no setting, and is ignored{_hint(name.upper(), known)}")
+        printable(
+            f"the variable {name} is not a setting, and is ignored{_hint(name.upper(), known)}"
+        )
         for name in sorted(names - known)
         if not (_FROM_KUBERNETES.search(name) or environ[name].startswith("tcp://"))
     ]
 
 
 def _all_settings(model: type[BaseModel]) -> set[str]:
-    """The service's file and variables serve every command, so its settings are no mistake."""
+    """The command's settings and the service's, since they may share a file and variables."""
     from streamcover.service.settings import ServiceSettings
 
     return {*model.model_fields, *ServiceSettings.model_fields}

@@ -12,12 +12,12 @@ from streamcover.errors import StreamcoverError
 CLOSED_PIPE_STATUS: Final = 141
 """What a shell reports for a process that SIGPIPE ended."""
 
-# JSON lets these through unescaped, yet a terminal or a line splitter acts on them.
+# JSON allows these characters unescaped, but a terminal or a line splitter acts on them.
 _UNSAFE: Final = re.compile(rb"\x7f|\xc2[\x80-\x9f]|\xe2\x80[\xa8-\xae]|\xe2\x81[\xa6-\xa9]")
 
 
 def write_json(lines: bytes) -> None:
-    """Use it inside `standard_output`."""
+    """Write lines of JSON, with unsafe characters escaped. Call it inside `standard_output`."""
     if not lines.isascii() or b"\x7f" in lines:
         lines = _UNSAFE.sub(lambda match: b"\\u%04x" % ord(match[0].decode()), lines)
     try:

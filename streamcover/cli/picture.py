@@ -31,14 +31,20 @@ _KEY: Final = (
 
 
 class CoverPicture:
-    """Make it before the work starts: it raises StreamcoverError if it could not save."""
+    """Draws a cover into a file.
+
+    Make it before the work starts, so that a missing library or a bad path is reported at once.
+    """
 
     def __init__(self, path: Path, title: str) -> None:
         self._path, self._title = path, _short(title, 60)
         check_can_save(path, "networkx")
 
     def save(self, core: Core) -> None:
-        """Of several graphs, it draws the one with the most edges."""
+        """Draw the cover and save it.
+
+        If there are several graphs, the one with most edges is drawn.
+        """
         from matplotlib.figure import Figure
 
         figure = Figure(figsize=(_WIDTH, _HEIGHT))
@@ -105,7 +111,7 @@ def _lay_out(drawn: Sketch) -> Places:
 
 
 def _push_apart(places: Places) -> None:
-    """Leaves each vertex room for its ring and its label."""
+    """Move the vertices apart, so that each has room for its ring and its label."""
     wanted = min(0.65, 0.75 * math.sqrt((_RIGHT - _LEFT) * (_TOP - _BOTTOM) / len(places)))
     for _ in range(20):
         for u, v in combinations(places, 2):
@@ -118,7 +124,11 @@ def _push_apart(places: Places) -> None:
 
 
 def _draw_edge(axes: "Axes", edge: EdgeView, places: Places, twin: int) -> None:
-    """Spokes from a knot. Parallel edges, and those with one end, have theirs off to a side."""
+    """Draw an edge as spokes from a central point to its endpoints.
+
+    The point is moved aside for a self-loop, and for a parallel edge. `twin` counts the edges with
+    the same endpoints that were drawn before.
+    """
     ends, owner = [places[vertex] for vertex in sorted(edge.endpoints)], places[edge.owner]
     along = ends[-1] - ends[0]
     aside = 0.12j * along / abs(along) * twin if along else 0.4 * 1j ** (0.5 + twin * 0.7)

@@ -23,9 +23,9 @@ class Point(NamedTuple):
 
 
 class CostPlot:
-    """Keeps evenly spaced points of a stream of any length, and always its latest.
+    """Keeps evenly spaced points of a stream of any length, and always its latest point.
 
-    Make it before the work starts: it raises StreamcoverError if it could not save.
+    Make it before the work starts, so that a missing library or a bad path is reported at once.
     """
 
     def __init__(self, path: str | os.PathLike[str], title: str = "") -> None:

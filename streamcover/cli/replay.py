@@ -28,7 +28,11 @@ TICK_SECONDS: Final = 0.2
 
 
 class Replay:
-    """Cuts records into batches and prints the results. A fixed `batch_size` is kept exactly."""
+    """Cuts records into batches, runs them through the pipeline, and prints the results.
+
+    A given `batch_size` is kept exactly. Without one, a second thread also ends a batch when the
+    input pauses, so that the results of a slow pipe are not held back.
+    """
 
     def __init__(
         self,
@@ -49,7 +53,7 @@ class Replay:
         self._failure: Exception | None = None
 
     def run(self, records: Iterable[FileRecord], *, live: bool) -> None:
-        """With `live`, the input may pause, and results must not wait for it."""
+        """Process the records. `live` says that the input may pause, as a pipe can."""
         try:
             with self._ticking() if live else nullcontext():
                 for record in records:
@@ -88,7 +92,10 @@ class Replay:
             self._end_batch()
 
     def _next_size(self) -> int:
-        """A chart needs many points, so for one the batches start small."""
+        """The size of the next batch.
+
+        With a chart, batches start small so that it has many points.
+        """
         for_plot = min(1 + self._seq // 200, BATCH_RECORDS)
         return self._fixed_size or (for_plot if self._plot else BATCH_RECORDS)
 
@@ -130,7 +137,10 @@ class Replay:
 
     @contextmanager
     def _ticking(self) -> Iterator[None]:
-        """The main thread does the reading, so no thread is left stuck in a read at exit."""
+        """Run the thread that ends batches during pauses.
+
+        The reading stays in the main thread, so that no thread is left stuck in a read at exit.
+        """
         stopped = threading.Event()
         ticker = threading.Thread(target=self._tick_until, args=[stopped])
         ticker.start()

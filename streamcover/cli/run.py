@@ -23,7 +23,8 @@ def command(settings: ServiceSettings) -> None:
     """
     service = Service(settings)
     if settings.api_enabled:
-        from streamcover.api.app import mount_api  # It adds a fifth to the time to start.
+        # It is imported only if needed, because it adds a fifth to the time to start.
+        from streamcover.api.app import mount_api
 
         mount_api(service)
     mount_page(service.app)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import click
 
 from streamcover.cli.clients import all_but, count, note, run
-from streamcover.cli.handoff import Handoff
 from streamcover.cli.options import with_settings
+from streamcover.cli.record_queue import RecordQueue
 from streamcover.client.sender import Outgoing, Sender, open_sender
 from streamcover.files import FileOptions, open_records
 from streamcover.files.options import file_options
@@ -70,11 +70,12 @@ def command(
     if graph is not None:
         _check_graph(graph, settings)
     if spread > 1 and settings.repartition:
-        # It would repeat `clear` and the like on several partitions, all of which the router reads.
+        # A spread repeats events such as `clear` on several partitions. The router reads all of
+        # those, and would apply each event several times.
         note("--spread is ignored: under repartition, repartition_spread divides the graphs")
         spread = 1
-    job = _Job(settings, topic, graph, spread, create_topic, timeout)
-    handoff = Handoff[FileRecord](lambda record: len(record.value))
+    transfer = _Transfer(settings, topic, graph, spread, create_topic, timeout)
+    queue = RecordQueue[FileRecord](lambda record: len(record.value))
     # Reading stays in the main thread, where Ctrl-C can interrupt it.
     with (
         open_records(
@@ -86,15 +87,15 @@ def command(
         ) as records,
         ThreadPoolExecutor(1) as pool,
     ):
-        sending = pool.submit(run, job.send(handoff))
-        sending.add_done_callback(lambda _: handoff.close())
+        sending = pool.submit(run, transfer.send(queue))
+        sending.add_done_callback(lambda _: queue.close())
         try:
-            handoff.fill(records)
+            queue.fill(records)
         finally:
-            handoff.close()
+            queue.close()
             sending.result()
-            note(job.summary())
-    if job.rejected:
+            note(transfer.summary())
+    if transfer.rejected:
         raise SystemExit(1)
 
 
@@ -111,7 +112,9 @@ def _check_graph(graph: str, settings: ServiceSettings) -> None:
 
 
 @dataclass
-class _Job:
+class _Transfer:
+    """One run of `send`: where its events go, and how many were sent and rejected."""
+
     settings: ServiceSettings
     topic: str
     graph: str | None
@@ -121,13 +124,13 @@ class _Job:
     sent: int = 0
     rejected: int = 0
 
-    async def send(self, handoff: Handoff[FileRecord]) -> None:
+    async def send(self, queue: RecordQueue[FileRecord]) -> None:
         if self.create_topic:
             await self._create_topic()
         async with open_sender(
             self.settings, self.topic, self.settings, spread=self.spread, timeout=self.timeout
         ) as sender:
-            async for chunk in handoff.chunks():
+            async for chunk in queue.chunks():
                 await self._send_chunk(sender, chunk)
                 await asyncio.sleep(0)
 

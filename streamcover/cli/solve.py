@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import click
 from pydantic import Field
@@ -50,15 +50,28 @@ _HIDDEN = {"graph_from_key", "max_time_ahead", "input_format", "max_moves", "sca
 }
 _STOPS: dict[Stop, str] = {
     "optimal": "the cover is proven optimal",
-    "effort_off": "none, with --effort off",
+    "effort_off": "not run, because of --effort off",
     "stalled": "stopped after finding nothing cheaper for a while",
     "time_limit": "stopped at the time limit",
     "interrupted": "interrupted",
 }
 
 
+class _Words(NamedTuple):
+    """What the output for people calls things. The JSON's field names never change."""
+
+    heading: str
+    vertex: str
+    vertices: str
+    edges: str
+
+
+_OF_GRAPHS = _Words("Graph", "vertex", "vertices", "edges")
+_OF_JOBS = _Words("Table", "worker", "workers", "jobs")
+
+
 class SolveSettings(WireSettings):
-    """A set cover file can have far larger edges than a stream should."""
+    """The settings of `solve`. It allows larger edges than the service, as set cover files need."""
 
     max_endpoints: int = Field(
         default=MAX_ENDPOINTS,
@@ -83,8 +96,8 @@ def _seconds(_context: click.Context, _option: click.Parameter, seconds: float) 
     show_default=True,
     metavar="SECONDS",
     callback=_seconds,
-    help="End within this time. If reading the file is slow, the search still gets a quarter of "
-    "this time.",
+    help="Finish within this many seconds. If reading the file is slow, the search still gets a "
+    "quarter of this time.",
 )
 @click.option(
     "--cover-csv",
@@ -99,8 +112,8 @@ def _seconds(_context: click.Context, _option: click.Parameter, seconds: float) 
 @click.option(
     "--plot",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="Also draw the cover in this .png, .svg or .pdf file, after the time limit. Of a large "
-    "graph it shows the costliest vertices. It needs the plot extra.",
+    help="Also draw the cover in this .png, .svg or .pdf file. Drawing does not count towards the "
+    "time limit. Of a large graph it shows the costliest vertices. It needs the plot extra.",
 )
 @file_options
 @with_settings(SolveSettings, hide=_HIDDEN)
@@ -142,13 +155,15 @@ def command(
     stop = _cover(core, settings.effort, started, deadline, SEARCH_SHARE * time_limit)
     numbered = settings.placement == "copy"
     exceeded = "max_copies or a capacity" if numbered else "max_copies"
-    result = _result(core, rejected, stop, exceeded)
+    words = _OF_JOBS if of_jobs.is_set() else _OF_GRAPHS
+    result = _result(core, rejected, stop, exceeded, words)
     if cover_csv:
         write_cover(core, cover_csv)
     if assignments_csv:
         write = write_jobs if of_jobs.is_set() else write_assignments
         write(core, assignments_csv, numbered=numbered)
-    click.echo(dumps(result) if as_json else _encodable("\n".join(_lines(result, exceeded))))
+    lines = _lines(result, exceeded, words)
+    click.echo(dumps(result) if as_json else _encodable("\n".join(lines)))
     if picture:
         picture.save(core)
     if rejected:
@@ -156,7 +171,11 @@ def command(
 
 
 def _load(core: Core, records: Iterator[FileRecord], settings: SolveSettings) -> int:
-    """Return how many records were rejected. If that is all of the file's, it is one error."""
+    """Apply the records, and return how many were rejected.
+
+    Rejections are held back until one of the file's records is accepted. If none is, the file is
+    probably in another format, and one error says so instead of a line for each record.
+    """
     intake, rejected, in_file, rejected_in_file, first = Intake(settings), 0, 0, 0, ""
     with SpooledTemporaryFile(_HELD_BYTES, "w+", encoding="utf-8") as held:
         while batch := list(islice(records, _BATCH_RECORDS)):
@@ -211,7 +230,7 @@ def _cover(core: Core, effort: Effort, started: float, deadline: float, at_least
     return stop
 
 
-def _result(core: Core, rejected: int, stop: Stop, exceeded: str) -> dict[str, Any]:
+def _result(core: Core, rejected: int, stop: Stop, exceeded: str, words: _Words) -> dict[str, Any]:
     graphs: dict[str, dict[str, int]] = {}
     copies: Counter[str] = Counter()
     excess: Counter[str] = Counter()
@@ -237,7 +256,9 @@ def _result(core: Core, rejected: int, stop: Stop, exceeded: str) -> dict[str, A
     if excess:
         result["excess"] = _in_order(excess)
         over = some([quoted(vertex, 30) for vertex in result["excess"]])
-        print_note(f"the cover passes {exceeded} at {over}: no other room was found for the edges")
+        print_note(
+            f"the cover exceeds {exceeded} at {over}: no other room was found for the {words.edges}"
+        )
     if len(graphs) > 1:
         result["graphs"] = {graph: _in_order(graphs[graph]) for graph in sorted(graphs)}
     return result
@@ -256,19 +277,21 @@ def _figure(number: float) -> str:
     return f"{number:,.2f}".rstrip("0").rstrip(".") if number >= 100 else f"{number:.5g}"
 
 
-def _lines(result: dict[str, Any], exceeded: str) -> Iterator[str]:
-    """The summary comes last, where a long cover does not push it off the screen."""
+def _lines(result: dict[str, Any], exceeded: str, words: _Words) -> Iterator[str]:
+    """The output for people. The summary comes last, so that a long cover cannot hide it."""
+    heading = f"Copies  {words.vertex.capitalize()}"
     for graph, copies in result.get("graphs", {None: result["copies"]}).items():
         if copies:
-            yield "Copies  Vertex" + ("" if graph is None else f" of graph {printable(graph)}")
+            yield heading + ("" if graph is None else f" of graph {printable(graph)}")
             yield from (f"{count:>6}  {printable(vertex)}" for vertex, count in copies.items())
             yield ""
-    yield f"Graph          {result['edges']:,} edges, {result['vertices']:,} vertices"
+    sizes = f"{result['edges']:,} {words.edges}, {result['vertices']:,} {words.vertices}"
+    yield f"{words.heading:15}{sizes}"
     if result["rejected"]:
         yield f"Rejected       {result['rejected']:,} of the file's events, which are left out"
     yield f"Copies         {sum(result['copies'].values()):,}"
     if "excess" in result:
-        yield f"Excess         {sum(result['excess'].values()):,} of them above {exceeded}"
+        yield f"Excess         {sum(result['excess'].values()):,} (copies that exceed {exceeded})"
     yield f"Cost           {_figure(result['cost'])}"
     yield f"Lower bound    {_figure(result['lower_bound'])}"
     if result["limited_bound"] > result["lower_bound"] and "excess" not in result:

@@ -16,7 +16,8 @@ from streamcover.errors import StreamcoverError
 from streamcover.library.readout import amount, pages
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
-# A short whole number is shown as it was written. So is a word, unless it is a date or a truth.
+# The ids that a spreadsheet leaves unchanged: short whole numbers, and words other than dates,
+# `true` and `false`.
 _KEPT = re.compile(
     rf"(0|[1-9][0-9]{{0,10}})\Z|(?!(true|false)\s*\Z|{_MONTH}[-./, ]*\d[-./, \d]*\Z)[^\W\d]",
     re.IGNORECASE,
@@ -24,12 +25,12 @@ _KEPT = re.compile(
 
 
 def id_order(vertex: str) -> tuple[float, str]:
-    """Whole numbers by value, then other ids by text."""
+    """A sort key that puts whole numbers first, by value, and then other ids, by text."""
     return len(vertex) if vertex.isdigit() else math.inf, vertex
 
 
 def check_paths(outputs: Iterable[Path | None], inputs: Iterable[str | None]) -> None:
-    """Find before the search what would fail after it, or destroy an input."""
+    """Refuse, before the search, an output path that is unusable or is another of the files."""
     taken = {Path(name).resolve() for name in inputs if name}
     for path in filter(None, outputs):
         if str(path) == "-":

@@ -65,7 +65,10 @@ async def _require_topic(settings: ServiceSettings) -> None:
 
 
 def _json(batch: Batch) -> str:
-    """In ASCII, so that no id can reach a terminal as a control character."""
+    """One batch as JSON.
+
+    It is all ASCII, so that no id can send control characters to a terminal.
+    """
     return json.dumps(
         {
             "type": "batch",

@@ -35,7 +35,7 @@ _LOGGING: Final = {
 
 @dataclass(frozen=True)
 class Listener:
-    """A port for clients. They are told to use `advertised_port`, if there is one: a proxy's."""
+    """A port for clients. With `advertised_port`, they are sent there instead, as to a proxy."""
 
     protocol: str = "PLAINTEXT"
     port: int = field(default_factory=free_port)
@@ -58,11 +58,12 @@ class Quorum:
 
 
 class Broker:
-    """One node, as broker and controller. Its data in `directory` lasts from start to start.
+    """One Kafka node, which is both broker and controller. It keeps its data in `directory`.
 
-    `listeners` are added to the one named PLAINTEXT on `port`, which the nodes also use among
-    themselves. `properties` override ours, and are read again at each start. The JVM is tuned to
-    start quickly and stay small, unless `full_speed` is set.
+    It always has a listener named PLAINTEXT on `port`, which the nodes also use among themselves,
+    and `listeners` adds others. `properties` override the built-in configuration, and are read
+    again at each start. The JVM is tuned to start quickly and stay small, unless `full_speed` is
+    set.
     """
 
     ready_line = "Kafka Server started"
@@ -206,8 +207,8 @@ class Broker:
     def _configuration(self) -> dict[str, object]:
         ports = self._quorum.controller_ports
         bound = {**self.listeners, "CONTROLLER": Listener(port=ports[self.node_id - 1])}
-        replicas = min(len(ports), 3)
-        majority = replicas // 2 + 1
+        factor = min(len(ports), 3)
+        majority = factor // 2 + 1
         return {
             "process.roles": "broker,controller",
             "node.id": self.node_id,
@@ -218,13 +219,13 @@ class Broker:
             "listeners": [f"{name}://{LOOPBACK}:{each.port}" for name, each in bound.items()],
             "advertised.listeners": [f"{name}://{each.address}" for name, each in bound.items()],
             "listener.security.protocol.map": [f"{n}:{each.protocol}" for n, each in bound.items()],
-            "default.replication.factor": replicas,
+            "default.replication.factor": factor,
             "min.insync.replicas": majority,
-            "offsets.topic.replication.factor": replicas,
-            "offsets.topic.num.partitions": replicas,
-            "transaction.state.log.replication.factor": replicas,
+            "offsets.topic.replication.factor": factor,
+            "offsets.topic.num.partitions": factor,
+            "transaction.state.log.replication.factor": factor,
             "transaction.state.log.min.isr": majority,
-            "transaction.state.log.num.partitions": replicas,
+            "transaction.state.log.num.partitions": factor,
             "group.initial.rebalance.delay.ms": 0,
             "log.cleaner.dedupe.buffer.size": 16 * 2**20,
             **self.properties,

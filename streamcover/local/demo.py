@@ -24,24 +24,24 @@ from streamcover.local.gateway import gateway
 from streamcover.local.ports import LOOPBACK, free_port, port_problem
 from streamcover.local.process import Child
 from streamcover.local.runtime import KAFKA_VERSION, LocalError, cache_directory, prepare
-from streamcover.local.scenario import TIERS, Network
+from streamcover.local.scenario import TIERS, RouterNetwork
 from streamcover.local.view import Board, View
 
 _USUAL_PORTS: Final = (9092, 9464, 9465)
 _EVENTS_PER_SECOND: Final = 8
-_HEAD_START: Final = 110
+_INITIAL_EVENTS: Final = 110
 _TICK: Final = 0.2
 _OUTAGE: Final = (0.35, 0.7)
-"""When a machine goes down and comes back, as parts of the demo's time."""
-_LULL: Final = 0.7
-"""The service tightens its lower bound when the input pauses."""
-_LONGEST_WAIT: Final = 30.0
-"""A longer demo has its outage as early as one of this length."""
-_PATIENCE: Final = 120.0
+"""When a router's machine goes down and when it comes back, as shares of the demo's time."""
+_FINAL_PAUSE: Final = 0.7
+"""A pause before the last figures are read, in which the service tightens its lower bound."""
+_OUTAGE_SPAN: Final = 30.0
+"""A demo that is longer than this many seconds has its outage as early as one of this length."""
+_PROGRESS_TIMEOUT: Final = 120.0
 
 
 def run_demo(seconds: float, console: Console) -> None:
-    """Raises `LocalError` unless the cover is right. Leaves nothing behind, however it ends."""
+    """Run the demo, and raise `LocalError` if the cover is wrong. Its processes always stop."""
 
     def say(text: str = "") -> None:
         console.print(text, markup=False, highlight=False, soft_wrap=True)
@@ -88,11 +88,14 @@ class _Session:
         self._broker = broker
         self._service = service
         self._url = url
-        self._network = Network()
+        self._network = RouterNetwork()
         self._connection = ConnectionSettings(bootstrap_servers=broker.bootstrap_servers)
 
     async def run(self, view: View, say: Callable[[str], None], page_port: int, token: str) -> None:
-        """Stop at the first failure, be it of the story or of a process that it needs."""
+        """Play the scenario.
+
+        Stop at the first failure, whether of the scenario, Kafka or the service.
+        """
 
         async def play() -> None:
             async with gateway(page_port, self._url, token):
@@ -123,7 +126,7 @@ class _Session:
                 await self._feed(producer, cover, view)
                 await producer.flush()
                 await self._await_seq(self._network.events)
-                await asyncio.sleep(_LULL)
+                await asyncio.sleep(_FINAL_PAUSE)
                 await self._scrape()
                 await self._follow(cover, lambda: view.show(final=True))
             self._verify(cover.cover())
@@ -132,8 +135,8 @@ class _Session:
         network, board = self._network, self.board
         for event in network.declarations():
             await producer.send(event)
-        due, started = network.events + _HEAD_START, time.monotonic()
-        outage = [share * min(board.seconds, _LONGEST_WAIT) for share in _OUTAGE]
+        due, started = network.events + _INITIAL_EVENTS, time.monotonic()
+        outage = [share * min(board.seconds, _OUTAGE_SPAN) for share in _OUTAGE]
         while board.elapsed < board.seconds:
             board.elapsed = min(time.monotonic() - started, board.seconds)
             while network.events < due + board.elapsed * _EVENTS_PER_SECOND:
@@ -166,10 +169,10 @@ class _Session:
         show()
 
     async def _await_seq(self, events: int) -> None:
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _PROGRESS_TIMEOUT
         while not (await self._scrape() and self.board.events == events):
             if time.monotonic() > deadline:
-                raise self._failure(f"the service made no progress in {_PATIENCE:g} s")
+                raise self._failure(f"the service made no progress in {_PROGRESS_TIMEOUT:g} s")
             await asyncio.sleep(_TICK)
 
     async def _scrape(self) -> bool:

@@ -1,4 +1,4 @@
-"""Opens the demo's page to this machine's browser, by adding the token to its requests."""
+"""A small proxy for the demo's page. It adds the API token, so that the user need not enter it."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -17,7 +17,8 @@ _OWN_NAMES: Final = (LOOPBACK, "localhost")
 @asynccontextmanager
 async def gateway(port: int, service_url: str, token: str) -> AsyncIterator[None]:
     async def relay(request: web.Request) -> web.Response:
-        # Another site can make its own name lead here, but its requests still carry that name.
+        # Another site can point its own name at this machine, but its requests still carry that
+        # name in their Host header, and are refused.
         if request.host.partition(":")[0] not in _OWN_NAMES:
             return web.Response(status=403, text=f"Open this page as http://{LOOPBACK}:{port}/\n")
         url = URL(service_url + request.rel_url.raw_path_qs, encoded=True)

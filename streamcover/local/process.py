@@ -4,8 +4,9 @@ import subprocess
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-# The pipe closes however the parent ends, SIGKILL included. `kill 0` reaches the keeper's process
-# group, whose id cannot pass to a stranger while the keeper lives.
+# A keeper is a shell in the child's process group, which waits on a pipe from the parent. The pipe
+# closes however the parent ends, even by SIGKILL, and the keeper then kills its group. The group's
+# id cannot pass to another process while the keeper lives.
 _KEEPER = ("/bin/sh", "-c", "trap '' HUP INT TERM; read _; kill -KILL 0")
 
 

@@ -36,7 +36,7 @@ class Jars(NamedTuple):
 
     @property
     def directory(self) -> Path:
-        """It exists only when it is complete."""
+        """The jars' folder in the cache. It is created only once all of them are fetched."""
         return cache_directory() / f"{self.name.lower()}-{self.version}"
 
     @property
@@ -47,7 +47,7 @@ class Jars(NamedTuple):
             return False
 
     def classpath(self) -> str:
-        """The first call on a machine fetches them."""
+        """Return the jars as a Java classpath. The first call on a machine fetches them."""
         target = self.directory
         try:
             if not self.cached:
@@ -133,7 +133,7 @@ def building(target: Path) -> Iterator[Path]:
 
 
 def _fetch(wanted: Jars, scratch: Path) -> Path:
-    """Maven goes first, since it knows the user's mirror and proxy."""
+    """Fetch the jars into `scratch`. Maven is tried first, since it knows the user's mirror."""
     jars = scratch / "jars"
     fetchers = {}
     if maven := shutil.which("mvn"):
@@ -178,7 +178,8 @@ def _copy_with_jgo(jars: Path, artifacts: list[str]) -> None:
     context = MavenContext(repo_cache=jars.with_name("repository"), timeout=60)
     roots = [context.create_dependency(artifact) for artifact in artifacts]
     for root in roots:
-        root.raw = True  # Or log4j's own list of versions would pick Kafka's libraries.
+        # Without this, log4j's own list of versions would choose those of Kafka's libraries.
+        root.raw = True
     given, implied = context.resolver.resolve(roots)
     for dependency in [*given, *(d for d in implied if d.scope in ("compile", "runtime"))]:
         shutil.copy(dependency.artifact.resolve(), jars)

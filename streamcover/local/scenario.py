@@ -1,7 +1,8 @@
-"""The demo's story: monitors on routers watch links that come and go."""
+"""The demo's scenario: monitors on routers watch links that come and go."""
 
 import math
 import random
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Final, NamedTuple
 
@@ -26,7 +27,7 @@ _SWING: Final = 25
 _EVENTS_PER_DAY: Final = 240
 
 
-class Network:
+class RouterNetwork:
     """Makes the events, and knows the graph that they describe."""
 
     def __init__(self, seed: int = 0) -> None:
@@ -67,34 +68,42 @@ class Network:
         return sum(self.routers[name].cost * count for name, count in monitors.items())
 
     def verify(self, monitors: Mapping[str, int]) -> None:
-        """Find each link a monitor with room, from the counts alone, or raise."""
+        """Raise `LocalError` unless these counts of monitors are enough to watch every link."""
         for name in self.down:
             if monitors.get(name):
                 raise LocalError(f"the cover is wrong: {name} is down, and has a monitor")
         room = {name: self.routers[name].capacity * count for name, count in monitors.items()}
-        watched: dict[str, list[Link]] = {name: [] for name in self.routers}
-
-        def place(link: Link, visited: set[str]) -> bool:
-            for router in link:
-                if router not in visited and has_room(router, visited):
-                    watched[router].append(link)
-                    return True
-            return False
-
-        def has_room(router: str, visited: set[str]) -> bool:
-            """True also if one of its links can be handed on: an augmenting path."""
-            visited.add(router)
-            if len(watched[router]) < room.get(router, 0):
-                return True
-            for link in watched[router]:
-                if place(link, visited):
-                    watched[router].remove(link)
-                    return True
-            return False
-
+        matching = _LinkMatching(room)
         for link in self.links:
-            if not place(link, set()):
+            if not matching.place(link, set()):
                 raise LocalError(f"the cover is wrong: no monitor has room for {' - '.join(link)}")
+
+
+class _LinkMatching:
+    """Gives each link to one of its routers, by augmenting paths. It does not use the engine."""
+
+    def __init__(self, room: Mapping[str, int]) -> None:
+        self._room = room
+        self._watched: dict[str, list[Link]] = defaultdict(list)
+
+    def place(self, link: Link, visited: set[str]) -> bool:
+        for router in link:
+            if router not in visited and self._make_room(router, visited):
+                self._watched[router].append(link)
+                return True
+        return False
+
+    def _make_room(self, router: str, visited: set[str]) -> bool:
+        """Whether the router has room, if need be after one of its links has moved elsewhere."""
+        visited.add(router)
+        watched = self._watched[router]
+        if len(watched) < self._room.get(router, 0):
+            return True
+        for link in watched:
+            if self.place(link, visited):
+                watched.remove(link)
+                return True
+        return False
 
 
 def _cables() -> set[Link]:

@@ -1,4 +1,4 @@
-"""One way out for every request to stop."""
+"""Makes SIGINT, SIGTERM and SIGHUP all stop a command in the same way."""
 
 import signal
 from collections.abc import Iterator

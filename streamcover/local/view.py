@@ -37,7 +37,8 @@ class Board:
     def verdict(self) -> str:
         if not self.lower_bound:
             return "no links to watch"
-        ratio = math.ceil(100 * self.cost / self.lower_bound - 1e-9) / 100  # Up, so that it holds.
+        # The ratio is rounded up, so that the claim stays true.
+        ratio = math.ceil(100 * self.cost / self.lower_bound - 1e-9) / 100
         return f"at most {ratio:.2f} times the cheapest possible"
 
 
@@ -67,7 +68,7 @@ class View:
             self._console.print(Text(self._line()), soft_wrap=True)
 
     def announce(self, news: str) -> None:
-        """On a terminal it stays above the panel."""
+        """Print a line of news. On a terminal it stays above the panel."""
         text = Text(f"{self._board.elapsed:3.0f} s  {news}", style="bold")
         self._console.print(text, soft_wrap=True)
 

@@ -29,7 +29,7 @@ _TYPES: Final = {
 
 
 def mount_page(app: web.Application) -> None:
-    """Also with the API off, when the page says how to turn it on."""
+    """Add the page's routes. They are served even with the API off, to say how to turn it on."""
     for name, content in _files():
         path = "/" if name == "index.html" else f"/page/{name}"
         app.router.add_get(path, _sender(content, _TYPES[PurePath(name).suffix]))

@@ -51,7 +51,7 @@ def test_letters_are_listed_and_selected(deploy):
     assert text.stdout.splitlines()[1:] == [r"  value \xff\x1b[2J"]
     assert text.stderr == "4 dead letters: 3 bad_json, 1 unknown_op\n"
     assert (
-        "no offset"
+        "not an offset"
         in command(deployment, "dead-letters", "list", "--offset", "5-1", status=2).stderr
     )
 

@@ -75,7 +75,7 @@ def test_rejections_are_logged_and_timed_even_before_a_scrape(deployment):
 def test_a_misspelt_variable_is_a_warning_from_run_doctor_and_the_rest(deploy):
     d = deploy(default_capacty="s3cret")
     warning = (
-        "the variable STREAMCOVER_DEFAULT_CAPACTY is no setting, and is ignored; "
+        "the variable STREAMCOVER_DEFAULT_CAPACTY is not a setting, and is ignored; "
         "did you mean STREAMCOVER_DEFAULT_CAPACITY?"
     )
     worker = d.start().wait_ready()
@@ -99,7 +99,7 @@ def test_what_kubernetes_injects_and_other_commands_settings_are_no_warning():
     }
     [warning] = unknown_variables(EngineSettings, environ)
     assert warning.endswith(
-        "streamcover_ttl is no setting, and is ignored; did you mean STREAMCOVER_TTL?"
+        "streamcover_ttl is not a setting, and is ignored; did you mean STREAMCOVER_TTL?"
     )
 
 

@@ -232,3 +232,21 @@ def test_solve_says_which_job_goes_where(tmp_path):
     placed = {r["edge"]: r["vertex"] for r in records if r["type"] == "assignment"}
     assert placed.keys() == SMALL.keys()
     assert all(placed[job] in SMALL[job] for job in SMALL)
+
+
+@pytest.mark.parametrize(
+    ("content", "form", "heading", "sizes"),
+    [
+        (LONG, "jobs", "Worker", "Table          4 jobs, 3 workers"),
+        ("job,Ida,Jon,Kai\n" + TICKS, "incidence", "Worker", "Table          4 jobs, 3 workers"),
+        ("job,worker\n" + LONG, "auto", "Worker", "Table          4 jobs, 3 workers"),
+        (LONG, "edges", "Vertex", "Graph          7 edges, 7 vertices"),
+    ],
+)
+def test_solve_speaks_of_jobs_and_workers_only_to_people(tmp_path, content, form, heading, sizes):
+    arguments = ["solve", write(tmp_path / "table.csv", content), "--format", form]
+    lines = CliRunner().invoke(main, arguments).stdout.splitlines()
+    assert lines[0] == f"Copies  {heading}"
+    assert sizes in lines
+    result = orjson.loads(CliRunner().invoke(main, [*arguments, "--json"]).stdout)
+    assert {"edges", "vertices"} <= result.keys()

@@ -3,12 +3,12 @@ from collections import Counter
 import pytest
 
 from streamcover.local.runtime import LocalError
-from streamcover.local.scenario import Network
+from streamcover.local.scenario import RouterNetwork
 from streamcover.local.view import Board
 
 
 def test_the_events_describe_the_links_and_the_network_stays_small():
-    network, links = Network(), set()
+    network, links = RouterNetwork(), set()
     for _ in range(3000):
         event = network.next_event()
         link = event["u"], event["v"]
@@ -24,7 +24,7 @@ def test_the_printed_ratio_is_never_below_the_true_one():
 
 
 def test_any_assignment_of_links_verifies():
-    network = Network()
+    network = RouterNetwork()
     for _ in range(400):
         network.next_event()
     loads = Counter(link[1] for link in network.links)
@@ -32,7 +32,7 @@ def test_any_assignment_of_links_verifies():
 
 
 def test_links_are_handed_on_to_make_room_but_capacity_is_never_exceeded():
-    network = Network()
+    network = RouterNetwork()
     network.links = [("access-1", f"access-{n}") for n in (2, 3, 4)]
     network.verify({"access-1": 1, "access-2": 1})
     with pytest.raises(LocalError, match="no monitor has room for access-1 - access-4"):
@@ -40,7 +40,7 @@ def test_links_are_handed_on_to_make_room_but_capacity_is_never_exceeded():
 
 
 def test_a_monitor_on_a_machine_that_is_down_is_a_fault():
-    network = Network()
+    network = RouterNetwork()
     network.links = [("core-1", "core-2")]
     assert network.outage("core-1", down=True)["max_copies"] == 0
     network.verify({"core-2": 1})

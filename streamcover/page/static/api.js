@@ -3,7 +3,7 @@
 const KEY = "streamcover.token";
 const TIMEOUT_MS = 30000;
 
-/** `code` is the API's, or else `off` or `unreachable`. */
+/** A failed request. `code` is the API's `error` field, or else `off` or `unreachable`. */
 export class Problem extends Error {
   constructor(code, message) {
     super(message);
@@ -28,7 +28,7 @@ export function setToken(text) {
   stored((storage) => (text ? storage.setItem(KEY, text) : storage.removeItem(KEY)));
 }
 
-/** The reply, which may be partial, or a Problem. It never throws. */
+/** Returns the API's reply, which may lack some partitions, or a Problem. It never throws. */
 export async function ask(route, parameters) {
   const given = Object.entries({ ...parameters, partial: true }).filter(([, value]) => value);
   try {

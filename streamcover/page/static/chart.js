@@ -11,7 +11,7 @@ const svg = d3.select("#chart");
 const [yAxis, xAxis] = [0, 1].map(() => svg.append("g").attr("class", "axis"));
 const [gap, bound, cost] = ["gap", "bound", "cost"].map((name) => svg.append("path").attr("class", name));
 
-/** Takes every graph that is on show, and forgets the others. */
+/** Adds a point to the history of each of these graphs, and forgets all other graphs. */
 export function record(graphs) {
   const time = Date.now() / 1000;
   const latest = new Map(graphs.map((graph) => [graph.graph, graph]));

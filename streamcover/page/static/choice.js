@@ -2,7 +2,7 @@
 
 const NAMES = ["graph", "view", "vertex", "copy", "edge"];
 
-/** Each of NAMES is a string, or null. */
+/** Returns what is chosen, as an object with a string or null for each of NAMES. */
 export function choice() {
   const fragment = new URLSearchParams(location.hash.slice(1));
   return Object.fromEntries(NAMES.map((name) => [name, fragment.get(name) || null]));
@@ -19,7 +19,7 @@ export function chooseView(view) {
   location.hash = fragmentOf({ ...choice(), view });
 }
 
-/** The pressed button may be about to go, so the keyboard's focus moves to what will be shown. */
+/** The pressed button may be about to disappear, so the keyboard's focus moves to the details. */
 function chooseDetails(subject) {
   if (document.activeElement.closest("#side table, #side .bar, #changes, #found")) document.querySelector("#vertex .scroll").focus();
   const { graph, view } = choice();

@@ -73,7 +73,7 @@ export function showEdge(id, edge) {
   return tables.ends([{ id: edge.owner, role: "serves it" }, ...others]);
 }
 
-/** With `served`, the reply has only the edges that the vertex serves, or that its `copy` does. */
+/** Shows a vertex. With `served`, the reply has only the edges that it, or its `copy`, serves. */
 export function showVertex(id, vertex, served, copy) {
   if (vertex instanceof Problem) return showCard(id, vertex, null);
   const table = served ? "served" : "edges";

@@ -43,7 +43,10 @@ export class Drawing {
     this.zoomBy(0);
   }
 
-  /** Changes are marked only between sketches of the same `subject`. */
+  /**
+   * Draws a sketch, which is the part of a graph that the API has picked. Changes are highlighted
+   * only if the previous sketch had the same `subject`.
+   */
   show(sketch, subject, chosen) {
     const focused = this.svg.node().contains(document.activeElement);
     const live = subject === this.subject;
@@ -151,7 +154,8 @@ export class Drawing {
     const scale = Math.max(1, Math.min(MAX_ZOOM, old * factor));
     const middle = (this.size ?? [0, 0]).map((side) => side / 2);
     this.zoom.scale(scale).translate(middle.map((value, axis) => value - ((value - shift[axis]) * scale) / old));
-    this.svg.on("touchstart.zoom", scale > 1 ? this.touch : null); // Else a finger scrolls the page.
+    // Unless the drawing is zoomed in, a finger should scroll the page.
+    this.svg.on("touchstart.zoom", scale > 1 ? this.touch : null);
     this.paint();
   }
 

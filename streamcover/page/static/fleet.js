@@ -8,8 +8,8 @@ const [WIDTH, HEIGHT, CELL] = [400, 18, 16];
 const MAX_CELLS = 100;
 
 /**
- * For each copy, the share of its capacity that it uses, and whether it is at fault. Copies that
- * share their load are equally full. More than MAX_CELLS make one cell.
+ * Returns, for each copy, the share of its capacity that it uses, and whether it is in excess.
+ * Copies that share their load are equally full. More than MAX_CELLS copies are shown as one cell.
  */
 function cellsOf(vertex) {
   const { copies, capacity, idle, loads, max_copies: limit } = vertex;
@@ -48,7 +48,10 @@ const table = makeTable("#fleet", (row) => row.vertex, [
   { title: "Note", text: warningOf, tone: (row) => (isOver(row) ? "bad" : "note"), kind: "remark" },
 ]);
 
-/** Those with excess come first. The others go by name, so that they stay in their places. */
+/**
+ * Lists the vertices, those with excess first. The rest are sorted by name, so that they keep their
+ * places.
+ */
 export function showFleet(vertices, chosen) {
   table(vertices.toSorted((a, b) => isOver(b) - isOver(a) || a.vertex.localeCompare(b.vertex, "en", { numeric: true })), { chosen });
 }

@@ -6,7 +6,7 @@ const SHORT = new Intl.NumberFormat("en", { notation: "compact", maximumSignific
 
 export const spell = (character) => `\\u{${character.codePointAt(0).toString(16)}}`;
 
-/** Spells out the characters that cannot be seen, or that turn text round. */
+/** Spells out the characters that cannot be seen, or that change the direction of text. */
 export const printable = (text) => text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, spell);
 
 export function number(value) {
@@ -17,21 +17,25 @@ export function number(value) {
 
 export const compact = (value) => (value !== null && value < 1e15 ? SHORT.format(value) : number(value));
 
-/** Rounded up, so that it still holds. */
+/** Writes a ratio rounded up, so that it is still an upper bound. */
 export const ratio = (value) => (value === null ? "–" : (Math.ceil(value * 100 - 1e-9) / 100).toFixed(2));
 
 export const clock = (seconds) => new Date(seconds * 1000).toLocaleTimeString("en-GB");
 
 export const counted = (count, one, many) => `${number(count)} ${count === 1 ? one : many}`;
 
-/** How much of its copies' capacity a vertex uses, from 0 to 1. null if it has no limit or no copy. */
+/**
+ * The share of its copies' capacity that a vertex uses, or null if it has no capacity or no copy.
+ */
 export function fullness({ copies, load, capacity }) {
   return copies && capacity ? Math.min(1, load / (copies * capacity)) : null;
 }
 
 export const percent = (share) => (share === null ? "–" : `${Math.round(100 * share)}%`);
 
-/** A limit holds on each partition, so a vertex that is on several can exceed it with no `excess`. */
+/**
+ * A limit applies to each partition alone, so a vertex on several can exceed it with no `excess`.
+ */
 export const isOver = ({ copies, excess, max_copies: limit }) => excess > 0 || copies > (limit ?? Infinity);
 
 export const copiesText = ({ copies, max_copies: limit }) => number(copies) + (limit ? ` of ${number(limit)}` : "");
@@ -47,5 +51,7 @@ export function warningOf({ copies, excess, idle, max_copies: limit }) {
   return words.join(", ");
 }
 
-/** The bound to hold a graph's cost against. `limited_bound` says nothing of a cover with excess. */
+/**
+ * The bound to compare a graph's cost with. `limited_bound` does not apply to a cover with excess.
+ */
 export const boundOf = (graph) => (graph.excess_copies ? graph.lower_bound : graph.limited_bound);

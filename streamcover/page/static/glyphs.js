@@ -56,7 +56,10 @@ export function makeEdge(added) {
   added.filter((edge) => edge.knot).append("circle").attr({ class: "knot", r: 2.5 });
 }
 
-/** One end makes a loop, and two a line, bent if it has twins. More are spokes from a knot. */
+/**
+ * Draws an edge. One endpoint gives a loop, and two give a line, which is bent if the edge has
+ * parallel ones. More endpoints give spokes from a central dot, the knot.
+ */
 export function placeEdge({ ends, owner, knot, twin }) {
   const [wire, served, dot] = this.children;
   if (ends.length === 1) {

@@ -4,7 +4,10 @@ import { printable, spell } from "./format.js";
 
 const CONTEXT = 3;
 
-/** Also spells out spaces that cannot be counted, and accents that have a composed twin. */
+/**
+ * Makes an id printable. It also spells out spaces that are easy to miss, and accents that would
+ * look the same as those of another id.
+ */
 export function idText(id) {
   const plain = id.replace(/\\(?=u\{)|^ | $| (?= )|(?! )[\p{Zs}\p{DI}]/gu, spell);
   return printable(id === id.normalize() ? plain : plain.replace(/[^ -~]/gu, (c) => (/\p{M}/u.test(c) || c !== c.normalize() ? spell(c) : c)));

@@ -1,4 +1,5 @@
-// Asks the API in rounds, and shows what comes back.
+// Asks the API in rounds, and shows what comes back. A round sends all its requests at once, and
+// its replies are dropped if a later round has begun.
 
 import { Problem, ask, hasToken, setToken } from "./api.js";
 import { record, showChart } from "./chart.js";
@@ -19,11 +20,15 @@ const ABSENT = ["graph_not_found", "vertex_not_found", "edge_not_found"];
 const element = (id) => document.getElementById(id);
 const panels = new Panels();
 const drawing = new Drawing(chooseVertex);
-// The graphs that are listed unless the user asks for a drawing. None leaves, so no view flickers.
+// The graphs that are too dense to draw, and are shown as lists unless the user asks otherwise. No
+// graph is ever removed from this set, so that its view does not flip back and forth.
 const dense = new Set();
 let [rounds, timer, paused] = [0, null, false];
 
-/** The totals do not count endpoints, so the mean degree is a guess unless all is on show. */
+/**
+ * Notes whether a graph is dense. The totals do not count endpoints, so unless the whole graph is
+ * shown, the mean degree assumes two for each edge.
+ */
 function noteDensity({ graph, edges, parts }, shown) {
   if (!parts) return;
   const guess = (2 * edges) / d3.max(parts, (part) => part.vertices);
@@ -68,7 +73,7 @@ async function refresh() {
   ]);
   if (round !== rounds) return;
   if (list.code === "unauthorized") return askForToken(hasToken() ? "The service refuses that token." : "");
-  // A partition cannot work ahead while a read waits, so one with a backlog is asked less often.
+  // Queries slow a partition down, so the page asks less often while one has a backlog.
   const behind = [totals, ...(list.graphs ?? [])].some((each) => each?.lag > BACKLOG);
   const wait = Math.min(LONGEST_WAIT_MS, Math.max(LEAST_WAIT_MS, (behind ? 10 : 1) * (performance.now() - began)));
   if (!paused) timer = setTimeout(() => document.hidden || refresh(), wait);
@@ -109,7 +114,7 @@ function showGraph(graph, shown, listed, marked) {
   else drawing.show(shown, JSON.stringify([graph, shown.shows === "neighbourhood" && marked]), marked);
 }
 
-/** Returns whether the replies speak for every partition. */
+/** Shows whether any reply is incomplete, and returns true if none is. */
 function showHealth(replies) {
   const unread = [...new Set(replies.flatMap((reply) => Object.values(reply.unread ?? {}).flat()))];
   const problem = replies.find((reply) => reply instanceof Problem && !ABSENT.includes(reply.code));

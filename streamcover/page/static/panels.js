@@ -62,7 +62,7 @@ export class Panels {
     const costliest = shown.ranked ? "The costliest vertices" : "The costliest vertices found so far";
     const caption = {
       everything: `The whole graph: ${vertices} and ${counted(shown.edges?.length ?? 0, "edge", "edges")}.`,
-      costliest: `${costliest} and some of their neighbours: ${share}. Find a vertex to see its own.`,
+      costliest: `${costliest} and some of their neighbours: ${share}. Find a vertex to see its neighbours.`,
       neighbourhood: `The neighbourhood of ${shortId(vertex ?? "", 40)}: ${share}.`,
       list: shown.whole ? `The whole graph: ${vertices}, serving ${counted(edges, "edge", "edges")}.` : `${costliest}: ${number(shown.vertices.length)} of them. Search for any other.`,
     }[shown.shows ?? "list"];
@@ -70,7 +70,7 @@ export class Panels {
   }
 
   showRecent({ deltas, dead_letters: letters }) {
-    this.deltas(deltas, { note: deltas.length ? "" : "None are kept. A restart or a handover forgets them." });
+    this.deltas(deltas, { note: deltas.length ? "" : "There are none to show. The list starts empty after a restart or a handover." });
     const key = (letter) => JSON.stringify([letter.topic, letter.partition, letter.offset]);
     const items = d3.select("#letters").selectAll("li").data(letters.length ? letters : [{}], key);
     const added = items.enter().append("li");

@@ -32,7 +32,10 @@ export function closeSearch() {
   return shown;
 }
 
-/** A large partition is searched a slice at a time. It gives nothing if a later search has begun. */
+/**
+ * Searches a slice of the graph at a time. Returns the matches, or none if a later search has
+ * begun.
+ */
 async function search(text) {
   const [mine, { graph }, found] = [++searches, choice(), new Map()];
   let [cursor, note] = [null, ""];

@@ -59,7 +59,7 @@ export function makeTable(selector, key, columns) {
   return function show(rows, { note = "", chosen } = {}) {
     caption.text(note).property("hidden", !note);
     const lines = body.selectAll("tr").data(rows, key);
-    // Rows that came, went or moved would take the focus with them.
+    // While a row has the keyboard's focus, no row is added, removed or moved, which could lose it.
     const held = body.node().querySelector(":focus-visible") && lines.size();
     if (!held) {
       lines.enter().append("tr");

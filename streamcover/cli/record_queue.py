@@ -13,8 +13,12 @@ _CHUNK = 4096
 _CHUNK_BYTES = 4 << 20
 
 
-class Handoff(Generic[Item]):
-    """A fast source moves in large chunks, and a slow one, such as a pipe, item by item."""
+class RecordQueue(Generic[Item]):
+    """A bounded queue from one reading thread to one event loop.
+
+    The loop takes everything that is waiting, so a fast source moves in large chunks, and a slow
+    one, such as a pipe, moves item by item. The reader waits when a full chunk is not yet taken.
+    """
 
     def __init__(self, size: Callable[[Item], int]) -> None:
         self._size = size
@@ -24,7 +28,10 @@ class Handoff(Generic[Item]):
         self._closed = False
 
     def fill(self, items: Iterable[Item]) -> None:
-        """In the reading thread: pass on `items`, unless the handoff is closed first."""
+        """Pass on `items` until they end or the queue is closed.
+
+        Call it from the reading thread.
+        """
         self._wanted.wait()
         if self._closed:
             return
@@ -43,7 +50,7 @@ class Handoff(Generic[Item]):
                 return
 
     def close(self) -> None:
-        """From either side. Items that were already passed on are still given out."""
+        """End the queue, from either side. Items that are in it already are still given out."""
         self._closed = True
         self._wanted.set()
         self._wake()
