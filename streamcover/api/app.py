@@ -12,7 +12,7 @@ import orjson
 from aiohttp import web
 
 from streamcover.api.metrics import ApiMetrics
-from streamcover.api.models import STATUSES, Problem, Refusal
+from streamcover.api.models import STATUSES, Problem, RequestRefused
 from streamcover.api.openapi import document
 from streamcover.api.replies import Body, ReplyWriter
 from streamcover.api.routes import ROUTES
@@ -20,7 +20,7 @@ from streamcover.api.scope import Scope
 from streamcover.api.token import Token
 from streamcover.api.whole import peers
 from streamcover.api.whole.fanout import CERTIFICATE, Fanout, answer_peer
-from streamcover.api.whole.site import Site
+from streamcover.api.whole.local import LocalPartitions
 from streamcover.service.app import Service
 from streamcover.service.telemetry.http import REGISTRY
 
@@ -45,6 +45,8 @@ def mount_api(service: Service) -> None:
 
 
 class _Queue:
+    """Lets `at_once` requests run and `waiting` more wait. Any beyond that are refused."""
+
     def __init__(self, at_once: int, waiting: int) -> None:
         self._turns = asyncio.Semaphore(at_once)
         self._room = at_once + waiting
@@ -52,7 +54,7 @@ class _Queue:
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
         if not self._room:
-            raise Refusal("too_many_requests", "Too many requests are waiting.")
+            raise RequestRefused("too_many_requests", "Too many requests are waiting.")
         self._room -= 1
         try:
             async with self._turns:
@@ -66,17 +68,17 @@ class _Api:
     _peers: peers.Peers
 
     def __init__(self, service: Service) -> None:
-        self._site = Site(service.status, service.partitions.owned)
+        self._local = LocalPartitions(service.status, service.partitions.owned)
         self._directory = service.directory
         self._replies = ReplyWriter()
         self._metrics = ApiMetrics()
-        # A request that waits for another replica must not hold a turn that the other one needs,
-        # so each version has its own queues, and so have the questions of other replicas.
-        self._light = {"v1": _Queue(4, 60), "v2": _Queue(16, 48), "peer": _Queue(16, 240)}
-        self._heavy = {kind: _Queue(at_once=1, waiting=7) for kind in self._light}
+        # Two replicas that ask each other would deadlock if their own requests held every turn. So
+        # each version has its own queues, and so do the questions from other replicas.
+        self._queues = {"v1": _Queue(4, 60), "v2": _Queue(16, 48), "peer": _Queue(16, 240)}
+        self._heavy_queues = {kind: _Queue(at_once=1, waiting=7) for kind in self._queues}
 
     async def running(self, app: web.Application) -> AsyncIterator[None]:
-        self._token = Token(self._site.settings)
+        self._token = Token(self._local.settings)
         self._peers = peers.Peers(self._token, self._directory, self._metrics)
         app[REGISTRY].register(self._metrics)
         yield
@@ -97,7 +99,7 @@ class _Api:
         try:
             try:
                 response = await responding
-            except Refusal as refusal:
+            except RequestRefused as refusal:
                 response = _refuse(refusal.problem)
             status = response.status
             return response
@@ -108,29 +110,30 @@ class _Api:
         self._token.require(request.headers.get("Authorization", ""))
         routes = _ROUTES[version]
         if (route := routes.get(name)) is None:
-            raise Refusal("no_such_route", f"The routes under /{version} are {', '.join(routes)}.")
+            raise RequestRefused(
+                "no_such_route", f"The routes under /{version} are {', '.join(routes)}."
+            )
         if request.method != "GET":
-            raise Refusal("method_not_allowed", "The API takes only GET.")
+            raise RequestRefused("method_not_allowed", "The API takes only GET.")
         query = route.query.parse(request.rel_url.raw_query_string)
-        async with (self._heavy if route.heavy else self._light)[version].turn():
+        async with (self._heavy_queues if route.heavy else self._queues)[version].turn():
             if request.transport is None:
-                raise Refusal("unavailable", "The client left while it waited.")
-            reply = await route.answer(self._reach(version, query), query)
+                raise RequestRefused("unavailable", "The client left while it waited.")
+            reply = await route.answer(self._scope_for(version, query), query)
         body = reply if isinstance(reply, Body) else Body().add(orjson.dumps(reply))
         return await self._replies.send(request, body)
 
-    def _reach(self, version: str, query: Any) -> Scope | Fanout:
-        site = self._site
+    def _scope_for(self, version: str, query: Any) -> Scope | Fanout:
+        local = self._local
         if version == "v1":
-            return site.scope(query.partition)
-        return Fanout(site, self._directory, self._peers, query.partition, query.partial)
+            return local.scope(query.partition)
+        return Fanout(local, self._directory, self._peers, query.partition, query.partial)
 
     async def _answer_peer(self, request: bytes) -> Body:
         asked = json.loads(request)
-        async with (self._heavy if asked["question"] == CERTIFICATE else self._light)[
-            "peer"
-        ].turn():
-            return await answer_peer(self._site, asked)
+        queues = self._heavy_queues if asked["question"] == CERTIFICATE else self._queues
+        async with queues["peer"].turn():
+            return await answer_peer(self._local, asked)
 
 
 _document = cache(document)

@@ -1,7 +1,10 @@
-"""Writes out a whole graph as it was at one moment, with as short a pause of its engine as can be.
+"""Writes out a whole graph as it was at one moment, without pausing its engine for long.
 
-A graph that is small, or a small share of its partition, is written in one read. For any other,
-a snapshot is taken in slices, and another thread loads that into an engine of its own.
+A graph that is small, or a small share of its partition, is written in one read. For any other
+graph, a snapshot of the partition is taken in slices. Another thread loads that into an engine of
+its own, and writes the graph from there.
+
+The JSON is built in compressed pieces, because a certificate can be larger than its engine.
 """
 
 import asyncio
@@ -15,8 +18,8 @@ import orjson
 
 from streamcover.api import models
 from streamcover.api.models import Part
+from streamcover.api.pages import edge_ids, edge_limit, page_limit
 from streamcover.api.parameters import GraphQuery
-from streamcover.api.queries import edge_ids, fitting
 from streamcover.api.replies import Body
 from streamcover.api.scope import Scope, restore_mark
 from streamcover.engine.core import Core, Snapshot
@@ -26,7 +29,7 @@ from streamcover.service.settings import ServiceSettings
 View = TypeVar("View")
 
 SMALL_GRAPH: Final = 5000
-"""In vertices and edges' ids."""
+"""A graph with at most this many ids, of vertices and in edges, is always written in one read."""
 MAX_PACKED_BYTES: Final = 256 * 2**20
 _SMALL_SHARE: Final = 32
 _MOST_IN_ONE_READ: Final = 50_000
@@ -36,8 +39,8 @@ _READ_SECONDS: Final = 60
 
 
 async def certificate(scope: Scope, query: GraphQuery) -> Body:
-    """A `CertificateReply`."""
-    name = query.graph or scope.settings.default_graph
+    """Return the JSON of a `CertificateReply`."""
+    name = query.graph_name(scope.settings)
     parts = Body()
     for _, at in await scope.find(name, lambda core: True):
         if share := await part(scope, at.partition, name):
@@ -59,7 +62,7 @@ def with_parts(fields: Mapping[str, object], parts: Body) -> Body:
 
 
 async def part(scope: Scope, partition: int, name: str) -> Body | None:
-    """A `CertificatePart`, if the partition has the graph."""
+    """Return the JSON of a `CertificatePart`, or None if the partition lacks the graph."""
     settings, stats = scope.settings, scope.runners[partition].status.stats
     items = stats.edges + stats.vertices if stats else 0
 
@@ -78,11 +81,11 @@ async def part(scope: Scope, partition: int, name: str) -> Body | None:
             raise scope.refusal("too_large", message)
         return core.start_snapshot()
 
-    async with scope.copying:
+    async with scope.duplicating:
         captured, at = await scope.read(partition, capture, _READ_SECONDS)
         if isinstance(captured, Snapshot):
-            chunks, at = await _read_out(scope, partition, captured)
-            captured = await asyncio.to_thread(_write_from_copy, chunks, name, settings)
+            chunks, at = await _read_snapshot(scope, partition, captured)
+            captured = await asyncio.to_thread(_write_from_snapshot, chunks, name, settings)
     if captured is None:
         return None
     body = Body().add(orjson.dumps(at)[:-1] + b",")
@@ -90,8 +93,10 @@ async def part(scope: Scope, partition: int, name: str) -> Body | None:
     return body
 
 
-async def _read_out(scope: Scope, partition: int, snapshot: Snapshot) -> tuple[list[bytes], Part]:
-    """A slice between each two batches. It ends as the state at the last."""
+async def _read_snapshot(
+    scope: Scope, partition: int, snapshot: Snapshot
+) -> tuple[list[bytes], Part]:
+    """Read a slice between each two batches. The result is the state at the last read."""
     runner, chunks = scope.runners[partition], list[bytes]()
     mark, size = restore_mark(runner), _SLICE_BYTES
 
@@ -110,14 +115,18 @@ async def _read_out(scope: Scope, partition: int, snapshot: Snapshot) -> tuple[l
 
 
 def totals_of(share: Body) -> tuple[float, float, float]:
-    """A part's cost and both bounds, which come before any id. Earlier releases give only one."""
+    """Read the cost and both bounds from the start of a part's JSON, without parsing the rest.
+
+    A replica of an earlier release gives no `limited_bound`.
+    """
     head = b"".join(islice(share, 2)).partition(b',"vertices":[')[0]
     fields = orjson.loads(head + b"}")
     return fields["cost"], fields["lower_bound"], fields.get("limited_bound", fields["lower_bound"])
 
 
-def _write_from_copy(chunks: list[bytes], name: str, settings: ServiceSettings) -> Body | None:
-    core = Core(without_limits(settings))  # Behind a spread, the router keeps the limits.
+def _write_from_snapshot(chunks: list[bytes], name: str, settings: ServiceSettings) -> Body | None:
+    # With a spread, the router enforces the limits on size, and an engine may exceed them.
+    core = Core(without_limits(settings))
     chunks.reverse()
     while chunks:
         core.load(chunks.pop())
@@ -127,16 +136,16 @@ def _write_from_copy(chunks: list[bytes], name: str, settings: ServiceSettings) 
 
 
 def _write(core: Core, name: str, settings: ServiceSettings) -> Body:
-    """The fields of a `CertificatePart` after `seq`, and its closing brace."""
+    """Return the JSON of a `CertificatePart` after its `seq`, up to the closing brace."""
     graph = core.graph(name)
     assert graph is not None
     fields = ("cost", "lower_bound", "limited_bound", "guarantee")
     totals = {field: getattr(graph, field) for field in fields}
     body = Body().add(orjson.dumps(totals)[1:-1] + b',"vertices":[')
-    limit = fitting(_PAGE, settings.max_id_bytes)
+    limit = page_limit(_PAGE, settings.max_id_bytes)
     _write_all(body, partial(core.vertices, name, limit=limit), models.CertifiedVertex.of)
     body.add(b'],"edges":[')
-    limit = fitting(_PAGE, settings.max_id_bytes, edge_ids(graph))
+    limit = edge_limit(_PAGE, settings.max_id_bytes, graph)
     _write_all(body, partial(core.edges, name, limit=limit), models.CertifiedEdge.of)
     return body.add(b"]}")
 
@@ -146,7 +155,7 @@ def _write_all(
     read: Callable[[int], tuple[list[View], int | None]],
     model: Callable[[View], object],
 ) -> None:
-    """Packing a page lets go of the interpreter, so the event loop runs between pages."""
+    """Add all pages. Compressing one releases the GIL, so the event loop runs between them."""
     cursor: int | None = 0
     comma = b""
     while cursor is not None:
@@ -160,4 +169,4 @@ def _write_all(
 def _require_room(body: Body) -> None:
     if body.size > MAX_PACKED_BYTES:
         message = f"Even compressed, this certificate is over {MAX_PACKED_BYTES:,} bytes."
-        raise models.Refusal("too_large", message)
+        raise models.RequestRefused("too_large", message)

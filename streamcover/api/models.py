@@ -14,7 +14,7 @@ Count = Annotated[Any, WithJsonSchema({"type": "integer", "minimum": 0})]
 Capacity = Annotated[
     Any,
     WithJsonSchema({"type": ["number", "null"], "exclusiveMinimum": 0}),
-    Field(description="The demand that one copy serves. null is unlimited."),
+    Field(description="The demand that one copy serves. It is null if that is unlimited."),
 ]
 LimitedBound = Annotated[
     float, Field(description="No cover that keeps every `max_copies` costs less.")
@@ -23,12 +23,12 @@ ExcessCopies = Annotated[Count, Field(description="The sum of its vertices' `exc
 Guarantee = Annotated[
     float | None,
     Field(
-        description="The proven worst case of cost over optimum. null if limits or idle copies "
-        "leave none."
+        description="The cost is proven to be at most this many times the optimum. It is null "
+        "while limits or idle copies suspend that guarantee."
     ),
 ]
 Cursor = Annotated[
-    str | None, Field(description="The `cursor` of the next page. null on the last.")
+    str | None, Field(description="The `cursor` of the next page. It is null on the last page.")
 ]
 Code = Literal[
     "bad_request",
@@ -50,23 +50,23 @@ _LARGEST_INT: Final = 2**63 - 1
 
 
 def count(number: int) -> Count:
-    """orjson refuses a number that needs over 64 bits."""
+    """Return a whole number in a form that orjson can write, even if it needs over 64 bits."""
     return number if abs(number) <= _LARGEST_INT else orjson.Fragment(str(number))
 
 
 def amount(millionths: int) -> Amount:
-    """The exact decimal, which can have more digits than a float holds."""
+    """Return the exact decimal, which can have more digits than a float holds."""
     whole, part = divmod(millionths, UNIT)
     return orjson.Fragment(f"{whole}.{part:06}".rstrip("0")) if part else count(whole)
 
 
 @dataclass
 class Unread:
-    """The partitions that the reply cannot speak for. They may hold more of a graph."""
+    """The partitions that could not be read. They may hold more of a graph."""
 
     elsewhere: Annotated[list[int], Field(description="This replica does not own them.")]
-    restoring: Annotated[list[int], Field(description="It is still loading them.")]
-    busy: Annotated[list[int], Field(description="A commit or a snapshot has not ended in time.")]
+    restoring: Annotated[list[int], Field(description="This replica is still loading them.")]
+    busy: Annotated[list[int], Field(description="They took too long over a commit or a snapshot.")]
 
 
 @dataclass
@@ -107,18 +107,18 @@ class Vertex:
     load: Annotated[Amount, Field(description="The demand of the edges that it serves.")]
     cost: Annotated[float, Field(description="The cost of one copy.")]
     capacity: Capacity
-    max_copies: Annotated[int | None, Field(description="Its limit. null is none.")]
-    idle: Annotated[Count, Field(description="Those of `copies` that only a delay keeps.")]
+    max_copies: Annotated[int | None, Field(description="Its limit, or null if it has none.")]
+    idle: Annotated[Count, Field(description="How many copies only `scale_down_delay` keeps.")]
     excess: Annotated[
-        Count, Field(description="Those of `copies` that are above its limit, or overloaded.")
+        Count, Field(description="How many copies are above its limit, or are overloaded.")
     ]
 
     @classmethod
     def of(cls, view: VertexView) -> Self:
         capacity = view.capacity and amount(view.capacity)
-        terms = view.cost, capacity, view.max_copies
+        properties = view.cost, capacity, view.max_copies
         kinds = count(view.idle), count(view.excess)
-        return cls(view.id, count(view.copies), amount(view.load), *terms, *kinds)
+        return cls(view.id, count(view.copies), amount(view.load), *properties, *kinds)
 
 
 @dataclass
@@ -132,7 +132,7 @@ class Edge:
     dual: Annotated[float, Field(description="Its share of the lower bound.")]
     copy: Annotated[
         int | None,
-        Field(description="The number of the owner's copy in which it lies. null if they share."),
+        Field(description="The owner's copy that holds it, or null if copies share their load."),
     ]
 
     @classmethod
@@ -171,7 +171,9 @@ class CoverPart(Part):
 class VertexPart(Vertex, Part):
     """A vertex on one partition, with some of its edges."""
 
-    level: Annotated[int | None, Field(description="The highest of `levels`. null with no edge.")]
+    level: Annotated[
+        int | None, Field(description="The highest of `levels`, or null if it has no edge.")
+    ]
     levels: list[Level]
     degree: int
     edges: list[Edge]
@@ -282,7 +284,8 @@ class Problem:
     checked: Annotated[list[Part], Field(description="The partitions that were searched.")]
     unread: Unread | None
     home_partition: Annotated[
-        int | None, Field(description="Where Java's partitioner sends the graph's name as a key.")
+        int | None,
+        Field(description="The partition to which Java's partitioner sends the graph's name."),
     ]
 
 
@@ -304,7 +307,7 @@ STATUSES: Final[dict[Code, int]] = {
 }
 
 
-class Refusal(Exception):
+class RequestRefused(Exception):
     """Ends a request with a `Problem`. The message never quotes the request."""
 
     def __init__(

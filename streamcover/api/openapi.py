@@ -19,7 +19,7 @@ _SUBJECTS: Final = {
 
 
 def document(latest: str = "v2") -> bytes:
-    """It describes that version and those before it."""
+    """Return the document for the `latest` version and those before it."""
     routes = [(version, r) for version in ROUTES if version <= latest for r in ROUTES[version]]
     replies = [Problem, *(route.reply for _, route in routes)]
     _, schemas = TypeAdapter.json_schemas(
@@ -64,7 +64,7 @@ def _operation(version: str, route: Route) -> Schema:
 
 
 def _parameter(name: str, schema: Schema, required: bool) -> Schema:
-    """A query has no null: an optional parameter is left out."""
+    """Describe a parameter. A URL cannot say null, so an optional one is only not required."""
     kind = schema.get("anyOf", [schema])[0]
     return {
         "name": name,

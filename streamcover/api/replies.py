@@ -1,4 +1,8 @@
-"""Sends finished replies. A slow client costs its reply's memory, and only until that is needed."""
+"""Sends finished replies, and bounds the memory that slow clients can hold.
+
+A reply is built whole before it is sent, so a slow client never holds up an engine. If the unsent
+replies exceed a budget, the clients that have waited longest to read are disconnected.
+"""
 
 import asyncio
 import zlib
@@ -15,12 +19,13 @@ _PIECE_BYTES: Final = 2**17
 
 @dataclass
 class Body:
-    """JSON in pieces, each either as it is or packed."""
+    """JSON in pieces, each of which may be compressed. Iterating gives the plain bytes."""
 
     pieces: list[tuple[bytes, bool]] = field(default_factory=list)
     length: int = 0
+    """The bytes that will be sent."""
     size: int = 0
-    """What it takes in memory."""
+    """The bytes that it takes in memory."""
 
     def add(self, data: bytes, *, pack: bool = False) -> Self:
         for at in range(0, len(data), _PIECE_BYTES):
@@ -43,7 +48,7 @@ class Body:
 class ReplyWriter:
     def __init__(self) -> None:
         self._sizes: dict[asyncio.Transport, int] = {}
-        """In the order in which the clients last took a piece."""
+        """The size of each unfinished reply. The client that last read longest ago is first."""
 
     async def send(
         self,
@@ -74,7 +79,7 @@ class ReplyWriter:
         return response
 
     def _make_room(self, size: int) -> None:
-        """Hang up on the slowest clients. One reply may exceed the budget, beside small ones."""
+        """Disconnect the slowest clients until all replies but the largest fit the budget."""
         while self._sizes:
             sizes = [size, *self._sizes.values()]
             if sum(sizes) - max(sizes) <= BUDGET_BYTES:

@@ -17,6 +17,7 @@ class Route(NamedTuple):
     answer: Callable[[Any, Any], Awaitable[object]]
     """It takes a `Scope` under /v1, and a `Fanout` under /v2."""
     heavy: bool = False
+    """Whether it is slow enough to need a queue of its own."""
 
 
 ROUTES: Final = {

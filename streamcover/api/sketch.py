@@ -1,4 +1,4 @@
-"""As much of a graph as can be drawn, at a cost that does not grow with the graph's edges."""
+"""Picks as much of a graph as can be drawn, in a time that does not grow with the graph's edges."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -23,7 +23,7 @@ def total_cost(vertex: VertexView) -> float:
 
 
 def costliest_first(vertex: VertexView) -> tuple[float, int]:
-    """A key to sort by. Of those that cost the same, the busiest come first."""
+    """Return a sort key. Among vertices of equal cost, the most loaded come first."""
     return -total_cost(vertex), -vertex.load
 
 
@@ -33,16 +33,19 @@ class Sketch:
     edges: list[EdgeView]
     whole: bool
     ranked: bool
-    """False if it shows the costliest of only those vertices that have been looked at so far."""
+    """False if some vertices have not been looked at yet, so a costlier one may be missing."""
     rest: float | None = None
-    """The copies of a vertex that is left out cost no more than this. Only a listing knows it."""
+    """No vertex that is left out costs more than this in total. Only a listing sets it."""
     loads: dict[str, list[int]] = field(default_factory=dict)
-    """In a listing under `placement = copy`, those of the first copies of some vertices."""
+    """In a listing with `placement = copy`, the loads of some vertices' first copies."""
 
 
 @dataclass
 class Ranking:
-    """A graph's costliest vertices, found by going round and round the partition in slices."""
+    """A graph's costliest vertices, found by scanning the partition one slice for each request.
+
+    The scan starts again when it reaches the end, so the ranking follows changes.
+    """
 
     count: int = COSTLIEST
     leaders: list[str] = field(default_factory=list)
@@ -50,7 +53,7 @@ class Ranking:
     complete: bool = False
 
     def advance(self, core: Core, graph: str) -> list[str]:
-        """Look at one more slice, and at what the leaders so far cost now."""
+        """Scan one more slice, refresh the previous leaders' costs, and return the new leaders."""
         found, after = core.costliest(graph, self.count, self.cursor, _SLICE)
         self.cursor, self.complete = after or 0, self.complete or after is None
         kept = filter(None, (core.vertex(graph, vertex) for vertex in self.leaders))
@@ -66,23 +69,24 @@ def sketch(
     centre: str | None = None,
     max_edges: int = MAX_EDGES,
 ) -> Sketch:
-    """A small graph whole. Of a large one, the neighbourhood of `centre`, or else the costliest."""
+    """Return all of a small graph, and part of a large one.
+
+    The part is the neighbourhood of `centre`, or else the costliest vertices. In every case, each
+    edge in the sketch has all its endpoints in it.
+    """
     collector = _Collector(core, graph, max_edges)
     if graph.vertices <= MAX_VERTICES and graph.edges <= max_edges:
-        # Going by the vertices spares a walk over the edges of the partition's other graphs.
-        collector.add_vertices(view.id for view in core.vertices(graph.name, 0, MAX_VERTICES)[0])
-        collector.add_edges_at(list(collector.vertices), max_edges)
+        collector.add_everything()
         return collector.finish(ranked=True)
-    centres = [centre] if centre else ranking.advance(core, graph.name)
-    collector.add_vertices(centres)
-    collector.add_edges_at(centres, _EDGES_OF_THE_CENTRE if centre else _EDGES_OF_EACH)
-    for pair in combinations(list(collector.vertices)[:COSTLIEST], 2):
-        collector.add_edge(core.edge(graph.name, None, pair))
-    return collector.finish(ranked=ranking.complete or bool(centre))
+    if centre:
+        collector.add_neighbourhoods([centre], _EDGES_OF_THE_CENTRE)
+        return collector.finish(ranked=True)
+    collector.add_neighbourhoods(ranking.advance(core, graph.name), _EDGES_OF_EACH)
+    return collector.finish(ranked=ranking.complete)
 
 
 def listing(core: Core, graph: GraphView, ranking: Ranking) -> Sketch:
-    """No edges, and all the vertices if they are at most `ranking.count`, or else the costliest."""
+    """Return vertices with no edges: all of them, or the `ranking.count` costliest."""
     if graph.vertices <= ranking.count:
         every_one = core.vertices(graph.name, 0, ranking.count)[0]
         return Sketch(every_one, [], whole=True, ranked=True, rest=0)
@@ -93,7 +97,7 @@ def listing(core: Core, graph: GraphView, ranking: Ranking) -> Sketch:
 
 
 def first_loads(core: Core, graph: str, vertices: list[VertexView]) -> dict[str, list[int]]:
-    """For as many of the costliest as can be shown, and as many with excess."""
+    """Return the loads of the first copies of the costliest vertices and of those with excess."""
     ranked = sorted(vertices, key=costliest_first)
     shown = ranked[:MAX_VERTICES] + [v for v in ranked[MAX_VERTICES:] if v.excess][:MAX_VERTICES]
     return {view.id: core.loads(graph, view.id, 0, _LOADS_OF_EACH) for view in shown}
@@ -106,6 +110,19 @@ class _Collector:
         self.vertices: dict[str, VertexView] = {}
         self._edges: dict[EdgeView, None] = {}
         self._core, self._graph, self._room = core, graph, room
+
+    def add_everything(self) -> None:
+        # Reaching the edges through the vertices avoids a walk over other graphs' edges.
+        views, _ = self._core.vertices(self._graph.name, 0, MAX_VERTICES)
+        self.add_vertices(view.id for view in views)
+        self.add_edges_at(list(self.vertices), self._room)
+
+    def add_neighbourhoods(self, centres: list[str], edges_of_each: int) -> None:
+        """Add the centres, some of their edges, and then the edges among the first vertices."""
+        self.add_vertices(centres)
+        self.add_edges_at(centres, edges_of_each)
+        for pair in combinations(list(self.vertices)[:COSTLIEST], 2):
+            self.add_edge(self._core.edge(self._graph.name, None, pair))
 
     def add_vertices(self, ids: Iterable[str]) -> None:
         views = (self._core.vertex(self._graph.name, v) for v in ids if v not in self.vertices)

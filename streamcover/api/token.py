@@ -1,4 +1,4 @@
-"""The bearer token."""
+"""Checks the bearer token, and reads its file again at most once a second."""
 
 import hashlib
 import hmac
@@ -8,7 +8,7 @@ import time
 from functools import lru_cache
 from typing import Final
 
-from streamcover.api.models import Refusal
+from streamcover.api.models import RequestRefused
 from streamcover.kafka.credentials import CredentialError, read_secret
 from streamcover.service.settings import ServiceSettings
 
@@ -29,7 +29,7 @@ class Token:
 
     @property
     def peer_key(self) -> bytes:
-        """What replicas sign their messages to each other with."""
+        """The key with which replicas sign their messages to each other."""
         return _stretch(self._current(), self._settings.group_id)
 
     def require(self, authorization: str) -> None:
@@ -37,12 +37,12 @@ class Token:
         scheme, _, offered = authorization.partition(" ")
         matches = hmac.compare_digest(_digest(offered.strip()), digest)
         if not matches or scheme.lower() != "bearer":
-            raise Refusal("unauthorized", "Send the token as `Authorization: Bearer TOKEN`.")
+            raise RequestRefused("unauthorized", "Send the token as `Authorization: Bearer TOKEN`.")
 
     def _current(self) -> bytes:
         self._refresh()
         if self._digest is None:
-            raise Refusal("unavailable", "The service cannot read its token: see its log.")
+            raise RequestRefused("unavailable", "The service cannot read its token: see its log.")
         return self._digest
 
     def _refresh(self) -> None:
@@ -66,7 +66,7 @@ class Token:
 
 @lru_cache(maxsize=4)
 def _stretch(digest: bytes, group: str) -> bytes:
-    """Slow, since whoever sees a signature can try guesses at the token against it."""
+    """Derive the key slowly, since whoever sees a signature can test guesses against it."""
     return hashlib.scrypt(digest, salt=f"streamcover peers {group}".encode(), n=2**14, r=8, p=1)
 
 

@@ -1,4 +1,4 @@
-"""The query API's share of the service's settings."""
+"""The service's settings for the query API."""
 
 import re
 from contextlib import suppress

@@ -31,11 +31,11 @@ log = logging.getLogger(__name__)
 _TOPIC_CHECK_SECONDS: Final = 30
 _TICK_SECONDS: Final = 0.05
 _LEAVING_SECONDS: Final = 2.5
-"""Kept for the last commits, and again for leaving the group."""
+"""The part of `shutdown_timeout` that is kept for the last commits. Leaving gets as much."""
 
 
 class Service:
-    """`run` it once. It returns after `stop`, and raises if it cannot keep the guarantee."""
+    """A replica. Call `run` once. It returns after `stop`, and raises if a fault stops it."""
 
     def __init__(self, settings: ServiceSettings) -> None:
         self.settings = settings
@@ -79,35 +79,35 @@ class Service:
 
     async def _work(self) -> None:
         await self._start()
-        await self._admission.earn(self.status)
+        await self._admission.check(self.status)
         keys = watch_keys(self._cluster.client(), self._topics, self.status)
         await race(
             self._membership.run(),
-            self.partitions.tend(),
+            self.partitions.maintain(),
             self._watch_topics(),
             keys,
-            self.directory.keep_up(),
+            self.directory.keep_refreshing(),
         )
 
     async def _wind_down(self) -> None:
-        """Go on serving until others have warmed up and taken over, while there is time."""
+        """After `stop`, keep serving until other replicas have taken over, or time runs out."""
         await self.stopping.wait()
         log.info("stopping")
         timeout = self.settings.shutdown_timeout
         reserve = min(timeout / 4, _LEAVING_SECONDS)
         with suppress(TimeoutError):
             async with asyncio.timeout(timeout - 2 * reserve):
-                while self._awaits_relief():  # noqa: ASYNC110
+                while self._awaits_handover():  # noqa: ASYNC110
                     await asyncio.sleep(_TICK_SECONDS / 5)
-        if self._awaits_relief():
+        if self._awaits_handover():
             log.warning("leaving before other replicas have warmed up: raise shutdown_timeout")
         with suppress(TimeoutError):
             async with asyncio.timeout(reserve):
                 await self.partitions.release_all()
 
-    def _awaits_relief(self) -> bool:
+    def _awaits_handover(self) -> bool:
         running = any(status.phase == "running" for status in self.status.partitions.values())
-        return running and self.error is None and self._membership.may_be_relieved
+        return running and self.error is None and self._membership.may_hand_over
 
     async def _start(self) -> None:
         deadline = time.monotonic() + self.settings.startup_timeout
@@ -142,13 +142,13 @@ class Service:
         self.status.input_partitions = input_partitions(self.settings, facts)
 
     async def _check_rights(self) -> None:
-        """Some are first used at a restore or by a bad record, which is late to find out."""
+        """Check now, since some rights are first needed at a restore or for a dead letter."""
         described = await self._cluster.describe(self.settings.topics, rights=True)
         if grants := lacking_on_topics(self.settings, described):
             raise ServiceError("not_authorized", "a right is missing", "; ".join(grants))
 
     async def _watch_topics(self) -> None:
-        """Stop before a changed cleanup policy has had time to cost anything."""
+        """Stop the replica if a topic's config becomes unsafe, before that can lose records."""
         while True:
             await asyncio.sleep(_TOPIC_CHECK_SECONDS)
             try:

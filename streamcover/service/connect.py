@@ -10,9 +10,9 @@ def connect(
     settings: ServiceSettings,
     on_throttle: Callable[[Throttled, float], None] = lambda kind, seconds: None,
 ) -> Cluster:
-    """Its client id is the group's unless one is set, so one quota can cover the deployment.
+    """Return a session with the cluster. A process needs only one, and must close it.
 
-    A process needs only one. Close it in the end.
+    The client id defaults to the group's id, so that one quota can cover the deployment.
     """
     timeout = settings.request_timeout
     return Cluster(settings, settings.group_id, timeout=timeout, on_throttle=on_throttle)

@@ -1,4 +1,4 @@
-"""The two ways to fail: stop and say why, or take the partition over again."""
+"""The two kinds of failure: those that stop the replica, and those that it retries."""
 
 from typing import Final, Literal
 
@@ -30,7 +30,7 @@ START_AGAIN: Final = "run `streamcover reset` to start again from the input that
 
 
 class ServiceError(StreamcoverError):
-    """The guarantee cannot be kept until an operator acts."""
+    """The replica must stop, because it cannot publish a correct cover until an operator acts."""
 
     def __init__(self, code: Code, cause: str, remedy: str) -> None:
         super().__init__(f"{cause}. Remedy: {remedy}.")
@@ -40,7 +40,7 @@ class ServiceError(StreamcoverError):
 
 
 TRANSIENT: Final = (LogMoved, errors.KafkaError, TimeoutError, OSError)
-"""Failures that a fresh start may get past."""
+"""The failures that may be gone at the next attempt."""
 
 _RESOURCES: Final = {
     errors.TopicAuthorizationFailedError: "topic",
@@ -58,7 +58,7 @@ def not_authorized(what: str) -> ServiceError:
 
 
 def damaged(error: DamagedBatch, role: str) -> ServiceError:
-    """`role` is what the damaged topic is for."""
+    """Return the error for a corrupt batch. `role` says what its topic is for."""
     if role in ("input", "repartition"):
         remedy = f"{error.remedy}; else run `streamcover accept-gap` to go on without those records"
         return ServiceError("input_damaged", error.cause, remedy)
@@ -67,7 +67,7 @@ def damaged(error: DamagedBatch, role: str) -> ServiceError:
 
 
 def raise_if_denied(error: BaseException) -> None:
-    """Turn a refused right, which no retry mends, into a ServiceError."""
+    """Raise ServiceError if the error comes from a missing ACL, which no retry can mend."""
     cause: BaseException | None = error
     while cause is not None:
         if kind := _RESOURCES.get(type(cause)):

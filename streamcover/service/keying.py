@@ -33,7 +33,7 @@ _SETTLING_SECONDS: Final = 15
 
 
 async def survey_input(cluster: Cluster, settings: ServiceSettings, facts: Facts) -> Survey:
-    """From the last few hundred records of some partitions of each input topic."""
+    """Examine the last few hundred records of some partitions of each input topic."""
     count, samples = input_partitions(settings, facts), []
     numbers = sorted(random.sample(range(count), min(count, _PARTITIONS)))
     schemas = Stage(settings, 0).schemas()
@@ -54,15 +54,16 @@ async def _sample(reader: LogReader) -> Sample:
     start, end = await reader.start(), await reader.stable_end()
     first = max(start, end - _RECORDS)
     records: list[KafkaRecord] = []
-    room = _BYTES
+    bytes_left = _BYTES
     try:
-        async for lot in reader.scan(first, end):
-            for record in lot:
-                room -= len(record.key or b"") + len(record.value or b"")
-                if room < 0:
+        async for fetched in reader.scan(first, end):
+            for record in fetched:
+                bytes_left -= len(record.key or b"") + len(record.value or b"")
+                if bytes_left < 0:
                     return Sample(reader.partition, records, whole=False)
                 records.append(record)
-    except DamagedBatch:  # The partition's owner reports it, unless it has been accepted as a gap.
+    # The partition's owner reports the damage, unless it has been accepted as a gap.
+    except DamagedBatch:
         return Sample(reader.partition, records, whole=False)
     return Sample(reader.partition, records, whole=first == 0)
 
@@ -74,7 +75,10 @@ async def _as_json(sample: Sample, topic: str, schemas: Schemas) -> Sample:
 
 
 async def watch_keys(cluster: Cluster, topics: Topics, status: ServiceStatus) -> None:
-    """The owner of partition 0 looks soon after the start, and then less and less often."""
+    """Survey the input soon after the start, and then less and less often.
+
+    Only the owner of partition 0 does this, so that a deployment warns once.
+    """
     settings, pause = status.settings, _FIRST_PAUSE
     if settings.repartition:
         await asyncio.Event().wait()
@@ -97,7 +101,8 @@ async def watch_keys(cluster: Cluster, topics: Topics, status: ServiceStatus) ->
 
 def _report(found: Survey, status: ServiceStatus) -> None:
     stats = status.partitions[0].stats if 0 in status.partitions else None
-    # Many small graphs look like rows in a sample, but have more than one edge each.
+    # In a sample, many small graphs look like input that is keyed by row. But such input would
+    # leave the engine with about one edge in each graph.
     if "keyed_by_row" in found.unproven and not (stats and stats.edges < 2 * stats.graphs):
         del found.signs["keyed_by_row"]
     for sign in found.signs.keys() - status.miskeyed:

@@ -12,13 +12,13 @@ from streamcover.service.errors import ServiceError
 
 # Shares of the limit, in the order in which a growing replica meets them.
 STANDBYS: Final = 0.75
-"""Above it, standbys are dropped."""
+"""Above this share, standbys are dropped."""
 NEW_PARTITIONS: Final = 0.85
-"""A replica with partitions running takes on no further one beyond it."""
+"""Above this share, a replica that already runs partitions loads no further one."""
 INSERTS: Final = 0.9
-"""Above it, events that would take more memory are refused."""
+"""Above this share, events that would take more memory are rejected."""
 RESTORES: Final = 0.95
-"""No restore goes beyond it."""
+"""No restore goes above this share."""
 
 _PAGE_BYTES: Final = os.sysconf("SC_PAGE_SIZE")
 _WORTH_GIVING_BACK: Final = 4 * 2**20
@@ -29,7 +29,7 @@ class NoRoom(Exception):
 
 
 class Memory:
-    """It goes by the process's resident size, as the kernel does. Any thread may use it."""
+    """Compares the process's resident size with its limit. Any thread may use it."""
 
     def __init__(self, limit: int | None) -> None:
         self.limit = limit or machine_limit()
@@ -48,7 +48,7 @@ class Memory:
 
 
 def resident() -> int:
-    """0 on a system with no /proc, where no limit is kept."""
+    """Return the resident bytes. With no /proc it returns 0, so no limit is enforced."""
     try:
         return int(Path("/proc/self/statm").read_bytes().split()[1]) * _PAGE_BYTES
     except FileNotFoundError:
@@ -56,10 +56,10 @@ def resident() -> int:
 
 
 def note_freed(size: int) -> None:
-    """Give back the memory of an engine that has gone, unless it was small.
+    """Return a freed engine's memory to the system, unless the engine was small.
 
-    Giving back holds up the whole process for a moment, and hundreds of small engines can go at
-    once. `Room.trim` gives back their sum.
+    That holds up the whole process for a moment, and hundreds of small engines can be freed at
+    once. `Room.trim` returns their memory together.
     """
     if size >= _WORTH_GIVING_BACK:
         give_back()
@@ -67,7 +67,8 @@ def note_freed(size: int) -> None:
 
 def give_back() -> None:
     """Return freed memory to the system. Of the C libraries, only glibc needs telling."""
-    gc.collect()  # Errors' tracebacks hold batches of records.
+    # The tracebacks of errors form cycles that hold batches of records.
+    gc.collect()
     with suppress(AttributeError):
         ctypes.CDLL(None).malloc_trim(0)
 
@@ -76,7 +77,8 @@ def machine_limit(root: Path = Path("/")) -> int:
     """The lowest limit of this process's control groups, or else the machine's memory."""
     limits = [os.sysconf("SC_PHYS_PAGES") * _PAGE_BYTES]
     for file in _limit_files(root):
-        with suppress(OSError, ValueError):  # No limit reads "max".
+        # If there is no limit, the file says "max".
+        with suppress(OSError, ValueError):
             limits.append(int(file.read_text()))
     return min(limits)
 

@@ -37,10 +37,11 @@ def run_process(service: Service, warnings: Iterable[str]) -> int:
 
 
 def _tune_interpreter() -> None:
-    # A batch is many short-lived objects and no cycles, and the graph is not Python's at all.
+    # Collect garbage rarely. A batch makes many short-lived objects but no cycles, and the graphs
+    # are not Python objects.
     gc.freeze()
     gc.set_threshold(200_000, 10, 10)
-    # The loop gives up the interpreter at each system call, and waits this long to get it back.
+    # The event loop releases the GIL at each system call, and may wait this long to get it back.
     sys.setswitchinterval(0.001)
 
 
@@ -57,10 +58,14 @@ async def _serve(service: Service) -> None:
 
 
 async def _enforce_deadline(service: Service) -> None:
-    """Nothing can interrupt an engine's call, but it is always safe to leave without it."""
+    """End the process when `shutdown_timeout` has passed.
+
+    A call into an engine cannot be interrupted. But exiting is always safe, since the next owner
+    goes on from what was committed.
+    """
 
     def leave() -> None:
-        log.warning("leaving at the end of shutdown_timeout, with work still under way")
+        log.warning("exiting with work still under way, because shutdown_timeout has passed")
         os._exit(_report(service.error))
 
     await service.stopping.wait()
@@ -78,7 +83,7 @@ def _report(error: BaseException | None) -> int:
     elif isinstance(error, StreamcoverError):
         log.error("%s", error)
     elif isinstance(error, MemoryError):
-        log.error("out of memory. Remedy: give the replica more, or lower max_edges.")
+        log.error("out of memory. Remedy: give the replica more memory, or lower max_edges.")
     else:
         log.error("stopped by an unexpected error: %r", error, exc_info=error)
     return 1

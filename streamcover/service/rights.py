@@ -14,7 +14,7 @@ _NO_SUCH_PRODUCER = 2**63 - 1
 
 
 def lacking_on_topics(settings: ServiceSettings, topics: Mapping[str, Topic]) -> list[str]:
-    """What to grant on each topic. Some rights are first used at a restart or by a bad record."""
+    """Return an instruction for each topic on which a right is missing."""
     grants = []
     for name in settings.topics:
         needed = ["Read"] * (name != settings.dead_letters)
@@ -28,7 +28,7 @@ def lacking_on_topics(settings: ServiceSettings, topics: Mapping[str, Topic]) ->
 async def lacking_on_group(
     cluster: Cluster, settings: ServiceSettings, partitions: int
 ) -> list[str]:
-    """What to grant on the group, and on its transactional ids."""
+    """Return instructions for the rights that are missing on the group or its transactional ids."""
     grants = []
     if not await _may_join(cluster, settings.group_id):
         grants.append(f"grant Read on group {settings.group_id}")
@@ -49,7 +49,7 @@ async def _may_join(cluster: Cluster, group: str) -> bool:
 async def _may_transact(cluster: Cluster, transactional_id: str, topic: str) -> bool:
     """A broker checks Write on the id before it finds that no such producer exists.
 
-    Starting a producer would tell as much, but it fences the worker that holds the id.
+    Starting a producer would also show the right, but would fence the replica that uses the id.
     """
     request = AddPartitionsToTxnRequest(transactional_id, _NO_SUCH_PRODUCER, 0, [(topic, [0])])
     [(_, [(_, code)])] = (await cluster.ask(request)).errors

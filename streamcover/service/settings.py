@@ -238,7 +238,7 @@ class ServiceSettings(ApiSettings, PipelineSettings, RegistrySettings, Connectio
 
     @property
     def source_topics(self) -> tuple[str, ...]:
-        """Those that others write for the service to read."""
+        """The topics that others write and the service reads."""
         return (*self.input_topics, *self.vertex_topics)
 
     def holds_table(self, topic: str) -> bool:
@@ -246,12 +246,12 @@ class ServiceSettings(ApiSettings, PipelineSettings, RegistrySettings, Connectio
 
     @property
     def engine_inputs(self) -> tuple[str, ...]:
-        """The topics that the engines read, each the partition with its own number."""
+        """The topics that the engines read. Each engine reads the partition with its number."""
         return (self.repartition_topic,) if self.repartition else self.source_topics
 
     @property
     def spread(self) -> int:
-        """The engines that the router gives each graph. 0 if there is no router."""
+        """The number of engines among which each graph is divided, or 0 with no router."""
         return self.repartition_spread if self.repartition else 0
 
     @property
@@ -318,7 +318,7 @@ class ServiceSettings(ApiSettings, PipelineSettings, RegistrySettings, Connectio
     @field_validator("max_memory", mode="before")
     @classmethod
     def _as_in_kubernetes(cls, value: object) -> object:
-        """There, units have no B."""
+        """Accept sizes as Kubernetes writes them, such as 2Gi with no B."""
         bare = isinstance(value, str) and value.strip().endswith(("i", "k", "M", "G", "T"))
         return f"{str(value).strip()}B" if bare else value
 
@@ -353,7 +353,7 @@ class ServiceSettings(ApiSettings, PipelineSettings, RegistrySettings, Connectio
 
     @model_validator(mode="after")
     def _assignments_fit(self) -> Self:
-        """That format escapes an edge's endpoints twice."""
+        """Halve the size of an edge for `connect`, which escapes its endpoints twice."""
         if self.output_format == "connect":
             object.__setattr__(
                 self, "max_edge_bytes", min(self.max_edge_bytes, MAX_EDGE_BYTES // 2)

@@ -1,4 +1,4 @@
-"""What one owner in the group works on: an engine's partition, or the router."""
+"""A stage is what the group assigns to a replica: one engine's partition, or the router."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,11 +10,11 @@ from streamcover.registry.schemas import Schemas
 from streamcover.service.settings import ServiceSettings
 
 ROUTER: Final = -1
-"""The router's number, where engines go by their partitions'."""
+"""The router's stage number. An engine's is the number of its partition."""
 
 
 def label(number: int) -> int | str:
-    """For the log and the metrics."""
+    """Return the value of `partition` in log lines and metrics."""
     return "router" if number == ROUTER else number
 
 
@@ -28,8 +28,10 @@ def topic_of(log: str) -> str:
 
 @dataclass(frozen=True)
 class Stage:
-    """It names the logs that it uses. An engine's are named by topic, since each is the partition
-    with its own number. The router uses whole topics, so its are named `topic/partition`.
+    """Names the topics and logs that a stage uses. A log is one partition of a topic.
+
+    An engine uses only the partition with its own number, so its logs are named by the topic alone.
+    The router uses whole topics, so its logs are named `topic/partition`.
     """
 
     settings: ServiceSettings
@@ -44,7 +46,7 @@ class Stage:
 
     @property
     def partition(self) -> int:
-        """Of the state topic."""
+        """The partition of the state topic that holds the stage's state."""
         return max(self.number, 0)
 
     @property
@@ -61,12 +63,12 @@ class Stage:
 
     @property
     def output_topics(self) -> tuple[str, ...]:
-        """Those that no one else may write to, apart from the state."""
+        """The topics that no one else may write to, not counting the state topic."""
         settings = self.settings
         return (settings.repartition_topic,) if self.is_router else settings.published_topics
 
     def schemas(self) -> Schemas | None:
-        """An empty cache, if the stage's records may need a registry."""
+        """Return a new cache of schemas, or None if the stage reads nothing that needs one."""
         settings = self.settings
         if not settings.schema_registry_url or (settings.repartition and not self.is_router):
             return None

@@ -6,7 +6,7 @@ from typing import Any
 
 
 async def race(*coroutines: Coroutine[Any, Any, object]) -> None:
-    """Run them until one ends, stop the rest, and raise that one's exception as it is."""
+    """Run the coroutines until one ends, cancel the rest, and raise that one's error, if any."""
     tasks = [asyncio.create_task(coroutine) for coroutine in coroutines]
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -23,7 +23,8 @@ async def cancel(*tasks: asyncio.Task[Any]) -> None:
     interrupted = False
     while pending := {task for task in pending if task.cancel()}:
         try:
-            # A library can swallow a cancellation that arrives just as its own wait ends.
+            # Cancel again after a while, because a library can swallow a cancellation that arrives
+            # just as its own wait ends.
             await asyncio.wait(pending, timeout=5)
         except asyncio.CancelledError:
             interrupted = True

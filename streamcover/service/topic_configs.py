@@ -33,16 +33,16 @@ NO_LIMIT: Final = str(2**63 - 1)
 
 
 def age_limit(configs: Mapping[str, str], prefix: str = "") -> str | None:
-    """The name of the config, if there is one, by which a topic refuses records as too old.
+    """Return the name of the config that makes a topic refuse old records, if one is set.
 
-    A broker's defaults for its topics have the same names after the `prefix` "log.".
+    To look at a broker's defaults for its topics, pass the `prefix` "log.".
     """
     names = "message.timestamp.before.max.ms", "message.timestamp.difference.max.ms"
     return next((n for n in names if configs.get(prefix + n, NO_LIMIT) != NO_LIMIT), None)
 
 
 def checked_entries(items: Iterable[str]) -> tuple[str, ...]:
-    """Validate the setting. An item with no `=` was cut from the value before it, at a comma."""
+    """Validate `topic_configs`, and rejoin any value that was split at its own commas."""
     entries: list[str] = []
     for item in items:
         if "=" not in item and entries and "." not in item and not entries[-1].endswith("="):
@@ -58,7 +58,10 @@ def checked_entries(items: Iterable[str]) -> tuple[str, ...]:
 
 
 def configs_for(role: Role, replicas: int, entries: Iterable[str]) -> dict[str, str]:
-    """An entry that names the role beats one for all topics, which beats our own value."""
+    """Return a new topic's configs.
+
+    An entry for its role overrides an entry for all topics, which overrides the default.
+    """
     configs = {name: str(value) for name, value in _DEFAULTS[role].items()}
     if replicas >= 3:
         configs["min.insync.replicas"] = "2"

@@ -234,7 +234,7 @@ async def test_the_manuals_example_of_the_client(site, capsys):
 
 
 async def test_the_client_follows_cursors_and_names_its_failures(site, monkeypatch):
-    monkeypatch.setattr("streamcover.api.queries._PAGE_IDS", 8)
+    monkeypatch.setattr("streamcover.api.pages._PAGE_IDS", 8)
     url = f"http://127.0.0.1:{site[0].service.port}"
     async with QueryClient(url, TOKEN) as client:
         assert len({edge async for edge in client.edges("hub 1", graph="large")}) == 40

@@ -1,4 +1,4 @@
-"""From the parts of a graph to the whole. No I/O."""
+"""Joins the partitions' parts of a graph into the whole. It does no I/O."""
 
 import math
 from collections import defaultdict
@@ -8,8 +8,8 @@ from dataclasses import replace
 from streamcover.api import models
 from streamcover.api.whole.fanout import Answer
 from streamcover.api.whole.models import LoadedVertex, WholeGraph, WholeVertex
-from streamcover.api.whole.questions import Standing
-from streamcover.api.whole.router import RouterStanding
+from streamcover.api.whole.questions import TotalsReport
+from streamcover.api.whole.router import RouterReport
 from streamcover.engine.views import GraphView, VertexView
 
 _ROUNDING = 1e-12
@@ -39,30 +39,35 @@ def loaded_vertex(view: VertexView, loads: list[int] | None) -> LoadedVertex:
 
 
 def join_graphs(
-    standings: Mapping[int, Answer[Standing]], router: RouterStanding
+    reports: Mapping[int, Answer[TotalsReport]], router: RouterReport
 ) -> dict[str, WholeGraph]:
     shares: dict[str, dict[int, GraphView]] = defaultdict(dict)
-    for partition, (standing, _) in standings.items():
-        for view in standing.graphs:
+    for partition, (report, _) in reports.items():
+        for view in report.graphs:
             shares[view.name][partition] = view
-    all_costs = math.fsum(s.progress.cost for s, _ in standings.values() if s.progress)
-    # No other graph's optimum is above its cost, so the rest of the router's bound is this one's.
+    all_costs = math.fsum(s.progress.cost for s, _ in reports.values() if s.progress)
+    # The router's bound is for all graphs together. The other graphs' optima are at most their
+    # costs, so this graph's optimum is at least its cost less the gap between all costs and that
+    # bound.
     gap = math.inf if router.bound is None else all_costs * (1 + _ROUNDING) - router.bound
-    return {name: _join(name, views, standings, router.lag, gap) for name, views in shares.items()}
+    return {name: _join(name, views, reports, router.lag, gap) for name, views in shares.items()}
 
 
 def _join(
     name: str,
     shares: Mapping[int, GraphView],
-    standings: Mapping[int, Answer[Standing]],
+    reports: Mapping[int, Answer[TotalsReport]],
     router_lag: int | None,
     gap: float,
 ) -> WholeGraph:
-    """The parts' bounds do not add up, as one copy could have served edges of several parts."""
+    """Join one graph's parts.
+
+    Their bounds cannot be added, since one copy could have served edges of several parts.
+    """
     views = list(shares.values())
     cost = math.fsum(view.cost for view in views)
     bound = max(cost - gap if gap >= 0 else 0, *(view.lower_bound for view in views))
-    lags = [router_lag, *(standings[n].value.lag for n in shares)]
+    lags = [router_lag, *(reports[n].value.lag for n in shares)]
     return WholeGraph(
         graph=name,
         vertices=views[0].vertices if len(views) == 1 else None,
@@ -75,7 +80,7 @@ def _join(
         ratio=cost / bound if bound else None if cost else 1,
         lag=None if None in lags else sum(filter(None, lags)),
         parts=[
-            models.GraphPart(partition=n, seq=standings[n].seq, **vars(models.Graph.of(view)))
+            models.GraphPart(partition=n, seq=reports[n].seq, **vars(models.Graph.of(view)))
             for n, view in shares.items()
         ],
     )

@@ -22,7 +22,7 @@ from streamcover.api.models import (
 from streamcover.service.partition.recent import DeadLetter
 
 Ranked = Annotated[
-    bool, Field(description="false if a costlier vertex than those given may have been missed.")
+    bool, Field(description="It is false if a costlier vertex than these may have been missed.")
 ]
 
 
@@ -36,7 +36,7 @@ class WholeGraph:
     """A graph's totals over all its partitions."""
 
     graph: str
-    vertices: Annotated[int | None, Field(description="null if it has several parts.")]
+    vertices: Annotated[int | None, Field(description="It is null if the graph has several parts.")]
     edges: int
     copies: Count
     excess_copies: ExcessCopies
@@ -44,23 +44,26 @@ class WholeGraph:
     lower_bound: Annotated[float, Field(description="No cover of the whole graph costs less.")]
     limited_bound: LimitedBound
     ratio: Annotated[
-        float | None, Field(description="Cost over lower bound. null if only the bound is 0.")
+        float | None,
+        Field(description="The cost divided by the lower bound, or null if only the bound is 0."),
     ]
     lag: Annotated[
         int | None,
-        Field(description="Records of any graph that wait for its partitions. null is unknown."),
+        Field(
+            description="How many records of any graph wait for its partitions, or null if unknown."
+        ),
     ]
     parts: list[GraphPart]
 
 
 @dataclass
 class WholeVertex(Vertex):
-    """A vertex over all its partitions. If they differ, its terms are those of the first."""
+    """A vertex over all its partitions. Its cost, capacity and limit are those on the first."""
 
     degree: int
     served: Annotated[
         int | None,
-        Field(description="How many edges it serves. null if a replica's release does not say."),
+        Field(description="How many edges it serves, or null if an older replica does not say."),
     ]
 
 
@@ -71,8 +74,8 @@ class LoadedVertex(WholeVertex):
     loads: Annotated[
         list[Amount] | None,
         Field(
-            description="In order of number, and perhaps not all. null if its copies share their "
-            "load, or are on several partitions."
+            description="The loads of some or all of its copies, in order of number. It is null "
+            "if the copies share their load, or are on several partitions."
         ),
     ]
 
@@ -86,7 +89,7 @@ class VertexShare(WholeVertex, Part):
 class RecentDelta(Part):
     """A change of a vertex's copies on one partition."""
 
-    time: Annotated[float, Field(description="Of the commit, in seconds since 1970.")]
+    time: Annotated[float, Field(description="The time of the commit, in seconds since 1970.")]
     vertex: str
     copies: Count
     delta: Annotated[Any, WithJsonSchema({"type": "integer"})]
@@ -125,7 +128,7 @@ class WholeVertexReply(LoadedVertex, Reply):
 
 @dataclass
 class WholeEdgeReply(Edge, Reply):
-    """An edge and its owner. If producers sent it to several partitions, this is the first's."""
+    """An edge and its owner. If it is on several partitions, these are from the first."""
 
     parts: list[EdgePart]
 
@@ -134,9 +137,9 @@ class WholeEdgeReply(Edge, Reply):
 class WholeCertificateReply(Reply):
     """A certificate for each partition's share of a graph, and what they prove together."""
 
-    cost: Annotated[float, Field(description="The sum of the parts'.")]
-    lower_bound: Annotated[float, Field(description="The largest of the parts'.")]
-    limited_bound: Annotated[float, Field(description="The largest of the parts'.")]
+    cost: Annotated[float, Field(description="The sum of the parts' costs.")]
+    lower_bound: Annotated[float, Field(description="The largest of the parts' bounds.")]
+    limited_bound: Annotated[float, Field(description="The largest of the parts' bounds.")]
     parts: list[CertificatePart]
 
 

@@ -10,9 +10,9 @@ from typing import Annotated, Final
 
 from pydantic import Field, TypeAdapter
 
-from streamcover.api.models import Refusal
+from streamcover.api.models import RequestRefused
+from streamcover.api.whole.local import LocalPartitions
 from streamcover.api.whole.questions import Question
-from streamcover.api.whole.site import Site
 from streamcover.engine.core import Core
 from streamcover.engine.views import VertexView
 
@@ -24,39 +24,44 @@ Number = Annotated[int, Field(ge=0, lt=2**31)]
 class Loaded:
     view: VertexView
     loads: list[int] | None
-    """Those of some of its copies. None if they have no numbers."""
+    """The loads of some of its copies, or None if the copies have no numbers."""
 
 
 class Loads(Question[list[Loaded] | None]):
-    """The vertex, if the partition has it, with loads of the same moment. None with no graph."""
+    """Asks for a vertex and its copies' loads, both from the same moment.
+
+    The answer is empty if the partition lacks the vertex, and None if it lacks the graph.
+    """
 
     reply = TypeAdapter(list[Loaded] | None)
     graph: str
     vertex: str
     start: int
 
-    async def answer(self, site: Site, partition: int) -> tuple[list[Loaded] | None, int]:
+    async def answer(
+        self, local: LocalPartitions, partition: int
+    ) -> tuple[list[Loaded] | None, int]:
         def read(core: Core) -> list[Loaded] | None:
             if (view := core.vertex(self.graph, self.vertex)) is None:
                 return [] if core.graph(self.graph) else None
-            if site.settings.placement != "copy":
+            if local.settings.placement != "copy":
                 return [Loaded(view, None)]
             return [Loaded(view, core.loads(self.graph, self.vertex, self.start, MAX_LOADS))]
 
-        return await site.read(partition, read)
+        return await local.read(partition, read)
 
 
 def loads_of(shares: Iterable[Loaded]) -> list[int] | None:
-    """A vertex's loads, from its share on each partition. None if the numbers do not tell."""
+    """Return a vertex's loads, or None if it has copies on several partitions."""
     shares = list(shares)
     running = [share for share in shares if share.view.copies] or shares[:1]
     return running[0].loads if len(running) == 1 else None
 
 
 def require_one_partition(copies: Iterable[int]) -> None:
-    """It takes the vertex's copies on each partition."""
+    """Raise if a vertex has copies on several partitions. `copies` has its count on each."""
     if sum(map(bool, copies)) > 1:
-        raise Refusal(
+        raise RequestRefused(
             "bad_request",
             "copy: The vertex has copies on several partitions, and each numbers its own from 0. "
             "Send all of a graph's events to one partition.",

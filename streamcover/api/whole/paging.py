@@ -1,10 +1,13 @@
-"""Pages that go through the partitions in turn. A cursor names a partition, and no replica."""
+"""Fills a page from the partitions in turn.
+
+A cursor names a partition and not a replica, so any replica can serve the next page.
+"""
 
 from collections.abc import Iterable
 from typing import Final, TypeVar
 
+from streamcover.api.pages import page_limit
 from streamcover.api.parameters import PageQuery
-from streamcover.api.queries import fitting
 from streamcover.api.whole.fanout import Answer, Fanout
 from streamcover.api.whole.questions import Page, PageQuestion
 
@@ -17,9 +20,14 @@ _AT_ONCE: Final = 8
 async def turn_page(
     fanout: Fanout, partitions: Iterable[int], query: PageQuery, question: PageQuestion[T]
 ) -> tuple[dict[int, Answer[Page[T]]], str | None]:
-    """Each partition's share of one page, and the cursor of the next."""
+    """Return each partition's share of one page, and the cursor of the next page.
+
+    A partition leaves `waiting` only when all its items are on the page, so none is skipped. One
+    that was asked early may return more than still fits. It is then asked again with a smaller
+    limit, since only the partition knows the slot at which to cut.
+    """
     first, slot, mark = (query.cursor or "0-0-").split("-")
-    room = fitting(query.limit, fanout.settings.max_id_bytes)
+    room = page_limit(query.limit, fanout.settings.max_id_bytes)
     waiting = sorted(n for n in partitions if n >= int(first))
     pages: dict[int, Answer[Page[T]]] = {}
     while waiting:

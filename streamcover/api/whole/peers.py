@@ -12,7 +12,7 @@ from aiohttp import web
 from yarl import URL
 
 from streamcover.api.metrics import ApiMetrics
-from streamcover.api.models import STATUSES, Refusal
+from streamcover.api.models import STATUSES, RequestRefused
 from streamcover.api.replies import Body, ReplyWriter
 from streamcover.api.token import Token
 from streamcover.api.whole import proofs
@@ -27,11 +27,11 @@ _PACK_FROM_BYTES: Final = 2**20
 
 
 class Unreachable(Exception):
-    """The message completes "its owner ..."."""
+    """The message continues a sentence that starts "The owner of the partition"."""
 
 
 class Peers:
-    """Make it on the event loop, and `close` it."""
+    """Both ends of the requests between replicas. Create it on the event loop, and `close` it."""
 
     def __init__(self, token: Token, directory: Directory, metrics: ApiMetrics) -> None:
         self._token, self._directory, self._metrics = token, directory, metrics
@@ -47,9 +47,9 @@ class Peers:
         await self._session.close()
 
     async def ask(self, owner: Owner, request: bytes, seconds: float) -> Body:
-        """Raises Unreachable, or the Refusal that the owner has given."""
+        """Raises Unreachable, or the RequestRefused that the owner has given."""
         if owner.address is None:
-            raise Unreachable("has the query API off, or is of an earlier release")
+            raise Unreachable("has the query API turned off, or runs an earlier release")
         host, port = owner.address
         outcome = "failed"
         try:
@@ -66,23 +66,23 @@ class Peers:
             self._metrics.forwards[outcome] += 1
         if status != 200:
             problem = orjson.loads(b"".join(body))
-            raise Refusal(problem["error"], problem["message"])
+            raise RequestRefused(problem["error"], problem["message"])
         return body
 
     async def serve(
         self, request: web.Request, answer: Callable[[bytes], Awaitable[Body]]
     ) -> web.StreamResponse:
-        """Raises Refusal if the request is not from a replica with the same token."""
+        """Raises RequestRefused if the request is not from a replica with the same token."""
         key, proof = self._token.peer_key, request.headers.get(proofs.HEADER, "")
         try:
             content = proofs.verify(key, proofs.for_member(self._directory.own_id()), proof)
             asked = b"".join(await _read(request.content, content))
         except Unproven as error:
             message = f"This route is for other replicas. The request's proof {error}."
-            raise Refusal("unauthorized", message) from None
+            raise RequestRefused("unauthorized", message) from None
         try:
             status, body = 200, await answer(asked)
-        except Refusal as refusal:
+        except RequestRefused as refusal:
             problem = refusal.problem
             status, body = STATUSES[problem.error], Body().add(orjson.dumps(problem))
         large = body.length >= _PACK_FROM_BYTES
@@ -112,5 +112,5 @@ async def _read(stream: aiohttp.StreamReader, content: Content) -> Body:
         body.add(piece, pack=content.length >= _PACK_FROM_BYTES)
         await asyncio.sleep(0)
     if digest.hexdigest() != content.digest:
-        raise Unproven("is of another body")
+        raise Unproven("does not match the body")
     return body

@@ -17,11 +17,11 @@ MAX_SKEW_SECONDS: Final = 300
 
 
 class Unproven(Exception):
-    """The message completes "its proof ..."."""
+    """The message continues a sentence that starts "The proof"."""
 
 
 class Content(NamedTuple):
-    """What a proof says of a body, so that it can be checked before any of the body is read."""
+    """A body's length and digest. A proof signs these, so it is checked before the body is read."""
 
     length: int
     digest: str

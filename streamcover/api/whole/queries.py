@@ -1,4 +1,4 @@
-"""The answers for the whole deployment."""
+"""Most routes of /v2. Each asks the partitions, and joins their answers."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -17,15 +17,16 @@ from streamcover.api.whole.fanout import Answer, Fanout
 from streamcover.api.whole.joins import join_graphs, join_vertices, loaded_vertex, whole_vertex
 from streamcover.api.whole.paging import turn_page
 from streamcover.api.whole.ranking import costliest
-from streamcover.api.whole.router import RouterStanding, RouterTotals
+from streamcover.api.whole.router import RouterReport, RouterTotals
 from streamcover.api.whole.sketching import Sketching
-from streamcover.engine.views import VertexView
+from streamcover.engine.views import EdgeView, VertexView
 from streamcover.service.partition.recent import MAX_DEAD_LETTERS, MAX_DELTAS
 
 
 class Partial(BaseModel):
     partial: bool = Field(
-        default=False, description="Leave out partitions that cannot be read, in place of a 503."
+        default=False,
+        description="Leave out partitions that cannot be read, and do not fail with 503.",
     )
 
 
@@ -49,13 +50,16 @@ class VertexQuery(Partial, parameters.VertexQuery):
         description="Under `placement = copy`, list only the edges in the copy with this number.",
     )
     loads_from: numbered.Number = Field(
-        default=0, description="The copy with which `loads` begins. It has 1,000 at most."
+        default=0, description="Start `loads` at this copy. It lists at most 1,000 copies."
     )
 
 
 class VerticesQuery(GraphQuery):
     limit: int = Field(
-        default=MAX_VERTICES, ge=1, le=MAX_VERTICES, description="How many of the costliest."
+        default=MAX_VERTICES,
+        ge=1,
+        le=MAX_VERTICES,
+        description="List this many of the costliest vertices.",
     )
 
 
@@ -65,12 +69,12 @@ class EdgeQuery(Partial, parameters.EdgeQuery):
 
 class SketchQuery(GraphQuery):
     vertex: parameters.Id | None = Field(
-        default=None, description="Of a large graph, show the neighbourhood of this vertex."
+        default=None, description="If the graph is large, show the neighbourhood of this vertex."
     )
 
 
 async def graphs(fanout: Fanout, query: GraphsQuery) -> models.WholeGraphsReply:
-    """A graph is listed with its first partition."""
+    """A graph on several partitions is listed once, on the page of the first of them."""
     pages, cursor = await turn_page(fanout, fanout.partitions, query, questions.GraphPage())
     listed = [(n, name) for n, (page, _) in pages.items() for name in page.items]
     whole = await _totals(fanout, list({name for _, name in listed})) if listed else {}
@@ -79,15 +83,15 @@ async def graphs(fanout: Fanout, query: GraphsQuery) -> models.WholeGraphsReply:
 
 
 async def graph(fanout: Fanout, query: GraphQuery) -> models.WholeGraphReply:
-    name = _name(fanout, query)
+    name = query.graph_name(fanout.settings)
     if not (whole := (await _totals(fanout, [name])).get(name)):
         raise fanout.absent("graph_not_found")
     return models.WholeGraphReply(unread=fanout.unread, **vars(whole))
 
 
 async def cover(fanout: Fanout, query: CoverQuery) -> models.WholeCoverReply:
-    """A vertex is listed with the first partition on which it has copies."""
-    name = _name(fanout, query)
+    """A vertex is listed once, on the page of the first partition on which it has copies."""
+    name = query.graph_name(fanout.settings)
     partitions = await holders(fanout, name)
     pages, cursor = await turn_page(fanout, partitions, query, questions.CoverPage(graph=name))
     listed = [(n, view) for n, (page, _) in pages.items() for view in page.items]
@@ -102,7 +106,7 @@ async def cover(fanout: Fanout, query: CoverQuery) -> models.WholeCoverReply:
 
 
 async def vertex(fanout: Fanout, query: VertexQuery) -> models.WholeVertexReply:
-    name = _name(fanout, query)
+    name = query.graph_name(fanout.settings)
     found = await _vertex_shares(fanout, name, query)
     shares, views = [share for share, _ in found], [share.view for share, _ in found]
     if query.number is not None:
@@ -133,21 +137,23 @@ async def _vertex_shares(
 
 
 async def vertices(fanout: Fanout, query: VerticesQuery) -> models.VerticesReply:
-    found = await costliest(fanout, _name(fanout, query), query.limit)
+    found = await costliest(fanout, query.graph_name(fanout.settings), query.limit)
     listed = [loaded_vertex(view, found.loads.get(view.id)) for view in found.vertices]
     return models.VerticesReply(fanout.unread, found.whole, found.proven, listed, found.parts)
 
 
 async def edge(fanout: Fanout, query: EdgeQuery) -> models.WholeEdgeReply:
-    question = questions.Edges(graph=_name(fanout, query), id=query.id, endpoints=query.endpoint)
+    question = questions.Edges(
+        graph=query.graph_name(fanout.settings), id=query.id, endpoints=query.endpoint
+    )
     found = _found(fanout, await fanout.ask(question), "edge_not_found")
     parts = [EdgePart(**vars(at), **vars(Edge.of(view))) for view, at in found]
     return models.WholeEdgeReply(unread=fanout.unread, **vars(Edge.of(found[0][0])), parts=parts)
 
 
 async def certificate(fanout: Fanout, query: GraphQuery) -> Body:
-    """A `WholeCertificateReply`."""
-    name, parts, totals = _name(fanout, query), Body(), []
+    """Return the JSON of a `WholeCertificateReply`."""
+    name, parts, totals = query.graph_name(fanout.settings), Body(), []
     for partition in await holders(fanout, name):
         if (part := await fanout.certificate(name, partition)).length:
             totals.append(totals_of(part))
@@ -161,33 +167,30 @@ async def certificate(fanout: Fanout, query: GraphQuery) -> Body:
 
 
 async def sketch(fanout: Fanout, query: SketchQuery) -> models.SketchReply:
-    name = _name(fanout, query)
-    answers = await fanout.ask(Sketching(graph=name, vertex=query.vertex))
+    """Join the partitions' sketches.
+
+    Each vertex in the reply has its totals over all partitions, and each edge has all its endpoints
+    in the reply.
+    """
+    name, centre = query.graph_name(fanout.settings), query.vertex
+    answers = await fanout.ask(Sketching(graph=name, vertex=centre))
     if not (shares := {n: share for n, (share, _) in answers.items() if share}):
         raise fanout.absent("graph_not_found")
     joined = join_vertices(view for share in shares.values() for view in share.vertices)
     edges = [view for share in shares.values() for view in share.edges]
-    whole = all(share.whole for share in shares.values())
-    whole = whole and len(joined) <= MAX_VERTICES and len(edges) <= MAX_EDGES
-    if not whole and query.vertex:
-        if query.vertex not in joined:
-            raise fanout.absent("vertex_not_found")
-        near = {v for each in edges if query.vertex in each.endpoints for v in each.endpoints}
-        joined = {v: view for v, view in joined.items() if v in near or v == query.vertex}
-        edges.sort(key=lambda each: query.vertex not in each.endpoints)
+    fits = len(joined) <= MAX_VERTICES and len(edges) <= MAX_EDGES
+    whole = fits and all(share.whole for share in shares.values())
     ranked = all(share.ranked for share in shares.values())
-    if len(shares) > 1 and not whole and not query.vertex:
+    if not whole and centre:
+        joined, edges = _around(fanout, centre, joined, edges)
+    elif not whole and len(shares) > 1:
         leaders = await costliest(fanout, name, COSTLIEST)
         joined, ranked = joined | {view.id: view for view in leaders.vertices}, leaders.proven
-    ids = sorted(joined, key=lambda v: (v != query.vertex, costliest_first(joined[v])))
-    del ids[MAX_VERTICES:]
-    if len(shares) > 1:
-        joined = _joined(await fanout.ask(questions.Vertices(graph=name, ids=ids), shares))
-    kept = {v: joined[v] for v in ids if v in joined}
+    kept = await _vertices_to_draw(fanout, name, list(shares), joined, centre)
     drawable = (each for each in edges if all(v in kept for v in each.endpoints))
     return models.SketchReply(
         unread=fanout.unread,
-        shows="everything" if whole else "neighbourhood" if query.vertex else "costliest",
+        shows="everything" if whole else "neighbourhood" if centre else "costliest",
         ranked=ranked,
         vertices=list(map(whole_vertex, sorted(kept.values(), key=costliest_first))),
         edges=list(map(Edge.of, islice(drawable, MAX_EDGES))),
@@ -195,9 +198,38 @@ async def sketch(fanout: Fanout, query: SketchQuery) -> models.SketchReply:
     )
 
 
+def _around(
+    fanout: Fanout, centre: str, views: Mapping[str, VertexView], edges: list[EdgeView]
+) -> tuple[dict[str, VertexView], list[EdgeView]]:
+    """Keep only the centre and its neighbours, and put the centre's edges first."""
+    if centre not in views:
+        raise fanout.absent("vertex_not_found")
+    near = {centre} | {v for each in edges if centre in each.endpoints for v in each.endpoints}
+    kept = {v: view for v, view in views.items() if v in near}
+    return kept, sorted(edges, key=lambda each: centre not in each.endpoints)
+
+
+async def _vertices_to_draw(
+    fanout: Fanout,
+    graph: str,
+    partitions: list[int],
+    views: Mapping[str, VertexView],
+    centre: str | None,
+) -> dict[str, VertexView]:
+    """Choose the centre and then the costliest.
+
+    With several partitions they are read again, since a vertex may have copies on a partition
+    whose sketch left it out.
+    """
+    ids = sorted(views, key=lambda v: (v != centre, costliest_first(views[v])))[:MAX_VERTICES]
+    if len(partitions) > 1:
+        views = _joined(await fanout.ask(questions.Vertices(graph=graph, ids=ids), partitions))
+    return {v: views[v] for v in ids if v in views}
+
+
 async def recent(fanout: Fanout, query: GraphQuery) -> models.RecentReply:
-    """A graph that has just gone still has deltas, so no graph counts as missing."""
-    question = questions.Latest(graph=_name(fanout, query))
+    """A graph that has just been cleared still has deltas, so this never answers 404."""
+    question = questions.Latest(graph=query.graph_name(fanout.settings))
     news = [each for each, _ in (await fanout.ask(question)).values()]
     if fanout.settings.repartition and (routers := await fanout.ask_router(question)):
         news.append(routers)
@@ -208,10 +240,6 @@ async def recent(fanout: Fanout, query: GraphQuery) -> models.RecentReply:
         for d in deltas[:MAX_DELTAS]
     ]
     return models.RecentReply(fanout.unread, shown, letters[:MAX_DEAD_LETTERS])
-
-
-def _name(fanout: Fanout, query: parameters.GraphQuery) -> str:
-    return query.graph or fanout.settings.default_graph
 
 
 def _parts(answers: Mapping[int, Answer[Any]]) -> list[Part]:
@@ -225,7 +253,7 @@ def _joined(answers: Mapping[int, Answer[list[VertexView] | None]]) -> dict[str,
 def _found(
     fanout: Fanout, answers: Mapping[int, Answer[Any]], absent: Code
 ) -> list[tuple[Any, Part]]:
-    """Never an empty list."""
+    """Return everything that the partitions found. Raise if they found nothing."""
     if found := [(v, Part(n, seq)) for n, (views, seq) in answers.items() for v in views or ()]:
         return found
     has_graph = any(views is not None for views, _ in answers.values())
@@ -233,6 +261,7 @@ def _found(
 
 
 async def holders(fanout: Fanout, name: str) -> list[int]:
+    """Return the partitions that hold some of the graph. Raise if none does."""
     answers = await fanout.ask(questions.Vertices(graph=name, ids=[]))
     if found := [n for n, (views, _) in answers.items() if views is not None]:
         return found
@@ -240,10 +269,10 @@ async def holders(fanout: Fanout, name: str) -> list[int]:
 
 
 async def _totals(fanout: Fanout, names: Iterable[str]) -> dict[str, models.WholeGraph]:
-    standings = await fanout.ask(questions.Totals(graphs=list(names)))
-    router = RouterStanding(lag=0, bound=None)
+    reports = await fanout.ask(questions.Totals(graphs=list(names)))
+    router = RouterReport(lag=0, bound=None)
     if fanout.settings.repartition:
-        engines = {n: each.progress for n, (each, _) in standings.items() if each.progress}
+        engines = {n: each.progress for n, (each, _) in reports.items() if each.progress}
         answer = await fanout.ask_router(RouterTotals(engines=engines))
-        router = answer or RouterStanding(lag=None, bound=None)
-    return join_graphs(standings, router)
+        router = answer or RouterReport(lag=None, bound=None)
+    return join_graphs(reports, router)

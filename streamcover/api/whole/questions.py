@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Final, Generic, TypeVar
 
 from pydantic import BaseModel, TypeAdapter
 
-from streamcover.api.models import Refusal
-from streamcover.api.queries import edge_ids, fitting
+from streamcover.api.models import RequestRefused
+from streamcover.api.pages import cover_page, edge_limit, edge_page, graph_page
 from streamcover.api.scope import restore_mark
-from streamcover.api.whole.site import Site
+from streamcover.api.whole.local import LocalPartitions
 from streamcover.engine.core import Core
 from streamcover.engine.views import EdgeView, GraphView, VertexView
 from streamcover.service.partition.recent import DeadLetter
@@ -17,12 +17,12 @@ from streamcover.service.partition.recent import DeadLetter
 T = TypeVar("T")
 
 QUESTIONS: Final[dict[str, type["Question[Any]"]]] = {}
-"""By the name that replicas send."""
+"""Every question, under its class's name, which is what replicas send."""
 
 
 class Question(BaseModel, ABC, Generic[T]):
     reply: ClassVar[TypeAdapter[Any]]
-    """For `T`."""
+    """Converts the answer, of type `T`, to and from what replicas send."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -30,13 +30,13 @@ class Question(BaseModel, ABC, Generic[T]):
             QUESTIONS[cls.__name__] = cls
 
     @abstractmethod
-    async def answer(self, site: Site, partition: int) -> tuple[T, int]:
-        """The answer, and the seq at which it held."""
+    async def answer(self, local: LocalPartitions, partition: int) -> tuple[T, int]:
+        """Return the answer, and the `seq` of the state that it was read from."""
 
 
 @dataclass
 class Progress:
-    """How far an engine has followed the router, and its totals over all graphs then."""
+    """How far an engine has read the router's records, and its totals at that point."""
 
     offset: int
     edges: int
@@ -44,20 +44,20 @@ class Progress:
 
 
 @dataclass
-class Standing:
+class TotalsReport:
     graphs: list[GraphView]
     lag: int | None
     progress: Progress | None
 
 
-class Totals(Question[Standing]):
-    """Those of the graphs that the partition has."""
+class Totals(Question[TotalsReport]):
+    """Asks for the totals of those of the graphs that the partition has."""
 
-    reply = TypeAdapter(Standing)
+    reply = TypeAdapter(TotalsReport)
     graphs: list[str]
 
-    async def answer(self, site: Site, partition: int) -> tuple[Standing, int]:
-        runner, settings = site.runner(partition), site.settings
+    async def answer(self, local: LocalPartitions, partition: int) -> tuple[TotalsReport, int]:
+        runner, settings = local.runner(partition), local.settings
 
         def read(core: Core) -> tuple[list[GraphView], Progress | None]:
             views = list(filter(None, map(core.graph, self.graphs)))
@@ -66,39 +66,43 @@ class Totals(Question[Standing]):
             stats, at = core.stats(), runner.control.head.inputs[settings.repartition_topic]
             return views, Progress(at.offset, stats.edges, stats.cost)
 
-        (views, progress), seq = await site.read(partition, read)
-        return Standing(views, runner.status.lag, progress), seq
+        (views, progress), seq = await local.read(partition, read)
+        return TotalsReport(views, runner.status.lag, progress), seq
 
 
 class Vertices(Question[list[VertexView] | None]):
-    """Those of the vertices that the partition has. None if it lacks the graph."""
+    """Asks for the vertices that the partition has. The answer is None if it lacks the graph."""
 
     reply = TypeAdapter(list[VertexView] | None)
     graph: str
     ids: list[str]
 
-    async def answer(self, site: Site, partition: int) -> tuple[list[VertexView] | None, int]:
+    async def answer(
+        self, local: LocalPartitions, partition: int
+    ) -> tuple[list[VertexView] | None, int]:
         def read(core: Core) -> list[VertexView] | None:
             views = filter(None, (core.vertex(self.graph, vertex) for vertex in self.ids))
             return list(views) if core.graph(self.graph) else None
 
-        return await site.read(partition, read)
+        return await local.read(partition, read)
 
 
 class Edges(Question[list[EdgeView] | None]):
-    """The edge, if the partition has it. None if it lacks the graph."""
+    """Asks for one edge. The answer is empty without the edge, and None without the graph."""
 
     reply = TypeAdapter(list[EdgeView] | None)
     graph: str
     id: str | None
     endpoints: list[str]
 
-    async def answer(self, site: Site, partition: int) -> tuple[list[EdgeView] | None, int]:
+    async def answer(
+        self, local: LocalPartitions, partition: int
+    ) -> tuple[list[EdgeView] | None, int]:
         def read(core: Core) -> list[EdgeView] | None:
             view = core.edge(self.graph, self.id, self.endpoints)
             return [view] if view else [] if core.graph(self.graph) else None
 
-        return await site.read(partition, read)
+        return await local.read(partition, read)
 
 
 @dataclass
@@ -106,7 +110,7 @@ class Page(Generic[T]):
     items: list[T]
     after: int | None
     mark: str
-    """Names the restore whose slots these are."""
+    """The `restore_mark` of the engine in which `after` is a slot."""
 
 
 class PageQuestion(Question[Page[T]], Generic[T]):
@@ -117,13 +121,13 @@ class PageQuestion(Question[Page[T]], Generic[T]):
     @abstractmethod
     def read(self, core: Core, max_id_bytes: int) -> tuple[list[T], int | None]: ...
 
-    async def answer(self, site: Site, partition: int) -> tuple[Page[T], int]:
-        mark = restore_mark(site.runner(partition))
+    async def answer(self, local: LocalPartitions, partition: int) -> tuple[Page[T], int]:
+        mark = restore_mark(local.runner(partition))
         if self.slot and self.mark != mark:
-            message = f"Partition {partition} has moved or been restored since. Start again."
-            raise Refusal("cursor_expired", message)
-        longest = site.settings.max_id_bytes
-        (items, after), seq = await site.read(partition, lambda core: self.read(core, longest))
+            message = f"Partition {partition} has been restored since the last page. Start again."
+            raise RequestRefused("cursor_expired", message)
+        longest = local.settings.max_id_bytes
+        (items, after), seq = await local.read(partition, lambda core: self.read(core, longest))
         return Page(items, after, mark), seq
 
 
@@ -131,7 +135,7 @@ class GraphPage(PageQuestion[str]):
     reply = TypeAdapter(Page[str])
 
     def read(self, core: Core, max_id_bytes: int) -> tuple[list[str], int | None]:
-        views, after = core.graphs(self.slot, self.limit)
+        views, after = graph_page(core, self.slot, self.limit, max_id_bytes)
         return [view.name for view in views], after
 
 
@@ -140,7 +144,7 @@ class CoverPage(PageQuestion[VertexView]):
     graph: str
 
     def read(self, core: Core, max_id_bytes: int) -> tuple[list[VertexView], int | None]:
-        return core.vertices(self.graph, self.slot, self.limit, covering=True)
+        return cover_page(core, self.graph, self.slot, self.limit, max_id_bytes)
 
 
 class EdgePage(PageQuestion[EdgeView]):
@@ -149,8 +153,7 @@ class EdgePage(PageQuestion[EdgeView]):
     vertex: str
 
     def read(self, core: Core, max_id_bytes: int) -> tuple[list[EdgeView], int | None]:
-        limit = fitting(self.limit, max_id_bytes, edge_ids(core.graph(self.graph)))
-        return core.edges(self.graph, self.slot, limit, vertex=self.vertex)
+        return edge_page(core, self.graph, self.vertex, self.slot, self.limit, max_id_bytes)
 
 
 class ServedPage(EdgePage):
@@ -159,20 +162,23 @@ class ServedPage(EdgePage):
     reply = EdgePage.reply
     number: int | None
 
-    async def answer(self, site: Site, partition: int) -> tuple[Page[EdgeView], int]:
+    async def answer(self, local: LocalPartitions, partition: int) -> tuple[Page[EdgeView], int]:
         if self.number is not None:
-            site.require_numbered_copies()
-        return await super().answer(site, partition)
+            local.require_numbered_copies()
+        return await super().answer(local, partition)
 
     def read(self, core: Core, max_id_bytes: int) -> tuple[list[EdgeView], int | None]:
-        limit = fitting(self.limit, max_id_bytes, edge_ids(core.graph(self.graph)))
+        limit = edge_limit(self.limit, max_id_bytes, core.graph(self.graph))
         return served_edges(core, self.graph, self.vertex, self.number, self.slot, limit)
 
 
 def served_edges(
     core: Core, graph: str, vertex: str, copy: int | None, cursor: int, limit: int = 1000
 ) -> tuple[list[EdgeView], int | None]:
-    """The engine lists these before the vertex's other edges, so the first other ends the pages."""
+    """Return a page of the edges that the vertex serves, and the next page's cursor.
+
+    The engine lists these before the vertex's other edges, so the first other edge ends the list.
+    """
     edges, after = core.edges(graph, cursor, limit, vertex=vertex, copy=copy)
     served = [edge for edge in edges if edge.owner == vertex]
     return served, after if len(served) == len(edges) else None
@@ -191,20 +197,20 @@ class Delta:
 
 
 @dataclass
-class News:
+class RecentChanges:
     deltas: list[Delta]
     dead_letters: list[DeadLetter]
 
 
-class Latest(Question[News]):
-    """It does not touch the engine."""
+class Latest(Question[RecentChanges]):
+    """Asks for recent deltas and dead letters. It does not touch the engine."""
 
-    reply = TypeAdapter(News)
+    reply = TypeAdapter(RecentChanges)
     graph: str
 
-    async def answer(self, site: Site, partition: int) -> tuple[News, int]:
-        runner = site.runner(partition)
+    async def answer(self, local: LocalPartitions, partition: int) -> tuple[RecentChanges, int]:
+        runner = local.runner(partition)
         recent = runner.control.recent
         kept = recent.deltas.get(self.graph, ())
         deltas = [Delta(time, partition, seq, *change) for time, seq, change in kept]
-        return News(deltas, list(reversed(recent.dead_letters))), runner.status.seq
+        return RecentChanges(deltas, list(reversed(recent.dead_letters))), runner.status.seq

@@ -8,11 +8,11 @@ ranking is proven if no unread vertex's bound is above the last place.
 """
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Final, NamedTuple
 
 from streamcover.api.models import Part
-from streamcover.api.queries import fitting
+from streamcover.api.pages import page_limit
 from streamcover.api.sketch import MAX_LISTED, Sketch, costliest_first, total_cost
 from streamcover.api.whole.fanout import Fanout
 from streamcover.api.whole.joins import join_vertices
@@ -30,7 +30,7 @@ class Costliest(NamedTuple):
     proven: bool
     parts: list[Part]
     loads: dict[str, list[int]]
-    """Empty if the graph is on several partitions."""
+    """The loads of the vertices' first copies. It is empty if the graph has several parts."""
 
 
 async def costliest(fanout: Fanout, graph: str, count: int) -> Costliest:
@@ -41,14 +41,8 @@ async def costliest(fanout: Fanout, graph: str, count: int) -> Costliest:
     whole = all(share.whole for share in shares.values())
     unread = 0.0
     if len(shares) > 1 and not whole:
-        bounds, unlisted = _upper_bounds(shares.values())
-        least = _last_place(joined.values(), count) * (1 - _ROUNDING)
-        ids = sorted((v for v in bounds if bounds[v] >= least), key=lambda v: -bounds[v])
-        del ids[fitting(MAX_LISTED, fanout.settings.max_id_bytes) :]
-        others = bounds.keys() - ids
-        known = all(share.rest is not None for share in shares.values())
-        unread = max([unlisted, *(bounds[v] for v in others)]) if known else math.inf
-        ids += sorted(v for v in others if joined[v].excess)[:count]
+        most = page_limit(MAX_LISTED, fanout.settings.max_id_bytes)
+        ids, unread = _worth_reading(shares.values(), joined, count, most)
         exact = await fanout.ask(Vertices(graph=graph, ids=ids), shares)
         joined = join_vertices(view for views, _ in exact.values() for view in views or ())
     ranked = sorted(joined.values(), key=costliest_first)
@@ -62,13 +56,29 @@ async def costliest(fanout: Fanout, graph: str, count: int) -> Costliest:
     )
 
 
+def _worth_reading(
+    shares: Collection[Sketch], joined: Mapping[str, VertexView], count: int, most: int
+) -> tuple[list[str], float]:
+    """Return the vertices to read from all partitions, and the most that any other can cost.
+
+    They are up to `most` that could be among the `count` costliest, and then some with excess.
+    """
+    bounds, unlisted = _upper_bounds(shares)
+    least = _last_place(joined.values(), count) * (1 - _ROUNDING)
+    ids = sorted((v for v in bounds if bounds[v] >= least), key=lambda v: -bounds[v])[:most]
+    others = bounds.keys() - ids
+    known = all(share.rest is not None for share in shares)
+    unread = max([unlisted, *(bounds[v] for v in others)]) if known else math.inf
+    return ids + sorted(v for v in others if joined[v].excess)[:count], unread
+
+
 def _last_place(views: Iterable[VertexView], count: int) -> float:
     costs = sorted(map(total_cost, views), reverse=True)
     return costs[count - 1] if len(costs) >= count else 0
 
 
 def _upper_bounds(shares: Collection[Sketch]) -> tuple[dict[str, float], float]:
-    """On the total cost of each vertex that some partition has listed, and of any other."""
+    """Return upper bounds on the total cost of each listed vertex, and of any unlisted one."""
     unlisted = math.fsum(share.rest or 0 for share in shares)
     bounds: dict[str, float] = {}
     for share in shares:

@@ -7,7 +7,7 @@ from pydantic import Field, TypeAdapter
 
 from streamcover.api import parameters
 from streamcover.api.models import Cursor, Edge
-from streamcover.api.queries import edge_ids, fitting
+from streamcover.api.pages import edge_limit
 from streamcover.api.whole.fanout import Fanout
 from streamcover.api.whole.models import Reply
 from streamcover.api.whole.paging import turn_page
@@ -18,7 +18,9 @@ from streamcover.engine.views import EdgeView
 
 
 class SearchQuery(Partial, parameters.PageQuery, parameters.GraphQuery):
-    text: parameters.Id = Field(description="A part of an id. A to Z match a to z.")
+    text: parameters.Id = Field(
+        description="Find ids that contain this text. The case of A to Z is ignored."
+    )
 
 
 @dataclass
@@ -27,26 +29,27 @@ class SearchReply(Reply):
 
     next: Cursor
     vertices: Annotated[
-        list[str], Field(description="One that is on several partitions can be on several pages.")
+        list[str],
+        Field(description="A vertex that is on several partitions may appear on several pages."),
     ]
     edges: list[Edge]
 
 
 class MatchPage(PageQuestion[str | EdgeView]):
-    """A vertex is given by its id."""
+    """Asks for a page of matches, in which a vertex is given by its id alone."""
 
     reply = TypeAdapter(Page[str | EdgeView])
     graph: str
     text: str
 
     def read(self, core: Core, max_id_bytes: int) -> tuple[list[str | EdgeView], int | None]:
-        limit = fitting(self.limit, max_id_bytes, edge_ids(core.graph(self.graph)))
+        limit = edge_limit(self.limit, max_id_bytes, core.graph(self.graph))
         views, after = core.matching(self.graph, self.text, self.slot, limit)
         return [view if isinstance(view, EdgeView) else view.id for view in views], after
 
 
 async def search(fanout: Fanout, query: SearchQuery) -> SearchReply:
-    name = query.graph or fanout.settings.default_graph
+    name = query.graph_name(fanout.settings)
     question = MatchPage(graph=name, text=query.text)
     pages, cursor = await turn_page(fanout, await holders(fanout, name), query, question)
     found = [item for page, _ in pages.values() for item in page.items]

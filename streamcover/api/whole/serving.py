@@ -1,6 +1,6 @@
 """The routes that other programs act on: a vertex's copies, and the edges that it serves.
 
-An autoscaler or a Prometheus takes a reply as an order, and keeps its last one after an error. So a
+An autoscaler or a Prometheus acts on each reply, and keeps its last one after an error. So a
 vertex that is not there gets an empty answer and no 404, while a partition that cannot be read, or
 that is being rebuilt, gets an error and never a partial answer.
 """
@@ -14,11 +14,11 @@ import orjson
 from pydantic import Field, RootModel, TypeAdapter
 
 from streamcover.api import parameters
-from streamcover.api.models import Count, Refusal, count
+from streamcover.api.models import Count, RequestRefused, count
 from streamcover.api.whole.fanout import Fanout
+from streamcover.api.whole.local import LocalPartitions
 from streamcover.api.whole.numbered import Number, require_one_partition
 from streamcover.api.whole.questions import Question, served_edges
-from streamcover.api.whole.site import Site
 from streamcover.engine.core import Core
 from streamcover.pipeline import every
 
@@ -32,7 +32,9 @@ class CopiesQuery(parameters.GraphQuery):
 
 class TargetsQuery(CopiesQuery):
     number: Number | None = Field(
-        default=None, alias="copy", description="Under `placement = copy`, one copy's number."
+        default=None,
+        alias="copy",
+        description="With `placement = copy`, list only this copy's edges.",
     )
 
 
@@ -66,12 +68,12 @@ class Copies(Question[int]):
     graph: str
     vertex: str
 
-    async def answer(self, site: Site, partition: int) -> tuple[int, int]:
+    async def answer(self, local: LocalPartitions, partition: int) -> tuple[int, int]:
         def read(core: Core) -> int:
             view = core.vertex(self.graph, self.vertex)
             return view.copies if view else 0
 
-        return await _read_unless_rebuilding(site, partition, read)
+        return await _read_unless_rebuilding(local, partition, read)
 
 
 @dataclass
@@ -82,16 +84,16 @@ class Served:
 
 
 class Targets(Question[Served]):
-    """It takes one read, because pages that are read between batches can miss an edge."""
+    """Asks for all the served edges in one read, since pages could miss an edge that moves."""
 
     reply = TypeAdapter(Served)
     graph: str
     vertex: str
     number: int | None
 
-    async def answer(self, site: Site, partition: int) -> tuple[Served, int]:
+    async def answer(self, local: LocalPartitions, partition: int) -> tuple[Served, int]:
         if self.number is not None:
-            site.require_numbered_copies()
+            local.require_numbered_copies()
 
         def read(core: Core) -> Served:
             view = core.vertex(self.graph, self.vertex)
@@ -103,17 +105,17 @@ class Targets(Question[Served]):
                     served.without_id.append(orjson.dumps(sorted(edge.endpoints)).decode())
             return served
 
-        return await _read_unless_rebuilding(site, partition, read)
+        return await _read_unless_rebuilding(local, partition, read)
 
 
 async def copies(fanout: Fanout, query: CopiesQuery) -> CopiesReply:
-    graph = query.graph or fanout.settings.default_graph
+    graph = query.graph_name(fanout.settings)
     answers = await fanout.ask(Copies(graph=graph, vertex=query.vertex))
     return CopiesReply(count(sum(share for share, _ in answers.values())))
 
 
 async def targets(fanout: Fanout, query: TargetsQuery) -> list[TargetGroup]:
-    graph = query.graph or fanout.settings.default_graph
+    graph = query.graph_name(fanout.settings)
     answers = await fanout.ask(Targets(graph=graph, vertex=query.vertex, number=query.number))
     if query.number is not None:
         require_one_partition(share.copies for share, _ in answers.values())
@@ -130,9 +132,9 @@ async def targets(fanout: Fanout, query: TargetsQuery) -> list[TargetGroup]:
 
 
 async def _read_unless_rebuilding(
-    site: Site, partition: int, query: Callable[[Core], T]
+    local: LocalPartitions, partition: int, query: Callable[[Core], T]
 ) -> tuple[T, int]:
-    head = site.runner(partition).control.head
+    head = local.runner(partition).control.head
     if head and head.rebuild:
-        raise Refusal("restoring", f"Partition {partition} is being rebuilt.")
-    return await site.read(partition, query)
+        raise RequestRefused("restoring", f"Partition {partition} is being rebuilt.")
+    return await local.read(partition, query)

@@ -1,7 +1,7 @@
-"""A partition's share of a sketch, or of a listing of vertices.
+"""Asks a partition for its share of a sketch, or of a listing of vertices.
 
-The last one is given again until making a new one would take no more than a small share of the
-partition's time.
+The last answer is reused for a while, so that making new ones takes about 1% of the partition's
+time.
 """
 
 import time
@@ -11,7 +11,7 @@ from typing import Final
 
 from pydantic import TypeAdapter
 
-from streamcover.api.queries import edge_ids, fitting
+from streamcover.api.pages import edge_limit, page_limit
 from streamcover.api.sketch import (
     COSTLIEST,
     MAX_EDGES,
@@ -22,8 +22,8 @@ from streamcover.api.sketch import (
     listing,
     sketch,
 )
+from streamcover.api.whole.local import LocalPartitions
 from streamcover.api.whole.questions import Question
-from streamcover.api.whole.site import Site
 from streamcover.engine.core import Core
 from streamcover.service.partition.loop import IdleWork
 from streamcover.service.settings import ServiceSettings
@@ -33,7 +33,7 @@ _SHARE_OF_TIME: Final = 0.01
 
 @dataclass
 class _Memo:
-    """Shared by all who look at the same thing, so that many cost no more than one."""
+    """The last answer to one question. All viewers share it, so many cost no more than one."""
 
     ranking: Ranking
     last: tuple[Sketch | None, int] | None = None
@@ -47,19 +47,19 @@ class Sketching(Question[Sketch | None]):
     only_vertices: bool = False
     """A replica of an earlier release ignores it, and answers with an ordinary sketch."""
 
-    async def answer(self, site: Site, partition: int) -> tuple[Sketch | None, int]:
-        longest = site.settings.max_id_bytes
-        count = fitting(MAX_LISTED, longest) if self.only_vertices else COSTLIEST
+    async def answer(self, local: LocalPartitions, partition: int) -> tuple[Sketch | None, int]:
+        longest = local.settings.max_id_bytes
+        count = page_limit(MAX_LISTED, longest) if self.only_vertices else COSTLIEST
         key = self.graph, self.vertex, self.only_vertices
-        memo = site.memo(partition, key, lambda: _Memo(Ranking(count)))
+        memo = local.memo(partition, key, lambda: _Memo(Ranking(count)))
         memo.work.wanted = True
         if memo.last is None or memo.work.due:
-            memo.last = await site.read(partition, partial(self._read, memo, site.settings))
+            memo.last = await local.read(partition, partial(self._read, memo, local.settings))
         return memo.last
 
     def _read(self, memo: _Memo, settings: ServiceSettings, core: Core) -> Sketch | None:
         began, graph = time.thread_time(), core.graph(self.graph)
-        room = fitting(MAX_EDGES, settings.max_id_bytes, edge_ids(graph))
+        room = edge_limit(MAX_EDGES, settings.max_id_bytes, graph)
         if graph is None:
             made = None
         elif self.only_vertices:
@@ -68,6 +68,6 @@ class Sketching(Question[Sketch | None]):
                 made.loads = first_loads(core, graph.name, made.vertices)
         else:
             made = sketch(core, graph, memo.ranking, self.vertex, room)
-        # Time spent waiting for a busy processor is no reason to draw less often.
+        # Count only processor time. Waiting for a busy processor is no reason to draw less often.
         memo.work.done(time.monotonic() - (time.thread_time() - began))
         return made

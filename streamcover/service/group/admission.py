@@ -1,6 +1,7 @@
-"""A replica that differs from those at work shows that it can load their state, before it joins.
+"""Before a changed replica joins the group, it checks that it can load all the stored state.
 
-Else a rollout would retire healthy replicas for ones that stop at their first takeover.
+Otherwise a rollout of a bad release or setting would replace healthy replicas with ones that stop
+at their first takeover. The check is skipped if the group already has a member like this one.
 """
 
 import asyncio
@@ -42,25 +43,29 @@ class Admission:
 
     @cached_property
     def build(self) -> str:
-        """A digest of what decides whether stored state is valid, and then the memory for it."""
+        """Identifies replicas that can load the same state.
+
+        It is a digest of the release and the relevant settings, and then the memory limit in 64
+        MiB.
+        """
         deciding = {*EngineSettings.model_fields, "input_topics", "vertex_topics", "output_format"}
         deciding |= {"output_topic", "repartition", "repartition_spread"}
         code = version("streamcover"), FORMAT, LATEST_STATE_VERSION
         text = f"{code}{self.settings.model_dump_json(include=deciding)}"
         return f"{hashlib.sha256(text.encode()).hexdigest()[:16]} {self.memory.limit >> 26}"
 
-    async def earn(self, status: ServiceStatus) -> None:
-        """Raises ServiceError if some partition's state cannot be loaded."""
+    async def check(self, status: ServiceStatus) -> None:
+        """If the check is needed, raise ServiceError unless every partition's state loads."""
 
         def note(stage: Stage) -> None:
             status.starting = [f"checking that the state of {stage} can be loaded"]
 
         if await self.is_needed():
-            await race(self.try_all(status.input_partitions or 0, note), self._until_needless())
+            await race(self.try_all(status.input_partitions or 0, note), self._until_not_needed())
             status.starting = []
 
     async def is_needed(self, *, with_any_memory: bool = False) -> bool:
-        """Not if no one is at work, or if a replica like this one has been let in."""
+        """Whether the group has members, and none of them has this replica's `build`."""
         try:
             members = await describe_members(self.cluster, self.settings.group_id)
             builds = [decode_holdings(m.subscription).build for m in members if m.subscription]
@@ -85,8 +90,8 @@ class Admission:
                     log.warning("cannot check the state of %s yet: %r", stage, error)
                     await asyncio.sleep(_LOOK_SECONDS)
 
-    async def _until_needless(self) -> None:
-        """During a rebalance the coordinator does not say what the members are like."""
+    async def _until_not_needed(self) -> None:
+        """Keep asking, because the coordinator gives no members' builds during a rebalance."""
         await asyncio.sleep(_LOOK_SECONDS)
         while await self.is_needed():  # noqa: ASYNC110
             await asyncio.sleep(_LOOK_SECONDS)

@@ -1,4 +1,14 @@
-"""Shares out partitions and standbys. A running partition moves only to where it is warm."""
+"""Plans which replica owns each partition, and which keep standbys of it. It does no I/O.
+
+Moving a partition to a replica that has to load it would stop the partition for the whole load. So
+the plan has two levels. A member's *share* is what it should own in the end. But a running
+partition moves only to a member that already has a warm engine of it. Until then that member is
+told to warm up, and it asks for another rebalance when it has.
+
+1. `place` leaves each running partition in its owner's share, and finds a share for the others.
+2. `move_one` is repeated until the shares are as even as they can be.
+3. `assignments` turns the shares into owners and members that warm up, and adds standbys.
+"""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -17,7 +27,7 @@ class _Warmth(IntEnum):
 def share_out(
     numbers: range, members: Mapping[str, Holdings], standbys: int = 0
 ) -> dict[str, Assignment]:
-    """Shares are even once all that are warming up have moved, and as few move as can."""
+    """Return each member's assignment. `standbys` is how many each partition should have."""
     sharing = _Sharing(numbers, members)
     if sharing.shares:
         sharing.place()
@@ -35,20 +45,20 @@ class _Sharing:
         self.shares: dict[str, set[int]] = {
             name: set() for name in sorted(members) if not members[name].leaving
         }
-        """What each member that stays is to own in the end."""
+        """The partitions that each member should own in the end. A leaving member has no share."""
 
     def place(self) -> None:
-        """Find a place for each partition that has no owner, or one that is leaving or cold."""
-        homeless = []
+        """Keep running partitions with their owners, unless those are leaving. Place the rest."""
+        unplaced = []
         for number in self._numbers:
             owner = self._former.get(number)
             if owner in self.shares and self._warmth(owner, number) == _Warmth.WARM:
                 self.shares[owner].add(number)
             else:
-                homeless.append(number)
-        homeless.sort(key=lambda n: -max(self._warmth(name, n) for name in self.shares))
-        for number in homeless:
-            best = max(self.shares, key=lambda name: self._appeal(name, number))
+                unplaced.append(number)
+        unplaced.sort(key=lambda n: -max(self._warmth(name, n) for name in self.shares))
+        for number in unplaced:
+            best = max(self.shares, key=lambda name: self._suitability(name, number))
             self.shares[best].add(number)
             if self._may_move(number, best):
                 self._owners[number] = best
@@ -72,22 +82,13 @@ class _Sharing:
         return False
 
     def assignments(self, standbys: int) -> dict[str, Assignment]:
+        """Every partition gets one owner. A member never has two roles for a partition."""
         members = self._members
         told = {name: Assignment(cooperative=True, relieved=bool(self.shares)) for name in members}
-        for name, share in self.shares.items():
-            for number in share:
-                if self._may_move(number, name):
-                    self._owners[number] = name
-                elif self._owners[number] != name:
-                    told[name].warming.add(number)
+        self._move_or_warm_up(told)
         for number, name in self._owners.items():
             told[name].owned.add(number)
-            former = self._former.get(number, name)
-            if (
-                former != name
-                and members[former].cooperative
-                and number not in members[former].cold
-            ):
+            if self._is_handed_over(number, name):
                 told[name].handed.add(number)
         hosts = {name: told[name] for name in self.shares if members[name].cooperative}
         if hosts and standbys:
@@ -95,8 +96,22 @@ class _Sharing:
             self._add_standbys(hosts, standbys)
         return told
 
+    def _move_or_warm_up(self, told: Mapping[str, Assignment]) -> None:
+        for name, share in self.shares.items():
+            for number in share:
+                if self._may_move(number, name):
+                    self._owners[number] = name
+                elif self._owners[number] != name:
+                    told[name].warming.add(number)
+
+    def _is_handed_over(self, number: int, new_owner: str) -> bool:
+        """Whether another member is running the partition, and will release it."""
+        former = self._former.get(number, new_owner)
+        held = self._members[former]
+        return former != new_owner and held.cooperative and number not in held.cold
+
     def _keep_standbys(self, hosts: Mapping[str, Assignment], wanted: int) -> None:
-        """Those that are there stay, the warmest first, up to an even share for each member."""
+        """Keep existing standbys, the warmest first, up to an even share for each member."""
         most = -(-len(self._numbers) * wanted // len(hosts))
         kept: Counter[int] = Counter()
         held = [
@@ -111,7 +126,11 @@ class _Sharing:
                 kept[number] += 1
 
     def _add_standbys(self, hosts: Mapping[str, Assignment], wanted: int) -> None:
-        """One owner's standbys go to many members, so that its loss burdens none of them alone."""
+        """Add the missing standbys.
+
+        One owner's standbys are spread over many members, so that no one of them takes all its
+        load.
+        """
         kept = Counter(n for told in hosts.values() for n in told.standby | told.warming)
         pairs = Counter((self._owners[n], name) for name in hosts for n in hosts[name].standby)
         for number in self._numbers:
@@ -130,18 +149,23 @@ class _Sharing:
         return not any(number in numbers for numbers in taken)
 
     def _candidates(self, giver: str, taker: str) -> set[int]:
-        """Of the giver's share: what the taker has an engine of, or else the last that it could."""
+        """Return the partitions in the giver's share that are cheapest to move to the taker.
+
+        They are those of which the taker has an engine. Failing that, it is a single one, and if
+        possible one that the giver does not own yet.
+        """
         held = self._members[taker]
         able = self.shares[giver] - held.unfit
         fresh = able - self._members[giver].owned
         return able & (held.standby | held.owned) or set(sorted(fresh or able)[-1:])
 
-    def _appeal(self, name: str, number: int) -> tuple[bool, _Warmth, bool, int]:
+    def _suitability(self, name: str, number: int) -> tuple[bool, _Warmth, bool, int]:
+        """Rank a member as the partition's owner. The highest wins."""
         fit, stays = number not in self._members[name].unfit, self._former.get(number) == name
         return fit, self._warmth(name, number), stays, -len(self.shares[name])
 
     def _may_move(self, number: int, name: str) -> bool:
-        """Whether there is nothing to gain by warming up first."""
+        """Whether the partition can move now, because warming up first would gain nothing."""
         owner = self._owners.get(number)
         if owner is None or not self._members[name].cooperative:
             return True

@@ -1,6 +1,6 @@
-"""Who owns each partition, and at which address. The group's coordinator knows.
+"""Finds each partition's owner and its address, by asking the group's coordinator.
 
-It relies on no leader, so members of any release may be in the group.
+It does not depend on the group's leader, so it works with members of any release.
 """
 
 import asyncio
@@ -27,9 +27,9 @@ _ALL_INTERFACES: Final = ("0.0.0.0", "::")
 
 class Owner(NamedTuple):
     member_id: str
-    """The coordinator chose it, so no member can take another's."""
+    """The coordinator chooses it, so no member can pose as another."""
     address: tuple[str, int] | None
-    """None if it serves no query API that other replicas can use."""
+    """None if the owner serves no query API that other replicas can use."""
 
 
 def own_address(settings: ServiceSettings, port: int) -> tuple[str, int] | None:
@@ -49,15 +49,18 @@ class Directory:
         self._asked_at = -inf
         self._asking = asyncio.Lock()
 
-    async def keep_up(self) -> None:
-        """The coordinator names no owners during a rebalance, so they are learnt beforehand."""
+    async def keep_refreshing(self) -> None:
+        """Refresh in advance, because the coordinator names no owners during a rebalance."""
         while True:
             await asyncio.sleep(_REFRESH_SECONDS)
             if self._settings.api_enabled:
                 await self.owners()
 
     async def owners(self) -> Mapping[int, Owner]:
-        """By partition. During a rebalance they are the last known, if they are still members."""
+        """Return the owner of each partition.
+
+        During a rebalance, these are the last known owners that are still members.
+        """
         async with self._asking:
             if time.monotonic() - self._asked_at >= _MAX_AGE_SECONDS:
                 try:

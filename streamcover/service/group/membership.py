@@ -1,7 +1,11 @@
-"""Membership of the consumer group, which decides who owns each partition number.
+"""Takes part in the consumer group, which decides who owns each partition number.
 
-The group's member reads nothing. Each partition fetches for itself, starting from the offsets in
-the state log.
+The group's member reads no records. Each partition fetches for itself, starting from the offsets in
+its stored state.
+
+Three tasks run side by side. `_rebalance` joins the group, and joins again when the coordinator
+asks or when this replica has news that would change the assignment. `_send_heartbeats` keeps the
+membership alive. `_watch` acts when the coordinator has not answered for a whole session.
 """
 
 import asyncio
@@ -33,12 +37,12 @@ log = logging.getLogger(__name__)
 _HEARTBEAT_SECONDS: Final = 0.25
 """A member learns of a rebalance from a heartbeat, so this adds to every failover."""
 _COLD_SECONDS: Final = 1
-"""A restore that takes longer is worth telling the leader of, since a standby may be warm."""
+"""A restore that takes longer is reported to the leader, since another replica may be warm."""
 _IN_TOUCH_SECONDS: Final = 3
 _UUID_SUFFIX: Final = 37
-"""A member's id is its instance's, a hyphen and a UUID."""
+"""The length of the hyphen and UUID that follow the `instance_id` in a member's id."""
 _LEAST_WAIT_SECONDS: Final = 5
-_COMPLAIN_SECONDS: Final = 10
+_LOG_SECONDS: Final = 10
 
 
 class Membership:
@@ -47,7 +51,7 @@ class Membership:
     partitions: Partitions
     build: str
     address: tuple[str, int] | None = None
-    """What it tells the group of its query API."""
+    """The address of the query API, which is given to the group."""
 
     def __init__(
         self, settings: ServiceSettings, status: ServiceStatus, topics: Topics, cluster: Cluster
@@ -59,7 +63,7 @@ class Membership:
         self._member: GroupMember | None = None
         self._assignment = Assignment()
         self._generation = -1
-        """That of the assignment."""
+        """The generation of `_assignment`."""
         self._told = Holdings()
         self._joining = True
         self._heard_at = time.monotonic()
@@ -70,12 +74,12 @@ class Membership:
         return self._member.id if self._member else ""
 
     @property
-    def may_be_relieved(self) -> bool:
-        """While it is leaving: whether it is worth waiting for others to take its partitions."""
+    def may_hand_over(self) -> bool:
+        """Whether a replica that is leaving can expect others to take its partitions over."""
         in_touch = time.monotonic() - self._heard_at < _IN_TOUCH_SECONDS
         answered = self._told.leaving and not self._joining
-        hope = self._assignment.relieved if answered else self._assignment.cooperative
-        return self._status.member and in_touch and hope
+        has_successors = self._assignment.relieved if answered else self._assignment.cooperative
+        return self._status.member and in_touch and has_successors
 
     async def run(self) -> None:
         """Stay in the group until cancelled, through any loss of brokers."""
@@ -93,8 +97,8 @@ class Membership:
     async def confirm(self) -> None:
         """Wait until the coordinator says that the last assignment still holds.
 
-        Transactions carry no generation, so the broker would let a replica that has been replaced
-        fence its successor.
+        Call it before fencing. The brokers do not check the group's generation at that point, so
+        they would let a replica that has been replaced fence its successor.
         """
         while not await self._heartbeat():  # noqa: ASYNC110
             await asyncio.sleep(self._interval / 4)
@@ -109,7 +113,7 @@ class Membership:
             await race(self._rejoin.wait(), self._until_there_is_news())
 
     async def _until_there_is_news(self) -> None:
-        """Ask for a rebalance only when the leader would decide otherwise than it has."""
+        """Return when this replica's state has changed in a way that could alter the assignment."""
         accepted_at = time.monotonic()
         cold_since: dict[int, float] = {}
         while True:
@@ -117,7 +121,8 @@ class Membership:
             now, held, told = time.monotonic(), self.partitions.holdings(), self._told
             cold_since = {n: cold_since.get(n, now) for n in held.cold - told.cold}
             slow = now - min(cold_since.values(), default=now) > _COLD_SECONDS
-            # A replica that comes back under its name is given the assignment that it had.
+            # A replica that restarts with the same instance_id gets its old assignment with no
+            # rebalance, so the leader does not know that its engines are gone.
             returned = self._settings.instance_id and told.generation < 0
             news = (
                 held.leaving != told.leaving,
@@ -130,21 +135,24 @@ class Membership:
                 return
 
     async def _join(self, member: GroupMember) -> Assignment:
-        complain_at = time.monotonic() + 1
+        log_at = time.monotonic() + 1
         while True:
             try:
                 return messages.decode_assignment(await member.join(self._subscribe, self._assign))
             except InstanceFenced:
-                await self._yield_to_namesake()
+                await self._wait_out_duplicate_id()
             except TRANSIENT as error:
-                self._raise_if_lasting(error)
-                if time.monotonic() >= complain_at:
-                    complain_at = time.monotonic() + _COMPLAIN_SECONDS
-                    await self._complain(error)
+                self._raise_if_permanent(error)
+                if time.monotonic() >= log_at:
+                    log_at = time.monotonic() + _LOG_SECONDS
+                    await self._log_join_failure(error)
             await asyncio.sleep(self._interval)
 
-    async def _yield_to_namesake(self) -> None:
-        """It may be only a request of our own that came late, and such a member soon expires."""
+    async def _wait_out_duplicate_id(self) -> None:
+        """Wait for the other member with our `instance_id` to expire, and raise if it does not.
+
+        It may be only a join request of our own that arrived late, and such a member soon expires.
+        """
         name, group = self._settings.instance_id, self._settings.group_id
         log.warning("another member has joined under this replica's instance_id")
         self._give_up()
@@ -157,7 +165,7 @@ class Membership:
         cause = f"another replica runs with the instance_id {name}"
         raise ServiceError("bad_setting", cause, "give each replica its own")
 
-    async def _complain(self, error: BaseException) -> None:
+    async def _log_join_failure(self, error: BaseException) -> None:
         log.warning("cannot join the group yet: %r", error)
         if isinstance(error, errors.KafkaConnectionError):
             problem = await diagnose(self._settings, timeout=_LEAST_WAIT_SECONDS)
@@ -194,7 +202,10 @@ class Membership:
                 self.partitions.assign(self._assignment.model_copy(update={"handed": set()}))
 
     async def _heartbeat(self) -> bool:
-        """Whether the last assignment holds. It does until a rebalance has made a new one."""
+        """Send a heartbeat, and return whether the last assignment still holds.
+
+        It holds during a rebalance, until that has produced a new one.
+        """
         member, asked, assignment = self._member, time.monotonic(), self._assignment
         current, joining = (
             member is not None and member.generation == self._generation,
@@ -203,7 +214,7 @@ class Membership:
         try:
             standing = await member.heartbeat() if member else "unknown"
         except errors.KafkaError as error:
-            self._raise_if_lasting(error)
+            self._raise_if_permanent(error)
             log.warning("a heartbeat failed: %r", error)
             standing = "outside"
         if counted := standing in ("member", "rebalancing"):
@@ -215,36 +226,37 @@ class Membership:
         return counted and current
 
     async def _watch(self) -> None:
-        """Act on the coordinator's silence, which means either that it is down or that we are.
+        """Act when the coordinator stops answering. Either it is down, or this replica is cut off.
 
-        After a session, another replica may have been given our partitions. They run on, since
-        that replica would fence them, and each looks for its writes. But this replica stops
-        answering queries, whose answers could be out of date. It gives the partitions up only when
-        the silence has also outlasted any transaction that was under way.
+        After `session_timeout`, another replica may have been given our partitions. They keep
+        running, since that replica would fence them, and each checks the state topic for its
+        writes. But this replica stops answering queries, because the answers could be out of date.
+        It gives the partitions up after a further `transaction_timeout`, when any transaction that
+        was under way has ended.
         """
         session = self._settings.session_timeout
-        owning, doubt_at = False, 0.0
+        owning, recheck_at = False, 0.0
         while True:
             await asyncio.sleep(self._interval / 2)
             now = time.monotonic()
-            if (silence := now - self._heard_at) <= session:
+            if (unheard_for := now - self._heard_at) <= session:
                 continue
             if self._status.member:
-                log.warning("out of touch with the group's coordinator: the partitions run on")
+                log.warning("out of touch with the group's coordinator: partitions keep running")
                 self._status.member, owning = False, True
-            if owning and silence > session + self._settings.transaction_timeout:
+            if owning and unheard_for > session + self._settings.transaction_timeout:
                 log.warning("still out of touch with the coordinator: giving up all partitions")
                 self._give_up()
                 owning = False
-            elif now >= doubt_at:
+            elif now >= recheck_at:
                 self.partitions.recheck_ownership()
-                doubt_at = now + session
+                recheck_at = now + session
 
     def _give_up(self) -> None:
         self._status.member = False
         self.partitions.cut_off()
 
-    def _raise_if_lasting(self, error: BaseException) -> None:
+    def _raise_if_permanent(self, error: BaseException) -> None:
         raise_if_denied(error)
         if isinstance(error, errors.InvalidSessionTimeoutError):
             raise refused_session_timeout(self._settings) from error

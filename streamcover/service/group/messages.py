@@ -26,12 +26,13 @@ class Holdings(BaseModel):
     """The partitions whose engines a replica has in memory, and what else the leader must know."""
 
     owned: set[int] = set()
+    """The partitions that it owns."""
     generation: int = -1
-    """That of the assignment which gave it those. Of two claims, the later one holds."""
+    """The generation in which it was given them. If two members claim one, the later wins."""
     cold: set[int] = set()
-    """Those that it owns, and is still restoring from nothing."""
+    """The owned partitions that it is still restoring from nothing."""
     standby: set[int] = set()
-    """Those that it does not own."""
+    """The partitions that it follows and does not own."""
     warm: set[int] = set()
     """Standbys that have caught up."""
     lingering: set[int] = set()
@@ -39,12 +40,12 @@ class Holdings(BaseModel):
     declined: set[int] = set()
     """Partitions that it cannot keep on standby."""
     unfit: set[int] = set()
-    """Those of them that it cannot own either."""
+    """The declined partitions that it cannot own either."""
     leaving: bool = False
     build: str | None = None
-    """Replicas with the same one load the same state. None from the first release."""
+    """See `Admission.build`. A replica of the first release sends none."""
     address: tuple[str, int] | None = None
-    """Of its query API. An empty host stands for the one that the coordinator sees."""
+    """Where its query API listens. An empty host means the one that the coordinator sees."""
 
     @property
     def cooperative(self) -> bool:
@@ -53,15 +54,18 @@ class Holdings(BaseModel):
 
 
 class Assignment(BaseModel):
+    """What the group's leader tells one member."""
+
     owned: set[int] = set()
     handed: set[int] = set()
-    """Those of them that their last owner is about to sign off."""
+    """The owned partitions that their previous owner is about to release."""
     warming: set[int] = set()
+    """The partitions that it should load, and will be given once it has caught up."""
     standby: set[int] = set()
     cooperative: bool = False
-    """False from a leader of the first release, which takes no notice of what is warm."""
+    """False from a leader of the first release, which ignores what is warm."""
     relieved: bool = False
-    """There are members that are not leaving."""
+    """Some members are not leaving, so one that is leaving can hand its partitions over."""
 
     def about(self, number: int) -> Cause:
         if number in self.owned:
@@ -85,7 +89,7 @@ def decode_holdings(subscription: bytes) -> Holdings:
 
 
 def encode_assignment(settings: ServiceSettings, facts: Facts, assignment: Assignment) -> bytes:
-    """It lists the partitions that the member's stages read."""
+    """Encode the assignment, with the input partitions that the member will read."""
     stages = [Stage(settings, number) for number in sorted(assignment.owned)]
     places = by_topic(stage.place(log) for stage in stages for log in stage.inputs(facts))
     details = assignment.model_dump_json().encode()

@@ -1,4 +1,8 @@
-"""The runners of one replica. It gives each the role that the table in `roles` calls for."""
+"""Gives each of a replica's partitions the role that the table in `roles.py` calls for.
+
+A role changes in `_change` alone. That method never waits: it starts or cancels the partition's
+task, and the runner makes sure that one task has ended before the next begins.
+"""
 
 import asyncio
 import logging
@@ -22,20 +26,22 @@ from streamcover.service.telemetry.status import PartitionStatus, ServiceStatus,
 log = logging.getLogger(__name__)
 
 _STAGGER_SECONDS: Final = 0.005
-"""Many takeovers in step would hold the event loop for a long turn."""
+"""The gap between takeovers. Many at the same moment would block the event loop."""
 _HANDOVER_SECONDS: Final = 5
-_TEND_SECONDS: Final = 0.05
-_SECONDS_PER_SEAT: Final = 0.001
-_FIRST_TO_GO: Final = {
+_MAINTAIN_SECONDS: Final = 0.05
+_SECONDS_PER_ENTRY: Final = 0.001
+_DROP_ORDER: Final = {
     Role.LINGERING: STANDBYS,
     Role.STANDBY: STANDBYS,
     Role.WARMING_UP: NEW_PARTITIONS,
 }
-"""In order, with the share of the memory at which each is dropped."""
+"""The roles whose engines are dropped as memory fills, in order, and the share at which each is."""
 
 
 @dataclass
-class _Seat:
+class _Entry:
+    """A partition of which this replica has an engine."""
+
     runner: PartitionRunner
     role: Role = Role.NONE
     since: float = 0
@@ -51,21 +57,21 @@ class Partitions:
         self.assignment = Assignment()
         self._shared, self._status, self._fail = shared, status, fail
         self._declined = shared.room.declined
-        self._seats: dict[int, _Seat] = {}
+        self._entries: dict[int, _Entry] = {}
         self._ending: set[asyncio.Task[None]] = set()
         self._next_start = 0.0
         self._closing = False
 
     @property
     def interval(self) -> float:
-        """The pause between two looks at every partition. It grows with the cost of a look."""
-        return max(_TEND_SECONDS, len(self._seats) * _SECONDS_PER_SEAT)
+        """The pause between two checks of all partitions. It grows with their number."""
+        return max(_MAINTAIN_SECONDS, len(self._entries) * _SECONDS_PER_ENTRY)
 
     def roles(self) -> dict[int, Role]:
-        return {number: seat.role for number, seat in self._seats.items()}
+        return {number: entry.role for number, entry in self._entries.items()}
 
     def holdings(self) -> Holdings:
-        roles, states = self.roles(), {n: seat.runner.local for n, seat in self._seats.items()}
+        roles, states = self.roles(), {n: entry.runner.local for n, entry in self._entries.items()}
         owned = {number for number, role in roles.items() if role is Role.ACTIVE}
         standby = roles.keys() - owned
         return Holdings(
@@ -80,16 +86,20 @@ class Partitions:
         )
 
     def assign(self, assignment: Assignment, *, unbroken: bool = True) -> None:
-        """Unless ownership was `unbroken`, those that stay check that no one else has had them."""
+        """Apply a new assignment.
+
+        `unbroken` is false if this replica has missed a generation. The partitions that it keeps
+        then check that no other replica has owned them meanwhile.
+        """
         if self._closing:
             return
         self.assignment = assignment
         if not unbroken:
             self.recheck_ownership()
         first = sorted(assignment.owned), sorted(assignment.warming), sorted(assignment.standby)
-        for number in dict.fromkeys([*first[0], *first[1], *first[2], *self._seats]):
-            self._obey(number)
-        self._note_standing()
+        for number in dict.fromkeys([*first[0], *first[1], *first[2], *self._entries]):
+            self._apply_assignment(number)
+        self._note_readiness()
 
     def recheck_ownership(self) -> None:
         """Have each running partition check that no other replica has taken it over."""
@@ -98,115 +108,115 @@ class Partitions:
 
     def cut_off(self) -> None:
         self.assignment = self.assignment.model_copy(update={"owned": set()})
-        for number in list(self._seats):
+        for number in list(self._entries):
             self._change(number, Cause.CUT_OFF)
 
-    async def tend(self) -> None:
+    async def maintain(self) -> None:
         """Make the changes that time and memory call for, until cancelled."""
         while True:
             await asyncio.sleep(self.interval)
             for number in self._shared.room.reconsider():
-                self._obey(number)
-            for number, seat in list(self._seats.items()):
-                self._expire(number, seat)
-            held = sum(seat.runner.local.needs for seat in self._seats.values())
+                self._apply_assignment(number)
+            for number, entry in list(self._entries.items()):
+                self._expire(number, entry)
+            held = sum(entry.runner.local.needs for entry in self._entries.values())
             await self._shared.room.trim(held)
             await self._shed_one()
-            self._note_standing()
+            self._note_readiness()
 
     async def release_all(self) -> None:
         """Let the batches under way commit, and start no more."""
         self.assign(Assignment())
         self._closing = True
         while self.owned:  # noqa: ASYNC110
-            await asyncio.sleep(_TEND_SECONDS / 10)
+            await asyncio.sleep(_MAINTAIN_SECONDS / 10)
 
     async def close(self) -> None:
         self.cut_off()
-        for number in list(self._seats):
+        for number in list(self._entries):
             self._change(number, Cause.DISCARD)
         await asyncio.gather(*self._ending)
 
-    def _obey(self, number: int) -> None:
+    def _apply_assignment(self, number: int) -> None:
         cause, decline = self.assignment.about(number), self._declined.get(number)
         if decline and (cause is Cause.STAND_BY or (cause is Cause.WARM_UP and decline.cannot_own)):
             cause = Cause.OMIT
         self._change(number, cause)
 
     def _change(self, number: int, cause: Cause) -> None:
-        seat = self._seats.get(number)
-        before = seat.role if seat else Role.NONE
+        entry = self._entries.get(number)
+        before = entry.role if entry else Role.NONE
         if (role := after(before, cause)) is before:
             return
         kind = RouterRunner if number == ROUTER else PartitionRunner
-        seat = self._seats[number] = seat or _Seat(kind(self._shared, number))
-        seat.role, seat.since = role, time.monotonic()
+        entry = self._entries[number] = entry or _Entry(kind(self._shared, number))
+        entry.role, entry.since = role, time.monotonic()
         log.info("new role", extra={"partition": label(number), "role": role, "cause": cause})
         if before in OWNING and role not in OWNING:
             del self.owned[number], self._status.partitions[number]
-        self._enter(number, seat, before)
+        self._enter(number, entry, before)
         self._status.standbys.pop(number, None)
         if role in (Role.STANDBY, Role.WARMING_UP):
-            self._status.standbys[number] = seat.standby
-        self._status.standby = len(self._seats) - len(self.owned)
-        self._expire(number, seat)
+            self._status.standbys[number] = entry.standby
+        self._status.standby = len(self._entries) - len(self.owned)
+        self._expire(number, entry)
 
-    def _enter(self, number: int, seat: _Seat, before: Role) -> None:
-        if seat.role is Role.ACTIVE:
-            self.owned[number] = seat.runner
+    def _enter(self, number: int, entry: _Entry, before: Role) -> None:
+        if entry.role is Role.ACTIVE:
+            self.owned[number] = entry.runner
             status = self._status.partitions[number] = PartitionStatus()
-            self._start(seat, self._own(number, seat.runner, status))
-        elif seat.role is Role.HANDING_OVER:
-            seat.runner.release()
-        elif seat.role is Role.NONE:
-            del self._seats[number]
-            self._start(seat, None)
-            self._end(seat.runner.close())
+            self._start(entry, self._own(number, entry.runner, status))
+        elif entry.role is Role.HANDING_OVER:
+            entry.runner.release()
+        elif entry.role is Role.NONE:
+            del self._entries[number]
+            self._start(entry, None)
+            self._end(entry.runner.close())
         elif before not in FOLLOWING:
-            seat.standby = StandbyStatus()
-            self._start(seat, self._follow(number, seat))
+            entry.standby = StandbyStatus()
+            self._start(entry, self._follow(number, entry))
 
-    def _expire(self, number: int, seat: _Seat) -> None:
-        age = time.monotonic() - seat.since
-        if seat.role is Role.HANDING_OVER:
+    def _expire(self, number: int, entry: _Entry) -> None:
+        age = time.monotonic() - entry.since
+        if entry.role is Role.HANDING_OVER:
             if self._status.partitions[number].phase != "running" or age > _HANDOVER_SECONDS:
                 self._handed_over(number)
-        elif seat.role is Role.LINGERING and self.assignment.about(number) is Cause.OMIT:
-            useless = self._status.stopping or (self._status.member and seat.runner.local.cold)
+        elif entry.role is Role.LINGERING and self.assignment.about(number) is Cause.OMIT:
+            useless = self._status.stopping or (self._status.member and entry.runner.local.cold)
             if useless or age >= self._shared.settings.standby_timeout:
                 self._change(number, Cause.DISCARD)
 
     def _handed_over(self, number: int) -> None:
         self._change(number, Cause.HANDED_OVER)
-        self._obey(number)
+        self._apply_assignment(number)
 
     async def _shed_one(self) -> None:
-        """Drop the least useful standby if memory is short, and wait until that has told."""
-        for role, share in _FIRST_TO_GO.items():
-            states = [(s.runner.local.needs, n) for n, s in self._seats.items() if s.role is role]
+        """Drop the least useful standby if memory is short, and wait until it has been freed."""
+        for role, share in _DROP_ORDER.items():
+            states = [(s.runner.local.needs, n) for n, s in self._entries.items() if s.role is role]
             if states and max(states)[0] and self._shared.room.memory.headroom(share) < 0:
                 self._drop_for_memory(max(states)[1])
                 await asyncio.wait(self._ending)
                 return
 
     def _drop_for_memory(self, number: int) -> None:
-        seat = self._seats[number]
-        if seat.role is not Role.LINGERING:
-            needs, cannot_own = seat.runner.local.needs, seat.role is Role.WARMING_UP
+        entry = self._entries[number]
+        if entry.role is not Role.LINGERING:
+            needs, cannot_own = entry.runner.local.needs, entry.role is Role.WARMING_UP
             self._declined[number] = Decline(needs, cannot_own)
             facts = {"partition": label(number), "bytes": needs}
             log.warning("dropping a standby, for lack of memory (max_memory)", extra=facts)
         self._change(number, Cause.DISCARD)
 
-    def _note_standing(self) -> None:
+    def _note_readiness(self) -> None:
         status = self._status
         if status.started or not status.member:
             return
         status.starting = [
             f"{title(number)} is warming up"
-            for number, seat in sorted(self._seats.items())
-            if seat.role is Role.WARMING_UP
-            or (seat.role is Role.STANDBY and seat.runner.local.cold)
+            for number, entry in sorted(self._entries.items())
+            if entry.role is Role.WARMING_UP
+            or (entry.role is Role.STANDBY and entry.runner.local.cold)
         ]
         status.started = not status.why_not_ready()
 
@@ -221,10 +231,10 @@ class Partitions:
         else:
             self._handed_over(number)
 
-    async def _follow(self, number: int, seat: _Seat) -> None:
-        """A standby that fails must not take the replica's own partitions with it."""
+    async def _follow(self, number: int, entry: _Entry) -> None:
+        """Keep a standby. If that fails, decline the partition and keep the replica running."""
         try:
-            await seat.runner.follow(seat.standby)
+            await entry.runner.follow(entry.standby)
         except (NoRoom, MemoryError):
             self._drop_for_memory(number)
         except Exception as error:
@@ -234,12 +244,12 @@ class Partitions:
             self._declined[number] = Decline(None, cannot_own=True)
             self._change(number, Cause.DISCARD)
 
-    def _start(self, seat: _Seat, work: Coroutine[None, None, None] | None) -> None:
-        """In place of the seat's last task. The runner lets only one of them run at a time."""
-        if seat.task and seat.task is not asyncio.current_task():
-            seat.task.cancel()
-            self._end(_ended(seat.task))
-        seat.task = asyncio.create_task(work) if work else None
+    def _start(self, entry: _Entry, work: Coroutine[None, None, None] | None) -> None:
+        """Replace the entry's task. The runner lets the old one end before the new one begins."""
+        if entry.task and entry.task is not asyncio.current_task():
+            entry.task.cancel()
+            self._end(_ended(entry.task))
+        entry.task = asyncio.create_task(work) if work else None
 
     def _end(self, ending: Coroutine[None, None, None]) -> None:
         task = asyncio.create_task(ending)
@@ -248,6 +258,6 @@ class Partitions:
 
 
 async def _ended(task: asyncio.Task[None]) -> None:
-    """It has been cancelled once. Another time would cut its cleaning up short."""
+    """Wait for a cancelled task. Cancelling it again at once would interrupt its clean-up."""
     await asyncio.wait([task], timeout=_HANDOVER_SECONDS)
     await cancel(task)

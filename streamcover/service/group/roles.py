@@ -1,4 +1,4 @@
-"""What a replica is to one partition, and what changes that. Nothing here does any I/O."""
+"""A replica's possible roles for one partition, and what changes them. It does no I/O."""
 
 from enum import StrEnum, auto
 from typing import Final
@@ -9,7 +9,7 @@ class Role(StrEnum):
     ACTIVE = auto()
     """It owns the partition: it restores it if need be, and then publishes."""
     HANDING_OVER = auto()
-    """The partition has been given away. It ends the batch under way, and signs off."""
+    """The partition has been given away. The replica commits its last batch and releases it."""
     WARMING_UP = auto()
     """It follows the state log, and is given the partition once it has caught up."""
     STANDBY = auto()
@@ -29,7 +29,7 @@ class Cause(StrEnum):
     CUT_OFF = auto()
     """The coordinator has long been silent, so another replica has probably become the owner."""
     DISCARD = auto()
-    """The engine is to go: it has lingered long enough, has no room, or cannot be loaded."""
+    """The engine is dropped: it has lingered long enough, does not fit, or cannot be loaded."""
 
 
 FOLLOWING: Final = frozenset({Role.WARMING_UP, Role.STANDBY, Role.LINGERING})

@@ -1,37 +1,37 @@
-"""The router's share of the loop: input records in, each engine's records out."""
+"""The router's loop, which turns input records into records for each engine.
+
+With a spread it has two side tasks. One finds out which engines are short of memory. The other
+works out a lower bound for the whole graphs, which no single engine can.
+"""
 
 import asyncio
 import logging
 import time
-from math import inf
 from typing import Final
 
 from streamcover.kafka.group import committed
-from streamcover.routing.router import Routed, Router, source_of
+from streamcover.routing.router import Router, source_of
 from streamcover.service.errors import TRANSIENT, raise_if_denied
 from streamcover.service.memory import STANDBYS
 from streamcover.service.partition.dead_letters import RejectedRecord
-from streamcover.service.partition.expiry import IdleClock
 from streamcover.service.partition.input import InputBatch
 from streamcover.service.partition.loop import (
     NAP_SECONDS,
     AppliedBatch,
     IdleWork,
     StageLoop,
-    wall_clock,
 )
 from streamcover.service.partition.routed_loop import SHORT_OF_MEMORY
+from streamcover.service.router.clock import RouterClock
 from streamcover.service.state.commit import Transaction
 from streamcover.service.tasks import race
 from streamcover.service.telemetry.status import Total, WholeBound
 
 log = logging.getLogger(__name__)
 
-_TICK_SECONDS: Final = 0.25
 _MEMORY_SECONDS: Final = 0.5
-_LONG_STEP_SECONDS: Final = 10
 _MAX_BOUND_ITEMS: Final = 20_000_000
-"""The bound is worked out on a copy, which above this would take too long to make."""
+"""The bound is worked out on a duplicate of the graphs. A larger one takes too long to make."""
 
 
 class RouterLoop(StageLoop[Router]):
@@ -40,15 +40,12 @@ class RouterLoop(StageLoop[Router]):
         stage = self.takeover.stage
         self._logs = stage.outputs(self.takeover.facts)
         self._sources = {name: source_of(*stage.place(name)) for name in self.committer.head.inputs}
-        self._clock = IdleClock(self._settings, self.committer.head.clock)
+        self._clock = RouterClock(self._settings, self.committer.head.clock)
         self._bounding = IdleWork(0.02)
         self._is_spread = self._settings.spread > 1
         self._size = 0
-        self._untold: int | None = None
-        """The event time, if the engines have not been sent it."""
-        self._told_at = -inf
         self._short_of_memory: set[int] = set()
-        """The engines that have said so."""
+        """The engines that have reported that their replicas are short of memory."""
 
     async def publish_restored(self) -> None:
         stored = self.committer.head.expiry
@@ -72,7 +69,9 @@ class RouterLoop(StageLoop[Router]):
             records, self._sources_of(taken), room, readable=readable, runs=runs
         )
         self.status.note_rows(router.intake.tables)
-        self._keep_time(router, routed, before if records else core.clock, before)
+        if self._clock.note_batch(before, core.clock, had_input=bool(records)):
+            for queue in routed.queues:
+                queue.append(router.tick(core.clock))
         self._size = core.items + len(router.intake.tables.store)
         self._bounding.wanted = True
         transaction = Transaction(
@@ -102,35 +101,8 @@ class RouterLoop(StageLoop[Router]):
             sources += [self._sources[name]] * (end - start)
         return sources
 
-    def _keep_time(
-        self, router: Router, routed: Routed, without_input: int | None, before: int | None
-    ) -> None:
-        """Every engine follows the router's clock, a few times a second.
-
-        The router does not know what will expire when, so with no input it sends the time at steps
-        of a hundredth of the shortest wait, until all have passed. The end of a delay can start
-        another, so with one it then goes on in long steps.
-        """
-        clock, delay = router.core.clock, round(1000 * self._settings.scale_down_delay)
-        waits = [wait for wait in (round(1000 * (self._settings.ttl or 0)), delay, delay) if wait]
-        if clock is None or not waits:
-            return
-        following = clock + max(min(waits) // 100, round(1000 * _TICK_SECONDS))
-        self._clock.observe(without_input, clock, following, wall_clock())
-        if self._clock.anchor and clock > self._clock.anchor[0] + sum(waits):
-            following = clock + max(delay, 1000 * _LONG_STEP_SECONDS)
-            self._clock.observe(clock, clock, following if delay else None, wall_clock())
-        if clock != before or self._told_at == -inf:
-            self._untold = clock
-        if self._untold is not None and time.monotonic() - self._told_at >= _TICK_SECONDS:
-            for queue in routed.queues:
-                queue.append(router.tick(clock))
-            self._untold, self._told_at = None, time.monotonic()
-
     def _time_due(self) -> int | None:
-        if time.monotonic() - self._told_at < _TICK_SECONDS:
-            return None
-        return self._clock.due(wall_clock()) or self._untold
+        return self._clock.due()
 
     def _items(self) -> int:
         return self._size
@@ -141,7 +113,7 @@ class RouterLoop(StageLoop[Router]):
             await self._ask_about_memory()
 
     async def _ask_about_memory(self) -> None:
-        """Behind a spread, an engine says with its committed offset whether it is short of it."""
+        """With a spread, read the engines' reports of memory from their committed offsets."""
         if not self._is_spread:
             return
         places = [self.takeover.stage.place(name) for name in self._logs]
@@ -158,7 +130,7 @@ class RouterLoop(StageLoop[Router]):
         self._short_of_memory = short
 
     async def _keep_bounding(self) -> None:
-        """In a thread beside the stream."""
+        """Recompute the whole graphs' lower bound after changes, in a thread of its own."""
         while True:
             if self._bounding.due and self._is_spread:
                 began, bound = time.monotonic(), None

@@ -1,4 +1,17 @@
-"""Reads every partition of the input, and hands out their records in the order of their times."""
+"""Reads every partition of the input, and hands out their records in the order of their times.
+
+An edge's insert and its delete may be on different partitions, and only their timestamps say which
+came first. So a record is held until no other partition can still show an earlier one. For each
+other partition, one of these must be true:
+
+- It holds a later record here.
+- It had nothing more when it was fetched, at least `repartition_delay` after this record arrived.
+
+A producer that is slower than that can still be overtaken, and its records count as late.
+
+An engine's buffer needs none of this waiting, and merges whole batches of a few logs. This one
+merges single records from many logs, and fetches with one request for each broker.
+"""
 
 import asyncio
 import heapq
@@ -35,19 +48,23 @@ _POLL_GAP: Final = 0.002
 _timestamp = attrgetter("timestamp")
 
 
-class _Timeline:
-    """A source's records by time. One that is dated before the one before it counts as no older."""
+class _TimedSource:
+    """A source's records with the times by which they are merged.
+
+    The times never decrease within a producer's batch: a record that is dated before its
+    predecessor gets the predecessor's time.
+    """
 
     def __init__(self, source: Source) -> None:
         self.source = source
         self.arrivals: deque[tuple[int, float, int]] = deque()
-        """For each fetch that is still held: its end, when it came, and its latest time."""
+        """For each fetch that is still held: its end offset, arrival and latest timestamp."""
         self._records: list[KafkaRecord] = []
         self._times: list[int] = []
         self._at = 0
 
     def head(self, now: int) -> int | None:
-        """The time of the next record, if one is held. No record counts as later than `now`."""
+        """Return the time of the next record, if one is held. A future time counts as `now`."""
         source = self.source
         while self._at == len(self._records):
             if not source.holds_records:
@@ -60,15 +77,18 @@ class _Timeline:
         return self._times[self._at]
 
     def take(self, until: float, limit: int) -> list[KafkaRecord]:
-        """From the present batch. Call `settle` once the taking is done."""
+        """Return records up to the time `until` from the current batch.
+
+        They stay in the source until `release_taken`, so that short runs do not each cut its list.
+        """
         start = self._at
         self._at = min(bisect_right(self._times, until, start), start + limit)
         run = self._records[start : self._at]
         if self._at == len(self._records):
-            self.settle()
+            self.release_taken()
         return run
 
-    def settle(self) -> None:
+    def release_taken(self) -> None:
         if self._at and self._records:
             self.source.take(self._at)
             self._records, self._times = self.source.unpacked, self._times[self._at :]
@@ -78,17 +98,13 @@ class _Timeline:
 
 
 class MergingBuffer(InputBuffer):
-    """A record is held until no other partition can show an earlier one.
-
-    That is so when each of the others holds a later record, or had nothing more when it was asked
-    `repartition_delay` after this record came.
-    """
+    """The router's input buffer."""
 
     def __init__(
         self, stage: Stage, cluster: Cluster, cursors: Mapping[str, Cursor], status: PartitionStatus
     ) -> None:
         super().__init__(stage, cluster, cursors, status)
-        self._lines = {source.place: _Timeline(source) for source in self._sources}
+        self._lines = {source.place: _TimedSource(source) for source in self._sources}
         self._merges = status.backlog.ordered = len(self._lines) > 1
         self._share = max(2 * self._settings.max_batch_bytes // len(self._lines), _LEAST_BYTES)
         self._taken = asyncio.Event()
@@ -98,10 +114,11 @@ class MergingBuffer(InputBuffer):
     @property
     def ready(self) -> bool:
         if any(s.cursor != s.handed_out and not s.holds_records for s in self._sources):
-            return True  # Markers, for the offsets to be committed past.
-        horizon, now = self._horizon(), round(time.time() * 1000)
+            # There are transaction markers to move the offsets past.
+            return True
+        safe_until, now = self._safe_until(), round(time.time() * 1000)
         heads = (line.head(now) for line in self._lines.values())
-        return horizon > -inf and any(head is not None and head <= horizon for head in heads)
+        return safe_until > -inf and any(head is not None and head <= safe_until for head in heads)
 
     @property
     def backlogged(self) -> bool:
@@ -112,9 +129,10 @@ class MergingBuffer(InputBuffer):
         return super().drained and not any(source.holds_records for source in self._sources)
 
     def raise_if_lost(self) -> None:
-        """What the other partitions hold may depend on what retention has taken from this one.
+        """Raise at once if retention has removed input, since other partitions may depend on it.
 
-        The records before a damaged batch go first, so that `accept-gap` skips only that batch.
+        For a damaged batch, the records before it go first, so that `accept-gap` skips only that
+        batch.
         """
         for source in self._sources:
             if isinstance(source.lost, OutOfRange):
@@ -128,17 +146,25 @@ class MergingBuffer(InputBuffer):
             await retrying("read the input", follow, self._cluster.forget)
 
     def take(self, limit: int) -> InputBatch:
-        taken, horizon, now = InputBatch(), self._horizon(), round(time.time() * 1000)
+        """Merge up to `limit` records.
+
+        `heads` holds the next time of each source that has records. The oldest source gives records
+        until another is older. The merge stops when a source runs out that may have more on the
+        broker.
+        """
+        taken, safe_until, now = InputBatch(), self._safe_until(), round(time.time() * 1000)
         lines = list(self._lines.values())
         heads = [(at, n) for n, line in enumerate(lines) if (at := line.head(now)) is not None]
         heapq.heapify(heads)
         bytes_left = self._settings.max_batch_bytes
-        unread = {line for line in lines if self._has_more(line.source)}
-        while heads and heads[0][0] <= horizon and len(taken.records) < limit and bytes_left > 0:
-            # On equal times a partition keeps its turn, as a producer with no keys does.
+        unread = {line for line in lines if self._may_have_more(line.source)}
+        while heads and heads[0][0] <= safe_until and len(taken.records) < limit and bytes_left > 0:
+            # With equal times, stay on the same partition, as a producer with no keys does.
             at, number = heapq.heappop(heads)
             line, log = lines[number], lines[number].source.log
-            run = line.take(min(horizon, heads[0][0] if heads else inf), limit - len(taken.records))
+            run = line.take(
+                min(safe_until, heads[0][0] if heads else inf), limit - len(taken.records)
+            )
             taken.runs.append((len(taken.records), log))
             taken.records += run
             bytes_left -= size_of(run)
@@ -150,28 +176,28 @@ class MergingBuffer(InputBuffer):
             elif line in unread:
                 break
         for line in lines:
-            line.settle()
+            line.release_taken()
         self._taken.set()
         return self._hand_out(taken)
 
-    def _horizon(self) -> float:
-        """The time up to which records may go."""
+    def _safe_until(self) -> float:
+        """Return the latest timestamp that may be handed out."""
         if not self._merges:
             return inf
         if not self._can_compare_times():
             return -inf
-        # A source with more to read holds records, and the merge stops when it runs out of them.
-        # One that is full is not being asked, so it has to be treated in the same way.
-        ends = [self._known_until(s) for s in self._sources if not self._has_more(s)]
+        # A source with more to read needs no waiting, since `take` stops when it runs out of
+        # records. A full source is not being fetched, so it is treated in the same way.
+        ends = [self._known_until(s) for s in self._sources if not self._may_have_more(s)]
         settled = min(ends, default=inf) - self._settings.repartition_delay
         arrivals = (arrival for line in self._lines.values() for arrival in line.arrivals)
         return max((latest for _, came, latest in arrivals if came <= settled), default=-inf)
 
-    def _has_more(self, source: Source) -> bool:
+    def _may_have_more(self, source: Source) -> bool:
         return source.fetched.offset < source.stable_end or self._is_full(source)
 
     def _known_until(self, source: Source) -> float:
-        """All that had been written to the source by this moment has been fetched."""
+        """Return a moment such that all that was written to the source before it is fetched."""
         if source.fetched.offset >= source.end:
             return source.fetched_at
         return self._status.backlog.first_seen(source.place, source.fetched.offset)
@@ -180,7 +206,7 @@ class MergingBuffer(InputBuffer):
         return source.size >= self._share
 
     async def _follow_leaders(self, fetchers: Mapping[int, Fetcher]) -> None:
-        """One loop for each broker, until a leader moves."""
+        """Run one fetch loop for each broker, until some partition's leader changes."""
         brokers: dict[int, dict[Source, Leader]] = defaultdict(dict)
         for source in self._sources:
             leader = await self._cluster.leader(*source.place)
@@ -190,15 +216,15 @@ class MergingBuffer(InputBuffer):
     async def _follow_broker(self, fetcher: Fetcher, leaders: dict[Source, Leader]) -> None:
         wait = min(max(self._settings.repartition_delay, _LEAST_WAIT), 0.1)
         while await self._still_lead(leaders):
-            hungry = [s for s in leaders if not (s.lost or self._is_full(s))]
-            if not hungry or any(
-                s.holds_records and s.fetched.offset >= s.stable_end for s in hungry
+            with_room = [s for s in leaders if not (s.lost or self._is_full(s))]
+            if not with_room or any(
+                s.holds_records and s.fetched.offset >= s.stable_end for s in with_room
             ):
-                await self._pause(_POLL_GAP if hungry else POLL_SECONDS)
-            if not hungry:
+                await self._pause(_POLL_GAP if with_room else POLL_SECONDS)
+            if not with_room:
                 continue
-            hungry.sort(key=attrgetter("length"))
-            wanted = {source.place: (leaders[source], source.fetched) for source in hungry}
+            with_room.sort(key=attrgetter("length"))
+            wanted = {source.place: (leaders[source], source.fetched) for source in with_room}
             each = min(self._share, FETCH_BYTES)
             answers = await fetcher.fetch(
                 wanted, 4 * FETCH_BYTES, each=each, wait=wait if self._merges else POLL_SECONDS
@@ -215,7 +241,7 @@ class MergingBuffer(InputBuffer):
             self.on_change()
 
     async def _still_lead(self, leaders: dict[Source, Leader]) -> bool:
-        """A leader that is cut off from the cluster does not know that it has been replaced."""
+        """Check the metadata, since an isolated leader does not know that it has been replaced."""
         return [await self._cluster.leader(*s.place) for s in leaders] == list(leaders.values())
 
     async def _pause(self, seconds: float) -> None:

@@ -21,7 +21,7 @@ class RouterRunner(PartitionRunner):
         return RouterLoop
 
     async def _run_beside_loop(self, takeover: Takeover, committer: Committer) -> None:
-        """Leave input where it is while an engine is far behind, to keep its topic bounded."""
+        """Pause the router while an engine is far behind, to bound the repartition topic."""
         settings = self._settings
         places = {log: self._stage.place(log) for log in self._stage.outputs(takeover.facts)}
         read = dict.fromkeys(places.values(), 0)

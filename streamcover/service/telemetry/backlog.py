@@ -12,7 +12,7 @@ from typing import Final
 from streamcover.kafka.records import RecordBatch
 
 SILENCE_SECONDS: Final = 10
-"""With no word of a log's end for this long, input may be waiting unseen."""
+"""If no broker has reported a log's end for this long, input may be waiting unseen."""
 _MAX_MARKS: Final = 4096
 
 
@@ -24,7 +24,7 @@ class _Log:
     end: int = 0
     heard_at: float = field(default_factory=time.monotonic)
     first_end: float = inf
-    """The end when we first looked. Only their timestamps say when the records below it came."""
+    """The end at the first look. For records below it, only timestamps say when they came."""
     arrivals: deque[tuple[int, float]] = field(default_factory=deque)
     """Offsets, each with the time at which the log was first seen to reach it."""
     stamps: deque[tuple[int, float]] = field(default_factory=deque)
@@ -36,13 +36,13 @@ class _Log:
 
 
 class Backlog:
-    """Outlives the partition's takeovers, so that a failure does not make waiting input young."""
+    """It is kept across takeovers, so that a failure does not reset the age of waiting input."""
 
     def __init__(self) -> None:
         self.buffered = 0
-        """Records that have been fetched, but not committed."""
+        """The number of records that have been fetched, but not committed."""
         self.ordered = False
-        """Whether what one log holds has to wait for what another hides."""
+        """Whether the logs are merged by time, so that an open transaction in one holds up all."""
         self._logs: dict[Hashable, _Log] = {}
 
     def __contains__(self, log: Hashable) -> bool:
@@ -50,7 +50,10 @@ class Backlog:
 
     @property
     def records(self) -> int | None:
-        """None until a log's end is known. An offset that has not been fetched counts as one."""
+        """The number of waiting records, or None until some log's end is known.
+
+        Each offset that has not been fetched counts as a record.
+        """
         logs = [log for log in self._logs.values() if log.first_end < inf]
         return self.buffered + sum(max(0, log.end - log.fetched) for log in logs) if logs else None
 
@@ -62,6 +65,7 @@ class Backlog:
 
     @property
     def silence(self) -> float:
+        """The longest time for which the brokers have not reported some log's end."""
         now = time.monotonic()
         return now - min((log.heard_at for log in self._logs.values()), default=now)
 
@@ -71,7 +75,7 @@ class Backlog:
 
     @property
     def blocked(self) -> bool:
-        """All that waits does so for a transaction that its producer has yet to end."""
+        """Whether input waits only because a producer has not ended its transaction."""
         logs = self._logs.values()
         if self.ordered:
             return any(log.stable_end <= log.committed < log.end for log in logs)
@@ -79,7 +83,7 @@ class Backlog:
         return bool(self.records) and not self.buffered and unreadable
 
     def first_seen(self, log: Hashable, offset: int) -> float:
-        """When the log was first seen to hold the offset. If it has not been, the present."""
+        """Return when the log was first seen to hold the offset, or now if it has not been."""
         arrivals = self._logs[log].arrivals
         index = bisect_right(arrivals, offset, key=itemgetter(0))
         return arrivals[index][1] if index < len(arrivals) else time.monotonic()
@@ -111,14 +115,14 @@ class Backlog:
                 _mark(known.stamps, batch.end, batch.timestamp / 1000)
 
     def drop_fetched(self) -> None:
-        """What was in hand will be fetched again."""
+        """Forget the buffered records, which will be fetched again."""
         self.buffered = 0
         for log in self._logs.values():
             log.fetched = log.committed
 
 
 def _mark(marks: deque[tuple[int, float]], offset: int, moment: float) -> None:
-    """When there are too many, each pair becomes one with the earlier time."""
+    """Append a mark. If there are too many, first merge each pair, keeping the earlier time."""
     if len(marks) >= _MAX_MARKS:
         pairs = [(marks.popleft()[1], marks.popleft()[0]) for _ in range(len(marks) // 2)]
         marks.extend((end, first) for first, end in pairs)

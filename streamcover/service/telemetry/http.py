@@ -1,4 +1,4 @@
-"""The metrics and the probes."""
+"""Serves the metrics and the probes over HTTP."""
 
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -14,7 +14,7 @@ from streamcover.service.telemetry.server import Runner
 from streamcover.service.telemetry.status import ServiceStatus
 
 REGISTRY = web.AppKey("registry", CollectorRegistry)
-"""What /metrics shows."""
+"""The key of the registry that /metrics shows."""
 
 
 def build_app(status: ServiceStatus) -> web.Application:
@@ -50,7 +50,7 @@ def _probe(objections: Callable[[], list[str]]) -> Handler:
 
 @asynccontextmanager
 async def serve(app: web.Application, host: str, port: int) -> AsyncIterator[int]:
-    """Serve the app, and give the port that it has."""
+    """Serve the app, and yield the port on which it listens."""
     runner = Runner(app, shutdown_timeout=0.5)
     await runner.setup()
     try:

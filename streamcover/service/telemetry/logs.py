@@ -51,7 +51,7 @@ class TextFormatter(JsonFormatter):
 
 
 class RepeatFilter(logging.Filter):
-    """While a broker is down, each client would say so many times a second."""
+    """Limits repeats from the Kafka layer, which would log a lost broker many times a second."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -28,9 +28,8 @@ from streamcover.service.telemetry.status import (
 
 Source = TypeVar("Source")
 Reading = float | Distribution | Mapping[str, float] | None
-"""A mapping goes from the values of the metric's label. None leaves the series out."""
+"""A metric's value. A mapping has one for each value of its label, and None omits the series."""
 
-OPS: Final = ("vertex", "insert", "delete", "remove_vertex", "clear")
 _VERSION: Final = version("streamcover")
 
 
@@ -41,7 +40,7 @@ class Metric(Generic[Source]):
     help: str
     read: Callable[[Source], Reading]
     label: str | None = None
-    """Its label, apart from `partition`."""
+    """The name of its label, if it has one other than `partition`."""
 
 
 def _gauge(
@@ -164,7 +163,7 @@ PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
         "events",
         "This counts the events that were applied.",
         "op",
-        lambda p: {op: p.events[op] for op in OPS},
+        lambda p: p.events,
     ),
     _totals(
         "rejected_events",
@@ -280,7 +279,7 @@ PARTITION_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
         lambda p: p.restore_seconds,
     ),
 )
-"""Each has the label `partition`, and is there only while this replica owns the partition."""
+"""These have the label `partition`, and exist only while this replica owns the partition."""
 
 _ALSO_THE_ROUTERS: Final = {
     "table_rows",
@@ -320,20 +319,20 @@ ROUTER_METRICS: Final[tuple[Metric[PartitionStatus], ...]] = (
         lambda p: p.whole_bound.value if p.whole_bound else None,
     ),
 )
-"""With `partition="router"`, which also has those of the above that are not about a cover."""
+"""Only the router has these. It also has the metrics in `_ALSO_THE_ROUTERS`."""
 
 STANDBY_METRICS: Final[tuple[Metric[StandbyStatus], ...]] = (
     Metric(
         "streamcover_standby_lag_seconds",
         "gauge",
-        "This long ago, the standby last held all the committed state. If it never has, it began "
-        "to load this long ago.",
+        "The standby last held all the committed state this many seconds ago. If it never has, "
+        "this is the time since it began to load.",
         lambda s: time.monotonic() - s.caught_up_at,
     ),
     Metric(
         "streamcover_standby_lag_records",
         "gauge",
-        "The standby has found, but not yet loaded, the state that this many input records led to.",
+        "The standby is this many input records behind the last commit that it has seen.",
         lambda s: s.lag,
     ),
     Metric(
@@ -349,7 +348,7 @@ STANDBY_METRICS: Final[tuple[Metric[StandbyStatus], ...]] = (
         lambda s: s.full_loads,
     ),
 )
-"""With `partition`, while this replica is a standby of the partition or is warming up for it."""
+"""These have the label `partition`, and exist while this replica is a standby or is warming up."""
 
 SERVICE_METRICS: Final[tuple[Metric[ServiceStatus], ...]] = (
     Metric(
@@ -447,11 +446,11 @@ SERVICE_METRICS: Final[tuple[Metric[ServiceStatus], ...]] = (
         lambda s: s.loop_stall_seconds,
     ),
 )
-"""One series per replica."""
+"""These describe the replica as a whole."""
 
 
 def build_registry(status: ServiceStatus) -> CollectorRegistry:
-    """The metrics above, and the usual process_* ones."""
+    """Return a registry of the metrics above, and of the usual process_* ones."""
     registry = CollectorRegistry()
     registry.register(_StatusCollector(status))
     ProcessCollector(registry=registry)

@@ -1,4 +1,4 @@
-"""Tells the log of a partition's waits, rejections and problems, without flooding it."""
+"""Logs a partition's waits, rejections and problems, without flooding the log."""
 
 import logging
 import time
@@ -70,9 +70,9 @@ class Notices:
             due[problem.kind] = now + _PROBLEM_SECONDS
 
     def _say_strays(self, status: PartitionStatus, now: float) -> None:
-        """A vertex may be declared just after its first edge, so this waits for a while too."""
+        """Log copies on undeclared vertices after a pause, since a declaration may follow."""
         stats = status.stats
-        # With a table of vertices, the table's own problem names them.
+        # With a table of vertices, these copies are already logged as a problem of the table.
         if not stats or not stats.stray_copies or status.undeclared:
             self._strays_due = inf
         elif self._strays_due == inf:
@@ -89,7 +89,7 @@ class Notices:
                 log.info("caught up with the input", extra={"partition": self._partition})
             self._reason, self._waiting_since = None, inf
             return
-        # Old input that a new owner works off at once is no news.
+        # Wait before logging, since a new owner often works off old input at once.
         self._waiting_since = min(self._waiting_since, now)
         pause = _REPEAT_SECONDS if reason == self._reason else _QUIET_SECONDS
         if now - self._waiting_since >= _WAIT_SECONDS and now - self._reason_said >= pause:

@@ -16,7 +16,7 @@ class _Connection(web.RequestHandler):
         exc: BaseException | None = None,
         message: str | None = None,
     ) -> web.StreamResponse:
-        """aiohttp would log the line at fault and send it back, and that line may be a token's."""
+        """Hide the malformed line, which aiohttp would log and echo. It may hold the token."""
         if status != 400:
             return super().handle_error(request, status, exc, message)
         response = web.Response(status=400, text="The request is not valid HTTP, or is too long.\n")

@@ -1,4 +1,4 @@
-"""What the probes and the metrics know. Figures change only once their batch has committed."""
+"""The figures that the probes and the metrics read. They change only when a batch commits."""
 
 import time
 from bisect import bisect_left
@@ -77,11 +77,12 @@ EXPLANATIONS: Final[dict[Reason, str]] = {
 
 SECONDS_BOUNDS: Final = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 _RECENT_SECONDS: Final = 5
+_OPS: Final = ("vertex", "insert", "delete", "remove_vertex", "clear")
 _ENGINE_TOTALS: Final[tuple[EngineTotal, ...]] = get_args(EngineTotal)
 
 
 class WholeBound(NamedTuple):
-    """The router's lower bound for all graphs together, and the state that it is of."""
+    """The router's lower bound for all graphs together, and the state for which it holds."""
 
     value: float
     seq: int
@@ -90,7 +91,7 @@ class WholeBound(NamedTuple):
 
 
 class Distribution:
-    """Counts per bucket, not cumulative, with one more for all above the last bound."""
+    """A histogram. Its counts are not cumulative, and the last is for values above all bounds."""
 
     def __init__(self, bounds: tuple[float, ...] = SECONDS_BOUNDS) -> None:
         self.bounds = bounds
@@ -104,11 +105,11 @@ class Distribution:
 
 @dataclass
 class PartitionStatus:
-    """One partition, since this replica was given it."""
+    """One partition's figures, since this replica was given it."""
 
     phase: Phase = "restoring"
     stats: Stats | None = None
-    """The committed engine's totals. None until the first restore ends."""
+    """The engine's totals for its committed state, or None until the first restore ends."""
     seq: int = 0
     backlog: Backlog = field(default_factory=Backlog)
     releasing: bool = False
@@ -120,9 +121,9 @@ class PartitionStatus:
     stale_rows: int | None = None
     """Both are None unless a topic holds a table."""
     problems: list[Problem] = field(default_factory=list)
-    """Those that the stored tables show."""
+    """The problems that the stored tables show."""
     undeclared: list[Problem] = field(default_factory=list)
-    """The problem of copies on vertices that have no row, if the engine's last count found it."""
+    """The problem of copies on vertices that have no row, if the last search found any."""
     whole_bound: WholeBound | None = None
     """The router's lower bound."""
     throttled_until: float = -inf
@@ -130,8 +131,9 @@ class PartitionStatus:
     rejection_time: float = 0
     writing_since: float = inf
     totals: dict[Total, int] = field(default_factory=lambda: dict.fromkeys(get_args(Total), 0))
-    """Counters, which run on when an engine is replaced."""
-    events: Counter[str] = field(default_factory=Counter)
+    """The counters. They keep their values when the engine is replaced."""
+    events: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_OPS, 0))
+    """By op. An op that the engine counts and that is not listed here raises a KeyError."""
     rejections: Counter[str] = field(default_factory=Counter)
     update_cost: Distribution = field(default_factory=lambda: Distribution(UPDATE_COST_BOUNDS))
     batch_seconds: Distribution = field(default_factory=Distribution)
@@ -143,7 +145,7 @@ class PartitionStatus:
     restore_ended: float | None = None
     progress_time: float = field(default_factory=time.time)
     waiting_since: float = field(default_factory=time.monotonic)
-    """When work began to wait, moved on by the time that restoring has put to good use."""
+    """When work began to wait. Time in which a restore made progress is not counted."""
     allowance: float = 0
     """Further seconds that the transaction in flight may need, if it is very large."""
     working: Callable[[], bool] = bool
@@ -188,7 +190,7 @@ class PartitionStatus:
         return 0 if idle or self.working() else max(0, waited)
 
     def exclude_from_stall(self, since: float) -> float:
-        """Leave the time from `since` until now out of the wait. Return now."""
+        """Do not count the time from `since` until now as waiting. Return the present time."""
         now = time.monotonic()
         self.progress_time = time.time()
         self.waiting_since = min(now, self.waiting_since + now - since)
@@ -215,10 +217,11 @@ class PartitionStatus:
 
     @contextmanager
     def updating_backlog(self) -> Iterator[Backlog]:
-        """Input starts to wait only when it is seen, or can first be read.
+        """Yield the backlog for an update, after restarting the stall's clock if nothing is stuck.
 
-        A restart would end neither a producer's open transaction nor another replica's backlog, so
-        those waits are no stalls.
+        Input starts to wait only when it is first seen and can be read. Waiting for a producer's
+        open transaction or for another replica's engine is not a stall, since a restart would not
+        help.
         """
         if self.phase == "running" and not self.backlog.silent:
             if not self.lag:
@@ -242,7 +245,7 @@ class PartitionStatus:
         self.restore_started, self.restore_ended = time.monotonic(), None
 
     def note_stats(self, stats: Stats, before: Stats | None) -> None:
-        """Take an engine's totals. `before` is the same engine's last, if any."""
+        """Record an engine's totals. `before` is the same engine's last report, if any."""
         self.stats = stats
         for name in _ENGINE_TOTALS:
             self.totals[name] += getattr(stats, name) - (getattr(before, name) if before else 0)
@@ -255,12 +258,12 @@ class PartitionStatus:
 
 @dataclass
 class StandbyStatus:
-    """A partition that this replica follows, since it began to."""
+    """The figures of a partition that this replica follows, since it began to follow it."""
 
     caught_up_at: float = field(default_factory=time.monotonic)
-    """The engine holds all that was committed at this time. At first, when it began to load."""
+    """The engine holds all that was committed before this time. It starts as the load's start."""
     lag: int = 0
-    """Input records whose state it has seen in the log, and is loading."""
+    """By how many input records the head that is being loaded is ahead of the engine."""
     loaded_bytes: int = 0
     full_loads: int = 0
 
@@ -270,24 +273,24 @@ class StandbyStatus:
 
 @dataclass
 class ServiceStatus:
-    """One replica."""
+    """The figures of the replica as a whole."""
 
     settings: ServiceSettings
     partitions: dict[int, PartitionStatus] = field(default_factory=dict)
-    """Those that it owns."""
+    """The partitions that it owns."""
     input_partitions: int | None = None
     miskeyed: set[str] = field(default_factory=set)
     """The signs of wrong keying that the last look at the input found."""
     parts_seen: int = 1
     """The most partitions that producers have been seen to spread a graph over."""
     standbys: dict[int, StandbyStatus] = field(default_factory=dict)
-    """Those that it has been asked to follow."""
+    """The partitions that it has been asked to follow."""
     standby: int = 0
-    """How many it follows, asked or not."""
+    """How many partitions it follows, including those that it was not asked to."""
     declined: Collection[int] = ()
     max_memory: int = 0
     starting: list[str] = field(default_factory=list)
-    """What it has yet to do before it has `started`, apart from restoring what it owns."""
+    """What it still has to do before it has `started`, apart from restoring what it owns."""
     rebalances: int = 0
     started: bool = False
     member: bool = False
@@ -309,7 +312,7 @@ class ServiceStatus:
         ]
 
     def why_not_ready(self) -> list[str]:
-        """Once it has started, a replica is ready for as long as it serves some of what it owns."""
+        """Return the reasons. Once started, a replica is ready while any of its partitions runs."""
         if self.stopping:
             return ["stopping"]
         if not self.member:

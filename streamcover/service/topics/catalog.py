@@ -20,11 +20,15 @@ from streamcover.service.topics.checks import (
 from streamcover.service.topics.creation import create_topics, plan_topics, usual_replicas
 
 ANSWER_SECONDS: Final = 8
-"""Commits wait on these answers, and any broker can give them, so another is soon tried."""
+"""How long to wait for one broker's metadata. It is short because commits wait for it."""
 
 
 async def existing(cluster: Cluster, names: Iterable[str], *, configs: bool = True) -> Facts:
-    """Takeovers and commands ask for the configs, and judge the logs by the leaders found here."""
+    """Describe those of the topics that exist.
+
+    Takeovers and commands pass `configs`. They go on to judge the logs by what the leaders say, so
+    for them the metadata is also confirmed to be current.
+    """
     described = await cluster.describe(names, confirmed=configs)
     for name, topic in described.items():
         if not topic.visible:
@@ -34,7 +38,7 @@ async def existing(cluster: Cluster, names: Iterable[str], *, configs: bool = Tr
 
 
 class Topics:
-    """All of a replica's partitions share one. Requests that overlap share an answer."""
+    """Describes the topics for all of a replica's partitions. Concurrent calls share an answer."""
 
     def __init__(self, settings: ServiceSettings, cluster: Cluster) -> None:
         self._settings, self._cluster = settings, cluster
@@ -68,7 +72,7 @@ class Topics:
         return []
 
     async def prepare(self) -> Facts:
-        """Create what is missing, unless what exists is wrong."""
+        """Create the missing topics, after checking that those that exist are sound."""
         facts = await self.describe()
         require_sound(self._settings, facts)
         if planned := await self.missing(facts):

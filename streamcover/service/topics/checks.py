@@ -17,7 +17,7 @@ Facts = Mapping[str, Topic]
 
 
 class Finding(NamedTuple):
-    """An error stops the service. A missing topic is created."""
+    """Something about a topic. An `error` stops the service, and a `missing` topic is created."""
 
     severity: Literal["error", "warning", "missing"]
     topic: str
@@ -27,7 +27,7 @@ class Finding(NamedTuple):
 
 
 def check_topics(settings: ServiceSettings, facts: Facts) -> list[Finding]:
-    """All that is wrong with the topics, or risky."""
+    """Return everything about the topics that is wrong or risky."""
     findings = [
         Finding("missing", name, f"the topic {name} does not exist", "`streamcover run` creates it")
         for name in settings.topics
@@ -47,7 +47,7 @@ def check_topics(settings: ServiceSettings, facts: Facts) -> list[Finding]:
 
 
 def require_sound(settings: ServiceSettings, facts: Facts) -> None:
-    """Raise the errors among the findings."""
+    """Raise ServiceError if any finding is an error."""
     if faults := [f for f in check_topics(settings, facts) if f.severity == "error"]:
         remedies = dict.fromkeys(fault.remedy for fault in faults)
         raise ServiceError(
@@ -56,7 +56,7 @@ def require_sound(settings: ServiceSettings, facts: Facts) -> None:
 
 
 def check_replicas(settings: ServiceSettings, facts: Facts, usual: int) -> list[Finding]:
-    """The topics that the service writes, if they are less safe than the cluster's `usual`."""
+    """Warn of each topic that the service writes whose replication factor is too low."""
     wanted = settings.replication_factor or usual
     return [
         Finding(
@@ -72,7 +72,7 @@ def check_replicas(settings: ServiceSettings, facts: Facts, usual: int) -> list[
 
 
 def layout(facts: Facts, ignored: Container[str]) -> dict[str, tuple[str | None, int]]:
-    """What changes when a topic is deleted, recreated or given more partitions."""
+    """Return what changes when a topic is deleted, recreated or given more partitions."""
     return {
         name: (topic.id, topic.partitions) for name, topic in facts.items() if name not in ignored
     }
@@ -162,13 +162,17 @@ def _check_repartition(
         problem = f"{name} is compacted, so it would drop events and refuse those with no key"
         yield Finding("error", name, problem, f"set cleanup.policy=delete on {name}")
     if configs.get("message.timestamp.type") == "LogAppendTime":
-        problem = f"{name} replaces its records' timestamps, which expiry goes by"
+        problem = f"{name} replaces its records' timestamps, on which expiry depends"
         yield Finding("warning", name, problem, "set message.timestamp.type=CreateTime")
     if limit := age_limit(configs):
-        problem = f"{name} refuses records older than {configs[limit]} ms, as a backlog can be"
+        problem = (
+            f"{name} refuses records older than {configs[limit]} ms, and a backlog can be older"
+        )
         yield Finding("warning", name, problem, f"set {limit}={NO_LIMIT}")
     if {configs.get("retention.ms", "-1"), configs.get("retention.bytes", "-1")} != {"-1"}:
-        problem = f"{name} can drop events that the engines have yet to read, and old ones at once"
+        problem = (
+            f"{name} has a retention limit, so it can drop events before the engines read them"
+        )
         yield Finding("warning", name, problem, "set retention.ms=-1 and retention.bytes=-1")
 
 
@@ -197,5 +201,7 @@ def _check_writable(settings: ServiceSettings, name: str, topic: Topic) -> Itera
 
 def _check_record_limit(settings: ServiceSettings, name: str, topic: Topic) -> Iterator[Finding]:
     if name == settings.assignment_topic and topic.record_limit < _LARGEST_ASSIGNMENT:
-        problem = f"{name} takes only {topic.record_limit} bytes, which a large edge could exceed"
+        problem = (
+            f"{name} takes only {topic.record_limit} bytes a record, and an edge may need more"
+        )
         yield Finding("warning", name, problem, f"set max.message.bytes={_LARGEST_ASSIGNMENT}")

@@ -18,7 +18,7 @@ from streamcover.service.topics.checks import check_topics
 log = logging.getLogger(__name__)
 
 _KEEP_ALL: Final = ("retention.ms=-1", "retention.bytes=-1")
-"""For a table's topic, in which a row's only record may be years old."""
+"""The configs for a table's topic, in which a row's only record may be years old."""
 _CHANGE_SETTINGS: Final = (
     "create it yourself, or change topic_configs, replication_factor or partitions"
 )
@@ -67,7 +67,7 @@ async def create_topics(
 
 
 async def usual_replicas(cluster: Cluster, settings: ServiceSettings) -> int:
-    """What the cluster's size or its default calls for, up to three."""
+    """Return the replication factor that the cluster's size or default suggests, up to three."""
     default = int((await topics.broker_configs(cluster)).get("default.replication.factor", 1))
     brokers = await topics.count_brokers(cluster, settings.topics)
     return min(max(default, brokers), topics.SAFE_REPLICAS)
@@ -88,7 +88,7 @@ def _explain(settings: ServiceSettings, refusal: Refusal) -> ServiceError | Conn
 async def _unsound(
     cluster: Cluster, settings: ServiceSettings, planned: Collection[NewTopic]
 ) -> list[ServiceError]:
-    """What topic_configs would do to the topics that the service cannot accept."""
+    """Return the errors that `topic_configs` would cause in the planned topics."""
     if not settings.topic_configs:
         return []
     policy = (await topics.broker_configs(cluster)).get("log.cleanup.policy", "delete")

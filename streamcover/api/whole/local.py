@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any, Final, TypeVar
 
-from streamcover.api.models import Refusal
+from streamcover.api.models import RequestRefused
 from streamcover.api.scope import Scope
 from streamcover.service.partition.runner import PartitionRunner
 from streamcover.service.telemetry.status import ServiceStatus
@@ -14,7 +14,7 @@ T = TypeVar("T")
 _MAX_MEMOS: Final = 64
 
 
-class Site:
+class LocalPartitions:
     def __init__(self, status: ServiceStatus, owned: Mapping[int, PartitionRunner]) -> None:
         self._status, self.settings, self.owned = status, status.settings, owned
         self._copying = asyncio.Lock()
@@ -24,12 +24,12 @@ class Site:
         return Scope(self._status, self.owned, self._copying, only)
 
     def running(self, partition: int) -> Scope:
-        """Raises Refusal unless the partition is running here."""
+        """Raises RequestRefused unless the partition is running here."""
         if partition not in self.owned:
-            raise Refusal("held_elsewhere", f"Partition {partition} has just moved.")
+            raise RequestRefused("held_elsewhere", f"Partition {partition} has just moved.")
         scope = self.scope(partition)
         if not scope.runners:
-            raise Refusal("restoring", f"Partition {partition} is being restored.")
+            raise RequestRefused("restoring", f"Partition {partition} is being restored.")
         return scope
 
     def runner(self, partition: int) -> PartitionRunner:
@@ -38,19 +38,19 @@ class Site:
     def require_numbered_copies(self) -> None:
         """The partition's owner decides, because replicas can differ while a setting changes."""
         if self.settings.placement != "copy":
-            raise Refusal(
+            raise RequestRefused(
                 "bad_request",
                 "copy: A vertex's copies share their load, so no edge belongs to one of them. "
                 "Leave copy out, or run the service with placement = copy.",
             )
 
     async def read(self, partition: int, query: Callable[[Any], T]) -> tuple[T, int]:
-        """The query's result on the committed state, and that state's seq."""
+        """Return the query's result on the committed state, and that state's `seq`."""
         result, at = await self.running(partition).read(partition, query)
         return result, at.seq
 
     def memo(self, partition: int, key: Hashable, make: Callable[[], T]) -> T:
-        """What a costly question keeps between requests, until the partition is next restored."""
+        """Return what a costly question keeps between requests. A restore discards it."""
         key = partition, self.runner(partition).status.restore_ended, key
         memo: T = self._memos.pop(key) if key in self._memos else make()
         self._memos[key] = memo
