@@ -129,15 +129,8 @@ class GraphReader:
         content = _unpacked(chunks, sheet, options, report)
         if isinstance(content, Grid):
             return self._cells(content, options.format)
-        form, named = options.format, SUFFIXES.get(self._suffix)
-        if form is None:
-            form, content = sniff_document(content, named)
-            if form is None and named in ("graphml", "gexf", *_ATTRIBUTED):
-                form = named
-        elif (form in _IN_CELLS and self._suffix == ".json") or (
-            form in get_args(JobFormat) and named == "jsonl"
-        ):
-            form = "json"
+        named = SUFFIXES.get(self._suffix)
+        form, content = self._text_format(content, named)
         if form == "jsonl":
             self._allow("JSON Lines", timed=True)
             lines = byte_lines(content, max_record_bytes)
@@ -152,6 +145,19 @@ class GraphReader:
         return self._rows(
             islice(text_lines(content, report), options.skip_lines, None), form, named
         )
+
+    def _text_format(self, chunks: Chunks, named: Format | None) -> tuple[Format | None, Chunks]:
+        """Return the format, or None for rows of an unknown kind, and the chunks from the start."""
+        form = self._options.format
+        if form is None:
+            form, chunks = sniff_document(chunks, named)
+            if form is None and named in ("graphml", "gexf", *_ATTRIBUTED):
+                form = named
+        elif (form in _IN_CELLS and self._suffix == ".json") or (
+            form in get_args(JobFormat) and named == "jsonl"
+        ):
+            form = "json"  # The file is JSON, and --format says what the table in it holds.
+        return form, chunks
 
     def _json(self, chunks: Chunks) -> Items:
         limit, form = self._options.max_document_bytes, self._options.format

@@ -50,6 +50,29 @@ def job_table(source: Source, form: JobFormat, options: FileOptions, report: Rep
 
 
 def read_jobs(table: Table, form: JobFormat, options: FileOptions) -> Events:
+    """Read the whole table, and yield an insert for each job."""
+    report = table.report
+    sheet = _sheet(table, form, options)
+    jobs = read_named(sheet) if form == "jobs" else read_ticked(sheet)
+    if not jobs:
+        report.note("empty", None, "the file has no jobs")
+    if not options.literal_ids:
+        _check_job_names(jobs, report)
+        note_lookalikes(((job.line, [name]) for name, job in jobs.items()), "jobs", report)
+        note_lookalikes(((job.line, job.workers) for job in jobs.values()), "workers", report)
+    numbers = table.numbers(sheet.demand)
+    for name, job in jobs.items():
+        event: Event = {"op": "insert", "id": name, "vertices": list(job.workers)}
+        try:
+            if job.demand:
+                event["demand"] = json_number(numbers.read(job.demand))
+        except ValueError as error:
+            raise report.error(job.line, f"the demand of {quoted(name)}: {error}") from None
+        yield job.line, event
+
+
+def _sheet(table: Table, form: JobFormat, options: FileOptions) -> Sheet:
+    """Hold the table's rows in a `Sheet`, with the columns that the options have chosen."""
     report = table.report
     table.check_quotes()
     rows = _all_rows(table, options)
@@ -77,22 +100,7 @@ def read_jobs(table: Table, form: JobFormat, options: FileOptions) -> Events:
     for place, uses in Counter([*chosen, *(sheet.workers or ())]).items():
         if uses > 1:
             raise report.error(table.line, f"{table.label(place)} is chosen for two roles")
-    jobs = read_named(sheet) if form == "jobs" else read_ticked(sheet)
-    if not jobs:
-        report.note("empty", None, "the file has no jobs")
-    if not options.literal_ids:
-        _check_job_names(jobs, report)
-        note_lookalikes(((job.line, [name]) for name, job in jobs.items()), "jobs", report)
-        note_lookalikes(((job.line, job.workers) for job in jobs.values()), "workers", report)
-    numbers = table.numbers(sheet.demand)
-    for name, job in jobs.items():
-        event: Event = {"op": "insert", "id": name, "vertices": list(job.workers)}
-        try:
-            if job.demand:
-                event["demand"] = json_number(numbers.read(job.demand))
-        except ValueError as error:
-            raise report.error(job.line, f"the demand of {quoted(name)}: {error}") from None
-        yield job.line, event
+    return sheet
 
 
 def _check_full_rows(rows: list[Row], width: int, report: Report) -> None:

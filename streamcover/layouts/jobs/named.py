@@ -101,11 +101,7 @@ def _ids(sheet: Sheet, columns: list[Column], *, expected: bool) -> dict[str, li
         lists = {cell: [cell] if cell else [] for cell in places}
     else:
         lists = split_lists((cell for cell in places if cell not in _NOBODY), expected=expected)
-    pairs = [ids for cell, ids in lists.items() if len(ids) == 2 and ", " in cell]
-    keep_their_places = {ids[0] for ids in pairs}.isdisjoint(ids[1] for ids in pairs)
-    if len(pairs) == len(lists.keys() - {""}) > 1 and keep_their_places:
-        message = f"{quoted(', '.join(pairs[0]))} is read as two names, and so is each cell like it"
-        sheet.messages.note("two names", sheet.lines[0], message)
+    _note_split_names(sheet, lists)
     ids = {}
     for cell, (line, where) in places.items():
         parts = lists.get(cell, [cell])
@@ -114,6 +110,15 @@ def _ids(sheet: Sheet, columns: list[Column], *, expected: bool) -> dict[str, li
     if not sheet.literal:
         _check_fractions(sheet, ids, places)
     return ids
+
+
+def _note_split_names(sheet: Sheet, lists: dict[str, list[str]]) -> None:
+    """Note that cells such as `Lee, Ann` were split, if every one of them could be one name."""
+    pairs = [ids for cell, ids in lists.items() if len(ids) == 2 and ", " in cell]
+    keep_their_places = {ids[0] for ids in pairs}.isdisjoint(ids[1] for ids in pairs)
+    if len(pairs) == len(lists.keys() - {""}) > 1 and keep_their_places:
+        message = f"{quoted(', '.join(pairs[0]))} is read as two names, and so is each cell like it"
+        sheet.messages.note("two names", sheet.lines[0], message)
 
 
 def _check_fractions(

@@ -52,19 +52,19 @@ def read_ticked(sheet: Sheet) -> dict[str, Job]:
     for row, line in enumerate(sheet.lines):
         if job is not None and not job.cells[row]:
             raise sheet.messages.error(line, f"{job} has no id")
-        if (
-            row == 0
-            and job
-            and is_header([job.cells[0], ""])
-            and not any(c.cells[0] for c in workers)
-        ):
-            continue  # Under a header of several rows, pandas names the index on a row of its own.
+        if row == 0 and job and _has_index_row(job, workers):
+            continue
         name = str(row) if job is None else sheet.read_id(line, job.cells[row], str(job))
         if name in jobs:
             message = f"the job {quoted(name)} has several rows, which are read as one job"
             sheet.messages.note("twice", line, message)
         sheet.add(jobs, row, name, [ids[c.place] for c in workers if ticks[c.cells[row]]])
     return sheet.checked(jobs)
+
+
+def _has_index_row(job: Column, workers: list[Column]) -> bool:
+    """Whether the first row has only the jobs' heading, which pandas puts under a tall header."""
+    return is_header([job.cells[0], ""]) and not any(column.cells[0] for column in workers)
 
 
 def _job_column(sheet: Sheet, free: list[Column]) -> Column | None:
