@@ -229,8 +229,8 @@ def _authorization(settings: RegistrySettings) -> dict[str, str]:
 
 
 def _tls(settings: RegistrySettings) -> ssl.SSLContext | bool:
-    """True stands for the system's certificates, which aiohttp loads only once."""
-    if not (settings.schema_registry_ca_file or settings.schema_registry_cert_file):
+    """Trust by the same rule as for brokers. Plain HTTP is spared the loading of certificates."""
+    if "https://" not in (settings.schema_registry_url or "").lower():
         return True
     context = trusting(settings.schema_registry_ca_file)
     if certificate := settings.schema_registry_cert_file:

@@ -3,6 +3,7 @@
 import asyncio
 import ssl
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import pytest
 import trustme
@@ -14,6 +15,9 @@ from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.connection import ConnectionSettings
 from streamcover.local.broker import Listener
 from tests.harness.kafka import make_broker
+from tests.harness.registry import Registry
+from tests.harness.waiting import PATIENCE
+from tests.rows.test_registry import read
 from tests.security.secured import key_store_of
 
 
@@ -34,15 +38,21 @@ def authority_without_key_usage():
     return trustme.CA.from_pem(certificate.public_bytes(pem), private)
 
 
-async def test_it_is_trusted_under_the_defaults_of_python_3_13(tmp_path, monkeypatch):
+@pytest.fixture
+def strict(monkeypatch):
+    """Gives any version of Python the defaults of 3.13."""
     create = ssl.create_default_context
 
-    def strict(**options):
+    def create_strict(**options):
         context = create(**options)
         context.verify_flags |= ssl.VERIFY_X509_STRICT
         return context
 
-    monkeypatch.setattr(ssl, "create_default_context", strict)
+    monkeypatch.setattr(ssl, "create_default_context", create_strict)
+    return create_strict
+
+
+async def test_it_is_trusted_for_the_brokers(tmp_path, strict):
     authority, listener = authority_without_key_usage(), Listener("SSL")
     ca_file, key_store = tmp_path / "ca.pem", tmp_path / "broker.pem"
     authority.cert_pem.write_to_path(ca_file)
@@ -56,3 +66,19 @@ async def test_it_is_trusted_under_the_defaults_of_python_3_13(tmp_path, monkeyp
         )
         async with Cluster(settings) as cluster:
             assert list(cluster.brokers) == [1]
+
+
+@pytest.mark.parametrize("by_the_system", [False, True])
+async def test_it_is_trusted_for_the_schema_registry(tmp_path, strict, monkeypatch, by_the_system):
+    authority, server = authority_without_key_usage(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(server)
+    authority.cert_pem.write_to_path(ca_file := tmp_path / "ca.pem")
+    if by_the_system:
+        monkeypatch.setenv("SSL_CERT_FILE", str(ca_file))
+    options = {} if by_the_system else {"schema_registry_ca_file": ca_file}
+    with Registry(server) as registry:
+        registry.add("edges-value", {"schema": '{"type":"map","values":"string"}'})
+        value = b"\0\0\0\0\1\6\4op\14insert\2u\2a\2v\2b\0"
+        record = SimpleNamespace(topic="edges", key=None, value=value, timestamp=0, headers=[])
+        pipeline, _ = await asyncio.wait_for(read(registry.url, [record], **options), PATIENCE)
+    assert pipeline.core.stats().edges == 1
