@@ -43,7 +43,7 @@ class NewTopic(NamedTuple):
     configs: Mapping[str, str]
 
 
-class Refusal(NamedTuple):
+class RefusedTopic(NamedTuple):
     """A topic that the cluster will not create or grow, and its reason."""
 
     topic: str
@@ -98,7 +98,7 @@ async def possible_replicas(cluster: Cluster, new_topic: str, topics: Collection
 
 async def create(
     cluster: Cluster, topics: Collection[NewTopic], *, validate_only: bool = False
-) -> list[Refusal]:
+) -> list[RefusedTopic]:
     """Create the topics, and wait until the brokers know of them. Existing ones are left alone."""
     wanted = [(t.name, t.partitions, t.replicas, (), list(t.configs.items())) for t in topics]
     request = CreateTopicsRequest(wanted, round(cluster.timeout * 1000), validate_only)
@@ -108,7 +108,7 @@ async def create(
     return refusals
 
 
-async def grow(cluster: Cluster, names: Collection[str], partitions: int) -> list[Refusal]:
+async def grow(cluster: Cluster, names: Collection[str], partitions: int) -> list[RefusedTopic]:
     """Give each topic that many partitions, and return once the brokers know of them."""
     wanted = [(name, (partitions, None)) for name in names]
     request = CreatePartitionsRequest(wanted, round(cluster.timeout * 1000), False)
@@ -137,7 +137,7 @@ async def delete_topic(cluster: Cluster, name: str) -> None:
     await _until(cluster, [name], lambda topic: not topic.partitions)
 
 
-async def _alter(cluster: Cluster, request: Any, harmless: type | None) -> list[Refusal]:
+async def _alter(cluster: Cluster, request: Any, harmless: type | None) -> list[RefusedTopic]:
     await cluster.describe([])
     response = await cluster.send(cluster.controller, request, wait=cluster.timeout)
     refusals = []
@@ -145,7 +145,9 @@ async def _alter(cluster: Cluster, request: Any, harmless: type | None) -> list[
         if code and type(error := error_for(code, name)) is not harmless:
             if is_retriable(error):
                 raise error
-            refusals.append(Refusal(name, error, (message or type(error).__name__).rstrip(".")))
+            refusals.append(
+                RefusedTopic(name, error, (message or type(error).__name__).rstrip("."))
+            )
     return refusals
 
 

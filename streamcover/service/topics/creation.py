@@ -9,7 +9,7 @@ from aiokafka import errors
 from streamcover.kafka import topics
 from streamcover.kafka.cluster import Cluster, Leader, Topic
 from streamcover.kafka.diagnosis import ConnectionProblem
-from streamcover.kafka.topics import NewTopic, Refusal
+from streamcover.kafka.topics import NewTopic, RefusedTopic
 from streamcover.service.errors import ServiceError
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.topic_configs import NO_LIMIT, Role, age_limit, configs_for
@@ -73,7 +73,7 @@ async def usual_replicas(cluster: Cluster, settings: ServiceSettings) -> int:
     return min(max(default, brokers), topics.SAFE_REPLICAS)
 
 
-def _explain(settings: ServiceSettings, refusal: Refusal) -> ServiceError | ConnectionProblem:
+def _explain(settings: ServiceSettings, refusal: RefusedTopic) -> ServiceError | ConnectionProblem:
     name, error, message = refusal
     if isinstance(error, errors.TopicAuthorizationFailedError):
         cause = f"not authorized to create the missing topic {name}"
