@@ -14,7 +14,7 @@ from streamcover.client import Batch, ConnectionSettings, Subscriber
 from streamcover.errors import StreamcoverError
 from streamcover.kafka.cluster import Cluster
 from streamcover.service.settings import ServiceSettings
-from streamcover.text import printable
+from streamcover.text import printable, quoted
 
 _WIDEST_COLUMN = 40
 
@@ -27,7 +27,8 @@ _WIDEST_COLUMN = 40
 def command(settings: ServiceSettings, graph: str | None, as_json: bool, once: bool) -> None:
     """Print the current cover, then each change to it.
 
-    Copies are summed over partitions. Notes go to standard error.
+    Copies are summed over partitions. Notes go to standard error, and say when a vertex has more
+    copies than its limit allows.
     """
     with suppress(KeyboardInterrupt, asyncio.CancelledError):
         run(_watch(settings, graph, as_json, once))
@@ -41,18 +42,32 @@ async def _watch(settings: ServiceSettings, graph: str | None, as_json: bool, on
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
     if once:
         await _require_topic(settings)
+    excesses: dict[str, dict[str, int]] = {}
     async with Subscriber(settings, settings.output_topic, graph=graph) as subscriber:
         async for batch in subscriber:
             if as_json:
                 click.echo(_json(batch))
             elif batch.changes:
                 click.echo("\n".join(_table(batch)))
+            _note_excesses(subscriber, batch, excesses)
             if batch.reset:
                 note("a rebuild has begun: the cover is incomplete until it ends")
             if batch.snapshot and not batch.rebuilding:
                 note(_summary(subscriber))
             if once:
                 return
+
+
+def _note_excesses(subscriber: Subscriber, batch: Batch, known: dict[str, dict[str, int]]) -> None:
+    """Say which vertices' excess has changed. `known` has each graph's excess as it was said."""
+    for graph in sorted({change.graph for change in batch.changes}) or subscriber.graphs:
+        before, now = known.pop(graph, {}), subscriber.excess(graph)
+        if now:
+            known[graph] = now
+        for vertex in sorted(before | now):
+            if (excess := now.get(vertex, 0)) != before.get(vertex, 0):
+                copies = count(excess, "excess copy", "excess copies")
+                note(f"vertex {quoted(vertex)} of graph {quoted(graph)} has {copies}")
 
 
 async def _require_topic(settings: ServiceSettings) -> None:

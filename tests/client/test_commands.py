@@ -135,6 +135,20 @@ def test_watch_follows_one_graph_and_keeps_ids_inert(deployment, tmp_path):
     ]
 
 
+def test_watch_says_when_a_limit_is_exceeded_and_when_that_ends(deployment, tmp_path):
+    deployment.send([{"op": "vertex", "id": "a", "capacity": 1, "max_copies": 1}])
+    deployment.send([{"op": "insert", "id": n, "vertices": ["a"]} for n in range(3)])
+    deployment.start()
+    deployment.judge.check()
+    watch = Child([*STREAMCOVER, "watch"], tmp_path / "watch.log", env=deployment.env())
+    try:
+        wait_for_text(watch, "has 2 excess copies")
+        deployment.send([{"op": "clear"}])
+        wait_for_text(watch, "has 0 excess copies")
+    finally:
+        watch.kill()
+
+
 def test_the_example_starts_new_replicas_before_it_stops_old_ones(deployment, tmp_path):
     deployment.send([{"op": "vertex", "id": "a", "capacity": 1}])
     deployment.send([{"op": "insert", "id": n, "vertices": ["a"]} for n in range(2)])
