@@ -4,7 +4,7 @@ cimport cython
 from libc.stdint cimport INT64_MAX, SIZE_MAX, int64_t
 
 from streamcover.engine.batch.publish cimport end_batch, write_assignments, write_covers
-from streamcover.engine.batch.schedule cimport Refused, apply_batch
+from streamcover.engine.batch.schedule cimport RefusedEvent, apply_batch
 from streamcover.engine.batch.updates cimport (
     APPLIED, FINITE_CAPACITY, OUT_OF_MEMORY, TOO_MANY_EDGES, TOO_MANY_GRAPHS, TOO_MANY_VERTICES,
     Engine, catch_up_graphs, memory_used, suits_settings,
@@ -84,10 +84,10 @@ cdef class Core:
             need_holds(&engine.store)
         open_packing(&engine.packing, &engine.levels, &engine.delay, settings)
         open_fitter(&engine.fitter, &engine.packing)
-        engine.rules.whole = settings.placement == "copy"
-        if engine.rules.whole:
+        engine.rules.numbered = settings.placement == "copy"
+        if engine.rules.numbered:
             need_fleets(&engine.store)
-            engine.store.whole = not static
+            engine.store.numbered = not static
         engine.rules.default_limit = 0 if settings.undeclared_vertices == "drained" else INT64_MAX
         engine.expiry.ttl = round((settings.ttl or 0) * 1000)
         engine.expiry.clock = engine.expiry.started = engine.expiry.logged = NO_TIME
@@ -169,7 +169,7 @@ cdef class Core:
             raise RuntimeError("a static engine takes no events after resume()")
         cdef Phase phase = <Phase>self._begin(READY | GATHERING)
         cdef Event* events = <Event*>batch.events.data
-        cdef Refused* refused
+        cdef RefusedEvent* refused
         cdef size_t i
         self.scratch.size = 0
         self.engine.rules.max_bytes = self.max_bytes
@@ -180,10 +180,10 @@ cdef class Core:
                 _check(&self.engine)
         finally:
             batch.in_use = False
-        refused = <Refused*>self.scratch.data
+        refused = <RefusedEvent*>self.scratch.data
         verdicts = sorted([
             (refused[i].place, events[refused[i].place].record, refused[i].verdict)
-            for i in range(self.scratch.size // sizeof(Refused))
+            for i in range(self.scratch.size // sizeof(RefusedEvent))
         ])
         self.phase = phase
         return [
@@ -225,7 +225,7 @@ cdef class Core:
             end_batch(&engine.store)
             self._count_memory()
         changes.journal_version = reach.version
-        changes.numbered = engine.store.logged_whole = engine.store.whole
+        changes.numbered = engine.store.logged_numbered = engine.store.numbered
         engine.expiry.logged, engine.expiry.started = engine.expiry.clock, NO_TIME
         engine.delay.logged = engine.delay.clock
         engine.levels.trace.size = 0
@@ -317,12 +317,12 @@ cdef class Core:
 
     @property
     def behind(self):
-        return self.engine.store.put_off
+        return self.engine.store.has_deferred_work
 
     def improve(self, int64_t steps):
         self._begin(READY)
         with nogil:
-            if self.engine.store.whole:
+            if self.engine.store.numbered:
                 improve_copies(&self.engine.fitter, steps)
             else:
                 improve(&self.engine.packing, steps)

@@ -8,7 +8,7 @@ from libc.stdint cimport INT64_MAX, int64_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memset
 
 from streamcover.engine.bound.duals cimport Dual, account_of, budget_of, value_of
-from streamcover.engine.copies.fleet cimport holds, last_copy
+from streamcover.engine.copies.fleet cimport fits_copy, last_copy
 from streamcover.engine.copies.tree cimport fullest_below
 from streamcover.engine.memory.buffer cimport int128
 from streamcover.engine.memory.sums cimport Sum, add, add_multiple, value
@@ -23,7 +23,7 @@ from streamcover.engine.store.room cimport has_exact_cut, headroom, is_drained, 
 cdef double ROUNDING = 1e-9
 
 
-cdef inline int _holds(bint condition, const char* invariant) except -1 nogil:
+cdef inline int _require(bint condition, const char* invariant) except -1 nogil:
     if not condition:
         with gil:
             raise AssertionError(f"an invariant of the engine fails: {invariant.decode()}")
@@ -34,18 +34,18 @@ cdef int check_engine(Engine* engine) except -1 nogil:
     cdef Store* store = &engine.store
     cdef uint64_t graphs = 0, vertices = 0, edges = 0
     cdef uint32_t g
-    _holds(not engine.packing.search.trial.log.size, b"no trial is under way")
-    _holds(not engine.packing.search.made.size, b"no review is under way")
-    _holds(not engine.fitter.shifts.size, b"no draft is under way")
-    _holds(not store.strained.size, b"every strained vertex has been attended to")
-    _holds(not store.recounted.size, b"every vertex's copies have been counted")
+    _require(not engine.packing.search.trial.log.size, b"no trial is under way")
+    _require(not engine.packing.search.made.size, b"no review is under way")
+    _require(not engine.fitter.shifts.size, b"no draft is under way")
+    _require(not store.strained.size, b"every strained vertex has been attended to")
+    _require(not store.recounted.size, b"every vertex's copies have been counted")
     for g in range(1, store.graph_pool.top):
         if graph_at(store, g).flags & LIVE:
             _check_graph(store, g)
             graphs += 1
             vertices += graph_at(store, g).vertices
             edges += graph_at(store, g).edges
-    return _holds(
+    return _require(
         graphs == store.graphs and vertices == store.vertices and edges == store.edges,
         b"the store counts what its graphs hold",
     )
@@ -56,13 +56,13 @@ cdef int _check_graph(Store* store, uint32_t g) except -1 nogil:
     cdef Graph found
     cdef uint32_t v = graph.members
     memset(&found, 0, sizeof(Graph))
-    _holds(_ring_size(store, MEMBERS, graph.members, g) == graph.vertices, b"members are counted")
+    _require(_ring_size(store, MEMBERS, graph.members, g) == graph.vertices, b"members are counted")
     _ring_size(store, QUEUE, graph.queue, g)
     _ring_size(store, DUE, graph.due, g)
     while v:
         _check_pins(store, v, &found)
         _count_copies(store, v, &found)
-        _check_fleet(store, v) if store.whole else _check_limit(store, graph, v)
+        _check_fleet(store, v) if store.numbered else _check_limit(store, graph, v)
         _check_spending(Dual(store, graph, False), v, &found)
         if store.limited_duals:
             _check_spending(Dual(store, graph, True), v, &found)
@@ -76,9 +76,9 @@ cdef int64_t _ring_size(
     cdef uint32_t v = head
     cdef int64_t size = 0
     while v and (v != head or not size):
-        _holds(vertex_at(store, v).flags & LIVE, b"a ring holds only live vertices")
-        _holds(vertex_at(store, v).graph == g, b"a ring holds only its own graph's vertices")
-        _holds(
+        _require(vertex_at(store, v).flags & LIVE, b"a ring holds only live vertices")
+        _require(vertex_at(store, v).graph == g, b"a ring holds only its own graph's vertices")
+        _require(
             ring_at(store, kind, ring_at(store, kind, v).next).previous == v,
             b"a ring is linked both ways",
         )
@@ -91,25 +91,25 @@ cdef int _check_pins(Store* store, uint32_t v, Graph* found) except -1 nogil:
     cdef int128 load = 0, advised = 0
     cdef uint32_t i, e, pin
     cdef Edge* edge
-    _holds(vertex.owned <= vertex.degree <= vertex.room, b"a vertex's pins fit their block")
-    _holds(not vertex.marks & ON_TRIAL, b"no vertex is on trial")
-    _holds(not store.standings or not store.standings[v].has_plan, b"no vertex has a plan")
+    _require(vertex.owned <= vertex.degree <= vertex.room, b"a vertex's pins fit their block")
+    _require(not vertex.marks & ON_TRIAL, b"no vertex is on trial")
+    _require(not store.reviews or not store.reviews[v].has_plan, b"no vertex has a plan")
     for i in range(vertex.degree):
         pin = vertex.pins[i]
         e = edge_of(store, pin)
         edge = edge_at(store, e)
-        _holds(edge.flags & LIVE and edge.owner and edge.advice, b"each edge is live and served")
-        _holds(
+        _require(edge.flags & LIVE and edge.owner and edge.advice, b"each edge is live and served")
+        _require(
             pin_at(store, pin).vertex == v and pin_at(store, pin).position == i,
             b"a pin knows its place",
         )
-        _holds((edge.owner == pin) == (i < vertex.owned), b"the pins that serve come first")
+        _require((edge.owner == pin) == (i < vertex.owned), b"the pins that serve come first")
         load += demand_of(store, e) if edge.owner == pin else 0
         advised += demand_of(store, e) if edge.advice == pin else 0
-        found.odd_edges += edge.owner == pin and demand_of(store, e) != UNIT
+        found.nonunit_edges += edge.owner == pin and demand_of(store, e) != UNIT
     found.pins += vertex.degree
     found.edges += vertex.owned
-    return _holds(load == vertex.load and advised == vertex.advised_load, b"loads add up")
+    return _require(load == vertex.load and advised == vertex.advised_load, b"loads add up")
 
 
 cdef int _count_copies(Store* store, uint32_t v, Graph* found) except -1 nogil:
@@ -119,7 +119,7 @@ cdef int _count_copies(Store* store, uint32_t v, Graph* found) except -1 nogil:
     cdef int128 slack = copies * vertex.capacity - vertex.load
     if not vertex.capacity:
         slack = INT64_MAX if copies else 0
-    _holds(store.whole or vertex.slack == slack, b"slack is the room in the last copy")
+    _require(store.numbered or vertex.slack == slack, b"slack is the room in the last copy")
     found.copies += copies
     found.undeclared_copies += 0 if vertex.flags & DECLARED else copies
     add_multiple(&found.cost, vertex.cost, copies)
@@ -130,7 +130,7 @@ cdef int _count_copies(Store* store, uint32_t v, Graph* found) except -1 nogil:
     found.excess += excess_of(store, v)
     found.declared += vertex.flags & DECLARED != 0
     if store.holds:
-        _holds(store.holds[v].copies >= store.holds[v].needed == copies, b"a hold is up to date")
+        _require(store.holds[v].copies >= store.holds[v].needed == copies, b"a hold is up to date")
         found.idle_copies += store.holds[v].copies - copies
     return 0
 
@@ -143,15 +143,17 @@ cdef int _check_fleet(Store* store, uint32_t v) except -1 nogil:
     for number in range(fleet.size):
         c = fleet.copies[number]
         copy = copy_at(store, c)
-        _holds(copy.vertex == v and copy.number == number, b"a copy knows its place")
+        _require(copy.vertex == v and copy.number == number, b"a copy knows its place")
         _check_copy(store, c)
         edges += copy.edges
         used += copy.edges != 0
         overloaded += copy.overloaded
-    _holds(edges == vertex.owned, b"each edge lies in one copy")
-    _holds(not fleet.size or copy_at(store, last_copy(store, v)).edges, b"the last copy is in use")
-    _holds(used == fleet.size or store.rings[v].queue.next, b"a vertex with gaps is queued")
-    return _holds(
+    _require(edges == vertex.owned, b"each edge lies in one copy")
+    _require(
+        not fleet.size or copy_at(store, last_copy(store, v)).edges, b"the last copy is in use"
+    )
+    _require(used == fleet.size or store.rings[v].queue.next, b"a vertex with gaps is queued")
+    return _require(
         used == fleet.used and fleet.size == fleet.counted
         and overloaded == fleet.overloaded == fleet.counted_overloaded,
         b"a fleet counts its copies",
@@ -164,16 +166,16 @@ cdef int _check_copy(Store* store, uint32_t c) except -1 nogil:
     cdef uint32_t edges = 0, e = copy.first, root = store.fleets[copy.vertex].roots[copy.above]
     cdef int128 load = 0
     while e:
-        _holds(store.seats[e].copy == c, b"an edge knows its copy")
-        _holds(vertex_of(store, edge_at(store, e).owner) == vertex, b"an owner holds its edge")
+        _require(store.seats[e].copy == c, b"an edge knows its copy")
+        _require(vertex_of(store, edge_at(store, e).owner) == vertex, b"an owner holds its edge")
         load, edges, e = load + demand_of(store, e), edges + 1, store.seats[e].next
-    _holds(load == copy.load and edges == copy.edges, b"a copy's load adds up")
-    _holds(edges < 2 or holds(vertex, load), b"only a lone edge overloads a copy")
-    _holds(copy.above == (copy.number >= limit_of(store, vertex)), b"a copy knows its limit")
-    _holds(
-        copy.overloaded == (not copy.above and not holds(vertex, load)), b"an overload is known"
+    _require(load == copy.load and edges == copy.edges, b"a copy's load adds up")
+    _require(edges < 2 or fits_copy(vertex, load), b"only a lone edge overloads a copy")
+    _require(copy.above == (copy.number >= limit_of(store, vertex)), b"a copy knows its limit")
+    _require(
+        copy.overloaded == (not copy.above and not fits_copy(vertex, load)), b"an overload is known"
     )
-    return _holds(
+    return _require(
         copy.listed and c == fullest_below(
             store, root, load + (copy.number == 0), copy.number - <uint32_t>1
         ),
@@ -189,7 +191,7 @@ cdef int _check_limit(Store* store, const Graph* graph, uint32_t v) except -1 no
     cdef uint32_t i, e, pin
     cdef Vertex* other
     if over and has_exact_cut(graph) and not drained:
-        _holds(in_cut, b"a vertex over its limit is in the cut")
+        _require(in_cut, b"a vertex over its limit is in the cut")
     for i in range(vertex.owned if over or in_cut else 0):
         e = edge_of(store, vertex.pins[i])
         pin = 2 * e
@@ -197,10 +199,10 @@ cdef int _check_limit(Store* store, const Graph* graph, uint32_t v) except -1 no
             other, pin = vertex_of(store, pin), next_pin(store, pin)
             if is_drained(store, other):
                 continue
-            _holds(not drained, b"a drained vertex serves only edges with no other endpoint")
-            _holds(not in_cut or other.marks & STUCK, b"no edge leads out of the cut")
+            _require(not drained, b"a drained vertex serves only edges with no other endpoint")
+            _require(not in_cut or other.marks & STUCK, b"no edge leads out of the cut")
             if over and not graph.unfinished:
-                _holds(headroom(store, other) < demand_of(store, e), b"no excess is beside room")
+                _require(headroom(store, other) < demand_of(store, e), b"no excess is beside room")
     return 0
 
 
@@ -212,15 +214,15 @@ cdef int _check_spending(Dual dual, uint32_t v, Graph* found) except -1 nogil:
     for i in range(vertex.degree):
         e = edge_of(dual.store, vertex.pins[i])
         worth, covered = value_of(dual, e)[0], demand_of(dual.store, e) * price
-        _holds(0 <= worth < INFINITY, b"an edge's value is a number from 0 up")
+        _require(0 <= worth < INFINITY, b"an edge's value is a number from 0 up")
         spent += max(worth - covered * (1 + ROUNDING), 0)
         if i < vertex.owned:
             add(&found.ledgers[dual.limited].total, worth)
-    _holds(spent <= budget * (1 + ROUNDING), b"no vertex spends more than its budget")
+    _require(spent <= budget * (1 + ROUNDING), b"no vertex spends more than its budget")
     if not dual.limited:
         return 0
-    _holds((budget == INFINITY) == is_drained(dual.store, vertex), b"only a drain is free")
-    _holds(budget == vertex.cost or vertex.marks & LIMITED, b"only a limit has a premium")
+    _require((budget == INFINITY) == is_drained(dual.store, vertex), b"only a drain is free")
+    _require(budget == vertex.cost or vertex.marks & LIMITED, b"only a limit has a premium")
     if vertex.cost <= budget < INFINITY and vertex.marks & LIMITED:
         add_multiple(&found.premiums, dual.store.limited_accounts[v].premium, dual.store.limits[v])
     return 0
@@ -237,25 +239,25 @@ cdef inline bint _near(const Sum* a, const Sum* b) noexcept nogil:
 
 cdef int _compare(const Graph* graph, const Graph* found) except -1 nogil:
     cdef int i
-    _holds(
+    _require(
         graph.edges == found.edges and graph.pins == found.pins
-        and graph.odd_edges == found.odd_edges,
+        and graph.nonunit_edges == found.nonunit_edges,
         b"a graph counts its edges",
     )
-    _holds(
+    _require(
         graph.copies == found.copies and graph.idle_copies == found.idle_copies
         and graph.undeclared_copies == found.undeclared_copies and graph.excess == found.excess,
         b"a graph counts its copies",
     )
-    _holds(
+    _require(
         graph.limited == found.limited and graph.stuck == found.stuck
         and graph.binding == found.binding and graph.declared == found.declared,
         b"a graph counts its limits",
     )
-    _holds(
+    _require(
         _same(&graph.cost, &found.cost) and _same(&graph.advised_cost, &found.advised_cost),
         b"a graph's costs are exact",
     )
     for i in range(2):
-        _holds(_near(&graph.ledgers[i].total, &found.ledgers[i].total), b"edges' values add up")
-    return _holds(_near(&graph.premiums, &found.premiums), b"premiums add up")
+        _require(_near(&graph.ledgers[i].total, &found.ledgers[i].total), b"edges' values add up")
+    return _require(_near(&graph.premiums, &found.premiums), b"premiums add up")

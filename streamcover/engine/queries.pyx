@@ -11,7 +11,7 @@ from streamcover.engine.memory.labels cimport label_text
 from streamcover.engine.memory.sums cimport value
 from streamcover.engine.scheme.accounts cimport best_cluster, discount, level_bound, potential
 from streamcover.engine.scheme.constants cimport guarantee, mass_of
-from streamcover.engine.scheme.levels cimport Step
+from streamcover.engine.scheme.levels cimport TracedStep
 from streamcover.engine.scheme.nodes cimport find_node
 from streamcover.engine.store.delay cimport has_idle_copies
 from streamcover.engine.store.graphs cimport EdgeKey, find_edge, find_graph, find_vertex
@@ -167,7 +167,7 @@ cdef object view_edge(Engine* engine, uint32_t e):
         edge.level,
         edge.cluster,
         store.limited_duals[e] if _uses_limits(engine, pin_at(store, 2 * e).vertex) else dual,
-        number_of(store, e) if store.whole else None,
+        number_of(store, e) if store.numbered else None,
     )
 
 
@@ -318,7 +318,7 @@ cdef tuple page_served(Engine* engine, uint32_t v, size_t number, size_t cursor,
     cdef Store* store = &engine.store
     cdef uint32_t e = 0
     cdef size_t place = 0
-    if store.whole and number < store.fleets[v].size:
+    if store.numbered and number < store.fleets[v].size:
         e = copy_at(store, store.fleets[v].copies[number]).first
     page = []
     while e:
@@ -333,7 +333,7 @@ cdef tuple page_served(Engine* engine, uint32_t v, size_t number, size_t cursor,
 cdef list read_loads(Engine* engine, uint32_t v, size_t start, size_t limit):
     cdef Store* store = &engine.store
     cdef Fleet* fleet = store.fleets + v
-    cdef size_t number, end = <size_t>copies_of(store, v) if store.whole else 0
+    cdef size_t number, end = <size_t>copies_of(store, v) if store.numbered else 0
     return [
         to_int(copy_at(store, fleet.copies[number]).load) if number < fleet.size else 0
         for number in range(start, start + min(limit, end - min(start, end)))
@@ -341,11 +341,11 @@ cdef list read_loads(Engine* engine, uint32_t v, size_t start, size_t limit):
 
 
 cdef list read_trace(Engine* engine):
-    cdef Step* step
+    cdef TracedStep* step
     cdef size_t i
     steps = []
-    for i in range(engine.levels.trace.size // sizeof(Step)):
-        step = <Step*>engine.levels.trace.data + i
+    for i in range(engine.levels.trace.size // sizeof(TracedStep)):
+        step = <TracedStep*>engine.levels.trace.data + i
         steps.append(LevelStep(
             to_str(label_text(&vertex_at(&engine.store, step.vertex).label)),
             step.cluster, step.before, step.after, step.updates,

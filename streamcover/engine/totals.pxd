@@ -32,4 +32,4 @@ cdef double limited_bound(const Graph* graph) noexcept nogil
 
 cdef inline bint is_beyond_theory(const Store* store, const Graph* graph) noexcept nogil:
     """Whether the cover is of a kind for which the paper's worst case may not hold."""
-    return graph.limited or graph.idle_copies or graph.taken_over or store.whole
+    return graph.limited or graph.idle_copies or graph.taken_over or store.numbered

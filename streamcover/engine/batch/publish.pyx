@@ -74,7 +74,7 @@ cdef int _write_assignment(Buffer* out, const Store* store, uint32_t e) except -
     put_text(out, label_text(&graph_of(store, e).label))
     put_text(out, name)
     put_text(out, label_text(&vertex_of(store, edge_at(store, e).owner).label))
-    if store.whole:
+    if store.numbered:
         put_bytes(out, &seat, sizeof(TouchedSeat))
     put_bytes(out, &count, sizeof(uint32_t))
     while pin:

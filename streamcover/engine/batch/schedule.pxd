@@ -4,7 +4,7 @@ from streamcover.engine.batch.updates cimport Engine
 from streamcover.engine.memory.buffer cimport Buffer
 
 
-cdef struct Refused:
+cdef struct RefusedEvent:
     uint32_t place      # in the batch
     int verdict
 

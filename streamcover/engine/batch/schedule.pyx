@@ -22,7 +22,7 @@ cdef enum:
     MOST_BYTES = 1024  # more than an event, or one of its endpoints, adds apart from its ids
 
 
-cdef struct Place:
+cdef struct EventLink:
     const char* texts
     uint32_t next       # the chain's next event; 0 if there is none
     uint32_t last       # on a chain's first event, one more than its last; else 0
@@ -30,7 +30,7 @@ cdef struct Place:
 
 cdef struct Window:
     const Event* events
-    const Place* places
+    const EventLink* places
     uint32_t count
     uint32_t members[WINDOW]
 
@@ -38,7 +38,7 @@ cdef struct Window:
 cdef int apply_batch(
     Engine* engine, const Buffer* events, const Buffer* texts, Buffer* refused
 ) except -1 nogil:
-    """Add a `Refused` for each event that is not applied, in no set order."""
+    """Add a `RefusedEvent` for each event that is not applied, in no set order."""
     cdef const Event* first = <const Event*>events.data
     cdef uint32_t count = events.size // sizeof(Event)
     cdef Buffer places = Buffer(NULL, 0, 0)
@@ -46,7 +46,7 @@ cdef int apply_batch(
     try:
         by_graph = _independent(engine, first, count, texts.size)
         _link(first, count, read_from(texts), by_graph, &places)
-        _apply_chains(engine, first, count, <Place*>places.data, refused)
+        _apply_chains(engine, first, count, <EventLink*>places.data, refused)
     finally:
         release(&places)
     return 0
@@ -77,8 +77,8 @@ cdef int _link(
     cdef size_t mask = 1
     while mask < 2 * <size_t>count:
         mask = 2 * mask + 1
-    cdef size_t size = count * sizeof(Place) + (mask + 1) * sizeof(uint32_t)
-    cdef Place* places = <Place*>extend(out, size)
+    cdef size_t size = count * sizeof(EventLink) + (mask + 1) * sizeof(uint32_t)
+    cdef EventLink* places = <EventLink*>extend(out, size)
     cdef uint32_t* table = <uint32_t*>(places + count)
     cdef Text graph, before = Text(NULL, 0)
     cdef uint32_t i, head = 0
@@ -97,7 +97,7 @@ cdef int _link(
 
 
 cdef inline uint32_t _first_of(
-    const Place* places, uint32_t* table, size_t mask, Text graph, uint32_t i
+    const EventLink* places, uint32_t* table, size_t mask, Text graph, uint32_t i
 ) noexcept nogil:
     """The graph's first event, which is `i` if the table has not seen the graph."""
     cdef size_t slot = hash_text(graph) & mask
@@ -112,7 +112,7 @@ cdef inline uint32_t _first_of(
 
 
 cdef int _apply_chains(
-    Engine* engine, const Event* events, uint32_t count, const Place* places, Buffer* refused
+    Engine* engine, const Event* events, uint32_t count, const EventLink* places, Buffer* refused
 ) except -1 nogil:
     cdef uint32_t head, i
     cdef Window window
@@ -140,7 +140,7 @@ cdef int _apply_window(Engine* engine, Window* window, Buffer* refused) except -
         texts.at = window.places[i].texts
         verdict = apply_event(engine, window.events + i, &texts)
         if verdict != APPLIED:
-            (<Refused*>extend(refused, sizeof(Refused)))[0] = Refused(i, verdict)
+            (<RefusedEvent*>extend(refused, sizeof(RefusedEvent)))[0] = RefusedEvent(i, verdict)
     window.count = 0
     return 0
 

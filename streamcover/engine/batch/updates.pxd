@@ -29,7 +29,7 @@ cdef struct Rules:
     int64_t default_capacity
     int64_t max_split_demand    # in millionths; 0 unless demands are split
     int64_t default_limit       # that of a vertex that is not DECLARED
-    bint whole                  # the settings ask for numbered copies
+    bint numbered                  # the settings ask for numbered copies
     uint32_t max_edges
     uint32_t max_vertices
     uint32_t max_graphs

@@ -4,10 +4,11 @@ from libc.stdint cimport INT64_MAX, SIZE_MAX
 
 from streamcover.engine.bound.duals cimport refit_limit, refit_terms, unprice_edge
 from streamcover.engine.bound.sweep cimport (
-    after_delete, after_insert, after_terms, keep_up, owe, owe_for_limit,
+    after_delete, after_insert, after_terms, earn_visits, request_limited_visits, request_visits,
 )
 from streamcover.engine.copies.upkeep cimport (
-    catch_up_copies, close_later, is_untended, refit_vertex, seat_edge, tend_copies, unseat_edge,
+    catch_up_copies, close_later, copies_are_behind, refit_vertex, seat_edge, settle_copies,
+    unseat_edge,
 )
 from streamcover.engine.events cimport (
     ADVANCE, DEFAULT, DELETE, INSERT, KEEP, NO_TIME, REMOVE_VERTEX, UNDECLARE, VERTEX,
@@ -23,7 +24,7 @@ from streamcover.engine.packing.cover cimport (
 from streamcover.engine.packing.guard cimport Start, guard, prepare
 from streamcover.engine.packing.limits cimport change_limit
 from streamcover.engine.scheme.constants cimport IGNORED
-from streamcover.engine.scheme.hubs cimport catch_up, may_lag, must_catch_up
+from streamcover.engine.scheme.hubs cimport end_lag, may_lag, must_end_lag
 from streamcover.engine.scheme.levels cimport change_vertex, delete_edge, insert_edge
 from streamcover.engine.store.delay cimport (
     drop_hold, end_wait, first_due, has_idle_copies, next_due, recount,
@@ -50,6 +51,14 @@ cdef struct Subject:
     Text* ids
     EdgeKey key
     Text owner      # the endpoint that an insert says serves it; size 0 if it says none
+
+
+cdef struct Declaration:
+    # A vertex's terms and flags, as a vertex event leaves them.
+    double cost
+    int64_t capacity
+    int64_t limit
+    int flags
 
 
 cdef int apply_event(Engine* engine, const Event* event, Reader* texts) except -1 nogil:
@@ -193,16 +202,19 @@ cdef int _finish(Engine* engine, uint32_t g, uint32_t pins, uint64_t updates) ex
     if engine.gathering:
         engine.store.strained.size = 0
         return 0
-    cdef bint guarded = not engine.store.whole and not engine.packing.taking_over
+    cdef bint guarded = not engine.store.numbered and not engine.packing.taking_over
     earn(&engine.packing, graph, pins, updates)
-    tend_copies(&engine.fitter, graph) if engine.store.whole else settle(&engine.packing, graph)
-    if must_catch_up(&engine.levels, graph):
-        catch_up(&engine.levels, graph)
+    if engine.store.numbered:
+        settle_copies(&engine.fitter, graph)
+    else:
+        settle(&engine.packing, graph)
+    if must_end_lag(&engine.levels, graph):
+        end_lag(&engine.levels, graph)
         if guarded:
             guard(&engine.packing, graph)
     if engine.store.recounted.size:
         recount(&engine.delay)
-    return keep_up(&engine.bound, graph, pins)
+    return earn_visits(&engine.bound, graph, pins)
 
 
 cdef inline int _forget_vertex(Engine* engine, uint32_t v) except -1 nogil:
@@ -225,7 +237,7 @@ cdef int forget_if_unused(Engine* engine, uint32_t v) except -1 nogil:
 
 
 cdef inline bint _has_work_left(const Store* store, const Graph* graph) noexcept nogil:
-    return is_untended(store, graph) if store.whole else is_behind(store, graph)
+    return copies_are_behind(store, graph) if store.numbered else is_behind(store, graph)
 
 
 cdef bint catch_up_graphs(Engine* engine, uint64_t steps) except -1 nogil:
@@ -233,21 +245,21 @@ cdef bint catch_up_graphs(Engine* engine, uint64_t steps) except -1 nogil:
     cdef Store* store = &engine.store
     cdef uint64_t end = engine.packing.search.steps + steps
     cdef Graph* graph
-    for _ in range(store.graph_pool.top if store.put_off else 0):
+    for _ in range(store.graph_pool.top if store.has_deferred_work else 0):
         engine.behind %= store.graph_pool.top
         graph = graph_at(store, engine.behind)
         while _has_work_left(store, graph):
             if engine.packing.search.steps >= end:
                 return True
             outdate_totals(store, engine.behind)
-            if store.whole:
+            if store.numbered:
                 catch_up_copies(&engine.fitter, graph, end)
             else:
                 catch_up_graph(&engine.packing, graph, end)
             recount(&engine.delay)
             engine.packing.search.steps += 1
         engine.behind += 1
-    store.put_off = False
+    store.has_deferred_work = False
     return False
 
 
@@ -284,7 +296,7 @@ cdef bint _wait_until(Engine* engine, int64_t time) except -1 nogil:
         delay.clock, v, ended = max(delay.clock, next_due(delay)), first_due(delay), True
         outdate_totals(&engine.store, vertex_at(&engine.store, v).graph)
         if end_wait(delay, v):
-            if engine.store.whole:
+            if engine.store.numbered:
                 close_later(&engine.fitter, v)
             else:
                 search_again(&engine.packing, v)
@@ -369,7 +381,7 @@ cdef int _add_edge(
         return assign(store, e, 2 * e)
     prepare(&engine.packing, graph_at(store, subject.key.graph))
     insert_edge(&engine.levels, e)
-    seat_edge(&engine.fitter, e, start) if store.whole else place(&engine.packing, e, start)
+    seat_edge(&engine.fitter, e, start) if store.numbered else place(&engine.packing, e, start)
     return after_insert(&engine.bound, e)
 
 
@@ -393,7 +405,7 @@ cdef int _take_out(Engine* engine, uint32_t e) except -1 nogil:
         unprice_edge(store, e)
         prepare(&engine.packing, graph_of(store, e))
         delete_edge(&engine.levels, e)
-        unseat_edge(&engine.fitter, e) if store.whole else unplace(&engine.packing, e)
+        unseat_edge(&engine.fitter, e) if store.numbered else unplace(&engine.packing, e)
     assign(store, e, 0)
     retire_edge(store, e)
     if had_value and not engine.gathering:
@@ -437,11 +449,12 @@ cdef int _undeclare(Engine* engine, const Event* event, Subject* subject) except
     return 0
 
 
-cdef int _restate(Engine* engine, const Event* event, uint32_t v) except -1 nogil:
-    cdef Store* store = &engine.store
-    cdef Vertex* vertex = vertex_at(store, v)
+cdef inline Declaration _declaration_after(
+    const Engine* engine, const Event* event, const Vertex* vertex
+) noexcept nogil:
+    """Combine the fields that the event states with those that the vertex keeps."""
     cdef double cost = vertex.cost
-    cdef int64_t capacity = vertex.capacity, limit = limit_of(store, vertex)
+    cdef int64_t capacity = vertex.capacity, limit = limit_of(&engine.store, vertex)
     cdef int flags = vertex.flags | DECLARED
     if event.cost == DEFAULT:
         cost, flags = engine.rules.default_cost, flags & ~OWN_COST
@@ -457,17 +470,25 @@ cdef int _restate(Engine* engine, const Event* event, uint32_t v) except -1 nogi
         limit = event.limit
     elif not vertex.flags & DECLARED:
         limit = INT64_MAX
-    if vertex.flags != flags:
-        set_flags(store, v, flags)
+    return Declaration(cost, capacity, limit, flags)
+
+
+cdef int _restate(Engine* engine, const Event* event, uint32_t v) except -1 nogil:
+    """Apply a vertex event to a live vertex. An event that changes nothing earns no steps."""
+    cdef Store* store = &engine.store
+    cdef Vertex* vertex = vertex_at(store, v)
+    cdef Declaration stated = _declaration_after(engine, event, vertex)
+    if vertex.flags != stated.flags:
+        set_flags(store, v, stated.flags)
         touch_vertex(store, v, RESTATE)
     cdef uint64_t updates = engine.levels.updates
     prepare(&engine.packing, graph_at(store, vertex.graph))
-    cdef bint limited = change_limit_of(engine, v, limit)
-    cdef bint changed = limited | change_terms(engine, v, cost, capacity)
+    cdef bint limited = change_limit_of(engine, v, stated.limit)
+    cdef bint changed = limited | change_terms(engine, v, stated.cost, stated.capacity)
     if not changed and not store.strained.size and not store.recounted.size:
         return 0
     if vertex.degree and not engine.gathering:
-        refit_vertex(&engine.fitter, v) if store.whole else reconsider(&engine.packing, v)
+        refit_vertex(&engine.fitter, v) if store.numbered else reconsider(&engine.packing, v)
         after_terms(&engine.bound, v)
     if vertex.degree or limited or store.strained.size or store.holds:
         _finish(engine, vertex.graph, 0, engine.levels.updates - updates)
@@ -479,9 +500,9 @@ cdef bint change_limit_of(Engine* engine, uint32_t v, int64_t limit) except -1 n
     cdef Store* store = &engine.store
     if limit == limit_of(store, vertex_at(store, v)):
         return False
-    owe_for_limit(graph_at(store, vertex_at(store, v).graph))
+    request_limited_visits(graph_at(store, vertex_at(store, v).graph))
     refit_limit(store, v, limit)
-    if engine.gathering or store.whole:
+    if engine.gathering or store.numbered:
         set_limit(store, v, limit)
     else:
         change_limit(&engine.packing.search, v, limit)
@@ -497,7 +518,7 @@ cdef bint change_terms(Engine* engine, uint32_t v, double cost, int64_t capacity
         set_terms(&engine.store, v, cost, capacity)
         return True
     refit_terms(&engine.store, v, cost, capacity)
-    owe(graph_at(&engine.store, vertex.graph), vertex.degree)
+    request_visits(graph_at(&engine.store, vertex.graph), vertex.degree)
     cdef bint lag = engine.packing.effort.credit and may_lag(&engine.levels, v)
     change_vertex(&engine.levels, v, cost, capacity, lag)
     return True

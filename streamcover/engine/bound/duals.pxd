@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t
 
 from streamcover.engine.memory.sums cimport add
 from streamcover.engine.store.layout cimport (
-    MUTED, Account, Graph, Ledger, Store, Vertex, demand_of, edge_at, next_pin, pin_at, vertex_at,
+    ZEROED, Account, Graph, Ledger, Store, Vertex, demand_of, edge_at, next_pin, pin_at, vertex_at,
 )
 
 
@@ -52,7 +52,7 @@ cdef inline double budget_of(Dual dual, uint32_t v) noexcept nogil:
 cdef inline double most_at(Dual dual, uint32_t v, double value, double demand) noexcept nogil:
     """The highest value that the vertex can pay for, for one of its edges that has this one."""
     cdef Account* account = account_of(dual, v)
-    if marks_of(dual, v)[0] & MUTED:
+    if marks_of(dual, v)[0] & ZEROED:
         return 0
     return max(value, demand * account.price) + max(budget_of(dual, v) - account.spent, 0)
 

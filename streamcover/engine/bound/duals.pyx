@@ -18,7 +18,7 @@ from libc.stdint cimport INT64_MAX
 
 from streamcover.engine.memory.sums cimport Sum, add_multiple, subtract, value
 from streamcover.engine.store.graphs cimport need_limits
-from streamcover.engine.store.layout cimport REFITTED, edge_of, graph_at, graph_of, limit_of
+from streamcover.engine.store.layout cimport SCALED_DOWN, edge_of, graph_at, graph_of, limit_of
 
 cdef enum:
     # A vertex with more edges is scaled down once between visits. The second time, its edges lose
@@ -64,7 +64,7 @@ cdef void charge_by_unit(Dual dual, uint32_t v) noexcept nogil:
     cdef float share = <double>vertex.load / vertex.capacity
     cdef float margin = <float>vertex.owned / max(vertex.degree, 1)
     account_of(dual, v)[0] = Account(price, budget, share, margin)
-    marks_of(dual, v)[0] &= ~(REFITTED | MUTED)
+    marks_of(dual, v)[0] &= ~(SCALED_DOWN | ZEROED)
 
 
 cdef void refit_terms(Store* store, uint32_t v, double cost, int64_t capacity) noexcept nogil:
@@ -113,14 +113,14 @@ cdef void _scale_to(Dual dual, uint32_t v, double budget, int64_t capacity) noex
     cdef Account* account = account_of(dual, v)
     cdef uint8_t* marks = marks_of(dual, v)
     cdef uint32_t i, e
-    if marks[0] & MUTED:
+    if marks[0] & ZEROED:
         return
     if not capacity:
         account.price = 0
     if vertex.degree > SMALL_DEGREE:
-        marks[0] |= MUTED if marks[0] & REFITTED else REFITTED
+        marks[0] |= ZEROED if marks[0] & SCALED_DOWN else SCALED_DOWN
     cdef double spent = _spending(dual, v, capacity)
-    cdef double scale = 0 if marks[0] & MUTED else budget / spent if spent > budget else 1
+    cdef double scale = 0 if marks[0] & ZEROED else budget / spent if spent > budget else 1
     for i in range(vertex.degree):
         e = edge_of(dual.store, vertex.pins[i])
         set_value(dual, e, value_of(dual, e)[0] * scale)

@@ -85,7 +85,7 @@ cdef uint32_t _take_over(Dual dual, uint32_t v, uint64_t chance) noexcept nogil:
     for _ in range(min(vertex.owned, <uint32_t>WIDTH)):
         i = i + 1 if i + 1 < vertex.owned else 0
         e = edge_of(dual.store, vertex.pins[i])
-        payer = _poorest(dual, e, &lack)
+        payer = _tightest_endpoint(dual, e, &lack)
         if vertex_at(dual.store, payer).owned or lack < NEGLIGIBLE * vertex.cost:
             continue
         lost = _lower_one(dual, payer, v, lack, chance >> 16)
@@ -95,7 +95,7 @@ cdef uint32_t _take_over(Dual dual, uint32_t v, uint64_t chance) noexcept nogil:
     return 0
 
 
-cdef inline uint32_t _poorest(Dual dual, uint32_t e, double* lack) noexcept nogil:
+cdef inline uint32_t _tightest_endpoint(Dual dual, uint32_t e, double* lack) noexcept nogil:
     """The endpoint that can pay least for the edge, and by how much."""
     cdef double most, least = INFINITY, second = INFINITY
     cdef uint32_t v, pin = 2 * e, found = pin_at(dual.store, pin).vertex

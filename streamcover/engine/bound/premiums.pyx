@@ -49,7 +49,7 @@ cdef struct Arc:
     uint32_t end
 
 
-cdef struct Turn:
+cdef struct FlowInput:
     # An edge that is poured in or, with no edge, a member that withdraws its room.
     double price
     uint32_t order
@@ -63,7 +63,7 @@ cdef struct Group:
     uint32_t at_height[PRICED + 1]
     uint32_t count
     Buffer arcs
-    Buffer turns
+    Buffer inputs
     Buffer overfull     # a stack of members
     int64_t steps
 
@@ -91,15 +91,15 @@ cdef int64_t price_limits(Dual dual, uint32_t v, int64_t most_pins) except -1 no
     """Price the group around a vertex, up to about `most_pins` pins. Return the steps taken."""
     cdef Group group
     group.dual, group.count, group.steps = dual, 0, 0
-    group.arcs = group.turns = group.overfull = Buffer(NULL, 0, 0)
+    group.arcs = group.inputs = group.overfull = Buffer(NULL, 0, 0)
     try:
         _find_members(&group, v, most_pins)
-        _list_turns(&group)
+        _list_inputs(&group)
         _pour(&group)
         _charge(&group)
     finally:
         release(&group.arcs)
-        release(&group.turns)
+        release(&group.inputs)
         release(&group.overfull)
     return group.steps
 
@@ -142,14 +142,14 @@ cdef void _find_members(Group* group, uint32_t v, int64_t most_pins) noexcept no
                 pin = next_pin(store, pin) if i < vertex.owned else 0
 
 
-cdef int _list_turns(Group* group) except -1 nogil:
+cdef int _list_inputs(Group* group) except -1 nogil:
     cdef Store* store = group.dual.store
     cdef uint32_t place, i, e, pin
     cdef Vertex* vertex
     extend(&group.arcs, sizeof(Arc))    # arc 0 is none
     for place in range(group.count):
         vertex = vertex_at(store, group.members[place].vertex)
-        _add_turn(group, vertex.cost / vertex.capacity, 0, place)
+        _add_input(group, vertex.cost / vertex.capacity, 0, place)
         for i in range(vertex.degree):
             e = edge_of(store, vertex.pins[i])
             pin = 2 * e
@@ -158,19 +158,21 @@ cdef int _list_turns(Group* group) except -1 nogil:
             if pin == vertex.pins[i]:
                 _add_edge(group, e)
         group.steps += 1 + vertex.degree
-    qsort(group.turns.data, group.turns.size // sizeof(Turn), sizeof(Turn), _dearest_first)
+    qsort(
+        group.inputs.data, group.inputs.size // sizeof(FlowInput), sizeof(FlowInput), _costliest_first
+    )
     return 0
 
 
-cdef int _add_turn(Group* group, double price, uint32_t e, uint32_t index) except -1 nogil:
-    cdef uint32_t order = group.turns.size // sizeof(Turn)
-    (<Turn*>extend(&group.turns, sizeof(Turn)))[0] = Turn(price, order, e, index)
+cdef int _add_input(Group* group, double price, uint32_t e, uint32_t index) except -1 nogil:
+    cdef uint32_t order = group.inputs.size // sizeof(FlowInput)
+    (<FlowInput*>extend(&group.inputs, sizeof(FlowInput)))[0] = FlowInput(price, order, e, index)
     return 0
 
 
-cdef int _dearest_first(const void* first, const void* second) noexcept nogil:
-    cdef const Turn* a = <const Turn*>first
-    cdef const Turn* b = <const Turn*>second
+cdef int _costliest_first(const void* first, const void* second) noexcept nogil:
+    cdef const FlowInput* a = <const FlowInput*>first
+    cdef const FlowInput* b = <const FlowInput*>second
     if a.price != b.price:
         return -1 if a.price > b.price else 1
     return -1 if a.order < b.order else 1
@@ -196,7 +198,7 @@ cdef int _add_edge(Group* group, uint32_t e) except -1 nogil:
         pin = next_pin(store, pin)
     for place in range(start, end):
         _arc_at(group, place).end = end
-    return _add_turn(group, fallback, e, start)
+    return _add_input(group, fallback, e, start)
 
 
 # The flow
@@ -206,24 +208,24 @@ cdef inline Arc* _arc_at(const Group* group, uint32_t arc) noexcept nogil:
 
 
 cdef int _pour(Group* group) except -1 nogil:
-    cdef Turn* turns = <Turn*>group.turns.data
+    cdef FlowInput* inputs = <FlowInput*>group.inputs.data
     cdef Member* member
     cdef size_t i
     memset(group.at_height, 0, sizeof(group.at_height))
     group.at_height[0] = group.count
-    for i in range(group.turns.size // sizeof(Turn)):
-        if turns[i].edge:
-            _push(group, turns[i].index, demand_of(group.dual.store, turns[i].edge), PRICED)
-            _hand_on(group, turns[i].price)
+    for i in range(group.inputs.size // sizeof(FlowInput)):
+        if inputs[i].edge:
+            _push(group, inputs[i].index, demand_of(group.dual.store, inputs[i].edge), PRICED)
+            _hand_on(group, inputs[i].price)
             continue
-        member = group.members + turns[i].index
+        member = group.members + inputs[i].index
         if member.height < PRICED:
             member.room -= group.dual.store.limits[member.vertex] * <double>vertex_at(
                 group.dual.store, member.vertex
             ).capacity
-            push_slot(&group.overfull, turns[i].index)
-            _hand_on(group, turns[i].price)
-            _set_price(group, member, turns[i].price)
+            push_slot(&group.overfull, inputs[i].index)
+            _hand_on(group, inputs[i].price)
+            _set_price(group, member, inputs[i].price)
     return 0
 
 
@@ -295,7 +297,7 @@ cdef inline void _set_price(Group* group, Member* member, double price) noexcept
 cdef void _charge(Group* group) noexcept nogil:
     """Give the members their premiums, and then the edges what their endpoints can now afford."""
     cdef Dual dual = group.dual
-    cdef Turn* turns = <Turn*>group.turns.data
+    cdef FlowInput* inputs = <FlowInput*>group.inputs.data
     # Where no cover keeps the limits, a premium would be infinite. It stops at the cover's cost.
     cdef double premium, highest = value(&dual.graph.cost)
     cdef Member* member
@@ -310,7 +312,7 @@ cdef void _charge(Group* group) noexcept nogil:
         if premium != dual.store.limited_accounts[member.vertex].premium:
             set_premium(dual, member.vertex, premium)
             charge_by_unit(dual, member.vertex)
-    for i in range(group.turns.size // sizeof(Turn)):
-        if turns[i].edge:
-            price_edge(dual, turns[i].edge)
+    for i in range(group.inputs.size // sizeof(FlowInput)):
+        if inputs[i].edge:
+            price_edge(dual, inputs[i].edge)
     group.steps += group.arcs.size // sizeof(Arc)

@@ -13,12 +13,12 @@ cdef struct Bound:
 
 
 cdef void close_bound(Bound* bound) noexcept nogil
-cdef void owe(Graph* graph, uint32_t pins) noexcept nogil
-cdef void owe_first_visits(Graph* graph, uint32_t pins) noexcept nogil
-cdef void owe_for_limit(Graph* graph) noexcept nogil
+cdef void request_visits(Graph* graph, uint32_t pins) noexcept nogil
+cdef void request_first_visits(Graph* graph, uint32_t pins) noexcept nogil
+cdef void request_limited_visits(Graph* graph) noexcept nogil
 cdef int after_terms(Bound* bound, uint32_t v) except -1 nogil
 cdef int after_insert(Bound* bound, uint32_t e) except -1 nogil
 cdef void after_delete(Bound* bound, uint32_t e, uint32_t owner, uint32_t pins) noexcept nogil
-cdef int keep_up(Bound* bound, Graph* graph, uint32_t pins) except -1 nogil
+cdef int earn_visits(Bound* bound, Graph* graph, uint32_t pins) except -1 nogil
 cdef bint tighten(Bound* bound, int64_t steps) except -1 nogil
 cdef int64_t usual_steps(const Store* store) noexcept nogil

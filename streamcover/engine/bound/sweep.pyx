@@ -10,11 +10,11 @@ from streamcover.engine.bound.duals cimport (
 )
 from streamcover.engine.bound.mending cimport mend, mend_after_delete
 from streamcover.engine.bound.premiums cimport needs_pricing, price_limits
-from streamcover.engine.bound.visit cimport DEEP_DEGREE, Manner, visit
+from streamcover.engine.bound.visit cimport UNIT_PRICE_DEGREE, VisitStyle, visit
 from streamcover.engine.memory.buffer cimport empty, prefetch, release
 from streamcover.engine.memory.sums cimport value
 from streamcover.engine.store.layout cimport (
-    CACHED_VERTICES, MUTED, REFITTED, Ledger, Vertex, demand_of, edge_at, graph_at, graph_of,
+    CACHED_VERTICES, SCALED_DOWN, ZEROED, Ledger, Vertex, demand_of, edge_at, graph_at, graph_of,
     lap_of, next_pin, outdate_totals, pin_at, prefetch_vertex, vertex_at,
 )
 from streamcover.engine.store.nearby cimport prefetch_edges, prefetch_neighbours
@@ -23,21 +23,21 @@ cdef enum:
     VERTEX_STEPS = 16       # that a change to a vertex earns
     EDGE_STEPS = 2          # and one to an edge
     PINS_PER_STEP = 8       # and one more for so many endpoints
-    FIRST_LAP_HASTE = 96    # a restored graph earns so many times more, until it has had a lap
+    FIRST_LAP_SPEEDUP = 96    # a restored graph earns so many times more, until it has had a lap
     LONG_LAP = 1000000      # but a graph with a longer lap would fall behind its events
     LONGEST_RUN = 512       # visits in a row run faster, so steps are saved up
     LONGEST_DEBT = 500      # of steps, for visits out of turn
     HUB_DEGREE = 4096       # a visit to a vertex of more edges would hold up the events
     PRICED_PINS = 1000000   # at limited vertices whose premiums are worked out together
     HURRIED_PINS = 50000    # the same, while events are waiting
-    LIMITED_HASTE = 8       # the solution that knows limits earns so many times more
+    LIMITED_SPEEDUP = 8       # the solution that knows limits earns so many times more
     OWED_STEPS = 500        # of spare time that a change calls for, for each endpoint
     OWED_LAPS = 60          # at most
     USUAL_STEPS = 1500000   # what a `tighten` of no stated length may take, with so many laps more
     USUAL_LAPS = 4
 
 # Long strides follow a graph that changes. In spare time they shrink, as the values close in.
-cdef Manner STEADY = Manner(pace=4, rounds=2, greedy=True, hurried=True)
+cdef VisitStyle STEADY = VisitStyle(pace=4, rounds=2, greedy=True, hurried=True)
 cdef double FIRST_PACE = 1.5, LAST_PACE = 0.1
 
 
@@ -62,25 +62,25 @@ cdef inline void _prefetch_visits(const Store* store, uint32_t v) noexcept nogil
     prefetch(&store.rings[v])
 
 
-cdef inline int64_t _visit(Bound* bound, Dual dual, uint32_t v, Manner manner) except -1 nogil:
+cdef inline int64_t _visit(Bound* bound, Dual dual, uint32_t v, VisitStyle style) except -1 nogil:
     cdef int64_t steps = 0
     if dual.limited and needs_pricing(dual, v):
-        steps = price_limits(dual, v, HURRIED_PINS if manner.hurried else PRICED_PINS)
-    return steps + visit(dual, &bound.scratch, v, manner)
+        steps = price_limits(dual, v, HURRIED_PINS if style.hurried else PRICED_PINS)
+    return steps + visit(dual, &bound.scratch, v, style)
 
 
-cdef inline int64_t _visit_next(Bound* bound, Dual dual, Manner manner) except -1 nogil:
+cdef inline int64_t _visit_next(Bound* bound, Dual dual, VisitStyle style) except -1 nogil:
     cdef Ledger* ledger = ledger_of(dual)
     cdef uint32_t v = ledger.cursor if ledger.cursor else dual.graph.members
     ledger.cursor = bound.store.rings[v].members.next
     if bound.store.vertices > CACHED_VERTICES:
         _prefetch_visits(bound.store, ledger.cursor)
-    cdef int64_t steps = _visit(bound, dual, v, manner)
+    cdef int64_t steps = _visit(bound, dual, v, style)
     ledger.unvisited = max(ledger.unvisited - steps, 0)
     return steps
 
 
-cdef void owe(Graph* graph, uint32_t pins) noexcept nogil:
+cdef void request_visits(Graph* graph, uint32_t pins) noexcept nogil:
     """Call for spare time, after a change that bears on so many pins."""
     cdef Ledger* ledger
     cdef int limited
@@ -90,17 +90,17 @@ cdef void owe(Graph* graph, uint32_t pins) noexcept nogil:
         ledger.owed = min(ledger.owed + OWED_STEPS * <int64_t>pins, OWED_LAPS * lap_of(graph))
 
 
-cdef void owe_first_visits(Graph* graph, uint32_t pins) noexcept nogil:
+cdef void request_first_visits(Graph* graph, uint32_t pins) noexcept nogil:
     """For an edge that comes with no value, as a loaded one does."""
     cdef Ledger* ledger
     cdef int limited
-    owe(graph, 2 * pins)
+    request_visits(graph, 2 * pins)
     for limited in range(_duals(graph)):
         ledger = graph.ledgers + limited
         ledger.unvisited = min(ledger.unvisited + 2 * <int64_t>pins, lap_of(graph))
 
 
-cdef void owe_for_limit(Graph* graph) noexcept nogil:
+cdef void request_limited_visits(Graph* graph) noexcept nogil:
     """Call it before a limit changes. With its first limit, a graph's second solution starts."""
     if not graph.limited:
         graph.ledgers[1].unvisited = lap_of(graph)
@@ -120,11 +120,11 @@ cdef inline bint _has_top_price(Dual dual, uint32_t v) noexcept nogil:
 cdef inline bint _can_wait(Dual dual, uint32_t v) noexcept nogil:
     """Whether its visit can be left to spare time."""
     cdef Vertex* vertex = vertex_at(dual.store, v)
-    if marks_of(dual, v)[0] & (REFITTED | MUTED):
+    if marks_of(dual, v)[0] & (SCALED_DOWN | ZEROED):
         return False
     if vertex.degree > HUB_DEGREE:
         return True
-    if dual.limited and (vertex.degree < DEEP_DEGREE or needs_pricing(dual, v)):
+    if dual.limited and (vertex.degree < UNIT_PRICE_DEGREE or needs_pricing(dual, v)):
         return False
     return (dual.limited or _is_overfull(vertex)) and _has_top_price(dual, v)
 
@@ -140,7 +140,7 @@ cdef int after_terms(Bound* bound, uint32_t v) except -1 nogil:
     """For a vertex with a new cost, capacity or limit."""
     cdef Graph* graph = graph_at(bound.store, vertex_at(bound.store, v).graph)
     cdef int limited
-    owe(graph, vertex_at(bound.store, v).degree)
+    request_visits(graph, vertex_at(bound.store, v).degree)
     for limited in range(_duals(graph)):
         _visit_early(bound, Dual(bound.store, graph, limited), v)
     return 0
@@ -156,7 +156,7 @@ cdef int after_insert(Bound* bound, uint32_t e) except -1 nogil:
         price_edge(dual, e)
         if _is_overfull(vertex_at(bound.store, v)) and not _has_top_price(dual, v):
             _visit_early(bound, dual, v)
-        elif vertex_at(bound.store, v).degree >= DEEP_DEGREE:
+        elif vertex_at(bound.store, v).degree >= UNIT_PRICE_DEGREE:
             _unblock(bound, dual, e)
         mend(dual, v)
     return 0
@@ -170,7 +170,7 @@ cdef int _unblock(Bound* bound, Dual dual, uint32_t e) except -1 nogil:
     while pin:
         v = pin_at(bound.store, pin).vertex
         vertex = vertex_at(bound.store, v)
-        if vertex.degree >= DEEP_DEGREE and 0 < vertex.capacity < demand * vertex.degree / 8:
+        if vertex.degree >= UNIT_PRICE_DEGREE and 0 < vertex.capacity < demand * vertex.degree / 8:
             if not _has_top_price(dual, v) and most_at(dual, v, worth, demand) <= worth:
                 return _visit_early(bound, dual, v)
         pin = next_pin(bound.store, pin)
@@ -185,21 +185,21 @@ cdef void after_delete(Bound* bound, uint32_t e, uint32_t owner, uint32_t pins) 
         mend_after_delete(Dual(bound.store, graph, limited), e, owner, pins)
 
 
-cdef int keep_up(Bound* bound, Graph* graph, uint32_t pins) except -1 nogil:
+cdef int earn_visits(Bound* bound, Graph* graph, uint32_t pins) except -1 nogil:
     """After a change to an edge of so many `pins`, or else to a vertex."""
     cdef int64_t ends = max(pins, <uint32_t>2)
     cdef int64_t earned = EDGE_STEPS + (ends > 2) + ends // PINS_PER_STEP if pins else VERTEX_STEPS
-    cdef int64_t haste = FIRST_LAP_HASTE if lap_of(graph) < LONG_LAP else 4
+    cdef int64_t speedup = FIRST_LAP_SPEEDUP if lap_of(graph) < LONG_LAP else 4
     cdef Ledger* ledger
     cdef int limited
     bound.settled = 0
-    owe(graph, ends)
+    request_visits(graph, ends)
     for limited in range(_duals(graph)):
         ledger = graph.ledgers + limited
         if ledger.unvisited and pins:
-            ledger.credit += earned * haste
+            ledger.credit += earned * speedup
         else:
-            ledger.credit += earned * LIMITED_HASTE if limited else earned
+            ledger.credit += earned * LIMITED_SPEEDUP if limited else earned
         if ledger.credit >= min(lap_of(graph) // 16, LONGEST_RUN) + 16:
             _spend_credit(bound, Dual(bound.store, graph, limited))
     return 0
@@ -235,33 +235,37 @@ cdef inline int64_t _owed(Graph* graph, bint limited) noexcept nogil:
 
 
 cdef bint tighten(Bound* bound, int64_t steps) except -1 nogil:
-    """Say whether more is worth doing.
+    """Spend about `steps` steps of spare time on visits, and say whether more is worth doing.
 
-    Graphs take turns of a lap each. A turn is a step longer for each graph that was passed over
-    on the way to it, so that passing over graphs takes at most half of the time.
+    Graphs take turns of one lap each. Skipping a graph that needs no work costs a step, so the
+    next turn is one step longer for each graph that was skipped. Skipping therefore takes at most
+    half of the time. The work is done when every graph slot has been skipped in a row.
     """
     cdef Store* store = bound.store
     cdef Dual dual = Dual(store, NULL, False)
-    cdef double left, pace
-    cdef int64_t owed, taken, lap
     while steps > 0 and bound.settled < store.graph_pool.top:
         dual.graph = graph_at(store, bound.graph)
         dual.limited = _owed(dual.graph, True) > _owed(dual.graph, False)
-        owed, lap = ledger_of(dual).owed, lap_of(dual.graph)
-        if owed <= 0:
+        if ledger_of(dual).owed <= 0:
             bound.settled += 1
-        elif bound.turn >= lap + bound.settled:
+        elif bound.turn >= lap_of(dual.graph) + bound.settled:
             bound.settled = 0
         else:
-            left = <double>owed / (OWED_LAPS * lap)
-            pace = LAST_PACE + (FIRST_PACE - LAST_PACE) * left * left
-            taken = _visit_next(bound, dual, Manner(pace, 6, owed <= lap, False))
-            outdate_totals(store, bound.graph)
-            ledger_of(dual).owed -= taken
-            bound.turn += taken
-            steps -= taken
+            steps -= _visit_in_spare_time(bound, dual)
             continue
         bound.graph, bound.turn = (bound.graph + 1) % store.graph_pool.top, 0
         steps -= 1
     empty(&bound.scratch)
     return bound.settled < store.graph_pool.top
+
+
+cdef inline int64_t _visit_in_spare_time(Bound* bound, Dual dual) except -1 nogil:
+    """Make the next visit and return its steps. The pace falls as the owed work runs out."""
+    cdef int64_t owed = ledger_of(dual).owed, lap = lap_of(dual.graph)
+    cdef double left = <double>owed / (OWED_LAPS * lap)
+    cdef double pace = LAST_PACE + (FIRST_PACE - LAST_PACE) * left * left
+    cdef int64_t taken = _visit_next(bound, dual, VisitStyle(pace, 6, owed <= lap, False))
+    outdate_totals(bound.store, bound.graph)
+    ledger_of(dual).owed -= taken
+    bound.turn += taken
+    return taken

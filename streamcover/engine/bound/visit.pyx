@@ -18,7 +18,7 @@ from streamcover.engine.bound.duals cimport (
 )
 from streamcover.engine.memory.buffer cimport reserve
 from streamcover.engine.store.layout cimport (
-    MUTED, REFITTED, UNIT, Account, Edge, Store, Vertex, demand_of, edge_at, edge_of, next_pin,
+    SCALED_DOWN, UNIT, ZEROED, Account, Edge, Store, Vertex, demand_of, edge_at, edge_of, next_pin,
     pin_at, vertex_at, vertex_of,
 )
 
@@ -29,16 +29,16 @@ cdef double ROUNDING = 1e-14
 # A share is only a guess, and it is kept as a float, which must stay finite.
 cdef double LARGEST_SHARE = 1e30
 # A vertex charges by the unit if its edges would fill so many copies, in spare time and otherwise.
-cdef double DEEP_COPIES = 32, HURRIED_COPIES = 4
+cdef double UNIT_PRICE_COPIES = 32, HURRIED_COPIES = 4
 
 
-cdef struct Offer:
+cdef struct WideSummary:
     # What a wide edge keeps of its endpoints, so that a visit need not read them all.
     float served
     float scale     # 0 until it is first added up; negative if an endpoint was free then
 
 
-cdef int64_t visit(Dual dual, Buffer* scratch, uint32_t v, Manner manner) except -1 nogil:
+cdef int64_t visit(Dual dual, Buffer* scratch, uint32_t v, VisitStyle style) except -1 nogil:
     """Return the steps taken."""
     cdef Vertex* vertex = vertex_at(dual.store, v)
     cdef Account* account = account_of(dual, v)
@@ -46,35 +46,38 @@ cdef int64_t visit(Dual dual, Buffer* scratch, uint32_t v, Manner manner) except
         NULL, 0, budget_of(dual, v), vertex.capacity, account.price, account.share
     )
     cdef bint wide = False
-    marks_of(dual, v)[0] &= ~(REFITTED | MUTED)
+    marks_of(dual, v)[0] &= ~(SCALED_DOWN | ZEROED)
     if not vertex.degree or not 0 < auction.cost < INFINITY:
         return 1
-    if _is_deep(dual.store, vertex, HURRIED_COPIES if manner.hurried else DEEP_COPIES):
+    cdef double many = HURRIED_COPIES if style.hurried else UNIT_PRICE_COPIES
+    if _fills_many_copies(dual.store, vertex, many):
         charge_by_unit(dual, v)
         _raise_first(dual, vertex, vertex.degree if account.price > auction.price else vertex.owned)
         return 1 + vertex.degree
     auction.bids = <Bid*>reserve(scratch, vertex.degree * sizeof(Bid))
     if dual.graph.frequency <= 2 and not dual.store.demands and not dual.limited:
-        _take_plain_bids(dual.store, vertex, &auction, manner.pace)
+        _take_plain_bids(dual.store, vertex, &auction, style.pace)
     else:
-        wide = _take_bids(dual, v, &auction, manner.pace)
+        wide = _take_bids(dual, v, &auction, style.pace)
     if vertex.capacity:
-        choose_price(&auction, manner.rounds)
+        choose_price(&auction, style.rounds)
     else:
         choose_share(&auction)
     auction.share = auction.share if auction.share < LARGEST_SHARE else LARGEST_SHARE
     _lower(dual, v, &auction)
-    _raise(dual, v, &auction, manner.greedy)
+    _raise(dual, v, &auction, style.greedy)
     if wide:
-        _keep_offers(dual, v, &auction)
+        _update_summaries(dual, v, &auction)
     return 1 + vertex.degree
 
 
-cdef inline bint _is_deep(const Store* store, const Vertex* vertex, double copies) noexcept nogil:
+cdef inline bint _fills_many_copies(
+    const Store* store, const Vertex* vertex, double copies
+) noexcept nogil:
     """Whether its edges would fill so many copies."""
     cdef double lack = copies * vertex.capacity
     cdef uint32_t i
-    for i in range(vertex.degree if vertex.capacity and vertex.degree >= DEEP_DEGREE else 0):
+    for i in range(vertex.degree if vertex.capacity and vertex.degree >= UNIT_PRICE_DEGREE else 0):
         lack -= demand_of(store, edge_of(store, vertex.pins[i]))
         if lack <= 0:
             return True
@@ -114,8 +117,8 @@ cdef inline double _served_at(
     return _served_by(account_of(dual, v), value, demand, scale)
 
 
-cdef inline Offer* _offer_of(Dual dual, uint32_t e) noexcept nogil:
-    return <Offer*>value_of(dual, edge_at(dual.store, e).more)
+cdef inline WideSummary* _summary_of(Dual dual, uint32_t e) noexcept nogil:
+    return <WideSummary*>value_of(dual, edge_at(dual.store, e).more)
 
 
 cdef void _add_up(Dual dual, uint32_t e) noexcept nogil:
@@ -129,7 +132,7 @@ cdef void _add_up(Dual dual, uint32_t e) noexcept nogil:
     while pin:
         served += _served_at(dual, pin_at(store, pin).vertex, value_of(dual, e)[0], demand, scale)
         pin = next_pin(store, pin)
-    _offer_of(dual, e)[0] = Offer(served, scale if scale else -1)
+    _summary_of(dual, e)[0] = WideSummary(served, scale if scale else -1)
 
 
 cdef bint _take_bids(Dual dual, uint32_t v, Auction* auction, double pace) noexcept nogil:
@@ -140,7 +143,7 @@ cdef bint _take_bids(Dual dual, uint32_t v, Auction* auction, double pace) noexc
     cdef bint wide = False
     cdef Bid* bid = auction.bids
     cdef Edge* edge
-    cdef Offer* offer
+    cdef WideSummary* summary
     cdef uint32_t i, pin, other
     for i in range(vertex.degree):
         pin = vertex.pins[i]
@@ -150,12 +153,12 @@ cdef bint _take_bids(Dual dual, uint32_t v, Auction* auction, double pace) noexc
         bid.wide = edge.more != 0
         bid.movable = not bid.wide or i < vertex.owned
         if bid.wide:
-            offer = _offer_of(dual, bid.edge)
-            if offer.scale <= 0 and (bid.movable or bid.dual or not offer.scale):
+            summary = _summary_of(dual, bid.edge)
+            if summary.scale <= 0 and (bid.movable or bid.dual or not summary.scale):
                 _add_up(dual, bid.edge)
-            wide, scale = True, offer.scale
+            wide, scale = True, summary.scale
             bid.served = _served_by(account_of(dual, v), bid.dual, bid.demand, scale)
-            served = offer.served - bid.served
+            served = summary.served - bid.served
         else:
             scale, served = _scale_at(dual, v, bid.demand) if store.demands else own_scale, 0
             if edge.pins[1].vertex:
@@ -257,17 +260,17 @@ cdef void _raise(Dual dual, uint32_t v, Auction* auction, bint greedy) noexcept 
             set_value(dual, bid.edge, affordable(dual, bid.edge))
 
 
-cdef void _keep_offers(Dual dual, uint32_t v, Auction* auction) noexcept nogil:
+cdef void _update_summaries(Dual dual, uint32_t v, Auction* auction) noexcept nogil:
     """A wide edge is added up afresh by its owner, and only corrected by its other endpoints."""
     cdef uint32_t i
     cdef Bid* bid
-    cdef Offer* offer
+    cdef WideSummary* summary
     for i in range(auction.count):
         bid = auction.bids + i
         if bid.wide and bid.movable:
             _add_up(dual, bid.edge)
         elif bid.wide:
-            offer = _offer_of(dual, bid.edge)
-            offer.served += _served_by(
-                account_of(dual, v), bid.dual, bid.demand, offer.scale
+            summary = _summary_of(dual, bid.edge)
+            summary.served += _served_by(
+                account_of(dual, v), bid.dual, bid.demand, summary.scale
             ) - bid.served

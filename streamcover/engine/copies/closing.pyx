@@ -15,7 +15,7 @@ from libc.stdint cimport int64_t, uint64_t
 from streamcover.engine.copies.draft cimport (
     Score, discard_draft, draft_move, draft_unlisting, fair_price, publish_draft, shift_at, undo_to,
 )
-from streamcover.engine.copies.fleet cimport gaps_of, holds, last_copy, reseat, tightest_room
+from streamcover.engine.copies.fleet cimport fits_copy, gaps_of, last_copy, reseat, tightest_room
 from streamcover.engine.copies.seating cimport clear_seat, find_seat, largest_edge
 from streamcover.engine.packing.guard cimport has_budget
 from streamcover.engine.packing.paths cimport draw
@@ -29,21 +29,21 @@ from streamcover.engine.store.layout cimport (
 from streamcover.engine.store.room cimport is_drained
 
 cdef enum:
-    SHAKING_STEPS = 150     # for one chain
+    PERTURBING_STEPS = 150     # for one chain
     MOST_OPENED = 3         # times the cost of the closed copy, that a draft may lose on its way
     FILLING_TRIES = 6       # edges in a row that may fail to bring their copies into a new one
 
 # In a large cover, a copy is left alone unless so much of it is unused, or its edges pay so much
 # more than they would elsewhere.
 cdef double UNUSED_PART = 0.4, OVERPRICED_PART = 0.11
-cdef double REFILL_FARES = 1.2      # for each edge that would have to move to close a gap
-cdef double REPRICING_FARE = 0.3    # the part of the fare that a move after a change of price pays
+cdef double REFILL_MOVES = 1.2      # for each edge that would have to move to close a gap
+cdef double REPRICING_PART = 0.3    # the part of the fare that a move after a change of price pays
 
 
 cdef inline double _gain(const Fitter* fitter) noexcept nogil:
     cdef Score score = fitter.score
     cdef double weight = fitter.price_weight
-    return -(1 - weight) * score.cost - weight * score.price - fitter.fare * score.moves
+    return -(1 - weight) * score.cost - weight * score.price - fitter.move_price * score.moves
 
 
 cdef bint _is_overpriced(Fitter* fitter, uint32_t c) noexcept nogil:
@@ -60,7 +60,7 @@ cdef bint _is_overpriced(Fitter* fitter, uint32_t c) noexcept nogil:
         while pin:
             vertex = vertex_of(store, pin)
             if vertex.cost * demand < least * vertex.capacity or not vertex.capacity:
-                if holds(vertex, demand) and not is_drained(store, vertex):
+                if fits_copy(vertex, demand) and not is_drained(store, vertex):
                     least = min(least, fair_price(vertex, demand))
             pin = next_pin(store, pin)
             fitter.search.steps += 1
@@ -79,9 +79,9 @@ cdef inline bint _is_wasteful(Fitter* fitter, uint32_t c) noexcept nogil:
     """Whether enough of its cost goes to unused room or to a high price to be worth a try."""
     cdef Copy* copy = copy_at(fitter.store, c)
     cdef Vertex* vertex = vertex_at(fitter.store, copy.vertex)
-    if not copy.edges or not copy.listed or not vertex.cost or not holds(vertex, copy.load):
+    if not copy.edges or not copy.listed or not vertex.cost or not fits_copy(vertex, copy.load):
         return False
-    if copy.edges > fitter.search.allowance or fitter.fare * copy.edges > vertex.cost:
+    if copy.edges > fitter.search.allowance or fitter.move_price * copy.edges > vertex.cost:
         return False
     return _is_loose(fitter, c) or _is_overpriced(fitter, c)
 
@@ -101,7 +101,7 @@ cdef bint _empty_copy(Fitter* fitter, uint32_t c) except -1 nogil:
     cdef Store* store = fitter.store
     cdef Score before = fitter.score
     cdef double gain = _gain(fitter), cost = vertex_at(store, copy_at(store, c).vertex).cost
-    cdef bint moved, thorough = fitter.tolerance < 1 and fitter.search.graph.odd_edges
+    cdef bint moved, thorough = fitter.tolerance < 1 and fitter.search.graph.nonunit_edges
     cdef uint32_t e
     draft_unlisting(fitter, c)
     while copy_at(store, c).edges:
@@ -121,7 +121,7 @@ cdef int _fill_opened(Fitter* fitter) except -1 nogil:
     cdef Store* store = fitter.store
     cdef size_t i, size = fitter.score.size
     cdef uint32_t c, filled = 0
-    fitter.dearest = 0
+    fitter.opening_ceiling = 0
     for i in range(size):
         c = store.seats[shift_at(fitter, i).edge].copy
         if c and c != filled and not store.seats[shift_at(fitter, i).edge].next:
@@ -143,7 +143,7 @@ cdef int _fill_copy(Fitter* fitter, uint32_t c) except -1 nogil:
         other = store.seats[e].copy
         fitter.search.steps += 1
         tries -= other != c
-        if other != c and holds(vertex, copy_at(store, c).load + demand_of(store, e)):
+        if other != c and fits_copy(vertex, copy_at(store, c).load + demand_of(store, e)):
             before, gain = fitter.score, _gain(fitter)
             if _is_wasteful(fitter, other) and _empty_copy(fitter, other):
                 if _gain(fitter) > gain:
@@ -155,18 +155,20 @@ cdef int _fill_copy(Fitter* fitter, uint32_t c) except -1 nogil:
     return 0
 
 
-cdef bint _draft_closing(Fitter* fitter, uint32_t c, double dearest, bint may_fill) except -1 nogil:
+cdef bint _draft_closing(
+    Fitter* fitter, uint32_t c, double opening_ceiling, bint may_fill
+) except -1 nogil:
     """Say whether the draft now holds a way to close the copy that is worth publishing."""
     cdef Store* store = fitter.store
     cdef uint32_t v = copy_at(store, c).vertex
-    fitter.dearest, fitter.barred = dearest, v
+    fitter.opening_ceiling, fitter.barred = opening_ceiling, v
     fitter.spilled = v if copy_at(store, c).above else 0
     cdef bint worth_it = _empty_copy(fitter, c)
     if worth_it and not _is_worth_it(fitter, v):
         if may_fill and fitter.score.cost > -vertex_at(store, v).cost:
             _fill_opened(fitter)
         worth_it = _is_worth_it(fitter, v)
-    fitter.dearest, fitter.barred, fitter.spilled = INFINITY, 0, 0
+    fitter.opening_ceiling, fitter.barred, fitter.spilled = INFINITY, 0, 0
     if not worth_it:
         discard_draft(fitter)
     return worth_it
@@ -180,12 +182,12 @@ cdef bint _is_worth_it(const Fitter* fitter, uint32_t v) noexcept nogil:
     cdef double rise = -1e-9 * cost
     if score.moves + refill > fitter.search.allowance:
         return False
-    if score.cost < rise and _gain(fitter) > REFILL_FARES * fitter.fare * refill:
+    if score.cost < rise and _gain(fitter) > REFILL_MOVES * fitter.move_price * refill:
         return True
     if not is_small(fitter.search.graph):
-        rise = min(cost, fitter.search.weighty_cost / 4)
+        rise = min(cost, fitter.search.major_cost / 4)
     return fitter.repricing and score.cost < rise and (
-        -score.price > REPRICING_FARE * fitter.fare * score.moves
+        -score.price > REPRICING_PART * fitter.move_price * score.moves
     )
 
 
@@ -246,18 +248,18 @@ cdef bint review_fleet(Fitter* fitter, uint32_t v) except -1 nogil:
         fitter.search.steps += 1
         if copy_at(store, c).vertex != v and copy_at(store, c).round != fitter.round:
             copy_at(store, c).round = fitter.round
-            if _is_dearer(store, c, vertex):
+            if _is_costlier(store, c, vertex):
                 closed |= _try_closing(fitter, c, fitter.search.steps < end)
     fitter.favoured = 0
     return closed
 
 
-cdef inline bint _is_dearer(const Store* store, uint32_t c, const Vertex* vertex) noexcept nogil:
+cdef inline bint _is_costlier(const Store* store, uint32_t c, const Vertex* vertex) noexcept nogil:
     cdef Copy* copy = copy_at(store, c)
     return vertex_at(store, copy.vertex).cost > full_price(vertex) * <double>copy.load
 
 
-cdef int shake_copy(Fitter* fitter, uint32_t c) except -1 nogil:
+cdef int perturb_copy(Fitter* fitter, uint32_t c) except -1 nogil:
     """For an offline search: move what can be moved out of the copy, unless that costs more.
 
     A change that saves nothing gathers the unused room in one copy, which can then close.
@@ -266,15 +268,15 @@ cdef int shake_copy(Fitter* fitter, uint32_t c) except -1 nogil:
     cdef uint32_t following, e = copy_at(store, c).first, v = copy_at(store, c).vertex
     if copy_at(store, c).above or copy_at(store, c).overloaded:
         return 0
-    fitter.dearest = INFINITY if draw(fitter.search, 2) else 0
+    fitter.opening_ceiling = INFINITY if draw(fitter.search, 2) else 0
     draft_unlisting(fitter, c)
     while e:
         following = store.seats[e].next
-        find_seat(fitter, e, SHAKING_STEPS)
+        find_seat(fitter, e, PERTURBING_STEPS)
         e = following
-    if fitter.dearest:
+    if fitter.opening_ceiling:
         _fill_opened(fitter)
-    fitter.dearest = INFINITY
+    fitter.opening_ceiling = INFINITY
     cdef double noise = vertex_at(store, v).cost * draw(fitter.search, 50) / 1000
     if fitter.score.cost < 0 or (fitter.score.cost == 0 and fitter.score.price <= noise):
         return _publish(fitter)

@@ -16,7 +16,7 @@ from streamcover.engine.store.layout cimport Store, Vertex, copy_at, demand_of, 
 from streamcover.engine.store.loads cimport assign
 
 
-cdef struct Shift:
+cdef struct DraftEntry:
     # An edge has moved. With no edge, a copy was unlisted or, with no copy either, added.
     uint32_t edge
     uint32_t source     # the copy
@@ -37,12 +37,12 @@ cdef struct Fitter:
     Packing* packing    # the effort, the budget and the delay
     Search* search      # the graph in hand, and the count of steps
     Score score
-    double fare         # what a move is taken to cost
+    double move_price         # what a move is taken to cost
     double tolerance    # of waste in a copy; it is below 1 where a cover has few copies
     double price_weight     # of fair prices against whole copies, when a draft is judged
     int64_t chain_steps     # that the search for one chain may take
     double noise        # how far chance may sway an offer, in an offline search
-    double dearest      # an edge may go into an empty copy only if that costs less
+    double opening_ceiling      # an edge may go into an empty copy only if that costs less
     bint repricing      # the review under way follows a change of cost, capacity or limit
     bint may_start      # that may be a copy that is not running
     uint32_t newest     # the edge that this event brought, whose moves nobody sees
@@ -64,12 +64,12 @@ cdef inline double fair_price(const Vertex* vertex, int64_t demand) noexcept nog
     return vertex.cost / max(vertex.capacity // demand, 1)
 
 
-cdef inline Shift* shift_at(const Fitter* fitter, size_t i) noexcept nogil:
-    return <Shift*>fitter.shifts.data + i
+cdef inline DraftEntry* shift_at(const Fitter* fitter, size_t i) noexcept nogil:
+    return <DraftEntry*>fitter.shifts.data + i
 
 
-cdef inline int _log(Fitter* fitter, Shift shift) except -1 nogil:
-    (<Shift*>extend(&fitter.shifts, sizeof(Shift)))[0] = shift
+cdef inline int _log(Fitter* fitter, DraftEntry shift) except -1 nogil:
+    (<DraftEntry*>extend(&fitter.shifts, sizeof(DraftEntry)))[0] = shift
     fitter.score.size += 1
     return 0
 
@@ -81,10 +81,10 @@ cdef inline int draft_move(Fitter* fitter, uint32_t e, uint32_t pin, uint32_t c)
     cdef uint32_t u = copy_at(store, source).vertex
     if not c:
         add_copy(store, v)
-        _log(fitter, Shift(0, 0, v, 0))
+        _log(fitter, DraftEntry(0, 0, v, 0))
         c = last_copy(store, v)
     touch_edge(store, e, 0)
-    _log(fitter, Shift(e, source, u, pin))
+    _log(fitter, DraftEntry(e, source, u, pin))
     fitter.score.moves += e != fitter.newest
     if u != v:
         fitter.score.price += fair_price(vertex_at(store, v), demand_of(store, e))
@@ -101,11 +101,11 @@ cdef inline int draft_move(Fitter* fitter, uint32_t e, uint32_t pin, uint32_t c)
 cdef inline int draft_unlisting(Fitter* fitter, uint32_t c) except -1 nogil:
     """Keep edges out of the copy until the draft ends."""
     unlist_copy(fitter.store, c)
-    return _log(fitter, Shift(0, c, copy_at(fitter.store, c).vertex, 0))
+    return _log(fitter, DraftEntry(0, c, copy_at(fitter.store, c).vertex, 0))
 
 
 cdef inline void undo_to(Fitter* fitter, Score score) noexcept nogil:
-    cdef Shift* shift
+    cdef DraftEntry* shift
     cdef size_t i
     for i in reversed(range(score.size, fitter.score.size)):
         shift = shift_at(fitter, i)
@@ -115,7 +115,7 @@ cdef inline void undo_to(Fitter* fitter, Score score) noexcept nogil:
             list_copy(fitter.store, shift.source)
         else:
             drop_last_copy(fitter.store, shift.vertex)
-    fitter.score, fitter.shifts.size = score, score.size * sizeof(Shift)
+    fitter.score, fitter.shifts.size = score, score.size * sizeof(DraftEntry)
 
 
 cdef inline void discard_draft(Fitter* fitter) noexcept nogil:
@@ -126,7 +126,7 @@ cdef inline int64_t publish_draft(Fitter* fitter) except -1 nogil:
     """Make the draft the cover, and return its moves."""
     cdef Store* store = fitter.store
     cdef int64_t moves = fitter.score.moves
-    cdef Shift* shift
+    cdef DraftEntry* shift
     cdef size_t i
     for i in range(fitter.score.size):
         shift = shift_at(fitter, i)

@@ -12,7 +12,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 
 from streamcover.engine.copies.draft cimport draft_move, publish_draft
-from streamcover.engine.copies.fleet cimport holds, review_terms, tightest_room, unseat
+from streamcover.engine.copies.fleet cimport classify_copies, fits_copy, tightest_room, unseat
 from streamcover.engine.copies.offers cimport Quote, part_of
 from streamcover.engine.copies.seating cimport EXHAUSTIVE, clear_seat, find_seat
 from streamcover.engine.memory.buffer cimport empty, int128, push_slot
@@ -25,7 +25,7 @@ from streamcover.engine.store.room cimport is_drained
 
 cdef enum:
     SHORT_STEPS = 400       # for a chain, in a graph that is in debt
-    VAIN_STEPS = 25000      # that a pass may spend in a row on clearing room for large edges
+    FRUITLESS_STEPS = 25000      # that a pass may spend in a row on clearing room for large edges
 
 cdef enum:  # harms
     ABOVE_LIMIT
@@ -36,7 +36,7 @@ cdef enum:  # harms
 
 cdef inline int _harm_at(const Store* store, const Vertex* vertex, int64_t demand) noexcept nogil:
     """If the vertex has no proper place for the edge."""
-    if holds(vertex, demand):
+    if fits_copy(vertex, demand):
         return DRAINED if is_drained(store, vertex) else ABOVE_LIMIT
     return TOO_SMALL_AND_DRAINED if is_drained(store, vertex) else TOO_SMALL
 
@@ -79,7 +79,7 @@ cdef bint _find_room(Fitter* fitter, uint32_t e) except -1 nogil:
         return find_seat(fitter, e, SHORT_STEPS)
     new_epoch(search)
     cdef bint found = find_seat(fitter, e, EXHAUSTIVE) or (
-        search.graph.odd_edges and clear_seat(fitter, e)
+        search.graph.nonunit_edges and clear_seat(fitter, e)
     )
     search.graph.limit_debt += max(<int64_t>(search.steps - start) - SHORT_STEPS, 0)
     return found
@@ -97,16 +97,16 @@ cdef int seat_anywhere(Fitter* fitter, uint32_t e, uint32_t former) except -1 no
     return 0
 
 
-cdef int keep_terms(Fitter* fitter, uint32_t v) except -1 nogil:
+cdef int move_misfits(Fitter* fitter, uint32_t v) except -1 nogil:
     """After a vertex has changed, move the edges that no longer fit, or all if it is drained."""
     cdef Store* store = fitter.store
     cdef Vertex* vertex = vertex_at(store, v)
     cdef uint32_t c, e
     cdef size_t i
-    review_terms(store, v)
+    classify_copies(store, v)
     fitter.edges.size = 0
     for c in store.fleets[v].copies[:store.fleets[v].size]:
-        if not holds(vertex, copy_at(store, c).load):
+        if not fits_copy(vertex, copy_at(store, c).load):
             _list_overflow(fitter, vertex, c)
     for i in range(fitter.edges.size // sizeof(uint32_t)):
         unseat(store, (<uint32_t*>fitter.edges.data)[i])
@@ -127,7 +127,7 @@ cdef int _list_overflow(Fitter* fitter, const Vertex* vertex, uint32_t c) except
     cdef int128 kept = 0
     while e:
         following = fitter.store.seats[e].next
-        if holds(vertex, kept + demand_of(fitter.store, e)):
+        if fits_copy(vertex, kept + demand_of(fitter.store, e)):
             kept += demand_of(fitter.store, e)
         elif kept or following:
             push_slot(&fitter.edges, e)
@@ -149,13 +149,13 @@ cdef int reduce_excess(Fitter* fitter, Graph* graph) except -1 nogil:
     new_epoch(search)
     for i in range(fitter.edges.size // sizeof(uint32_t)):
         e = (<uint32_t*>fitter.edges.data)[i]
-        if _is_astray(fitter.store, e) and not find_seat(fitter, e, EXHAUSTIVE):
+        if _in_excess_copy(fitter.store, e) and not find_seat(fitter, e, EXHAUSTIVE):
             _spill(fitter, e, 0)
         search.limit_moves += publish_draft(fitter)
     last_move = search.steps
-    for i in range(fitter.edges.size // sizeof(uint32_t) if graph.odd_edges else 0):
+    for i in range(fitter.edges.size // sizeof(uint32_t) if graph.nonunit_edges else 0):
         e = (<uint32_t*>fitter.edges.data)[i]
-        if search.steps < last_move + VAIN_STEPS and _is_astray(fitter.store, e):
+        if search.steps < last_move + FRUITLESS_STEPS and _in_excess_copy(fitter.store, e):
             if find_seat(fitter, e, 0) or clear_seat(fitter, e):
                 search.limit_moves += publish_draft(fitter)
                 last_move, graph.unfinished = search.steps, True
@@ -166,7 +166,7 @@ cdef int reduce_excess(Fitter* fitter, Graph* graph) except -1 nogil:
     return 0
 
 
-cdef inline bint _is_astray(const Store* store, uint32_t e) noexcept nogil:
+cdef inline bint _in_excess_copy(const Store* store, uint32_t e) noexcept nogil:
     cdef Copy* copy = copy_at(store, store.seats[e].copy)
     return copy.above or copy.overloaded
 
@@ -183,7 +183,7 @@ cdef int _list_excess(Fitter* fitter, const Graph* graph) except -1 nogil:
             if not fleet.overloaded and not copy_at(store, fleet.copies[i]).above:
                 break
             e = copy_at(store, fleet.copies[i]).first
-            while e and _is_astray(store, e):
+            while e and _in_excess_copy(store, e):
                 push_slot(&fitter.edges, e)
                 e = store.seats[e].next
             fitter.search.steps += 1

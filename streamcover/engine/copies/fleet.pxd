@@ -12,11 +12,11 @@ cdef void reseat(Store* store, uint32_t e, uint32_t c) noexcept nogil
 cdef int put_in_copy(Store* store, uint32_t e, uint32_t pin, uint32_t number) except -1 nogil
 cdef int unseat(Store* store, uint32_t e) except -1 nogil
 cdef int count_fleet(Store* store, uint32_t v) except -1 nogil
-cdef int review_terms(Store* store, uint32_t v) except -1 nogil
-cdef int set_placement(Store* store, bint whole) except -1 nogil
+cdef int classify_copies(Store* store, uint32_t v) except -1 nogil
+cdef int set_placement(Store* store, bint numbered) except -1 nogil
 
 
-cdef inline bint holds(const Vertex* vertex, int128 load) noexcept nogil:
+cdef inline bint fits_copy(const Vertex* vertex, int128 load) noexcept nogil:
     """Whether one copy has the capacity for that load."""
     return not vertex.capacity or load <= vertex.capacity
 

@@ -56,7 +56,7 @@ cdef void list_copy(Store* store, uint32_t c) noexcept nogil:
     if copy.listed:
         return
     copy.listed, copy.above = True, copy.number >= limit_of(store, vertex)
-    copy.overloaded = not copy.above and not holds(vertex, copy.load)
+    copy.overloaded = not copy.above and not fits_copy(vertex, copy.load)
     store.fleets[copy.vertex].overloaded += copy.overloaded
     tree_insert(store, &store.fleets[copy.vertex].roots[copy.above], c)
 
@@ -130,7 +130,7 @@ cdef int count_fleet(Store* store, uint32_t v) except -1 nogil:
     return 0
 
 
-cdef int review_terms(Store* store, uint32_t v) except -1 nogil:
+cdef int classify_copies(Store* store, uint32_t v) except -1 nogil:
     """After a change of capacity or limit, find which copies are overloaded or above the limit."""
     cdef Vertex* vertex = vertex_at(store, v)
     cdef int64_t limit = limit_of(store, vertex)
@@ -138,16 +138,20 @@ cdef int review_terms(Store* store, uint32_t v) except -1 nogil:
     cdef uint32_t c
     for c in store.fleets[v].copies[:store.fleets[v].size]:
         copy = copy_at(store, c)
-        if copy.above != (copy.number >= limit) or copy.overloaded or not holds(vertex, copy.load):
+        if (
+            copy.above != (copy.number >= limit)
+            or copy.overloaded
+            or not fits_copy(vertex, copy.load)
+        ):
             unlist_copy(store, c)
             list_copy(store, c)
     return count_fleet(store, v)
 
 
-cdef int set_placement(Store* store, bint whole) except -1 nogil:
-    """Edges keep their owners. If `whole`, each is then in no copy, and must be given one."""
+cdef int set_placement(Store* store, bint numbered) except -1 nogil:
+    """Edges keep their owners. If `numbered`, each is then in no copy, and must be given one."""
     cdef uint32_t slot
-    if whole == store.whole:
+    if numbered == store.numbered:
         return 0
     need_fleets(store)
     for slot in range(1, store.edge_pool.top):
@@ -155,5 +159,5 @@ cdef int set_placement(Store* store, bint whole) except -1 nogil:
             touch_edge(store, slot, RESTATE)
             store.seats[slot].copy = 0
     for slot in range(1, store.graph_pool.top):
-        graph_at(store, slot).untidy = False
-    return count_anew(store, whole)
+        graph_at(store, slot).has_gaps = False
+    return count_anew(store, numbered)

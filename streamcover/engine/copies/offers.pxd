@@ -9,7 +9,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint32_t
 
 from streamcover.engine.copies.draft cimport Fitter
-from streamcover.engine.copies.fleet cimport holds, tightest_room
+from streamcover.engine.copies.fleet cimport fits_copy, tightest_room
 from streamcover.engine.packing.paths cimport draw
 from streamcover.engine.store.layout cimport (
     Store, Vertex, copies_of, copy_at, demand_of, limit_of, next_pin, pin_at, vertex_at, vertex_of,
@@ -54,7 +54,7 @@ cdef inline double _opening_part(
 cdef inline bint _may_open(const Fitter* fitter, uint32_t v, uint32_t gap) noexcept nogil:
     cdef Store* store = fitter.store
     cdef uint32_t size = store.fleets[v].size
-    if vertex_at(store, v).cost >= fitter.dearest or v == fitter.barred:
+    if vertex_at(store, v).cost >= fitter.opening_ceiling or v == fitter.barred:
         return False
     if gap:
         return True

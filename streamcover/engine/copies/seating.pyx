@@ -10,7 +10,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport INT64_MAX, UINT64_MAX, uint64_t
 
 from streamcover.engine.copies.draft cimport Score, draft_move, draft_unlisting, undo_to
-from streamcover.engine.copies.fleet cimport holds
+from streamcover.engine.copies.fleet cimport fits_copy
 from streamcover.engine.copies.offers cimport Quote, best_quote, part_of
 from streamcover.engine.copies.tree cimport emptiest_in_use
 from streamcover.engine.memory.buffer cimport extend, int128
@@ -55,7 +55,7 @@ cdef bint find_seat(Fitter* fitter, uint32_t e, int64_t steps) except -1 nogil:
     if steps == EXHAUSTIVE:
         if not quote.pin:
             return _push(fitter, e, INFINITY, UINT64_MAX)
-    elif steps and quote.charge > quote.least + fitter.fare:
+    elif steps and quote.charge > quote.least + fitter.move_price:
         new_epoch(fitter.search)
         if _push(fitter, e, quote.charge, fitter.search.steps + steps):
             return True
@@ -72,7 +72,7 @@ cdef bint _push(Fitter* fitter, uint32_t e, double below, uint64_t end) except -
     while i < _link_count(fitter) and fitter.search.steps < end:
         pin = 2 * _link_at(fitter, i).edge
         while pin and fitter.search.steps < end:
-            if _ask(fitter, i, pin, below, end == UINT64_MAX):
+            if _try_endpoint(fitter, i, pin, below, end == UINT64_MAX):
                 if end == UINT64_MAX:
                     _forget_visits(fitter, i)
                 return True
@@ -93,7 +93,7 @@ cdef void _forget_visits(Fitter* fitter, uint32_t last) noexcept nogil:
             pin = next_pin(fitter.store, pin)
 
 
-cdef bint _ask(
+cdef bint _try_endpoint(
     Fitter* fitter, uint32_t i, uint32_t pin, double below, bint exhaustive
 ) except -1 nogil:
     """Try to give link i's edge the place of another at this endpoint. The roomiest goes first."""
@@ -103,12 +103,12 @@ cdef bint _ask(
     cdef Fleet* fleet = store.fleets + v
     cdef int64_t demand = demand_of(store, _link_at(fitter, i).edge)
     fitter.search.steps += 1
-    if not fleet.used or not holds(vertex, demand):
+    if not fleet.used or not fits_copy(vertex, demand):
         return False
     if vertex.stamp == fitter.search.epoch and demand > fleet.asked - fleet.asked // 4:
         return False
     cdef double charge = _link_at(fitter, i).charge + vertex.cost * part_of(vertex, demand)
-    if charge + fitter.fare >= below:
+    if charge + fitter.move_price >= below:
         return False
     vertex.stamp, fleet.asked, fleet.asker = fitter.search.epoch, demand, _link_at(fitter, 0).edge
     cdef uint32_t c, n, size = min(<int64_t>fleet.size, limit_of(store, vertex))
@@ -141,13 +141,13 @@ cdef bint _displace(
     while e and width[0] > 0:
         fitter.search.steps += 1
         width[0] -= 1
-        if holds(vertex, load - demand_of(store, e)):
-            link = Displaced(e, i, pin, charge + fitter.fare)
+        if fits_copy(vertex, load - demand_of(store, e)):
+            link = Displaced(e, i, pin, charge + fitter.move_price)
             link.charge -= vertex.cost * part_of(vertex, demand_of(store, e))
             quote = best_quote(fitter, e, below - link.charge)
             if quote.pin and link.charge + quote.charge < below:
                 return _make_chain(fitter, link, quote)
-            if link.charge + quote.least + fitter.fare < below:
+            if link.charge + quote.least + fitter.move_price < below:
                 (<Displaced*>extend(&fitter.links, sizeof(Displaced)))[0] = link
         e = store.seats[e].next
     return False
@@ -158,7 +158,7 @@ cdef bint _make_chain(Fitter* fitter, Displaced link, Quote quote) except -1 nog
     cdef Store* store = fitter.store
     cdef Score before = fitter.score
     cdef uint32_t pin = quote.pin, c = quote.copy, left
-    while holds(vertex_of(store, pin), copy_at(store, c).load + demand_of(store, link.edge)):
+    while fits_copy(vertex_of(store, pin), copy_at(store, c).load + demand_of(store, link.edge)):
         left = store.seats[link.edge].copy
         draft_move(fitter, link.edge, pin, c)
         if not link.pin:
@@ -192,7 +192,7 @@ cdef bint clear_seat(Fitter* fitter, uint32_t e) except -1 nogil:
     cdef uint32_t c, pin = 2 * e
     while pin:
         c = emptiest_in_use(store, store.fleets[pin_at(store, pin).vertex].roots[0])
-        if c and c != store.seats[e].copy and holds(vertex_of(store, pin), demand_of(store, e)):
+        if c and c != store.seats[e].copy and fits_copy(vertex_of(store, pin), demand_of(store, e)):
             if _clear(fitter, vertex_of(store, pin), c, demand_of(store, e)):
                 draft_move(fitter, e, pin, c)
                 return True
@@ -205,8 +205,8 @@ cdef bint _clear(Fitter* fitter, const Vertex* vertex, uint32_t c, int64_t room)
     cdef Store* store = fitter.store
     cdef uint32_t following, e = copy_at(store, c).first, failures = 0
     draft_unlisting(fitter, c)
-    while e and failures < _width(fitter) and not holds(vertex, copy_at(store, c).load + room):
+    while e and failures < _width(fitter) and not fits_copy(vertex, copy_at(store, c).load + room):
         following = store.seats[e].next
         failures += not find_seat(fitter, e, CLEARING_STEPS)
         e = following
-    return holds(vertex, copy_at(store, c).load + room)
+    return fits_copy(vertex, copy_at(store, c).load + room)

@@ -9,8 +9,8 @@ cdef void close_fitter(Fitter* fitter) noexcept nogil
 cdef int seat_edge(Fitter* fitter, uint32_t e, Start start) except -1 nogil
 cdef int unseat_edge(Fitter* fitter, uint32_t e) except -1 nogil
 cdef int refit_vertex(Fitter* fitter, uint32_t v) except -1 nogil
-cdef int tend_copies(Fitter* fitter, Graph* graph) except -1 nogil
-cdef bint is_untended(const Store* store, const Graph* graph) noexcept nogil
+cdef int settle_copies(Fitter* fitter, Graph* graph) except -1 nogil
+cdef bint copies_are_behind(const Store* store, const Graph* graph) noexcept nogil
 cdef int catch_up_copies(Fitter* fitter, Graph* graph, uint64_t end) except -1 nogil
 cdef int close_later(Fitter* fitter, uint32_t v) except -1 nogil
 cdef int seat_all(Fitter* fitter, bint keep_owners) except -1 nogil

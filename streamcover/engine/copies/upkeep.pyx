@@ -10,10 +10,10 @@ from libc.math cimport INFINITY
 from libc.stdint cimport UINT64_MAX
 from libc.stdlib cimport qsort
 
-from streamcover.engine.copies.closing cimport close_gaps, review_fleet, shake_copy, try_closing
+from streamcover.engine.copies.closing cimport close_gaps, perturb_copy, review_fleet, try_closing
 from streamcover.engine.copies.draft cimport publish_draft
-from streamcover.engine.copies.excess cimport keep_terms, reduce_excess, seat_anywhere
-from streamcover.engine.copies.fleet cimport holds, put_in_copy, tightest_room, unseat
+from streamcover.engine.copies.excess cimport move_misfits, reduce_excess, seat_anywhere
+from streamcover.engine.copies.fleet cimport fits_copy, put_in_copy, tightest_room, unseat
 from streamcover.engine.copies.seating cimport find_seat
 from streamcover.engine.copies.tree cimport emptiest_in_use
 from streamcover.engine.memory.buffer cimport Buffer, extend, pop_slot, push_slot, release
@@ -21,11 +21,11 @@ from streamcover.engine.packing.guard cimport has_budget
 from streamcover.engine.packing.paths cimport draw, enqueue
 from streamcover.engine.packing.pools.due cimport make_due
 from streamcover.engine.packing.pools.turns cimport (
-    OVERDRAFT, is_pressing, large_overdraft, note_edge, note_terms,
+    OVERDRAFT, has_pressing_review, large_overdraft, note_edge, note_terms,
 )
 from streamcover.engine.packing.prices cimport FEW_COPIES, is_small
 from streamcover.engine.packing.worth cimport price_reviews
-from streamcover.engine.store.delay cimport put_off
+from streamcover.engine.store.delay cimport defer_search
 from streamcover.engine.store.layout cimport (
     DUE, LIVE, QUEUE, Copy, Fleet, Vertex, copy_at, demand_of, edge_at, graph_at, graph_of,
     limit_of, next_pin, pin_at, pin_on, ring_remove, vertex_at, vertex_of,
@@ -41,7 +41,7 @@ cdef enum:
     LONGEST_GAP = 100000    # copies that a stated number may skip
 
 cdef double PRICE_WEIGHT = 0.64
-cdef double FARES = 2.8         # times the fare of a review in `packing`
+cdef double MOVE_PRICE_FACTOR = 2.8         # times the fare of a review in `packing`
 cdef double OFFLINE_NOISE = 0.3
 
 
@@ -52,7 +52,7 @@ cdef struct Sized:
 
 cdef void open_fitter(Fitter* fitter, Packing* packing) noexcept nogil:
     fitter.store, fitter.packing, fitter.search = packing.store, packing, &packing.search
-    fitter.dearest, fitter.may_start = INFINITY, True
+    fitter.opening_ceiling, fitter.may_start = INFINITY, True
 
 
 cdef void close_fitter(Fitter* fitter) noexcept nogil:
@@ -61,7 +61,7 @@ cdef void close_fitter(Fitter* fitter) noexcept nogil:
     release(&fitter.edges)
 
 
-cdef inline void _take_up(Fitter* fitter, Graph* graph) noexcept nogil:
+cdef inline void _start_on(Fitter* fitter, Graph* graph) noexcept nogil:
     """Get ready for work on the graph.
 
     The fewer copies its vertices have, the longer a saving in whole copies lasts. Such a saving
@@ -72,20 +72,20 @@ cdef inline void _take_up(Fitter* fitter, Graph* graph) noexcept nogil:
     price_reviews(fitter.search, graph, has_budget(fitter.packing))
     fitter.tolerance = min(max(copies / FEW_COPIES, 0.4), 1)
     cdef double depth = copies / max(graph.vertices, 1)
-    cdef double passing = min(max(depth / DEEP_FLEET, 0.6), fitter.tolerance)
-    fitter.price_weight = PRICE_WEIGHT * passing
-    fitter.fare = FARES * passing * fitter.search.trial.move_price
+    cdef double transience = min(max(depth / DEEP_FLEET, 0.6), fitter.tolerance)
+    fitter.price_weight = PRICE_WEIGHT * transience
+    fitter.move_price = MOVE_PRICE_FACTOR * transience * fitter.search.trial.move_price
     fitter.chain_steps = <int64_t>min(max(EDGE_STEPS * graph.edges / copies, 200), 1000)
 
 
 cdef int seat_edge(Fitter* fitter, uint32_t e, Start start) except -1 nogil:
-    """`tend_copies` must follow."""
+    """`settle_copies` must follow."""
     cdef Store* store = fitter.store
     cdef Packing* packing = fitter.packing
     cdef Graph* graph = graph_of(store, e)
     cdef uint64_t steps = fitter.search.steps
     cdef int64_t moves
-    _take_up(fitter, graph)
+    _start_on(fitter, graph)
     fitter.newest = e if start.is_stated or not start.vertex else 0
     if start.vertex and _stay(fitter, e, start):
         packing.taking_over = start.is_stated
@@ -105,52 +105,81 @@ cdef int seat_edge(Fitter* fitter, uint32_t e, Start start) except -1 nogil:
 cdef int _note_edge(Store* store, Graph* graph, uint32_t e) except -1 nogil:
     """In a cover of few copies, spare time goes to every endpoint, be it a pool or not."""
     cdef uint32_t pin = 2 * e if graph.copies <= FEW_COPIES else 0
-    store.put_off |= pin != 0
+    store.has_deferred_work |= pin != 0
     while pin:
         make_due(store, pin_at(store, pin).vertex, False)
         pin = next_pin(store, pin)
     return note_edge(store, graph, e)
 
 
-cdef inline bint _is_pressing(const Store* store, const Graph* graph) noexcept nogil:
-    return is_pressing(store, graph) or (graph.due and graph.copies <= FEW_COPIES)
+cdef inline bint _has_pressing_review(const Store* store, const Graph* graph) noexcept nogil:
+    return has_pressing_review(store, graph) or (graph.due and graph.copies <= FEW_COPIES)
 
 
 cdef bint _fits_any(const Store* store, uint32_t e) noexcept nogil:
     """Whether an empty copy of some endpoint would hold the edge."""
     cdef uint32_t pin = 2 * e
-    while pin and not holds(vertex_of(store, pin), demand_of(store, e)):
+    while pin and not fits_copy(vertex_of(store, pin), demand_of(store, e)):
         pin = next_pin(store, pin)
     return pin != 0
 
 
 cdef bint _stay(Fitter* fitter, uint32_t e, Start start) except -1 nogil:
-    """Say whether the edge could be left where it runs."""
+    """Leave the edge on the vertex where it already runs, if it can stay. Say whether it did.
+
+    No other edge moves, and only a lone edge may overload a copy. An edge that the engine placed
+    earlier stays in its own copy or not at all. One whose event states its owner may also take
+    another copy of that vertex.
+    """
     cdef Store* store = fitter.store
-    cdef uint32_t c, pin = pin_on(store, e, start.vertex)
+    cdef uint32_t pin = pin_on(store, e, start.vertex)
     cdef Vertex* vertex = vertex_at(store, start.vertex)
-    cdef Fleet* fleet = store.fleets + start.vertex
-    cdef int64_t number = start.number
+    cdef int64_t number = start.number, demand = demand_of(store, e)
     if not pin or is_drained(store, vertex):
         return False
-    c = fleet.copies[number] if 0 <= number < fleet.size else 0
-    cdef bint in_reach = 0 <= number < min(
-        <int64_t>fleet.size + LONGEST_GAP, limit_of(store, vertex)
-    )
-    if not holds(vertex, demand_of(store, e)):
-        if not (start.is_stated and in_reach) or copy_at(store, c).edges or _fits_any(store, e):
+    cdef Copy* copy = _stated_copy(store, start)
+    cdef bint has_room = fits_copy(vertex, copy.load + demand)
+    if not fits_copy(vertex, demand):
+        if not _may_stay_overloaded(store, e, start):
             return False
-    elif start.is_stated and not (
-        in_reach and holds(vertex, copy_at(store, c).load + demand_of(store, e))
-    ):
-        c = tightest_room(store, start.vertex, False, demand_of(store, e), 0)
-        number = copy_at(store, c).number if c else fleet.size
+    elif start.is_stated and not (has_room and _has_usable_number(store, start)):
+        number = _number_with_room(store, start.vertex, demand)
         if number >= limit_of(store, vertex):
             return False
-    elif not holds(vertex, copy_at(store, c).load + demand_of(store, e)):
+    elif not has_room:
         return False
     put_in_copy(store, e, pin, number)
     return True
+
+
+cdef inline Copy* _stated_copy(const Store* store, Start start) noexcept nogil:
+    """Return the copy with the start's number, or the blank copy 0 if there is none yet."""
+    cdef Fleet* fleet = store.fleets + start.vertex
+    return copy_at(store, fleet.copies[start.number] if 0 <= start.number < fleet.size else 0)
+
+
+cdef inline bint _has_usable_number(const Store* store, Start start) noexcept nogil:
+    """Whether the copy's number is within the limit, and not too far beyond the last copy."""
+    return 0 <= start.number < min(
+        <int64_t>store.fleets[start.vertex].size + LONGEST_GAP,
+        limit_of(store, vertex_at(store, start.vertex)),
+    )
+
+
+cdef inline bint _may_stay_overloaded(const Store* store, uint32_t e, Start start) noexcept nogil:
+    """An edge that is too large for every endpoint may keep the empty copy that its event names."""
+    return (
+        start.is_stated and _has_usable_number(store, start)
+        and not _stated_copy(store, start).edges and not _fits_any(store, e)
+    )
+
+
+cdef inline int64_t _number_with_room(
+    const Store* store, uint32_t v, int64_t demand
+) noexcept nogil:
+    """Return the number of the fullest copy with room, or else that of a new copy."""
+    cdef uint32_t c = tightest_room(store, v, False, demand, 0)
+    return copy_at(store, c).number if c else store.fleets[v].size
 
 
 cdef bint _find_first_seat(Fitter* fitter, uint32_t e) except -1 nogil:
@@ -164,7 +193,7 @@ cdef bint _find_first_seat(Fitter* fitter, uint32_t e) except -1 nogil:
 
 
 cdef int unseat_edge(Fitter* fitter, uint32_t e) except -1 nogil:
-    """Before an edge goes. `tend_copies` must follow."""
+    """Before an edge goes. `settle_copies` must follow."""
     cdef Store* store = fitter.store
     cdef Graph* graph = graph_of(store, e)
     cdef Copy* copy = copy_at(store, store.seats[e].copy)
@@ -175,21 +204,21 @@ cdef int unseat_edge(Fitter* fitter, uint32_t e) except -1 nogil:
 
 
 cdef int refit_vertex(Fitter* fitter, uint32_t v) except -1 nogil:
-    """For a vertex whose cost, capacity or limit has changed. `tend_copies` must follow."""
+    """For a vertex whose cost, capacity or limit has changed. `settle_copies` must follow."""
     cdef Graph* graph = graph_at(fitter.store, vertex_at(fitter.store, v).graph)
-    _take_up(fitter, graph)
+    _start_on(fitter, graph)
     fitter.search.overdraft = large_overdraft(graph)
-    keep_terms(fitter, v)
+    move_misfits(fitter, v)
     if fitter.packing.effort.credit and vertex_at(fitter.store, v).degree:
         note_terms(fitter.store, v)
         make_due(fitter.store, v, True)
     return 0
 
 
-cdef int tend_copies(Fitter* fitter, Graph* graph) except -1 nogil:
+cdef int settle_copies(Fitter* fitter, Graph* graph) except -1 nogil:
     """End a change to the graph, once `earn` has credited it."""
     cdef Packing* packing = fitter.packing
-    _take_up(fitter, graph)
+    _start_on(fitter, graph)
     fitter.may_start = packing.may_start
     if graph.unfinished and graph.limit_debt <= fitter.search.overdraft:
         reduce_excess(fitter, graph)
@@ -197,8 +226,8 @@ cdef int tend_copies(Fitter* fitter, Graph* graph) except -1 nogil:
         if fitter.left_vertex and packing.effort.credit:
             _close_after_loss(fitter, graph)
         _review_due(fitter, graph, UINT64_MAX)
-        _tidy(fitter, graph)
-    fitter.store.put_off |= graph.unfinished or graph.untidy
+        _close_queued_gaps(fitter, graph)
+    fitter.store.has_deferred_work |= graph.unfinished or graph.has_gaps
     fitter.newest = fitter.left_vertex = 0
     fitter.may_start, fitter.search.overdraft = True, OVERDRAFT
     packing.may_start = packing.taking_over = False
@@ -220,7 +249,7 @@ cdef int _close_after_loss(Fitter* fitter, Graph* graph) except -1 nogil:
         if emptiest and emptiest != c:
             try_closing(fitter, emptiest)
     graph.credit -= fitter.search.steps - start
-    return 0 if fitter.may_start else put_off(fitter.packing.delay, v)
+    return 0 if fitter.may_start else defer_search(fitter.packing.delay, v)
 
 
 cdef int _review_due(Fitter* fitter, Graph* graph, uint64_t end) except -1 nogil:
@@ -230,7 +259,7 @@ cdef int _review_due(Fitter* fitter, Graph* graph, uint64_t end) except -1 nogil
     cdef bint urgent
     while graph.due and fitter.search.steps < end and _may_review(fitter.packing, graph):
         v, start, moves = graph.due, fitter.search.steps, fitter.packing.search_moves
-        urgent, store.standings[v].urgent = store.standings[v].urgent, False
+        urgent, store.reviews[v].urgent = store.reviews[v].urgent, False
         ring_remove(store, DUE, &graph.due, v)
         fitter.repricing = urgent
         if review_fleet(fitter, v) and graph.copies <= FEW_COPIES:
@@ -248,13 +277,13 @@ cdef int _review_due(Fitter* fitter, Graph* graph, uint64_t end) except -1 nogil
 
 cdef inline bint _may_review(const Packing* packing, const Graph* graph) noexcept nogil:
     if packing.catching_up:
-        return _is_pressing(packing.store, graph)
-    if not packing.store.standings[graph.due].urgent:
+        return _has_pressing_review(packing.store, graph)
+    if not packing.store.reviews[graph.due].urgent:
         return packing.may_start and not graph.review_debt
     return not packing.waiting and graph.review_debt <= large_overdraft(graph)
 
 
-cdef int _tidy(Fitter* fitter, Graph* graph) except -1 nogil:
+cdef int _close_queued_gaps(Fitter* fitter, Graph* graph) except -1 nogil:
     """Close gaps, until the queue comes to a vertex that keeps some."""
     cdef Store* store = fitter.store
     cdef uint32_t v, tolerated
@@ -267,7 +296,7 @@ cdef int _tidy(Fitter* fitter, Graph* graph) except -1 nogil:
             graph.queue = store.rings[v].queue.next
             break
         ring_remove(store, QUEUE, &graph.queue, v)
-    graph.untidy = graph.queue and fitter.search.allowance >= 1
+    graph.has_gaps = graph.queue and fitter.search.allowance >= 1
     return 0
 
 
@@ -282,18 +311,18 @@ cdef int _close_all_gaps(Fitter* fitter, Graph* graph) except -1 nogil:
         fitter.search.steps += 1
         if not close_gaps(fitter, v, 0):
             enqueue(store, v, False)
-    graph.untidy = False
+    graph.has_gaps = False
     return 0
 
 
-cdef bint is_untended(const Store* store, const Graph* graph) noexcept nogil:
+cdef bint copies_are_behind(const Store* store, const Graph* graph) noexcept nogil:
     """Whether it has work that should not wait for further events."""
-    return graph.unfinished or graph.untidy or _is_pressing(store, graph)
+    return graph.unfinished or graph.has_gaps or _has_pressing_review(store, graph)
 
 
 cdef int catch_up_copies(Fitter* fitter, Graph* graph, uint64_t end) except -1 nogil:
     """Do that work free of charge, until the count of steps has come to `end`."""
-    _take_up(fitter, graph)
+    _start_on(fitter, graph)
     if graph.unfinished:
         reduce_excess(fitter, graph)
     fitter.packing.catching_up = True
@@ -308,10 +337,10 @@ cdef int close_later(Fitter* fitter, uint32_t v) except -1 nogil:
     """One delay after the vertex lost an edge, a copy may be started to close its emptiest."""
     cdef Graph* graph = graph_at(fitter.store, vertex_at(fitter.store, v).graph)
     cdef uint32_t c = emptiest_in_use(fitter.store, fitter.store.fleets[v].roots[0])
-    _take_up(fitter, graph)
+    _start_on(fitter, graph)
     if c and try_closing(fitter, c):
-        _tidy(fitter, graph)
-        fitter.store.put_off |= graph.unfinished or graph.untidy
+        _close_queued_gaps(fitter, graph)
+        fitter.store.has_deferred_work |= graph.unfinished or graph.has_gaps
     return 0
 
 
@@ -338,16 +367,16 @@ cdef int seat_all(Fitter* fitter, bint keep_owners) except -1 nogil:
         for i in range(order.size // sizeof(Sized)):
             fitter.newest = e = (<Sized*>order.data)[i].edge
             owner = pin_at(store, edge_at(store, e).owner).vertex
-            _take_up(fitter, graph_of(store, e))
+            _start_on(fitter, graph_of(store, e))
             if not (keep_owners and _stay(fitter, e, Start(owner, -1, True))):
                 seat_anywhere(fitter, e, 0)
     finally:
         release(&order)
     fitter.newest = 0
     for slot in range(1, store.graph_pool.top):
-        _take_up(fitter, graph_at(store, slot))
+        _start_on(fitter, graph_at(store, slot))
         reduce_excess(fitter, graph_at(store, slot))
-        store.put_off |= graph_at(store, slot).unfinished
+        store.has_deferred_work |= graph_at(store, slot).unfinished
     for slot in range(1, store.vertex_pool.top if fitter.packing.effort.credit else 0):
         if vertex_at(store, slot).degree:
             make_due(store, slot, True)
@@ -364,7 +393,7 @@ cdef int improve_copies(Fitter* fitter, int64_t steps) except -1 nogil:
         packing.improved = packing.improved % (store.graph_pool.top - 1) + 1
         graph = fitter.search.graph = graph_at(store, packing.improved)
         fitter.search.allowance, fitter.chain_steps = INFINITY, 300
-        fitter.fare, fitter.tolerance, fitter.price_weight = 0, 0.05, 0.03
+        fitter.move_price, fitter.tolerance, fitter.price_weight = 0, 0.05, 0.03
         fitter.search.steps += 1
         if graph.edges:
             _improve_next(fitter, graph)
@@ -382,7 +411,7 @@ cdef int _improve_next(Fitter* fitter, Graph* graph) except -1 nogil:
     for _ in range(fleet.size):
         c = fleet.copies[draw(fitter.search, fleet.size)] if fleet.size else 0
         if copy_at(store, c).edges:
-            shake_copy(fitter, c)
+            perturb_copy(fitter, c)
     fitter.noise = 0
     graph.limit_debt = max(graph.limit_debt - <int64_t>(fitter.search.steps - start), 0)
     if graph.excess and not graph.limit_debt:

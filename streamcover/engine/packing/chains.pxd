@@ -25,5 +25,5 @@ cdef inline size_t link_count(const Search* search) noexcept nogil:
 # Each leaves the vertices that it reached in `search.links`.
 cdef int64_t push_chain(Search* search, uint32_t e, Goal goal, double longest) except -1 nogil
 cdef int64_t pull_chain(
-    Search* search, uint32_t v, uint32_t start, uint32_t end, bint* doubt
+    Search* search, uint32_t v, uint32_t start, uint32_t end, bint* inconclusive
 ) except -1 nogil

@@ -29,7 +29,7 @@ cdef int64_t _length(const Search* search) noexcept nogil:
     return length
 
 
-cdef int64_t _shift(Search* search) except -1 nogil:
+cdef int64_t _apply_chain(Search* search) except -1 nogil:
     """Make the moves of the chain that ends in the last link, and return their number."""
     cdef size_t place = link_count(search)
     cdef Link* link
@@ -60,7 +60,7 @@ cdef int64_t push_chain(Search* search, uint32_t e, Goal goal, double longest) e
     search.links.size = 0
     if edge_at(store, e).owner:
         vertex_of(store, edge_at(store, e).owner).stamp = search.epoch
-    cdef bint found = _offer(search, e, goal, 0)
+    cdef bint found = _reach_endpoints(search, e, goal, 0)
     while not found and place < link_count(search):
         vertex = vertex_at(store, link_at(search, place).vertex)
         lack = demand_of(store, edge_of(store, link_at(search, place).pin))
@@ -71,17 +71,19 @@ cdef int64_t push_chain(Search* search, uint32_t e, Goal goal, double longest) e
                 return 0
             e = edge_of(store, vertex.pins[i])
             search.steps += 1
-            if not search.graph.odd_edges or demand_of(store, e) >= lack:
-                found = _offer(search, e, goal, place)
+            if not search.graph.nonunit_edges or demand_of(store, e) >= lack:
+                found = _reach_endpoints(search, e, goal, place)
                 if found:
                     break
     if not found or _length(search) > longest:
         return 0
     enqueue(store, link_at(search, link_count(search) - 1).vertex, True)
-    return _shift(search)
+    return _apply_chain(search)
 
 
-cdef inline bint _offer(Search* search, uint32_t e, Goal goal, size_t earlier) except -1 nogil:
+cdef inline bint _reach_endpoints(
+    Search* search, uint32_t e, Goal goal, size_t earlier
+) except -1 nogil:
     """Reach the edge's endpoints, as far as the first that has room for it."""
     cdef Store* store = search.store
     cdef uint32_t v, pin = 2 * e
@@ -102,38 +104,40 @@ cdef inline bint _offer(Search* search, uint32_t e, Goal goal, size_t earlier) e
 # From room to a vertex that is over its limit
 
 cdef int64_t pull_chain(
-    Search* search, uint32_t v, uint32_t start, uint32_t end, bint* doubt
+    Search* search, uint32_t v, uint32_t start, uint32_t end, bint* inconclusive
 ) except -1 nogil:
     """Have `v` take the edge of one of these pins. Return the number of moves, or 0.
 
     It passes over what has the current stamp, and leaves that on all that it reaches in vain.
-    `doubt` is set if it passed over more than that.
+    `inconclusive` is set if it passed over more than that.
     """
     cdef Store* store = search.store
     cdef size_t place = 0
     cdef int64_t room = headroom(store, vertex_at(store, v))
     cdef Vertex* vertex
     search.links.size = 0
-    cdef bint found = _ask(search, vertex_at(store, v), start, end, room, 0, doubt)
+    cdef bint found = _reach_owners(search, vertex_at(store, v), start, end, room, 0, inconclusive)
     while not found and place < link_count(search):
         if out_of_steps(search):
-            doubt[0] = True
+            inconclusive[0] = True
             break
         vertex = vertex_at(store, link_at(search, place).vertex)
         room = demand_of(store, edge_of(store, link_at(search, place).pin))
         room += headroom(store, vertex)
         place += 1
-        found = _ask(search, vertex, vertex.owned, vertex.degree, room, place, doubt)
+        found = _reach_owners(
+            search, vertex, vertex.owned, vertex.degree, room, place, inconclusive
+        )
     if not found:
         return 0
     for place in range(link_count(search)):
         vertex_at(store, link_at(search, place).vertex).stamp = 0
-    return _shift(search)
+    return _apply_chain(search)
 
 
-cdef inline bint _ask(
+cdef inline bint _reach_owners(
     Search* search, Vertex* vertex, uint32_t start, uint32_t end, int64_t room, size_t earlier,
-    bint* doubt,
+    bint* inconclusive,
 ) except -1 nogil:
     """Reach the owners of these edges, as far as the first that is over its limit."""
     cdef Store* store = search.store
@@ -141,7 +145,7 @@ cdef inline bint _ask(
     cdef Vertex* owner
     for i in range(start, end):
         if out_of_steps(search):
-            doubt[0] = True
+            inconclusive[0] = True
             break
         e = edge_of(store, vertex.pins[i])
         v = pin_at(store, edge_at(store, e).owner).vertex
@@ -150,7 +154,7 @@ cdef inline bint _ask(
         if not owner.marks & STUCK:
             continue
         if demand_of(store, e) > room:
-            doubt[0] = True
+            inconclusive[0] = True
         elif headroom(store, owner) < 0:
             _reach(search, v, vertex.pins[i], earlier)
             return True

@@ -12,39 +12,39 @@ from streamcover.engine.packing.effort cimport Effort
 from streamcover.engine.packing.guard cimport (
     SAVED_EVENTS, count_moves, follow_levels, guard, has_budget,
 )
-from streamcover.engine.packing.limits cimport enforce, keep_on, squeeze_in
+from streamcover.engine.packing.limits cimport enforce, keep_owner, serve_when_full
 from streamcover.engine.packing.opening cimport is_idle
 from streamcover.engine.packing.paths cimport Search, draw, enqueue
 from streamcover.engine.packing.placing cimport commit, serve
 from streamcover.engine.packing.pools.due cimport make_due
 from streamcover.engine.packing.pools.review cimport review
 from streamcover.engine.packing.pools.turns cimport (
-    OVERDRAFT, is_pressing, large_overdraft, note_edge, note_terms, take_turns,
+    OVERDRAFT, has_pressing_review, large_overdraft, note_edge, note_terms, take_turns,
 )
 from streamcover.engine.packing.prices cimport fluidity, is_pool
 from streamcover.engine.packing.search cimport search_from
 from streamcover.engine.packing.trial cimport roll_back, trial_size
 from streamcover.engine.packing.worth cimport AMPLE_ALLOWANCE, price_moves, starts, worth_publishing
-from streamcover.engine.store.delay cimport put_off
+from streamcover.engine.store.delay cimport defer_search
 from streamcover.engine.store.layout cimport (
     FRESH, QUEUE, Vertex, demand_of, edge_at, graph_at, graph_of, lap_of, next_pin, pin_at, pin_on,
     ring_remove, vertex_at, vertex_of,
 )
 
 cdef Effort DEFAULT = Effort(
-    credit=120, limit=400, width=10, callers=64, place_depth=1, depth=2, inner_depth=1, opens=1,
-    loss=2, toll=0.1, fare=0.3, doubt=0.3, noise=0.1, load=4, inner_load=3, walk=0,
-    review_fare=0.08, review_toll=0.01,
+    credit=120, limit=400, width=10, neighbours=64, place_depth=1, depth=2, inner_depth=1, opens=1,
+    loss=2, start_penalty=0.1, move_penalty=0.3, saving_discount=0.3, noise=0.1, load=4,
+    inner_load=3, plateau_moves=0, review_penalty=0.08, review_min_gain=0.01,
 )
 cdef Effort THOROUGH = Effort(
-    credit=2000, limit=3000, width=16, callers=128, place_depth=2, depth=4, inner_depth=2, opens=2,
-    loss=2, toll=0, fare=0, doubt=0, noise=0.1, load=1000, inner_load=5, walk=8,
-    review_fare=0.02, review_toll=0.002,
+    credit=2000, limit=3000, width=16, neighbours=128, place_depth=2, depth=4, inner_depth=2,
+    opens=2, loss=2, start_penalty=0, move_penalty=0, saving_discount=0, noise=0.1, load=1000,
+    inner_load=5, plateau_moves=8, review_penalty=0.02, review_min_gain=0.002,
 )
 cdef Effort OFFLINE = Effort(
-    credit=0, limit=5000, width=16, callers=128, place_depth=0, depth=4, inner_depth=2, opens=2,
-    loss=2, toll=0, fare=0, doubt=0, noise=1, load=1000, inner_load=5, walk=30,
-    review_fare=0, review_toll=0,
+    credit=0, limit=5000, width=16, neighbours=128, place_depth=0, depth=4, inner_depth=2, opens=2,
+    loss=2, start_penalty=0, move_penalty=0, saving_discount=0, noise=1, load=1000, inner_load=5,
+    plateau_moves=30, review_penalty=0, review_min_gain=0,
 )
 
 cdef enum:
@@ -113,7 +113,7 @@ cdef int place(Packing* packing, uint32_t e, Start start) except -1 nogil:
         moves = serve(search, e)
     graph.credit -= min(search.steps - before, limit)
     if moves < 0:
-        squeeze_in(search, e)
+        serve_when_full(search, e)
     if (graph.copies > copies or edge_at(store, e).more) and not vertex_at(store, advised).owned:
         enqueue(store, advised, False)
     packing.may_start = not is_idle(store, vertex_of(store, edge_at(store, e).owner), 0)
@@ -128,7 +128,7 @@ cdef int _stay(Search* search, uint32_t e, uint32_t v) except -2 nogil:
     if not pin:
         return -1
     enqueue(search.store, v, vertex_at(search.store, v).slack < demand_of(search.store, e))
-    return keep_on(search, e, pin)
+    return keep_owner(search, e, pin)
 
 
 cdef int reconsider(Packing* packing, uint32_t v) except -1 nogil:
@@ -149,7 +149,7 @@ cdef int unplace(Packing* packing, uint32_t e) except -1 nogil:
     return note_edge(store, graph_of(store, e), e) if packing.effort.credit else 0
 
 
-cdef uint64_t _search(Packing* packing, uint32_t v, bint drift) except 0 nogil:
+cdef uint64_t _search(Packing* packing, uint32_t v, bint allow_equal) except 0 nogil:
     """Fill the trial, and return the steps taken."""
     cdef Search* search = &packing.search
     cdef Vertex* vertex = vertex_at(packing.store, v)
@@ -163,7 +163,7 @@ cdef uint64_t _search(Packing* packing, uint32_t v, bint drift) except 0 nogil:
     )
     search.steps += VISIT_STEPS
     if vertex.degree:
-        search_from(search, v, drift)
+        search_from(search, v, allow_equal)
     return search.steps - start
 
 
@@ -192,37 +192,50 @@ cdef void earn(Packing* packing, Graph* graph, uint32_t pins, uint64_t updates) 
 cdef int settle(Packing* packing, Graph* graph) except -1 nogil:
     """End a change to the graph, once `earn` has credited it."""
     if not packing.taking_over:
-        return _work(packing, graph, UINT64_MAX)
+        return _settle_until(packing, graph, UINT64_MAX)
     enforce(&packing.search, graph)
     packing.search.trial.newest = packing.may_start = packing.taking_over = False
     return 0
 
 
-cdef int _work(Packing* packing, Graph* graph, uint64_t end) except -1 nogil:
-    """Keep the limits, review and search as far as the graph can afford, and check the result."""
+cdef int _settle_until(Packing* packing, Graph* graph, uint64_t end) except -1 nogil:
+    """Enforce the limits, review pools, search, and then run the guard.
+
+    Every edge has an owner before and after each of these stages, and no trial is left open
+    between them. Limits come first because they are not optional. The guard comes last, so that
+    it checks the cover that will be published. Reviews stop when the step count reaches `end`.
+    """
     cdef Search* search = &packing.search
-    cdef bint strained = (
-        packing.store.strained.size or graph.stuck or graph.rough or graph.unfinished
-    )
+    cdef bint strained = _limits_need_work(packing.store, graph)
     if graph.queue or strained:
         price_moves(search, graph, has_budget(packing))
     if strained:
         enforce(search, graph)
     if graph.due:
         take_turns(packing, graph, end)
-    while graph.credit > 0 and graph.queue and not packing.levels.followed:
-        if search.allowance < 1 and not search.trial.newest:
-            break
-        graph.credit -= _visit(packing, graph, graph.queue)
+    _search_queue(packing, graph)
     search.trial.newest, packing.may_start = 0, False
     guard(packing, graph) if packing.effort.credit else _keep_to_levels(packing, graph)
     search.overdraft = OVERDRAFT
     return 0
 
 
+cdef inline bint _limits_need_work(const Store* store, const Graph* graph) noexcept nogil:
+    return store.strained.size or graph.stuck or graph.inexact_cut or graph.unfinished
+
+
+cdef inline int _search_queue(Packing* packing, Graph* graph) except -1 nogil:
+    """Search from the queued vertices, while the graph has steps to spend and may move an edge."""
+    while graph.credit > 0 and graph.queue and not packing.levels.followed:
+        if packing.search.allowance < 1 and not packing.search.trial.newest:
+            break
+        graph.credit -= _visit(packing, graph, graph.queue)
+    return 0
+
+
 cdef bint is_behind(const Store* store, const Graph* graph) noexcept nogil:
     """Whether it has work that should not wait for further events."""
-    return graph.unfinished or is_pressing(store, graph)
+    return graph.unfinished or has_pressing_review(store, graph)
 
 
 cdef int catch_up_graph(Packing* packing, Graph* graph, uint64_t end) except -1 nogil:
@@ -230,7 +243,7 @@ cdef int catch_up_graph(Packing* packing, Graph* graph, uint64_t end) except -1 
     packing.levels.followed = not packing.effort.credit
     packing.may_start, packing.strict = True, not has_budget(packing)
     packing.search.overdraft, packing.catching_up = INT64_MAX, True
-    _work(packing, graph, end)
+    _settle_until(packing, graph, end)
     graph.limit_debt = graph.review_debt = 0
     packing.catching_up = graph.in_burst = False
     return 0
@@ -238,13 +251,13 @@ cdef int catch_up_graph(Packing* packing, Graph* graph, uint64_t end) except -1 
 
 cdef int _keep_to_levels(Packing* packing, Graph* graph) except -1 nogil:
     """With no search, only limits make the cover differ from the levels' own."""
-    graph.strayed |= graph.binding or graph.stuck
-    if graph.strayed and not graph.limited and graph.limit_debt <= OVERDRAFT:
-        graph.strayed = False
+    graph.left_advice |= graph.binding or graph.stuck
+    if graph.left_advice and not graph.limited and graph.limit_debt <= OVERDRAFT:
+        graph.left_advice = False
         graph.limit_debt += lap_of(graph)
         return follow_levels(packing.store, graph)
     packing.strict = True
-    return guard(packing, graph) if graph.limited or graph.strayed else 0
+    return guard(packing, graph) if graph.limited or graph.left_advice else 0
 
 
 cdef int search_again(Packing* packing, uint32_t v) except -1 nogil:
@@ -273,7 +286,7 @@ cdef int64_t _visit(Packing* packing, Graph* graph, uint32_t v) except -1 nogil:
     cdef int64_t steps = _search(packing, v, False)
     cdef int64_t limit = <int64_t>(packing.effort.limit * _breadth(graph))
     if trial_size(&search.trial) and not packing.may_start and starts(search):
-        put_off(packing.delay, v)
+        defer_search(packing.delay, v)
     elif trial_size(&search.trial) and worth_publishing(search, graph):
         vertex.rest = 0
         enqueue(packing.store, v, False)  # it may have more to give
@@ -328,7 +341,7 @@ cdef int _review_offline(Packing* packing, Graph* graph, uint32_t v) except -1 n
     """
     cdef uint32_t following = graph.members
     packing.search.graph = graph
-    packing.search.weighty_cost = INFINITY if draw(&packing.search, 2) else 0
+    packing.search.major_cost = INFINITY if draw(&packing.search, 2) else 0
     make_due(packing.store, v, False)
     count_moves(packing, graph, review(&packing.search, v))
     graph.members = following

@@ -15,7 +15,7 @@ cdef void prepare(Packing* packing, const Graph* graph) noexcept nogil:
     twice until it has paid, and its work stays amortized.
     """
     cdef bint in_debt = graph.guard_debt >= SAVED_EVENTS * packing.effort.credit
-    packing.levels.followed = in_debt and not packing.store.whole
+    packing.levels.followed = in_debt and not packing.store.numbered
 
 
 cdef bint outside_guarantee(const Levels* levels, const Graph* graph) noexcept nogil:

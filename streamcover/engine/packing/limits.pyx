@@ -37,7 +37,7 @@ from streamcover.engine.store.room cimport has_exact_cut, headroom, is_drained, 
 cdef enum:
     CHAIN_STEPS = 500       # for one chain, unless it is exact and the graph can afford it
     SHORT_STEPS = 400       # that a graph in debt may spend in vain on one vertex
-    VAIN_CHAIN_STEPS = 25000    # the same for bounded chains, in a graph that is not in debt
+    FRUITLESS_CHAIN_STEPS = 25000    # the same for bounded chains, in a graph that is not in debt
     MOVE_REFUND = 100       # steps that are free for each edge that a search moves
     PULLED_PINS = 64        # that one chain may start from, so that a hub's are not read for each
 
@@ -51,12 +51,12 @@ cdef inline void _mark(Search* search, uint32_t v, bint stuck) noexcept nogil:
 
 
 cdef inline void _allow_chain(Search* search) noexcept nogil:
-    cdef bint unbounded = has_exact_cut(search.graph) and is_patient(search)
+    cdef bint unbounded = has_exact_cut(search.graph) and can_search_far(search)
     search.deadline = UINT64_MAX if unbounded else search.steps + CHAIN_STEPS
 
 
 cdef inline void _leave_unfinished(Search* search) noexcept nogil:
-    search.graph.rough = search.graph.unfinished = search.store.put_off = True
+    search.graph.inexact_cut = search.graph.unfinished = search.store.has_deferred_work = True
 
 
 cdef inline int64_t _spent(const Search* search) noexcept nogil:
@@ -66,7 +66,7 @@ cdef inline int64_t _spent(const Search* search) noexcept nogil:
 
 cdef inline void _charge_since(Search* search, int64_t spent) noexcept nogil:
     """Short searches are free, or a graph that keeps needing them would never get out of debt."""
-    if is_patient(search):
+    if can_search_far(search):
         search.graph.limit_debt += max(_spent(search) - spent, 0)
 
 
@@ -91,16 +91,16 @@ cdef int change_limit(Search* search, uint32_t v, int64_t limit) except -1 nogil
 cdef int enforce(Search* search, Graph* graph) except -1 nogil:
     """Attend to the vertices that changes have strained."""
     search.graph = graph
-    if graph.odd_edges and graph.stuck:
-        graph.rough = True
-    elif graph.rough and not graph.odd_edges:
+    if graph.nonunit_edges and graph.stuck:
+        graph.inexact_cut = True
+    elif graph.inexact_cut and not graph.nonunit_edges:
         _leave_unfinished(search)
-    if graph.unfinished and is_patient(search):
+    if graph.unfinished and can_search_far(search):
         return enforce_afresh(search, graph, True)
-    return _attend(search)
+    return _fix_strained(search)
 
 
-cdef int _attend(Search* search) except -1 nogil:
+cdef int _fix_strained(Search* search) except -1 nogil:
     cdef Store* store = search.store
     cdef int64_t spent = _spent(search)
     cdef Vertex* vertex
@@ -114,8 +114,8 @@ cdef int _attend(Search* search) except -1 nogil:
             _fill(search, v)
         elif not vertex.marks & STUCK or not has_exact_cut(search.graph):
             _relieve(search, v)
-    if search.graph.odd_edges:
-        search.graph.rough = search.graph.stuck != 0
+    if search.graph.nonunit_edges:
+        search.graph.inexact_cut = search.graph.stuck != 0
     _charge_since(search, spent)
     empty(&store.strained)
     empty(&search.links)
@@ -128,25 +128,25 @@ cdef int enforce_afresh(Search* search, Graph* graph, bint thoroughly) except -1
     cdef Store* store = search.store
     cdef uint32_t v = graph.members if graph.stuck else 0
     cdef int64_t passes = graph.vertices if graph.stuck or graph.excess else 0
-    search.graph, graph.rough, graph.unfinished = graph, False, False
+    search.graph, graph.inexact_cut, graph.unfinished = graph, False, False
     while v:
         _mark(search, v, False)
         v = next_member(store, graph, v)
     v = graph.members if graph.excess else 0
     while v:
         if is_over(store, vertex_at(store, v)):
-            if thoroughly or not graph.odd_edges or is_drained(store, vertex_at(store, v)):
+            if thoroughly or not graph.nonunit_edges or is_drained(store, vertex_at(store, v)):
                 push_slot(&store.strained, v)
             else:
-                _ask_around(search, vertex_at(store, v))
+                _mark_neighbours(search, vertex_at(store, v))
         v = next_member(store, graph, v)
-    _attend(search)
+    _fix_strained(search)
     search.steps += passes
     graph.limit_debt += passes
     return 0
 
 
-cdef void _ask_around(Search* search, const Vertex* vertex) noexcept nogil:
+cdef void _mark_neighbours(Search* search, const Vertex* vertex) noexcept nogil:
     cdef uint32_t i
     for i in range(vertex.owned):
         if _fits_elsewhere(search, edge_of(search.store, vertex.pins[i])):
@@ -190,7 +190,7 @@ cdef bint _move_far(Search* search, uint32_t e) except -1 nogil:
     if moves:
         search.limit_moves += moves - (e == search.trial.newest)
         return True
-    if out_of_steps(search) and not is_patient(search):
+    if out_of_steps(search) and not can_search_far(search):
         _leave_unfinished(search)
     for i in range(link_count(search)):
         v = link_at(search, i).vertex
@@ -200,15 +200,15 @@ cdef bint _move_far(Search* search, uint32_t e) except -1 nogil:
     return False
 
 
-cdef int squeeze_in(Search* search, uint32_t e) except -1 nogil:
+cdef int serve_when_full(Search* search, uint32_t e) except -1 nogil:
     """Serve a new edge for which no endpoint has room. `enforce` must follow."""
     cdef int64_t spent = _spent(search)
-    _squeeze_in(search, e)
+    _serve_when_full(search, e)
     _charge_since(search, spent)
     return 0
 
 
-cdef int _squeeze_in(Search* search, uint32_t e) except -1 nogil:
+cdef int _serve_when_full(Search* search, uint32_t e) except -1 nogil:
     cdef Store* store = search.store
     cdef uint32_t pin
     if _move_far(search, e):
@@ -221,7 +221,7 @@ cdef int _squeeze_in(Search* search, uint32_t e) except -1 nogil:
     return 0
 
 
-cdef int keep_on(Search* search, uint32_t e, uint32_t pin) except -1 nogil:
+cdef int keep_owner(Search* search, uint32_t e, uint32_t pin) except -1 nogil:
     """Leave a changed edge where it ran, unless a limit has it move. `enforce` must follow."""
     cdef Vertex* vertex = vertex_of(search.store, pin)
     cdef int64_t spent = _spent(search)
@@ -232,7 +232,7 @@ cdef int keep_on(Search* search, uint32_t e, uint32_t pin) except -1 nogil:
         if _fits_elsewhere(search, e):
             _move_nearby(search, e)
         elif is_drained(search.store, vertex):
-            _squeeze_in(search, e)
+            _serve_when_full(search, e)
     _charge_since(search, spent)
     return 0
 
@@ -263,7 +263,7 @@ cdef int _drain(Search* search, uint32_t v) except -1 nogil:
         i -= 1
         e = edge_of(search.store, vertex.pins[i])
         if not _move_nearby(search, e):
-            _squeeze_in(search, e)
+            _serve_when_full(search, e)
     return 0
 
 
@@ -289,11 +289,11 @@ cdef int _move_off(Search* search, Vertex* vertex, bint far) except -1 nogil:
         e = edge_of(search.store, vertex.pins[i])
         if _move_far(search, e) if far else _fits_elsewhere(search, e) and _move_nearby(search, e):
             last_move = search.steps
-        elif not is_patient(search) and i and search.steps > last_move + SHORT_STEPS:
+        elif not can_search_far(search) and i and search.steps > last_move + SHORT_STEPS:
             _leave_unfinished(search)
             break
         elif far and not has_exact_cut(search.graph):
-            if search.steps > last_move + VAIN_CHAIN_STEPS:
+            if search.steps > last_move + FRUITLESS_CHAIN_STEPS:
                 break
     return 0
 
@@ -301,19 +301,19 @@ cdef int _move_off(Search* search, Vertex* vertex, bint far) except -1 nogil:
 # Room in search of edges
 
 cdef inline bint _has_headroom(const Search* search, const Vertex* vertex) noexcept nogil:
-    return headroom(search.store, vertex) >= (1 if search.graph.odd_edges else UNIT)
+    return headroom(search.store, vertex) >= (1 if search.graph.nonunit_edges else UNIT)
 
 
 cdef int _fill(Search* search, uint32_t v) except -1 nogil:
     """Give a stuck vertex's room to those that are over, or find out that none can use it."""
     cdef Vertex* vertex = vertex_at(search.store, v)
-    cdef bint doubt = False
+    cdef bint inconclusive = False
     if not vertex.marks & STUCK:
         return 0
     search.dead_ends.size = 0
     if search.graph.excess or has_exact_cut(search.graph):
-        doubt = _pull(search, v)
-    if _has_headroom(search, vertex) and not (doubt and vertex.marks & LIMITED):
+        inconclusive = _pull(search, v)
+    if _has_headroom(search, vertex) and not (inconclusive and vertex.marks & LIMITED):
         _mark(search, v, False)
         while search.dead_ends.size and has_exact_cut(search.graph):
             _mark(search, pop_slot(&search.dead_ends), False)
@@ -325,25 +325,25 @@ cdef bint _pull(Search* search, uint32_t v) except -1 nogil:
     cdef Vertex* vertex = vertex_at(search.store, v)
     cdef uint32_t end, start = vertex.owned
     cdef uint64_t last_move = search.steps
-    cdef bint doubt = False
+    cdef bint inconclusive = False
     cdef int64_t moves
     cdef size_t i
     new_epoch(search)
     vertex.stamp = search.epoch
-    if vertex.degree - start > SHORT_STEPS and not is_patient(search):
+    if vertex.degree - start > SHORT_STEPS and not can_search_far(search):
         start += draw(search, vertex.degree - start - PULLED_PINS)  # the first are picked over
-        doubt = True
+        inconclusive = True
         _leave_unfinished(search)
     while start < vertex.degree and _has_headroom(search, vertex):
         end = min(start + PULLED_PINS, vertex.degree)
         _allow_chain(search)
-        moves = pull_chain(search, v, start, end, &doubt)
+        moves = pull_chain(search, v, start, end, &inconclusive)
         search.limit_moves += moves
         start = max(start, vertex.owned) if moves else end
         if moves:
             last_move = search.steps
             enqueue(search.store, v, True)
-        elif not is_patient(search) and (
+        elif not can_search_far(search) and (
             out_of_steps(search) or search.steps > last_move + SHORT_STEPS
         ):
             _leave_unfinished(search)
@@ -351,4 +351,4 @@ cdef bint _pull(Search* search, uint32_t v) except -1 nogil:
                 return True
         for i in range(0 if moves else link_count(search)):
             push_slot(&search.dead_ends, link_at(search, i).vertex)
-    return doubt
+    return inconclusive

@@ -39,13 +39,13 @@ cdef inline bint is_rising_hub(const Search* search, const Vertex* vertex) noexc
     )
 
 
-cdef inline double takeover(const Vertex* vertex) noexcept nogil:
+cdef inline double expected_edges(const Vertex* vertex) noexcept nogil:
     """The edges that a new copy may come to serve: this one, and three in ten of the others."""
     return 1 + 0.3 * (vertex.degree - vertex.owned - 1)
 
 
 cdef inline double _cost_per_edge(const Vertex* vertex, int64_t demand) noexcept nogil:
-    cdef double served = takeover(vertex)
+    cdef double served = expected_edges(vertex)
     if vertex.capacity:
         served = min(served, max(<double>vertex.capacity / demand, 1))
     return vertex.cost * copies_to_fit(vertex, demand) / served
@@ -53,7 +53,7 @@ cdef inline double _cost_per_edge(const Vertex* vertex, int64_t demand) noexcept
 
 cdef inline bint _may_beat(const Vertex* vertex, double best) noexcept nogil:
     """A quick look, which spares most endpoints of a wide edge the divisions."""
-    return vertex.cost <= best * takeover(vertex)
+    return vertex.cost <= best * expected_edges(vertex)
 
 
 cdef inline uint32_t best_to_open(

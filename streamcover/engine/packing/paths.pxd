@@ -18,7 +18,7 @@ cdef struct Search:
     uint64_t deadline
     uint64_t limit_moves
     double allowance    # the most moves that a trial may hold; infinite with no budget
-    double weighty_cost     # a copy that costs this is a large part of the graph's cover
+    double major_cost     # a copy that costs this is a large part of the graph's cover
     int64_t overdraft   # the debt of steps with which a graph may still start a long search
     uint32_t epoch      # a vertex with this stamp is on the current path, or is a dead end
     bint delayed        # there is a scale-down delay
@@ -54,7 +54,7 @@ cdef inline bint admits(const Search* search, const Vertex* vertex, uint32_t own
         return False
     if is_drained(store, vertex):
         return is_drained(store, vertex_of(store, own))
-    return not search.graph.odd_edges or is_over(store, vertex_of(store, own))
+    return not search.graph.nonunit_edges or is_over(store, vertex_of(store, own))
 
 
 cdef inline void enqueue(Store* store, uint32_t v, bint fresh) noexcept nogil:

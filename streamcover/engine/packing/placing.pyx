@@ -9,11 +9,11 @@ the less it is charged for opening a copy, so among large pools the price per un
 from libc.math cimport INFINITY
 
 from streamcover.engine.packing.chains cimport WITHIN_RUNNING, push_chain
-from streamcover.engine.packing.opening cimport is_idle, is_rising_hub, may_open, takeover
+from streamcover.engine.packing.opening cimport expected_edges, is_idle, is_rising_hub, may_open
 from streamcover.engine.packing.paths cimport enqueue, make_way
 from streamcover.engine.packing.prices cimport fluidity, full_price
 from streamcover.engine.packing.trial cimport (
-    Change, change_at, copies_to_fit, opened_at, roll_back, trial_size,
+    TrialEntry, copies_to_fit, opened_at, roll_back, trial_entry, trial_size,
 )
 from streamcover.engine.store.layout cimport (
     Store, Vertex, demand_of, next_pin, pin_at, vertex_at, vertex_of,
@@ -76,13 +76,13 @@ cdef inline double _price_rise(
 ) noexcept nogil:
     """What it costs in the long run to make way for an edge, in place of opening a copy."""
     cdef double rise = demand * (full_price(taker) - full_price(best))
-    cdef Change* change
+    cdef TrialEntry* entry
     cdef size_t i
     for i in range(trial_size(&search.trial)):
-        change = change_at(&search.trial, i)
-        rise += demand_of(search.store, change.edge) * (
-            full_price(vertex_of(search.store, change.target))
-            - full_price(vertex_of(search.store, change.source))
+        entry = trial_entry(&search.trial, i)
+        rise += demand_of(search.store, entry.edge) * (
+            full_price(vertex_of(search.store, entry.target))
+            - full_price(vertex_of(search.store, entry.source))
         )
     return max(rise, 0) * fluidity(search, best, best.load)
 
@@ -121,36 +121,38 @@ cdef inline double _charge(
     const Search* search, const Vertex* vertex, int64_t demand, int64_t copies
 ) noexcept nogil:
     """In copies. The edges that it serves already count twice, since load draws more load."""
-    cdef double least, part = 1 / (takeover(vertex) + 2 * vertex.owned)
+    cdef double least, part = 1 / (expected_edges(vertex) + 2 * vertex.owned)
     if vertex.capacity:
         least = <double>demand / vertex.capacity
         part = max(part, least) + TIE_BREAK * min(part, least)
     if not copies:
-        return part + ALL_SLACK * demand / vertex.slack * _solidity(search, vertex)
+        return part + ALL_SLACK * demand / vertex.slack * _whole_copy_weight(search, vertex)
     return part if is_rising_hub(search, vertex) else part + _opening(search, vertex, copies)
 
 
-cdef inline double _solidity(const Search* search, const Vertex* vertex) noexcept nogil:
+cdef inline double _whole_copy_weight(const Search* search, const Vertex* vertex) noexcept nogil:
     return 1 - fluidity(search, vertex, vertex.load)
 
 
 cdef inline double _opening(
     const Search* search, const Vertex* vertex, int64_t copies
 ) noexcept nogil:
-    return copies * (FURTHER_COPY * _solidity(search, vertex) if vertex.owned else FIRST_COPY)
+    return copies * (
+        FURTHER_COPY * _whole_copy_weight(search, vertex) if vertex.owned else FIRST_COPY
+    )
 
 
 cdef int64_t commit(Search* search) except -1 nogil:
     """Do what the trial holds, and return how many edges that takes from their owners."""
     cdef size_t i, size = trial_size(&search.trial)
     cdef int64_t moves = search.trial.moves
-    cdef Change* change
+    cdef TrialEntry* entry
     roll_back(&search.trial, 0)
     for i in range(size):
-        change = change_at(&search.trial, i)
-        if change.edge:
-            assign(search.store, change.edge, change.target)
+        entry = trial_entry(&search.trial, i)
+        if entry.edge:
+            assign(search.store, entry.edge, entry.target)
         elif opened_at(&search.trial, i):
-            vertex_at(search.store, change.vertex).rest = 0
-            enqueue(search.store, change.vertex, True)
+            vertex_at(search.store, entry.vertex).rest = 0
+            enqueue(search.store, entry.vertex, True)
     return moves

@@ -23,7 +23,7 @@ cdef enum:
     DENSE_DEGREE = 16
     FEW_COPIES = 100
     FLUID_COPIES = 6    # a pool of so many has a fluidity of a half
-    WEIGHTY_PARTS = 25  # a copy is weighty if it costs one part in so many of the cover, or more
+    MAJOR_PARTS = 25  # a copy is weighty if it costs one part in so many of the cover, or more
 
 
 cdef inline bint is_dense(const Graph* graph) noexcept nogil:
@@ -41,13 +41,13 @@ cdef inline bint is_pool(const Graph* graph, const Vertex* vertex) noexcept nogi
     return vertex.degree >= POOL_DEGREE or is_dense(graph) or is_small(graph)
 
 
-cdef inline bint is_weighty(const Search* search, const Vertex* vertex) noexcept nogil:
-    return vertex.cost >= search.weighty_cost
+cdef inline bint is_major(const Search* search, const Vertex* vertex) noexcept nogil:
+    return vertex.cost >= search.major_cost
 
 
 cdef inline double fluidity(const Search* search, const Vertex* vertex, int128 load) noexcept nogil:
     """From 0 for a vertex of one copy, toward 1 for a pool of very many."""
-    if not 0 < vertex.capacity < load or is_weighty(search, vertex):
+    if not 0 < vertex.capacity < load or is_major(search, vertex):
         return 0
     if not is_pool(search.graph, vertex):
         return 0
@@ -55,7 +55,7 @@ cdef inline double fluidity(const Search* search, const Vertex* vertex, int128 l
     return size * size / (1 + size * size)
 
 
-cdef inline double passing_part(
+cdef inline double transient_part(
     const Search* search, const Vertex* vertex, int128 load, double least
 ) noexcept nogil:
     """The part of the cost of unused capacity that does not count. One copy counts in full."""
@@ -71,7 +71,8 @@ cdef inline double lasting_cost(
         return vertex.cost if load else 0
     cdef double copies = <double>copies_for(load, vertex.capacity)
     cdef double unused = copies - <double>load / vertex.capacity
-    return vertex.cost * (copies - unused * passing_part(search, vertex, load, search.effort.doubt))
+    cdef double transient = transient_part(search, vertex, load, search.effort.saving_discount)
+    return vertex.cost * (copies - unused * transient)
 
 
 cdef inline double full_price(const Vertex* vertex) noexcept nogil:

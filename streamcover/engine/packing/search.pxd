@@ -3,4 +3,4 @@ from libc.stdint cimport uint32_t
 from streamcover.engine.packing.paths cimport Search
 
 # It leaves what it wants done in the trial.
-cdef int search_from(Search* search, uint32_t v, bint drift) except -1 nogil
+cdef int search_from(Search* search, uint32_t v, bint allow_equal) except -1 nogil

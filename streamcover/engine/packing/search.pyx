@@ -16,9 +16,9 @@ from streamcover.engine.packing.opening cimport (
 )
 from streamcover.engine.packing.paths cimport draw, out_of_steps, unload
 from streamcover.engine.packing.trial cimport (
-    Change, add_copies, change_at, has_copy, move, opened_at, roll_back, trial_size,
+    TrialEntry, add_copies, has_copy, move, opened_at, roll_back, trial_entry, trial_size,
 )
-from streamcover.engine.packing.worth cimport is_promising
+from streamcover.engine.packing.worth cimport is_busier_swap
 from streamcover.engine.store.layout cimport (
     CACHED_VERTICES, FRESH, LIMITED, ON_TRIAL, Edge, Graph, Store, Vertex, demand_of, edge_at,
     edge_of, next_pin, pin_at, swap_pins, vertex_at, vertex_of,
@@ -35,21 +35,21 @@ cdef double LOOSE = 0.3
 cdef double SCARCE = 16
 
 
-cdef struct Stake:
+cdef struct LossLimit:
     # How much of a loss a move may run up on its way.
     int opens
     double loss
     double even     # a loss up to this is always allowed
 
 
-cdef int search_from(Search* search, uint32_t v, bint drift) except -1 nogil:
-    """Look for a cheaper cover near `v`. With `drift`, one of equal cost will do."""
+cdef int search_from(Search* search, uint32_t v, bint allow_equal) except -1 nogil:
+    """Look for a cheaper cover near `v`. With `allow_equal`, one of equal cost will do."""
     cdef Vertex* vertex = vertex_at(search.store, v)
     cdef bint fresh = vertex.marks & FRESH
-    cdef double gain = 0 if drift else ROUNDING
+    cdef double gain = 0 if allow_equal else ROUNDING
     vertex.marks &= ~FRESH
     if not vertex.owned:
-        return _invite(search, v)
+        return _open_and_fill(search, v)
     cdef int64_t demand = demand_of(search.store, edge_of(search.store, vertex.pins[0]))
     if fresh or _has_one_copy(vertex) or _worth_closing(search, vertex, demand, search.effort.load):
         if _exchange(search, v, True, gain):
@@ -57,11 +57,11 @@ cdef int search_from(Search* search, uint32_t v, bint drift) except -1 nogil:
     if fresh or is_rising_hub(search, vertex) or (
         vertex.capacity and vertex.slack <= SCARCE * demand
     ):
-        _harvest(search, v, fresh and _has_one_copy(vertex))
+        _close_neighbours(search, v, fresh and _has_one_copy(vertex))
     if fresh and vertex.capacity and vertex.slack < demand and not trial_size(&search.trial):
-        _invite(search, v)
-    if search.effort.walk and vertex.cost and not trial_size(&search.trial):
-        _wander(search, v, gain)
+        _open_and_fill(search, v)
+    if search.effort.plateau_moves and vertex.cost and not trial_size(&search.trial):
+        _walk_plateau(search, v, gain)
     return 0
 
 
@@ -75,7 +75,7 @@ cdef inline bint _worth_closing(
 ) noexcept nogil:
     if not vertex.capacity:
         return True
-    if search.graph.odd_edges:
+    if search.graph.nonunit_edges:
         edges += 2  # one edge's demand is then only a rough guide to the others'
     return vertex.capacity - vertex.slack <= max(edges * demand, LOOSE * vertex.capacity)
 
@@ -88,31 +88,33 @@ cdef inline bint _keep(Search* search, size_t size, double limit) noexcept nogil
     return False
 
 
-cdef inline bint _afford(
-    Search* search, uint32_t pin, Stake* stake, double start
+cdef inline bint _try_opening(
+    Search* search, uint32_t pin, LossLimit* allowed, double start
 ) except -1 nogil:
     """Open a copy for the pin's edge, and say whether the stake covers it."""
     open_for(search, edge_of(search.store, pin), pin)
-    stake.opens -= 1
+    allowed.opens -= 1
     cdef double loss = search.trial.cost - start
-    return loss <= stake.even or (stake.opens >= 0 and loss <= stake.loss)
+    return loss <= allowed.even or (allowed.opens >= 0 and loss <= allowed.loss)
 
 
 cdef inline bint _has_free_ends(const Graph* graph) noexcept nogil:
     return graph.priced_edges < graph.edges
 
 
-cdef inline bint _may_afford(const Search* search, const Stake* stake, double start) noexcept nogil:
+cdef inline bint _may_afford(
+    const Search* search, const LossLimit* allowed, double start
+) noexcept nogil:
     """Whether the stake covers the graph's cheapest copy, so that it is worth looking for one."""
     cdef double loss = search.trial.cost - start
     if not _has_free_ends(search.graph):
         loss += search.graph.least_cost
-    return loss <= stake.even or (stake.opens > 0 and loss <= stake.loss)
+    return loss <= allowed.even or (allowed.opens > 0 and loss <= allowed.loss)
 
 
 # Closing
 
-cdef bint _evict(Search* search, uint32_t v, Stake stake, int depth) except -1 nogil:
+cdef bint _close_copy(Search* search, uint32_t v, LossLimit allowed, int depth) except -1 nogil:
     """Close a copy and find its edges other owners. If this fails, the caller rolls back."""
     cdef Vertex* vertex = vertex_at(search.store, v)
     cdef double start = search.trial.cost
@@ -120,13 +122,13 @@ cdef bint _evict(Search* search, uint32_t v, Stake stake, int depth) except -1 n
     search.steps += 2
     search.spilling = is_over(search.store, vertex)
     add_copies(&search.trial, v, -1)
-    if _has_no_copy_left(vertex) and not _open_exits(search, vertex, &stake, start):
+    if _has_no_copy_left(vertex) and not _open_exits(search, vertex, &allowed, start):
         return False
     while not unload(search, vertex, depth):
-        if out_of_steps(search) or not _may_afford(search, &stake, start):
+        if out_of_steps(search) or not _may_afford(search, &allowed, start):
             return False
         pin = _best_exit(search, vertex)
-        if not pin or not _afford(search, pin, &stake, start):
+        if not pin or not _try_opening(search, pin, &allowed, start):
             return False
         move(&search.trial, edge_of(search.store, pin), pin)
     if 0 < vertex.capacity <= vertex.slack:
@@ -139,45 +141,66 @@ cdef inline bint _has_no_copy_left(const Vertex* vertex) noexcept nogil:
     return not vertex.capacity or vertex.load == -vertex.slack
 
 
-cdef bint _open_exits(Search* search, Vertex* vertex, Stake* stake, double start) except -1 nogil:
-    """Before any edge moves, open a copy for each one that has no open neighbour.
+cdef bint _open_exits(
+    Search* search, Vertex* vertex, LossLimit* allowed, double start
+) except -1 nogil:
+    """Give an exit to each edge of a vertex that is losing its last copy. Say if that succeeded.
 
-    Those edges go to the front, so that a vertex that cannot close finds out at once next time.
-    A run of wide edges that have an endpoint in common gets one copy there, unless the search can
-    wander, which needs the variety of choosing for each.
+    No edge moves here, so a hopeless attempt is cheap to roll back. Each edge before `i` either
+    has an exit, or belongs to the current run of wide edges. A run shares the endpoint of the pin
+    `common`, and its one copy is opened when the run ends. Edges for which an endpoint had to be
+    chosen go to the front of the pins, so a vertex that cannot close fails at once next time.
     """
     cdef Store* store = search.store
-    cdef uint32_t i, e, pin, stuck = 0, common = 0
-    cdef double score
+    cdef uint32_t i, e, pin, at_front = 0, common = 0
     for i in range(vertex.owned):
         if out_of_steps(search):
             return False
-        if i == (stake.opens <= 0):  # with no stake, the first edge as a rule decides
+        if i == (allowed.opens <= 0):  # If no loss is allowed, the first edge usually decides.
             prefetch_exits(store, vertex)
         e = edge_of(store, vertex.pins[i])
         if _has_exit(search, e, vertex, 0):
             continue
-        if not common and not _may_afford(search, stake, start):
-            swap_pins(store, vertex, i, stuck)
-            return False
         if common:
-            pin = best_in_common(search, e, vertex.pins[i], False)
-            if pin:
-                common = pin
+            if _joins_run(search, e, vertex.pins[i], &common):
                 continue
-            if not _afford(search, common, stake, start):
+            if not _try_opening(search, common, allowed, start):
                 return False
-            common = 0
-        score = INFINITY
-        if edge_at(store, e).more and stake.opens > 0 and not search.effort.walk:
-            pin = common = best_in_common(search, e, vertex.pins[i], True)
-        else:
-            pin = best_to_open(search, e, vertex.pins[i], search.effort.noise, &score)
-        swap_pins(store, vertex, i, stuck)
-        stuck += 1
-        if not pin or not (common or _afford(search, pin, stake, start)):
+        elif not _may_afford(search, allowed, start):
+            swap_pins(store, vertex, i, at_front)
             return False
-    return not common or _afford(search, common, stake, start)
+        pin = _choose_exit(search, e, vertex.pins[i], allowed, &common)
+        swap_pins(store, vertex, i, at_front)
+        at_front += 1
+        if not pin or not (common or _try_opening(search, pin, allowed, start)):
+            return False
+    return not common or _try_opening(search, common, allowed, start)
+
+
+cdef inline bint _joins_run(
+    Search* search, uint32_t e, uint32_t own, uint32_t* common
+) noexcept nogil:
+    """Say whether the edge shares an endpoint with the whole run. If so, update `common`."""
+    cdef uint32_t pin = best_in_common(search, e, own, False)
+    if pin:
+        common[0] = pin
+    return pin != 0
+
+
+cdef inline uint32_t _choose_exit(
+    Search* search, uint32_t e, uint32_t own, const LossLimit* allowed, uint32_t* common
+) noexcept nogil:
+    """Return the pin at which to open a copy for the edge, or 0 if there is none.
+
+    A wide edge starts a run, and the pin is then also stored in `common`, which otherwise becomes
+    0. A search that walks plateaus starts no runs, as it needs the variety of separate choices.
+    """
+    cdef double score = INFINITY
+    if edge_at(search.store, e).more and allowed.opens > 0 and not search.effort.plateau_moves:
+        common[0] = best_in_common(search, e, own, True)
+        return common[0]
+    common[0] = 0
+    return best_to_open(search, e, own, search.effort.noise, &score)
 
 
 cdef inline bint _has_exit(
@@ -202,7 +225,7 @@ cdef inline bint _has_exit(
         slot = edge_at(search.store, slot.more)
 
 
-cdef inline bint _is_pinned(Search* search, const Vertex* vertex) noexcept nogil:
+cdef inline bint _cannot_close(Search* search, const Vertex* vertex) noexcept nogil:
     """Whether its first edge shows that its only copy cannot close at no loss, as most cannot."""
     return _has_no_spare_copy(vertex) and not _has_exit(
         search, edge_of(search.store, vertex.pins[0]), vertex,
@@ -232,42 +255,42 @@ cdef bint _exchange(Search* search, uint32_t v, bint first, double gain) except 
     cdef Vertex* vertex = vertex_at(search.store, v)
     cdef size_t size = trial_size(&search.trial)
     cdef double limit = search.trial.cost - gain * vertex.cost
-    cdef Stake stake = Stake(0, search.effort.loss * vertex.cost, -gain * vertex.cost)
+    cdef LossLimit allowed = LossLimit(0, search.effort.loss * vertex.cost, -gain * vertex.cost)
     cdef int depth = search.effort.depth
     if not has_copy(vertex) or vertex.marks & ON_TRIAL or not vertex.cost:
         return False
     if is_rising_hub(search, vertex):
         return False
     if first:
-        stake.opens, stake.even = search.effort.opens, 0
+        allowed.opens, allowed.even = search.effort.opens, 0
     if size and not _has_one_copy(vertex):
         depth = search.effort.inner_depth
-    if not _evict(search, v, stake, depth):
+    if not _close_copy(search, v, allowed, depth):
         roll_back(&search.trial, size)
         return False
     if first:
-        _harvest_opened(search, size)
-    if first and not size and search.effort.toll and is_promising(search):
+        _close_around_opened(search, size)
+    if first and not size and search.effort.start_penalty and is_busier_swap(search):
         return True
     return _keep(search, size, limit)
 
 
-cdef int _harvest_opened(Search* search, size_t start) except -1 nogil:
+cdef int _close_around_opened(Search* search, size_t start) except -1 nogil:
     cdef size_t i
     cdef uint32_t v
     for i in range(start, trial_size(&search.trial)):
         v = opened_at(&search.trial, i)
         if v:
-            _harvest(search, v, not vertex_at(search.store, v).load)
+            _close_neighbours(search, v, not vertex_at(search.store, v).load)
     return 0
 
 
-cdef int _harvest(Search* search, uint32_t v, bint new) except -1 nogil:
+cdef int _close_neighbours(Search* search, uint32_t v, bint new) except -1 nogil:
     """A `new` vertex had no copy until now, so any neighbour with one copy may have a way out."""
     cdef Store* store = search.store
     cdef Vertex* vertex = vertex_at(store, v)
     cdef uint32_t i = vertex.owned + draw(search, vertex.degree - vertex.owned)
-    cdef uint32_t e, owner, tries = search.effort.callers
+    cdef uint32_t e, owner, tries = search.effort.neighbours
     cdef int64_t demand
     if store.vertices > CACHED_VERTICES and vertex.slack > 0:
         _prefetch_owners(store, vertex, new)
@@ -286,10 +309,10 @@ cdef int _harvest(Search* search, uint32_t v, bint new) except -1 nogil:
         if (new and _has_one_copy(vertex_at(store, owner))) or _worth_closing(
             search, vertex_at(store, owner), demand, search.effort.inner_load
         ):
-            if _is_pinned(search, vertex_at(store, owner)):
+            if _cannot_close(search, vertex_at(store, owner)):
                 search.steps += 2
             elif _exchange(search, owner, False, ROUNDING):
-                tries = search.effort.callers
+                tries = search.effort.neighbours
     return 0
 
 
@@ -313,28 +336,28 @@ cdef void _prefetch_owners(const Store* store, const Vertex* vertex, bint new) n
                 prefetch(vertex_of(store, owner.pins[0] ^ 1))
 
 
-cdef int _invite(Search* search, uint32_t v) except -1 nogil:
+cdef int _open_and_fill(Search* search, uint32_t v) except -1 nogil:
     cdef double gain = ROUNDING * vertex_at(search.store, v).cost
     if not may_open(search.store, vertex_at(search.store, v), 1):
         return 0
     add_copies(&search.trial, v, 1)
-    _harvest(search, v, not vertex_at(search.store, v).load)
+    _close_neighbours(search, v, not vertex_at(search.store, v).load)
     _keep(search, 0, -max(gain, DBL_MIN))
     return 0
 
 
-cdef int _wander(Search* search, uint32_t v, double gain) except -1 nogil:
+cdef int _walk_plateau(Search* search, uint32_t v, double gain) except -1 nogil:
     cdef double cost = vertex_at(search.store, v).cost
-    cdef Stake stake = Stake(4 * search.effort.opens, 4 * search.effort.loss * cost, 0)
+    cdef LossLimit allowed = LossLimit(4 * search.effort.opens, 4 * search.effort.loss * cost, 0)
     cdef size_t size = 1  # `v` stays closed
-    if not _evict(search, v, stake, search.effort.depth):
+    if not _close_copy(search, v, allowed, search.effort.depth):
         roll_back(&search.trial, 0)
         return 0
-    _harvest_opened(search, 0)
-    for _ in range(search.effort.walk):
+    _close_around_opened(search, 0)
+    for _ in range(search.effort.plateau_moves):
         if search.trial.cost <= -gain * cost or out_of_steps(search):
             break
-        _release(search, size)
+        _unmark_changed(search, size)
         size = trial_size(&search.trial)
         search.steps += 4
         _exchange(search, _near_trial(search), True, 0)
@@ -342,23 +365,23 @@ cdef int _wander(Search* search, uint32_t v, double gain) except -1 nogil:
     return 0
 
 
-cdef void _release(Search* search, size_t start) noexcept nogil:
+cdef void _unmark_changed(Search* search, size_t start) noexcept nogil:
     """Let the next exchange touch the vertices that the last one changed, but for limits."""
-    cdef Change* change
+    cdef TrialEntry* entry
     cdef size_t i
     for i in range(start, trial_size(&search.trial)):
-        change = change_at(&search.trial, i)
-        if not change.edge and not vertex_at(search.store, change.vertex).marks & LIMITED:
-            vertex_at(search.store, change.vertex).marks &= ~ON_TRIAL
+        entry = trial_entry(&search.trial, i)
+        if not entry.edge and not vertex_at(search.store, entry.vertex).marks & LIMITED:
+            vertex_at(search.store, entry.vertex).marks &= ~ON_TRIAL
 
 
 cdef uint32_t _near_trial(Search* search) noexcept nogil:
     """A vertex with a copy, a step or two from one that the trial has changed."""
     cdef Store* store = search.store
-    cdef Change* change = change_at(&search.trial, draw(search, trial_size(&search.trial)))
-    cdef uint32_t e = 0, pin, v = change.vertex
-    if change.edge:
-        v = pin_at(store, change.target if draw(search, 2) else change.source).vertex
+    cdef TrialEntry* entry = trial_entry(&search.trial, draw(search, trial_size(&search.trial)))
+    cdef uint32_t e = 0, pin, v = entry.vertex
+    if entry.edge:
+        v = pin_at(store, entry.target if draw(search, 2) else entry.source).vertex
     for _ in range(1 + draw(search, 2)):
         pin = vertex_at(store, v).pins[draw(search, vertex_at(store, v).degree)]
         e, pin = edge_of(store, pin), next_pin(store, pin)

@@ -13,7 +13,7 @@ from streamcover.engine.store.layout cimport (
 from streamcover.engine.store.loads cimport drop_pin, take_pin
 
 
-cdef struct Change:
+cdef struct TrialEntry:
     # An edge moved from one pin to another or, with no edge, a vertex's copies changed.
     uint32_t edge
     uint32_t source
@@ -33,17 +33,17 @@ cdef struct Trial:
 
 
 cdef inline size_t trial_size(const Trial* trial) noexcept nogil:
-    return trial.log.size // sizeof(Change)
+    return trial.log.size // sizeof(TrialEntry)
 
 
-cdef inline Change* change_at(const Trial* trial, size_t i) noexcept nogil:
-    return <Change*>trial.log.data + i
+cdef inline TrialEntry* trial_entry(const Trial* trial, size_t i) noexcept nogil:
+    return <TrialEntry*>trial.log.data + i
 
 
 cdef inline uint32_t opened_at(const Trial* trial, size_t i) noexcept nogil:
     """The vertex that gained copies in change `i`, or 0."""
-    cdef Change* change = change_at(trial, i)
-    return change.vertex if change.target and not change.edge else 0
+    cdef TrialEntry* entry = trial_entry(trial, i)
+    return entry.vertex if entry.target and not entry.edge else 0
 
 
 cdef inline bint has_copy(const Vertex* vertex) noexcept nogil:
@@ -73,9 +73,9 @@ cdef inline void _shift(Store* store, uint32_t e, uint32_t pin) noexcept nogil:
 
 
 cdef inline int move(Trial* trial, uint32_t e, uint32_t pin) except -1 nogil:
-    cdef Change* change = <Change*>extend(&trial.log, sizeof(Change))
-    change.edge, change.source, change.target = e, edge_at(trial.store, e).owner, pin
-    change.cost = trial.cost
+    cdef TrialEntry* entry = <TrialEntry*>extend(&trial.log, sizeof(TrialEntry))
+    entry.edge, entry.source, entry.target = e, edge_at(trial.store, e).owner, pin
+    entry.cost = trial.cost
     if e != trial.newest:
         trial.cost += trial.move_price
         trial.moves += 1
@@ -91,9 +91,9 @@ cdef inline int64_t copies_to_fit(const Vertex* vertex, int64_t demand) noexcept
 
 cdef inline int add_copies(Trial* trial, uint32_t v, int64_t copies) except -1 nogil:
     cdef Vertex* vertex = vertex_at(trial.store, v)
-    cdef Change* change = <Change*>extend(&trial.log, sizeof(Change))
-    change.edge, change.vertex, change.target = 0, v, copies > 0
-    change.slack, change.cost = vertex.slack, trial.cost
+    cdef TrialEntry* entry = <TrialEntry*>extend(&trial.log, sizeof(TrialEntry))
+    entry.edge, entry.vertex, entry.target = 0, v, copies > 0
+    entry.slack, entry.cost = vertex.slack, trial.cost
     trial.cost += copies * vertex.cost
     vertex.marks |= ON_TRIAL
     if vertex.capacity:
@@ -105,14 +105,14 @@ cdef inline int add_copies(Trial* trial, uint32_t v, int64_t copies) except -1 n
 
 cdef inline void roll_back(Trial* trial, size_t size) noexcept nogil:
     """The log keeps its bytes, so that a commit can read them again."""
-    cdef Change* change
+    cdef TrialEntry* entry
     while trial_size(trial) > size:
-        trial.log.size -= sizeof(Change)
-        change = change_at(trial, trial_size(trial))
-        if change.edge:
-            _shift(trial.store, change.edge, change.source)
-            trial.moves -= change.edge != trial.newest
+        trial.log.size -= sizeof(TrialEntry)
+        entry = trial_entry(trial, trial_size(trial))
+        if entry.edge:
+            _shift(trial.store, entry.edge, entry.source)
+            trial.moves -= entry.edge != trial.newest
         else:
-            vertex_at(trial.store, change.vertex).slack = change.slack
-            vertex_at(trial.store, change.vertex).marks &= ~ON_TRIAL
-        trial.cost = change.cost
+            vertex_at(trial.store, entry.vertex).slack = entry.slack
+            vertex_at(trial.store, entry.vertex).marks &= ~ON_TRIAL
+        trial.cost = entry.cost

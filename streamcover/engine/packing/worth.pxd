@@ -6,23 +6,23 @@ from libc.stdint cimport int64_t, uint64_t
 from streamcover.engine.memory.sums cimport FRACTION_BITS, LIMBS, Sum, value
 from streamcover.engine.packing.opening cimport is_idle
 from streamcover.engine.packing.paths cimport Search
-from streamcover.engine.packing.prices cimport WEIGHTY_PARTS, fluidity, full_price, passing_part
-from streamcover.engine.packing.trial cimport Change, change_at, opened_at, trial_size
+from streamcover.engine.packing.prices cimport MAJOR_PARTS, fluidity, full_price, transient_part
+from streamcover.engine.packing.trial cimport TrialEntry, opened_at, trial_entry, trial_size
 from streamcover.engine.store.layout cimport Graph, Vertex, demand_of, vertex_at, vertex_of
 
 cdef enum:
     # With no allowance left, a move must save this many times the mean cost of serving an edge.
     # That falls by a factor of e for each so many moves saved up. So it settles where the moves
     # that are worth their price just use the budget up.
-    TOP_FARE = 5
-    FARE_SCALE = 30
-    AMPLE_ALLOWANCE = 10 * FARE_SCALE
+    TOP_MOVE_PENALTY = 5
+    PENALTY_SCALE = 30
+    AMPLE_ALLOWANCE = 10 * PENALTY_SCALE
     # Under a delay the toll grows by this many times the ratio of idle cost to needed cost. One
     # who pays much for idle copies minds a start all the more.
-    IDLE_TOLL = 20
+    IDLE_PENALTY = 20
     # A move that saves one part in so many of the graph's cost is always worth its toll, and a
     # graph of fewer edges than that pays a lower fare.
-    LARGEST_TOLL = 100
+    SURE_SAVING_PARTS = 100
     WIDE_PINS = 8       # in the mean edge of a wide graph
     MORE_EDGES = 3      # that make a vertex the busier
 
@@ -42,23 +42,24 @@ cdef inline bint _is_wide(const Graph* graph) noexcept nogil:
 
 
 cdef inline void price_moves(Search* search, const Graph* graph, bint budget) noexcept nogil:
-    cdef double fare = search.effort.fare * min(<double>graph.edges / LARGEST_TOLL, 1)
-    _set_fare(search, graph, budget, 0 if _is_wide(graph) else fare)
+    cdef double size = min(<double>graph.edges / SURE_SAVING_PARTS, 1)
+    cdef double move_penalty = search.effort.move_penalty * size
+    _set_move_price(search, graph, budget, 0 if _is_wide(graph) else move_penalty)
 
 
 cdef inline void price_reviews(Search* search, const Graph* graph, bint budget) noexcept nogil:
-    _set_fare(search, graph, budget, search.effort.review_fare)
+    _set_move_price(search, graph, budget, search.effort.review_penalty)
 
 
-cdef inline void _set_fare(
-    Search* search, const Graph* graph, bint budget, double fare
+cdef inline void _set_move_price(
+    Search* search, const Graph* graph, bint budget, double move_penalty
 ) noexcept nogil:
     search.allowance = max(graph.allowance, 0) if budget else INFINITY
     if search.allowance < AMPLE_ALLOWANCE:
-        fare += TOP_FARE * exp(-search.allowance / FARE_SCALE)
+        move_penalty += TOP_MOVE_PENALTY * exp(-search.allowance / PENALTY_SCALE)
     cdef double cost = _roughly(&graph.cost)
-    search.trial.move_price = fare * cost / graph.edges if graph.edges else 0
-    search.weighty_cost = cost / WEIGHTY_PARTS
+    search.trial.move_price = move_penalty * cost / graph.edges if graph.edges else 0
+    search.major_cost = cost / MAJOR_PARTS
 
 
 cdef inline double starts(const Search* search) noexcept nogil:
@@ -73,51 +74,51 @@ cdef inline double starts(const Search* search) noexcept nogil:
     return count
 
 
-cdef inline double passing_cost(
+cdef inline double transient_cost(
     const Search* search, const Vertex* source, const Vertex* target, double least
 ) noexcept nogil:
     """Per unit of demand, what a move costs in the long run although it opens and closes nothing.
 
     Room in a dearer vertex is not free to an edge from a large pool, even if that is a single copy.
     """
-    cdef double left = passing_part(search, source, source.load, least)
-    cdef double taken = passing_part(search, target, target.load, least)
+    cdef double left = transient_part(search, source, source.load, least)
+    cdef double taken = transient_part(search, target, target.load, least)
     if full_price(target) > full_price(source):
         taken = max(taken, fluidity(search, source, source.load))
     return taken * full_price(target) - left * full_price(source)
 
 
-cdef inline double _passing_saving(const Search* search, double least) noexcept nogil:
+cdef inline double _transient_saving(const Search* search, double least) noexcept nogil:
     """What the trial saves only by filling busy vertices' copies, which the next edges may undo."""
     cdef double saving = 0
-    cdef Change* change
+    cdef TrialEntry* entry
     cdef Vertex* vertex
     cdef size_t i
     for i in range(trial_size(&search.trial)):
-        change = change_at(&search.trial, i)
-        if change.edge:
-            saving += demand_of(search.store, change.edge) * passing_cost(
-                search, vertex_of(search.store, change.source),
-                vertex_of(search.store, change.target), least,
+        entry = trial_entry(&search.trial, i)
+        if entry.edge:
+            saving += demand_of(search.store, entry.edge) * transient_cost(
+                search, vertex_of(search.store, entry.source),
+                vertex_of(search.store, entry.target), least,
             )
             continue
-        vertex = vertex_at(search.store, change.vertex)
-        if not change.target:
-            saving += vertex.cost * passing_part(search, vertex, vertex.load, least)
+        vertex = vertex_at(search.store, entry.vertex)
+        if not entry.target:
+            saving += vertex.cost * transient_part(search, vertex, vertex.load, least)
         elif vertex.load:
-            saving -= vertex.cost * passing_part(
+            saving -= vertex.cost * transient_part(
                 search, vertex, vertex.load + vertex.capacity, least
             )
     return saving
 
 
-cdef inline bint is_promising(const Search* search) noexcept nogil:
+cdef inline bint is_busier_swap(const Search* search) noexcept nogil:
     """Whether the trial swaps a vertex's one copy for that of a busier vertex of the same cost.
 
     That saves nothing yet. But where vertices are alike, and capacities tight or edges wide, it
     is what lets others close later.
     """
-    cdef Vertex* closed = vertex_at(search.store, change_at(&search.trial, 0).vertex)
+    cdef Vertex* closed = vertex_at(search.store, trial_entry(&search.trial, 0).vertex)
     cdef Vertex* opened = NULL
     cdef size_t i
     if search.delayed or search.allowance < INFINITY:
@@ -125,7 +126,7 @@ cdef inline bint is_promising(const Search* search) noexcept nogil:
     if closed.load > closed.capacity and (closed.capacity or not _is_wide(search.graph)):
         return False
     for i in range(1, trial_size(&search.trial)):
-        if not change_at(&search.trial, i).edge:
+        if not trial_entry(&search.trial, i).edge:
             if opened or not opened_at(&search.trial, i):
                 return False
             opened = vertex_at(search.store, opened_at(&search.trial, i))
@@ -140,15 +141,17 @@ cdef inline bint is_promising(const Search* search) noexcept nogil:
 
 cdef inline bint worth_publishing(const Search* search, const Graph* graph) noexcept nogil:
     """Someone has to start each copy that a move opens, so the saving must be worth that."""
-    cdef double cost = value(&graph.cost), doubt = search.effort.doubt
-    cdef double toll = search.effort.toll
+    cdef double cost = value(&graph.cost), saving_discount = search.effort.saving_discount
+    cdef double start_penalty = search.effort.start_penalty
     if not cost:
         return False
-    if toll and is_promising(search):
+    if start_penalty and is_busier_swap(search):
         return True
     if search.allowance < AMPLE_ALLOWANCE:
-        doubt = max(doubt, 2.0 / 3)
+        saving_discount = max(saving_discount, 2.0 / 3)
     if graph.idle_copies:
-        toll += IDLE_TOLL * value(&graph.idle_cost) / cost
-    toll = min(toll * starts(search) / <double>graph.copies, 1.0 / LARGEST_TOLL)
-    return -search.trial.cost - _passing_saving(search, doubt) > toll * cost
+        start_penalty += IDLE_PENALTY * value(&graph.idle_cost) / cost
+    cdef double least_saving = min(
+        start_penalty * starts(search) / <double>graph.copies, 1.0 / SURE_SAVING_PARTS
+    )
+    return -search.trial.cost - _transient_saving(search, saving_discount) > least_saving * cost

@@ -7,7 +7,7 @@ from streamcover.engine.memory.blocks cimport Blocks, free_block, resize_block
 from streamcover.engine.memory.buffer cimport rarely
 from streamcover.engine.memory.sums cimport add, add_multiple, exceeds, value, zero
 from streamcover.engine.scheme.constants cimport (
-    CLUSTERS, Scheme, capacity_in, last_level_above, mass_of, spread,
+    CLUSTERS, Scheme, capacity_in, hyperedge_factor, last_level_above, mass_of,
 )
 from streamcover.engine.store.layout cimport UNIT, WATCHED, Cluster, Edge, Graph, Node, Vertex
 
@@ -25,7 +25,7 @@ cdef inline void reset_accounts(Graph* graph) noexcept nogil:
     graph.priced_edges = graph.uneven_edges = graph.binding = 0
 
 
-cdef inline void make_room(const Scheme* scheme, Graph* graph, double cost) noexcept nogil:
+cdef inline void raise_top_level(const Scheme* scheme, Graph* graph, double cost) noexcept nogil:
     """Raise L until no vertex of this cost can climb past it. B gains what that adds."""
     cdef double mass = graph.mass * scheme.alpha
     if cost == 0:
@@ -139,7 +139,7 @@ cdef inline void _count_discount(
 cdef inline double potential(const Scheme* scheme, const Graph* graph) noexcept nogil:
     cdef double heights = <int64_t>graph.top * graph.priced_edges - graph.level_sum
     cdef double psi = value(&graph.psi) + ldexp(<double>graph.small_psi, -PSI_FRACTION_BITS)
-    return (scheme.phi * heights + psi / spread(graph)) / scheme.epsilon
+    return (scheme.phi * heights + psi / hyperedge_factor(graph)) / scheme.epsilon
 
 
 cdef inline Cluster* best_cluster(const Graph* graph) noexcept nogil:

@@ -54,7 +54,7 @@ cdef inline double capacity_in(const Vertex* vertex, int cluster) noexcept nogil
     return ldexp(<double>vertex.capacity / UNIT, -cluster)
 
 
-cdef inline double spread(const Graph* graph) noexcept nogil:
+cdef inline double hyperedge_factor(const Graph* graph) noexcept nogil:
     """What c* is divided by for hyperedges (section 5.2)."""
     return graph.frequency if graph.frequency > 2 else 1
 
@@ -63,4 +63,4 @@ cdef inline double least_weight(
     const Scheme* scheme, const Graph* graph, const Node* node
 ) noexcept nogil:
     """The paper's c*."""
-    return node.cost / (scheme.alpha * scheme.step * spread(graph))
+    return node.cost / (scheme.alpha * scheme.step * hyperedge_factor(graph))

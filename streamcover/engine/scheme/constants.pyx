@@ -73,7 +73,9 @@ cdef int floor_of(const Scheme* scheme, const Node* node) noexcept nogil:
 cdef double guarantee(const Scheme* scheme, const Graph* graph, bint static) noexcept nogil:
     """A bound on the cost of the levels' cover over their lower bound (Lemma 4, section 5)."""
     cdef double endpoints = max(graph.frequency, <uint32_t>2)
-    cdef double tightness = scheme.step if static else scheme.step * scheme.alpha * spread(graph)
+    cdef double tightness = (
+        scheme.step if static else scheme.step * scheme.alpha * hyperedge_factor(graph)
+    )
     if scheme.weighting == IGNORED:
         return tightness * endpoints
     # A cluster rounds demands down, so the true ones can need twice the copies.

@@ -31,7 +31,7 @@ cdef bint may_lag(Levels* levels, uint32_t v) except -1 nogil:
     return False
 
 
-cdef bint must_catch_up(Levels* levels, Graph* graph) noexcept nogil:
+cdef bint must_end_lag(Levels* levels, Graph* graph) noexcept nogil:
     """Call it once for each change to a graph, after the change."""
     if not graph.watched.size:
         return False
@@ -42,7 +42,7 @@ cdef bint must_catch_up(Levels* levels, Graph* graph) noexcept nogil:
     )
 
 
-cdef int catch_up(Levels* levels, Graph* graph) except -1 nogil:
+cdef int end_lag(Levels* levels, Graph* graph) except -1 nogil:
     cdef uint32_t* watched = <uint32_t*>graph.watched.data
     cdef Vertex* vertex
     cdef size_t i

@@ -5,7 +5,7 @@ from streamcover.engine.scheme.constants cimport Scheme
 from streamcover.engine.store.layout cimport Store
 
 
-cdef struct Step:
+cdef struct TracedStep:
     uint32_t vertex
     int cluster
     int before

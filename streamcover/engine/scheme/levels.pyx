@@ -2,7 +2,7 @@
 
 from streamcover.engine.memory.buffer cimport empty, extend, pop_slot
 from streamcover.engine.scheme.accounts cimport (
-    count_edge, count_level, count_node, make_room, potential, reset_accounts,
+    count_edge, count_level, count_node, potential, raise_top_level, reset_accounts,
 )
 from streamcover.engine.scheme.constants cimport cluster_of, last_level_above, least_weight, mass_of
 from streamcover.engine.scheme.nodes cimport (
@@ -71,7 +71,7 @@ cdef int change_vertex(
         node = node.next
     set_terms(levels.store, v, cost, capacity)
     if vertex.degree:
-        make_room(&levels.scheme, graph, cost)
+        raise_top_level(&levels.scheme, graph, cost)
     node = &vertex.node
     while node:
         if node.used:
@@ -132,14 +132,14 @@ cdef inline int _direction(Levels* levels, Graph* graph, Node* node) noexcept no
 cdef int _step(Levels* levels, Graph* graph, uint32_t v, Node* node, int direction) except -1 nogil:
     cdef uint64_t updates = levels.updates
     cdef double before = potential(&levels.scheme, graph) if levels.tracing else 0
-    cdef Step* step
+    cdef TracedStep* step
     _withdraw(levels, graph, v, node)
     _relevel(levels, graph, v, node, node.level + direction)
     _deposit(levels, graph, v, node)
     levels.ups += direction > 0
     levels.downs += direction < 0
     if levels.tracing:
-        step = <Step*>extend(&levels.trace, sizeof(Step))
+        step = <TracedStep*>extend(&levels.trace, sizeof(TracedStep))
         step.vertex, step.cluster = v, node.cluster
         step.before, step.after = node.level - direction, node.level
         step.updates = levels.updates - updates
@@ -263,7 +263,7 @@ cdef inline uint32_t _admit(Levels* levels, Graph* graph, uint32_t e) except 0 n
     while pin:
         link_if_large(store, vertex_of(store, pin))
         node = _need_node(levels, vertex_of(store, pin), edge.cluster)
-        make_room(&levels.scheme, graph, node.cost)
+        raise_top_level(&levels.scheme, graph, node.cost)
         if node.level > level - (pin == edge.owner):  # a loaded edge's owner wins a tie
             top, level = pin, node.level
         size += 1
@@ -345,7 +345,7 @@ cdef inline int _review(Levels* levels, uint32_t v) except -1 nogil:
     while node:
         following = node.next
         if node.count:
-            make_room(&levels.scheme, graph, node.cost)
+            raise_top_level(&levels.scheme, graph, node.cost)
             _put_at(levels, v, node, _reachable(levels, graph, node))
             if node.cost:
                 graph.top = max(graph.top, node.level)

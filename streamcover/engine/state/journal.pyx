@@ -46,7 +46,7 @@ from streamcover.engine.store.expiry cimport last_seen
 from streamcover.engine.store.graphs cimport has_new_place
 from streamcover.engine.store.layout cimport (
     DECLARED, LIMITED, LIVE, OWN_CAPACITY, OWN_COST, RELEVELLED, RESTATE, STORED, UNIT, Edge, Graph,
-    Node, Spell, Store, TouchedEdge, TouchedVertex, Vertex, demand_of, edge_at, edge_size, graph_at,
+    Node, Peak, Store, TouchedEdge, TouchedVertex, Vertex, demand_of, edge_at, edge_size, graph_at,
     name_of, next_pin, number_of, pin_at, vertex_at, vertex_of,
 )
 from streamcover.engine.store.nearby cimport AHEAD, prefetch_touched_edge, prefetch_touched_vertex
@@ -54,7 +54,7 @@ from streamcover.engine.store.nearby cimport AHEAD, prefetch_touched_edge, prefe
 
 cdef int snapshot_version(const Delay* delay) noexcept nogil:
     cdef const Store* store = delay.store
-    cdef int version = 3 if store.whole else 1 if delay.clock == NO_TIME else 2
+    cdef int version = 3 if store.numbered else 1 if delay.clock == NO_TIME else 2
     cdef uint32_t v
     for v in range(1, store.vertex_pool.top if store.limits or store.holds else 0):
         version = max(version, _version_of(store, v))
@@ -72,7 +72,7 @@ cdef int start_snapshot(
     Buffer* out, const Expiry* expiry, const Delay* delay, Reach* reach
 ) except -1 nogil:
     reach[0] = Reach(0, 0, 0, 1 if delay.clock == NO_TIME else 2)
-    if delay.store.whole:
+    if delay.store.numbered:
         _put_placement(out, delay.store, reach)
     if delay.clock != NO_TIME:
         _put_delay_clock(out, delay)
@@ -115,19 +115,23 @@ cdef inline uint32_t _next_slot(const Pool* pool, uint32_t* reached) noexcept no
 cdef int write_journal(
     Buffer* out, const Expiry* expiry, const Delay* delay, Reach* reach
 ) except -1 nogil:
-    """State the batch's changes to what is within the reach.
+    """Write the batch's changes to the slots that are within the reach.
 
-    Whatever an entry refers to is stated before it, and goes after it.
+    The loader must never meet a reference to something that does not exist. So graphs are written
+    before vertices and vertices before edges, and they are removed in the opposite order.
     """
+    _journal_placement_and_clocks(out, expiry, delay, reach)
+    _journal_graphs_vertices_edges(out, expiry, reach)
+    return _journal_removals(out, expiry.store, reach)
+
+
+cdef int _journal_placement_and_clocks(
+    Buffer* out, const Expiry* expiry, const Delay* delay, Reach* reach
+) except -1 nogil:
     cdef const Store* store = expiry.store
-    cdef uint32_t* graphs = <uint32_t*>store.touched_graphs.data
-    cdef TouchedVertex* vertices = <TouchedVertex*>store.touched_vertices.data
-    cdef TouchedEdge* edges = <TouchedEdge*>store.touched_edges.data
-    cdef size_t i, graph_count = store.touched_graphs.size // sizeof(uint32_t)
-    cdef size_t vertex_count = store.touched_vertices.size // sizeof(TouchedVertex)
-    if store.whole != store.logged_whole:
+    if store.numbered != store.logged_numbered:
         _put_placement(out, store, reach)
-    reach.version = max(reach.version, 3 if store.whole else 1)
+    reach.version = max(reach.version, 3 if store.numbered else 1)
     if delay.clock != delay.logged:
         reach.version = max(reach.version, 2)
         _put_delay_clock(out, delay)
@@ -135,6 +139,19 @@ cdef int write_journal(
         _put_clock(out, expiry.started)
     if expiry.clock != expiry.logged:
         _put_clock(out, expiry.clock)
+    return 0
+
+
+cdef int _journal_graphs_vertices_edges(
+    Buffer* out, const Expiry* expiry, Reach* reach
+) except -1 nogil:
+    """Write the graphs and vertices that are live, and then the edges, including removed ones."""
+    cdef const Store* store = expiry.store
+    cdef uint32_t* graphs = <uint32_t*>store.touched_graphs.data
+    cdef TouchedVertex* vertices = <TouchedVertex*>store.touched_vertices.data
+    cdef TouchedEdge* edges = <TouchedEdge*>store.touched_edges.data
+    cdef size_t i, graph_count = store.touched_graphs.size // sizeof(uint32_t)
+    cdef size_t vertex_count = store.touched_vertices.size // sizeof(TouchedVertex)
     for i in range(graph_count):
         if graphs[i] < reach.graphs and graph_at(store, graphs[i]).flags & LIVE:
             _put_graph(out, store, graphs[i])
@@ -146,6 +163,15 @@ cdef int write_journal(
         prefetch_touched_edge(store, i + AHEAD)
         if edges[i].edge < reach.edges:
             _journal_edge(out, store, expiry, i)
+    return 0
+
+
+cdef int _journal_removals(Buffer* out, const Store* store, const Reach* reach) except -1 nogil:
+    """Write the vertices that have gone, and then the graphs."""
+    cdef uint32_t* graphs = <uint32_t*>store.touched_graphs.data
+    cdef TouchedVertex* vertices = <TouchedVertex*>store.touched_vertices.data
+    cdef size_t i, graph_count = store.touched_graphs.size // sizeof(uint32_t)
+    cdef size_t vertex_count = store.touched_vertices.size // sizeof(TouchedVertex)
     for i in range(vertex_count):
         prefetch_touched_vertex(store, i + AHEAD)
         if vertices[i].vertex < reach.vertices:
@@ -210,7 +236,7 @@ cdef int _put_delay_clock(Buffer* out, const Delay* delay) except -1 nogil:
 cdef int _put_placement(Buffer* out, const Store* store, Reach* reach) except -1 nogil:
     reach.version = 3
     put_byte(out, PLACEMENT)
-    return put_byte(out, store.whole)
+    return put_byte(out, store.numbered)
 
 
 cdef int _put_graph(Buffer* out, const Store* store, uint32_t g) except -1 nogil:
@@ -244,17 +270,17 @@ cdef int _put_vertex(Buffer* out, const Store* store, uint32_t v, Reach* reach) 
         put_varint(out, v)
         put_varint(out, store.limits[v])
     for i in range(<int>store.holds[v].count if store.holds else 0):
-        _put_spell(out, v, store.holds[v].spells[i])
+        _put_peak(out, v, store.holds[v].peaks[i])
     reach.version = max(reach.version, _version_of(store, v))
     return 0
 
 
-cdef int _put_spell(Buffer* out, uint32_t v, Spell spell) except -1 nogil:
+cdef int _put_peak(Buffer* out, uint32_t v, Peak peak) except -1 nogil:
     put_byte(out, IDLE)
     put_varint(out, v)
-    put_varint(out, <uint64_t>(spell.copies >> 63))
-    put_varint(out, <uint64_t>spell.copies & INT64_MAX)
-    return _put_signed(out, spell.until)
+    put_varint(out, <uint64_t>(peak.copies >> 63))
+    put_varint(out, <uint64_t>peak.copies & INT64_MAX)
+    return _put_signed(out, peak.until)
 
 
 cdef inline uint32_t _raised_nodes(const Vertex* vertex) noexcept nogil:
@@ -300,7 +326,7 @@ cdef int _put_edge(
     cdef int64_t demand = demand_of(store, e), seen = last_seen(expiry, e)
     put_byte(
         out,
-        (SEATED_EDGE if store.whole else EDGE)
+        (SEATED_EDGE if store.numbered else EDGE)
         + (NAMED if name.size else 0)
         + (DEMANDING if demand != UNIT else 0)
         + (SEEN if seen != NO_TIME else 0),
@@ -312,4 +338,4 @@ cdef int _put_edge(
         put_varint(out, demand)
     if seen != NO_TIME:
         _put_signed(out, seen)
-    return put_varint(out, number_of(store, e)) if store.whole else 0
+    return put_varint(out, number_of(store, e)) if store.numbered else 0

@@ -7,8 +7,12 @@ from libc.stdint cimport INT16_MAX, INT32_MAX, INT64_MAX, INT8_MAX, int64_t, uin
 from libc.string cimport memcpy, memmove
 
 from streamcover.engine.bound.duals cimport refit_limit, refit_terms, unprice_edge
-from streamcover.engine.bound.sweep cimport owe, owe_first_visits, owe_for_limit
-from streamcover.engine.copies.fleet cimport holds, put_in_copy, review_terms, set_placement, unseat
+from streamcover.engine.bound.sweep cimport (
+    request_first_visits, request_limited_visits, request_visits,
+)
+from streamcover.engine.copies.fleet cimport (
+    classify_copies, fits_copy, put_in_copy, set_placement, unseat,
+)
 from streamcover.engine.events cimport NO_TIME
 from streamcover.engine.memory.buffer cimport (
     Text, extend, int128, order_of, put_bytes, release, to_str,
@@ -25,14 +29,14 @@ from streamcover.engine.state.journal cimport (
     VERTEX, VERTEX_GONE,
 )
 from streamcover.engine.state.prefetch cimport prefetch_entries
-from streamcover.engine.store.delay cimport add_spell, drop_hold, has_idle_copies
+from streamcover.engine.store.delay cimport add_peak, drop_hold, has_idle_copies
 from streamcover.engine.store.expiry cimport set_clock, start_timer, stop_clock, stop_timer
 from streamcover.engine.store.graphs cimport (
     EdgeKey, add_edge, add_graph, add_vertex, find_edge, find_graph, find_vertex, free_edge,
     free_graph, free_vertex, has_endpoints, retire_edge, retire_graph, retire_vertex,
 )
 from streamcover.engine.store.layout cimport (
-    DECLARED, LIVE, OWN_CAPACITY, OWN_COST, STORED, UNIT, Copy, Graph, Spell, Vertex, copy_at,
+    DECLARED, LIVE, OWN_CAPACITY, OWN_COST, STORED, UNIT, Copy, Graph, Peak, Vertex, copy_at,
     demand_of, excess_over, graph_at, graph_of, limit_of, needed_copies, next_pin, vertex_at,
 )
 from streamcover.engine.store.loads cimport assign, set_flags, set_limit
@@ -58,7 +62,7 @@ cdef int load_chunk(Loader* loader, const char* data, size_t size) except -1 nog
     cdef uint64_t updates = loader.levels.updates
     loader.store.loading = loader.levels.deferred = True
     loader.levels.followed = False
-    set_placement(loader.store, loader.store.logged_whole)
+    set_placement(loader.store, loader.store.logged_numbered)
     if not size:
         return 0
     put_bytes(&loader.pending, data, size)
@@ -84,10 +88,10 @@ cdef int finish_load(Loader* loader) except -1 nogil:
     _require(not loader.pending.size, b"it ends in the middle of an entry")
     for slot in range(1, store.vertex_pool.top):
         vertex = vertex_at(store, slot)
-        if store.whole and vertex.flags & LIVE:
+        if store.numbered and vertex.flags & LIVE:
             _check_fleet(store, slot)
         if vertex.flags & LIVE and has_idle_copies(store, slot):
-            _check_spells(store, slot)
+            _check_peaks(store, slot)
         elif vertex.flags & LIVE:
             _require(vertex.degree or vertex.flags & DECLARED, b"a vertex has lost its edges")
     for slot in range(1, store.graph_pool.top):
@@ -101,17 +105,19 @@ cdef int _check_fleet(Store* store, uint32_t v) except -1 nogil:
     cdef uint64_t edges = 0
     cdef uint32_t i
     cdef Copy* copy
-    review_terms(store, v)
+    classify_copies(store, v)
     for i in range(store.fleets[v].size):
         copy = copy_at(store, store.fleets[v].copies[i])
         edges += copy.edges
-        _require(copy.edges < 2 or holds(vertex_at(store, v), copy.load), b"a copy is overloaded")
+        _require(
+            copy.edges < 2 or fits_copy(vertex_at(store, v), copy.load), b"a copy is overloaded"
+        )
     return _require(edges == vertex_at(store, v).owned, b"an edge lies in no copy")
 
 
-cdef int _check_spells(Store* store, uint32_t v) except -1 nogil:
+cdef int _check_peaks(Store* store, uint32_t v) except -1 nogil:
     cdef Vertex* vertex = vertex_at(store, v)
-    cdef Spell last = store.holds[v].spells[store.holds[v].count - 1]
+    cdef Peak last = store.holds[v].peaks[store.holds[v].count - 1]
     _require(last.copies > needed_copies(store, v), b"idle copies are in use")
     return _require(
         not excess_over(store.holds[v].copies, limit_of(store, vertex)), b"idle copies pass a limit"
@@ -129,7 +135,7 @@ cdef int _refuse(const char* fault) except -1 with gil:
 cdef int _entry(Loader* loader, Cursor* cursor) except -1 nogil:
     """Read one entry whole, and only then apply it."""
     cdef uint8_t tag = read_byte(cursor)
-    if tag & ~(NAMED | DEMANDING | SEEN) == (SEATED_EDGE if loader.store.whole else EDGE):
+    if tag & ~(NAMED | DEMANDING | SEEN) == (SEATED_EDGE if loader.store.numbered else EDGE):
         return _edge(loader, cursor, tag)
     if tag == EDGE_GONE or tag == EDGE_GONE + NAMED:
         return _edge_gone(loader, cursor, tag)
@@ -303,7 +309,7 @@ cdef int _vertex(Loader* loader, Cursor* cursor) except -1 nogil:
     if cost == vertex_at(store, v).cost and <int64_t>capacity == vertex_at(store, v).capacity:
         return 0
     refit_terms(store, v, cost, capacity)
-    owe(graph_at(store, g), vertex_at(store, v).degree)
+    request_visits(graph_at(store, g), vertex_at(store, v).degree)
     return change_vertex(loader.levels, v, cost, capacity, False)
 
 
@@ -319,10 +325,10 @@ cdef int _limit(Loader* loader, Cursor* cursor) except -1 nogil:
         b"an undeclared vertex has a limit",
     )
     cdef Graph* graph = graph_at(loader.store, vertex_at(loader.store, v).graph)
-    owe_for_limit(graph)
+    request_limited_visits(graph)
     refit_limit(loader.store, v, limit)
     set_limit(loader.store, v, limit)
-    owe(graph, vertex_at(loader.store, v).degree)
+    request_visits(graph, vertex_at(loader.store, v).degree)
     return 0
 
 
@@ -332,15 +338,15 @@ cdef int _idle(Loader* loader, Cursor* cursor) except -1 nogil:
     cdef uint64_t high = read_number(cursor)
     cdef uint64_t low = read_number(cursor)
     cdef int64_t until = _signed(cursor, MAX_TIME)
-    cdef Spell last
+    cdef Peak last
     if cursor.cut:
         return 0
     _require(not high >> (COPY_BITS - 63) and not low >> 63, b"a number is out of range")
     cdef int128 copies = <int128>high << 63 | low
     if has_idle_copies(store, _live_vertex(store, v)):
-        last = store.holds[v].spells[store.holds[v].count - 1]
+        last = store.holds[v].peaks[store.holds[v].count - 1]
         _require(copies < last.copies and until > last.until, b"idle copies are out of order")
-    return add_spell(loader.delay, v, copies, until)
+    return add_peak(loader.delay, v, copies, until)
 
 
 cdef int _vertex_gone(Loader* loader, Cursor* cursor) except -1 nogil:
@@ -393,12 +399,12 @@ cdef int _delay_clock(Loader* loader, Cursor* cursor) except -1 nogil:
 
 
 cdef int _placement(Loader* loader, Cursor* cursor) except -1 nogil:
-    cdef uint8_t whole = read_byte(cursor)
+    cdef uint8_t numbered = read_byte(cursor)
     if cursor.cut:
         return 0
-    _require(whole <= 1, b"a number is out of range")
-    loader.store.logged_whole = whole
-    return set_placement(loader.store, whole)
+    _require(numbered <= 1, b"a number is out of range")
+    loader.store.logged_numbered = numbered
+    return set_placement(loader.store, numbered)
 
 
 cdef int _edge(Loader* loader, Cursor* cursor, uint8_t tag) except -1 nogil:
@@ -411,7 +417,7 @@ cdef int _edge(Loader* loader, Cursor* cursor, uint8_t tag) except -1 nogil:
         _text(cursor, &key.name)
     cdef uint64_t demand = read_number(cursor) if tag & DEMANDING else UNIT
     cdef int64_t seen = _signed(cursor, MAX_TIME) if tag & SEEN else NO_TIME
-    cdef uint64_t number = read_number(cursor) if store.whole else 0
+    cdef uint64_t number = read_number(cursor) if store.numbered else 0
     if cursor.cut:
         return 0
     _require(number <= <uint64_t>INT32_MAX, b"a copy has an impossible number")
@@ -429,10 +435,10 @@ cdef int _edge(Loader* loader, Cursor* cursor, uint8_t tag) except -1 nogil:
     cdef uint32_t pin = 2 * e
     for _ in range(owner):
         pin = next_pin(store, pin)
-    put_in_copy(store, e, pin, number) if store.whole else assign(store, e, pin)
+    put_in_copy(store, e, pin, number) if store.numbered else assign(store, e, pin)
     if not known:
         insert_edge(loader.levels, e)
-        owe_first_visits(graph_at(store, key.graph), key.count)
+        request_first_visits(graph_at(store, key.graph), key.count)
     return start_timer(loader.expiry, e, seen)
 
 
@@ -459,9 +465,9 @@ cdef int _edge_gone(Loader* loader, Cursor* cursor, uint8_t tag) except -1 nogil
 cdef int _retire(Loader* loader, uint32_t e) except -1 nogil:
     stop_timer(loader.expiry, e)
     unprice_edge(loader.store, e)
-    owe(graph_of(loader.store, e), 2)
+    request_visits(graph_of(loader.store, e), 2)
     delete_edge(loader.levels, e)
-    if loader.store.whole:
+    if loader.store.numbered:
         unseat(loader.store, e)
     assign(loader.store, e, 0)
     return retire_edge(loader.store, e)

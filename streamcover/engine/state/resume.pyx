@@ -5,8 +5,8 @@ from libc.stdint cimport uint32_t
 from streamcover.engine.batch.updates cimport (
     change_limit_of, change_terms, fits_split, forget_if_unused,
 )
-from streamcover.engine.bound.sweep cimport owe_first_visits
-from streamcover.engine.copies.fleet cimport review_terms, set_placement
+from streamcover.engine.bound.sweep cimport request_first_visits
+from streamcover.engine.copies.fleet cimport classify_copies, set_placement
 from streamcover.engine.copies.upkeep cimport refit_vertex, seat_all
 from streamcover.engine.memory.buffer cimport pop_slot, push_slot, to_str
 from streamcover.engine.memory.labels cimport label_text
@@ -16,7 +16,7 @@ from streamcover.engine.packing.limits cimport enforce_afresh
 from streamcover.engine.packing.pools.turns cimport OVERDRAFT
 from streamcover.engine.scheme.constants cimport IGNORED
 from streamcover.engine.scheme.greedy cimport choose_levels
-from streamcover.engine.scheme.hubs cimport catch_up
+from streamcover.engine.scheme.hubs cimport end_lag
 from streamcover.engine.scheme.levels cimport end_deferral, insert_edge
 from streamcover.engine.scheme.nodes cimport find_node
 from streamcover.engine.store.delay cimport adopt_hold, recount
@@ -43,14 +43,14 @@ cdef int cover_gathered(Engine* engine) except -1 nogil:
         prefetch_vertex(vertex_of(store, 2 * ahead + 1))
         if edge_at(store, e).flags & LIVE:
             insert_edge(&engine.levels, e)
-            owe_first_visits(graph_of(store, e), edge_size(store, e))
+            request_first_visits(graph_of(store, e), edge_size(store, e))
     _fix_levels(engine)
     for g in range(1, store.graph_pool.top):
         if graph_at(store, g).flags & LIVE:
             follow_levels(store, graph_at(store, g))
-            if not engine.rules.whole:
+            if not engine.rules.numbered:
                 enforce_afresh(&engine.packing.search, graph_at(store, g), True)
-    return _number_copies(engine, False) if engine.rules.whole else 0
+    return _number_copies(engine, False) if engine.rules.numbered else 0
 
 
 cdef int _number_copies(Engine* engine, bint keep_owners) except -1 nogil:
@@ -66,18 +66,18 @@ cdef int cover_stored(Engine* engine) except -1 nogil:
     _check_settings(engine)
     store.loading = False
     _adopt_holds(engine)
-    if store.whole and not engine.rules.whole:
+    if store.numbered and not engine.rules.numbered:
         set_placement(store, False)
         for g in range(1, store.graph_pool.top):
             graph_at(store, g).repriced = graph_at(store, g).edges != 0
     _apply_defaults(engine)
     for g in range(1, store.graph_pool.top):
         if graph_at(store, g).flags & LIVE:
-            _catch_up(engine, graph_at(store, g))
+            _refresh_levels(engine, graph_at(store, g))
     _fix_levels(engine)
-    if not engine.rules.whole:
+    if not engine.rules.numbered:
         _resume_pooled(engine)
-    elif not store.whole:
+    elif not store.numbered:
         _number_copies(engine, True)
     recount(&engine.delay)
     for v in range(1, store.vertex_pool.top if store.holds else 0):
@@ -96,7 +96,7 @@ cdef int _resume_pooled(Engine* engine) except -1 nogil:
         graph = graph_at(store, g)
         if not graph.flags & LIVE:
             continue
-        graph.strayed = graph.limited != 0
+        graph.left_advice = graph.limited != 0
         graph.limit_debt = 0
         enforce_afresh(&engine.packing.search, graph, graph.repriced)
         # The stored cover stands unless new settings bear on it.
@@ -115,7 +115,7 @@ cdef int _fix_levels(Engine* engine) except -1 nogil:
     return end_deferral(&engine.levels)
 
 
-cdef int _catch_up(Engine* engine, Graph* graph) except -1 nogil:
+cdef int _refresh_levels(Engine* engine, Graph* graph) except -1 nogil:
     """No node lags any longer, and f is at least the size of each edge."""
     cdef Store* store = &engine.store
     cdef uint32_t i, v = graph.members if graph.narrowed else 0
@@ -126,7 +126,7 @@ cdef int _catch_up(Engine* engine, Graph* graph) except -1 nogil:
                 graph.frequency, edge_size(store, edge_of(store, vertex_at(store, v).pins[i]))
             )
         v = next_member(store, graph, v)
-    return catch_up(&engine.levels, graph)
+    return end_lag(&engine.levels, graph)
 
 
 cdef int _match_advice(Store* store) except -1 nogil:
@@ -194,15 +194,15 @@ cdef int _apply_defaults(Engine* engine) except -1 nogil:
                 vertex.cost if vertex.flags & OWN_COST else engine.rules.default_cost,
                 vertex.capacity if vertex.flags & OWN_CAPACITY else engine.rules.default_capacity,
             )
-            if changed and engine.store.whole:
+            if changed and engine.store.numbered:
                 push_slot(&engine.former, v)
             elif changed and vertex.degree:
                 graph_at(&engine.store, vertex.graph).repriced = True
                 reconsider(&engine.packing, v)
     for v in range(engine.former.size // sizeof(uint32_t)):
-        review_terms(&engine.store, (<uint32_t*>engine.former.data)[v])
+        classify_copies(&engine.store, (<uint32_t*>engine.former.data)[v])
     while engine.former.size:
         refit_vertex(&engine.fitter, pop_slot(&engine.former))
-        engine.store.put_off = True
+        engine.store.has_deferred_work = True
     engine.packing.search.overdraft = OVERDRAFT
     return 0

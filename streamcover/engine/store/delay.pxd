@@ -13,12 +13,12 @@ cdef struct Delay:
 
 
 cdef int recount(Delay* delay) except -1 nogil
-cdef int put_off(Delay* delay, uint32_t v) except -1 nogil
+cdef int defer_search(Delay* delay, uint32_t v) except -1 nogil
 cdef int64_t next_due(const Delay* delay) noexcept nogil
 cdef uint32_t first_due(const Delay* delay) noexcept nogil
 cdef bint end_wait(Delay* delay, uint32_t v) except -1 nogil
 cdef int drop_hold(Delay* delay, uint32_t v) except -1 nogil
-cdef int add_spell(Delay* delay, uint32_t v, int128 copies, int64_t until) except -1 nogil
+cdef int add_peak(Delay* delay, uint32_t v, int128 copies, int64_t until) except -1 nogil
 cdef int adopt_hold(Delay* delay, uint32_t v) except -1 nogil
 
 

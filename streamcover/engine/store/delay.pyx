@@ -14,12 +14,12 @@ from streamcover.engine.memory.heap cimport Keyed, heap_items, heap_push, heap_r
 from streamcover.engine.memory.sums cimport add_multiple
 from streamcover.engine.store.graphs cimport need_holds, touch_vertex
 from streamcover.engine.store.layout cimport (
-    LIMITED, RESTATE, Graph, Hold, Spell, Vertex, graph_at, needed_copies, vertex_at,
+    LIMITED, RESTATE, Graph, Hold, Peak, Vertex, graph_at, needed_copies, vertex_at,
 )
 
 cdef enum:
     # Past this many spells, those that end in one tick become one, so that a hub's list is short.
-    EXACT_SPELLS = 64
+    EXACT_PEAKS = 64
     TICKS = 128     # in one delay
 
 
@@ -34,36 +34,36 @@ cdef int _recount(Delay* delay, uint32_t v) except -1 nogil:
     cdef Vertex* vertex = vertex_at(store, v)
     cdef Hold* hold = store.holds + v
     cdef int128 needed = needed_copies(store, v)
-    cdef bint had_spells = hold.count
+    cdef bint had_peaks = hold.count
     if needed < hold.needed and delay.length and delay.clock != NO_TIME:
-        if _in_last_spell(delay, hold):
-            hold.spells[hold.count - 1].until = max(hold.spells[hold.count - 1].until, delay.clock)
+        if _in_last_peak(delay, hold):
+            hold.peaks[hold.count - 1].until = max(hold.peaks[hold.count - 1].until, delay.clock)
         else:
-            _append(store, hold, Spell(hold.needed, delay.clock))
+            _append(store, hold, Peak(hold.needed, delay.clock))
     if vertex.marks & LIMITED:
         _cut_to(hold, store.limits[v])
-    while hold.count and hold.spells[hold.count - 1].copies <= needed:
+    while hold.count and hold.peaks[hold.count - 1].copies <= needed:
         hold.count -= 1
-    if had_spells or hold.count or needed != hold.needed:
-        touch_vertex(store, v, RESTATE if had_spells or hold.count else 0)
-    return _settle(delay, v, needed)
+    if had_peaks or hold.count or needed != hold.needed:
+        touch_vertex(store, v, RESTATE if had_peaks or hold.count else 0)
+    return _sync_hold(delay, v, needed)
 
 
-cdef inline bint _in_last_spell(const Delay* delay, const Hold* hold) noexcept nogil:
-    cdef int64_t tick = 1 if hold.count < EXACT_SPELLS else delay.length // TICKS + 1
-    return hold.count and hold.spells[hold.count - 1].until // tick >= delay.clock // tick
+cdef inline bint _in_last_peak(const Delay* delay, const Hold* hold) noexcept nogil:
+    cdef int64_t tick = 1 if hold.count < EXACT_PEAKS else delay.length // TICKS + 1
+    return hold.count and hold.peaks[hold.count - 1].until // tick >= delay.clock // tick
 
 
-cdef inline size_t _spell_bytes(const Hold* hold) noexcept nogil:
-    return ((<size_t>1 << hold.doublings) - 1) * sizeof(Spell)
+cdef inline size_t _peak_bytes(const Hold* hold) noexcept nogil:
+    return ((<size_t>1 << hold.doublings) - 1) * sizeof(Peak)
 
 
-cdef int _append(Store* store, Hold* hold, Spell spell) except -1 nogil:
-    cdef size_t size = _spell_bytes(hold)
-    if hold.count * sizeof(Spell) == size:
+cdef int _append(Store* store, Hold* hold, Peak peak) except -1 nogil:
+    cdef size_t size = _peak_bytes(hold)
+    if hold.count * sizeof(Peak) == size:
         hold.doublings += 1
-        hold.spells = <Spell*>resize_block(&store.blocks, hold.spells, size, _spell_bytes(hold))
-    hold.spells[hold.count] = spell
+        hold.peaks = <Peak*>resize_block(&store.blocks, hold.peaks, size, _peak_bytes(hold))
+    hold.peaks[hold.count] = peak
     hold.count += 1
     return 0
 
@@ -71,35 +71,35 @@ cdef int _append(Store* store, Hold* hold, Spell spell) except -1 nogil:
 cdef inline void _drop_first(Hold* hold, uint32_t count) noexcept nogil:
     if count:
         hold.count -= count
-        memmove(hold.spells, hold.spells + count, hold.count * sizeof(Spell))
+        memmove(hold.peaks, hold.peaks + count, hold.count * sizeof(Peak))
 
 
 cdef void _cut_to(Hold* hold, int64_t limit) noexcept nogil:
     """No idle copy stays above a limit."""
     cdef uint32_t above = 0
-    while above < hold.count and hold.spells[above].copies >= limit:
+    while above < hold.count and hold.peaks[above].copies >= limit:
         above += 1
     if above:
         _drop_first(hold, above - 1)
-        hold.spells[0].copies = limit
+        hold.peaks[0].copies = limit
 
 
-cdef int _settle(Delay* delay, uint32_t v, int128 needed) except -1 nogil:
+cdef int _sync_hold(Delay* delay, uint32_t v, int128 needed) except -1 nogil:
     """Bring the hold's counts, its graph's totals and the heap in line with its spells."""
     cdef Store* store = delay.store
     cdef Hold* hold = store.holds + v
     cdef Graph* graph = graph_at(store, vertex_at(store, v).graph)
     cdef int128 gained = hold.needed - hold.copies
-    cdef Keyed first = Keyed(hold.put_off if hold.waiting else INT64_MAX, v)
-    hold.needed, hold.copies = needed, hold.spells[0].copies if hold.count else needed
+    cdef Keyed first = Keyed(hold.deferred_at if hold.waiting else INT64_MAX, v)
+    hold.needed, hold.copies = needed, hold.peaks[0].copies if hold.count else needed
     gained += hold.copies - needed
     graph.idle_copies += gained
     add_multiple(&graph.idle_cost, vertex_at(store, v).cost, gained)
     if hold.count:
-        first.key = min(first.key, hold.spells[0].until)
+        first.key = min(first.key, hold.peaks[0].until)
     else:
-        free_block(&store.blocks, hold.spells, _spell_bytes(hold))
-        hold.spells, hold.doublings = NULL, 0
+        free_block(&store.blocks, hold.peaks, _peak_bytes(hold))
+        hold.peaks, hold.doublings = NULL, 0
     if first.key == INT64_MAX:
         if hold.listed:
             heap_remove(&delay.heap, store.hold_timers[v], store.hold_timers)
@@ -113,13 +113,13 @@ cdef int _settle(Delay* delay, uint32_t v, int128 needed) except -1 nogil:
 
 # Time
 
-cdef int put_off(Delay* delay, uint32_t v) except -1 nogil:
+cdef int defer_search(Delay* delay, uint32_t v) except -1 nogil:
     """Have `end_wait` ask for a search from the vertex, one delay from now at the latest."""
     cdef Hold* hold = delay.store.holds + v
     if hold.waiting or delay.clock == NO_TIME:
         return 0
-    hold.waiting, hold.put_off = True, delay.clock
-    return _settle(delay, v, hold.needed)
+    hold.waiting, hold.deferred_at = True, delay.clock
+    return _sync_hold(delay, v, hold.needed)
 
 
 cdef int64_t next_due(const Delay* delay) noexcept nogil:
@@ -134,15 +134,15 @@ cdef bint end_wait(Delay* delay, uint32_t v) except -1 nogil:
     """Stop the vertex's copies that have been idle for the delay. Say if a search is due."""
     cdef Hold* hold = delay.store.holds + v
     cdef int64_t then = delay.clock - delay.length
-    cdef bint searching = hold.waiting and hold.put_off <= then
+    cdef bint searching = hold.waiting and hold.deferred_at <= then
     cdef uint32_t ended = 0
-    while ended < hold.count and hold.spells[ended].until <= then:
+    while ended < hold.count and hold.peaks[ended].until <= then:
         ended += 1
     if ended:
         touch_vertex(delay.store, v, RESTATE)
     _drop_first(hold, ended)
     hold.waiting = hold.waiting and not searching
-    _settle(delay, v, hold.needed)
+    _sync_hold(delay, v, hold.needed)
     return searching
 
 
@@ -152,15 +152,15 @@ cdef int drop_hold(Delay* delay, uint32_t v) except -1 nogil:
         return 0
     touch_vertex(delay.store, v, 0)
     delay.store.holds[v].count = delay.store.holds[v].waiting = 0
-    return _settle(delay, v, 0)
+    return _sync_hold(delay, v, 0)
 
 
 # Loading
 
-cdef int add_spell(Delay* delay, uint32_t v, int128 copies, int64_t until) except -1 nogil:
+cdef int add_peak(Delay* delay, uint32_t v, int128 copies, int64_t until) except -1 nogil:
     need_holds(delay.store)
-    _append(delay.store, delay.store.holds + v, Spell(copies, until))
-    return _settle(delay, v, 0)
+    _append(delay.store, delay.store.holds + v, Peak(copies, until))
+    return _sync_hold(delay, v, 0)
 
 
 cdef int adopt_hold(Delay* delay, uint32_t v) except -1 nogil:
@@ -169,4 +169,4 @@ cdef int adopt_hold(Delay* delay, uint32_t v) except -1 nogil:
     if hold.count and not delay.length:
         touch_vertex(delay.store, v, RESTATE)
         hold.count = 0
-    return _settle(delay, v, needed_copies(delay.store, v))
+    return _sync_hold(delay, v, needed_copies(delay.store, v))

@@ -17,7 +17,7 @@ cdef struct EdgeKey:
 cdef int open_store(Store* store, bint timed) except -1 nogil
 cdef void close_store(Store* store) noexcept nogil
 cdef int need_limits(Store* store) except -1 nogil
-cdef int need_standings(Store* store) except -1 nogil
+cdef int need_reviews(Store* store) except -1 nogil
 cdef int need_holds(Store* store) except -1 nogil
 cdef int need_fleets(Store* store) except -1 nogil
 cdef void free_fleet(Store* store, uint32_t v) noexcept nogil
@@ -98,5 +98,5 @@ cdef inline bint has_new_place(const Store* store, size_t i) noexcept nogil:
         return owner != touched.owner
     cdef TouchedSeat seat = (<TouchedSeat*>store.touched_seats.data)[i]
     return seat.number != number_of(store, touched.edge) or (
-        store.whole and seat.demand != demand_of(store, touched.edge)
+        store.numbered and seat.demand != demand_of(store, touched.edge)
     )

@@ -13,8 +13,8 @@ from streamcover.engine.memory.pool cimport (
 from streamcover.engine.memory.sums cimport add_multiple
 from streamcover.engine.store.layout cimport (
     DECLARED, DUE, FEW_PINS, FOLLOWER, LIMITED, LINKED, LIVE, MEMBERS, QUEUE, RESTATE, STORED,
-    STUCK, UNIT, WATCHED, Bucket, Cluster, Copy, Fleet, Hold, LimitedAccount, Node, Ring, Rings,
-    Seat, Standing, edge_of, graph_of, leave_members, links_of, name_of, next_pin, prefetch_edge,
+    STUCK, UNIT, WATCHED, Bucket, Cluster, Copy, Fleet, Hold, LimitedAccount, Node, ReviewState,
+    Ring, Rings, Seat, edge_of, graph_of, leave_members, links_of, name_of, next_pin, prefetch_edge,
     prefetch_vertex, ring_append, ring_remove, swap_pins, vertex_of,
 )
 
@@ -154,7 +154,7 @@ cdef bint has_endpoints(const Store* store, uint32_t e, const EdgeKey* key) noex
 
 # Adding
 
-cdef inline uint8_t _born(const Store* store) noexcept nogil:
+cdef inline uint8_t _flags_when_added(const Store* store) noexcept nogil:
     return LIVE | STORED if store.loading else LIVE
 
 
@@ -166,7 +166,7 @@ cdef uint32_t add_graph(Store* store, uint32_t g, Text name) except 0 nogil:
         set_label(&store.blocks, &graph.label, name)
         index_slot(&store.graph_pool, g, _hash_name(store, 0, name))
     touch_graph(store, g, RESTATE)
-    graph.flags |= _born(store)
+    graph.flags |= _flags_when_added(store)
     store.graphs += 1
     return g
 
@@ -180,7 +180,7 @@ cdef uint32_t add_vertex(Store* store, uint32_t v, uint32_t g, Text name) except
         set_label(&store.blocks, &vertex.label, name)
         index_slot(&store.vertex_pool, v, _hash_name(store, g, name))
     touch_vertex(store, v, RESTATE)
-    vertex.flags |= _born(store)
+    vertex.flags |= _flags_when_added(store)
     ring_append(store, MEMBERS, &graph_at(store, g).members, v)
     graph_at(store, g).vertices += 1
     store.vertices += 1
@@ -193,8 +193,8 @@ cdef int need_limits(Store* store) except -1 nogil:
     return add_column(&store.vertex_pool, &store.limits, sizeof(int64_t))
 
 
-cdef int need_standings(Store* store) except -1 nogil:
-    return add_column(&store.vertex_pool, &store.standings, sizeof(Standing))
+cdef int need_reviews(Store* store) except -1 nogil:
+    return add_column(&store.vertex_pool, &store.reviews, sizeof(ReviewState))
 
 
 cdef int need_holds(Store* store) except -1 nogil:
@@ -235,7 +235,7 @@ cdef uint32_t add_edge(Store* store, uint32_t e, const EdgeKey* key, int64_t dem
     if store.demands:
         store.demands[e] = demand - UNIT
     touch_edge(store, e, RESTATE)
-    edge_at(store, e).flags |= _born(store)
+    edge_at(store, e).flags |= _flags_when_added(store)
     edge_at(store, e).pins[1].vertex = 0
     slot = e
     for i in range(key.count):
@@ -251,7 +251,7 @@ cdef uint32_t add_edge(Store* store, uint32_t e, const EdgeKey* key, int64_t dem
     cdef Graph* graph = graph_at(store, key.graph)
     graph.edges += 1
     graph.pins += key.count
-    graph.odd_edges += demand != UNIT
+    graph.nonunit_edges += demand != UNIT
     store.edges += 1
     return e
 
@@ -302,11 +302,11 @@ cdef int retire_edge(Store* store, uint32_t e) except -1 nogil:
             _fit_pins(store, vertex)
         pin = next_pin(store, pin)
     graph.edges -= 1
-    graph.odd_edges -= demand_of(store, e) != UNIT
-    return _bury_edge(store, e)
+    graph.nonunit_edges -= demand_of(store, e) != UNIT
+    return _mark_edge_gone(store, e)
 
 
-cdef inline int _bury_edge(Store* store, uint32_t e) except -1 nogil:
+cdef inline int _mark_edge_gone(Store* store, uint32_t e) except -1 nogil:
     cdef Edge* edge = edge_at(store, e)
     touch_edge(store, e, 0)
     edge.flags &= KEPT_FLAGS
@@ -332,10 +332,10 @@ cdef int retire_vertex(Store* store, uint32_t v) except -1 nogil:
     graph.declared -= vertex.flags & DECLARED != 0
     if store.fleets:
         free_fleet(store, v)
-    if store.standings:
-        if store.standings[v].due.next:
+    if store.reviews:
+        if store.reviews[v].due.next:
             ring_remove(store, DUE, &graph.due, v)
-        memset(store.standings + v, 0, sizeof(Standing))
+        memset(store.reviews + v, 0, sizeof(ReviewState))
     if store.limited_accounts:
         if 0 < limit_of(store, vertex) < INT64_MAX:
             add_multiple(&graph.premiums, store.limited_accounts[v].premium, -store.limits[v])
@@ -390,7 +390,7 @@ cdef inline void _prefetch_members(const Store* store, uint32_t v, bint edges) n
         prefetch_edge(store, ahead[1].pins[i] >> 1)
 
 
-cdef int _bury_in_order(Store* store, uint32_t g) except -1 nogil:
+cdef int _mark_edges_gone(Store* store, uint32_t g) except -1 nogil:
     """By their slots, so that the flush too reads them as they lie in memory."""
     cdef uint32_t e, top = store.edge_pool.top
     cdef bint alone = store.edges == graph_at(store, g).edges
@@ -398,7 +398,7 @@ cdef int _bury_in_order(Store* store, uint32_t g) except -1 nogil:
         if not alone:
             prefetch(vertex_of(store, 2 * min(e + 16, top - 1)))
         if edge_at(store, e).flags & LIVE and (alone or vertex_of(store, 2 * e).graph == g):
-            _bury_edge(store, e)
+            _mark_edge_gone(store, e)
     return 0
 
 
@@ -409,12 +409,12 @@ cdef int retire_all(Store* store, uint32_t g) except -1 nogil:
     cdef uint32_t i
     cdef bint swept = graph.edges > SWEPT_EDGES + store.edge_pool.top // 16
     if swept:
-        _bury_in_order(store, g)
+        _mark_edges_gone(store, g)
     while graph.members:
         _prefetch_members(store, graph.members, not swept)
         vertex = vertex_at(store, graph.members)
         for i in range(0 if swept else vertex.owned):
-            _bury_edge(store, edge_of(store, vertex.pins[i]))
+            _mark_edge_gone(store, edge_of(store, vertex.pins[i]))
         retire_vertex(store, graph.members)
     return retire_graph(store, g)
 

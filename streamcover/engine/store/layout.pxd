@@ -29,8 +29,8 @@ cdef enum:  # flags
     OWN_CAPACITY = 128
 
 cdef enum:  # a vertex's marks
-    REFITTED = 1    # bound: its edges' values were scaled down since its last visit
-    MUTED = 2       # bound: its edges' values stay at 0 until its next visit
+    SCALED_DOWN = 1    # bound: its edges' values were scaled down since its last visit
+    ZEROED = 2       # bound: its edges' values stay at 0 until its next visit
     ON_TRIAL = 4    # packing: the move under way has changed its copies
     FRESH = 8       # packing: it has a new copy or new terms since its last search
     WATCHED = 16    # levels: it is in its graph's `watched`
@@ -105,10 +105,10 @@ cdef struct LimitedAccount:
     double premium      # what its limit lets it spend beyond its cost; infinite if it is drained
     uint32_t priced_at  # its graph's `changes`, when the premium was last worked out
     uint16_t member     # scratch: its place among the vertices whose premiums are being worked out
-    uint8_t marks       # REFITTED and MUTED
+    uint8_t marks       # SCALED_DOWN and ZEROED
 
 
-cdef struct Standing:
+cdef struct ReviewState:
     # What reviews know of a vertex (see packing/pools).
     Ring due
     double refused      # no room at a lower price per unit of demand can be reached from it
@@ -140,7 +140,7 @@ cdef struct Vertex:
     Node node
 
 
-cdef struct Spell:
+cdef struct Peak:
     # A vertex needed this many copies until then, and has needed fewer ever since.
     int128 copies
     int64_t until
@@ -150,10 +150,10 @@ cdef struct Hold:
     # A vertex under a scale-down delay, as the last change to its graph left it.
     int128 needed
     int128 copies       # the idle ones included
-    Spell* spells       # the earliest, which has the most copies, first
-    int64_t put_off     # when a search from it was put off
+    Peak* peaks       # the earliest, which has the most copies, first
+    int64_t deferred_at     # when a search from it was put off
     uint32_t count
-    uint8_t doublings   # `spells` has room for one less than 2 ** this
+    uint8_t doublings   # `peaks` has room for one less than 2 ** this
     uint8_t waiting     # `put_off` is set
     uint8_t listed      # it is in the delay's heap
 
@@ -218,7 +218,7 @@ cdef struct Graph:
     uint32_t members
     uint64_t pins
     uint32_t declared       # vertices with that flag
-    uint32_t odd_edges      # those whose demand is not 1
+    uint32_t nonunit_edges      # those whose demand is not 1
     uint8_t flags
     # cover
     Sum cost
@@ -233,9 +233,9 @@ cdef struct Graph:
     uint32_t stuck          # likewise
     uint32_t binding        # vertices whose limit the levels' cover passes
     int64_t limit_debt      # steps that searches for room have taken beyond what events earned
-    uint8_t rough           # the STUCK marks may not be a minimum cut
+    uint8_t inexact_cut           # the STUCK marks may not be a minimum cut
     uint8_t unfinished      # a search for room was cut short, so a full one is due
-    uint8_t strayed         # with no search: a limit may have kept edges from the levels' choice
+    uint8_t left_advice         # with no search: a limit may have kept edges from the levels' choice
     # levels
     Sum psi             # its large terms
     int128 small_psi    # the others, in fixed point
@@ -260,7 +260,7 @@ cdef struct Graph:
     uint32_t due        # the vertices that wait for a review, the urgent ones first
     uint8_t in_burst    # its latest change was to a vertex with edges
     uint8_t taken_over  # it came with a cover of its own, and the guard has not run since
-    uint8_t untidy      # it has gaps among its numbered copies that spare time should close
+    uint8_t has_gaps      # it has gaps among its numbered copies that spare time should close
     uint8_t repriced    # while resuming: new defaults have changed a vertex that has edges
     uint32_t generation     # it rises when the prices that reviews found may have fallen
     int64_t review_debt     # steps that reviews have taken beyond what events earned
@@ -304,7 +304,7 @@ cdef struct Store:
     Rings* rings
     int64_t* limits
     LimitedAccount* limited_accounts
-    Standing* standings
+    ReviewState* reviews
     Fleet* fleets
     Hold* holds
     uint32_t* hold_timers   # places in the delay's heap
@@ -313,8 +313,8 @@ cdef struct Store:
     uint32_t graphs
     uint32_t vertices
     uint32_t edges
-    bint whole          # each edge lies whole in one numbered copy
-    bint logged_whole   # the journal says so
+    bint numbered          # each edge lies whole in one numbered copy
+    bint logged_numbered   # the journal says so
     bint loading        # what changes now is already published
     Buffer touched_graphs
     Buffer touched_vertices
@@ -322,7 +322,7 @@ cdef struct Store:
     Buffer touched_seats
     Buffer added_up     # by graph slot, a byte: whether the totals have it as it is
     # Vertices that the change under way has yet to attend to. They may repeat.
-    bint put_off        # some graph may have work that its events have not paid for
+    bint has_deferred_work        # some graph may have work that its events have not paid for
     Buffer strained     # it went over its limit, or it is STUCK and has gained room
     Buffer recounted    # with `holds`: it needs another number of copies
 
@@ -448,13 +448,13 @@ cdef inline int128 copies_for(int128 load, int64_t capacity) noexcept nogil:
 
 
 cdef inline int128 needed_copies(const Store* store, uint32_t v) noexcept nogil:
-    if store.whole:
+    if store.numbered:
         return store.fleets[v].counted
     return copies_for(vertex_at(store, v).load, vertex_at(store, v).capacity)
 
 
 cdef inline uint32_t overloaded_copies(const Store* store, uint32_t v) noexcept nogil:
-    return store.fleets[v].counted_overloaded if store.whole else 0
+    return store.fleets[v].counted_overloaded if store.numbered else 0
 
 
 cdef inline int128 copies_of(const Store* store, uint32_t v) noexcept nogil:
@@ -497,7 +497,7 @@ cdef enum RingKind:
 
 cdef inline Ring* ring_at(const Store* store, RingKind kind, uint32_t v) noexcept nogil:
     if kind == DUE:
-        return &store.standings[v].due
+        return &store.reviews[v].due
     return &store.rings[v].members if kind == MEMBERS else &store.rings[v].queue
 
 

@@ -9,7 +9,7 @@ cdef int set_terms(Store* store, uint32_t v, double cost, int64_t capacity) exce
 cdef void set_flags(Store* store, uint32_t v, int flags) noexcept nogil
 cdef int set_limit(Store* store, uint32_t v, int64_t limit) except -1 nogil
 cdef int set_count(Store* store, uint32_t v, uint32_t copies, uint32_t overloaded) except -1 nogil
-cdef int count_anew(Store* store, bint whole) except -1 nogil
+cdef int count_anew(Store* store, bint numbered) except -1 nogil
 
 
 cdef inline void take_pin(Store* store, Vertex* vertex, uint32_t pin) noexcept nogil:

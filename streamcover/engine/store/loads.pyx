@@ -41,7 +41,7 @@ cdef inline int _add_load(Store* store, uint32_t v, int64_t demand) except -1 no
     cdef Vertex* vertex = vertex_at(store, v)
     cdef int64_t slack = vertex.slack - demand if vertex.capacity else 0
     cdef int64_t opened = 0
-    if store.whole:     # its copies then follow its fleet, through `set_count`
+    if store.numbered:     # its copies then follow its fleet, through `set_count`
         vertex.load += demand
         return 0
     if not vertex.capacity:
@@ -139,7 +139,7 @@ cdef int set_count(Store* store, uint32_t v, uint32_t copies, uint32_t overloade
     return _note(store, v)
 
 
-cdef int count_anew(Store* store, bint whole) except -1 nogil:
+cdef int count_anew(Store* store, bint numbered) except -1 nogil:
     """Count copies by the vertices' fleets from now on, or by their loads. Fleets start empty."""
     cdef uint32_t v
     for v in range(1, store.vertex_pool.top):
@@ -147,7 +147,7 @@ cdef int count_anew(Store* store, bint whole) except -1 nogil:
             touch_vertex(store, v, 0)
             _count_copies(store, v, -1)
             free_fleet(store, v)
-    store.whole = whole
+    store.numbered = numbered
     for v in range(1, store.vertex_pool.top):
         if vertex_at(store, v).flags & LIVE:
             _count_copies(store, v, 1)
@@ -181,7 +181,7 @@ cdef int set_limit(Store* store, uint32_t v, int64_t limit) except -1 nogil:
 cdef inline int _note(Store* store, uint32_t v) except -1 nogil:
     if store.loading:
         return 0
-    if vertex_at(store, v).marks & (LIMITED | STUCK) and not store.whole:
+    if vertex_at(store, v).marks & (LIMITED | STUCK) and not store.numbered:
         push_slot(&store.strained, v)
     return push_slot(&store.recounted, v) if store.holds else 0
 
@@ -210,7 +210,7 @@ cdef void _count_copies(Store* store, uint32_t v, int sign) noexcept nogil:
 
 cdef inline void _show_to_guard(Store* store, uint32_t v) noexcept nogil:
     cdef Graph* graph = graph_at(store, vertex_at(store, v).graph)
-    if above_advice(vertex_at(store, v)) and not store.loading and not store.whole:
+    if above_advice(vertex_at(store, v)) and not store.loading and not store.numbered:
         leave_members(store, graph, v)
         ring_append(store, MEMBERS, &graph.members, v)
         graph.members = v

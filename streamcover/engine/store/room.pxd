@@ -37,4 +37,4 @@ cdef inline double most_served(const Vertex* vertex, int64_t demand) noexcept no
 
 cdef inline bint has_exact_cut(const Graph* graph) noexcept nogil:
     """Whether its STUCK vertices are a minimum cut (see packing/limits.pyx)."""
-    return not graph.odd_edges and not graph.rough
+    return not graph.nonunit_edges and not graph.inexact_cut

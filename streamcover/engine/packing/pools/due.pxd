@@ -3,23 +3,23 @@
 from libc.stdint cimport uint32_t
 
 from streamcover.engine.packing.prices cimport is_small
-from streamcover.engine.store.graphs cimport need_standings
+from streamcover.engine.store.graphs cimport need_reviews
 from streamcover.engine.store.layout cimport (
-    DUE, Graph, Standing, Store, graph_at, ring_append, ring_remove, vertex_at,
+    DUE, Graph, ReviewState, Store, graph_at, ring_append, ring_remove, vertex_at,
 )
 
 
 cdef inline int make_due(Store* store, uint32_t v, bint urgent) except -1 nogil:
-    if not store.standings:
-        need_standings(store)
-    cdef Standing* standing = store.standings + v
+    if not store.reviews:
+        need_reviews(store)
+    cdef ReviewState* state = store.reviews + v
     cdef Graph* graph = graph_at(store, vertex_at(store, v).graph)
-    if standing.due.next and (standing.urgent or not urgent):
+    if state.due.next and (state.urgent or not urgent):
         return 0
-    if standing.due.next:
+    if state.due.next:
         ring_remove(store, DUE, &graph.due, v)
     ring_append(store, DUE, &graph.due, v)
     if urgent:
-        graph.due, standing.urgent = v, True
-    store.put_off |= urgent or is_small(graph)
+        graph.due, state.urgent = v, True
+    store.has_deferred_work |= urgent or is_small(graph)
     return 0

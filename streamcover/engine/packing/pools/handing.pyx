@@ -9,10 +9,10 @@ review, or until its graph's generation rises.
 from streamcover.engine.memory.buffer cimport pop_slot, push_slot
 from streamcover.engine.packing.paths cimport draw, out_of_steps
 from streamcover.engine.packing.pools.due cimport make_due
-from streamcover.engine.packing.pools.tally cimport made_count, make_move, take_back
+from streamcover.engine.packing.pools.tally cimport make_move, move_count, take_back
 from streamcover.engine.packing.prices cimport full_price
 from streamcover.engine.store.layout cimport (
-    Standing, Store, Vertex, copies_for, demand_of, edge_of, next_pin, pin_at, vertex_at,
+    ReviewState, Store, Vertex, copies_for, demand_of, edge_of, next_pin, pin_at, vertex_at,
 )
 from streamcover.engine.store.room cimport headroom, most_served, room_within
 
@@ -26,41 +26,41 @@ cdef double NOISE = 0.5     # how far chance may sway the choice of a copy to ad
 
 cdef int plan_copies(Tally* tally, uint32_t v, int64_t more) except -1 nogil:
     """Let the vertex have so many copies more than it was to have, until `drop_plans`."""
-    cdef Standing* standing = tally.store.standings + v
+    cdef ReviewState* state = tally.store.reviews + v
     cdef Vertex* vertex = vertex_at(tally.store, v)
-    if not standing.has_plan:
-        standing.has_plan = True
-        standing.planned = <int64_t>min(copies_for(vertex.load, vertex.capacity), 1LL << 62)
+    if not state.has_plan:
+        state.has_plan = True
+        state.planned = <int64_t>min(copies_for(vertex.load, vertex.capacity), 1LL << 62)
         push_slot(&tally.search.planned, v)
-    standing.planned += more
+    state.planned += more
     return 0
 
 
 cdef void drop_plans(Tally* tally) noexcept nogil:
     while tally.search.planned.size:
-        tally.store.standings[pop_slot(&tally.search.planned)].has_plan = False
+        tally.store.reviews[pop_slot(&tally.search.planned)].has_plan = False
 
 
-cdef int64_t room_at(const Tally* tally, const Want* want, uint32_t v) noexcept nogil:
+cdef int64_t room_at(const Tally* tally, const WantedRoom* want, uint32_t v) noexcept nogil:
     cdef Vertex* vertex = vertex_at(tally.store, v)
     cdef int64_t room = headroom(tally.store, vertex)
     if not want.planned:
         return room
-    if tally.store.standings[v].has_plan:
-        return min(room, room_within(vertex, tally.store.standings[v].planned))
+    if tally.store.reviews[v].has_plan:
+        return min(room, room_within(vertex, tally.store.reviews[v].planned))
     return min(room, vertex.slack)
 
 
 cdef double refused_price(Tally* tally, uint32_t v) except -1 nogil:
     """A price of an earlier generation is dropped, and a review then finds the present one."""
-    cdef Standing* standing = tally.store.standings + v
-    if standing.refused and standing.generation != tally.search.graph.generation:
-        standing.refused = 0
+    cdef ReviewState* state = tally.store.reviews + v
+    if state.refused and state.generation != tally.search.graph.generation:
+        state.refused = 0
         make_due(tally.store, v, tally.urgent)
-    return standing.refused
+    return state.refused
 
 
-cdef uint32_t cheapest_room(Tally* tally, Want* want, uint32_t own) noexcept nogil:
+cdef uint32_t cheapest_room(Tally* tally, WantedRoom* want, uint32_t own) noexcept nogil:
     """The pin of the cheapest other endpoint with the wanted room for this pin's edge, or 0."""
     cdef Store* store = tally.store
     cdef uint32_t v, e = edge_of(store, own), pin = 2 * e, best = 0
@@ -82,7 +82,7 @@ cdef uint32_t cheapest_room(Tally* tally, Want* want, uint32_t own) noexcept nog
 
 
 cdef inline void _consider_copy(
-    Tally* tally, Want* want, uint32_t v, int64_t demand
+    Tally* tally, WantedRoom* want, uint32_t v, int64_t demand
 ) noexcept nogil:
     cdef Vertex* vertex = vertex_at(tally.store, v)
     cdef double price = vertex.cost / min(most_served(vertex, demand), want.lack)
@@ -92,11 +92,13 @@ cdef inline void _consider_copy(
         want.best_price, want.best = price, v
 
 
-cdef bint make_room(Tally* tally, Want* want, uint32_t v, int64_t room, int depth) except -1 nogil:
+cdef bint make_room(
+    Tally* tally, WantedRoom* want, uint32_t v, int64_t room, int depth
+) except -1 nogil:
     """Like `hand_on`, but if it fails no edge has moved."""
     cdef Vertex* vertex = vertex_at(tally.store, v)
-    cdef Standing* standing = tally.store.standings + v
-    cdef size_t count = made_count(tally.search)
+    cdef ReviewState* state = tally.store.reviews + v
+    cdef size_t count = move_count(tally.search)
     if room_at(tally, want, v) + vertex.load < room:
         return False
     if want.planned:
@@ -107,11 +109,13 @@ cdef bint make_room(Tally* tally, Want* want, uint32_t v, int64_t room, int dept
         return True
     take_back(tally, count)
     if not want.planned:
-        standing.refused, standing.generation = want.below, tally.search.graph.generation
+        state.refused, state.generation = want.below, tally.search.graph.generation
     return False
 
 
-cdef bint hand_on(Tally* tally, Want* want, uint32_t v, int64_t room, int depth) except -1 nogil:
+cdef bint hand_on(
+    Tally* tally, WantedRoom* want, uint32_t v, int64_t room, int depth
+) except -1 nogil:
     """Move edges off the vertex until it has the room, by chains of at most `depth` moves.
 
     Chains pass over vertices with the current stamp, and a vertex that fails keeps it.
@@ -132,7 +136,8 @@ cdef bint hand_on(Tally* tally, Want* want, uint32_t v, int64_t room, int depth)
 
 
 cdef bint _try_edges(
-    Tally* tally, Want* want, uint32_t v, uint32_t place, uint32_t width, int64_t room, int depth
+    Tally* tally, WantedRoom* want, uint32_t v, uint32_t place, uint32_t width, int64_t room,
+    int depth,
 ) except -1 nogil:
     """Try so many of the vertex's edges from a place on, and say if it then has the room."""
     cdef Vertex* vertex = vertex_at(tally.store, v)
@@ -149,7 +154,7 @@ cdef bint _try_edges(
     return False
 
 
-cdef int64_t _clear_way(Tally* tally, Want* want, uint32_t own, int depth) except -1 nogil:
+cdef int64_t _clear_way(Tally* tally, WantedRoom* want, uint32_t own, int depth) except -1 nogil:
     """Make room for the pin's edge at another endpoint. Return that endpoint's pin, or 0."""
     cdef Store* store = tally.store
     cdef uint32_t v, e = edge_of(store, own), pin = 2 * e

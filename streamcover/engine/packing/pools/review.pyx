@@ -21,16 +21,16 @@ from streamcover.engine.memory.sums cimport value
 from streamcover.engine.packing.paths cimport enqueue, new_epoch
 from streamcover.engine.packing.pools.due cimport make_due
 from streamcover.engine.packing.pools.handing cimport (
-    LONGEST_CHAIN, Want, cheapest_room, make_room, refused_price, room_below,
+    LONGEST_CHAIN, WantedRoom, cheapest_room, make_room, refused_price, room_below,
 )
 from streamcover.engine.packing.pools.rounding cimport round_copies
 from streamcover.engine.packing.pools.tally cimport (
-    Tally, begin_run, end_run, made_at, made_count, make_move, may_move, note_gain, relief,
+    Tally, begin_run, end_run, make_move, may_move, move_at, move_count, note_gain, saving_from,
 )
-from streamcover.engine.packing.prices cimport full_price, is_pool, is_weighty, lasting_cost
+from streamcover.engine.packing.prices cimport full_price, is_major, is_pool, lasting_cost
 from streamcover.engine.store.layout cimport (
-    DUE, LIMITED, STUCK, Standing, Store, Vertex, demand_of, edge_at, edge_of, pin_at, ring_remove,
-    vertex_at, vertex_of,
+    DUE, LIMITED, STUCK, ReviewState, Store, Vertex, demand_of, edge_at, edge_of, pin_at,
+    ring_remove, vertex_at, vertex_of,
 )
 from streamcover.engine.store.room cimport headroom, is_drained, is_over
 
@@ -50,37 +50,37 @@ cdef struct Candidate:
 
 cdef int64_t review(Search* search, uint32_t v) except -1 nogil:
     """Take the vertex off the list of those that are due, review it, and return the moves made."""
-    cdef Standing* standing = search.store.standings + v
+    cdef ReviewState* state = search.store.reviews + v
     cdef Vertex* vertex = vertex_at(search.store, v)
-    cdef bint had_refused = standing.refused and standing.generation == search.graph.generation
+    cdef bint had_refused = state.refused and state.generation == search.graph.generation
     cdef size_t strained = search.store.strained.size
     cdef Tally tally
-    tally.search, tally.store, tally.urgent = search, search.store, standing.urgent
+    tally.search, tally.store, tally.urgent = search, search.store, state.urgent
     ring_remove(search.store, DUE, &search.graph.due, v)
-    standing.refused, standing.urgent, search.deadline = 0, False, UINT64_MAX
+    state.refused, state.urgent, search.deadline = 0, False, UINT64_MAX
     if is_over(search.store, vertex) or is_drained(search.store, vertex):
         return 0
     _scatter(&tally, v)
     _gather(&tally, v)
-    if had_refused and not standing.refused and made_count(search):
+    if had_refused and not state.refused and move_count(search):
         search.graph.generation += 1    # it has room to spare, which others may be able to reach
-    if is_weighty(search, vertex):
-        round_copies(&tally, v, search.effort.review_toll * value(&search.graph.cost))
+    if is_major(search, vertex):
+        round_copies(&tally, v, search.effort.review_min_gain * value(&search.graph.cost))
     search.store.strained.size = strained   # by moves that were taken back, and with repeats
-    return _announce(&tally)
+    return _queue_changed(&tally)
 
 
-cdef int64_t _announce(Tally* tally) except -1 nogil:
+cdef int64_t _queue_changed(Tally* tally) except -1 nogil:
     """Have the vertices that lost or gained edges looked at again. Return the number of moves."""
     cdef Store* store = tally.store
     cdef Search* search = tally.search
-    cdef int64_t i, moves = made_count(search)
+    cdef int64_t i, moves = move_count(search)
     cdef uint32_t source, target
     cdef Vertex* relieved
     new_epoch(search)
     for i in range(moves):
-        source = pin_at(store, made_at(search, i).source).vertex
-        target = pin_at(store, edge_at(store, made_at(search, i).edge).owner).vertex
+        source = pin_at(store, move_at(search, i).source).vertex
+        target = pin_at(store, edge_at(store, move_at(search, i).edge).owner).vertex
         relieved = vertex_at(store, source)
         if relieved.marks & STUCK and relieved.stamp != search.epoch:
             relieved.stamp = search.epoch
@@ -108,14 +108,14 @@ cdef int _scatter(Tally* tally, uint32_t v) except -1 nogil:
     cdef Vertex* vertex = vertex_at(tally.store, v)
     cdef uint32_t own, pin, i = vertex.owned
     cdef double price = _price_paid(tally.search, vertex) if i else 0
-    cdef double fare = tally.search.trial.move_price
-    cdef Want want
+    cdef double move_price = tally.search.trial.move_price
+    cdef WantedRoom want
     begin_run(tally, 0)
     new_epoch(tally.search)
     while i and may_move(tally):
         i -= 1
         own = vertex.pins[i]
-        want = room_below(price - fare / demand_of(tally.store, edge_of(tally.store, own)))
+        want = room_below(price - move_price / demand_of(tally.store, edge_of(tally.store, own)))
         pin = cheapest_room(tally, &want, own)
         if pin:
             make_move(tally, pin)
@@ -165,12 +165,12 @@ cdef int64_t _list_candidates(Tally* tally, const Vertex* vertex) except -1 nogi
             )
     cdef size_t count = search.candidates.size // sizeof(Candidate)
     if count:
-        qsort(search.candidates.data, count, sizeof(Candidate), _dearest_first)
+        qsort(search.candidates.data, count, sizeof(Candidate), _costliest_first)
     search.steps += vertex.degree - vertex.owned + 2 * count
     return count
 
 
-cdef int _dearest_first(const void* first, const void* second) noexcept nogil:
+cdef int _costliest_first(const void* first, const void* second) noexcept nogil:
     """One owner's edges stay together, the largest first."""
     cdef const Candidate* a = <const Candidate*>first
     cdef const Candidate* b = <const Candidate*>second
@@ -193,7 +193,7 @@ cdef int64_t _worth_taking(
     cdef int64_t i, best = 0
     for i in range(count):
         load = min(load + candidates[i].demand, owner.load)
-        gain = relief(tally.search, owner, load) - price * <double>load
+        gain = saving_from(tally.search, owner, load) - price * <double>load
         gain -= (i + 1) * tally.search.trial.move_price
         if gain > best_gain:
             best_gain, best = gain, i + 1
@@ -202,8 +202,8 @@ cdef int64_t _worth_taking(
 
 cdef int _take(Tally* tally, uint32_t v, const Candidate* candidate) except -1 nogil:
     cdef Vertex* owner = _owner_at(tally.store, candidate.pin)
-    cdef double fares = 2 * tally.search.trial.move_price
-    cdef Want want = room_below(candidate.price - fares / candidate.demand)
+    cdef double move_prices = 2 * tally.search.trial.move_price
+    cdef WantedRoom want = room_below(candidate.price - move_prices / candidate.demand)
     if headroom(tally.store, vertex_at(tally.store, v)) < candidate.demand:
         new_epoch(tally.search)
         owner.stamp = tally.search.epoch

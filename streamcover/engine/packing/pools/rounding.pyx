@@ -7,15 +7,13 @@ nearby as can empty into the room that is left.
 
 from streamcover.engine.packing.paths cimport draw, new_epoch, out_of_steps
 from streamcover.engine.packing.pools.handing cimport (
-    LONGEST_CHAIN, Want, drop_plans, hand_on, plan_copies, planned_room, room_at,
+    LONGEST_CHAIN, WantedRoom, drop_plans, hand_on, plan_copies, planned_room, room_at,
 )
 from streamcover.engine.packing.pools.tally cimport (
-    begin_run, end_run, made_count, note_gain, take_back,
+    begin_run, end_run, move_count, note_gain, take_back,
 )
 from streamcover.engine.packing.prices cimport full_price
-from streamcover.engine.store.layout cimport (
-    Store, Vertex, edge_at, edge_of, pin_at, vertex_at,
-)
+from streamcover.engine.store.layout cimport Store, Vertex, edge_at, edge_of, pin_at, vertex_at
 from streamcover.engine.store.room cimport is_over
 
 cdef enum:
@@ -54,7 +52,7 @@ cdef bint _close(Tally* tally, uint32_t v, int most_added) except -1 nogil:
     """Empty one of the vertex's copies, adding at most so many elsewhere. It may fail halfway."""
     cdef Vertex* vertex = vertex_at(tally.store, v)
     cdef double added = 0
-    cdef Want want = planned_room(0)
+    cdef WantedRoom want = planned_room(0)
     plan_copies(tally, v, -1)
     while True:
         want = planned_room(-room_at(tally, &want, v))
@@ -70,7 +68,7 @@ cdef bint _close(Tally* tally, uint32_t v, int most_added) except -1 nogil:
 
 cdef int _close_nearby(Tally* tally, uint32_t v) except -1 nogil:
     cdef Nearby nearby
-    cdef Want want = planned_room(0)
+    cdef WantedRoom want = planned_room(0)
     cdef Vertex* vertex
     cdef size_t count
     cdef uint32_t u
@@ -79,13 +77,13 @@ cdef int _close_nearby(Tally* tally, uint32_t v) except -1 nogil:
     for u in nearby.vertices[:nearby.count]:
         room += max(room_at(tally, &want, u), 0)
     while nearby.count > 1 and not out_of_steps(tally.search):
-        u = _take_dearest(tally, &nearby)
+        u = _take_costliest(tally, &nearby)
         vertex = vertex_at(tally.store, u)
         while vertex.owned and vertex.cost and (not vertex.capacity or vertex.capacity <= room):
             tally.search.steps += 1     # one edge can fill any number of copies
             if out_of_steps(tally.search):
                 break
-            count = made_count(tally.search)
+            count = move_count(tally.search)
             if not _close(tally, u, 0):
                 take_back(tally, count)
                 plan_copies(tally, u, 1)
@@ -126,7 +124,7 @@ cdef inline void _add(Tally* tally, Nearby* nearby, uint32_t v) noexcept nogil:
             nearby.count += 1
 
 
-cdef uint32_t _take_dearest(Tally* tally, Nearby* nearby) noexcept nogil:
+cdef uint32_t _take_costliest(Tally* tally, Nearby* nearby) noexcept nogil:
     """Take a vertex off the list, other than the first."""
     cdef double price, highest = -1
     cdef int i, best = 1

@@ -19,7 +19,7 @@ cdef enum:
     MOVE_STEPS = 8
 
 
-cdef struct Made:
+cdef struct LoggedMove:
     uint32_t edge
     uint32_t source     # the pin that served it
     double gain         # the tally's, before
@@ -35,24 +35,26 @@ cdef struct Tally:
     bint urgent         # so is the review that this run is part of
 
 
-cdef inline size_t made_count(const Search* search) noexcept nogil:
-    return search.made.size // sizeof(Made)
+cdef inline size_t move_count(const Search* search) noexcept nogil:
+    return search.made.size // sizeof(LoggedMove)
 
 
-cdef inline Made* made_at(const Search* search, size_t i) noexcept nogil:
-    return <Made*>search.made.data + i
+cdef inline LoggedMove* move_at(const Search* search, size_t i) noexcept nogil:
+    return <LoggedMove*>search.made.data + i
 
 
 cdef inline bint may_move(const Tally* tally) noexcept nogil:
-    return made_count(tally.search) + 1 <= tally.search.allowance
+    return move_count(tally.search) + 1 <= tally.search.allowance
 
 
 cdef inline void begin_run(Tally* tally, double least_gain) noexcept nogil:
-    tally.gain, tally.best_gain, tally.best = 0, least_gain, made_count(tally.search)
+    tally.gain, tally.best_gain, tally.best = 0, least_gain, move_count(tally.search)
     tally.cost = tally.search.graph.cost
 
 
-cdef inline double relief(const Search* search, const Vertex* vertex, int128 load) noexcept nogil:
+cdef inline double saving_from(
+    const Search* search, const Vertex* vertex, int128 load
+) noexcept nogil:
     """What the vertex would save in the long run if it served that much less."""
     cdef double now = lasting_cost(search, vertex, vertex.load)
     return now - lasting_cost(search, vertex, vertex.load - load)
@@ -63,10 +65,10 @@ cdef inline int make_move(Tally* tally, uint32_t pin) except -1 nogil:
     cdef Search* search = tally.search
     cdef uint32_t e = edge_of(tally.store, pin), own = edge_at(tally.store, e).owner
     cdef int64_t demand = demand_of(tally.store, e)
-    (<Made*>extend(&search.made, sizeof(Made)))[0] = Made(e, own, tally.gain)
-    tally.gain += relief(search, vertex_of(tally.store, own), demand) - search.trial.move_price
+    (<LoggedMove*>extend(&search.made, sizeof(LoggedMove)))[0] = LoggedMove(e, own, tally.gain)
+    tally.gain += saving_from(search, vertex_of(tally.store, own), demand) - search.trial.move_price
     assign(tally.store, e, pin)
-    tally.gain -= relief(search, vertex_of(tally.store, pin), demand)
+    tally.gain -= saving_from(search, vertex_of(tally.store, pin), demand)
     search.steps += MOVE_STEPS
     return 0
 
@@ -74,17 +76,17 @@ cdef inline int make_move(Tally* tally, uint32_t pin) except -1 nogil:
 cdef inline void note_gain(Tally* tally, double scale) noexcept nogil:
     """The run may end here. A gain that is tiny beside `scale` is only an error of rounding."""
     cdef Search* search = tally.search
-    if tally.gain > tally.best_gain + 1e-9 * scale and made_count(search) <= search.allowance:
+    if tally.gain > tally.best_gain + 1e-9 * scale and move_count(search) <= search.allowance:
         if not exceeds(&search.graph.cost, &tally.cost):
-            tally.best_gain, tally.best = tally.gain, made_count(search)
+            tally.best_gain, tally.best = tally.gain, move_count(search)
 
 
 cdef inline int take_back(Tally* tally, size_t count) except -1 nogil:
     """Keep only so many moves."""
-    cdef Made* made
-    while made_count(tally.search) > count:
-        tally.search.made.size -= sizeof(Made)
-        made = made_at(tally.search, made_count(tally.search))
+    cdef LoggedMove* made
+    while move_count(tally.search) > count:
+        tally.search.made.size -= sizeof(LoggedMove)
+        made = move_at(tally.search, move_count(tally.search))
         assign(tally.store, made.edge, made.source)
         tally.gain = made.gain
     return 0

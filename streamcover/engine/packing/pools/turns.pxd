@@ -14,7 +14,7 @@ cdef enum:
 cdef int note_edge(Store* store, Graph* graph, uint32_t e) except -1 nogil
 cdef int note_terms(Store* store, uint32_t v) except -1 nogil
 cdef int take_turns(Packing* packing, Graph* graph, uint64_t end) except -1 nogil
-cdef bint is_pressing(const Store* store, const Graph* graph) noexcept nogil
+cdef bint has_pressing_review(const Store* store, const Graph* graph) noexcept nogil
 
 
 cdef inline int64_t large_overdraft(const Graph* graph) noexcept nogil:

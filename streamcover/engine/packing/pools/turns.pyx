@@ -43,9 +43,9 @@ cdef int note_terms(Store* store, uint32_t v) except -1 nogil:
     return make_due(store, v, True) if vertex_at(store, v).degree >= LEAST_POOL_DEGREE else 0
 
 
-cdef bint is_pressing(const Store* store, const Graph* graph) noexcept nogil:
+cdef bint has_pressing_review(const Store* store, const Graph* graph) noexcept nogil:
     """Whether the next review is one that spare time should be spent on."""
-    return graph.due and (store.standings[graph.due].urgent or is_small(graph))
+    return graph.due and (store.reviews[graph.due].urgent or is_small(graph))
 
 
 cdef int take_turns(Packing* packing, Graph* graph, uint64_t end) except -1 nogil:
@@ -55,7 +55,7 @@ cdef int take_turns(Packing* packing, Graph* graph, uint64_t end) except -1 nogi
     cdef int64_t refund, moves
     while graph.due and search.steps < end and _may_review(packing, graph):
         start, search.graph = search.steps, graph
-        refund = MOVE_REFUND if packing.store.standings[graph.due].urgent else 0
+        refund = MOVE_REFUND if packing.store.reviews[graph.due].urgent else 0
         price_reviews(search, graph, has_budget(packing))
         moves = review(search, graph.due)
         graph.review_debt += max(<int64_t>(search.steps - start) - refund * moves, 1)
@@ -68,8 +68,8 @@ cdef inline bint _may_review(const Packing* packing, const Graph* graph) noexcep
     if packing.levels.followed:
         return False
     if packing.catching_up:
-        return is_pressing(packing.store, graph)
-    if not packing.store.standings[graph.due].urgent:
+        return has_pressing_review(packing.store, graph)
+    if not packing.store.reviews[graph.due].urgent:
         return packing.may_start and not graph.review_debt
     if packing.waiting and (graph.binding or not exceeds(&graph.cost, &graph.advised_cost)):
         return False    # otherwise the guard would move the edges now, and to worse places
