@@ -14,17 +14,17 @@ cdef struct CoverChange:
 
 cdef struct AssignmentChange:
     Text graph
-    Text name          # size 0 if the edge has no id
-    Text owner         # size 0 once the edge is gone
-    int64_t copy       # this and the demand are set only if the changes are `numbered`
+    Text name           # Its size is 0 if the edge has no id.
+    Text owner          # Its size is 0 once the edge is gone.
+    int64_t copy        # This and `demand` are set only if the changes are `numbered`.
     int64_t demand
-    uint32_t count     # of endpoints; 0 if the edge has an id
-    Reader endpoints   # sorted; call `take_text` on it `count` times
+    uint32_t count      # The number of endpoints, or 0 if the edge has an id.
+    Reader endpoints    # They are sorted. Call `take_text` on this `count` times.
 
 
 cdef class Changes:
-    cdef Buffer cover_data        # increases first; walk it with `read_from` and `take_cover`
-    cdef Buffer assignment_data   # walk it with `read_from` and `take_assignment`
+    cdef Buffer cover_data  # Increases come first. Read it with `read_from` and `take_cover`.
+    cdef Buffer assignment_data  # Read it with `read_from` and `take_assignment`.
     cdef readonly size_t cover_count
     cdef readonly size_t assignment_count
     cdef readonly bint numbered

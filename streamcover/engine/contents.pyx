@@ -1,6 +1,6 @@
 """Lists all that an engine holds, with enough detail to build the same graphs again.
 
-Reading graph by graph passes over every slot once for each graph. These take one pass in all.
+Reading graph by graph would scan every slot once for each graph. These functions scan them once.
 """
 
 from streamcover.engine.events cimport NO_TIME

@@ -16,10 +16,11 @@ class Snapshot:
     """
 
     def read(self, size: int = 524288, chunk_size: int = 524288) -> list[bytes]:
-        """What flushes have added since the last call, and about `size` bytes more. Can be empty.
+        """Return what flushes have added since the last call, and about `size` bytes more.
 
-        It is a call on the engine, which must be flushed. The default takes a few milliseconds.
-        To get to the end, read more between two batches than the journal of one holds.
+        The result may be empty. This counts as a call on the engine, which must be flushed. The
+        default size takes a few milliseconds. To reach the end, read more bytes between two
+        batches than one batch's journal holds.
         """
 
     @property
@@ -34,7 +35,7 @@ class Snapshot:
         """The least state version that can read the chunks so far."""
 
     def close(self) -> None:
-        """Stop following the flushes, from any thread. So do `Core.load`, and dropping it."""
+        """Close the snapshot, from any thread. `Core.load` also closes it, as does dropping it."""
 
 @final
 class Core:
@@ -47,7 +48,7 @@ class Core:
     def __init__(
         self, settings: EngineSettings, *, static: bool = False, trace: bool = False
     ) -> None:
-        """A `static` engine stores what `apply` gives it, then `resume` covers it for good."""
+        """A `static` engine only collects events. `resume` covers them, and no more may follow."""
 
     memory_allowance: int | None
     """While `memory_used` is this or more, an event that would add a vertex, an edge or an endpoint
@@ -63,7 +64,7 @@ class Core:
 
     @property
     def memory_used(self) -> int:
-        """Those of `memory` that graphs take up. New edges and vertices reuse the rest."""
+        """The part of `memory` that graphs take up. New edges and vertices reuse the rest."""
 
     def apply(self, batch: EventBatch) -> list[Refusal]:
         """Apply the events in order. How events are cut into batches never changes the result."""
@@ -95,12 +96,12 @@ class Core:
         """
 
     def start_snapshot(self) -> Snapshot:
-        """The same in slices, right after a flush. Several can be under way at once."""
+        """Start a snapshot in slices, right after a flush. Several can be under way at once."""
 
     def load(self, chunk: bytes) -> None:
         """Take the next chunk: a snapshot's first, if any, then each journal's after it.
 
-        A flushed engine that is level with the log can load later journals to catch up.
+        A flushed engine whose state matches a point in the log can load the journals after it.
         Nothing but `load`, `tighten` and `resume` may follow. Raises StateError.
         """
 
@@ -158,7 +159,7 @@ class Core:
         """The least state version that can read a snapshot taken now."""
 
     def stats(self) -> Stats:
-        """Takes time in proportion to the graphs that have changed since the last call."""
+        """Return the totals, in time proportional to the graphs changed since the last call."""
 
     # Paged reads return a page and the next cursor, or None at the end.
 

@@ -1,4 +1,9 @@
-"""The engine's one door for Python. core.pyi documents it."""
+"""`Core`, the class through which Python uses the engine. core.pyi documents its methods.
+
+Long calls release the GIL, so `phase` serves as a lock. A call sets it to BUSY, and sets it back
+only if it succeeds. An engine that failed halfway through a change therefore refuses further calls,
+and its inconsistent state is never published.
+"""
 
 cimport cython
 from libc.stdint cimport INT64_MAX, SIZE_MAX, int64_t
@@ -63,7 +68,7 @@ cdef class Core:
     cdef bint republishing
     cdef Buffer scratch
     cdef object settings
-    cdef list snapshots     # weak references to those that follow the flushes
+    cdef list snapshots     # Weak references to the snapshots that are being written.
     cdef readonly size_t memory
     cdef readonly size_t memory_used
     cdef size_t max_bytes
@@ -144,7 +149,7 @@ cdef class Core:
         return 0
 
     cdef int _count_memory(self) except -1 nogil:
-        """After a call that frees slots. What they leave empty goes back to the system."""
+        """Return unused memory to the system, and update `memory` and `memory_used`."""
         cdef Engine* engine = &self.engine
         trim_store(&engine.store)
         trim_heap(&engine.expiry.heap)
@@ -249,7 +254,7 @@ cdef class Core:
         return snapshot
 
     cdef list _open_snapshots(self):
-        """Forget those that were closed or dropped."""
+        """Return the snapshots that are still open, and forget the others."""
         cdef Snapshot snapshot
         cdef list found = []
         for reference in self.snapshots:
@@ -427,7 +432,7 @@ cdef class Core:
 
 @cython.final
 cdef class Snapshot:
-    cdef Core core      # None once it is closed
+    cdef Core core      # This is None once the snapshot is closed.
     cdef Buffer entries
     cdef Reach reach
     cdef object __weakref__

@@ -11,9 +11,9 @@ cdef enum Op:
     ADVANCE
 
 cdef enum:
-    KEEP = -1  # as a cost, a capacity or a limit: the event does not state it
-    DEFAULT = -2  # as a cost or a capacity: the vertex follows the settings again
-    UNDECLARE = -3  # as a limit, with both of those: it is as if it had never been declared
+    KEEP = -1           # As a cost, a capacity or a limit: the event does not state it.
+    DEFAULT = -2        # As a cost or a capacity: the vertex follows the settings again.
+    UNDECLARE = -3      # As a limit: the vertex is no longer declared. Its other terms are DEFAULT.
 
 cdef extern from "<stdint.h>":
     const int64_t NO_TIME "INT64_MIN"
@@ -21,7 +21,7 @@ cdef extern from "<stdint.h>":
 
 cdef struct Event:
     uint8_t op
-    uint32_t record     # the caller's number for the event, which a refusal gives back
+    uint32_t record     # The caller's number for the event, which a refusal gives back.
     uint32_t endpoints
     # What the cost, the amount and the limit hold depends on the op. Amounts are millionths.
     #             VERTEX                          INSERT                     REMOVE_VERTEX
@@ -31,13 +31,13 @@ cdef struct Event:
     #   limit     max_copies (INT64_MAX: none)    the copy's number
     double cost
     int64_t amount
-    int64_t time        # milliseconds, or NO_TIME
+    int64_t time        # In milliseconds, or NO_TIME.
     int64_t limit
 
 
 cdef class EventBatch:
     cdef Buffer events
-    cdef Buffer texts   # for each event: its graph, its name, then its endpoints
+    cdef Buffer texts   # For each event: its graph, its name, and then its endpoints.
     cdef bint in_use
 
     # `name` is the vertex's id or the edge's (size 0 if it has none). Endpoints may repeat and

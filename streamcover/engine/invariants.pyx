@@ -1,6 +1,7 @@
-"""What holds between any two calls on an engine, worked out afresh and compared with what it keeps.
+"""Checks the invariants that hold between any two calls on an engine.
 
-The level scheme's own invariants are not here: tests/engine/audit.py holds it to the paper.
+Each running total is computed afresh and compared with the stored one. The levels' own invariants
+are not checked here. tests/engine/audit.py checks those against the paper.
 """
 
 from libc.math cimport INFINITY, fabs
@@ -184,7 +185,7 @@ cdef int _check_copy(Store* store, uint32_t c) except -1 nogil:
 
 
 cdef int _check_limit(Store* store, const Graph* graph, uint32_t v) except -1 nogil:
-    """An edge is above a limit only if it has nowhere else to go (see packing/limits.pyx)."""
+    """Check that an edge is above a limit only if it has no other room (see packing/limits.pyx)."""
     cdef Vertex* vertex = vertex_at(store, v)
     cdef bint drained = is_drained(store, vertex), over = is_over(store, vertex)
     cdef bint in_cut = has_exact_cut(graph) and vertex.marks & STUCK and not drained
@@ -233,7 +234,7 @@ cdef inline bint _same(const Sum* a, const Sum* b) noexcept nogil:
 
 
 cdef inline bint _near(const Sum* a, const Sum* b) noexcept nogil:
-    """A sum drops what is below its last bit, and the dual's terms can be that small."""
+    """Compare two sums with a tolerance, since dual values can be smaller than a Sum's last bit."""
     return fabs(value(a) - value(b)) <= ROUNDING * value(b) + 1e-40
 
 

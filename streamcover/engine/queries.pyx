@@ -1,4 +1,4 @@
-"""Reads an engine into Python values."""
+"""Answers the read-only calls of `Core`, by turning the engine's records into Python values."""
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
@@ -27,7 +27,10 @@ from streamcover.engine.views import EdgeView, GraphView, LevelStep, LevelView, 
 
 
 cdef inline double _proven(double worst_case, double cost, double bound) noexcept nogil:
-    """The guarantee of a cover that the theory does not speak for."""
+    """Return the guarantee to report for a cover to which the paper's worst case may not apply.
+
+    It is that worst case if the cover happens to meet it, and otherwise the certified ratio.
+    """
     if cost <= worst_case * bound:
         return worst_case
     return cost / bound * (1 + 1e-15) if bound else INFINITY
@@ -172,13 +175,13 @@ cdef object view_edge(Engine* engine, uint32_t e):
 
 
 cdef inline bint _uses_limits(Engine* engine, uint32_t v) noexcept nogil:
-    """Whether the solution that knows limits gives the vertex's graph its limited bound."""
+    """Whether the limited bound of the vertex's graph comes from its limited dual solution."""
     cdef Graph* graph = graph_at(&engine.store, vertex_at(&engine.store, v).graph)
     return graph.limited and limited_bound(graph) > lower_bound(graph)
 
 
 cdef double _dual(Engine* engine, uint32_t e) noexcept nogil:
-    """The edge's value in whichever dual gives its graph the better bound."""
+    """Return the edge's value in whichever dual solution gives its graph the better bound."""
     cdef Edge* edge = edge_at(&engine.store, e)
     cdef Graph* graph = graph_of(&engine.store, e)
     if proven(graph, False) >= level_bound(graph):
@@ -196,7 +199,7 @@ cdef double _dual(Engine* engine, uint32_t e) noexcept nogil:
     return mass * scale * engine.levels.scheme.weights[edge.level]
 
 
-# A cursor is the slot to go on from.
+# In paged reads, a cursor is the slot at which the next page starts.
 
 cdef tuple page_graphs(Engine* engine, size_t cursor, size_t limit, bint static):
     page = []
@@ -231,7 +234,7 @@ cdef size_t _seek(const Store* store, Wanted wanted, uint32_t g, size_t slot, si
     while slot < near and not _is_wanted(store, wanted, g, slot):
         slot += 1
     if slot == near < end:
-        with nogil:  # a small graph's slots can lie far apart among a large one's
+        with nogil:  # A small graph's slots can lie far apart among those of a large one.
             while slot < end and not _is_wanted(store, wanted, g, slot):
                 slot += 1
     return slot
@@ -269,7 +272,7 @@ cdef inline bint _costlier(const Store* store, uint32_t u, uint32_t v) noexcept 
 cdef inline size_t _rank_among(
     const Store* store, uint32_t v, const uint32_t* ranked, size_t count
 ) noexcept nogil:
-    """How many of the ranked vertices come before `v`. It tries the last first, as most lose."""
+    """Count the ranked vertices that come before `v`. The last is tried first, since most lose."""
     cdef size_t low = 0, high = count, middle = count - 1
     while low < high:
         if _costlier(store, v, ranked[middle]):
@@ -314,7 +317,7 @@ cdef tuple page_incident(Engine* engine, uint32_t v, size_t cursor, size_t limit
 
 
 cdef tuple page_served(Engine* engine, uint32_t v, size_t number, size_t cursor, size_t limit):
-    """The edges in one numbered copy. A cursor counts those that have been read."""
+    """Return a page of the edges in one numbered copy. The cursor counts those already read."""
     cdef Store* store = &engine.store
     cdef uint32_t e = 0
     cdef size_t place = 0

@@ -1,4 +1,4 @@
-"""What an engine can be told, and the ranges of the numbers that it takes."""
+"""An engine's settings, and the ranges of the numbers that it takes."""
 
 from decimal import Decimal
 from typing import Final, Literal, Self
@@ -25,7 +25,7 @@ TIGHTEN_SLICE: Final = 40_000
 """Steps of `Core.tighten` that take a few milliseconds."""
 
 CATCH_UP_SLICE: Final = 200_000
-"""The same, for `Core.catch_up`."""
+"""Steps of `Core.catch_up` that take a few milliseconds."""
 
 Effort = Literal["off", "default", "thorough"]
 Placement = Literal["vertex", "copy"]

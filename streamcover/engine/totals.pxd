@@ -7,7 +7,7 @@ from streamcover.engine.store.layout cimport Graph, Store
 
 
 cdef struct Totals:
-    # Of all graphs, as of the last `add_up`. All zeros is right for a store that has none.
+    # The totals over all graphs, as of the last `add_up`. All zeros is right for an empty store.
     int128 copies
     int128 undeclared_copies
     int128 stray_copies
@@ -19,9 +19,9 @@ cdef struct Totals:
     Sum limited_bound
     Sum potential
     double guarantee
-    uint32_t beyond_theory  # graphs
-    Buffer shares           # by graph slot, what it has added
-    Buffer guarantees       # how many graphs have each
+    uint32_t beyond_theory  # The number of graphs for which `is_beyond_theory` is true.
+    Buffer shares       # For each graph slot, the Share that it has added.
+    Buffer guarantees   # Each distinct guarantee, with the number of graphs that have it.
 
 
 cdef int add_up(Totals* totals, Store* store, const Scheme* scheme, bint static) except -1 nogil

@@ -1,4 +1,8 @@
-"""A partition's figures, added up in time for the graphs that have changed since the last time."""
+"""Adds up the figures of all a partition's graphs.
+
+A partition can hold a million graphs, so the totals are not summed afresh. Each graph's last share
+is kept. When a graph has changed, its old share is taken out and its new one is added.
+"""
 
 from libc.string cimport memchr, memset
 
@@ -31,7 +35,7 @@ cdef struct Guarantee:
 
 
 cdef inline double _up_to_cost(const Graph* graph, double bound) noexcept nogil:
-    """Rounding must not part a bound from a cover that meets it."""
+    """Cap a bound at the cover's cost. One that is within rounding error of it becomes equal."""
     cdef double cost = value(&graph.cost)
     return bound if bound < cost * (1 - 1e-13) else cost
 
@@ -41,12 +45,15 @@ cdef double lower_bound(const Graph* graph) noexcept nogil:
 
 
 cdef double limited_bound(const Graph* graph) noexcept nogil:
-    """Where the cover has excess, more than its cost may be proven. That is not reported."""
+    """Return the bound on covers that keep the limits.
+
+    A cover with excess may cost less than what is proven. The result is capped at the cover's cost.
+    """
     return max(lower_bound(graph), _up_to_cost(graph, proven(graph, True)) if graph.limited else 0)
 
 
 cdef void forget_totals(Totals* totals, Store* store) noexcept nogil:
-    """For when any graph may have changed."""
+    """Drop all shares, so that the next `add_up` reads every graph again."""
     release(&totals.shares)
     release(&totals.guarantees)
     release(&store.added_up)
@@ -79,7 +86,7 @@ cdef int add_up(Totals* totals, Store* store, const Scheme* scheme, bint static)
 cdef inline Share _share_of(
     const Store* store, const Graph* graph, const Scheme* scheme, bint static
 ) noexcept nogil:
-    """A free slot is an empty graph."""
+    """Return what the graph adds to the totals. A free slot reads as an empty graph."""
     return Share(
         copies=graph.copies + graph.idle_copies,
         undeclared_copies=graph.undeclared_copies,
@@ -97,8 +104,11 @@ cdef inline Share _share_of(
 
 
 cdef int _count(Totals* totals, const Share* share, int sign) except -1 nogil:
-    """The sums are exact, so a share that is taken out leaves no trace."""
-    if not share.guarantee:  # its slot is new
+    """Add a share, or take it out.
+
+    The sums are exact, so taking it out leaves no rounding error.
+    """
+    if not share.guarantee:  # The slot is new, and has added nothing yet.
         return 0
     totals.copies += sign * share.copies
     totals.undeclared_copies += sign * share.undeclared_copies

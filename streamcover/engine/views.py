@@ -1,4 +1,4 @@
-"""What an engine tells about itself."""
+"""The values that an engine's read-only calls return, and its errors."""
 
 from dataclasses import dataclass, field
 from typing import Final, Literal, NamedTuple
@@ -44,7 +44,7 @@ class Stats:
     vertices: int
     edges: int
     copies: int
-    """All that are published, idle or not. So is `cost`."""
+    """All published copies, including idle ones. `cost` includes them too."""
     cost: float
     lower_bound: float
     limited_bound: float
@@ -141,7 +141,7 @@ class VertexView:
     idle: int
     """Those of `copies` that the load does not need."""
     premium: float = field(default=0, compare=False)
-    """What one copy may hold of `limited_dual` values beyond its cost. 0 if it is drained."""
+    """How far the `limited_dual` values in one copy may exceed its cost. It is 0 if drained."""
     served: int | None = field(default=None, compare=False)
     """How many edges it serves. None in the answer of a replica of an earlier release."""
 

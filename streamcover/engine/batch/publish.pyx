@@ -1,4 +1,4 @@
-"""Ends a batch: writes its net changes in the form that changes.pxd reads, and frees the dead."""
+"""Ends a batch: writes its net changes as changes.pxd reads them, and frees retired records."""
 
 from libc.stdint cimport uint32_t, uint8_t
 
@@ -15,6 +15,7 @@ from streamcover.engine.store.nearby cimport AHEAD, prefetch_touched_edge, prefe
 
 
 cdef Py_ssize_t write_covers(Buffer* out, const Store* store, bint excesses) except -1 nogil:
+    """Write the vertices whose copies changed, with increases first. Return their number."""
     cdef Py_ssize_t increases = _write_covers(out, store, True, False)
     return increases + _write_covers(out, store, False, excesses)
 
@@ -48,7 +49,7 @@ cdef Py_ssize_t _write_covers(
 
 
 cdef Py_ssize_t write_assignments(Buffer* out, const Store* store, bint every) except -1 nogil:
-    """Those that changed, or with `every` also those that did not."""
+    """Write the assignments that changed, and with `every` all the others too. Return the count."""
     cdef TouchedEdge* touched = <TouchedEdge*>store.touched_edges.data
     cdef Py_ssize_t count = 0
     cdef uint32_t e
@@ -119,11 +120,12 @@ cdef void end_batch(Store* store) noexcept nogil:
 
 
 cdef inline void _prefetch_unlinking(const Pool* pool, uint32_t far, uint32_t near) noexcept nogil:
-    """Freeing a slot takes it out of its bucket of the index."""
+    """Prefetch the hash buckets of two later slots, since freeing a slot unlinks it there."""
     prefetch(bucket_of(pool, entry_at(pool, far).hash))
     prefetch(entry_at(pool, bucket_of(pool, entry_at(pool, near).hash)[0]))
 
 
 cdef inline bint _survives(uint8_t* flags) noexcept nogil:
+    """Reset a record's flags for the next batch, and say whether it is live."""
     flags[0] = flags[0] & ~(TOUCHED | RESTATE | RELEVELLED) | STORED
     return flags[0] & LIVE

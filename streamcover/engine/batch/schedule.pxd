@@ -5,7 +5,7 @@ from streamcover.engine.memory.buffer cimport Buffer
 
 
 cdef struct RefusedEvent:
-    uint32_t place      # in the batch
+    uint32_t place      # The event's index in the batch.
     int verdict
 
 

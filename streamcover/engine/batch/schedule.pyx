@@ -1,7 +1,10 @@
-"""Applies a batch so as to wait little on memory: a graph at a time, and prefetching.
+"""Applies a batch's events in an order that causes few cache misses.
 
-Graphs share only the partition's limits, its memory and its clock. If any of these could matter,
-the events go in the order in which they came.
+The events of one graph are linked into a chain, and the chains are applied one after another.
+Events are taken a small window at a time, and the records that a window needs are prefetched.
+
+Regrouping is safe because graphs share only the partition's size limits, its memory and its clock.
+If any of those could affect the result, all events form one chain in their original order.
 """
 
 from libc.string cimport memset
@@ -19,13 +22,13 @@ from streamcover.engine.store.layout cimport (
 
 cdef enum:
     WINDOW = 16
-    MOST_BYTES = 1024  # more than an event, or one of its endpoints, adds apart from its ids
+    MOST_BYTES = 1024   # An event or an endpoint adds fewer bytes than this, apart from its ids.
 
 
 cdef struct EventLink:
     const char* texts
-    uint32_t next       # the chain's next event; 0 if there is none
-    uint32_t last       # on a chain's first event, one more than its last; else 0
+    uint32_t next       # The chain's next event, or 0 if there is none.
+    uint32_t last       # On a chain's first event, the index of its last plus one. Otherwise 0.
 
 
 cdef struct Window:
@@ -38,7 +41,7 @@ cdef struct Window:
 cdef int apply_batch(
     Engine* engine, const Buffer* events, const Buffer* texts, Buffer* refused
 ) except -1 nogil:
-    """Add a `RefusedEvent` for each event that is not applied, in no set order."""
+    """Apply the events. Add a RefusedEvent for each that is not applied, in no particular order."""
     cdef const Event* first = <const Event*>events.data
     cdef uint32_t count = events.size // sizeof(Event)
     cdef Buffer places = Buffer(NULL, 0, 0)
@@ -55,6 +58,7 @@ cdef int apply_batch(
 cdef bint _independent(
     const Engine* engine, const Event* events, uint32_t count, size_t text_bytes
 ) noexcept nogil:
+    """Whether the order of different graphs' events cannot affect the result."""
     cdef size_t i, vertices = count
     for i in range(count):
         vertices += events[i].endpoints
@@ -73,7 +77,7 @@ cdef bint _independent(
 cdef int _link(
     const Event* events, uint32_t count, Reader reader, bint by_graph, Buffer* out
 ) except -1 nogil:
-    """Fill `out` with a Place for each event: one chain, or one for each graph."""
+    """Fill `out` with an EventLink for each event, forming one chain or one for each graph."""
     cdef size_t mask = 1
     while mask < 2 * <size_t>count:
         mask = 2 * mask + 1
@@ -99,7 +103,7 @@ cdef int _link(
 cdef inline uint32_t _first_of(
     const EventLink* places, uint32_t* table, size_t mask, Text graph, uint32_t i
 ) noexcept nogil:
-    """The graph's first event, which is `i` if the table has not seen the graph."""
+    """Return the graph's first event. If the table lacks the graph, record and return `i`."""
     cdef size_t slot = hash_text(graph) & mask
     cdef Reader reader
     while table[slot]:
@@ -146,7 +150,10 @@ cdef int _apply_window(Engine* engine, Window* window, Buffer* refused) except -
 
 
 cdef void _prefetch(const Store* store, Window* window) noexcept nogil:
-    """For two-ended edges, take each step of their lookups together. A wrong guess does no harm."""
+    """Prefetch for the window's edges that have two endpoints. A wrong guess does no harm.
+
+    Each stage of the lookups is done for all of them before the next, so their misses overlap.
+    """
     cdef uint32_t hashes[2 * WINDOW]
     cdef uint32_t ends[2 * WINDOW]
     cdef uint32_t edges[WINDOW]
@@ -176,7 +183,7 @@ cdef void _prefetch(const Store* store, Window* window) noexcept nogil:
 cdef inline void _prefetch_pins(
     const Store* store, const Vertex* vertex, bint insert
 ) noexcept nogil:
-    """The edges whose pins change places when the vertex gains or loses one."""
+    """Prefetch the edges whose pins change places when the vertex gains or loses an edge."""
     if vertex.owned < vertex.degree:
         prefetch(pin_at(store, vertex.pins[vertex.owned if insert else vertex.degree - 1]))
     if vertex.owned:
@@ -203,7 +210,7 @@ cdef inline void _look_up(
 cdef size_t _hash_ends(
     const Store* store, Window* window, uint32_t* hashes, const Event** events
 ) noexcept nogil:
-    """Return how many events have two ends."""
+    """List the window's events with two endpoints, hash those, and return how many there are."""
     cdef Text graph, before = Text(NULL, 0)
     cdef Text ends[2]
     cdef size_t side, count = 0

@@ -27,13 +27,13 @@ cdef enum:
 cdef struct Rules:
     double default_cost
     int64_t default_capacity
-    int64_t max_split_demand    # in millionths; 0 unless demands are split
-    int64_t default_limit       # that of a vertex that is not DECLARED
-    bint numbered                  # the settings ask for numbered copies
+    int64_t max_split_demand    # In millionths. It is 0 unless demands are split.
+    int64_t default_limit   # The limit of a vertex that is not DECLARED.
+    bint numbered       # The settings ask for numbered copies.
     uint32_t max_edges
     uint32_t max_vertices
     uint32_t max_graphs
-    size_t max_bytes            # SIZE_MAX if there is no limit
+    size_t max_bytes    # This is SIZE_MAX if there is no limit.
 
 
 cdef struct Counters:
@@ -54,13 +54,13 @@ cdef struct Engine:
     Delay delay
     Rules rules
     Counters counters
-    bint gathering      # events only go into the store, for the static scheme to cover
-    uint32_t graph      # the last event's, which the next is likely to share
-    uint32_t behind     # the graph that `catch_up_graphs` has come to
-    Buffer ids          # scratch: an event's endpoints, as Text
-    Buffer vertices     # scratch: the same, as slots
-    Buffer former       # scratch: the endpoints that a changed edge had
-    Buffer sorting      # scratch
+    bint gathering      # Events only fill the store. The static scheme covers it afterwards.
+    uint32_t graph      # The last event's graph, which the next event is likely to share.
+    uint32_t behind     # The graph at which `catch_up_graphs` continues.
+    Buffer ids          # Scratch: an event's endpoints, as Text.
+    Buffer vertices     # Scratch: the same endpoints, as slots.
+    Buffer former       # Scratch: the endpoints that a changed edge had before.
+    Buffer sorting      # Scratch for `sort_ids`.
 
 
 cdef int apply_event(Engine* engine, const Event* event, Reader* texts) except -1 nogil

@@ -1,4 +1,12 @@
-"""What each event does, and the order in which the layers hear of it."""
+"""Applies one event, and tells the other packages about it in the right order.
+
+A new edge goes into the store, then into the levels, then gets an owner, and last gets a value for
+the bound. Each stage relies on the earlier ones. A deleted edge leaves them all before its slot is
+retired. Every change ends in `_finish`, which runs the search and lets the bound catch up.
+
+An event is checked against the settings and the partition's size limits before it changes its
+graph, so a refused event leaves the graph as it was.
+"""
 
 from libc.stdint cimport INT64_MAX, SIZE_MAX
 
@@ -46,11 +54,11 @@ from streamcover.engine.store.loads cimport assign, set_flags, set_limit, set_te
 
 
 cdef struct Subject:
-    # What an event is about. A slot is 0 if the store has never heard of it.
+    # The graph and the edge or vertex that an event names. A slot is 0 if the store lacks it.
     Text graph
     Text* ids
     EdgeKey key
-    Text owner      # the endpoint that an insert says serves it; size 0 if it says none
+    Text owner          # The endpoint that an insert names as its owner. Its size is 0 if none.
 
 
 cdef struct Declaration:
@@ -62,10 +70,11 @@ cdef struct Declaration:
 
 
 cdef int apply_event(Engine* engine, const Event* event, Reader* texts) except -1 nogil:
-    """Return a Verdict.
+    """Apply an event, and return a Verdict.
 
-    Edges that are due by the event's time expire before it is tried for room, or a full partition
-    would stay full. If none was due, an event that is not applied leaves even the clock alone.
+    Edges that are due by the event's time expire before the size limits are checked. Otherwise a
+    full partition would stay full. If nothing was due, a refused event does not even move the
+    clock.
     """
     cdef int64_t clock = engine.expiry.clock, delay_clock = engine.delay.clock
     cdef int verdict = suits_settings(engine, event)
@@ -82,7 +91,7 @@ cdef int apply_event(Engine* engine, const Event* event, Reader* texts) except -
 
 
 cdef int suits_settings(const Engine* engine, const Event* event) noexcept nogil:
-    """The verdict as far as it needs no state. The router and the client ask for it too."""
+    """Return the verdict of the checks that need no state. The router and client use them too."""
     if event.op == INSERT and not fits_split(&engine.rules, event.amount):
         return UNSPLIT_DEMAND
     if event.op == VERTEX and event.amount > 0 and engine.levels.scheme.weighting == IGNORED:
@@ -116,7 +125,7 @@ cdef int _dispatch(Engine* engine, const Event* event, Reader* texts) except -1 
         outdate_totals(&engine.store, subject.key.graph)
         engine.counters.events[event.op] += 1
         _count_cost(engine, engine.levels.updates - updates)
-        _pass_time(engine, NO_TIME)  # an insert can come too late to live
+        _pass_time(engine, NO_TIME)  # A late insert may already have expired.
     return verdict
 
 
@@ -137,6 +146,7 @@ cdef int _read(Engine* engine, const Event* event, Reader* texts, Subject* subje
 
 
 cdef inline void _count_cost(Engine* engine, uint64_t updates) noexcept nogil:
+    """Count the event in the histogram of edge updates, whose buckets are powers of two."""
     cdef int bucket = updates > 0
     while bucket and bucket < COST_BUCKETS - 1 and updates > 1ULL << (bucket - 1):
         bucket += 1
@@ -152,7 +162,7 @@ cdef inline bint _is_live_vertex(Engine* engine, uint32_t v) noexcept nogil:
 
 
 cdef uint32_t _find_endpoints(Engine* engine, Subject* subject) noexcept nogil:
-    """Return how many of them are not live."""
+    """Look up the endpoints' slots, and return how many of them are not live."""
     cdef uint32_t i, missing = 0
     for i in range(subject.key.count):
         subject.key.vertices[i] = find_vertex(&engine.store, subject.key.graph, subject.ids[i])
@@ -191,9 +201,10 @@ cdef uint32_t _need_vertex(Engine* engine, Subject* subject, uint32_t v, Text na
 
 
 cdef int _finish(Engine* engine, uint32_t g, uint32_t pins, uint64_t updates) except -1 nogil:
-    """End one change to a graph: to an edge of so many `pins`, or else to a vertex.
+    """Finish one change to a graph: search, check the guarantee, and update idle copies and bound.
 
-    It made `updates` edge updates.
+    `pins` is the number of endpoints of the edge that changed, or 0 if a vertex changed. `updates`
+    is the number of times that this made an edge change level.
     """
     cdef Graph* graph = graph_at(&engine.store, g)
     if not graph.vertices:
@@ -229,7 +240,7 @@ cdef inline bint _is_unused(Engine* engine, uint32_t v) noexcept nogil:
 
 
 cdef int forget_if_unused(Engine* engine, uint32_t v) except -1 nogil:
-    """For a vertex whose idle copies may have been all that kept it, and its graph."""
+    """Remove the vertex if it has no edges, declaration or idle copies, and then an empty graph."""
     cdef uint32_t g = vertex_at(&engine.store, v).graph
     if _is_unused(engine, v):
         _forget_vertex(engine, v)
@@ -241,7 +252,7 @@ cdef inline bint _has_work_left(const Store* store, const Graph* graph) noexcept
 
 
 cdef bint catch_up_graphs(Engine* engine, uint64_t steps) except -1 nogil:
-    """Do about so many steps of the work that events have not paid for. Say if any is left."""
+    """Do about `steps` steps of the work that events have not paid for. Say if any is left."""
     cdef Store* store = &engine.store
     cdef uint64_t end = engine.packing.search.steps + steps
     cdef Graph* graph
@@ -266,7 +277,7 @@ cdef bint catch_up_graphs(Engine* engine, uint64_t steps) except -1 nogil:
 # Time
 
 cdef inline bint _pass_time(Engine* engine, int64_t time) except -1 nogil:
-    """Do what is due by `time` or by the clock, in the order of its times. Say if any was."""
+    """Expire the edges and end the delays that are due, in time order. Say if any were due."""
     cdef Delay* delay = &engine.delay
     cdef bint was_due = False
     cdef uint32_t e
@@ -287,7 +298,7 @@ cdef inline bint _pass_time(Engine* engine, int64_t time) except -1 nogil:
 
 
 cdef bint _wait_until(Engine* engine, int64_t time) except -1 nogil:
-    """Move the delay's clock on, and say if any wait ended."""
+    """Move the delay's clock on to `time`, and say whether any delay ended on the way."""
     cdef Delay* delay = &engine.delay
     cdef bint ended = False
     cdef uint32_t v
@@ -345,9 +356,9 @@ cdef inline Start _place_of(const Store* store, uint32_t e) noexcept nogil:
 cdef int _replace_edge(
     Engine* engine, Subject* subject, uint32_t e, uint32_t changed, int64_t demand
 ) except -1 nogil:
-    """Change an edge in one step, so that it can stay with its owner.
+    """Replace edge `e` within one change, so that it can stay with its owner.
 
-    `changed` is the slot that `find_edge` gives for the subject.
+    `changed` is the slot that `find_edge` returns for the new edge.
     """
     cdef Store* store = &engine.store
     cdef int64_t seen = last_seen(&engine.expiry, e)
@@ -367,7 +378,7 @@ cdef int _replace_edge(
 cdef int _add_edge(
     Engine* engine, Subject* subject, uint32_t e, int64_t demand, int64_t seen, Start start
 ) except -1 nogil:
-    """`_finish` must follow."""
+    """Add an edge to the store, the levels, the cover and the bound. `_finish` must follow."""
     cdef Store* store = &engine.store
     cdef uint32_t* vertices = subject.key.vertices
     cdef uint32_t i
@@ -496,7 +507,7 @@ cdef int _restate(Engine* engine, const Event* event, uint32_t v) except -1 nogi
 
 
 cdef bint change_limit_of(Engine* engine, uint32_t v, int64_t limit) except -1 nogil:
-    """Say whether it is new."""
+    """Give the vertex this limit, and say whether it differs from the old one."""
     cdef Store* store = &engine.store
     if limit == limit_of(store, vertex_at(store, v)):
         return False
@@ -510,7 +521,7 @@ cdef bint change_limit_of(Engine* engine, uint32_t v, int64_t limit) except -1 n
 
 
 cdef bint change_terms(Engine* engine, uint32_t v, double cost, int64_t capacity) except -1 nogil:
-    """Say whether they are new."""
+    """Give the vertex this cost and capacity, and say whether they differ from the old ones."""
     cdef Vertex* vertex = vertex_at(&engine.store, v)
     if cost == vertex.cost and capacity == vertex.capacity:
         return False
@@ -537,7 +548,11 @@ cdef int _detach_vertex(Engine* engine, Subject* subject) except -1 nogil:
 
 
 cdef int _detach_edge(Engine* engine, Subject subject, uint32_t v) except -1 nogil:
-    """Take the vertex out of its last edge. An edge with no id becomes another, which may exist."""
+    """Take the vertex out of the last edge among its pins.
+
+    An edge with no id is identified by its endpoints, so it may turn into one that already exists.
+    It is then removed, as is an edge with no endpoint left.
+    """
     cdef Store* store = &engine.store
     cdef Vertex* vertex = vertex_at(store, v)
     cdef uint32_t e = edge_of(store, vertex.pins[vertex.degree - 1]), pin = 2 * e
@@ -549,7 +564,8 @@ cdef int _detach_edge(Engine* engine, Subject subject, uint32_t v) except -1 nog
         pin = next_pin(store, pin)
     subject.key.name, subject.key.vertices = name_of(store, e), <uint32_t*>engine.vertices.data
     subject.key.count = engine.vertices.size // sizeof(uint32_t)
-    subject.ids = <Text*>extend(&engine.ids, subject.key.count * sizeof(Text))  # they are not read
+    # The ids are never read, because all these vertices exist.
+    subject.ids = <Text*>extend(&engine.ids, subject.key.count * sizeof(Text))
     cdef uint32_t changed = find_edge(store, &subject.key) if subject.key.count else 0
     if not subject.key.count or (changed != e and edge_at(store, changed).flags & LIVE):
         return _remove_edge(engine, e)

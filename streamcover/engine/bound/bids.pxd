@@ -1,7 +1,11 @@
-"""What a vertex can pay for of its edges' bids: the nearest values that are within its cost.
+"""Finds the values nearest to its edges' bids that a vertex can pay for.
 
-Each bid is lowered by its step times the part of the edge that the vertex serves. That part is at
-most the vertex's share x, and lowers no bid below the price q of its demand.
+In a visit (see visit.pyx), each edge bids the value that it would like to have. The vertex lowers
+each bid by the bid's `step` times the fraction of the edge that the vertex would serve in the
+primal. That fraction is at most the vertex's share, which is its fractional number of copies. No
+bid is lowered below the edge's demand times the vertex's price.
+
+This module chooses the share and the price, so that the lowered bids fit the vertex's cost.
 """
 
 from libc.math cimport INFINITY, fabs
@@ -12,17 +16,18 @@ cdef enum:
 
 
 cdef struct Bid:
-    double value
-    double step
+    double value        # The value that the edge asks for.
+    double step         # How far the value falls if this vertex serves the whole edge.
     double demand
-    double dual         # the edge's value now
+    double dual         # The edge's present value.
     uint32_t edge
-    float served        # for a wide edge, the part that this vertex was guessed to serve
+    float served        # For a wide edge, the fraction that this vertex was estimated to serve.
     bint wide
-    bint movable        # this visit may change its value
+    bint movable        # This visit may change the edge's value.
 
 
 cdef struct Auction:
+    # The bids at one vertex, its budget and capacity, and the price and share being chosen.
     Bid* bids
     uint32_t count
     double cost
@@ -32,7 +37,10 @@ cdef struct Auction:
 
 
 cdef inline void choose_share(Auction* auction) noexcept nogil:
-    """The least share at which the vertex can pay, given its price. Newton's method is exact."""
+    """Find the least share at which the vertex can pay the bids, given its price.
+
+    The overspending is piecewise linear in the share, so Newton's method reaches the exact answer.
+    """
     cdef double excess, slope, over, price = auction.price, share = auction.share
     cdef uint32_t i, above, before = 0
     cdef Bid* bid
@@ -54,7 +62,10 @@ cdef inline void choose_share(Auction* auction) noexcept nogil:
 
 
 cdef inline bint _fills_copies(Auction* auction) noexcept nogil:
-    """At the top price, whether it serves enough to fill a share that no one edge exceeds."""
+    """Set the share for the highest price that the vertex can afford, and say if that price holds.
+
+    It holds if the demand served fills at least as many copies as the largest fraction of any edge.
+    """
     cdef double part, most = 0, served = 0
     cdef uint32_t i
     cdef Bid* bid
@@ -92,7 +103,10 @@ cdef inline void choose_price(Auction* auction, int rounds) noexcept nogil:
 
 
 cdef inline double _surplus(const Auction* auction, double* stiffness) noexcept nogil:
-    """The demand served beyond the share's capacity, and how fast it falls as the price rises."""
+    """Return the demand served beyond the share's capacity.
+
+    `stiffness` is set to the rate at which that surplus falls as the price rises.
+    """
     cdef double over, weight, served = 0, falling = 0, steps = 0, room = auction.capacity
     cdef uint32_t i
     cdef Bid* bid

@@ -8,10 +8,10 @@ from streamcover.engine.store.layout cimport (
 
 
 cdef struct Dual:
-    # One of a graph's two solutions.
+    # A handle to one of a graph's two dual solutions.
     Store* store
     Graph* graph
-    bint limited    # it is the one that knows limits
+    bint limited        # This is the solution that takes limits into account.
 
 
 cdef void price_edge(Dual dual, uint32_t e) noexcept nogil
@@ -44,13 +44,13 @@ cdef inline uint8_t* marks_of(Dual dual, uint32_t v) noexcept nogil:
 
 
 cdef inline double budget_of(Dual dual, uint32_t v) noexcept nogil:
-    """The most that the vertex may spend."""
+    """Return the most that the vertex may spend, which is its cost plus any premium."""
     cdef double cost = vertex_at(dual.store, v).cost
     return cost + dual.store.limited_accounts[v].premium if dual.limited else cost
 
 
 cdef inline double most_at(Dual dual, uint32_t v, double value, double demand) noexcept nogil:
-    """The highest value that the vertex can pay for, for one of its edges that has this one."""
+    """Return the highest value that the vertex can pay for an edge that now has `value`."""
     cdef Account* account = account_of(dual, v)
     if marks_of(dual, v)[0] & ZEROED:
         return 0
@@ -58,9 +58,9 @@ cdef inline double most_at(Dual dual, uint32_t v, double value, double demand) n
 
 
 cdef inline double affordable(Dual dual, uint32_t e) noexcept nogil:
-    """The highest value that the edge's endpoints can pay for, as their other edges stand.
+    """Return the highest value that all the edge's endpoints can pay, with no other change.
 
-    An edge whose endpoints are all drained could have any value, and gets none.
+    An edge whose endpoints are all drained could have any value in the limited solution. It gets 0.
     """
     cdef double most = INFINITY, value = value_of(dual, e)[0], demand = demand_of(dual.store, e)
     cdef uint32_t pin = 2 * e
@@ -73,6 +73,7 @@ cdef inline double affordable(Dual dual, uint32_t e) noexcept nogil:
 
 
 cdef inline void set_value(Dual dual, uint32_t e, double value) noexcept nogil:
+    """Change an edge's value, and update its endpoints' spending and the graph's total."""
     cdef double covered, before = value_of(dual, e)[0], demand = demand_of(dual.store, e)
     cdef uint32_t pin = 2 * e
     cdef Account* account
@@ -84,7 +85,9 @@ cdef inline void set_value(Dual dual, uint32_t e, double value) noexcept nogil:
         account.spent += max(value - covered, 0) - max(before - covered, 0)
         pin = next_pin(dual.store, pin)
     value_of(dual, e)[0] = value
-    if before and value and not before / 2 <= value <= 2 * before:  # the difference may be inexact
+    # The difference of two values that are far apart may be rounded, so the total takes them
+    # singly.
+    if before and value and not before / 2 <= value <= 2 * before:
         add(&ledger_of(dual).total, -before)
         before = 0
     add(&ledger_of(dual).total, value - before)

@@ -1,17 +1,17 @@
-"""The lower bounds: solutions of the dual program that are feasible at every moment.
+"""Keeps the dual solutions feasible while the graph changes.
 
-Each edge has a value pi, and each vertex a price q per unit of demand. A vertex of capacity k has
-spent k q plus, over its edges, what pi exceeds the edge's demand times q by. While no vertex has
-spent more than its cost, no copy can hold edges that are worth more than it costs, and so every
-cover costs at least the sum of the values.
+Each edge has a value, and each vertex has a price q per unit of demand. A vertex of capacity k
+spends k * q. For each edge whose value is above its demand times q, it also spends the difference.
+No copy can hold edges that are worth more than its vertex spends. So the solution is feasible as
+long as no vertex spends more than its cost.
 
-A graph with limits has a second solution, in which a limited vertex may spend a premium on top of
-its cost. A cover within the limits has at most `max_copies` of that vertex, so it costs at least
-the sum of the values less each premium times its limit. A drained vertex's premium is free, and
-therefore infinite.
+A graph with limits has a second, "limited" solution, in which a vertex with a limit may spend a
+premium on top of its cost. A cover within the limits has at most `max_copies` of that vertex. It
+therefore costs at least the sum of the values, minus each premium times its limit. A drained vertex
+has a limit of 0, so its premium takes nothing from the bound, and is set to infinity.
 
-This module keeps both solutions feasible as the graph changes. mending.pyx wins back most of what
-a change costs them, visit.pyx raises them toward the optimum, and premiums.pyx sets the premiums.
+When a change would break feasibility, this module lowers values. mending.pyx wins most of that
+back, visit.pyx raises the values toward the optimum, and premiums.pyx sets the premiums.
 """
 
 from libc.stdint cimport INT64_MAX
@@ -21,12 +21,14 @@ from streamcover.engine.store.graphs cimport need_limits
 from streamcover.engine.store.layout cimport SCALED_DOWN, edge_of, graph_at, graph_of, limit_of
 
 cdef enum:
-    # A vertex with more edges is scaled down once between visits. The second time, its edges lose
-    # their values until its next visit, so that a hub whose cost keeps changing takes no more work.
+    # A vertex with more edges than this is scaled down only once between two visits. The second
+    # time, its edges' values go to 0 until its next visit. Further changes of its cost then take no
+    # work.
     SMALL_DEGREE = 32
 
 
 cdef double proven(const Graph* graph, bint limited) noexcept nogil:
+    """Return the lower bound that one of the graph's solutions proves."""
     cdef Sum total = graph.ledgers[limited].total
     if limited:
         subtract(&total, &graph.premiums)
@@ -45,7 +47,7 @@ cdef void unprice_edge(Store* store, uint32_t e) noexcept nogil:
 
 
 cdef void set_premium(Dual dual, uint32_t v, double premium) noexcept nogil:
-    """The caller sees to it that the vertex has not spent more than its new budget."""
+    """Set a premium. The caller must ensure that the vertex's spending fits its new budget."""
     cdef int64_t limit = limit_of(dual.store, vertex_at(dual.store, v))
     if 0 < limit < INT64_MAX:
         add_multiple(&dual.graph.premiums, dual.store.limited_accounts[v].premium, -limit)
@@ -54,7 +56,7 @@ cdef void set_premium(Dual dual, uint32_t v, double premium) noexcept nogil:
 
 
 cdef void charge_by_unit(Dual dual, uint32_t v) noexcept nogil:
-    """Spend all of the vertex's budget on its price, and lower the values that exceed that."""
+    """Spend the vertex's whole budget on its price, and lower the values that exceed that price."""
     cdef Vertex* vertex = vertex_at(dual.store, v)
     cdef double budget = budget_of(dual, v), price = budget / vertex.capacity
     cdef uint32_t i, e
@@ -68,7 +70,7 @@ cdef void charge_by_unit(Dual dual, uint32_t v) noexcept nogil:
 
 
 cdef void refit_terms(Store* store, uint32_t v, double cost, int64_t capacity) noexcept nogil:
-    """Call it before the vertex gets this cost and capacity."""
+    """Keep both solutions feasible. Call this before the vertex gets this cost and capacity."""
     cdef Vertex* vertex = vertex_at(store, v)
     cdef Dual dual = Dual(store, graph_at(store, vertex.graph), False)
     cdef bint wider = vertex.capacity and (not capacity or capacity > vertex.capacity)
@@ -83,7 +85,10 @@ cdef void refit_terms(Store* store, uint32_t v, double cost, int64_t capacity) n
 
 
 cdef int refit_limit(Store* store, uint32_t v, int64_t limit) except -1 nogil:
-    """Call it before the vertex gets this limit. premiums.pyx then finds its new premium."""
+    """Keep the limited solution feasible. Call this before the vertex gets this limit.
+
+    Its premium is reset, and premiums.pyx finds the new one later.
+    """
     cdef Vertex* vertex = vertex_at(store, v)
     cdef Dual dual = Dual(store, graph_at(store, vertex.graph), True)
     if limit == limit_of(store, vertex):
@@ -125,4 +130,5 @@ cdef void _scale_to(Dual dual, uint32_t v, double budget, int64_t capacity) noex
         e = edge_of(dual.store, vertex.pins[i])
         set_value(dual, e, value_of(dual, e)[0] * scale)
     account.price *= scale
-    account.spent = _spending(dual, v, capacity)  # afresh, since scaling rounds each term anew
+    # The spending is summed afresh, because scaling rounds each term differently.
+    account.spent = _spending(dual, v, capacity)

@@ -1,9 +1,12 @@
-"""Wins back at once most of what a change costs the lower bound.
+"""Wins back at once most of what the lower bound loses through a change.
 
-The bound meets the cover's cost only if each vertex with a copy has spent all of its own. So one
-that has something left raises the edges that it serves. If their other endpoints can pay no more,
-it takes over part of what one of those pays for another edge, and that edge's owner tries next.
-These are the augmenting paths of a flow, followed at random and for a few steps.
+The bound can equal the cover's cost only if each vertex with a copy spends its whole budget. So a
+vertex with budget left raises the values of the edges that it serves. Another endpoint of such an
+edge may be unable to pay more. The value of one of that endpoint's other edges is then lowered to
+free some budget. This leaves the owner of the lowered edge with budget to spend, so it goes next.
+
+These are the augmenting paths of a flow. They are followed at random and for only a few steps, so
+that the work for each event stays small.
 """
 
 from libc.math cimport INFINITY
@@ -19,15 +22,15 @@ from streamcover.engine.store.nearby cimport prefetch_exits
 
 cdef enum:
     LONGEST_PATH = 5
-    WIDTH = 12          # edges that a vertex tries
-    NARROW_PINS = 8     # in wider edges an endpoint is seldom the only one that can pay no more
+    WIDTH = 12          # The number of edges that a vertex tries.
+    NARROW_PINS = 8  # Wider edges are seldom held down by only one endpoint, so paths gain little.
 
-cdef double NEGLIGIBLE = 0.02   # of a vertex's cost
-cdef double LEAST_PART = 0.3    # of what an edge lacks, that is worth taking over
+cdef double NEGLIGIBLE = 0.02  # This fraction of a vertex's budget is not worth mending.
+cdef double LEAST_PART = 0.3  # A shift must supply this fraction of what an edge could gain.
 
 
 cdef void mend_after_delete(Dual dual, uint32_t e, uint32_t owner, uint32_t pins) noexcept nogil:
-    """For a retired edge that had a value."""
+    """Let the endpoints of a deleted edge spend the budget that its value has freed."""
     cdef uint32_t pin = 2 * e if pins <= NARROW_PINS else 0
     while pin:
         if pin != owner and _has_some_left(dual, pin_at(dual.store, pin).vertex):
@@ -37,6 +40,7 @@ cdef void mend_after_delete(Dual dual, uint32_t e, uint32_t owner, uint32_t pins
 
 
 cdef void mend(Dual dual, uint32_t v) noexcept nogil:
+    """Spend the vertex's remaining budget, following one augmenting path from it."""
     cdef Graph* graph = dual.graph
     cdef uint64_t chance = graph.random + ledger_of(dual).credit
     cdef int left = LONGEST_PATH if graph.pins <= NARROW_PINS * <uint64_t>graph.edges else 0
@@ -53,7 +57,7 @@ cdef inline bint _has_some_left(Dual dual, uint32_t v) noexcept nogil:
 
 
 cdef inline bint _may_fill(const Vertex* vertex) noexcept nogil:
-    """A price on its capacity then does more than any path, and visits set that."""
+    """Whether its edges could overfill a copy. A visit's price then gains more than a path."""
     return 0 < vertex.capacity < <int64_t>UNIT * vertex.degree
 
 
@@ -96,7 +100,10 @@ cdef uint32_t _take_over(Dual dual, uint32_t v, uint64_t chance) noexcept nogil:
 
 
 cdef inline uint32_t _tightest_endpoint(Dual dual, uint32_t e, double* lack) noexcept nogil:
-    """The endpoint that can pay least for the edge, and by how much."""
+    """Return the endpoint that can pay least for the edge.
+
+    `lack` is set to how much more the next tightest endpoint could pay.
+    """
     cdef double most, least = INFINITY, second = INFINITY
     cdef uint32_t v, pin = 2 * e, found = pin_at(dual.store, pin).vertex
     while pin:
@@ -112,7 +119,10 @@ cdef inline uint32_t _tightest_endpoint(Dual dual, uint32_t e, double* lack) noe
 cdef inline uint32_t _lower_one(
     Dual dual, uint32_t payer, uint32_t taker, double lack, uint32_t chance
 ) noexcept nogil:
-    """Free up to `lack` of what the payer spends on another owner's edge. Return it, or 0."""
+    """Free up to `lack` of the payer's budget, by lowering an edge that `taker` does not serve.
+
+    Return that edge, or 0 if none is suitable.
+    """
     cdef Store* store = dual.store
     cdef Vertex* vertex = vertex_at(store, payer)
     cdef uint32_t e, owner, i = _among(vertex.degree, chance)

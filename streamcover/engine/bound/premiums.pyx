@@ -1,15 +1,19 @@
-"""Works out the premiums of a group of limited vertices that share edges.
+"""Computes the premiums of a group of limited vertices that share edges.
 
 Full pools that share edges have to raise their prices together, which no visit to a single vertex
-can do. So this solves the group's problem exactly, as if demands could be split and copies bought
-by the unit. Each edge has a fallback: the lowest price of its endpoints outside the group. Room in
-the group should go to the edges whose fallbacks are dearest, and is better left unused than given
-to one whose fallback is below the room's own price.
+can do. So this module solves the group's problem as a flow, as if demands could be split and
+capacity bought by the unit.
 
-The edges are therefore poured into the group from the dearest fallback down, by push-relabel, and
-each vertex withdraws its room when the fallbacks come down to its own price. As soon as no room can
-be reached from some vertices, the present fallback is their price, and they take no further part.
-This flow exists only here. It does not bear on the cover, and the bound is valid whatever it finds.
+Each edge has a fallback price, which is the lowest price among its endpoints outside the group. The
+group's room should go to the edges with the highest fallbacks. Room is better left unused than
+given to an edge whose fallback is below that room's own price.
+
+The edges are therefore added to the flow in falling order of their fallbacks, by the push-relabel
+method. Each member withdraws its room when the fallbacks come down to its own price. As soon as
+some members can reach no room, the current fallback becomes their price, and they take no further
+part.
+
+The flow exists only here and does not affect the cover. The bound is valid whatever it finds.
 """
 
 from libc.math cimport INFINITY
@@ -26,35 +30,35 @@ from streamcover.engine.store.room cimport headroom, most_served
 
 cdef enum:
     MOST_MEMBERS = 512
-    PRICED = 2 * MOST_MEMBERS   # the height of a member that has its price
+    PRICED = 2 * MOST_MEMBERS   # The height of a member whose price has been found.
 
-cdef double NEARLY_FULL = 0.05  # the part of its limit that such a vertex has left
+cdef double NEARLY_FULL = 0.05  # A limit may bind if less than this fraction of it is unused.
 
 
 cdef struct Member:
     uint32_t vertex
-    uint32_t height     # at most the number of moves between it and room
-    double room         # negative while it has demand to hand on
+    uint32_t height     # A lower bound on the number of moves from it to room.
+    double room         # This is negative while it has demand to pass on.
     double price
-    uint32_t first      # its arcs are a list from here, and 0 ends it
-    uint32_t current    # no arc before this one leads to a lower member
+    uint32_t first      # The first arc in its list, which ends with 0.
+    uint32_t current    # No arc before this one leads to a lower member.
 
 
 cdef struct Arc:
-    # An edge at one member. An edge's arcs lie together.
+    # The link between an edge and one member. The arcs of one edge are adjacent in memory.
     double flow
     uint32_t member
     uint32_t next
-    uint32_t start      # the edge's first arc
+    uint32_t start      # The edge's arcs run from here to just before `end`.
     uint32_t end
 
 
 cdef struct FlowInput:
-    # An edge that is poured in or, with no edge, a member that withdraws its room.
+    # An edge to add to the flow. If `edge` is 0, it is a member that withdraws its room.
     double price
     uint32_t order
     uint32_t edge
-    uint32_t index      # of the edge's first arc, or of the member
+    uint32_t index      # The edge's first arc, or the member's index.
 
 
 cdef struct Group:
@@ -64,18 +68,21 @@ cdef struct Group:
     uint32_t count
     Buffer arcs
     Buffer inputs
-    Buffer overfull     # a stack of members
+    Buffer overfull     # A stack of the members that have demand to pass on.
     int64_t steps
 
 
 cdef inline bint _has_room_to_price(const Store* store, uint32_t v) noexcept nogil:
-    """One copy with no capacity serves any load, and a drained vertex's premium is fixed."""
+    """Whether the vertex has a limit above 0 and a finite capacity.
+
+    Without a capacity, one copy serves any load. A drained vertex's premium is always infinite.
+    """
     cdef Vertex* vertex = vertex_at(store, v)
     return vertex.marks & LIMITED and vertex.capacity and store.limits[v]
 
 
 cdef bint needs_pricing(Dual dual, uint32_t v) noexcept nogil:
-    """Whether the vertex's limit may bind, and the graph has changed since that was looked into."""
+    """Whether the vertex's limit may bind, and the graph has changed since it was last priced."""
     cdef Store* store = dual.store
     cdef Vertex* vertex = vertex_at(store, v)
     if not dual.limited or not _has_room_to_price(store, v):
@@ -112,7 +119,7 @@ cdef inline bint _is_member(const Group* group, uint32_t v) noexcept nogil:
 
 
 cdef int64_t _join(Group* group, uint32_t v) noexcept nogil:
-    """Add the vertex if it belongs, and return the pins that it brings."""
+    """Add the vertex to the group if it qualifies, and return how many pins that adds."""
     cdef Store* store = group.dual.store
     cdef Vertex* vertex = vertex_at(store, v)
     if group.count == MOST_MEMBERS or not _has_room_to_price(store, v) or _is_member(group, v):
@@ -125,7 +132,10 @@ cdef int64_t _join(Group* group, uint32_t v) noexcept nogil:
 
 
 cdef void _find_members(Group* group, uint32_t v, int64_t most_pins) noexcept nogil:
-    """Follow each edge that a member serves to its endpoints, and each other one to its owner."""
+    """Grow the group from `v`, breadth first.
+
+    An edge that a member serves leads to all its endpoints. Any other edge leads only to its owner.
+    """
     cdef Store* store = group.dual.store
     cdef int64_t pins = _join(group, v)
     cdef uint32_t i, e, pin, place = 0
@@ -146,7 +156,7 @@ cdef int _list_inputs(Group* group) except -1 nogil:
     cdef Store* store = group.dual.store
     cdef uint32_t place, i, e, pin
     cdef Vertex* vertex
-    extend(&group.arcs, sizeof(Arc))    # arc 0 is none
+    extend(&group.arcs, sizeof(Arc))  # Arc 0 stands for "none".
     for place in range(group.count):
         vertex = vertex_at(store, group.members[place].vertex)
         _add_input(group, vertex.cost / vertex.capacity, 0, place)
@@ -158,9 +168,8 @@ cdef int _list_inputs(Group* group) except -1 nogil:
             if pin == vertex.pins[i]:
                 _add_edge(group, e)
         group.steps += 1 + vertex.degree
-    qsort(
-        group.inputs.data, group.inputs.size // sizeof(FlowInput), sizeof(FlowInput), _costliest_first
-    )
+    cdef size_t count = group.inputs.size // sizeof(FlowInput)
+    qsort(group.inputs.data, count, sizeof(FlowInput), _costliest_first)
     return 0
 
 
@@ -230,7 +239,10 @@ cdef int _pour(Group* group) except -1 nogil:
 
 
 cdef bint _push(Group* group, uint32_t arc, double demand, uint32_t below) except -1 nogil:
-    """Put demand of the arc's edge on its lowest member, if that is below a height."""
+    """Put demand of the arc's edge on its lowest member.
+
+    Fail if no member is lower than `below`.
+    """
     cdef Arc* best = NULL
     cdef Member* member
     cdef uint32_t i
@@ -275,7 +287,10 @@ cdef int _hand_on(Group* group, double price) except -1 nogil:
 
 
 cdef void _lift(Group* group, Member* member, double price) noexcept nogil:
-    """If that leaves a height with no member, no room can be reached from those above it."""
+    """Raise a member's height by one, which is the "relabel" of push-relabel.
+
+    If no member is left at its old height, those above it can reach no room, and get this price.
+    """
     cdef uint32_t place, height = member.height
     if height + 1 == PRICED:
         _set_price(group, member, price)
@@ -298,7 +313,7 @@ cdef void _charge(Group* group) noexcept nogil:
     """Give the members their premiums, and then the edges what their endpoints can now afford."""
     cdef Dual dual = group.dual
     cdef FlowInput* inputs = <FlowInput*>group.inputs.data
-    # Where no cover keeps the limits, a premium would be infinite. It stops at the cover's cost.
+    # If no cover can keep the limits, a premium would be infinite, so the cover's cost caps it.
     cdef double premium, highest = value(&dual.graph.cost)
     cdef Member* member
     cdef Vertex* vertex

@@ -7,9 +7,9 @@ from streamcover.engine.store.layout cimport Graph, Store
 cdef struct Bound:
     Store* store
     Buffer scratch
-    uint32_t graph      # the one that `tighten` has come to
-    int64_t turn        # the steps that it has had
-    uint32_t settled    # graphs in a row that had nothing to gain
+    uint32_t graph      # The graph whose turn it is in `tighten`.
+    int64_t turn        # The steps that this graph has had in its turn.
+    uint32_t settled    # How many graphs in a row had nothing to gain.
 
 
 cdef void close_bound(Bound* bound) noexcept nogil

@@ -1,8 +1,14 @@
-"""When vertices are visited: in turn, a little with each change, and the rest in spare time.
+"""Decides when vertices are visited: a few with each change, and the rest in spare time.
 
-A visit takes a step, and one more for each of the vertex's edges. A lap visits every vertex once.
-A graph's solution that knows limits gets the same work as the other while the graph has a limit,
-and is otherwise only kept feasible.
+A visit costs one step, plus one for each of the vertex's edges. Each change earns its graph a few
+steps of credit, which are spent on visiting its vertices in turn. A vertex that clearly needs a
+visit gets one out of turn, and the graph goes into debt for it.
+
+That keeps the bound useful, but does not bring it to the optimum. So each change also adds to the
+steps that the graph is "owed", which `tighten` works off in spare time.
+
+A graph's limited solution is improved only while the graph has a limit. At other times it is just
+kept feasible.
 """
 
 from streamcover.engine.bound.duals cimport (
@@ -20,23 +26,24 @@ from streamcover.engine.store.layout cimport (
 from streamcover.engine.store.nearby cimport prefetch_edges, prefetch_neighbours
 
 cdef enum:
-    VERTEX_STEPS = 16       # that a change to a vertex earns
-    EDGE_STEPS = 2          # and one to an edge
-    PINS_PER_STEP = 8       # and one more for so many endpoints
-    FIRST_LAP_SPEEDUP = 96    # a restored graph earns so many times more, until it has had a lap
-    LONG_LAP = 1000000      # but a graph with a longer lap would fall behind its events
-    LONGEST_RUN = 512       # visits in a row run faster, so steps are saved up
-    LONGEST_DEBT = 500      # of steps, for visits out of turn
-    HUB_DEGREE = 4096       # a visit to a vertex of more edges would hold up the events
-    PRICED_PINS = 1000000   # at limited vertices whose premiums are worked out together
-    HURRIED_PINS = 50000    # the same, while events are waiting
-    LIMITED_SPEEDUP = 8       # the solution that knows limits earns so many times more
-    OWED_STEPS = 500        # of spare time that a change calls for, for each endpoint
-    OWED_LAPS = 60          # at most
-    USUAL_STEPS = 1500000   # what a `tighten` of no stated length may take, with so many laps more
-    USUAL_LAPS = 4
+    VERTEX_STEPS = 16   # The steps that a change to a vertex earns.
+    EDGE_STEPS = 2      # The steps that a change to an edge earns.
+    PINS_PER_STEP = 8   # An edge earns one more step for every this many endpoints.
+    FIRST_LAP_SPEEDUP = 96  # A restored graph earns this many times more during its first lap.
+    LONG_LAP = 1000000  # With a longer lap the speedup is smaller, or events would back up.
+    LONGEST_RUN = 512   # Credit is saved up to about this, since visits in a row run faster.
+    LONGEST_DEBT = 500  # The debt at which visits out of turn stop.
+    HUB_DEGREE = 4096   # A visit to a vertex of more edges would hold up the events.
+    PRICED_PINS = 1000000   # The most pins in a group whose premiums are computed together.
+    HURRIED_PINS = 50000    # The same, while events are waiting.
+    LIMITED_SPEEDUP = 8     # The limited solution earns this many times more steps.
+    OWED_STEPS = 500    # The steps of spare time that a change is owed for each pin.
+    OWED_LAPS = 60      # A graph is never owed more laps than this.
+    USUAL_STEPS = 1500000   # A `tighten` of no stated length may take this many steps.
+    USUAL_LAPS = 4      # It may also take this many laps of each graph.
 
-# Long strides follow a graph that changes. In spare time they shrink, as the values close in.
+# A high pace keeps up with a changing graph. In spare time the pace falls from the first figure to
+# the last, so that the values converge.
 cdef VisitStyle STEADY = VisitStyle(pace=4, rounds=2, greedy=True, hurried=True)
 cdef double FIRST_PACE = 1.5, LAST_PACE = 0.1
 
@@ -46,12 +53,12 @@ cdef void close_bound(Bound* bound) noexcept nogil:
 
 
 cdef inline int _duals(const Graph* graph) noexcept nogil:
-    """How many of its solutions are worked on."""
+    """Return how many of the graph's solutions are being improved."""
     return 2 if graph.limited else 1
 
 
 cdef inline void _prefetch_visits(const Store* store, uint32_t v) noexcept nogil:
-    """For the visits from `v` on: the nearer one is, the more of what it reads has been fetched."""
+    """Prefetch for the visits from `v` on, in more detail for those that come sooner."""
     prefetch_neighbours(store, vertex_at(store, v), 0, vertex_at(store, v).degree, True)
     v = store.rings[v].members.next
     prefetch_edges(store, vertex_at(store, v), 0, vertex_at(store, v).degree)
@@ -81,7 +88,7 @@ cdef inline int64_t _visit_next(Bound* bound, Dual dual, VisitStyle style) excep
 
 
 cdef void request_visits(Graph* graph, uint32_t pins) noexcept nogil:
-    """Call for spare time, after a change that bears on so many pins."""
+    """Ask for visits in spare time, after a change that affects this many pins."""
     cdef Ledger* ledger
     cdef int limited
     graph.changes += 1
@@ -91,7 +98,7 @@ cdef void request_visits(Graph* graph, uint32_t pins) noexcept nogil:
 
 
 cdef void request_first_visits(Graph* graph, uint32_t pins) noexcept nogil:
-    """For an edge that comes with no value, as a loaded one does."""
+    """Ask for visits for an edge that has no value yet, such as one that was loaded."""
     cdef Ledger* ledger
     cdef int limited
     request_visits(graph, 2 * pins)
@@ -101,14 +108,20 @@ cdef void request_first_visits(Graph* graph, uint32_t pins) noexcept nogil:
 
 
 cdef void request_limited_visits(Graph* graph) noexcept nogil:
-    """Call it before a limit changes. With its first limit, a graph's second solution starts."""
+    """Start the limited solution if the graph has no limit yet.
+
+    Call this before a limit changes.
+    """
     if not graph.limited:
         graph.ledgers[1].unvisited = lap_of(graph)
         graph.ledgers[1].owed = OWED_LAPS * lap_of(graph)
 
 
 cdef inline bint _is_overfull(const Vertex* vertex) noexcept nogil:
-    """Its price should then, as a rule, take up all of its cost."""
+    """Whether the vertex needs several copies.
+
+    Its price should then usually take its whole budget.
+    """
     return 0 < vertex.capacity < vertex.load
 
 
@@ -118,7 +131,7 @@ cdef inline bint _has_top_price(Dual dual, uint32_t v) noexcept nogil:
 
 
 cdef inline bint _can_wait(Dual dual, uint32_t v) noexcept nogil:
-    """Whether its visit can be left to spare time."""
+    """Whether the vertex's visit can be left to spare time."""
     cdef Vertex* vertex = vertex_at(dual.store, v)
     if marks_of(dual, v)[0] & (SCALED_DOWN | ZEROED):
         return False
@@ -130,14 +143,14 @@ cdef inline bint _can_wait(Dual dual, uint32_t v) noexcept nogil:
 
 
 cdef int _visit_early(Bound* bound, Dual dual, uint32_t v) except -1 nogil:
-    """Visit a vertex out of turn, on credit."""
+    """Visit a vertex out of turn, unless it is a hub or the graph is too deep in debt."""
     if vertex_at(bound.store, v).degree <= HUB_DEGREE and ledger_of(dual).credit > -LONGEST_DEBT:
         ledger_of(dual).credit -= _visit(bound, dual, v, STEADY)
     return 0
 
 
 cdef int after_terms(Bound* bound, uint32_t v) except -1 nogil:
-    """For a vertex with a new cost, capacity or limit."""
+    """Update the bound for a vertex that has a new cost, capacity or limit."""
     cdef Graph* graph = graph_at(bound.store, vertex_at(bound.store, v).graph)
     cdef int limited
     request_visits(graph, vertex_at(bound.store, v).degree)
@@ -147,7 +160,7 @@ cdef int after_terms(Bound* bound, uint32_t v) except -1 nogil:
 
 
 cdef int after_insert(Bound* bound, uint32_t e) except -1 nogil:
-    """Give the edge a value. Its owner's price may lag behind its load."""
+    """Give a new edge a value, and visit an endpoint whose price is clearly out of date."""
     cdef Dual dual = Dual(bound.store, graph_of(bound.store, e), False)
     cdef uint32_t v = pin_at(bound.store, edge_at(bound.store, e).owner).vertex
     cdef int limited
@@ -163,7 +176,7 @@ cdef int after_insert(Bound* bound, uint32_t e) except -1 nogil:
 
 
 cdef int _unblock(Bound* bound, Dual dual, uint32_t e) except -1 nogil:
-    """Visit an endpoint that should charge by the unit, and holds the new value down instead."""
+    """Visit an endpoint that holds the new edge's value down, but should charge by the unit."""
     cdef double demand = demand_of(bound.store, e), worth = value_of(dual, e)[0]
     cdef uint32_t v, pin = 2 * e
     cdef Vertex* vertex
@@ -178,7 +191,7 @@ cdef int _unblock(Bound* bound, Dual dual, uint32_t e) except -1 nogil:
 
 
 cdef void after_delete(Bound* bound, uint32_t e, uint32_t owner, uint32_t pins) noexcept nogil:
-    """For a retired edge that had a value, and was served by the pin `owner`."""
+    """Mend the bound after the deletion of an edge that had a value. `owner` is its last owner."""
     cdef Graph* graph = graph_of(bound.store, e)
     cdef int limited
     for limited in range(_duals(graph)):
@@ -186,7 +199,10 @@ cdef void after_delete(Bound* bound, uint32_t e, uint32_t owner, uint32_t pins) 
 
 
 cdef int earn_visits(Bound* bound, Graph* graph, uint32_t pins) except -1 nogil:
-    """After a change to an edge of so many `pins`, or else to a vertex."""
+    """Credit the graph with one change, and make the visits that it can now afford.
+
+    `pins` is the number of endpoints of the edge that changed, or 0 if a vertex changed.
+    """
     cdef int64_t ends = max(pins, <uint32_t>2)
     cdef int64_t earned = EDGE_STEPS + (ends > 2) + ends // PINS_PER_STEP if pins else VERTEX_STEPS
     cdef int64_t speedup = FIRST_LAP_SPEEDUP if lap_of(graph) < LONG_LAP else 4
@@ -226,7 +242,7 @@ cdef int64_t usual_steps(const Store* store) noexcept nogil:
 
 
 cdef inline int64_t _owed(Graph* graph, bint limited) noexcept nogil:
-    """The steps that spare time could usefully spend on one solution."""
+    """Return the steps that spare time could usefully spend on one solution."""
     cdef Ledger* ledger = graph.ledgers + limited
     ledger.owed = min(ledger.owed, OWED_LAPS * lap_of(graph)) if limited < _duals(graph) else 0
     if ledger.owed > 0 and proven(graph, limited) >= value(&graph.cost) * (1 - 1e-14):

@@ -1,13 +1,17 @@
-"""One step toward the optimum of the linear program: a vertex shares out its cost anew.
+"""A visit: one vertex divides its cost among its edges again, to raise the lower bound.
 
-This is the method of multipliers, one vertex at a time. Each vertex guesses how much of each of
-its edges it serves in the primal. An edge that is served less than once in all bids for a higher
-value, and one that is served more for a lower. The vertex takes the values nearest to those bids
-that it can pay for, and what it refuses of a bid is its new guess. A value rises only as far as
-the other endpoints can pay, so the dual stays feasible.
+This is the method of multipliers, applied to one vertex at a time. Each vertex keeps an estimate of
+the fraction of each of its edges that it would serve in the primal. An edge whose other endpoints
+serve less than all of it bids for a higher value, and one that they serve more than once bids for a
+lower. The vertex takes the values nearest to those bids that it can pay for (see bids.pxd), and the
+amount by which it cuts a bid gives its new estimate. A value rises only as far as the other
+endpoints can pay, so the solution stays feasible.
 
-That takes many visits to settle, and gains little at a vertex whose edges would fill many copies.
-Such a vertex simply charges them its cost per unit of capacity, which holds for new edges too.
+An edge's scale is a rough guess at its value. It sets how far one visit moves that value.
+
+The method takes many visits to converge, and gains little at a vertex whose edges would fill many
+copies. Such a vertex "charges by the unit" instead: its price is its cost divided by its capacity,
+which also suits the edges that come later.
 """
 
 from libc.math cimport INFINITY, sqrtf
@@ -22,24 +26,25 @@ from streamcover.engine.store.layout cimport (
     pin_at, vertex_at, vertex_of,
 )
 
-# Around its price, the part of an edge that a vertex serves goes from none to all within this
-# share of the edge's scale.
+# As an edge's value rises past a vertex's price, the fraction that the vertex serves goes from none
+# to all. It does so over this fraction of the edge's scale.
 cdef double RAMP = 0.3
 cdef double ROUNDING = 1e-14
-# A share is only a guess, and it is kept as a float, which must stay finite.
+# A share is only an estimate. It is capped so that it stays finite as a float.
 cdef double LARGEST_SHARE = 1e30
-# A vertex charges by the unit if its edges would fill so many copies, in spare time and otherwise.
+# A vertex charges by the unit if its edges would fill this many copies. The first figure applies in
+# spare time, and the second while events are waiting.
 cdef double UNIT_PRICE_COPIES = 32, HURRIED_COPIES = 4
 
 
 cdef struct WideSummary:
-    # What a wide edge keeps of its endpoints, so that a visit need not read them all.
-    float served
-    float scale     # 0 until it is first added up; negative if an endpoint was free then
+    # A wide edge's totals over its endpoints, so that a visit need not read them all.
+    float served        # The sum of the fractions of it that they serve.
+    float scale         # This is 0 until it is computed, and negative if an endpoint was free.
 
 
 cdef int64_t visit(Dual dual, Buffer* scratch, uint32_t v, VisitStyle style) except -1 nogil:
-    """Return the steps taken."""
+    """Visit the vertex, and return the steps taken."""
     cdef Vertex* vertex = vertex_at(dual.store, v)
     cdef Account* account = account_of(dual, v)
     cdef Auction auction = Auction(
@@ -74,7 +79,7 @@ cdef int64_t visit(Dual dual, Buffer* scratch, uint32_t v, VisitStyle style) exc
 cdef inline bint _fills_many_copies(
     const Store* store, const Vertex* vertex, double copies
 ) noexcept nogil:
-    """Whether its edges would fill so many copies."""
+    """Whether the vertex has many edges, and they would fill at least this many copies."""
     cdef double lack = copies * vertex.capacity
     cdef uint32_t i
     for i in range(vertex.degree if vertex.capacity and vertex.degree >= UNIT_PRICE_DEGREE else 0):
@@ -93,6 +98,7 @@ cdef void _raise_first(Dual dual, const Vertex* vertex, uint32_t count) noexcept
 cdef inline double _served_by(
     const Account* account, double value, double demand, double scale
 ) noexcept nogil:
+    """Estimate the fraction of an edge that the account's vertex serves in the primal."""
     if not account.price:
         return account.share
     cdef double part = account.margin + (value - demand * account.price) / (RAMP * scale)
@@ -105,7 +111,7 @@ cdef inline double _part_of_copy(const Vertex* vertex, double demand) noexcept n
 
 
 cdef inline double _scale_at(Dual dual, uint32_t v, double demand) noexcept nogil:
-    """About what one of its edges is worth. An edge's scale is the least of its endpoints'."""
+    """Guess the value of one of the vertex's edges. An edge's scale is its lowest such guess."""
     return budget_of(dual, v) * _part_of_copy(vertex_at(dual.store, v), demand)
 
 
@@ -122,6 +128,7 @@ cdef inline WideSummary* _summary_of(Dual dual, uint32_t e) noexcept nogil:
 
 
 cdef void _add_up(Dual dual, uint32_t e) noexcept nogil:
+    """Compute a wide edge's summary from all its endpoints."""
     cdef Store* store = dual.store
     cdef double served = 0, scale = INFINITY, demand = demand_of(store, e)
     cdef uint32_t pin = 2 * e
@@ -136,7 +143,10 @@ cdef void _add_up(Dual dual, uint32_t e) noexcept nogil:
 
 
 cdef bint _take_bids(Dual dual, uint32_t v, Auction* auction, double pace) noexcept nogil:
-    """Leave out the edges that are worth nothing and bid nothing. Say if any edge is wide."""
+    """Collect the bids of the vertex's edges, and say whether any edge is wide.
+
+    An edge that is not wide is left out if it has no value and bids for none.
+    """
     cdef Store* store = dual.store
     cdef Vertex* vertex = vertex_at(store, v)
     cdef double scale, served, own_scale = _scale_at(dual, v, UNIT)
@@ -175,7 +185,7 @@ cdef bint _take_bids(Dual dual, uint32_t v, Auction* auction, double pace) noexc
 cdef void _take_plain_bids(
     Store* store, Vertex* vertex, Auction* auction, double pace
 ) noexcept nogil:
-    """The same, faster, where limits are ignored, no edge is wide and all demands are 1."""
+    """A faster `_take_bids`, for when limits are ignored, no edge is wide and demands are 1."""
     cdef double dual, step, value, scale, served
     cdef double own_scale = vertex.cost * _part_of_copy(vertex, UNIT)
     cdef Bid* bid = auction.bids
@@ -195,7 +205,7 @@ cdef void _take_plain_bids(
 
 
 cdef void _lower(Dual dual, uint32_t v, Auction* auction) noexcept nogil:
-    """Give the vertex its new guesses and price, and lower the values that have to fall."""
+    """Store the vertex's new estimates and price, and lower the values that have to fall."""
     cdef Account* account = account_of(dual, v)
     cdef double covered, over, spent = 0, margins = 0, steps = 0
     cdef double price = auction.price, share = auction.share
@@ -222,7 +232,10 @@ cdef void _lower(Dual dual, uint32_t v, Auction* auction) noexcept nogil:
 
 
 cdef double _scale_down(Dual dual, Auction* auction, double scale) noexcept nogil:
-    """Shrink what each value exceeds the price by. Return the sum of that, as it was rounded."""
+    """Scale down the part of each value that is above the price.
+
+    Return the new sum of those parts.
+    """
     cdef double covered, over, spent = 0
     cdef uint32_t i
     cdef Bid* bid
@@ -237,9 +250,10 @@ cdef double _scale_down(Dual dual, Auction* auction, double scale) noexcept nogi
 
 
 cdef void _raise(Dual dual, uint32_t v, Auction* auction, bint greedy) noexcept nogil:
-    """Raise the values that have won, and give what is left to any edge that can take it.
+    """Raise the values whose bids were accepted, and give leftover budget to any edge that fits.
 
-    What a wide edge gives up is for its other endpoints to share out, at their own visits.
+    Unless `greedy` is set, wide edges take no leftovers. What they give up is then left for their
+    other endpoints to divide at their own visits.
     """
     cdef Account* account = account_of(dual, v)
     cdef uint32_t i
@@ -261,7 +275,7 @@ cdef void _raise(Dual dual, uint32_t v, Auction* auction, bint greedy) noexcept 
 
 
 cdef void _update_summaries(Dual dual, uint32_t v, Auction* auction) noexcept nogil:
-    """A wide edge is added up afresh by its owner, and only corrected by its other endpoints."""
+    """Update the wide edges' summaries. An owner recomputes one, and other endpoints adjust it."""
     cdef uint32_t i
     cdef Bid* bid
     cdef WideSummary* summary

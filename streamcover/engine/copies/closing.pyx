@@ -1,12 +1,14 @@
 """Empties the copies that are not worth their cost, and closes the gaps that this leaves.
 
-A copy's edges go into room in other copies, or into new copies on cheaper vertices. A new copy
-then draws in the edges of other copies nearby, so a large machine can replace several small ones.
+A copy's edges go into room in other copies, or into new copies on cheaper vertices. A new copy then
+draws in the edges of other copies nearby, so a large machine can replace several small ones.
 
 A saving in whole copies may not last, because the room that it uses up would have taken the next
-edges. A saving in the edges' prices does last. So a draft is judged by a blend of the two, less a
-fare for each move, and the cover must get cheaper. Just after a change of price, a saving in prices
-is enough in a large cover, even if the new copy is the larger one and has yet to fill.
+edges. A saving in the edges' fair prices (see draft.pxd) does last. So a draft is judged by a
+weighted mean of the two savings, minus a price for each move. The cover must also get cheaper.
+
+There is one exception. Just after a vertex's terms have changed, a saving in fair prices is enough
+in a large cover. The cost may then rise a little, because a new, larger copy has yet to fill.
 """
 
 from libc.math cimport INFINITY
@@ -29,18 +31,21 @@ from streamcover.engine.store.layout cimport (
 from streamcover.engine.store.room cimport is_drained
 
 cdef enum:
-    PERTURBING_STEPS = 150     # for one chain
-    MOST_OPENED = 3         # times the cost of the closed copy, that a draft may lose on its way
-    FILLING_TRIES = 6       # edges in a row that may fail to bring their copies into a new one
+    PERTURBING_STEPS = 150  # The steps for one chain in `perturb_copy`.
+    MOST_OPENED = 3     # A draft may lose this many times the closed copy's cost on its way.
+    FILLING_TRIES = 6   # Filling a new copy stops after this many edges in a row have failed.
 
-# In a large cover, a copy is left alone unless so much of it is unused, or its edges pay so much
-# more than they would elsewhere.
+# In a large cover, a copy is left alone unless this fraction of it is unused, or its edges could
+# save this fraction of their price elsewhere.
 cdef double UNUSED_PART = 0.4, OVERPRICED_PART = 0.11
-cdef double REFILL_MOVES = 1.2      # for each edge that would have to move to close a gap
-cdef double REPRICING_PART = 0.3    # the part of the fare that a move after a change of price pays
+# Each edge that must later move to close a gap counts as this many moves.
+cdef double REFILL_MOVES = 1.2
+# After a change of terms, a move costs this fraction of its price.
+cdef double REPRICING_PART = 0.3
 
 
 cdef inline double _gain(const Fitter* fitter) noexcept nogil:
+    """Return the draft's score: its weighted saving, minus the price of its moves."""
     cdef Score score = fitter.score
     cdef double weight = fitter.price_weight
     return -(1 - weight) * score.cost - weight * score.price - fitter.move_price * score.moves
@@ -76,7 +81,7 @@ cdef inline bint _is_loose(const Fitter* fitter, uint32_t c) noexcept nogil:
 
 
 cdef inline bint _is_wasteful(Fitter* fitter, uint32_t c) noexcept nogil:
-    """Whether enough of its cost goes to unused room or to a high price to be worth a try."""
+    """Whether the copy has enough unused room, or a high enough price, to be worth emptying."""
     cdef Copy* copy = copy_at(fitter.store, c)
     cdef Vertex* vertex = vertex_at(fitter.store, copy.vertex)
     if not copy.edges or not copy.listed or not vertex.cost or not fits_copy(vertex, copy.load):
@@ -97,7 +102,11 @@ cdef inline bint _is_hopeless(
 
 
 cdef bint _empty_copy(Fitter* fitter, uint32_t c) except -1 nogil:
-    """If it fails, the draft is as it was, and the edge that found no place is the copy's first."""
+    """Move all the copy's edges elsewhere in the draft, and say whether that succeeded.
+
+    A failure undoes these moves. It also puts the edge that failed at the front of the copy, so
+    that the next attempt is likely to try it early.
+    """
     cdef Store* store = fitter.store
     cdef Score before = fitter.score
     cdef double gain = _gain(fitter), cost = vertex_at(store, copy_at(store, c).vertex).cost
@@ -158,7 +167,11 @@ cdef int _fill_copy(Fitter* fitter, uint32_t c) except -1 nogil:
 cdef bint _draft_closing(
     Fitter* fitter, uint32_t c, double opening_ceiling, bint may_fill
 ) except -1 nogil:
-    """Say whether the draft now holds a way to close the copy that is worth publishing."""
+    """Draft a way to close the copy, and keep the draft only if it is worth publishing.
+
+    Only copies that cost less than `opening_ceiling` may open. With `may_fill`, other copies may be
+    emptied into those too.
+    """
     cdef Store* store = fitter.store
     cdef uint32_t v = copy_at(store, c).vertex
     fitter.opening_ceiling, fitter.barred = opening_ceiling, v
@@ -175,7 +188,10 @@ cdef bint _draft_closing(
 
 
 cdef bint _is_worth_it(const Fitter* fitter, uint32_t v) noexcept nogil:
-    """For a draft that has emptied one of the vertex's copies, and so may have left a gap."""
+    """Whether to publish a draft that has emptied one of the vertex's copies.
+
+    That may leave a gap, so the moves that would close it are counted too.
+    """
     cdef Score score = fitter.score
     cdef double cost = vertex_at(fitter.store, v).cost
     cdef int64_t refill = copy_at(fitter.store, last_copy(fitter.store, v)).edges
@@ -200,11 +216,12 @@ cdef int _publish(Fitter* fitter) except -1 nogil:
 
 
 cdef bint try_closing(Fitter* fitter, uint32_t c) except -1 nogil:
-    """Say whether the copy has been emptied."""
+    """Empty the copy if that is worthwhile, and say whether it was emptied."""
     return _try_closing(fitter, c, True)
 
 
 cdef bint _try_closing(Fitter* fitter, uint32_t c, bint may_fill) except -1 nogil:
+    """Try to empty the copy into existing room first, and only then with new copies."""
     cdef Store* store = fitter.store
     cdef Graph* graph = fitter.search.graph
     cdef uint32_t v = copy_at(store, c).vertex
@@ -219,7 +236,8 @@ cdef bint _try_closing(Fitter* fitter, uint32_t c, bint may_fill) except -1 nogi
         return False
     _publish(fitter)
     if has_budget(fitter.packing):
-        close_gaps(fitter, v, 0)    # before the moves that it takes are spent on something else
+        # Close the gap now, before the allowance for it is spent on something else.
+        close_gaps(fitter, v, 0)
     if vertex_at(store, v).marks & LIMITED:
         make_due(store, v, False)
     graph.unfinished |= graph.excess != 0
@@ -227,10 +245,11 @@ cdef bint _try_closing(Fitter* fitter, uint32_t c, bint may_fill) except -1 nogi
 
 
 cdef bint review_fleet(Fitter* fitter, uint32_t v) except -1 nogil:
-    """Try to close each of the vertex's copies, and each dearer one whose edges it could take.
+    """Try to close each of the vertex's copies, and each costlier one whose edges it could take.
 
-    Filling new copies from other ones can take very many steps, so that stops once the vertex has
-    had its share of an overdraft. Otherwise its debt could hold up the reviews of new prices.
+    Say whether any closed. Filling new copies from others can take very many steps, so that stops
+    once the vertex has used its share of an overdraft. Otherwise the debt could hold up the reviews
+    of new prices.
     """
     cdef Store* store = fitter.store
     cdef Graph* graph = fitter.search.graph
@@ -260,9 +279,9 @@ cdef inline bint _is_costlier(const Store* store, uint32_t c, const Vertex* vert
 
 
 cdef int perturb_copy(Fitter* fitter, uint32_t c) except -1 nogil:
-    """For an offline search: move what can be moved out of the copy, unless that costs more.
+    """In the offline search, move edges out of the copy unless that raises the cost.
 
-    A change that saves nothing gathers the unused room in one copy, which can then close.
+    Moves that save nothing still gather the unused room in one copy, which may close later.
     """
     cdef Store* store = fitter.store
     cdef uint32_t following, e = copy_at(store, c).first, v = copy_at(store, c).vertex
@@ -285,7 +304,10 @@ cdef int perturb_copy(Fitter* fitter, uint32_t c) except -1 nogil:
 
 
 cdef bint close_gaps(Fitter* fitter, uint32_t v, uint32_t tolerated) except -1 nogil:
-    """Move the last copies' edges down, as far as the budget allows. Say if no gap is left."""
+    """Move the last copies' edges down until at most `tolerated` gaps remain.
+
+    It stops early if the budget runs out. Say whether no gap is left at all.
+    """
     cdef Store* store = fitter.store
     cdef uint32_t c, e, target
     while gaps_of(store, v) > tolerated:
@@ -302,7 +324,10 @@ cdef bint close_gaps(Fitter* fitter, uint32_t v, uint32_t tolerated) except -1 n
 
 
 cdef inline uint32_t _lower_place(const Store* store, uint32_t v, int64_t demand) noexcept nogil:
-    """The tightest room, within the limit if possible. An edge that is too large gets a gap."""
+    """Return the fullest copy with room, within the limit if possible.
+
+    An edge that is larger than the capacity gets an empty copy.
+    """
     cdef int64_t capacity = vertex_at(store, v).capacity
     demand = min(demand, capacity) if capacity else demand
     cdef uint32_t c = tightest_room(store, v, False, demand, 0)

@@ -1,6 +1,10 @@
-"""Moves between copies that can be taken back, with what they would do to the cover's cost.
+"""A draft is a log of tentative moves between copies, with their effect on the cover's cost.
 
-A draft changes only the fleets. The edges' owners and the graph's totals follow at `publish_draft`.
+A draft changes only the fleets and seats. The edges' owners and the graph's totals follow at
+`publish_draft`, so undoing a draft is cheap.
+
+Beside the real cost, a draft tracks the edges' fair prices. An edge's fair price at a vertex is
+what it would cost there in a copy full of edges of its size.
 """
 
 from libc.stdint cimport int64_t, uint32_t
@@ -17,48 +21,50 @@ from streamcover.engine.store.loads cimport assign
 
 
 cdef struct DraftEntry:
-    # An edge has moved. With no edge, a copy was unlisted or, with no copy either, added.
+    # An edge has moved. If `edge` is 0, the copy `source` was taken out of its tree. If `source` is
+    # 0 too, `vertex` has gained a copy.
     uint32_t edge
-    uint32_t source     # the copy
-    uint32_t vertex     # that of `source`, or the one that has gained a copy
-    uint32_t pin        # that serves the edge now
+    uint32_t source     # The copy that the edge left.
+    uint32_t vertex     # The vertex of `source`, or the one that has gained a copy.
+    uint32_t pin        # The pin that now serves the edge.
 
 
 cdef struct Score:
-    # What the draft's shifts amount to. It also marks a point to go back to.
+    # The totals of a draft's entries. A saved Score also marks a point that `undo_to` can restore.
     size_t size
     int64_t moves
-    double cost         # added by the copies that come into use, less those that run empty
-    double price        # added by the edges' fair prices
+    double cost         # The cost of the copies that come into use, minus those that run empty.
+    double price        # The rise in the edges' fair prices.
 
 
 cdef struct Fitter:
+    # The state of the search over numbered copies.
     Store* store
-    Packing* packing    # the effort, the budget and the delay
-    Search* search      # the graph in hand, and the count of steps
+    Packing* packing    # This gives the effort, the budget and the delay.
+    Search* search      # This gives the current graph and the step count.
     Score score
-    double move_price         # what a move is taken to cost
-    double tolerance    # of waste in a copy; it is below 1 where a cover has few copies
-    double price_weight     # of fair prices against whole copies, when a draft is judged
-    int64_t chain_steps     # that the search for one chain may take
-    double noise        # how far chance may sway an offer, in an offline search
-    double opening_ceiling      # an edge may go into an empty copy only if that costs less
-    bint repricing      # the review under way follows a change of cost, capacity or limit
-    bint may_start      # that may be a copy that is not running
-    uint32_t newest     # the edge that this event brought, whose moves nobody sees
-    uint32_t favoured   # a vertex whose copies count as if they were sure to fill
-    uint32_t barred     # a vertex that may open no copy
-    uint32_t spilled    # a vertex whose room above its limit may be used
-    uint32_t left_vertex    # the copy that the change under way has taken an edge from, or 0
-    uint32_t left_number
-    uint32_t round      # a copy with this stamp has been tried already
-    Buffer shifts
-    Buffer links        # scratch for chains
-    Buffer edges        # scratch: edges that are to move
+    double move_price   # What one move is taken to cost.
+    double tolerance    # How much waste in a copy is tolerated. It is below 1 in a small cover.
+    double price_weight     # The weight of fair prices against whole copies in a draft's score.
+    int64_t chain_steps     # The steps that the search for one chain may take.
+    double noise        # How far chance may sway a charge, in the offline search.
+    double opening_ceiling  # An edge may enter an empty copy only if that costs less than this.
+    bint repricing      # The current review follows a change of a vertex's terms.
+    bint may_start      # An edge may enter a copy that is not running yet.
+    uint32_t newest     # The edge being inserted. It is not yet published, so moving it is free.
+    uint32_t favoured   # A vertex whose new copies are assumed to fill.
+    uint32_t barred     # A vertex that may not open a copy.
+    uint32_t spilled    # A vertex whose room above its limit may be used.
+    uint32_t left_vertex    # The vertex that the current change has taken an edge from, or 0.
+    uint32_t left_number    # The number of the copy in which that edge lay.
+    uint32_t round      # A copy with this `round` has been tried in the current review.
+    Buffer shifts       # The draft's entries.
+    Buffer links        # Scratch for chains.
+    Buffer edges        # Scratch: the edges that are to move.
 
 
 cdef inline double fair_price(const Vertex* vertex, int64_t demand) noexcept nogil:
-    """What an edge costs in a copy that is full of edges of its size."""
+    """Return what an edge costs in a copy that is full of edges of its size."""
     if not vertex.capacity:
         return 0
     return vertex.cost / max(vertex.capacity // demand, 1)
@@ -123,7 +129,7 @@ cdef inline void discard_draft(Fitter* fitter) noexcept nogil:
 
 
 cdef inline int64_t publish_draft(Fitter* fitter) except -1 nogil:
-    """Make the draft the cover, and return its moves."""
+    """Apply the draft to the published cover, and return its number of moves."""
     cdef Store* store = fitter.store
     cdef int64_t moves = fitter.score.moves
     cdef DraftEntry* shift

@@ -1,11 +1,12 @@
-"""Edges that have no proper place. They are still served, and their copies count as excess.
+"""Deals with edges that have no proper seat. They are still served, in copies that are excess.
 
-From the least harmful to the most, such an edge lies above a limit, on a drained vertex, or alone
-in a copy that is too small for it. An edge that no endpoint can hold is in the last case for good.
+Such an edge lies above a limit, on a drained vertex, or alone in a copy that is too small for it.
+That is the order from the least harmful to the most. An edge that is too large for every endpoint
+stays in the last case until a capacity changes.
 
-Finding that there is no room takes a search through all that is full, so searches run up a debt of
+Proving that there is no room takes a search through all that is full, so searches run up a debt of
 steps, as in packing/limits.pyx. A graph that has excess and may have gained room is `unfinished`.
-It gets one pass over its excess as soon as the debt is paid, or the engine has spare time.
+It gets one pass over its excess as soon as it can afford one, or when the engine has spare time.
 """
 
 from libc.math cimport INFINITY
@@ -24,10 +25,10 @@ from streamcover.engine.store.layout cimport (
 from streamcover.engine.store.room cimport is_drained
 
 cdef enum:
-    SHORT_STEPS = 400       # for a chain, in a graph that is in debt
-    FRUITLESS_STEPS = 25000      # that a pass may spend in a row on clearing room for large edges
+    SHORT_STEPS = 400   # The steps for one chain, in a graph that is deep in debt.
+    FRUITLESS_STEPS = 25000     # A pass stops clearing room after this many steps without a move.
 
-cdef enum:  # harms
+cdef enum:  # The kinds of excess, from the least harmful to the most.
     ABOVE_LIMIT
     DRAINED
     TOO_SMALL
@@ -35,14 +36,14 @@ cdef enum:  # harms
 
 
 cdef inline int _harm_at(const Store* store, const Vertex* vertex, int64_t demand) noexcept nogil:
-    """If the vertex has no proper place for the edge."""
+    """Return the kind of excess that the edge would be at a vertex with no proper seat for it."""
     if fits_copy(vertex, demand):
         return DRAINED if is_drained(store, vertex) else ABOVE_LIMIT
     return TOO_SMALL_AND_DRAINED if is_drained(store, vertex) else TOO_SMALL
 
 
 cdef int _spill(Fitter* fitter, uint32_t e, uint32_t former) except -1 nogil:
-    """Put the edge where it does the least harm, unless it is in a place that does no more."""
+    """Put the edge where it does the least harm, unless its present seat is no worse."""
     cdef Store* store = fitter.store
     cdef int64_t demand = demand_of(store, e)
     cdef uint32_t v, c, pin = 2 * e, own = copy_at(store, store.seats[e].copy).vertex
@@ -57,7 +58,8 @@ cdef int _spill(Fitter* fitter, uint32_t e, uint32_t former) except -1 nogil:
         if harm < TOO_SMALL:
             c = tightest_room(store, v, True, demand, 0)
         else:
-            c = tightest_room(store, v, False, vertex.capacity, 0)  # only a gap has that much
+            # Only an empty copy has that much room.
+            c = tightest_room(store, v, False, vertex.capacity, 0)
         charge = vertex.cost * part_of(vertex, demand)
         if v == former or copy_at(store, c).edges:
             charge = -1 - (v == former)
@@ -86,7 +88,10 @@ cdef bint _find_room(Fitter* fitter, uint32_t e) except -1 nogil:
 
 
 cdef int seat_anywhere(Fitter* fitter, uint32_t e, uint32_t former) except -1 nogil:
-    """For an edge that has to move, whatever the budget. `former` wins a tie, if it is not 0."""
+    """Seat an edge that must have a new seat, whatever the budget, and as excess if need be.
+
+    Among equally harmful seats, one on the vertex `former` wins. That may be 0.
+    """
     cdef double allowance = fitter.search.allowance
     cdef bint may_start = fitter.may_start
     fitter.search.allowance, fitter.may_start = INFINITY, True
@@ -136,7 +141,11 @@ cdef int _list_overflow(Fitter* fitter, const Vertex* vertex, uint32_t c) except
 
 
 cdef int reduce_excess(Fitter* fitter, Graph* graph) except -1 nogil:
-    """Give a proper place to each edge that can reach one, first by chains and then by clearing."""
+    """Give a proper seat to each edge in an excess copy that can reach one.
+
+    Chains are tried first. If demands differ, several small edges may then make way for a large
+    one.
+    """
     cdef Search* search = fitter.search
     cdef uint64_t start = search.steps
     cdef double allowance = search.allowance

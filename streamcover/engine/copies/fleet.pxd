@@ -24,7 +24,10 @@ cdef inline bint fits_copy(const Vertex* vertex, int128 load) noexcept nogil:
 cdef inline uint32_t tightest_room(
     const Store* store, uint32_t v, bint above, int64_t demand, uint32_t but
 ) noexcept nogil:
-    """The fullest copy with room, on one side of the limit. It is a gap if no other has room."""
+    """Return the fullest copy with room for the demand, other than the copy `but`, or 0.
+
+    `above` selects the copies above the limit, or those within it. The result may be a gap.
+    """
     cdef int64_t capacity = vertex_at(store, v).capacity
     cdef uint32_t root = store.fleets[v].roots[above]
     cdef int128 too_full = capacity - demand + 1 if capacity else <int128>1 << 120

@@ -4,8 +4,8 @@ A vertex needs every copy up to the last that is in use, since numbers start at 
 empty copy before that is a gap. It costs as much as any other until an edge fills it, or the last
 copy's edges move into it. A vertex with gaps waits in its graph's `queue`.
 
-The fleet can run ahead of the rest of the store, while a draft is under way. `count_fleet` brings
-the graph's totals in line with it.
+During a draft, a fleet can differ from what the graph's totals say. `count_fleet` brings the totals
+up to date.
 """
 
 from streamcover.engine.copies.tree cimport tree_insert, tree_remove
@@ -21,7 +21,10 @@ from streamcover.engine.store.loads cimport assign, count_anew, set_count
 
 
 cdef int add_copy(Store* store, uint32_t v) except -1 nogil:
-    """Append an empty copy. This can move every copy in memory."""
+    """Append an empty copy.
+
+    This may move the array of copies, so pointers into it become invalid.
+    """
     cdef Fleet* fleet = store.fleets + v
     if fleet.size == fleet.room:
         _resize(store, fleet, 2 * fleet.size + 2)
@@ -70,14 +73,15 @@ cdef void unlist_copy(Store* store, uint32_t c) noexcept nogil:
 
 
 cdef void reseat(Store* store, uint32_t e, uint32_t c) noexcept nogil:
-    """Make the edge the first of this copy's, or with 0 of none. Its owner stays as it is."""
+    """Move the edge to the front of copy `c`, or out of any copy if `c` is 0. Its owner stays."""
     cdef Seat* seat = store.seats + e
     if seat.copy:
         if seat.previous:
             store.seats[seat.previous].next = seat.next
         else:
             copy_at(store, seat.copy).first = seat.next
-        store.seats[seat.next].previous = seat.previous     # slot 0 takes it, if there is no next
+        # If there is no next edge, this harmlessly writes to slot 0.
+        store.seats[seat.next].previous = seat.previous
         _add_edges(store, seat.copy, -1, -demand_of(store, e))
     seat.copy = c
     if c:
@@ -109,7 +113,7 @@ cdef int put_in_copy(Store* store, uint32_t e, uint32_t pin, uint32_t number) ex
 
 
 cdef int unseat(Store* store, uint32_t e) except -1 nogil:
-    """Take the edge out of its copy, if it is in one. It must then get another, or go."""
+    """Take the edge out of its copy, if it is in one. The caller must then seat or delete it."""
     cdef uint32_t v = copy_at(store, store.seats[e].copy).vertex
     touch_edge(store, e, 0)
     reseat(store, e, 0)
@@ -149,7 +153,10 @@ cdef int classify_copies(Store* store, uint32_t v) except -1 nogil:
 
 
 cdef int set_placement(Store* store, bint numbered) except -1 nogil:
-    """Edges keep their owners. If `numbered`, each is then in no copy, and must be given one."""
+    """Turn numbered copies on or off. Edges keep their owners.
+
+    After turning them on, no edge is in a copy yet, and the caller must seat them all.
+    """
     cdef uint32_t slot
     if numbered == store.numbered:
         return 0

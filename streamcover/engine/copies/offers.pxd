@@ -1,8 +1,9 @@
-"""What a place in a copy is taken to cost an edge in the long run, which is its charge.
+"""Estimates what a seat costs an edge in the long run. That estimate is the edge's charge.
 
-Room that is already paid for is not free. An edge that takes room in a dear copy keeps that copy
-from running empty, so it is charged its part of a copy that is as full as that vertex's are likely
-to be. An empty copy is charged a fifth more, so room on a slightly dearer vertex is used first.
+Room that is already paid for is not free, because an edge that takes it keeps that copy from
+running empty. So the edge is charged its share of a copy that is as full as that vertex's copies
+are likely to be. In an empty copy it is charged at least a fifth more, so that existing room on a
+slightly more expensive vertex is used first.
 """
 
 from libc.math cimport INFINITY
@@ -18,21 +19,25 @@ from streamcover.engine.store.room cimport is_drained
 
 
 cdef struct Quote:
-    uint32_t pin        # 0 if no endpoint has a place
-    uint32_t copy       # 0 for a new one
+    # The cheapest seat that was found for an edge.
+    uint32_t pin        # This is 0 if no endpoint has a seat.
+    uint32_t copy       # This is 0 for a new copy.
     double charge
-    double least        # the charge at the cheapest endpoint, whether that has room or not
+    double least        # The charge at the cheapest endpoint, whether that has room or not.
 
 
 cdef enum:
-    OPENING_PERCENT = 120   # of its part, that an edge is charged in an empty copy
-    RISK_PERCENT = 7        # of a copy, that is added where the copy may stay nearly empty
-    SURE_COPIES = 30        # the risk is halved at a vertex whose edges would fill so many
-    LOOSE_PERMILLE = 15     # of its part, that is added for room that the edge does not fill
+    OPENING_PERCENT = 120   # In an empty copy, an edge is charged this percentage of its share.
+    RISK_PERCENT = 7    # This much of a copy is added if the copy may stay nearly empty.
+    SURE_COPIES = 30    # That risk is halved at a vertex whose edges would fill this many copies.
+    LOOSE_PERMILLE = 15     # The share rises by up to this much if the edge leaves room unused.
 
 
 cdef inline double part_of(const Vertex* vertex, int64_t demand) noexcept nogil:
-    """The part of a copy that an edge pays for. A vertex with few edges cannot fill one."""
+    """Return the fraction of a copy that an edge pays for.
+
+    It is more than the edge's share of the capacity if the vertex has too few edges to fill a copy.
+    """
     cdef double sharers = 1 + 0.3 * vertex.degree + 1.7 * vertex.owned
     if vertex.capacity and demand * sharers >= vertex.capacity:
         return <double>demand / vertex.capacity
@@ -42,7 +47,11 @@ cdef inline double part_of(const Vertex* vertex, int64_t demand) noexcept nogil:
 cdef inline double _opening_part(
     const Fitter* fitter, uint32_t v, int64_t demand, double part
 ) noexcept nogil:
-    """Smaller edges may use the room that edges of this size would leave, so half of it counts."""
+    """Return the fraction of an empty copy that an edge pays for.
+
+    Edges of this size may leave room over in a copy. Only half of that room is charged, because
+    smaller edges may use it.
+    """
     cdef Vertex* vertex = vertex_at(fitter.store, v)
     cdef double depth = vertex.degree * max(part, 0.1) / SURE_COPIES if vertex.capacity else 0
     if vertex.capacity:
@@ -64,9 +73,9 @@ cdef inline bint _may_open(const Fitter* fitter, uint32_t v, uint32_t gap) noexc
 
 
 cdef inline Quote best_quote(Fitter* fitter, uint32_t e, double below) noexcept nogil:
-    """The cheapest place within the limits that the edge can take with no other move.
+    """Find the cheapest seat within the limits that the edge can take with no other move.
 
-    Endpoints that would charge more than `below` are passed over, also for `least`.
+    Endpoints that would charge more than `below` may be skipped, and then do not count for `least`.
     """
     cdef Store* store = fitter.store
     cdef Quote best = Quote(0, 0, below, INFINITY)

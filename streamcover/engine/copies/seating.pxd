@@ -4,7 +4,7 @@ from streamcover.engine.copies.draft cimport Fitter
 from streamcover.engine.store.layout cimport Store
 
 cdef enum:
-    EXHAUSTIVE = -1     # as a number of steps for a chain
+    EXHAUSTIVE = -1     # Pass this as `steps` to search for a chain without a bound.
 
 
 cdef bint find_seat(Fitter* fitter, uint32_t e, int64_t steps) except -1 nogil

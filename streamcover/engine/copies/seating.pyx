@@ -1,9 +1,9 @@
-"""Finds an edge a place in a copy, if need be by moving others. The moves go into the draft.
+"""Finds an edge a seat in a copy, if need be by moving others. The moves go into the draft.
 
-In a chain, the edge takes the place of a second, which takes that of a third, and so on until the
-last one finds room. Chains are searched breadth first. A vertex is asked once in a search, unless
-a much smaller edge comes to it later. So where all demands are equal, an exhaustive search finds
-room whenever there is a way to it.
+In a chain, the edge takes the seat of a second edge, which takes that of a third, and so on until
+the last one finds room. Chains are searched breadth first. A search tries each vertex only once,
+unless a much smaller edge reaches it later. If all demands are equal, one try is enough, so an
+exhaustive search then finds room whenever a chain leads to any.
 """
 
 from libc.math cimport INFINITY
@@ -20,16 +20,17 @@ from streamcover.engine.store.layout cimport (
 )
 
 cdef enum:
-    WIDTH = 32          # edges of one vertex that a bounded search tries to displace
+    WIDTH = 32          # A bounded search tries to displace this many edges at one vertex.
     CLEARING_STEPS = 100
     SAMPLED_EDGES = 16
 
 
 cdef struct Displaced:
+    # A link of a chain: an edge that would lose its seat.
     uint32_t edge
-    uint32_t parent     # the link whose edge takes its place
-    uint32_t pin        # where that edge is then served
-    double charge       # of the chain so far, in which this edge has no place yet
+    uint32_t parent     # The link whose edge takes that seat.
+    uint32_t pin        # The pin that then serves the parent's edge.
+    double charge       # The chain's charge so far, without a new seat for this edge.
 
 
 cdef inline Displaced* _link_at(const Fitter* fitter, size_t i) noexcept nogil:
@@ -41,15 +42,15 @@ cdef inline size_t _link_count(const Fitter* fitter) noexcept nogil:
 
 
 cdef inline uint32_t _width(const Fitter* fitter) noexcept nogil:
-    """Where the cover has few copies, each matters, and it can afford to look at far more."""
+    """Return how many edges to try. In a small cover each copy matters, so it tries far more."""
     return WIDTH if fitter.tolerance == 1 else 8 * WIDTH
 
 
 cdef bint find_seat(Fitter* fitter, uint32_t e, int64_t steps) except -1 nogil:
-    """Say whether the edge has moved. A chain may take so many steps.
+    """Move the edge to its cheapest seat, and say whether it moved. A chain may take `steps`.
 
-    An EXHAUSTIVE search only looks for room, at any price. It passes over the vertices that have
-    failed since the last `new_epoch`, so that many failures in a row take one lap in all.
+    An EXHAUSTIVE search looks for any room, at any price. It skips the vertices that have failed
+    since the last `new_epoch`, so that many failures in a row take only one lap in all.
     """
     cdef Quote quote = best_quote(fitter, e, INFINITY)
     if steps == EXHAUSTIVE:
@@ -65,7 +66,7 @@ cdef bint find_seat(Fitter* fitter, uint32_t e, int64_t steps) except -1 nogil:
 
 
 cdef bint _push(Fitter* fitter, uint32_t e, double below, uint64_t end) except -1 nogil:
-    """Make the first chain whose charges and fares come to less than `below`."""
+    """Make the first chain whose charges and move prices add up to less than `below`."""
     cdef uint32_t pin, i = 0
     fitter.links.size = 0
     (<Displaced*>extend(&fitter.links, sizeof(Displaced)))[0] = Displaced(e, 0, 0, 0)
@@ -82,7 +83,7 @@ cdef bint _push(Fitter* fitter, uint32_t e, double below, uint64_t end) except -
 
 
 cdef void _forget_visits(Fitter* fitter, uint32_t last) noexcept nogil:
-    """The vertices that a successful search has reached are no dead ends."""
+    """Clear the stamps of a successful search, since its vertices are not dead ends."""
     cdef Store* store = fitter.store
     cdef uint32_t i, pin
     for i in range(last + 1):
@@ -96,7 +97,7 @@ cdef void _forget_visits(Fitter* fitter, uint32_t last) noexcept nogil:
 cdef bint _try_endpoint(
     Fitter* fitter, uint32_t i, uint32_t pin, double below, bint exhaustive
 ) except -1 nogil:
-    """Try to give link i's edge the place of another at this endpoint. The roomiest goes first."""
+    """Try to give link i's edge another's seat at this endpoint, in the emptiest copy first."""
     cdef Store* store = fitter.store
     cdef uint32_t v = pin_at(store, pin).vertex
     cdef Vertex* vertex = vertex_at(store, v)
@@ -128,7 +129,10 @@ cdef bint _displace(
     Fitter* fitter, uint32_t i, uint32_t pin, uint32_t c, double charge, double below,
     int64_t* width,
 ) except -1 nogil:
-    """End the chain with one of the copy's edges if one finds room, and else add links for them."""
+    """End the chain with one of the copy's edges if one finds room.
+
+    Otherwise add links for them.
+    """
     cdef Store* store = fitter.store
     cdef Vertex* vertex = vertex_of(store, pin)
     cdef uint32_t taker = _link_at(fitter, i).edge
@@ -154,7 +158,7 @@ cdef bint _displace(
 
 
 cdef bint _make_chain(Fitter* fitter, Displaced link, Quote quote) except -1 nogil:
-    """Move the edges, from the last to the first. It fails if two count on the same room."""
+    """Move the chain's edges, from the last to the first. This fails if two need the same room."""
     cdef Store* store = fitter.store
     cdef Score before = fitter.score
     cdef uint32_t pin = quote.pin, c = quote.copy, left
@@ -174,7 +178,7 @@ cdef bint _make_chain(Fitter* fitter, Displaced link, Quote quote) except -1 nog
 
 
 cdef uint32_t largest_edge(const Store* store, uint32_t c) noexcept nogil:
-    """Among the copy's first few. It is the hardest to place, so it should get the first pick."""
+    """Return the largest of the copy's first few edges, which is the hardest to seat elsewhere."""
     cdef uint32_t e = copy_at(store, c).first, largest = e
     for _ in range(SAMPLED_EDGES if store.demands else 0):
         e = store.seats[e].next

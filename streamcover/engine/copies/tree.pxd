@@ -63,7 +63,7 @@ cdef inline void tree_remove(Store* store, uint32_t* link, uint32_t c) noexcept 
 cdef inline uint32_t fullest_below(
     const Store* store, uint32_t c, int128 load, uint32_t number
 ) noexcept nogil:
-    """The last copy under the root `c` that comes before this load and number, or 0."""
+    """Return the last copy in the tree `c` that sorts before this load and number, or 0."""
     cdef uint32_t found = 0
     while c:
         if _is_below(copy_at(store, c), load, number):

@@ -1,9 +1,11 @@
-"""When edges are placed, copies closed and gaps filled.
+"""Decides when edges are seated, copies closed and gaps filled.
 
-The work is paid for as in `packing`. Each event earns steps for closing the copy that it has left
-emptier, pools are reviewed in turn (see packing/pools/turns.pyx), and what cannot be afforded waits
-for spare time. While events keep coming, a large fleet may keep a few gaps, because the next edges
-fill them with no move. Spare time closes them all.
+The work is paid for as in packing/cover.pyx. Each change earns steps, which are spent on seating a
+new edge, or on trying to close the copy that has lost one. Pools are reviewed in turn (see
+packing/pools/turns.pyx). Work that the graph cannot afford waits for later changes or spare time.
+
+While events keep coming, a large fleet may keep a few gaps, because the next edges will fill them
+without any move. Spare time closes them all, as far as the budget allows.
 """
 
 from libc.math cimport INFINITY
@@ -33,15 +35,16 @@ from streamcover.engine.store.layout cimport (
 from streamcover.engine.store.room cimport is_drained
 
 cdef enum:
-    EDGE_STEPS = 30         # that a chain may take for each edge of the mean copy
-    REFILL_STEPS = 1000     # for a chain that spares a start, under a delay
-    DEEP_FLEET = 8          # copies of the mean vertex, from which the weights are at their full
-    COPIES_PER_GAP = 120    # that may stay while events keep coming
-    MOVE_REFUND = 200       # steps that are free for each move of an urgent review
-    LONGEST_GAP = 100000    # copies that a stated number may skip
+    EDGE_STEPS = 30     # The steps that a chain may take for each edge in the mean copy.
+    REFILL_STEPS = 1000     # Under a delay, the steps for a chain that avoids starting a copy.
+    DEEP_FLEET = 8      # With this many copies per vertex, prices and moves have full weight.
+    COPIES_PER_GAP = 120    # While events keep coming, one gap may stay for this many copies.
+    MOVE_REFUND = 200   # The steps that are not charged, for each move of an urgent review.
+    LONGEST_GAP = 100000    # A stated copy number may lie at most this far beyond the last copy.
 
 cdef double PRICE_WEIGHT = 0.64
-cdef double MOVE_PRICE_FACTOR = 2.8         # times the fare of a review in `packing`
+# A move costs this many times as much as in a review in `packing`.
+cdef double MOVE_PRICE_FACTOR = 2.8
 cdef double OFFLINE_NOISE = 0.3
 
 
@@ -62,7 +65,7 @@ cdef void close_fitter(Fitter* fitter) noexcept nogil:
 
 
 cdef inline void _start_on(Fitter* fitter, Graph* graph) noexcept nogil:
-    """Get ready for work on the graph.
+    """Set the search's parameters for this graph.
 
     The fewer copies its vertices have, the longer a saving in whole copies lasts. Such a saving
     then counts for more, and its moves for less.
@@ -79,7 +82,7 @@ cdef inline void _start_on(Fitter* fitter, Graph* graph) noexcept nogil:
 
 
 cdef int seat_edge(Fitter* fitter, uint32_t e, Start start) except -1 nogil:
-    """`settle_copies` must follow."""
+    """Give a new or changed edge an owner and a seat. `settle_copies` must follow."""
     cdef Store* store = fitter.store
     cdef Packing* packing = fitter.packing
     cdef Graph* graph = graph_of(store, e)
@@ -103,7 +106,7 @@ cdef int seat_edge(Fitter* fitter, uint32_t e, Start start) except -1 nogil:
 
 
 cdef int _note_edge(Store* store, Graph* graph, uint32_t e) except -1 nogil:
-    """In a cover of few copies, spare time goes to every endpoint, be it a pool or not."""
+    """Ask for reviews of the edge's pools, or of all its endpoints if the cover has few copies."""
     cdef uint32_t pin = 2 * e if graph.copies <= FEW_COPIES else 0
     store.has_deferred_work |= pin != 0
     while pin:
@@ -183,7 +186,7 @@ cdef inline int64_t _number_with_room(
 
 
 cdef bint _find_first_seat(Fitter* fitter, uint32_t e) except -1 nogil:
-    """Under a delay, it starts a copy only if it finds no room in those that run."""
+    """Seat a new edge. Under a delay, a copy starts only if no running one has room."""
     cdef bint searching = fitter.packing.effort.credit and fitter.search.allowance >= 1
     cdef int64_t steps = fitter.chain_steps if searching and fitter.search.graph.credit > 0 else 0
     fitter.may_start = False
@@ -193,7 +196,7 @@ cdef bint _find_first_seat(Fitter* fitter, uint32_t e) except -1 nogil:
 
 
 cdef int unseat_edge(Fitter* fitter, uint32_t e) except -1 nogil:
-    """Before an edge goes. `settle_copies` must follow."""
+    """Take out an edge that is about to be deleted. `settle_copies` must follow."""
     cdef Store* store = fitter.store
     cdef Graph* graph = graph_of(store, e)
     cdef Copy* copy = copy_at(store, store.seats[e].copy)
@@ -204,7 +207,7 @@ cdef int unseat_edge(Fitter* fitter, uint32_t e) except -1 nogil:
 
 
 cdef int refit_vertex(Fitter* fitter, uint32_t v) except -1 nogil:
-    """For a vertex whose cost, capacity or limit has changed. `settle_copies` must follow."""
+    """Move the edges that a vertex's new terms force out. `settle_copies` must follow."""
     cdef Graph* graph = graph_at(fitter.store, vertex_at(fitter.store, v).graph)
     _start_on(fitter, graph)
     fitter.search.overdraft = large_overdraft(graph)
@@ -216,7 +219,11 @@ cdef int refit_vertex(Fitter* fitter, uint32_t v) except -1 nogil:
 
 
 cdef int settle_copies(Fitter* fitter, Graph* graph) except -1 nogil:
-    """End a change to the graph, once `earn` has credited it."""
+    """Finish a change to the graph, after `earn` has credited it.
+
+    This reduces excess, tries to close the copy that lost an edge, makes the reviews that are due,
+    and closes gaps. If the change put an edge where its event said, only the first is done.
+    """
     cdef Packing* packing = fitter.packing
     _start_on(fitter, graph)
     fitter.may_start = packing.may_start
@@ -235,7 +242,7 @@ cdef int settle_copies(Fitter* fitter, Graph* graph) except -1 nogil:
 
 
 cdef int _close_after_loss(Fitter* fitter, Graph* graph) except -1 nogil:
-    """Try the copy that has lost an edge. If it stays, its room may let the emptiest one close."""
+    """Try to close the copy that has lost an edge, or else the vertex's emptiest copy."""
     cdef Store* store = fitter.store
     cdef uint32_t emptiest, v = fitter.left_vertex
     cdef uint64_t start = fitter.search.steps
@@ -265,8 +272,8 @@ cdef int _review_due(Fitter* fitter, Graph* graph, uint64_t end) except -1 nogil
         if review_fleet(fitter, v) and graph.copies <= FEW_COPIES:
             make_due(store, v, urgent)
         fitter.repricing = False
-        # Half of its steps are free, since this search has no other to share the time with. A small
-        # cover's reviews look much further, so after a change of price nearly all are free.
+        # Only half of the steps are charged, since no other search shares the time. Reviews of a
+        # small cover look much further, so only a sixteenth is charged for an urgent one.
         graph.review_debt += max(
             <int64_t>(fitter.search.steps - start) // (16 if urgent and is_small(graph) else 2)
             - urgent * MOVE_REFUND * <int64_t>(fitter.packing.search_moves - moves),
@@ -284,7 +291,7 @@ cdef inline bint _may_review(const Packing* packing, const Graph* graph) noexcep
 
 
 cdef int _close_queued_gaps(Fitter* fitter, Graph* graph) except -1 nogil:
-    """Close gaps, until the queue comes to a vertex that keeps some."""
+    """Close the queued vertices' gaps, and stop at the first vertex that keeps some."""
     cdef Store* store = fitter.store
     cdef uint32_t v, tolerated
     while graph.queue:
@@ -316,12 +323,15 @@ cdef int _close_all_gaps(Fitter* fitter, Graph* graph) except -1 nogil:
 
 
 cdef bint copies_are_behind(const Store* store, const Graph* graph) noexcept nogil:
-    """Whether it has work that should not wait for further events."""
+    """Whether the graph has work that should not wait for further events."""
     return graph.unfinished or graph.has_gaps or _has_pressing_review(store, graph)
 
 
 cdef int catch_up_copies(Fitter* fitter, Graph* graph, uint64_t end) except -1 nogil:
-    """Do that work free of charge, until the count of steps has come to `end`."""
+    """Do the graph's deferred work in spare time, and cancel its debts for limits and reviews.
+
+    Reviews stop when the step count reaches `end`.
+    """
     _start_on(fitter, graph)
     if graph.unfinished:
         reduce_excess(fitter, graph)
@@ -334,7 +344,10 @@ cdef int catch_up_copies(Fitter* fitter, Graph* graph, uint64_t end) except -1 n
 
 
 cdef int close_later(Fitter* fitter, uint32_t v) except -1 nogil:
-    """One delay after the vertex lost an edge, a copy may be started to close its emptiest."""
+    """Try again to close the vertex's emptiest copy, one delay after it lost an edge.
+
+    This time, another copy may start for it.
+    """
     cdef Graph* graph = graph_at(fitter.store, vertex_at(fitter.store, v).graph)
     cdef uint32_t c = emptiest_in_use(fitter.store, fitter.store.fleets[v].roots[0])
     _start_on(fitter, graph)
@@ -384,7 +397,7 @@ cdef int seat_all(Fitter* fitter, bint keep_owners) except -1 nogil:
 
 
 cdef int improve_copies(Fitter* fitter, int64_t steps) except -1 nogil:
-    """Search on with no events. The vertices take turns, and moves are free."""
+    """Run the offline search for about this many steps. Vertices take turns, and moves are free."""
     cdef Store* store = fitter.store
     cdef Packing* packing = fitter.packing
     cdef uint64_t end = fitter.search.steps + max(steps, 0)

@@ -22,7 +22,8 @@ cdef extern from *:
     #define SC_GAP 0
     #endif
     """
-    # The fuzzer's sanitizer is told which bytes are in no block, and gets some after each.
+    # The address sanitizer is told which bytes lie outside all blocks. In its build, each block is
+    # followed by a gap, so that an overrun is caught.
     const size_t GAP "SC_GAP"
     void forbid "ASAN_POISON_MEMORY_REGION"(void* start, size_t size) noexcept nogil
     void allow "ASAN_UNPOISON_MEMORY_REGION"(void* start, size_t size) noexcept nogil
@@ -30,7 +31,7 @@ cdef extern from *:
 cdef enum:
     PAGE = 1 << 14
     FIRST_BLOCK = 64
-    KEPT_PAGES = 64     # spare ones that are not worth giving back
+    KEPT_PAGES = 64     # This many spare pages are not worth giving back.
 
 
 cdef inline size_t _class_of(size_t size) noexcept nogil:
@@ -62,7 +63,10 @@ cdef inline size_t _spare_pages(const Blocks* blocks) noexcept nogil:
 
 
 cdef int _add_region(Blocks* blocks) except -1 nogil:
-    """It is called with no spare page, and leaves room to list every page as one."""
+    """Add a region of spare pages. Call this only when no page is spare.
+
+    It reserves room to list every page as spare, so that freeing a block never has to allocate.
+    """
     cdef size_t i, count = blocks.regions.size // sizeof(char*) + 1
     reserve(&blocks.spare, count * (HUGE_PAGE // PAGE) * sizeof(Header*))
     reserve(&blocks.regions, sizeof(char*))
@@ -117,7 +121,7 @@ cdef inline void* _take(Blocks* blocks, size_t size) except NULL nogil:
 cdef void* resize_block(
     Blocks* blocks, void* block, size_t size, size_t new_size
 ) except NULL nogil:
-    """The new size is above 0."""
+    """Move a block's contents to one of the new size, which must be above 0."""
     cdef void* moved = _take(blocks, new_size)
     if size:
         memcpy(moved, block, min(size, new_size))

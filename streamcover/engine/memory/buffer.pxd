@@ -126,7 +126,7 @@ cdef inline list take_chunks(Buffer* buffer, size_t size):
         chunks.append(buffer.data[start:min(start + size, buffer.size)])
         start += size
         if start < buffer.size:
-            with nogil:  # a large snapshot must not hold up other threads
+            with nogil:  # Releasing the GIL lets other threads run during a large snapshot.
                 pass
     empty(buffer)
     return chunks
@@ -161,7 +161,7 @@ cdef inline int order_of(Text a, Text b) noexcept nogil:
     cdef int order = 0
     if size > 8:
         order = memcmp(a.data, b.data, size)
-    else:  # most ids are too short to be worth a call
+    else:  # Most ids are too short to be worth a call to memcmp.
         for i in range(size):
             order = <int><uint8_t>a.data[i] - <int><uint8_t>b.data[i]
             if order:

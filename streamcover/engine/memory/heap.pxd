@@ -1,4 +1,7 @@
-"""A binary min-heap of slots by key. Equal keys come out in an order that only the calls decide."""
+"""A binary min-heap of slots by key.
+
+The order of equal keys depends only on the sequence of calls, and never on the slot numbers.
+"""
 
 from libc.stdint cimport int64_t, uint32_t
 
@@ -18,7 +21,7 @@ cdef inline size_t heap_size(const Buffer* heap) noexcept nogil:
     return heap.size // sizeof(Keyed)
 
 
-# `places`, unless NULL, is kept as each slot's place in the heap.
+# Unless `places` is NULL, these functions keep each slot's index in the heap there.
 
 cdef inline void _put(Buffer* heap, size_t place, Keyed item, uint32_t* places) noexcept nogil:
     heap_items(heap)[place] = item

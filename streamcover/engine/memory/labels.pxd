@@ -9,7 +9,8 @@ from streamcover.engine.memory.pool cimport hash_text
 
 
 cdef struct Label:
-    # Up to 15 bytes lie in `data`; a longer id is a pointer and a size there.
+    # An id of up to 15 bytes is stored in `data`. For a longer one, `data` holds its pointer and
+    # its size.
     char data[15]
     uint8_t size
 
@@ -18,13 +19,14 @@ cdef enum:
 
 
 cdef struct Words:
-    # The two ends of a text of up to 16 bytes. They can overlap, and with its size they tell it.
+    # The first and last bytes of a text of up to 16 bytes. They may overlap. Together with the
+    # size, they identify the text.
     uint64_t first
     uint64_t last
 
 
 cdef struct HashKey:
-    uint64_t words[7]   # secret
+    uint64_t words[7]   # These are secret, so that no choice of ids can force collisions.
 
 
 cdef inline Text label_text(const Label* label) noexcept nogil:
@@ -88,7 +90,7 @@ cdef inline uint64_t _pair(const uint64_t* secrets, uint64_t halves) noexcept no
 
 
 cdef inline uint32_t hash_label(const HashKey* key, uint32_t scope, Text text) noexcept nogil:
-    """Pair, multiply and shift, which is strongly universal: ids collide only by chance."""
+    """Hash by pair-multiply-shift, which is strongly universal, so ids collide only by chance."""
     cdef Words words = Words(hash_text(text), 0) if rarely(text.size > 16) else _words_of(text)
     return (
         _pair(&key.words[0], words.first)

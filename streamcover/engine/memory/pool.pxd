@@ -8,8 +8,8 @@ cdef enum:
 
 cdef struct Entry:
     # Every item of a pool starts with this.
-    uint32_t chain   # the next item in its hash bucket
-    uint32_t hash    # 0 unless it is indexed
+    uint32_t chain      # The next item in its hash bucket.
+    uint32_t hash       # This is 0 unless the item is in the index.
 
 
 cdef struct Column:
@@ -24,22 +24,22 @@ cdef struct Pool:
     char* items
     size_t stride
     uint32_t* heads
-    uint32_t mask       # one less than the power of two that `buckets` is growing toward
+    uint32_t mask       # One less than the power of two that `buckets` is growing toward.
     uint32_t buckets
     uint32_t indexed
-    uint32_t top        # no slot from here on is taken
+    uint32_t top        # No slot from here on is taken.
     uint32_t room
-    uint32_t count      # of slots that are taken
-    uint64_t* taken     # a bit for each slot
-    uint64_t* filled    # a bit for each word of `taken` that has all its bits set
-    uint32_t first_open  # no earlier word of `filled` has a bit that is not set
-    uint8_t* resident   # for each span of slots, whether it takes memory
+    uint32_t count      # The number of slots that are taken.
+    uint64_t* taken     # A bit for each slot.
+    uint64_t* filled    # A bit for each word of `taken`, set if that word is all ones.
+    uint32_t first_open     # All earlier words of `filled` are all ones.
+    uint8_t* resident   # For each span of slots, whether it takes physical memory.
     uint32_t resident_spans
-    uint32_t freed      # slots, since it was last trimmed
-    bint trimmed        # spans were given back, so it goes without huge pages
-    uint32_t width      # of all columns together
+    uint32_t freed      # The number of slots freed since the pool was last trimmed.
+    bint trimmed        # Spans have been given back, so the pool does not use huge pages.
+    uint32_t width      # The bytes for one slot, over all columns.
     uint32_t column_count
-    Column columns[MOST_COLUMNS]    # the first is `items`
+    Column columns[MOST_COLUMNS]  # The first column is `items`.
 
 
 cdef int open_pool(Pool* pool, size_t stride) except -1 nogil
@@ -68,7 +68,7 @@ cdef inline uint32_t* bucket_of(const Pool* pool, uint32_t hash) noexcept nogil:
 
 
 cdef inline size_t used_by(const Pool* pool) noexcept nogil:
-    """The bytes of the slots that are taken, each with a bucket of the index."""
+    """Return the bytes of the slots that are taken, counting one bucket of the index for each."""
     return <size_t>(pool.count - 1) * (pool.width + sizeof(uint32_t))
 
 

@@ -26,9 +26,9 @@ cdef PyHash_FuncDef* keyed = PyHash_GetFuncDef()
 
 cdef enum:
     MAX_SLOTS = 0x7FFFFFFF
-    SPAN = 1024
-    SPARSE_BUCKETS = 1 << 16    # a smaller index is kept a quarter full at most
-    SPLITS = 1024               # buckets that a larger one adds at a time
+    SPAN = 1024         # Memory is given back in spans of this many slots.
+    SPARSE_BUCKETS = 1 << 16    # A smaller index is kept at most a quarter full.
+    SPLITS = 1024       # A larger index grows by this many buckets at a time.
 
 
 cdef uint64_t hash_text(Text text) noexcept nogil:
@@ -55,7 +55,10 @@ cdef void close_pool(Pool* pool) noexcept nogil:
 
 
 cdef int add_column(Pool* pool, void* pointer, size_t width) except -1 nogil:
-    """Point `*pointer` to a new column of zeros, unless it has one. Free slots' values are lost."""
+    """Point `*pointer` to a new column of zeros, unless it already points to one.
+
+    A column's values in free slots may be lost when memory is given back.
+    """
     cdef char** data = <char**>pointer
     if not data[0]:
         data[0] = <char*>resize_region(NULL, 0, width * pool.room)
@@ -77,7 +80,10 @@ cdef size_t held_by(const Pool* pool) noexcept nogil:
 # Slots
 
 cdef inline size_t _ledger_bytes(size_t room) noexcept nogil:
-    """`taken`, `filled` and `resident` share a region. Each reaches past the last slot."""
+    """Return the size of the one region that holds `taken`, `filled` and `resident`.
+
+    Each of the three has an extra item after the last slot's.
+    """
     return 8 * (room // 64 + 1) + 8 * (room // 4096 + 1) + room // SPAN + 1 if room else 0
 
 
@@ -123,7 +129,7 @@ cdef int claim_slot(Pool* pool, uint32_t slot) except -1 nogil:
 
 
 cdef uint32_t take_slot(Pool* pool) except 0 nogil:
-    """A zeroed item. This can move every item."""
+    """Take the lowest free slot, whose item is all zeros. This can move every item in memory."""
     while pool.filled[pool.first_open] == UINT64_MAX:
         pool.first_open += 1
     cdef uint32_t word = 64 * pool.first_open + lowest_bit(~pool.filled[pool.first_open])

@@ -1,6 +1,6 @@
 cdef enum:
     HUGE_PAGE = 1 << 21
-    MAPPED_BYTES = 1 << 18  # a region of this size has pages of its own, which it can give back
+    MAPPED_BYTES = 1 << 18  # From this size on, a region has its own pages and can give them back.
 
 
 cdef void* resize_region(void* data, size_t size, size_t new_size) except NULL nogil

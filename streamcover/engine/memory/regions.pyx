@@ -46,7 +46,7 @@ cdef void* _allocate(size_t size) noexcept nogil:
 
 
 cdef void* resize_region(void* data, size_t size, size_t new_size) except NULL nogil:
-    """With a `size` of 0 it makes a new one. What a smaller size cuts off must be all zeros."""
+    """Resize a region, or make a new one if `size` is 0. Bytes that are cut off must be zeros."""
     cdef bint mapped = min(size, new_size) >= MAPPED_BYTES
     if mapped and _mapped_size(new_size) <= _mapped_size(size):
         if _mapped_size(new_size) < _mapped_size(size):
@@ -63,7 +63,7 @@ cdef void* resize_region(void* data, size_t size, size_t new_size) except NULL n
     if size and not mapped:
         memcpy(moved, data, min(size, new_size))
         free_region(data, size)
-    if new_size > 2 * HUGE_PAGE:  # the last page, which is partly used, then wastes little
+    if new_size > 2 * HUGE_PAGE:  # At this size, the unused part of the last page matters little.
         use_huge_pages(moved, new_size, True)
     return moved
 
@@ -76,7 +76,7 @@ cdef void free_region(void* data, size_t size) noexcept nogil:
 
 
 cdef void use_huge_pages(void* data, size_t size, bint wanted) noexcept nogil:
-    """For a whole region. With them, the system fills in again what has been given back."""
+    """Turn huge pages on or off for a region. With them, the system refills pages given back."""
     if size >= MAPPED_BYTES:
         advise(data, _mapped_size(size), wanted)
 

@@ -1,4 +1,8 @@
-"""Puts an edge's endpoints in the order of their ids."""
+"""Puts an edge's endpoints in the order of their ids.
+
+Comparing strings is slow, so each id gets a 64-bit key made of a few of its bytes and its index.
+The keys are sorted, and only ids whose bytes tie are then compared in full.
+"""
 
 from libc.stdint cimport uint8_t, uint64_t
 from libc.stdlib cimport qsort
@@ -7,12 +11,12 @@ from libc.string cimport memcpy
 from streamcover.engine.memory.buffer cimport order_of, reserve, same_text
 
 cdef enum:
-    KEY_BYTES = 6   # of an id, which leaves 16 bits of a key for its place
-    RUN = 12        # so few keys are sorted by counting the smaller ones, which never branches
+    KEY_BYTES = 6       # A key holds this many bytes of an id, which leaves 16 bits for its index.
+    RUN = 12  # Up to this many keys are sorted by counting smaller ones, with no branches.
 
 
 cdef int sort_ids(Text* ids, uint32_t count, Buffer* scratch) except -1 nogil:
-    """Sort at most 65,535 by code point, drop repeats, and return how many are left."""
+    """Sort at most 65,535 ids by code point, drop repeats, and return how many are left."""
     cdef uint32_t i, start = 0, kept = 0
     cdef int order
     if count < 2:
@@ -36,7 +40,7 @@ cdef int sort_ids(Text* ids, uint32_t count, Buffer* scratch) except -1 nogil:
 
 
 cdef void _make_keys(const Text* ids, uint32_t count, uint64_t* keys) noexcept nogil:
-    """From the bytes after those that all ids start with."""
+    """Make each id's key from the bytes after the prefix that all the ids share."""
     cdef uint32_t i, j, shared = ids[0].size
     for i in range(1, count):
         j = 0
@@ -50,7 +54,7 @@ cdef void _make_keys(const Text* ids, uint32_t count, uint64_t* keys) noexcept n
 
 
 cdef void _sort_keys(uint64_t* keys, uint64_t* spare, size_t count) noexcept nogil:
-    """No two are equal."""
+    """Merge sort the keys, which must all differ."""
     cdef size_t i, j, place, half = count // 2
     cdef bint second
     if count <= RUN:

@@ -1,6 +1,9 @@
 """Exact running sums of doubles, so that a term of 1e33 leaves no trace on one of 1e-12.
 
 A sum is a 320-bit fixed-point number whose last bit is worth 2 ** -160. A negative one reads as 0.
+
+A graph's totals are updated for as long as it lives. In floating point they would drift, and would
+depend on the order of the updates.
 """
 
 from libc.math cimport fma, ldexp
@@ -18,11 +21,11 @@ cdef enum:
 
 
 cdef struct Sum:
-    uint64_t limbs[LIMBS]   # the least significant first
+    uint64_t limbs[LIMBS]   # The least significant limb comes first.
 
 
 cdef inline void add(Sum* total, double term) noexcept nogil:
-    """The term falls within two neighbouring limbs, and seldom carries beyond them."""
+    """Add a term. It falls within two neighbouring limbs, and seldom carries beyond them."""
     cdef uint64_t bits
     memcpy(&bits, &term, sizeof(double))
     cdef int place = <int>(bits >> 52 & 0x7FF) - 1075 + FRACTION_BITS

@@ -1,7 +1,9 @@
-"""Chains of any length, in which each vertex takes one edge and hands one on.
+"""Finds chains of moves of any length, in which each vertex takes one edge and passes one on.
 
-The searches are breadth first, so a chain is as short as can be. With unit demands they are the
-augmenting paths of a flow, and one is found if there is any. Drained vertices take no part.
+`push_chain` starts from an edge that needs room. `pull_chain` starts from room, and looks for a
+vertex that is over its limit. Both are breadth first, so a chain is as short as possible. With unit
+demands, chains are the augmenting paths of a flow, and a search that does not run out of steps
+finds one if any exists. No chain moves an edge onto a drained vertex.
 """
 
 from streamcover.engine.memory.buffer cimport extend
@@ -84,7 +86,7 @@ cdef int64_t push_chain(Search* search, uint32_t e, Goal goal, double longest) e
 cdef inline bint _reach_endpoints(
     Search* search, uint32_t e, Goal goal, size_t earlier
 ) except -1 nogil:
-    """Reach the edge's endpoints, as far as the first that has room for it."""
+    """Add links to the edge's endpoints. Stop and return True at the first that has room for it."""
     cdef Store* store = search.store
     cdef uint32_t v, pin = 2 * e
     cdef Vertex* vertex
@@ -106,10 +108,11 @@ cdef inline bint _reach_endpoints(
 cdef int64_t pull_chain(
     Search* search, uint32_t v, uint32_t start, uint32_t end, bint* inconclusive
 ) except -1 nogil:
-    """Have `v` take the edge of one of these pins. Return the number of moves, or 0.
+    """Make a chain that starts with `v` taking an edge among its pins from `start` to `end`.
 
-    It passes over what has the current stamp, and leaves that on all that it reaches in vain.
-    `inconclusive` is set if it passed over more than that.
+    Return the number of moves, or 0 if no chain was found. Vertices with the current stamp are
+    skipped, and a failed search leaves that stamp on all that it reached. `inconclusive` is set if
+    the search ran out of steps, or skipped an edge that was too large for the room.
     """
     cdef Store* store = search.store
     cdef size_t place = 0
@@ -139,7 +142,10 @@ cdef inline bint _reach_owners(
     Search* search, Vertex* vertex, uint32_t start, uint32_t end, int64_t room, size_t earlier,
     bint* inconclusive,
 ) except -1 nogil:
-    """Reach the owners of these edges, as far as the first that is over its limit."""
+    """Add links to these edges' STUCK owners.
+
+    Stop and return True at one that is over its limit.
+    """
     cdef Store* store = search.store
     cdef uint32_t i, e, v
     cdef Vertex* owner

@@ -1,7 +1,12 @@
-"""The published cover: when to search, and which of the moves found to make.
+"""Decides when to search, and which of the moves that are found to publish.
 
-Each event earns its graph a fixed credit of steps, so the work is amortized and the result depends
-on neither the clock nor the batches.
+A change to a graph goes through three stages. First, `place`, `unplace` or `reconsider` deals with
+the edge or vertex itself, and queues the vertices that may now be improved. Then `earn` credits the
+graph with steps. Last, `settle` spends them.
+
+The credit depends only on the change. So the work is amortized over the events, and the result
+depends on neither the clock nor the batches. A search may overdraw the credit. The queue then waits
+until later changes have made up for it.
 """
 
 from libc.math cimport INFINITY
@@ -48,15 +53,16 @@ cdef Effort OFFLINE = Effort(
 )
 
 cdef enum:
-    UPDATE_STEPS = 4        # an edge update in the levels earns this many steps
-    EDGE_STEPS = 16         # a search may take this many more steps per edge of a large copy
+    UPDATE_STEPS = 4    # The steps earned each time that an edge changes level.
+    EDGE_STEPS = 16     # A search may take this many more steps for each edge in one copy.
     VISIT_STEPS = 4
-    PIN_SHARE = 8           # each endpoint past the second earns this part of an event's credit
-    WIDTH_SHARE = 5         # and, in the graph's mean edge, lets a search go this part further
-    LIMIT_STEPS = 200       # that each change pays off, of the debt for searches for room
-    TURN = 256              # searches that `improve` makes in one graph before it takes the next
+    PIN_SHARE = 8       # Each endpoint after the second adds the usual credit divided by this.
+    WIDTH_SHARE = 5     # With this many extra pins in the mean edge, a search gets twice the steps.
+    LIMIT_STEPS = 200   # The steps of `limit_debt` that each change pays off.
+    TURN = 256          # The searches that `improve` makes in one graph before it takes the next.
 
-# In a pool that is more fluid, closing one copy saves nothing that lasts. Reviews attend to it.
+# In a pool with a higher fluidity, closing one copy saves nothing that lasts. The search leaves
+# such a pool to the reviews.
 cdef double REVIEWED_FLUIDITY = 0.9
 
 
@@ -69,7 +75,8 @@ cdef int open_packing(Packing* packing, Levels* levels, Delay* delay, object set
     packing.search.effort = packing.effort
     packing.search.delayed = delay.length != 0
     packing.search.allowance = INFINITY
-    packing.search.epoch = UINT32_MAX - 100     # it wraps early, so that all use tests the wrap
+    # The epoch wraps around early, so that ordinary use exercises that code.
+    packing.search.epoch = UINT32_MAX - 100
     packing.max_moves = INFINITY if settings.max_moves is None else settings.max_moves
     return 0
 
@@ -84,14 +91,18 @@ cdef void close_packing(Packing* packing) noexcept nogil:
 
 
 cdef inline double _breadth(const Graph* graph) noexcept nogil:
-    """How many times more steps a search needs than in a graph of pairs."""
+    """Return how many times more steps a search needs here than if no edge were wide."""
     if graph.pins <= 2 * <uint64_t>graph.edges:
         return 1
     return 1 + (<double>graph.pins / graph.edges - 2) / WIDTH_SHARE
 
 
 cdef int place(Packing* packing, uint32_t e, Start start) except -1 nogil:
-    """`settle` must follow."""
+    """Give a new or changed edge an owner. `settle` must follow.
+
+    The edge stays where `start` says that it runs, if it can. Otherwise it takes the cheapest room
+    nearby. If limits leave none, it takes room at the end of a chain, or goes above a limit.
+    """
     cdef Store* store = packing.store
     cdef Search* search = &packing.search
     cdef Graph* graph = graph_of(store, e)
@@ -123,7 +134,7 @@ cdef int place(Packing* packing, uint32_t e, Start start) except -1 nogil:
 
 
 cdef int _stay(Search* search, uint32_t e, uint32_t v) except -2 nogil:
-    """Have the vertex serve the edge, and return 0. Return -1 if it is no endpoint."""
+    """Leave the edge on `v` if limits allow, and return 0. Return -1 if `v` is no endpoint."""
     cdef uint32_t pin = pin_on(search.store, e, v)
     if not pin:
         return -1
@@ -132,13 +143,17 @@ cdef int _stay(Search* search, uint32_t e, uint32_t v) except -2 nogil:
 
 
 cdef int reconsider(Packing* packing, uint32_t v) except -1 nogil:
-    """For a vertex with edges whose cost, capacity or limit has changed. `settle` must follow."""
+    """Queue a vertex that has edges, after its terms have changed. `settle` must follow."""
     enqueue(packing.store, v, True)
     return note_terms(packing.store, v) if packing.effort.credit else 0
 
 
 cdef int unplace(Packing* packing, uint32_t e) except -1 nogil:
-    """Before an edge goes: search from its owner, unless that plainly gains nothing by it."""
+    """Queue the owner of an edge that is about to be deleted, unless a search plainly cannot gain.
+
+    It cannot if the owner has unlimited capacity, and the edge's one other endpoint has a copy of
+    unlimited capacity. The edge was then not what kept the owner's copy open.
+    """
     cdef Store* store = packing.store
     cdef uint32_t own = edge_at(store, e).owner
     cdef uint32_t pin = 0 if vertex_of(store, own).capacity or edge_at(store, e).more else 2 * e
@@ -150,7 +165,7 @@ cdef int unplace(Packing* packing, uint32_t e) except -1 nogil:
 
 
 cdef uint64_t _search(Packing* packing, uint32_t v, bint allow_equal) except 0 nogil:
-    """Fill the trial, and return the steps taken."""
+    """Search from the vertex, leave the result in the trial, and return the steps taken."""
     cdef Search* search = &packing.search
     cdef Vertex* vertex = vertex_at(packing.store, v)
     cdef uint64_t start = search.steps
@@ -168,10 +183,13 @@ cdef uint64_t _search(Packing* packing, uint32_t v, bint allow_equal) except 0 n
 
 
 cdef void earn(Packing* packing, Graph* graph, uint32_t pins, uint64_t updates) noexcept nogil:
-    """Credit the graph with one change: to an edge of so many `pins`, or else to a vertex.
+    """Credit the graph with one change, and decide what the work after it may do.
 
-    Under a delay, only a change that has started a copy or changed a vertex may start more. So an
-    edge that goes and comes back starts none.
+    `pins` is the number of endpoints of the edge that changed, or 0 if a vertex changed. `updates`
+    is the number of times that this made an edge change level.
+
+    Under a delay, more copies may start only if the change itself started one or changed a vertex.
+    So an edge that goes and comes back starts none.
     """
     cdef int64_t credit = packing.effort.credit
     packing.may_start = packing.may_start or not pins or not packing.search.delayed
@@ -190,7 +208,11 @@ cdef void earn(Packing* packing, Graph* graph, uint32_t pins, uint64_t updates) 
 
 
 cdef int settle(Packing* packing, Graph* graph) except -1 nogil:
-    """End a change to the graph, once `earn` has credited it."""
+    """Finish a change to the graph, after `earn` has credited it.
+
+    If the change put an edge where its event says that it runs, only the limits are enforced. A
+    search would move the edges of a cover that has only partly arrived.
+    """
     if not packing.taking_over:
         return _settle_until(packing, graph, UINT64_MAX)
     enforce(&packing.search, graph)
@@ -234,12 +256,15 @@ cdef inline int _search_queue(Packing* packing, Graph* graph) except -1 nogil:
 
 
 cdef bint is_behind(const Store* store, const Graph* graph) noexcept nogil:
-    """Whether it has work that should not wait for further events."""
+    """Whether the graph has work that should not wait for further events."""
     return graph.unfinished or has_pressing_review(store, graph)
 
 
 cdef int catch_up_graph(Packing* packing, Graph* graph, uint64_t end) except -1 nogil:
-    """Do that work free of charge, until the count of steps has come to `end`."""
+    """Do the graph's deferred work in spare time, and cancel its debts for limits and reviews.
+
+    Reviews stop when the step count reaches `end`.
+    """
     packing.levels.followed = not packing.effort.credit
     packing.may_start, packing.strict = True, not has_budget(packing)
     packing.search.overdraft, packing.catching_up = INT64_MAX, True
@@ -250,7 +275,7 @@ cdef int catch_up_graph(Packing* packing, Graph* graph, uint64_t end) except -1 
 
 
 cdef int _keep_to_levels(Packing* packing, Graph* graph) except -1 nogil:
-    """With no search, only limits make the cover differ from the levels' own."""
+    """With `effort = off`, return to the levels' cover wherever limits no longer prevent it."""
     graph.left_advice |= graph.binding or graph.stuck
     if graph.left_advice and not graph.limited and graph.limit_debt <= OVERDRAFT:
         graph.left_advice = False
@@ -272,7 +297,11 @@ cdef int search_again(Packing* packing, uint32_t v) except -1 nogil:
 
 
 cdef int64_t _visit(Packing* packing, Graph* graph, uint32_t v) except -1 nogil:
-    """A vertex whose search fails rests for a number of calls that grows with what it cost."""
+    """Take a vertex off the queue, search from it, and publish the result if that is worthwhile.
+
+    Return the steps taken. After a failed search, the vertex skips a number of its next turns that
+    grows with the steps wasted. It does not skip a turn while it is FRESH.
+    """
     cdef Search* search = &packing.search
     cdef Vertex* vertex = vertex_at(packing.store, v)
     ring_remove(packing.store, QUEUE, &graph.queue, v)
@@ -289,7 +318,7 @@ cdef int64_t _visit(Packing* packing, Graph* graph, uint32_t v) except -1 nogil:
         defer_search(packing.delay, v)
     elif trial_size(&search.trial) and worth_publishing(search, graph):
         vertex.rest = 0
-        enqueue(packing.store, v, False)  # it may have more to give
+        enqueue(packing.store, v, False)  # A further search from it may save more.
         count_moves(packing, graph, commit(search))
         price_moves(search, graph, has_budget(packing))
         return steps
@@ -300,7 +329,7 @@ cdef int64_t _visit(Packing* packing, Graph* graph, uint32_t v) except -1 nogil:
 
 
 cdef int improve(Packing* packing, int64_t steps) except -1 nogil:
-    """Search on with no events, taking moves of equal cost too."""
+    """Run the offline search for about this many steps. It also accepts moves of equal cost."""
     cdef Store* store = packing.store
     cdef uint64_t end = packing.search.steps + max(steps, 0)
     packing.search.effort = OFFLINE
@@ -314,6 +343,7 @@ cdef int improve(Packing* packing, int64_t steps) except -1 nogil:
 
 
 cdef int _take_turn(Packing* packing, Graph* graph, uint64_t end) except -1 nogil:
+    """Search from the graph's queued vertices. When none is queued, sweep through all in turn."""
     cdef uint32_t v
     cdef bint sweeping
     for _ in range(min(graph.vertices, <uint32_t>TURN) if graph.edges else 0):
@@ -326,18 +356,19 @@ cdef int _take_turn(Packing* packing, Graph* graph, uint64_t end) except -1 nogi
         else:
             v = graph.members
             graph.members = packing.store.rings[v].members.next
-        # Only the sweep may drift, or two equal covers could keep each other in the queue.
         if sweeping and is_pool(graph, vertex_at(packing.store, v)):
             _review_offline(packing, graph, v)
+        # A FRESH vertex must gain, or two equal covers could keep queueing each other forever.
         _search(packing, v, not vertex_at(packing.store, v).marks & FRESH)
         count_moves(packing, graph, commit(&packing.search))
     return 0
 
 
 cdef int _review_offline(Packing* packing, Graph* graph, uint32_t v) except -1 nogil:
-    """Go by prices or by whole copies, as chance has it. Each leads out of the other's dead ends.
+    """Review a pool, judging at random either by prices per unit or by whole copies.
 
-    Even moves that are taken back reorder the members, so the sweep's place is restored.
+    Each measure leads out of the other's local optima. Moves reorder the graph's ring even if they
+    are taken back, so the sweep's position is restored afterwards.
     """
     cdef uint32_t following = graph.members
     packing.search.graph = graph

@@ -1,24 +1,24 @@
-"""How far a search may go. One step is about one look at a neighbour."""
+"""The parameters that say how far a search may go. cover.pyx has their values for each effort."""
 
 from libc.stdint cimport int64_t, uint32_t
 
 
 cdef struct Effort:
-    int64_t credit      # steps that each event earns; 0 turns the search off
-    int64_t limit       # steps for one search, before the allowance for a large copy
-    uint32_t width      # edges in a row that may fail to move before a vertex gives up
-    uint32_t neighbours    # neighbours in a row that may fail to close into new slack
-    int place_depth     # full vertices that a new edge may push its way through
-    int depth           # the same, for the edges of the first copy that a move closes
-    int inner_depth     # the same, for those of later copies that are not their vertex's last
-    int opens           # copies that a move may open while it is making a loss
-    double loss         # the largest loss on the way, as a multiple of the cost of the closed copy
-    double start_penalty         # what a move must save per copy that it opens, in copies of mean cost
-    double move_penalty         # the same, per edge that it moves, in the mean cost of serving an edge
-    double saving_discount        # the part of a saving that does not count if its vertex keeps a copy
-    double noise        # how far chance may sway the choice of a copy to open
-    double load         # a copy is worth trying to close if it holds at most this many edges
-    double inner_load   # the same, for a neighbour of new slack
-    double review_penalty  # the fare for a move that a review makes, whose saving lasts
-    double review_min_gain  # the part of the graph's cost that a review must save by whole copies
-    int plateau_moves            # moves of equal cost that may follow a move at a loss
+    int64_t credit      # The steps that each change earns. 0 turns the search off.
+    int64_t limit       # The steps for one search, before the extra ones for a large copy.
+    uint32_t width      # A vertex gives up after this many edges in a row have failed to move.
+    uint32_t neighbours     # Filling slack stops after this many neighbours in a row fail to close.
+    int place_depth     # How many more full vertices a new edge's path may cross after the first.
+    int depth           # How many full vertices a path from a closing copy may cross.
+    int inner_depth     # The same, later in a trial, if the vertex keeps other copies.
+    int opens           # How many copies an exchange may open while it is making a loss.
+    double loss         # Its largest loss on the way, as a multiple of the closed copy's cost.
+    double start_penalty    # The saving needed for each copy started, in mean costs of a copy.
+    double move_penalty     # The saving needed for each edge moved, in mean costs of an edge.
+    double saving_discount  # The part of a saving that is ignored if its vertex keeps a copy.
+    double noise        # How far chance may sway the choice of a copy to open.
+    double load         # A copy is worth trying to close if it holds at most this many edges.
+    double inner_load   # The same, for a copy whose edges could move into a neighbour's slack.
+    double review_penalty   # The `move_penalty` in reviews. It is lower, since their savings last.
+    double review_min_gain  # The fraction of the graph's cost that pools/rounding.pyx must save.
+    int plateau_moves   # How many exchanges of equal cost may follow one that made a loss.

@@ -9,14 +9,14 @@ from streamcover.engine.store.delay cimport Delay
 from streamcover.engine.store.layout cimport Graph, Store
 
 cdef enum:
-    SAVED_EVENTS = 100      # a graph can save up the credit of this many events
+    SAVED_EVENTS = 100  # A graph can save up the credit of this many events.
 
 
 cdef struct Start:
-    # Where an edge runs already.
-    uint32_t vertex     # 0 if that is not known
-    int64_t number      # the copy's, or -1
-    bint is_stated      # its event says so, and the engine has not seen it before
+    # Where an edge is already running.
+    uint32_t vertex     # This is 0 if the place is not known.
+    int64_t number      # The copy's number, or -1.
+    bint is_stated      # The edge is new to the engine, and the place comes from its event.
 
 
 cdef struct Packing:
@@ -25,15 +25,15 @@ cdef struct Packing:
     Delay* delay
     Effort effort
     Search search
-    double max_moves    # per edge event; infinite if there is no budget
-    bint may_start      # the change under way may start copies of its own accord
-    bint waiting        # it is to a vertex and so was the last, so more may follow at once
-    bint taking_over    # it has put an edge where its event says that it runs, so no search follows
-    bint catching_up    # there is no change under way, and time to spare
-    bint strict         # the guard holds the cover to the levels' cost, not just to the guarantee
+    double max_moves    # The moves that each edge event earns. Without a budget it is infinite.
+    bint may_start      # The search after the current change may start copies.
+    bint waiting        # This change and the last were both to vertices, so more may follow.
+    bint taking_over    # This change put an edge where its event said, so no search follows.
+    bint catching_up    # The current work is being done in spare time.
+    bint strict         # The guard enforces the levels' cost, and not just the guarantee.
     uint64_t guard_moves
     uint64_t search_moves
-    uint32_t improved   # the graph that `improve` worked on last
+    uint32_t improved   # The graph that `improve` worked on last.
 
 
 cdef void prepare(Packing* packing, const Graph* graph) noexcept nogil
@@ -47,7 +47,7 @@ cdef inline bint has_budget(const Packing* packing) noexcept nogil:
 
 
 cdef inline int count_moves(Packing* packing, Graph* graph, int64_t moves) except -1 nogil:
-    """Charge moves that have been made to the budget, and see to the limits that they bear on."""
+    """Charge moves that have been made to the budget, and enforce any limits that they affect."""
     packing.search_moves += moves
     graph.allowance -= moves
     return enforce(&packing.search, graph) if packing.store.strained.size else 0

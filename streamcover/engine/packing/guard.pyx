@@ -1,4 +1,14 @@
-"""The guard, which keeps the paper's guarantee for the published cover."""
+"""The guard, which carries the paper's guarantee over to the published cover.
+
+Local search alone has no worst-case bound. So after a change, if the published cover costs more
+than the levels' cover, the guard moves edges back to their advice. It takes them only from vertices
+that need more copies than in the levels' cover. One such vertex must exist as long as the published
+cover is the more expensive, so the guard always finishes.
+
+Under a budget or a delay, moves and starts are scarce. The guard is then not always strict, and may
+act only when the cost exceeds the guarantee times the levels' bound. While the levels' cover itself
+exceeds a limit, the guard does nothing, and there is no worst-case guarantee.
+"""
 
 from streamcover.engine.memory.buffer cimport Buffer, pop_slot, push_slot, release
 from streamcover.engine.memory.sums cimport exceeds, value
@@ -9,10 +19,11 @@ from streamcover.engine.store.loads cimport above_advice, assign
 
 
 cdef void prepare(Packing* packing, const Graph* graph) noexcept nogil:
-    """Decide, before the levels change, whether the published cover will follow their advice.
+    """Decide, before the levels change, whether owners will follow their advice during the change.
 
-    It does while the guard is deep in debt. No edge strays then, so the guard looks at no vertex
-    twice until it has paid, and its work stays amortized.
+    They do while the guard is deep in debt, and always with `effort = off`. No search moves an edge
+    away from its advice then. So the guard reads no vertex twice until its debt is paid, and its
+    work stays amortized.
     """
     cdef bint in_debt = graph.guard_debt >= SAVED_EVENTS * packing.effort.credit
     packing.levels.followed = in_debt and not packing.store.numbered
@@ -23,10 +34,10 @@ cdef bint outside_guarantee(const Levels* levels, const Graph* graph) noexcept n
 
 
 cdef int guard(Packing* packing, Graph* graph) except -1 nogil:
-    """Hand edges back to the levels' choice until the cover costs no more than theirs.
+    """Move edges back to their advice until the cover has no excess and is cheap enough.
 
-    Unless it is strict, it stops as soon as the guarantee is proven. While the levels' cover passes
-    a limit it is no way out, and the guard does nothing.
+    If the guard is strict, that means no more expensive than the levels' cover. Otherwise it is
+    enough that the guarantee is proven.
     """
     cdef Vertex* vertex
     graph.taken_over = False
@@ -42,7 +53,11 @@ cdef int guard(Packing* packing, Graph* graph) except -1 nogil:
 
 
 cdef int _hand_back(Packing* packing, Graph* graph, Vertex* vertex) except -1 nogil:
-    """Each move here was paid for when the edge strayed. The latest to come are the last pins."""
+    """Move the vertex's edges back to their advice, starting with those that came last.
+
+    Each move was paid for when its edge left its advice. Reading an edge that is already at its
+    advice was not, so that adds to the guard's debt.
+    """
     cdef Store* store = packing.store
     cdef uint32_t e, i = vertex.owned
     while i and (packing.levels.followed or above_advice(vertex)):
@@ -59,7 +74,7 @@ cdef int _hand_back(Packing* packing, Graph* graph, Vertex* vertex) except -1 no
 
 cdef int follow_levels(Store* store, Graph* graph) except -1 nogil:
     """Make the published cover the levels' own, whatever the limits."""
-    cdef Buffer members = Buffer(NULL, 0, 0)    # moves reorder the ring
+    cdef Buffer members = Buffer(NULL, 0, 0)  # The ring is copied, because moves reorder it.
     cdef Vertex* vertex
     cdef uint32_t e, i, v = graph.members
     try:

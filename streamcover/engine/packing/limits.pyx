@@ -1,20 +1,25 @@
 """Keeps vertices within their `max_copies`, as far as their edges have anywhere else to go.
 
-A drained vertex serves only edges whose endpoints are all drained, and is otherwise left out.
+Every edge must be served, so a limit is exceeded when there is no other room. store/loads.pyx lists
+a vertex as "strained" when it goes over its limit, or when it gains room that others may need.
+`enforce` then moves edges off it or onto it, along chains (see chains.pyx). A drained vertex serves
+only edges whose endpoints are all drained, and takes no part in chains.
 
-With unit demands, the STUCK vertices are a minimum cut. They are all full, every vertex over its
-limit is one of them, and the edges that they serve have no other endpoint. So no assignment has
-fewer edges over the limits. A search for room passes over them, and room that one of them gains
-is either filled from a vertex that is over, or shows that some are no longer stuck.
+With unit demands this is a flow problem, and the invariant is that the STUCK vertices form a
+minimum cut. They are all full, every vertex over its limit is one of them, and the edges that they
+serve have no endpoint outside them, except drained ones. So no assignment has fewer edges over the
+limits, and a search for room can skip them. When one of them gains room, either a chain fills that
+room from a vertex that is over its limit, or some vertices turn out to be no longer stuck.
 
-With other demands the question is NP-hard. Chains are then bounded, and the mark only says that a
-vertex over its limit has asked for room there, and wants to hear when there is more.
+With other demands the problem is NP-hard, so chains get a bounded number of steps. STUCK then only
+means that a vertex over its limit has looked for room there, and should try again when there is
+more.
 
-To find that there is no room, a search has to cross all that is full, and a cluster that is just
-full would call for one with every event. So searches run up a debt of steps, which events pay
-off. While a graph is in debt, its searches are short. If one is cut off, the marks are no longer
-trusted, and the graph is `unfinished`: it gets one full search as soon as the debt is paid, or
-the engine has spare time.
+To prove that there is no room, a search has to cross all the vertices that are full. A graph that
+is just full would need such a search after every event. So searches run up a debt of steps, which
+later changes pay off, and a graph that is deep in debt makes only short searches. If one is cut
+short, the marks are no longer trusted and the graph is `unfinished`. It gets one full search as
+soon as it can afford one, or when the engine has spare time.
 """
 
 from libc.math cimport INFINITY
@@ -35,13 +40,13 @@ from streamcover.engine.store.loads cimport assign, set_limit
 from streamcover.engine.store.room cimport has_exact_cut, headroom, is_drained, is_over
 
 cdef enum:
-    CHAIN_STEPS = 500       # for one chain, unless it is exact and the graph can afford it
-    SHORT_STEPS = 400       # that a graph in debt may spend in vain on one vertex
-    FRUITLESS_CHAIN_STEPS = 25000    # the same for bounded chains, in a graph that is not in debt
-    MOVE_REFUND = 100       # steps that are free for each edge that a search moves
-    PULLED_PINS = 64        # that one chain may start from, so that a hub's are not read for each
+    CHAIN_STEPS = 500   # The steps for one chain, unless the search is exact and affordable.
+    SHORT_STEPS = 400   # The steps that a graph in debt may spend on a vertex without a move.
+    FRUITLESS_CHAIN_STEPS = 25000  # The same for bounded chains, in a graph that is not in debt.
+    MOVE_REFUND = 100   # The steps that are not charged, for each edge that a search moves.
+    PULLED_PINS = 64    # One chain starts from this many pins, so it need not read a whole hub.
 
-cdef double DRAINED_HARM = 1e20     # more than the copies that any edge needs
+cdef double DRAINED_HARM = 1e20  # This is more than the number of copies that any edge can need.
 
 
 cdef inline void _mark(Search* search, uint32_t v, bint stuck) noexcept nogil:
@@ -56,29 +61,38 @@ cdef inline void _allow_chain(Search* search) noexcept nogil:
 
 
 cdef inline void _leave_unfinished(Search* search) noexcept nogil:
+    """Note that the STUCK marks cannot be trusted, and that a full search is due."""
     search.graph.inexact_cut = search.graph.unfinished = search.store.has_deferred_work = True
 
 
 cdef inline int64_t _spent(const Search* search) noexcept nogil:
-    """Only the difference of two readings means anything."""
+    """Return the step count minus refunds. Only the difference of two readings has a meaning."""
     return <int64_t>(search.steps - MOVE_REFUND * search.limit_moves)
 
 
 cdef inline void _charge_since(Search* search, int64_t spent) noexcept nogil:
-    """Short searches are free, or a graph that keeps needing them would never get out of debt."""
+    """Add the steps since the reading `spent` to the graph's debt, unless searches are short.
+
+    If short searches were charged, a graph that keeps needing them would never get out of debt.
+    """
     if can_search_far(search):
         search.graph.limit_debt += max(_spent(search) - spent, 0)
 
 
 cdef int change_limit(Search* search, uint32_t v, int64_t limit) except -1 nogil:
-    """`enforce` must follow."""
+    """Give a vertex a new limit. `enforce` must follow.
+
+    A vertex that is no longer drained takes over its edges whose owners are drained.
+    """
     cdef Store* store = search.store
     cdef Vertex* vertex = vertex_at(store, v)
     cdef bint was_drained = is_drained(store, vertex)
     cdef uint32_t i, e
     search.graph = graph_at(store, vertex.graph)
     if was_drained:
-        _mark(search, v, True)  # stuck vertices did not count it as a way out
+        # Stuck vertices may have edges that lead here, since a drained vertex was no way out.
+        # Marking it keeps the cut closed until `_fill` has looked at its room.
+        _mark(search, v, True)
     set_limit(store, v, limit)
     for i in range(vertex.owned, vertex.degree if was_drained else 0):
         e = edge_of(store, vertex.pins[i])
@@ -89,7 +103,7 @@ cdef int change_limit(Search* search, uint32_t v, int64_t limit) except -1 nogil
 
 
 cdef int enforce(Search* search, Graph* graph) except -1 nogil:
-    """Attend to the vertices that changes have strained."""
+    """Restore the invariant at the strained vertices, or everywhere if a full search is due."""
     search.graph = graph
     if graph.nonunit_edges and graph.stuck:
         graph.inexact_cut = True
@@ -124,7 +138,11 @@ cdef int _fix_strained(Search* search) except -1 nogil:
 
 
 cdef int enforce_afresh(Search* search, Graph* graph, bint thoroughly) except -1 nogil:
-    """Trust no mark. Unless `thoroughly`, move nothing in a cover that `enforce` has left."""
+    """Clear all STUCK marks, and rebuild them from the vertices that are over their limits.
+
+    Without `thoroughly`, it moves nothing in a cover on which `enforce` had finished. A restore
+    relies on that to give back exactly the stored cover.
+    """
     cdef Store* store = search.store
     cdef uint32_t v = graph.members if graph.stuck else 0
     cdef int64_t passes = graph.vertices if graph.stuck or graph.excess else 0
@@ -147,6 +165,7 @@ cdef int enforce_afresh(Search* search, Graph* graph, bint thoroughly) except -1
 
 
 cdef void _mark_neighbours(Search* search, const Vertex* vertex) noexcept nogil:
+    """Mark the endpoints that an overfull vertex could use, without moving any edge."""
     cdef uint32_t i
     for i in range(vertex.owned):
         if _fits_elsewhere(search, edge_of(search.store, vertex.pins[i])):
@@ -154,9 +173,10 @@ cdef void _mark_neighbours(Search* search, const Vertex* vertex) noexcept nogil:
 
 
 cdef bint _fits_elsewhere(Search* search, uint32_t e) noexcept nogil:
-    """Whether an edge of a vertex that is over its limit fits within another endpoint's.
+    """Whether an edge of a vertex that is over its limit fits within another endpoint's limit.
 
-    Unless the marks are a cut, it marks the endpoints, as having been asked.
+    If it does not, and the marks are not an exact cut, its endpoints are marked STUCK. They will
+    then report any room that they gain.
     """
     cdef Store* store = search.store
     cdef uint32_t pin = 2 * e
@@ -172,7 +192,7 @@ cdef bint _fits_elsewhere(Search* search, uint32_t e) noexcept nogil:
     return fits
 
 
-# Edges in search of room
+# Finding room for an edge
 
 cdef bint _move_nearby(Search* search, uint32_t e) except -1 nogil:
     search.deadline = search.steps + search.effort.limit
@@ -182,7 +202,11 @@ cdef bint _move_nearby(Search* search, uint32_t e) except -1 nogil:
 
 
 cdef bint _move_far(Search* search, uint32_t e) except -1 nogil:
-    """If no chain is found, mark what it reached, and add the newly marked to the dead ends."""
+    """Move the edge by a chain of any length, and say whether one was found.
+
+    If not, the vertices that the search reached are marked STUCK. The newly marked ones are added
+    to `search.dead_ends`, so that the caller can undo the marks.
+    """
     cdef size_t i
     cdef uint32_t v
     _allow_chain(search)
@@ -222,12 +246,12 @@ cdef int _serve_when_full(Search* search, uint32_t e) except -1 nogil:
 
 
 cdef int keep_owner(Search* search, uint32_t e, uint32_t pin) except -1 nogil:
-    """Leave a changed edge where it ran, unless a limit has it move. `enforce` must follow."""
+    """Leave an edge where it ran, unless a limit forces it to move. `enforce` must follow."""
     cdef Vertex* vertex = vertex_of(search.store, pin)
     cdef int64_t spent = _spent(search)
     assign(search.store, e, pin)
     if vertex.marks & STUCK and has_exact_cut(search.graph):
-        _leave_unfinished(search)   # the edge may lead out of the cut now
+        _leave_unfinished(search)  # The edge may now lead out of the cut.
     if is_over(search.store, vertex):
         if _fits_elsewhere(search, e):
             _move_nearby(search, e)
@@ -238,7 +262,10 @@ cdef int keep_owner(Search* search, uint32_t e, uint32_t pin) except -1 nogil:
 
 
 cdef uint32_t _least_harm(const Store* store, uint32_t e) noexcept nogil:
-    """The endpoint to take over its limit: not drained, and with the fewest copies to start."""
+    """Choose the pin at which an edge with no room should exceed a limit.
+
+    It avoids drained vertices if it can, and prefers the endpoint that starts the fewest copies.
+    """
     cdef int64_t demand = demand_of(store, e)
     cdef uint32_t pin = 2 * e, best = 0, own = edge_at(store, e).owner
     cdef double harm, least = INFINITY
@@ -277,7 +304,8 @@ cdef int _relieve(Search* search, uint32_t v) except -1 nogil:
         _mark(search, v, True)
         return 0
     while search.dead_ends.size and has_exact_cut(search.graph):
-        _mark(search, pop_slot(&search.dead_ends), False)   # it may have a way out through `v`
+        # Each of these may now have a way out through `v`.
+        _mark(search, pop_slot(&search.dead_ends), False)
     return 0
 
 
@@ -298,14 +326,14 @@ cdef int _move_off(Search* search, Vertex* vertex, bint far) except -1 nogil:
     return 0
 
 
-# Room in search of edges
+# Finding edges for new room
 
 cdef inline bint _has_headroom(const Search* search, const Vertex* vertex) noexcept nogil:
     return headroom(search.store, vertex) >= (1 if search.graph.nonunit_edges else UNIT)
 
 
 cdef int _fill(Search* search, uint32_t v) except -1 nogil:
-    """Give a stuck vertex's room to those that are over, or find out that none can use it."""
+    """Use a STUCK vertex's room to relieve vertices over their limits, or unmark it if none can."""
     cdef Vertex* vertex = vertex_at(search.store, v)
     cdef bint inconclusive = False
     if not vertex.marks & STUCK:
@@ -321,7 +349,10 @@ cdef int _fill(Search* search, uint32_t v) except -1 nogil:
 
 
 cdef bint _pull(Search* search, uint32_t v) except -1 nogil:
-    """Say if more room might still be of use. What was reached in vain joins the dead ends."""
+    """Pull edges onto the vertex by chains while it has room. Say if the result is inconclusive.
+
+    The vertices that failed searches reached are added to `search.dead_ends`.
+    """
     cdef Vertex* vertex = vertex_at(search.store, v)
     cdef uint32_t end, start = vertex.owned
     cdef uint64_t last_move = search.steps
@@ -331,7 +362,8 @@ cdef bint _pull(Search* search, uint32_t v) except -1 nogil:
     new_epoch(search)
     vertex.stamp = search.epoch
     if vertex.degree - start > SHORT_STEPS and not can_search_far(search):
-        start += draw(search, vertex.degree - start - PULLED_PINS)  # the first are picked over
+        # Start at random, because earlier short searches have used up the first pins.
+        start += draw(search, vertex.degree - start - PULLED_PINS)
         inconclusive = True
         _leave_unfinished(search)
     while start < vertex.degree and _has_headroom(search, vertex):

@@ -1,4 +1,8 @@
-"""Where to open a copy."""
+"""Chooses the endpoint at which to open a copy for an edge.
+
+An endpoint's score is the cost of its new copies, divided by the number of edges that they can be
+expected to serve. The lowest score wins.
+"""
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint32_t
@@ -12,14 +16,17 @@ from streamcover.engine.store.layout cimport (
 
 
 cdef inline bint may_open(const Store* store, const Vertex* vertex, int64_t copies) noexcept nogil:
-    """`load` is as it was before the trial, so the vertex must not be on trial."""
+    """Whether the vertex's limit allows this many more copies.
+
+    The vertex must not be ON_TRIAL, because a trial does not update `load`.
+    """
     return not vertex.marks & LIMITED or (
         copies_for(vertex.load, vertex.capacity) + copies <= limit_of(store, vertex)
     )
 
 
 cdef inline bint is_idle(const Store* store, const Vertex* vertex, int64_t copies) noexcept nogil:
-    """Whether so many more copies than it needs are running already."""
+    """Whether the vertex already runs this many copies more than it needs, under a delay."""
     return store.holds != NULL and (
         copies_for(vertex.load, vertex.capacity) + copies
         <= store.holds[slot_of(store, vertex)].copies
@@ -27,9 +34,10 @@ cdef inline bint is_idle(const Store* store, const Vertex* vertex, int64_t copie
 
 
 cdef inline bint is_rising_hub(const Search* search, const Vertex* vertex) noexcept nogil:
-    """Under a budget: the levels choose it for many edges, which could not all move to it at once.
+    """Whether, under a budget, the levels advise this vertex for many more edges than it serves.
 
-    It is opened for new edges, and left open, so that it can take the others over by degrees.
+    The budget would not let them all move at once. So such a vertex is opened for new edges and
+    left open, which lets it take over the others gradually.
     """
     return (
         search.allowance < INFINITY
@@ -40,7 +48,7 @@ cdef inline bint is_rising_hub(const Search* search, const Vertex* vertex) noexc
 
 
 cdef inline double expected_edges(const Vertex* vertex) noexcept nogil:
-    """The edges that a new copy may come to serve: this one, and three in ten of the others."""
+    """Estimate the edges that a new copy will serve: one now, and 30% of the other candidates."""
     return 1 + 0.3 * (vertex.degree - vertex.owned - 1)
 
 
@@ -52,14 +60,17 @@ cdef inline double _cost_per_edge(const Vertex* vertex, int64_t demand) noexcept
 
 
 cdef inline bint _may_beat(const Vertex* vertex, double best) noexcept nogil:
-    """A quick look, which spares most endpoints of a wide edge the divisions."""
+    """Rule out most endpoints of a wide edge quickly, without the divisions of a full score."""
     return vertex.cost <= best * expected_edges(vertex)
 
 
 cdef inline uint32_t best_to_open(
     Search* search, uint32_t e, uint32_t own, double noise, double* best
 ) noexcept nogil:
-    """The endpoint with the lowest cost per edge that it may come to serve, if below `best`."""
+    """Return the pin with the lowest score and store that score in `best`, or return 0.
+
+    Only scores below `best` count. The pin `own` and vertices that are ON_TRIAL are skipped.
+    """
     cdef int64_t demand = demand_of(search.store, e)
     cdef uint32_t pin = 2 * e, found = 0
     cdef double score
@@ -80,7 +91,10 @@ cdef inline uint32_t best_to_open(
 cdef inline uint32_t best_in_common(
     Search* search, uint32_t e, uint32_t own, bint first
 ) noexcept nogil:
-    """Likewise, among the endpoints that the edge shares with all since the `first` of a run."""
+    """Return the best pin among the endpoints that the edge shares with a run of edges, or 0.
+
+    `first` starts a new run. The endpoints that a run still has in common carry the latest stamp.
+    """
     cdef int64_t demand = demand_of(search.store, e)
     cdef uint32_t pin = 2 * e, found = 0
     cdef double score, best = INFINITY

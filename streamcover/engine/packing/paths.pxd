@@ -14,20 +14,20 @@ cdef struct Search:
     Graph* graph
     Effort effort
     Trial trial
-    uint64_t steps
-    uint64_t deadline
+    uint64_t steps      # All the steps that have been taken so far.
+    uint64_t deadline   # The current search stops when `steps` exceeds this.
     uint64_t limit_moves
-    double allowance    # the most moves that a trial may hold; infinite with no budget
-    double major_cost     # a copy that costs this is a large part of the graph's cover
-    int64_t overdraft   # the debt of steps with which a graph may still start a long search
-    uint32_t epoch      # a vertex with this stamp is on the current path, or is a dead end
-    bint delayed        # there is a scale-down delay
-    bint spilling       # the copy that is being closed is above its vertex's limit
-    Buffer links        # scratch for chains
-    Buffer dead_ends    # likewise
-    Buffer candidates   # scratch for reviews
-    Buffer planned      # likewise
-    Buffer made         # likewise
+    double allowance    # The most moves that a trial may hold. It is infinite without a budget.
+    double major_cost   # A copy that costs this much is a major part of the graph's cover.
+    int64_t overdraft   # The largest debt with which a graph may still start a long search.
+    uint32_t epoch      # A vertex with this stamp is on the current path, or is a dead end.
+    bint delayed        # There is a scale-down delay.
+    bint spilling       # The copy that is being closed is above its vertex's limit.
+    Buffer links        # Scratch for chains, as is `dead_ends`.
+    Buffer dead_ends
+    Buffer candidates   # Scratch for reviews, as are `planned` and `made`.
+    Buffer planned
+    Buffer made
 
 
 cdef void new_epoch(Search* search) noexcept nogil
@@ -40,13 +40,16 @@ cdef inline bint out_of_steps(const Search* search) noexcept nogil:
 
 
 cdef inline uint32_t draw(Search* search, uint32_t count) noexcept nogil:
-    """A number below `count` from the graph's own sequence, which only its events advance."""
+    """Return a random number below `count`. Each graph has its own sequence."""
     search.graph.random = search.graph.random * 6364136223846793005ULL + 1442695040888963407ULL
     return ((search.graph.random >> 32) * count) >> 32
 
 
 cdef inline bint admits(const Search* search, const Vertex* vertex, uint32_t own) noexcept nogil:
-    """Whether it may take the edge of pin `own`. Above its limit, it only takes others' excess."""
+    """Whether the vertex may take the edge that the pin `own` serves.
+
+    A vertex over its limit takes edges only while a copy that is itself above a limit is closing.
+    """
     cdef Store* store = search.store
     if not is_over(store, vertex):
         return True
@@ -58,7 +61,10 @@ cdef inline bint admits(const Search* search, const Vertex* vertex, uint32_t own
 
 
 cdef inline void enqueue(Store* store, uint32_t v, bint fresh) noexcept nogil:
-    """The latest comes first, so that a move can undo what the same event did, unpublished."""
+    """Put the vertex at the front of its graph's search queue, and mark it FRESH if asked.
+
+    The newest goes first, so that a search can undo what the same event did before it is published.
+    """
     cdef Vertex* vertex = vertex_at(store, v)
     cdef Graph* graph = graph_at(store, vertex.graph)
     if fresh:

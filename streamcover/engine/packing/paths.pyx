@@ -1,4 +1,8 @@
-"""Finds room without opening a copy: short paths of reassignments that end in slack."""
+"""Finds room without opening a copy, by short paths of moves that end in slack.
+
+The search is depth first, and tries only a sample of each vertex's edges. A vertex is stamped when
+the search enters it, so no path enters it twice. All moves go into the trial.
+"""
 
 from libc.stdint cimport UINT32_MAX
 
@@ -18,13 +22,19 @@ cdef int64_t make_way(Search* search, uint32_t e, int depth) except -1 nogil:
 
 
 cdef bint unload(Search* search, Vertex* vertex, int depth) except -1 nogil:
-    """Move edges off an overloaded vertex. Those that move stay moved, even if it fails."""
+    """Move edges off an overloaded vertex until the rest fit.
+
+    A failure leaves its moves in place.
+    """
     new_epoch(search)
     return _shed(search, vertex, 0, depth)
 
 
 cdef void new_epoch(Search* search) noexcept nogil:
-    """No vertex has the new stamp, and those that had the last one have the number before it."""
+    """Start an epoch whose stamp no vertex has.
+
+    Vertices that had the last stamp then have `epoch - 1`, even if the counter has wrapped around.
+    """
     cdef uint32_t v
     if search.epoch == UINT32_MAX:
         for v in range(search.store.vertex_pool.top):
@@ -35,14 +45,14 @@ cdef void new_epoch(Search* search) noexcept nogil:
 
 
 cdef inline uint32_t _roomy_pin(Search* search, uint32_t e, uint32_t own) noexcept nogil:
-    """An endpoint other than `own` with slack for the edge, or 0."""
+    """Return a pin other than `own` whose vertex has slack for the edge, or 0."""
     cdef Store* store = search.store
     cdef int64_t demand = demand_of(store, e)
     cdef uint32_t pin = 2 * e
     cdef Vertex* other
     if not edge_at(store, e).more:
         search.steps += 1
-        other = vertex_of(store, own ^ 1)   # for a loop, a blank one
+        other = vertex_of(store, own ^ 1)  # For a self-loop this is the blank vertex 0.
         return own ^ 1 if other.slack >= demand and admits(search, other, own) else 0
     while pin:
         if pin != own:
@@ -54,6 +64,7 @@ cdef inline uint32_t _roomy_pin(Search* search, uint32_t e, uint32_t own) noexce
 
 
 cdef inline int64_t _push(Search* search, uint32_t e, uint32_t own, int depth) except -1 nogil:
+    """Make room for the edge at an endpoint other than `own`. Return that pin, or 0."""
     cdef Store* store = search.store
     cdef size_t size = trial_size(&search.trial)
     cdef uint32_t pin = 2 * e
@@ -72,7 +83,10 @@ cdef inline int64_t _push(Search* search, uint32_t e, uint32_t own, int depth) e
 
 
 cdef bint _shed(Search* search, Vertex* vertex, int64_t room, int depth) except -1 nogil:
-    """Try the neighbours' own slack first, and only then longer paths."""
+    """Move edges off the vertex until it has `room`, and say whether it does.
+
+    The neighbours' own slack is tried first, and longer paths only after that.
+    """
     cdef uint32_t e, i, own, pin, tries
     cdef int deep
     vertex.stamp = search.epoch

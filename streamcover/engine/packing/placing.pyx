@@ -1,9 +1,12 @@
-"""Gives an edge an owner, or a new one, within the limits.
+"""Chooses an owner for an edge, within the limits.
 
-The owner is chosen for the long run, so that the edge need not move again. It is charged its part
-of a copy that is as full as that vertex's are likely to be, and something for opening one now.
-So a busy, cheap vertex can win over slack in a copy that had better run empty. The larger a pool,
-the less it is charged for opening a copy, so among large pools the price per unit alone decides.
+The owner is chosen for the long run, so that the edge need not move again. At each endpoint, the
+edge is charged its share of a copy that is as full as that vertex's copies are likely to be. If a
+copy has to open now, part of its cost is added. The endpoint with the lowest charge wins.
+
+Simply taking any slack would keep copies open that had better run empty. With these charges, a busy
+and cheap vertex can win over such slack. The charge for opening a copy falls as a pool grows, so
+among large pools only the price per unit of demand decides.
 """
 
 from libc.math cimport INFINITY
@@ -20,20 +23,21 @@ from streamcover.engine.store.layout cimport (
 )
 from streamcover.engine.store.loads cimport assign
 
-# What an edge is charged, in copies: for a vertex's first copy, for a further one, and for using
-# up all of a copy's slack.
+# An edge is charged these fractions of a copy's cost: for opening a vertex's first copy, for
+# opening a further one, and for using up all of a copy's slack.
 cdef double FIRST_COPY = 0.5, FURTHER_COPY = 0.3, ALL_SLACK = 0.04
 # Of two vertices that would both fill their copies, the busier one is charged a little less.
 cdef double TIE_BREAK = 0.1
 
 cdef enum:
-    REFILL_STEPS = 1000     # for a chain of moves that ends in an idle copy
+    # The steps for finding a chain that ends in a copy that is already running.
+    REFILL_STEPS = 1000
 
 
 cdef int64_t serve(Search* search, uint32_t e) except -2 nogil:
-    """Return how many edges changed owner, or -1 if no endpoint nearby has room.
+    """Give the edge an owner. Return the number of moves, or -1 if there is no room nearby.
 
-    Under a delay, it starts a copy only if it finds no room in those that run.
+    Under a delay, it starts a copy only if it finds no room in those that are running.
     """
     cdef int64_t moves
     cdef uint32_t pin
@@ -51,7 +55,7 @@ cdef int64_t serve(Search* search, uint32_t e) except -2 nogil:
 
 
 cdef int64_t _try_nearby(Search* search, uint32_t e, bint may_start) except -1 nogil:
-    """The pin for the edge, or 0. The moves that make room there are left in the trial."""
+    """Return the pin that should serve the edge, or 0. Moves that make room stay in the trial."""
     cdef int64_t demand = demand_of(search.store, e)
     cdef uint32_t pushed, pin = _best_owner(search, e, may_start)
     cdef Vertex* vertex = vertex_of(search.store, pin)
@@ -74,7 +78,7 @@ cdef int64_t _try_nearby(Search* search, uint32_t e, bint may_start) except -1 n
 cdef inline double _price_rise(
     const Search* search, const Vertex* best, const Vertex* taker, int64_t demand
 ) noexcept nogil:
-    """What it costs in the long run to make way for an edge, in place of opening a copy."""
+    """Estimate the long-run cost of making room at `taker`, instead of opening at `best`."""
     cdef double rise = demand * (full_price(taker) - full_price(best))
     cdef TrialEntry* entry
     cdef size_t i
@@ -88,7 +92,7 @@ cdef inline double _price_rise(
 
 
 cdef int64_t _give(Search* search, uint32_t e, uint32_t pin) except -1 nogil:
-    """Make the moves in the trial, and then this one."""
+    """Commit the trial, and then give the edge to the pin. Return the number of moves."""
     cdef Vertex* vertex = vertex_of(search.store, pin)
     cdef int64_t moves = commit(search) if trial_size(&search.trial) else 0
     if vertex.slack < demand_of(search.store, e):
@@ -120,7 +124,10 @@ cdef inline uint32_t _best_owner(Search* search, uint32_t e, bint may_start) noe
 cdef inline double _charge(
     const Search* search, const Vertex* vertex, int64_t demand, int64_t copies
 ) noexcept nogil:
-    """In copies. The edges that it serves already count twice, since load draws more load."""
+    """Return the edge's charge at the vertex, as a multiple of the cost of one copy.
+
+    Edges that the vertex already serves count double, because a busy vertex attracts more load.
+    """
     cdef double least, part = 1 / (expected_edges(vertex) + 2 * vertex.owned)
     if vertex.capacity:
         least = <double>demand / vertex.capacity
@@ -143,7 +150,10 @@ cdef inline double _opening(
 
 
 cdef int64_t commit(Search* search) except -1 nogil:
-    """Do what the trial holds, and return how many edges that takes from their owners."""
+    """Apply the trial to the published cover, and return its number of moves.
+
+    A trial does not update loads or totals, so it is rolled back and replayed through `assign`.
+    """
     cdef size_t i, size = trial_size(&search.trial)
     cdef int64_t moves = search.trial.moves
     cdef TrialEntry* entry

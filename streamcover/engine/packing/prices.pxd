@@ -1,12 +1,14 @@
-"""What a vertex's load costs in the long run.
+"""Estimates what a vertex's load costs in the long run.
 
-A vertex pays for whole copies, but the unused part of its last one comes and goes with every few
-edges. The more copies it has, the less that part says about what it will cost, and the nearer each
-unit of demand comes to costing just `cost / capacity`. That nearness is its fluidity. A copy that
-is a large part of the whole cover's cost always counts in full, though.
+A vertex pays for whole copies, but the unused part of its last copy comes and goes with every few
+edges. The more copies it has, the less that part says about its future cost, and the nearer each
+unit of demand comes to costing just `cost / capacity`. A vertex's fluidity, from 0 to 1, measures
+how near it is to that. Its lasting cost is its real cost without the transient part of its unused
+capacity.
 
-Placing an edge, searching and reviewing all weigh unused capacity in the one way that is stated
-here, so that none of them undoes another's work.
+A copy is "major" if it is a large part of the whole cover's cost. Its vertex has no fluidity.
+
+Placing, searching and reviewing all use these same estimates, so that none undoes another's work.
 """
 
 from libc.stdint cimport uint64_t
@@ -16,14 +18,15 @@ from streamcover.engine.packing.paths cimport Search
 from streamcover.engine.store.layout cimport Graph, Vertex, copies_for
 
 cdef enum:
-    # A vertex with a capacity is a pool if it has very many edges, or has a few in a graph whose
-    # vertices have many on average. In other graphs, what matters is which vertices have a copy.
+    # A vertex with a capacity is a pool if it has POOL_DEGREE edges. LEAST_POOL_DEGREE edges are
+    # enough in a graph that `is_dense` or `is_small`. In other graphs, what matters is which
+    # vertices have a copy at all.
     POOL_DEGREE = 512
     LEAST_POOL_DEGREE = 4
     DENSE_DEGREE = 16
     FEW_COPIES = 100
-    FLUID_COPIES = 6    # a pool of so many has a fluidity of a half
-    MAJOR_PARTS = 25  # a copy is weighty if it costs one part in so many of the cover, or more
+    FLUID_COPIES = 6    # A pool of this many copies has a fluidity of one half.
+    MAJOR_PARTS = 25    # A copy is major if it costs at least the cover's cost divided by this.
 
 
 cdef inline bint is_dense(const Graph* graph) noexcept nogil:
@@ -31,7 +34,7 @@ cdef inline bint is_dense(const Graph* graph) noexcept nogil:
 
 
 cdef inline bint is_small(const Graph* graph) noexcept nogil:
-    """Whether it is a cluster whose cover has so few copies that each of them matters."""
+    """Whether the graph has several edges for each vertex, but so few copies that each matters."""
     return graph.copies <= FEW_COPIES and graph.edges >= 4 * <uint64_t>graph.vertices
 
 
@@ -46,7 +49,7 @@ cdef inline bint is_major(const Search* search, const Vertex* vertex) noexcept n
 
 
 cdef inline double fluidity(const Search* search, const Vertex* vertex, int128 load) noexcept nogil:
-    """From 0 for a vertex of one copy, toward 1 for a pool of very many."""
+    """Return 0 for a vertex with one copy, rising toward 1 for a pool with very many."""
     if not 0 < vertex.capacity < load or is_major(search, vertex):
         return 0
     if not is_pool(search.graph, vertex):
@@ -58,7 +61,10 @@ cdef inline double fluidity(const Search* search, const Vertex* vertex, int128 l
 cdef inline double transient_part(
     const Search* search, const Vertex* vertex, int128 load, double least
 ) noexcept nogil:
-    """The part of the cost of unused capacity that does not count. One copy counts in full."""
+    """Return the fraction of the cost of unused capacity that is not expected to last.
+
+    It is 0 for a vertex with one copy. Otherwise it rises with the fluidity, from `least` to 1.
+    """
     if not 0 < vertex.capacity < load:
         return 0
     return least + (1 - least) * fluidity(search, vertex, load)
@@ -76,5 +82,5 @@ cdef inline double lasting_cost(
 
 
 cdef inline double full_price(const Vertex* vertex) noexcept nogil:
-    """Per unit of demand, in a full copy."""
+    """Return the cost per unit of demand in a full copy, or 0 if the capacity is unlimited."""
     return vertex.cost / vertex.capacity if vertex.capacity else 0

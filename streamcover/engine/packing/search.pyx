@@ -1,9 +1,20 @@
-"""The moves that open and close copies.
+"""The local search, which looks for a cheaper cover near one vertex by opening and closing copies.
 
-    exchange  close a copy, open others for the edges that find no room, and harvest those
-    harvest   close neighbours' copies into a vertex's slack
-    invite    open a copy, and harvest it
-    wander    exchange at a loss, then look for a way down through exchanges of equal cost
+Moving a single edge seldom changes the cost, because only whole copies are paid for. So the search
+changes a number of copies first, and then tries to make the edges fit. It has four operations:
+
+    _exchange          Close a copy, and open others for the edges that find no room. Then close
+                       neighbours' copies into the slack of the new ones.
+    _close_neighbours  Close the copies of neighbours whose edges fit into a vertex's slack.
+    _open_and_fill     Open a copy, and close neighbours' copies into it.
+    _walk_plateau      Make an exchange at a loss. Then make exchanges that cost nothing more, in
+                       the hope that one of them wins the loss back.
+
+An edge has an "exit" if an endpoint other than its owner has a copy. A vertex can close its last
+copy only once all the edges that it serves have exits.
+
+All changes go into the trial (see trial.pxd). An operation that fails rolls back its own changes,
+so the trial that is left always serves every edge. The caller decides whether to publish it.
 """
 
 from libc.float cimport DBL_MIN
@@ -31,19 +42,23 @@ from streamcover.engine.store.room cimport is_over
 cdef double ROUNDING = 1e-9
 # A copy that is less full than this is worth trying to close, however many edges it holds.
 cdef double LOOSE = 0.3
-# Slack for more edges than this is not what keeps a neighbour's copy open.
+# If a vertex has slack for more edges than this, lack of slack there is not what keeps its
+# neighbours' copies open.
 cdef double SCARCE = 16
 
 
 cdef struct LossLimit:
-    # How much of a loss a move may run up on its way.
-    int opens
-    double loss
-    double even     # a loss up to this is always allowed
+    # How much of a loss an exchange may run up on its way.
+    int opens           # How many more copies it may open at a loss.
+    double loss         # The largest loss while `opens` lasts.
+    double even         # A loss up to this is always allowed.
 
 
 cdef int search_from(Search* search, uint32_t v, bint allow_equal) except -1 nogil:
-    """Look for a cheaper cover near `v`. With `allow_equal`, one of equal cost will do."""
+    """Look for a cheaper cover near `v`. With `allow_equal`, one of equal cost will do.
+
+    The trial must be empty. The operations are tried in turn, and a FRESH vertex gets more of them.
+    """
     cdef Vertex* vertex = vertex_at(search.store, v)
     cdef bint fresh = vertex.marks & FRESH
     cdef double gain = 0 if allow_equal else ROUNDING
@@ -66,22 +81,29 @@ cdef int search_from(Search* search, uint32_t v, bint allow_equal) except -1 nog
 
 
 cdef inline bint _has_one_copy(const Vertex* vertex) noexcept nogil:
-    """However full it is, it can close if its edges have other open endpoints, or nearly all."""
+    """Whether its load fits one copy of finite capacity. Even a full one is worth trying to close.
+
+    It can close if all or nearly all of its edges have exits.
+    """
     return vertex.load <= vertex.capacity
 
 
 cdef inline bint _worth_closing(
     const Search* search, const Vertex* vertex, int64_t demand, double edges
 ) noexcept nogil:
+    """Whether the vertex's last copy is mostly empty, or holds at most about this many edges."""
     if not vertex.capacity:
         return True
     if search.graph.nonunit_edges:
-        edges += 2  # one edge's demand is then only a rough guide to the others'
+        edges += 2  # One edge's demand is then only a rough guide to the others.
     return vertex.capacity - vertex.slack <= max(edges * demand, LOOSE * vertex.capacity)
 
 
 cdef inline bint _keep(Search* search, size_t size, double limit) noexcept nogil:
-    """Take back the changes from `size` on, unless the trial is affordable and within `limit`."""
+    """Keep the trial if its cost is within `limit` and the budget allows its moves.
+
+    Otherwise roll it back to `size` entries. Say whether it was kept.
+    """
     if search.trial.cost <= limit and search.trial.moves <= search.allowance:
         return True
     roll_back(&search.trial, size)
@@ -91,7 +113,7 @@ cdef inline bint _keep(Search* search, size_t size, double limit) noexcept nogil
 cdef inline bint _try_opening(
     Search* search, uint32_t pin, LossLimit* allowed, double start
 ) except -1 nogil:
-    """Open a copy for the pin's edge, and say whether the stake covers it."""
+    """Open a copy for the pin's edge, and say whether the loss since `start` is still allowed."""
     open_for(search, edge_of(search.store, pin), pin)
     allowed.opens -= 1
     cdef double loss = search.trial.cost - start
@@ -99,13 +121,14 @@ cdef inline bint _try_opening(
 
 
 cdef inline bint _has_free_ends(const Graph* graph) noexcept nogil:
+    """Whether some edge may have an endpoint that costs nothing."""
     return graph.priced_edges < graph.edges
 
 
 cdef inline bint _may_afford(
     const Search* search, const LossLimit* allowed, double start
 ) noexcept nogil:
-    """Whether the stake covers the graph's cheapest copy, so that it is worth looking for one."""
+    """Whether even the graph's cheapest copy could be opened within the allowed loss."""
     cdef double loss = search.trial.cost - start
     if not _has_free_ends(search.graph):
         loss += search.graph.least_cost
@@ -206,8 +229,9 @@ cdef inline uint32_t _choose_exit(
 cdef inline bint _has_exit(
     Search* search, uint32_t e, const Vertex* owner, double price
 ) noexcept nogil:
-    """Whether another of the edge's endpoints has a copy, or costs less than `price`."""
-    cdef Vertex* vertices = vertex_at(search.store, 0)  # the first is blank
+    """Whether an endpoint other than `owner` has a copy, or costs less than `price`."""
+    # Vertex 0 is blank, so an unused pin is harmless.
+    cdef Vertex* vertices = vertex_at(search.store, 0)
     cdef Edge* slot = edge_at(search.store, e)
     cdef Vertex* other
     cdef uint32_t v
@@ -226,7 +250,10 @@ cdef inline bint _has_exit(
 
 
 cdef inline bint _cannot_close(Search* search, const Vertex* vertex) noexcept nogil:
-    """Whether its first edge shows that its only copy cannot close at no loss, as most cannot."""
+    """Whether the vertex's first edge alone shows that closing its only copy would make a loss.
+
+    That is true of most vertices, so this quick test saves most attempts.
+    """
     return _has_no_spare_copy(vertex) and not _has_exit(
         search, edge_of(search.store, vertex.pins[0]), vertex,
         vertex.cost if vertex.cost > search.graph.least_cost or _has_free_ends(search.graph) else 0,
@@ -238,7 +265,7 @@ cdef inline bint _has_no_spare_copy(const Vertex* vertex) noexcept nogil:
 
 
 cdef uint32_t _best_exit(Search* search, Vertex* vertex) noexcept nogil:
-    """The pin to open a copy at, among the far ends of some of the vertex's edges."""
+    """Return the best pin at which to open a copy, among the far ends of a sample of edges."""
     cdef double score = INFINITY
     cdef uint32_t i, pin, best = 0
     for i in range(min(vertex.owned, search.effort.width)):
@@ -248,10 +275,15 @@ cdef uint32_t _best_exit(Search* search, Vertex* vertex) noexcept nogil:
     return best
 
 
-# Moves
+# The operations
 
 cdef bint _exchange(Search* search, uint32_t v, bint first, double gain) except -1 nogil:
-    """Only the first exchange of a move may run up a loss, to win it back by harvesting."""
+    """Close one of the vertex's copies, opening others as needed. Say whether that was kept.
+
+    It must save `gain` times the vertex's cost, unless it is a swap for a busier vertex. Only an
+    exchange with `first` set may make a loss on the way, which it tries to win back by closing
+    further copies. Those further exchanges must each pay for themselves.
+    """
     cdef Vertex* vertex = vertex_at(search.store, v)
     cdef size_t size = trial_size(&search.trial)
     cdef double limit = search.trial.cost - gain * vertex.cost
@@ -276,6 +308,7 @@ cdef bint _exchange(Search* search, uint32_t v, bint first, double gain) except 
 
 
 cdef int _close_around_opened(Search* search, size_t start) except -1 nogil:
+    """Close neighbours' copies into each copy that the trial has opened since entry `start`."""
     cdef size_t i
     cdef uint32_t v
     for i in range(start, trial_size(&search.trial)):
@@ -286,7 +319,11 @@ cdef int _close_around_opened(Search* search, size_t start) except -1 nogil:
 
 
 cdef int _close_neighbours(Search* search, uint32_t v, bint new) except -1 nogil:
-    """A `new` vertex had no copy until now, so any neighbour with one copy may have a way out."""
+    """Try to close the copies that serve this vertex's other edges, while it has slack.
+
+    `new` says that the vertex has only just got its first copy. Its edges then have a new exit, so
+    even a neighbour whose one copy is full is worth trying.
+    """
     cdef Store* store = search.store
     cdef Vertex* vertex = vertex_at(store, v)
     cdef uint32_t i = vertex.owned + draw(search, vertex.degree - vertex.owned)
@@ -317,7 +354,7 @@ cdef int _close_neighbours(Search* search, uint32_t v, bint new) except -1 nogil
 
 
 cdef void _prefetch_owners(const Store* store, const Vertex* vertex, bint new) noexcept nogil:
-    """If `new`, also each one's first edge, which as a rule shows that it cannot close."""
+    """Prefetch the owners of its other edges, and with `new` also what `_cannot_close` reads."""
     cdef uint32_t i, end = min(vertex.degree, vertex.owned + MOST_FETCHED)
     cdef Vertex* owner
     cdef int stage
@@ -337,6 +374,7 @@ cdef void _prefetch_owners(const Store* store, const Vertex* vertex, bint new) n
 
 
 cdef int _open_and_fill(Search* search, uint32_t v) except -1 nogil:
+    """Open one more copy of the vertex, and keep it if the copies that then close cost more."""
     cdef double gain = ROUNDING * vertex_at(search.store, v).cost
     if not may_open(search.store, vertex_at(search.store, v), 1):
         return 0
@@ -347,9 +385,10 @@ cdef int _open_and_fill(Search* search, uint32_t v) except -1 nogil:
 
 
 cdef int _walk_plateau(Search* search, uint32_t v, double gain) except -1 nogil:
+    """Close a copy of the vertex at a loss, and look for a net gain through exchanges nearby."""
     cdef double cost = vertex_at(search.store, v).cost
     cdef LossLimit allowed = LossLimit(4 * search.effort.opens, 4 * search.effort.loss * cost, 0)
-    cdef size_t size = 1  # `v` stays closed
+    cdef size_t size = 1  # Entry 0 closes `v`. It is never unmarked, so `v` stays closed.
     if not _close_copy(search, v, allowed, search.effort.depth):
         roll_back(&search.trial, 0)
         return 0
@@ -366,7 +405,10 @@ cdef int _walk_plateau(Search* search, uint32_t v, double gain) except -1 nogil:
 
 
 cdef void _unmark_changed(Search* search, size_t start) noexcept nogil:
-    """Let the next exchange touch the vertices that the last one changed, but for limits."""
+    """Let the next exchange change the vertices that the last one changed.
+
+    A vertex with a limit stays ON_TRIAL, because `may_open` cannot count its copies during a trial.
+    """
     cdef TrialEntry* entry
     cdef size_t i
     for i in range(start, trial_size(&search.trial)):
@@ -376,7 +418,7 @@ cdef void _unmark_changed(Search* search, size_t start) noexcept nogil:
 
 
 cdef uint32_t _near_trial(Search* search) noexcept nogil:
-    """A vertex with a copy, a step or two from one that the trial has changed."""
+    """Pick a random vertex that has a copy, within an edge or two of something in the trial."""
     cdef Store* store = search.store
     cdef TrialEntry* entry = trial_entry(&search.trial, draw(search, trial_size(&search.trial)))
     cdef uint32_t e = 0, pin, v = entry.vertex

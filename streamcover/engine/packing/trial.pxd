@@ -1,7 +1,11 @@
-"""Changes to the published cover that can be taken back.
+"""A trial is a log of tentative changes to the published cover, which can be rolled back.
 
-On trial, copies are opened and closed by hand and a move only shifts slack. A vertex that has
-lost a copy is overloaded until its edges have found room elsewhere.
+Most attempts of the search fail, so a trial does as little as it can. It updates owners and slack,
+but not loads, totals or the lists of what a batch has touched.
+
+Outside a trial, a vertex's copies follow from its load. In a trial, the search adds and removes
+copies explicitly, and a move only shifts slack. A vertex that has lost a copy is therefore
+overloaded until its edges have found room elsewhere.
 """
 
 from libc.stdint cimport INT64_MAX, int64_t, uint32_t
@@ -14,22 +18,22 @@ from streamcover.engine.store.loads cimport drop_pin, take_pin
 
 
 cdef struct TrialEntry:
-    # An edge moved from one pin to another or, with no edge, a vertex's copies changed.
+    # An edge has moved from one pin to another. If `edge` is 0, a vertex's copies have changed.
     uint32_t edge
     uint32_t source
-    uint32_t target     # for a vertex, whether it gained
+    uint32_t target     # The edge's new pin. For a vertex, whether it gained copies.
     uint32_t vertex
-    int64_t slack       # the vertex's, before
-    double cost         # the trial's, before
+    int64_t slack       # The vertex's slack before this entry.
+    double cost         # The trial's cost before this entry.
 
 
 cdef struct Trial:
     Store* store
     Buffer log
-    double cost         # what the changes add to the cover's cost, and the price of their moves
+    double cost         # What the entries add to the cover's cost, plus the price of their moves.
     double move_price
     int64_t moves
-    uint32_t newest     # the edge that this event brought, whose moves nobody sees
+    uint32_t newest     # The edge being inserted. It is not yet published, so moving it is free.
 
 
 cdef inline size_t trial_size(const Trial* trial) noexcept nogil:
@@ -41,7 +45,7 @@ cdef inline TrialEntry* trial_entry(const Trial* trial, size_t i) noexcept nogil
 
 
 cdef inline uint32_t opened_at(const Trial* trial, size_t i) noexcept nogil:
-    """The vertex that gained copies in change `i`, or 0."""
+    """Return the vertex that gained copies in entry `i`, or 0."""
     cdef TrialEntry* entry = trial_entry(trial, i)
     return entry.vertex if entry.target and not entry.edge else 0
 
@@ -51,7 +55,7 @@ cdef inline bint has_copy(const Vertex* vertex) noexcept nogil:
 
 
 cdef inline bint has_room(const Vertex* vertex, int64_t room) noexcept nogil:
-    """With `room` 0, whether it is not overloaded."""
+    """Whether the vertex has this much slack. With a `room` of 0, whether it is not overloaded."""
     return vertex.slack >= room and (vertex.capacity or vertex.slack or not vertex.owned)
 
 
@@ -104,7 +108,7 @@ cdef inline int add_copies(Trial* trial, uint32_t v, int64_t copies) except -1 n
 
 
 cdef inline void roll_back(Trial* trial, size_t size) noexcept nogil:
-    """The log keeps its bytes, so that a commit can read them again."""
+    """Undo all but the first `size` entries. They stay in memory, so `commit` can replay them."""
     cdef TrialEntry* entry
     while trial_size(trial) > size:
         trial.log.size -= sizeof(TrialEntry)

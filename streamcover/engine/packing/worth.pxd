@@ -1,4 +1,9 @@
-"""What moves and starts are taken to cost, and so whether a saving is worth publishing."""
+"""Decides whether a saving is worth publishing.
+
+Moving an edge or starting a copy disturbs whoever runs the cover. So each move has a price, which a
+trial adds to its cost, and each start raises the saving that a trial must reach. Both scale with
+the graph's own costs, so the result does not depend on the unit in which costs are given.
+"""
 
 from libc.math cimport INFINITY, exp, ldexp
 from libc.stdint cimport int64_t, uint64_t
@@ -11,24 +16,24 @@ from streamcover.engine.packing.trial cimport TrialEntry, opened_at, trial_entry
 from streamcover.engine.store.layout cimport Graph, Vertex, demand_of, vertex_at, vertex_of
 
 cdef enum:
-    # With no allowance left, a move must save this many times the mean cost of serving an edge.
-    # That falls by a factor of e for each so many moves saved up. So it settles where the moves
-    # that are worth their price just use the budget up.
+    # With no allowance left, a move must save TOP_MOVE_PENALTY times the mean cost of serving an
+    # edge. This falls by a factor of e for every PENALTY_SCALE moves saved up. The price therefore
+    # settles where the moves that are worth it just use up the budget.
     TOP_MOVE_PENALTY = 5
     PENALTY_SCALE = 30
     AMPLE_ALLOWANCE = 10 * PENALTY_SCALE
-    # Under a delay the toll grows by this many times the ratio of idle cost to needed cost. One
-    # who pays much for idle copies minds a start all the more.
+    # Under a delay, the start penalty grows by this many times the ratio of idle cost to needed
+    # cost. The more the idle copies already cost, the less welcome another start is.
     IDLE_PENALTY = 20
-    # A move that saves one part in so many of the graph's cost is always worth its toll, and a
-    # graph of fewer edges than that pays a lower fare.
+    # A saving of the graph's cost divided by this is worth any number of starts. Also, in a graph
+    # with fewer edges than this, the move penalty is lowered in proportion.
     SURE_SAVING_PARTS = 100
-    WIDE_PINS = 8       # in the mean edge of a wide graph
-    MORE_EDGES = 3      # that make a vertex the busier
+    WIDE_PINS = 8       # A graph counts as wide if its mean edge has this many endpoints.
+    MORE_EDGES = 3      # A vertex counts as busier than another if it has this many more edges.
 
 
 cdef inline double _roughly(const Sum* total) noexcept nogil:
-    """Far quicker than its exact value. The last limb is below any cost."""
+    """Approximate a sum, much faster than `value`. The limb that is left out is below any cost."""
     cdef double rough = 0
     cdef int i
     for i in range(LIMBS - 1, 0, -1):
@@ -37,11 +42,15 @@ cdef inline double _roughly(const Sum* total) noexcept nogil:
 
 
 cdef inline bint _is_wide(const Graph* graph) noexcept nogil:
-    """Then any saving moves most edges of several copies, and a fare would rule out too many."""
+    """Whether the graph's edges have many endpoints on average.
+
+    Any saving then moves most edges of several copies, so a move penalty would rule out too many.
+    """
     return graph.pins >= WIDE_PINS * <uint64_t>graph.edges
 
 
 cdef inline void price_moves(Search* search, const Graph* graph, bint budget) noexcept nogil:
+    """Set the allowance and the price of a move, for a search in this graph."""
     cdef double size = min(<double>graph.edges / SURE_SAVING_PARTS, 1)
     cdef double move_penalty = search.effort.move_penalty * size
     _set_move_price(search, graph, budget, 0 if _is_wide(graph) else move_penalty)
@@ -63,7 +72,10 @@ cdef inline void _set_move_price(
 
 
 cdef inline double starts(const Search* search) noexcept nogil:
-    """Those in the trial. A copy with a capacity counts for half, as later edges will fill it."""
+    """Count the starts in the trial.
+
+    One with a capacity counts half, as later edges will fill it.
+    """
     cdef double count = 0
     cdef Vertex* vertex
     cdef size_t i
@@ -77,9 +89,10 @@ cdef inline double starts(const Search* search) noexcept nogil:
 cdef inline double transient_cost(
     const Search* search, const Vertex* source, const Vertex* target, double least
 ) noexcept nogil:
-    """Per unit of demand, what a move costs in the long run although it opens and closes nothing.
+    """Return the long-run cost of moving a unit of demand, even if no copy opens or closes.
 
-    Room in a dearer vertex is not free to an edge from a large pool, even if that is a single copy.
+    For an edge that leaves a large pool, room in a more expensive vertex is not free, even if that
+    vertex has only one copy.
     """
     cdef double left = transient_part(search, source, source.load, least)
     cdef double taken = transient_part(search, target, target.load, least)
@@ -89,7 +102,10 @@ cdef inline double transient_cost(
 
 
 cdef inline double _transient_saving(const Search* search, double least) noexcept nogil:
-    """What the trial saves only by filling busy vertices' copies, which the next edges may undo."""
+    """Return the part of the trial's saving that the next few edges may undo.
+
+    That part comes only from filling the last copies of vertices that have several.
+    """
     cdef double saving = 0
     cdef TrialEntry* entry
     cdef Vertex* vertex
@@ -115,8 +131,8 @@ cdef inline double _transient_saving(const Search* search, double least) noexcep
 cdef inline bint is_busier_swap(const Search* search) noexcept nogil:
     """Whether the trial swaps a vertex's one copy for that of a busier vertex of the same cost.
 
-    That saves nothing yet. But where vertices are alike, and capacities tight or edges wide, it
-    is what lets others close later.
+    That saves nothing yet. But where vertices are alike, and capacities are tight or edges are
+    wide, it lets other copies close later.
     """
     cdef Vertex* closed = vertex_at(search.store, trial_entry(&search.trial, 0).vertex)
     cdef Vertex* opened = NULL
@@ -140,7 +156,7 @@ cdef inline bint is_busier_swap(const Search* search) noexcept nogil:
 
 
 cdef inline bint worth_publishing(const Search* search, const Graph* graph) noexcept nogil:
-    """Someone has to start each copy that a move opens, so the saving must be worth that."""
+    """Whether the lasting part of the trial's saving is worth the copies that it starts."""
     cdef double cost = value(&graph.cost), saving_discount = search.effort.saving_discount
     cdef double start_penalty = search.effort.start_penalty
     if not cost:

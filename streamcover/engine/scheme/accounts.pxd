@@ -1,4 +1,9 @@
-"""A graph's totals in the level scheme: L, the potential B, and each cluster's dual."""
+"""A graph's totals in the level scheme: the top level L, the potential B, and the lower bounds.
+
+The totals are never recomputed. Each `count_*` function adds the share of an edge or a node when
+`sign` is 1, and takes exactly the same share out when it is -1. Callers take a share out before
+they change what it depends on, and add it again afterwards.
+"""
 
 from libc.math cimport fabs, ldexp
 from libc.stdint cimport int64_t, uint16_t
@@ -26,7 +31,7 @@ cdef inline void reset_accounts(Graph* graph) noexcept nogil:
 
 
 cdef inline void raise_top_level(const Scheme* scheme, Graph* graph, double cost) noexcept nogil:
-    """Raise L until no vertex of this cost can climb past it. B gains what that adds."""
+    """Raise L until no vertex of this cost can climb above it. This also raises B."""
     cdef double mass = graph.mass * scheme.alpha
     if cost == 0:
         return
@@ -43,8 +48,6 @@ cdef inline Cluster* _find_cluster(const Graph* graph, int cluster) noexcept nog
         found += 1
     return found
 
-
-# Each `count_*` adds a share with sign 1, and takes exactly the same share out with sign -1.
 
 cdef inline int _set_cluster_count(Blocks* blocks, Graph* graph, size_t count) except -1 nogil:
     cdef size_t size = graph.cluster_count * sizeof(Cluster)
@@ -114,7 +117,10 @@ cdef inline void count_node(
 cdef inline double discount(
     const Scheme* scheme, const Vertex* vertex, const Node* node
 ) noexcept nogil:
-    """What a node's edges must be scaled by to suit its vertex's terms: 1 unless it lags."""
+    """Return the factor by which a node's edges must be scaled to suit its vertex's real terms.
+
+    It is 1 unless the node lags (see hubs.pyx).
+    """
     cdef double weight = 0, capacity = capacity_in(vertex, node.cluster)
     cdef uint16_t i
     if node.cost == vertex.cost and node.capacity == capacity:
@@ -143,7 +149,10 @@ cdef inline double potential(const Scheme* scheme, const Graph* graph) noexcept 
 
 
 cdef inline Cluster* best_cluster(const Graph* graph) noexcept nogil:
-    """Each cluster's dual spends all of c_v, so only one of them counts as a lower bound."""
+    """Return the cluster that proves the highest lower bound.
+
+    Each cluster may spend a vertex's whole cost, so their bounds cannot be added up.
+    """
     cdef Cluster* best = graph.clusters
     cdef int i
     for i in range(1, graph.cluster_count):

@@ -4,9 +4,9 @@ from libc.stdint cimport int64_t, uint32_t
 from streamcover.engine.store.layout cimport UNIT, Graph, Node, Vertex
 
 cdef enum Weighting:
-    CLUSTERS    # one scheme per power of two, in which every edge counts once
-    BY_DEMAND   # one scheme, in which an edge counts as often as its demand
-    IGNORED     # one scheme, in which every edge counts once: no capacity is finite
+    CLUSTERS            # There is one scheme for each power of two, in which every edge has mass 1.
+    BY_DEMAND           # There is one scheme, in which an edge's mass is its demand.
+    IGNORED             # There is one scheme, every edge has mass 1, and no capacity is finite.
 
 
 cdef struct Scheme:
@@ -14,14 +14,14 @@ cdef struct Scheme:
     double epsilon
     double alpha
     double beta
-    double step         # the most that one level step divides a weight by
+    double step         # The largest factor by which one level step can divide a weight.
     double inverse_step
-    double phi          # the potential of an edge, per level below L
+    double phi          # The potential of an edge, for each level that it is below L.
     double least_mass
     int lowest
-    int free            # the level of a vertex that costs nothing, above all others
-    double* weights     # beta ** -level, and 0 at the free level
-    double* psi_factors  # beta ** (level + 1) / (beta - 1), likewise
+    int free            # The level of a vertex that costs nothing, which is above all others.
+    double* weights     # By level: beta ** -level, and 0 at the free level.
+    double* psi_factors     # By level: beta ** (level + 1) / (beta - 1), and 0 likewise.
 
 
 cdef int open_scheme(Scheme* scheme, object settings, bint static) except -1
@@ -39,14 +39,18 @@ cdef inline int cluster_of(const Scheme* scheme, int64_t demand) noexcept nogil:
 
 
 cdef inline double mass_of(const Scheme* scheme, int64_t demand) noexcept nogil:
-    """Stored state can pass through demands that cannot be split, so those are rounded."""
+    """Return what an edge of this demand counts for in the levels.
+
+    A journal that was written under other settings can hold, for a while, demands that cannot be
+    split. Those are rounded into range.
+    """
     if scheme.weighting != BY_DEMAND:
         return 1
     return <double>demand / UNIT if scheme.least_mass < 1 else min(max(demand // UNIT, 1), UNIT)
 
 
 cdef inline double capacity_in(const Vertex* vertex, int cluster) noexcept nogil:
-    """The paper's k_v, in edges of the cluster's smallest demand."""
+    """Return the paper's k_v: how many edges of the cluster's smallest demand fit in one copy."""
     if not vertex.capacity:
         return INFINITY
     if not cluster:
@@ -55,12 +59,12 @@ cdef inline double capacity_in(const Vertex* vertex, int cluster) noexcept nogil
 
 
 cdef inline double hyperedge_factor(const Graph* graph) noexcept nogil:
-    """What c* is divided by for hyperedges (section 5.2)."""
+    """Return what c* is divided by when the graph has wide edges (section 5.2)."""
     return graph.frequency if graph.frequency > 2 else 1
 
 
 cdef inline double least_weight(
     const Scheme* scheme, const Graph* graph, const Node* node
 ) noexcept nogil:
-    """The paper's c*."""
+    """Return the paper's c*, which is the weight below which a node steps down."""
     return node.cost / (scheme.alpha * scheme.step * hyperedge_factor(graph))

@@ -9,14 +9,14 @@ from libc.stdlib cimport free
 
 from streamcover.engine.memory.buffer cimport resize
 
-# Wide enough for every quotient of a cost and a mass that the settings allow.
+# The range of weights covers every quotient of a cost and a mass that the settings allow.
 cdef double HEAVIEST = 1e36, LIGHTEST = 1e-44
 
 
 cdef int open_scheme(Scheme* scheme, object settings, bint static) except -1:
     cdef double epsilon = settings.epsilon
     scheme.epsilon = epsilon
-    if settings.scheme == "uncapacitated":  # section 3.3
+    if settings.scheme == "uncapacitated":  # Section 3.3
         scheme.weighting = IGNORED
         scheme.beta = scheme.step = scheme.phi = 1 + epsilon
         scheme.alpha = 1 + 3 * epsilon
@@ -52,7 +52,7 @@ cdef void close_scheme(Scheme* scheme) noexcept nogil:
 
 
 cdef int last_level_above(const Scheme* scheme, double mass, double limit) noexcept nogil:
-    """The highest level at which `mass` weighs more than `limit`."""
+    """Return the highest level at which `mass` weighs more than `limit`."""
     cdef int low = scheme.lowest, high = scheme.free - 1, middle
     while high - low > 1:
         middle = low + (high - low) // 2
@@ -64,14 +64,18 @@ cdef int last_level_above(const Scheme* scheme, double mass, double limit) noexc
 
 
 cdef int floor_of(const Scheme* scheme, const Node* node) noexcept nogil:
-    """The level at which one edge of its own overloads the node, so it serves none (Lemma 2)."""
+    """Return the node's lowest level.
+
+    A single edge at that level weighs more than the node's cost, so a node that keeps the invariant
+    there serves no edge (Lemma 2).
+    """
     if node.cost == 0:
         return scheme.free
     return last_level_above(scheme, min(scheme.least_mass, node.capacity), node.cost)
 
 
 cdef double guarantee(const Scheme* scheme, const Graph* graph, bint static) noexcept nogil:
-    """A bound on the cost of the levels' cover over their lower bound (Lemma 4, section 5)."""
+    """Return the most that the levels' cover can cost, over their bound (Lemma 4, section 5)."""
     cdef double endpoints = max(graph.frequency, <uint32_t>2)
     cdef double tightness = (
         scheme.step if static else scheme.step * scheme.alpha * hyperedge_factor(graph)

@@ -1,8 +1,8 @@
 """The static scheme (Lemma 6, section 5.3): every vertex comes down from level L.
 
-The paper lowers one vertex at a time. Then a dear vertex can be stuck high up only because its
-descent would overload a cheap neighbour, and the lemma fails. Here all come down together, and a
-vertex stops only when its own weight would pass its cost, which is what the proof needs.
+The paper lowers one vertex at a time. Then an expensive vertex can be stuck high up because
+its descent would overload a cheap neighbour, and the lemma fails. Here all come down together, and
+a vertex stops only when its own weight would exceed its cost, which is what the proof needs.
 """
 
 from libc.math cimport INFINITY
@@ -20,10 +20,10 @@ from streamcover.engine.store.layout cimport (
 
 cdef struct Descent:
     Vertex* vertex
-    Sum falling         # the mass of its edges that are still coming down
-    uint32_t edges      # their number
-    double stopped      # the mass of those that stopped at the current level
-    double above        # the weight of those that stopped higher up
+    Sum falling         # The mass of its edges that are still coming down.
+    uint32_t edges      # The number of those edges.
+    double stopped      # The mass of its edges that stopped at the current level.
+    double above        # The weight of its edges that stopped at higher levels.
 
 
 cdef struct Rounds:
@@ -31,13 +31,13 @@ cdef struct Rounds:
     Store* store
     const Scheme* scheme
     int level
-    Buffer descents     # indexed by `Vertex.stamp`
-    Buffer active       # of Descent*
-    Buffer suspects     # of Descent*
+    Buffer descents     # A Descent for each vertex, indexed by `Vertex.stamp`.
+    Buffer active       # Pointers to the descents that are still coming down.
+    Buffer suspects     # Pointers to the descents that may have to stop at this level.
 
 
 cdef int choose_levels(Levels* levels, Graph* graph) except -1 nogil:
-    """Leave each vertex that stops above its floor with a node at that level."""
+    """Choose the levels of a graph's vertices. The caller inserts the edges afterwards."""
     cdef Store* store = levels.store
     cdef Rounds rounds
     cdef Vertex* vertex
@@ -93,7 +93,7 @@ cdef int _start(Rounds* rounds, Graph* graph) except -1 nogil:
 
 
 cdef int _round(Rounds* rounds) except -1 nogil:
-    """Stop those who cannot go below the current level, and take the others down by one."""
+    """Stop the vertices that cannot go below the current level, and lower the others by one."""
     cdef Descent** active = <Descent**>rounds.active.data
     cdef size_t i, kept = 0, count = rounds.active.size // sizeof(Descent*)
     cdef Descent* descent

@@ -1,9 +1,12 @@
-"""Keeps a hub whose cost or capacity flips from moving all of its edges each time.
+"""Keeps a hub whose cost or capacity keeps changing from moving all of its edges each time.
 
-A hub's first change goes through the levels in full. For its later ones, its nodes keep the
-highest cost and the lowest capacity that they have had, and its edges' duals count only at a
-discount that suits its real terms. The levels catch up once the graph has had as many changes as
-it has edges, or at once if the discounted bound stops proving the guarantee.
+A hub's first change goes through the levels in full, and marks it as WATCHED. On later changes its
+nodes lag: they keep the highest cost and the lowest capacity that they have had. Their edges may
+then weigh more than the hub's real terms allow, so they count toward the lower bound only at a
+discount.
+
+The lag ends once the graph has had as many changes as it had edges, which pays for the work. It
+ends at once if the discounted bound no longer proves the guarantee.
 """
 
 from streamcover.engine.memory.buffer cimport push_slot
@@ -18,7 +21,7 @@ cdef enum:
 
 
 cdef bint may_lag(Levels* levels, uint32_t v) except -1 nogil:
-    """Call it once for each change of a vertex's terms, before the change."""
+    """Say whether the vertex's nodes may lag. Call this once before each change of its terms."""
     cdef Vertex* vertex = vertex_at(levels.store, v)
     cdef Graph* graph = graph_at(levels.store, vertex.graph)
     if vertex.marks & WATCHED:
@@ -32,7 +35,7 @@ cdef bint may_lag(Levels* levels, uint32_t v) except -1 nogil:
 
 
 cdef bint must_end_lag(Levels* levels, Graph* graph) noexcept nogil:
-    """Call it once for each change to a graph, after the change."""
+    """Say whether the lag must end now. Call this once after each change to the graph."""
     if not graph.watched.size:
         return False
     graph.watch_for -= 1
@@ -43,6 +46,7 @@ cdef bint must_end_lag(Levels* levels, Graph* graph) noexcept nogil:
 
 
 cdef int end_lag(Levels* levels, Graph* graph) except -1 nogil:
+    """Give the nodes of all watched hubs their vertices' real terms."""
     cdef uint32_t* watched = <uint32_t*>graph.watched.data
     cdef Vertex* vertex
     cdef size_t i

@@ -6,6 +6,7 @@ from streamcover.engine.store.layout cimport Store
 
 
 cdef struct TracedStep:
+    # One level step, recorded for `Core.take_trace`.
     uint32_t vertex
     int cluster
     int before
@@ -16,6 +17,7 @@ cdef struct TracedStep:
 
 
 cdef struct Hint:
+    # A level that stored state or greedy.pyx proposes for one of a vertex's nodes.
     int cluster
     int level
 
@@ -23,15 +25,15 @@ cdef struct Hint:
 cdef struct Levels:
     Store* store
     Scheme scheme
-    Buffer dirty
-    Buffer moving       # scratch: the pins of the edges that a step may move
-    bint deferred       # no node is listed as dirty, so FIX does not run
-    bint followed       # the published cover follows every change of advice that limits allow
+    Buffer dirty        # A stack of the nodes that may break the invariant.
+    Buffer moving       # Scratch: the pins of the edges that a level step may move.
+    bint deferred       # Nodes are not listed as dirty for now, so FIX does nothing.
+    bint followed       # An edge's owner follows each change of its advice, if limits allow.
     bint tracing
-    Buffer trace        # of Step
+    Buffer trace        # A TracedStep for each level step, if `tracing` is set.
     uint64_t ups
     uint64_t downs
-    uint64_t updates    # the paper's COUNT
+    uint64_t updates    # How often an edge has changed level, which is the paper's COUNT.
 
 
 cdef int insert_edge(Levels* levels, uint32_t e) except -1 nogil

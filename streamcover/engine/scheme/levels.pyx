@@ -1,4 +1,14 @@
-"""The level scheme of section 3: Invariant 1, procedure FIX and the potential B."""
+"""Restores the levels' invariant after each update, as in section 3 of the paper.
+
+The paper's Invariant 1 says that a node weighs at most its cost, and at least `least_weight` unless
+it is at its floor. A node that breaks this is dirty. An update changes the weights of the nodes
+that it touches, and lists those that have become dirty. Procedure FIX then steps each one up or
+down until it is clean. A step changes the levels of some of the node's edges, which can make its
+neighbours dirty in turn. The potential B pays for the steps, so the process ends.
+
+A node's weight feeds the totals in accounts.pxd. Every change to a node therefore lies between
+`_withdraw`, which takes its share out of them, and `_deposit`, which puts the new share in.
+"""
 
 from streamcover.engine.memory.buffer cimport empty, extend, pop_slot
 from streamcover.engine.scheme.accounts cimport (
@@ -61,7 +71,10 @@ cdef int delete_edge(Levels* levels, uint32_t e) except -1 nogil:
 cdef int change_vertex(
     Levels* levels, uint32_t v, double cost, int64_t capacity, bint lag
 ) except -1 nogil:
-    """The paper has no such update. What it adds to B counts as a deposit."""
+    """Give a vertex a new cost and capacity. With `lag`, its nodes may lag (see hubs.pyx).
+
+    The paper has no such update. Whatever it adds to B counts as a deposit.
+    """
     cdef Vertex* vertex = vertex_at(levels.store, v)
     cdef Graph* graph = graph_at(levels.store, vertex.graph)
     cdef Node* node = &vertex.node
@@ -85,7 +98,10 @@ cdef int change_vertex(
 
 
 cdef int _reachable(Levels* levels, Graph* graph, Node* node) noexcept nogil:
-    """The level nearest its own that the node could have climbed to, as Lemma 18 assumes."""
+    """Return the nearest level that the node could have climbed to under its present terms.
+
+    Lemma 18 assumes that every node is at such a level.
+    """
     cdef Scheme* scheme = &levels.scheme
     if not node.floor < node.level < scheme.free:
         return node.floor
@@ -121,7 +137,7 @@ cdef int _fix(Levels* levels) except -1 nogil:
 
 
 cdef inline int _direction(Levels* levels, Graph* graph, Node* node) noexcept nogil:
-    """Which way the node must step to keep Invariant 1; 0 if it is clean."""
+    """Return 1 if the node must step up, -1 if it must step down, and 0 if it is clean."""
     if node.weight > node.cost:
         return 1
     if node.level > node.floor and node.weight < least_weight(&levels.scheme, graph, node):
@@ -148,7 +164,10 @@ cdef int _step(Levels* levels, Graph* graph, uint32_t v, Node* node, int directi
 
 
 cdef int _relevel(Levels* levels, Graph* graph, uint32_t v, Node* node, int level) except -1 nogil:
-    """Move a withdrawn node. Only its lowest buckets hold edges whose level can change."""
+    """Put a node at a new level, and update its edges. Its share must have been withdrawn.
+
+    Only the edges in its lowest buckets can change level. The others have a higher endpoint.
+    """
     cdef Store* store = levels.store
     cdef int before = node.level, top_level
     cdef uint32_t e, pin
@@ -170,7 +189,7 @@ cdef int _relevel(Levels* levels, Graph* graph, uint32_t v, Node* node, int leve
 
 
 cdef inline uint32_t _highest(Store* store, uint32_t e, uint32_t best, int* level) noexcept nogil:
-    """The edge's highest pin, and its level. A tie goes to `best`."""
+    """Return the edge's highest pin, and store that pin's level. A tie goes to `best`."""
     cdef int cluster = edge_at(store, e).cluster, other
     cdef uint32_t pin = 2 * e
     level[0] = find_node(vertex_of(store, best), cluster).level
@@ -195,6 +214,7 @@ cdef inline int _advise(Levels* levels, uint32_t e, uint32_t pin) except -1 nogi
 cdef int _move_edge(
     Levels* levels, Graph* graph, uint32_t e, int level, uint32_t mover
 ) except -1 nogil:
+    """Move an edge to another level. The share of `mover` has been withdrawn already."""
     cdef Store* store = levels.store
     cdef Edge* edge = edge_at(store, e)
     cdef double mass = mass_of(&levels.scheme, demand_of(store, e))
@@ -217,7 +237,7 @@ cdef int _move_edge(
     return 0
 
 
-# A node's share of the accounts is withdrawn before it changes, and deposited after.
+# A node's share of the totals
 
 cdef inline void _withdraw(Levels* levels, Graph* graph, uint32_t v, Node* node) noexcept nogil:
     count_node(&levels.scheme, graph, vertex_at(levels.store, v), node, -1)
@@ -232,14 +252,15 @@ cdef inline int _deposit(Levels* levels, Graph* graph, uint32_t v, Node* node) e
 cdef inline int _list_if_dirty(
     Levels* levels, Graph* graph, uint32_t v, Node* node
 ) except -1 nogil:
-    # Both thresholds: a neighbour's level-up can raise a weight (Lemma 12, case 2).
+    # Both thresholds are tested, because a neighbour's step up can raise a weight as well as lower
+    # it (Lemma 12, case 2).
     if not node.listed and (not node.count or _direction(levels, graph, node)):
         node.listed = True
         (<Dirty*>extend(&levels.dirty, sizeof(Dirty)))[0] = Dirty(v, node.cluster)
     return 0
 
 
-# Filing an edge
+# Putting a new edge into its endpoints' buckets
 
 cdef inline Node* _need_node(Levels* levels, Vertex* vertex, int cluster) except NULL nogil:
     cdef Node* node = find_node(vertex, cluster)
@@ -264,7 +285,7 @@ cdef inline uint32_t _admit(Levels* levels, Graph* graph, uint32_t e) except 0 n
         link_if_large(store, vertex_of(store, pin))
         node = _need_node(levels, vertex_of(store, pin), edge.cluster)
         raise_top_level(&levels.scheme, graph, node.cost)
-        if node.level > level - (pin == edge.owner):  # a loaded edge's owner wins a tie
+        if node.level > level - (pin == edge.owner):  # A loaded edge's owner wins a tie.
             top, level = pin, node.level
         size += 1
         pin = next_pin(store, pin)
@@ -293,11 +314,11 @@ cdef inline int _file_edge(Levels* levels, Graph* graph, uint32_t e, uint32_t to
     return _advise(levels, e, top)
 
 
-# Levels that were chosen elsewhere. FIX is deferred while they are taken in, since they only suit
-# the graph that they were chosen for, and that comes in edge by edge.
+# Levels that come from stored state or from greedy.pyx. They suit only the complete graph, which
+# arrives edge by edge, so FIX is deferred until all of it is there.
 
 cdef int take_hints(Levels* levels, uint32_t v, const Hint* hints, size_t count) except -1 nogil:
-    """Put the vertex at these levels, which may be anything, and elsewhere at its floor."""
+    """Put the vertex's nodes at the hinted levels. A node with no usable hint goes to its floor."""
     cdef Vertex* vertex = vertex_at(levels.store, v)
     cdef Node* node
     cdef int level

@@ -1,6 +1,8 @@
 """A vertex's nodes, and each node's edges in buckets by level.
 
-A bucket's pins are in a list only if its vertex has many. A smaller vertex looks through them all.
+A level step needs the edges in a node's lowest buckets. A vertex with many edges links the pins of
+each bucket in a list, so that it can find them quickly. A smaller vertex saves that memory, and
+scans all its pins instead. To "file" a pin is to put it into its bucket.
 """
 
 from libc.stdint cimport UINT16_MAX, uint16_t, uint32_t
@@ -14,8 +16,9 @@ from streamcover.engine.store.layout cimport (
 )
 
 cdef enum:
-    # A weight is derived from the counts after every update while there are at most this many
-    # buckets. With more, it is adjusted in between, and derived often enough that it cannot drift.
+    # With at most this many buckets, a node's weight is summed afresh after every update. With
+    # more, it is adjusted in place, and summed afresh often enough that rounding errors cannot
+    # build up.
     FEW_BUCKETS = 8
 
 
@@ -53,7 +56,7 @@ cdef inline void drop_node(Store* store, Vertex* vertex, Node* node) noexcept no
 
 
 cdef inline Bucket* _seek(Node* node, int level) noexcept nogil:
-    """The first bucket at `level` or above, or the end."""
+    """Return the first bucket at `level` or above, or the end of the buckets."""
     cdef Bucket* bucket = node.buckets
     cdef Bucket* end = bucket + node.count
     while end - bucket > FEW_BUCKETS:
@@ -91,7 +94,10 @@ cdef inline void _link(Store* store, Vertex* vertex, Bucket* bucket, uint32_t pi
 
 
 cdef inline void link_if_large(Store* store, Vertex* vertex) noexcept nogil:
-    """Call it before a new edge is filed. The edges that are filed are those with an advice."""
+    """Build the buckets' lists if the vertex has grown large. Call this before filing a new edge.
+
+    The new edge is already among the pins. It is skipped because it has no advice yet.
+    """
     cdef Node* node = &vertex.node
     cdef Edge* edge
     cdef uint32_t i
@@ -184,7 +190,7 @@ cdef inline int list_pins_below(
 
 
 cdef inline void weigh(const Scheme* scheme, Node* node) noexcept nogil:
-    """Bring W_v up to date."""
+    """Bring the node's weight up to date, if it is marked as needing a fresh sum."""
     cdef double weight = 0
     cdef uint16_t i
     if node.stale != UINT16_MAX:
@@ -197,7 +203,10 @@ cdef inline void weigh(const Scheme* scheme, Node* node) noexcept nogil:
 cdef inline void give_terms(
     const Scheme* scheme, const Vertex* vertex, Node* node, bint lag
 ) noexcept nogil:
-    """Give the node its vertex's cost and capacity; with `lag`, only where those are looser."""
+    """Copy the vertex's terms to the node.
+
+    With `lag`, its cost cannot fall nor its capacity rise.
+    """
     cdef double capacity = capacity_in(vertex, node.cluster)
     node.cost = max(node.cost, vertex.cost) if lag else vertex.cost
     node.capacity = min(node.capacity, capacity) if lag else capacity

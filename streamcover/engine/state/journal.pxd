@@ -13,22 +13,22 @@ cdef enum Tag:
     LEVELS = 5
     CLOCK = 6
     CLOCK_GONE = 7
-    EDGE_GONE = 8       # plus NAMED
-    EDGE = 16           # plus any of NAMED, DEMANDING and SEEN
+    EDGE_GONE = 8  # NAMED may be added.
+    EDGE = 16  # Any of NAMED, DEMANDING and SEEN may be added.
     # Since version 2.
     LIMIT = 32
     IDLE = 33
     DELAY_CLOCK = 34
     # Since version 3.
     PLACEMENT = 35
-    SEATED_EDGE = 48    # plus the same as EDGE
+    SEATED_EDGE = 48  # The same flags as for EDGE may be added.
 
 cdef enum:
-    NAMED = 1
-    DEMANDING = 2
-    SEEN = 4
+    NAMED = 1           # The entry has the edge's id.
+    DEMANDING = 2       # It has a demand, because the demand is not 1.
+    SEEN = 4            # It has the time at which the edge was last inserted.
 
-cdef enum:  # a VERTEX entry's flags
+cdef enum:  # The flags of a VERTEX entry.
     IS_DECLARED = 1
     STATES_COST = 2
     STATES_CAPACITY = 4
@@ -38,11 +38,11 @@ cdef enum:
 
 
 cdef struct Reach:
-    # What a stream of entries has stated: all that lies in the slots below these.
+    # How far a snapshot has got. It has written everything in the slots below these three.
     uint32_t graphs
     uint32_t vertices
     uint32_t edges
-    int version         # the latest of its entries
+    int version         # The highest state version that its entries need.
 
 
 cdef int write_journal(

@@ -1,4 +1,7 @@
-"""Writes state as a stream of entries. A snapshot is the journal of building it all from nothing.
+"""Writes state as a stream of entries.
+
+A journal has entries for what one batch changed. A snapshot has the entries that would build the
+whole state from nothing, so one loader reads both.
 
 An entry is a tag and its fields. Numbers are LEB128, in zigzag form if signed; text is its size
 and its UTF-8; a cost is a little-endian IEEE double. Graphs and vertices go by a number, which is
@@ -30,8 +33,10 @@ Version 3 adds these, and lets a vertex that is not declared have a LIMIT.
 
 f and the levels are only hints: a reader is free to run any scheme over the graph.
 
-A snapshot can be written in slices between batches. It states graphs, then vertices, then edges,
-in the order of their slots. Each batch adds its journal of those that it has stated so far.
+Writing a large snapshot at once would hold up events, so it can be written in slices between
+batches. It covers graphs, then vertices, then edges, each in slot order, and its `Reach` says how
+far it has got. Each batch appends its changes to the slots within that reach. So the stream is
+always current for those slots, and later slices write the others as they then are.
 """
 
 from libc.stdint cimport INT64_MAX, int64_t, uint64_t, uint8_t
@@ -62,7 +67,7 @@ cdef int snapshot_version(const Delay* delay) noexcept nogil:
 
 
 cdef inline int _version_of(const Store* store, uint32_t v) noexcept nogil:
-    """The least version that can state the vertex."""
+    """Return the lowest state version that can describe the vertex."""
     if vertex_at(store, v).marks & LIMITED:
         return 2 if vertex_at(store, v).flags & DECLARED else 3
     return 2 if has_idle_copies(store, v) else 1
@@ -82,7 +87,10 @@ cdef int start_snapshot(
 cdef int extend_snapshot(
     Buffer* out, const Expiry* expiry, Reach* reach, size_t size
 ) except -1 nogil:
-    """State what lies next beyond the reach, in about `size` bytes. A slot counts as one more."""
+    """Write about `size` bytes of what lies beyond the reach.
+
+    Each slot that is read counts as one more byte, so a long run of free slots also ends a slice.
+    """
     cdef const Store* store = expiry.store
     cdef size_t slots = 0, start = out.size
     cdef uint32_t slot
@@ -106,7 +114,7 @@ cdef int extend_snapshot(
 
 
 cdef inline uint32_t _next_slot(const Pool* pool, uint32_t* reached) noexcept nogil:
-    """Take one more slot into a reach, and return it unless it is free."""
+    """Extend a reach by one slot. Return that slot, or 0 if it is free."""
     cdef uint32_t slot = reached[0]
     reached[0] = slot + 1 if slot + 1 < pool.top else EVERY_SLOT
     return slot if is_taken(pool, slot) else 0
@@ -186,6 +194,7 @@ cdef int _journal_removals(Buffer* out, const Store* store, const Reach* reach) 
 
 
 cdef inline bint _gone(uint8_t flags) noexcept nogil:
+    """Whether the record was live at the last flush, and is not now."""
     return flags & (LIVE | STORED) == STORED
 
 
@@ -306,7 +315,7 @@ cdef int _put_levels(Buffer* out, const Store* store, uint32_t v) except -1 nogi
 
 
 cdef int _put_endpoints(Buffer* out, const Store* store, uint32_t e) except -1 nogil:
-    """Return the owner's place among them."""
+    """Write the edge's endpoints, and return the owner's index among them."""
     cdef uint32_t pin = 2 * e
     cdef int place = 0, owner = 0
     put_varint(out, edge_size(store, e))

@@ -15,8 +15,8 @@ cdef struct Loader:
     uint32_t max_graphs
     uint32_t max_vertices
     uint32_t max_edges
-    Buffer pending      # the start of an entry that the next chunk finishes
-    Buffer vertices     # scratch
+    Buffer pending      # The start of an entry that the next chunk will finish.
+    Buffer vertices     # Scratch: the endpoints of the edge that is being read.
 
 
 cdef int load_chunk(Loader* loader, const char* data, size_t size) except -1 nogil

@@ -1,6 +1,15 @@
-"""Reads the entries that journal.pyx describes into the store. It trusts none of them.
+"""Reads the entries that journal.pyx describes into the store.
 
-The levels and the bound follow each entry, so little is left to do when the engine resumes.
+Stored state may be damaged, and the rest of the engine does no bounds checks. So every field is
+checked before it is used, and a bad one raises StateError. Conditions that involve several entries
+are checked in `finish_load`.
+
+A chunk may end anywhere, even inside an entry. Each entry is therefore read completely before any
+of it is applied. If the chunk ends first, the cursor is marked as `cut`, and the entry is read
+again from its start when the next chunk arrives.
+
+The levels and the bound are updated with each entry, and not rebuilt at the end. That leaves little
+to do on resuming, so a standby can take over quickly.
 """
 
 from libc.stdint cimport INT16_MAX, INT32_MAX, INT64_MAX, INT8_MAX, int64_t, uint64_t, uint8_t
@@ -50,9 +59,10 @@ cdef int64_t MAX_TIME = settings.MAX_TIME
 cdef double MIN_COST = settings.MIN_COST, MAX_COST = settings.MAX_COST
 
 cdef enum:
-    # Numbers outrun the limits by what one batch adds and removes again.
+    # Slot numbers can exceed the size limits, because what a batch removes keeps its slot until the
+    # flush.
     SPARE_NUMBERS = 1 << 20
-    COPY_BITS = 92  # no load needs more copies than these can count
+    COPY_BITS = 92      # No load needs more copies than this many bits can count.
 
 
 cdef int load_chunk(Loader* loader, const char* data, size_t size) except -1 nogil:
@@ -77,7 +87,8 @@ cdef int load_chunk(Loader* loader, const char* data, size_t size) except -1 nog
         entry = cursor.at
     loader.pending.size = cursor.end - entry
     memmove(loader.pending.data, entry, loader.pending.size)
-    loader.levels.updates = updates  # the engine that wrote the entries has counted theirs
+    # The engine that wrote the entries has already counted these updates.
+    loader.levels.updates = updates
     return 0
 
 

@@ -1,4 +1,7 @@
-"""Reads ahead of the loader, so that its waits for memory overlap."""
+"""Reads ahead of the loader and prefetches what it will need, so that its cache misses overlap.
+
+The entries have not been checked yet, so slot numbers are clamped. Nothing here changes the store.
+"""
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
@@ -18,7 +21,7 @@ cdef enum:
 
 
 cdef inline const char* prefetch_entries(const Store* store, Cursor cursor) noexcept nogil:
-    """Prefetch for a run of like entries, and return where it ends."""
+    """Prefetch for a run of similar entries, and return where that run ends."""
     if cursor.at[0] == VERTEX or cursor.at[0] == LEVELS:
         return _prefetch_vertices(store, cursor)
     return _prefetch_edges(store, cursor)
@@ -69,7 +72,7 @@ cdef inline const char* _prefetch_vertices(const Store* store, Cursor cursor) no
 
 
 cdef inline int64_t _read_level(Cursor* cursor) noexcept nogil:
-    """The last of a vertex's levels, or 0."""
+    """Read the rest of a LEVELS entry, and return its last level, or 0 if it has none."""
     cdef uint64_t zigzag = 0
     for _ in range(<uint8_t>read_number(cursor)):
         read_number(cursor)
@@ -80,7 +83,7 @@ cdef inline int64_t _read_level(Cursor* cursor) noexcept nogil:
 cdef inline void _prefetch_moves(
     const Store* store, const Vertex** vertices, const int64_t* levels, size_t count
 ) noexcept nogil:
-    """The edges of vertices that go to these levels, and the far ends of those that move too."""
+    """Prefetch these vertices' edges, and the far ends of those that the new levels will move."""
     cdef const Vertex* others[PREFETCHED * MOST_FETCHED]
     cdef const Vertex* vertex
     cdef size_t i, j, moved = 0
@@ -101,7 +104,7 @@ cdef inline void _prefetch_moves(
 
 
 cdef inline const char* _prefetch_edges(const Store* store, Cursor cursor) noexcept nogil:
-    """Those with two ends and no id."""
+    """Prefetch for a run of edges that have two endpoints and no id."""
     cdef uint32_t ends[2 * PREFETCHED]
     cdef uint32_t* buckets[PREFETCHED]
     cdef EdgeKey key = EdgeKey(0, Text(NULL, 0), NULL, 2)

@@ -1,4 +1,9 @@
-"""Gets an engine ready for events, once its store was filled without them."""
+"""Completes an engine whose store was filled without the usual work after each change.
+
+That happens in two ways. `cover_stored` follows the loading of stored state. The cover is already
+there, and must stay as it is unless the settings have changed. `cover_gathered` is for a static
+engine, which has only collected a graph's edges, and now covers them all at once.
+"""
 
 from libc.stdint cimport uint32_t
 
@@ -60,7 +65,7 @@ cdef int _number_copies(Engine* engine, bint keep_owners) except -1 nogil:
 
 
 cdef int cover_stored(Engine* engine) except -1 nogil:
-    """Under unchanged settings, this only reads through the vertices and the graphs."""
+    """Get ready for events after loading. Under unchanged settings, no edge moves."""
     cdef Store* store = &engine.store
     cdef uint32_t g, v
     _check_settings(engine)
@@ -87,6 +92,7 @@ cdef int cover_stored(Engine* engine) except -1 nogil:
 
 
 cdef int _resume_pooled(Engine* engine) except -1 nogil:
+    """Rebuild what `packing` needs, and search in the graphs that new settings have changed."""
     cdef Store* store = &engine.store
     cdef Graph* graph
     cdef uint32_t g
@@ -99,7 +105,7 @@ cdef int _resume_pooled(Engine* engine) except -1 nogil:
         graph.left_advice = graph.limited != 0
         graph.limit_debt = 0
         enforce_afresh(&engine.packing.search, graph, graph.repriced)
-        # The stored cover stands unless new settings bear on it.
+        # The stored cover is kept, unless new settings affect it.
         if graph.repriced:
             graph.repriced = False
             prepare(&engine.packing, graph)
@@ -116,7 +122,7 @@ cdef int _fix_levels(Engine* engine) except -1 nogil:
 
 
 cdef int _refresh_levels(Engine* engine, Graph* graph) except -1 nogil:
-    """No node lags any longer, and f is at least the size of each edge."""
+    """End any lag of the graph's hubs, and make sure that f is at least the size of each edge."""
     cdef Store* store = &engine.store
     cdef uint32_t i, v = graph.members if graph.narrowed else 0
     graph.narrowed, graph.frequency = False, graph.frequency if graph.edges else 0
@@ -130,7 +136,10 @@ cdef int _refresh_levels(Engine* engine, Graph* graph) except -1 nogil:
 
 
 cdef int _match_advice(Store* store) except -1 nogil:
-    """With no search the cover is the levels' own, but for limits. An owner wins a tie."""
+    """With `effort = off`, make each edge's owner and advice agree, unless limits may forbid it.
+
+    If the owner is as high as the advice, the advice changes, so that the edge need not move.
+    """
     cdef Edge* edge
     cdef uint32_t e
     for e in range(1, store.edge_pool.top):

@@ -6,10 +6,10 @@ from streamcover.engine.store.layout cimport Store
 
 cdef struct Delay:
     Store* store
-    int64_t length      # milliseconds; 0 if a copy stops as soon as it is not needed
-    int64_t clock       # the latest event time, or NO_TIME
-    int64_t logged      # the clock as the journal has it
-    Buffer heap         # vertices by the earliest time in their hold
+    int64_t length      # In milliseconds. It is 0 if a copy stops as soon as it is not needed.
+    int64_t clock       # The latest event time, or NO_TIME.
+    int64_t logged      # The clock that the journal last recorded.
+    Buffer heap         # Vertices, keyed by their earliest peak or deferred search.
 
 
 cdef int recount(Delay* delay) except -1 nogil

@@ -1,7 +1,14 @@
 """The scale-down delay: a vertex keeps the most copies that it has needed within the delay.
 
-Copies are counted when a change to a graph ends, so those that come and go within it do not stay.
-A vertex can also wait for a search that was put off. With no delay, it all does nothing.
+This is a maximum over a sliding window. Each vertex has a list of peaks, and a peak says that it
+needed a number of copies until some time. Along the list the times rise and the counts fall, and
+every count is above what the vertex needs now. So the first peak gives the published number of
+copies, until it is one delay old and is dropped.
+
+Copies are counted only when a change to the graph ends. A copy that a search opens and closes
+within one change is therefore not kept.
+
+The same heap also times searches that were deferred because they would have started a copy.
 """
 
 from libc.stdint cimport INT64_MAX
@@ -18,9 +25,10 @@ from streamcover.engine.store.layout cimport (
 )
 
 cdef enum:
-    # Past this many spells, those that end in one tick become one, so that a hub's list is short.
+    # Once a vertex has this many peaks, those that end in the same tick are merged. That keeps a
+    # hub's list short.
     EXACT_PEAKS = 64
-    TICKS = 128     # in one delay
+    TICKS = 128         # The number of ticks in one delay.
 
 
 cdef int recount(Delay* delay) except -1 nogil:
@@ -30,6 +38,7 @@ cdef int recount(Delay* delay) except -1 nogil:
 
 
 cdef int _recount(Delay* delay, uint32_t v) except -1 nogil:
+    """Record a peak if the vertex needs fewer copies, and drop any that it has reached again."""
     cdef Store* store = delay.store
     cdef Vertex* vertex = vertex_at(store, v)
     cdef Hold* hold = store.holds + v
@@ -75,7 +84,7 @@ cdef inline void _drop_first(Hold* hold, uint32_t count) noexcept nogil:
 
 
 cdef void _cut_to(Hold* hold, int64_t limit) noexcept nogil:
-    """No idle copy stays above a limit."""
+    """Lower the peaks to the limit, because no idle copy may stay above it."""
     cdef uint32_t above = 0
     while above < hold.count and hold.peaks[above].copies >= limit:
         above += 1
@@ -85,7 +94,7 @@ cdef void _cut_to(Hold* hold, int64_t limit) noexcept nogil:
 
 
 cdef int _sync_hold(Delay* delay, uint32_t v, int128 needed) except -1 nogil:
-    """Bring the hold's counts, its graph's totals and the heap in line with its spells."""
+    """Bring the hold's counts, its graph's totals and the heap in line with its peaks."""
     cdef Store* store = delay.store
     cdef Hold* hold = store.holds + v
     cdef Graph* graph = graph_at(store, vertex_at(store, v).graph)
@@ -114,7 +123,7 @@ cdef int _sync_hold(Delay* delay, uint32_t v, int128 needed) except -1 nogil:
 # Time
 
 cdef int defer_search(Delay* delay, uint32_t v) except -1 nogil:
-    """Have `end_wait` ask for a search from the vertex, one delay from now at the latest."""
+    """Have `end_wait` ask for a search from the vertex, at most one delay from now."""
     cdef Hold* hold = delay.store.holds + v
     if hold.waiting or delay.clock == NO_TIME:
         return 0
@@ -147,7 +156,7 @@ cdef bint end_wait(Delay* delay, uint32_t v) except -1 nogil:
 
 
 cdef int drop_hold(Delay* delay, uint32_t v) except -1 nogil:
-    """For a vertex that is about to go, or to be loaded anew."""
+    """Forget the idle copies of a vertex that is about to be removed or loaded again."""
     if not delay.store.holds:
         return 0
     touch_vertex(delay.store, v, 0)
@@ -164,7 +173,7 @@ cdef int add_peak(Delay* delay, uint32_t v, int128 copies, int64_t until) except
 
 
 cdef int adopt_hold(Delay* delay, uint32_t v) except -1 nogil:
-    """Count a loaded vertex's copies. If there is no delay now, its idle ones stop."""
+    """Count a loaded vertex's copies. If the delay has been turned off, its idle copies stop."""
     cdef Hold* hold = delay.store.holds + v
     if hold.count and not delay.length:
         touch_vertex(delay.store, v, RESTATE)

@@ -6,11 +6,11 @@ from streamcover.engine.store.layout cimport Store
 
 cdef struct Expiry:
     Store* store
-    int64_t ttl         # milliseconds; 0 if edges do not expire
-    int64_t clock       # the latest event time, or NO_TIME
-    int64_t started     # the first event time, until the journal has it
-    int64_t logged      # the clock as the journal has it
-    Buffer heap         # live edges by when they were last seen
+    int64_t ttl         # In milliseconds. It is 0 if edges do not expire.
+    int64_t clock       # The latest event time, or NO_TIME.
+    int64_t started     # The first event time, kept only until the journal has recorded it.
+    int64_t logged      # The clock that the journal last recorded.
+    Buffer heap         # The live edges, keyed by when they were last inserted.
 
 
 cdef void set_clock(Expiry* expiry, int64_t time) noexcept nogil

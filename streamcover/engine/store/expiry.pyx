@@ -1,4 +1,7 @@
-"""Event time, and when each edge was last seen. With no time to live, it all does nothing."""
+"""Tracks event time and when each edge was last inserted, to find the edges that have expired.
+
+Without a `ttl`, the clock never starts and the heap stays empty.
+"""
 
 from streamcover.engine.events cimport NO_TIME
 from streamcover.engine.memory.heap cimport (
@@ -7,7 +10,7 @@ from streamcover.engine.memory.heap cimport (
 
 
 cdef void set_clock(Expiry* expiry, int64_t time) noexcept nogil:
-    """Time never goes back. Edges from before the first event time count as seen at it."""
+    """Move the clock forward, never back. Edges older than the first event time are given it."""
     if not expiry.ttl or time <= expiry.clock:
         return
     if expiry.clock == NO_TIME:
@@ -17,7 +20,7 @@ cdef void set_clock(Expiry* expiry, int64_t time) noexcept nogil:
 
 
 cdef void rewind_clock(Expiry* expiry, int64_t time) noexcept nogil:
-    """Take back the last `set_clock`, before which the clock stood at `time`."""
+    """Undo the last `set_clock`. `time` is what the clock showed before it."""
     if time == NO_TIME != expiry.clock:
         stop_clock(expiry)
         expiry.started = NO_TIME
@@ -25,7 +28,7 @@ cdef void rewind_clock(Expiry* expiry, int64_t time) noexcept nogil:
 
 
 cdef void stop_clock(Expiry* expiry) noexcept nogil:
-    """Forget all times. They mean nothing after a spell in which sightings went unrecorded."""
+    """Forget all times. They are stale after a run without a `ttl`, which records no inserts."""
     expiry.clock = NO_TIME
     _stamp_all(expiry, NO_TIME)
 
@@ -47,7 +50,7 @@ cdef int start_timer(Expiry* expiry, uint32_t e, int64_t time) except -1 nogil:
 
 
 cdef bint renew_timer(Expiry* expiry, uint32_t e, int64_t time) noexcept nogil:
-    """Whether this sighting is later than the last."""
+    """Note that a live edge was inserted again. Say whether that postpones its expiry."""
     time = _or_clock(expiry, time)
     if not expiry.ttl or time <= last_seen(expiry, e):
         return False

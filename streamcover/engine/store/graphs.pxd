@@ -10,7 +10,7 @@ from streamcover.engine.store.layout cimport (
 cdef struct EdgeKey:
     uint32_t graph
     Text name
-    uint32_t* vertices   # in the order of their ids, none twice
+    uint32_t* vertices  # Their slots, in the order of their ids and with no repeats.
     uint32_t count
 
 
@@ -26,7 +26,8 @@ cdef int trim_store(Store* store) except -1 nogil
 cdef size_t used_bytes(const Store* store) noexcept nogil
 cdef size_t held_bytes(const Store* store) noexcept nogil
 
-# `find_*` also returns what has gone since the last flush. `add_*` takes that slot, or 0.
+# `find_*` also finds records that were retired since the last flush. `add_*` takes the slot that
+# `find_*` returned, and reuses it unless it is 0.
 cdef uint32_t find_graph(const Store* store, Text name) noexcept nogil
 cdef uint32_t find_vertex(const Store* store, uint32_t g, Text name) noexcept nogil
 cdef uint32_t find_edge(const Store* store, const EdgeKey* key) noexcept nogil
@@ -35,7 +36,7 @@ cdef uint32_t add_graph(Store* store, uint32_t g, Text name) except 0 nogil
 cdef uint32_t add_vertex(Store* store, uint32_t v, uint32_t g, Text name) except 0 nogil
 cdef uint32_t add_edge(Store* store, uint32_t e, const EdgeKey* key, int64_t demand) except 0 nogil
 
-# What `find_*` would look for, for those who prefetch.
+# These give the hash that `find_*` would use, so that callers can prefetch its bucket.
 cdef uint32_t vertex_hash(const Store* store, uint32_t g, Text name) noexcept nogil
 cdef uint32_t edge_hash(const Store* store, const EdgeKey* key) noexcept nogil
 
@@ -48,7 +49,7 @@ cdef void free_vertex(Store* store, uint32_t v) noexcept nogil
 cdef void free_edge(Store* store, uint32_t e) noexcept nogil
 
 
-# Call these before a change that a flush has to report.
+# Call these before making a change that the flush has to report.
 
 cdef inline int touch_graph(Store* store, uint32_t g, int flags) except -1 nogil:
     cdef Graph* graph = graph_at(store, g)

@@ -1,4 +1,8 @@
-"""The graphs of one partition: who exists, and what is incident to what."""
+"""Finds, adds and removes the graphs, vertices and edges of one partition.
+
+Removal has two stages. `retire_*` takes a record out of its graph, but leaves its slot and its id
+so that the flush can still report it. `free_*` then releases the slot.
+"""
 
 from libc.stdint cimport INT64_MAX, uint64_t, uint8_t
 from libc.string cimport memcpy, memset
@@ -19,8 +23,8 @@ from streamcover.engine.store.layout cimport (
 )
 
 cdef enum:
-    KEPT_FLAGS = TOUCHED | STORED   # what a slot remembers while it waits for the flush
-    SWEPT_EDGES = 1000              # a graph of fewer is not worth a walk through all slots
+    KEPT_FLAGS = TOUCHED | STORED  # The flags that a retired record keeps until the flush.
+    SWEPT_EDGES = 1000  # Clearing a graph of fewer edges is not worth a walk through all slots.
 
 
 cdef int open_store(Store* store, bint timed) except -1 nogil:
@@ -203,7 +207,7 @@ cdef int need_holds(Store* store) except -1 nogil:
 
 
 cdef int need_fleets(Store* store) except -1 nogil:
-    """No edge may have been touched since the last flush."""
+    """Allocate what numbered copies need. No edge may have been touched since the last flush."""
     if not store.fleets:
         open_pool(&store.copy_pool, sizeof(Copy))
     add_column(&store.edge_pool, &store.seats, sizeof(Seat))
@@ -220,7 +224,7 @@ cdef void free_fleet(Store* store, uint32_t v) noexcept nogil:
 
 
 cdef uint32_t add_edge(Store* store, uint32_t e, const EdgeKey* key, int64_t demand) except 0 nogil:
-    """The edge has no owner yet."""
+    """Add an edge that has no owner yet. `e` is its retired slot, or 0."""
     cdef uint32_t i, slot, follower
     if e:
         _free_followers(store, e)
@@ -285,11 +289,11 @@ cdef inline int _attach_pin(Store* store, uint32_t pin, uint32_t v) except -1 no
     return 0
 
 
-# Retiring. What comes back before the flush must be just like what is new, or the cover would
-# depend on batch boundaries.
+# Retiring. A record that comes back before the flush must behave exactly like a new one. Otherwise
+# the cover would depend on where batches end.
 
 cdef int retire_edge(Store* store, uint32_t e) except -1 nogil:
-    """The edge must have no owner."""
+    """Take an edge out of its endpoints' pins. It must have no owner."""
     cdef uint32_t pin = 2 * e
     cdef Graph* graph = graph_of(store, e)
     cdef Vertex* vertex
@@ -319,7 +323,7 @@ cdef inline int _mark_edge_gone(Store* store, uint32_t e) except -1 nogil:
 
 
 cdef int retire_vertex(Store* store, uint32_t v) except -1 nogil:
-    """The vertex must have no edge, and no hold."""
+    """Take a vertex out of its graph. It must have no edges and no idle copies."""
     cdef Vertex* vertex = vertex_at(store, v)
     cdef Graph* graph = graph_at(store, vertex.graph)
     cdef Vertex blank
@@ -362,7 +366,7 @@ cdef void _unwatch(Graph* graph, uint32_t v) noexcept nogil:
 
 
 cdef int retire_graph(Store* store, uint32_t g) except -1 nogil:
-    """The graph must have no vertex."""
+    """Reset a graph that has no vertices left."""
     cdef Graph* graph = graph_at(store, g)
     cdef Graph blank
     touch_graph(store, g, 0)
@@ -376,7 +380,7 @@ cdef int retire_graph(Store* store, uint32_t g) except -1 nogil:
 
 
 cdef inline void _prefetch_members(const Store* store, uint32_t v, bint edges) noexcept nogil:
-    """For those that follow `v`: the nearer a vertex is, the more of it has been fetched."""
+    """Prefetch the vertices after `v`, in more detail for those that come sooner."""
     cdef Vertex* ahead[6]
     cdef uint32_t i
     for i in range(6):
@@ -391,7 +395,7 @@ cdef inline void _prefetch_members(const Store* store, uint32_t v, bint edges) n
 
 
 cdef int _mark_edges_gone(Store* store, uint32_t g) except -1 nogil:
-    """By their slots, so that the flush too reads them as they lie in memory."""
+    """Retire a graph's edges in slot order, so that the flush also reads memory in order."""
     cdef uint32_t e, top = store.edge_pool.top
     cdef bint alone = store.edges == graph_at(store, g).edges
     for e in range(1, top):
@@ -403,7 +407,7 @@ cdef int _mark_edges_gone(Store* store, uint32_t g) except -1 nogil:
 
 
 cdef int retire_all(Store* store, uint32_t g) except -1 nogil:
-    """Retire a graph with all that is in it, and skip the bookkeeping that would die with it."""
+    """Retire a graph with all its contents, without updating totals that are about to be reset."""
     cdef Graph* graph = graph_at(store, g)
     cdef Vertex* vertex
     cdef uint32_t i
@@ -419,7 +423,7 @@ cdef int retire_all(Store* store, uint32_t g) except -1 nogil:
     return retire_graph(store, g)
 
 
-# Freeing what has retired
+# Freeing retired records
 
 cdef void free_graph(Store* store, uint32_t g) noexcept nogil:
     free_label(&store.blocks, &graph_at(store, g).label)

@@ -1,7 +1,14 @@
 """The records of the graph store, and how to walk them.
 
-A pin is one endpoint of one edge. Pins 2e and 2e + 1 lie in edge slot e, and an edge with more
-endpoints chains further slots. Each layer owns the fields under its name.
+A pin is one endpoint of one edge. An edge slot holds two pins, and those of slot e are numbered 2e
+and 2e + 1. A wide edge continues in further slots, which are called its followers. So in an edge
+with exactly two endpoints, `pin ^ 1` is the other end.
+
+Each vertex has an array of its pins. The first `owned` of them belong to the edges that it serves,
+so those can be listed without reading the others.
+
+A comment such as "levels" or "bound" names the part of the engine that maintains the fields or the
+mark concerned. The package's other words are defined in engine/__init__.py.
 """
 
 from libc.stdint cimport INT64_MAX, int16_t, int64_t, int8_t, uint16_t, uint32_t, uint64_t, uint8_t
@@ -13,72 +20,73 @@ from streamcover.engine.memory.pool cimport Entry, Pool
 from streamcover.engine.memory.sums cimport Sum
 
 cdef enum:
-    UNIT = 1000000
-    CACHED_VERTICES = 20000     # a smaller store is in the processor's cache already
-    FEW_PINS = 62               # a vertex with room for more has a link for each, after its pins
+    UNIT = 1000000      # A demand or capacity of 1. Amounts are stored in millionths.
+    CACHED_VERTICES = 20000     # A smaller store fits the processor's cache, and is not prefetched.
+    FEW_PINS = 62       # A vertex with room for more pins also has a list link for each.
 
-cdef enum:  # flags
-    LIVE = 1        # what has gone keeps its slot until the flush, and can come back before it
-    TOUCHED = 2     # it is in the store's list of what this batch may have changed
-    STORED = 4      # the last flush saw it live
-    RESTATE = 8     # the journal must state it anew
-    FOLLOWER = 16   # an edge slot that only holds more pins
-    RELEVELLED = 16
-    DECLARED = 32
-    OWN_COST = 64
-    OWN_CAPACITY = 128
+cdef enum:  # The flags of a graph, a vertex or an edge.
+    LIVE = 1            # It exists. A retired record lacks this flag, but keeps its slot.
+    TOUCHED = 2         # It is in the store's list of what this batch may have changed.
+    STORED = 4          # It was live at the last flush.
+    RESTATE = 8         # The journal must write it again.
+    FOLLOWER = 16       # This edge slot only holds further pins of a wide edge.
+    RELEVELLED = 16     # This vertex has changed a level since the last flush.
+    DECLARED = 32       # This vertex has had a vertex event, so it stays when it has no edges.
+    OWN_COST = 64       # An event has stated its cost, so the default does not apply.
+    OWN_CAPACITY = 128  # The same, for its capacity.
 
-cdef enum:  # a vertex's marks
-    SCALED_DOWN = 1    # bound: its edges' values were scaled down since its last visit
-    ZEROED = 2       # bound: its edges' values stay at 0 until its next visit
-    ON_TRIAL = 4    # packing: the move under way has changed its copies
-    FRESH = 8       # packing: it has a new copy or new terms since its last search
-    WATCHED = 16    # levels: it is in its graph's `watched`
-    LIMITED = 32    # limits: it has an entry in the store's `limits`
-    STUCK = 64      # limits: no chain of moves leads from it to room
-    LINKED = 128    # levels: its links are in use
+cdef enum:  # The marks of a vertex.
+    SCALED_DOWN = 1     # bound: Its edges' values have been scaled down since its last visit.
+    ZEROED = 2          # bound: Its edges' values stay at 0 until its next visit.
+    ON_TRIAL = 4        # packing: The current trial has changed its number of copies.
+    FRESH = 8           # packing: It has gained a copy or new terms since its last search.
+    WATCHED = 16        # levels: It is in its graph's `watched`.
+    LIMITED = 32        # limits: It has a limit, which is in the store's `limits`.
+    STUCK = 64          # limits: No chain of moves leads from it to room.
+    LINKED = 128        # levels: The pins of each of its buckets are linked in a list.
 
 
 cdef struct Pin:
     uint32_t vertex
-    uint32_t position   # in the vertex's `pins`
+    uint32_t position   # The pin's index in the vertex's `pins`.
 
 
 cdef struct Edge:
     Entry entry
-    double dual         # bound; in an edge's first follower, an `Offer`
-    Pin pins[2]         # in the order of the vertices' ids
-    uint32_t more       # the slot with the next pins
-    uint32_t owner      # the pin that serves it; in a follower, the edge's first slot
+    double dual         # bound: The edge's value. A first follower holds a `WideSummary` here.
+    Pin pins[2]         # Pins are in the order of their vertices' ids.
+    uint32_t more       # The follower that holds the next pins, or 0.
+    uint32_t owner      # The pin that serves the edge. In a follower, the edge's first slot.
     # levels
-    uint32_t advice     # the pin that the level scheme would have serve it
+    uint32_t advice     # The pin that serves the edge in the levels' cover.
     int16_t level
     int8_t cluster
     uint8_t flags
 
 
 cdef struct Bucket:
-    double mass         # of the node's edges at this level; the paper's D_v(i)
-    uint32_t head       # the first pin of its list, if the vertex is LINKED
+    # The edges that one node has at one level.
+    double mass         # Their total mass, which is the paper's D_v(i).
+    uint32_t head       # The first pin of their list, if the vertex is LINKED.
     int16_t level
-    uint16_t pins       # how many it has, modulo 65,536
+    uint16_t pins       # Their number, modulo 65,536.
 
 
 cdef struct Node:
-    # A vertex in the level scheme of one demand cluster.
-    double weight
-    double cost         # the vertex's, unless the node lags (see hubs.pyx)
-    double capacity     # likewise, in edges of the cluster
-    Bucket* buckets     # the levels that have edges, in rising order
-    Node* next
+    # A vertex's place in the levels of one cluster.
+    double weight       # The paper's W_v.
+    double cost         # The vertex's cost, unless the node lags (see scheme/hubs.pyx).
+    double capacity     # Likewise its capacity, counted in edges of this cluster.
+    Bucket* buckets     # One for each level that has edges, in rising order.
+    Node* next          # The same vertex's node in another cluster.
     int16_t level
-    int16_t floor
-    uint16_t count
-    uint16_t room
-    uint16_t stale      # updates since `weight` was last derived from the buckets
+    int16_t floor       # The lowest level that it can have.
+    uint16_t count      # The number of buckets.
+    uint16_t room       # The number of buckets that are allocated.
+    uint16_t stale      # The updates since `weight` was last summed from the buckets.
     int8_t cluster
     uint8_t used
-    uint8_t listed      # it is on the stack of dirty nodes
+    uint8_t listed      # It is on the stack of dirty nodes.
 
 
 cdef struct Ring:
@@ -87,75 +95,75 @@ cdef struct Ring:
 
 
 cdef struct Rings:
-    Ring members        # the graph's vertices
-    Ring queue          # packing: those that wait for a search
+    Ring members        # Its links in the ring of all the graph's vertices.
+    Ring queue          # packing: Its links in the ring of vertices that wait for a search.
 
 
 cdef struct Account:
-    # A vertex in one solution of the dual program.
-    double price        # the paper's q_v
-    double spent        # k_v q_v plus the sum of l_ev
-    float share         # a guess at the primal's x_v
-    float margin        # a guess at y_ev, for an edge that is worth just its price
+    # A vertex's variables in one solution of the dual program (see the package `bound`).
+    double price        # The paper's q_v, per unit of demand.
+    double spent        # The paper's k_v q_v plus the sum of l_ev over its edges.
+    float share         # An estimate of x_v, its fractional number of copies in the primal.
+    float margin        # An estimate of y_ev, for an edge whose value just equals its price.
 
 
 cdef struct LimitedAccount:
-    # A vertex in the solution that knows limits.
+    # A vertex's variables in the dual solution that takes limits into account.
     Account account
-    double premium      # what its limit lets it spend beyond its cost; infinite if it is drained
-    uint32_t priced_at  # its graph's `changes`, when the premium was last worked out
-    uint16_t member     # scratch: its place among the vertices whose premiums are being worked out
-    uint8_t marks       # SCALED_DOWN and ZEROED
+    double premium      # What it may spend beyond its cost. This is infinite if it is drained.
+    uint32_t priced_at  # Its graph's `changes` when the premium was last computed.
+    uint16_t member     # Scratch: its index in the group whose premiums are being computed.
+    uint8_t marks       # SCALED_DOWN and ZEROED, for this solution.
 
 
 cdef struct ReviewState:
-    # What reviews know of a vertex (see packing/pools).
-    Ring due
-    double refused      # no room at a lower price per unit of demand can be reached from it
-    int64_t planned     # scratch: the copies that it may have, if it `has_plan`
-    uint32_t generation     # the graph's, when it refused that price
+    # What reviews remember about a vertex (see packing/pools).
+    Ring due            # Its links in the ring of vertices that wait for a review.
+    double refused      # No chain from it reaches room below this price per unit of demand.
+    int64_t planned     # Scratch: the copies that it may have, if `has_plan` is set.
+    uint32_t generation     # The graph's `generation` when `refused` was set.
     uint8_t has_plan
-    uint8_t urgent      # its review should not wait for edge events to pay for it
+    uint8_t urgent      # Its review should not wait until edge events have paid for it.
 
 
 cdef struct Vertex:
-    # Three cache lines, of which a search mostly reads the first.
+    # This takes three cache lines. A search mostly reads only the first.
     Entry entry
-    int64_t slack       # room in the last copy; with no limit, all or nothing
-    int64_t capacity    # 0 is no limit
+    int64_t slack       # The room in its last copy. Unlimited room is INT64_MAX.
+    int64_t capacity    # 0 means unlimited.
     double cost
-    uint32_t* pins      # those that it serves come first
-    uint32_t owned
+    uint32_t* pins      # The pins of the edges that it serves come first.
+    uint32_t owned      # The number of edges that it serves.
     uint32_t degree
-    uint32_t stamp      # scratch for one search or one pass
+    uint32_t stamp      # Scratch for one search or one pass.
     uint32_t graph
-    uint32_t room       # of `pins`
+    uint32_t room       # The number of pins that are allocated.
     uint8_t flags
     uint8_t marks
-    uint16_t rest       # packing: calls to let pass before the next search from it
+    uint16_t rest       # packing: How many turns in the queue it skips before its next search.
     Account account     # bound
     int128 load
-    int128 advised_load
+    int128 advised_load     # Its load in the levels' cover.
     Label label
     Node node
 
 
 cdef struct Peak:
-    # A vertex needed this many copies until then, and has needed fewer ever since.
+    # A vertex needed this many copies until this time, and has needed fewer ever since.
     int128 copies
     int64_t until
 
 
 cdef struct Hold:
-    # A vertex under a scale-down delay, as the last change to its graph left it.
+    # The copies that the scale-down delay holds for a vertex, as of the last change to its graph.
     int128 needed
-    int128 copies       # the idle ones included
-    Peak* peaks       # the earliest, which has the most copies, first
-    int64_t deferred_at     # when a search from it was put off
-    uint32_t count
-    uint8_t doublings   # `peaks` has room for one less than 2 ** this
-    uint8_t waiting     # `put_off` is set
-    uint8_t listed      # it is in the delay's heap
+    int128 copies       # The needed copies plus the idle ones.
+    Peak* peaks         # The earliest peak, which is also the highest, comes first.
+    int64_t deferred_at     # The time at which a search from the vertex was deferred.
+    uint32_t count      # The number of peaks.
+    uint8_t doublings   # `peaks` has room for 2 ** doublings - 1 items.
+    uint8_t waiting     # A search is deferred, so `deferred_at` is valid.
+    uint8_t listed      # The vertex is in the delay's heap.
 
 
 cdef struct Copy:
@@ -165,17 +173,17 @@ cdef struct Copy:
     uint32_t vertex
     uint32_t number
     uint32_t edges
-    uint32_t first      # edge, from which the others are linked through their seats
-    uint32_t lower      # its children in a tree of its fleet
+    uint32_t first      # Its first edge. The others are linked through their seats.
+    uint32_t lower      # This and `higher` are its children in a tree (see copies/tree.pxd).
     uint32_t higher
-    uint32_t round      # scratch for one review
-    uint8_t listed      # it is in a tree, and the next two are up to date
-    uint8_t above       # its number is not below its vertex's limit
-    uint8_t overloaded  # it is within the limit, and its load is above the capacity
+    uint32_t round      # Scratch: the last review that looked at it.
+    uint8_t listed      # It is in a tree, and the next two fields are up to date.
+    uint8_t above       # It is above its vertex's limit.
+    uint8_t overloaded  # It is within the limit, but its load exceeds the capacity.
 
 
 cdef struct Seat:
-    # An edge's place among those of its copy.
+    # The copy in which an edge lies, and its links in that copy's list of edges.
     uint32_t copy
     uint32_t previous
     uint32_t next
@@ -183,31 +191,31 @@ cdef struct Seat:
 
 cdef struct Fleet:
     # A vertex's numbered copies (see copies/fleet.pyx).
-    uint32_t* copies    # by number
-    int64_t asked       # scratch: the demand for which a search has looked for room here
-    uint32_t asker      # scratch: the edge that this search was for
+    uint32_t* copies    # Their slots, indexed by copy number.
+    int64_t asked       # Scratch: the demand for which a search last looked for room here.
+    uint32_t asker      # Scratch: the edge that this search was for.
     uint32_t size
-    uint32_t room       # of `copies`
-    uint32_t used       # copies that have edges
+    uint32_t room       # The number of items that are allocated in `copies`.
+    uint32_t used       # The number of copies that have edges.
     uint32_t overloaded
-    uint32_t counted    # `size`, as the graph's totals have it
+    uint32_t counted    # The `size` that the graph's totals currently include.
     uint32_t counted_overloaded
-    uint32_t roots[2]   # the trees of the copies within the limit, and of those above it
+    uint32_t roots[2]   # One tree holds the copies within the limit, and one those above it.
 
 
 cdef struct Cluster:
-    Sum dual
+    Sum dual            # The lower bound that this cluster's levels prove.
     uint32_t edges
     int8_t cluster
 
 
 cdef struct Ledger:
-    # A graph in one solution of the dual program.
-    Sum total           # of its edges' values
-    int64_t owed        # steps that spare time could usefully spend on it
-    int64_t unvisited   # steps until each vertex has had a first visit
-    int64_t credit      # steps that events have earned for visits
-    uint32_t cursor     # the member to visit next, or 0 for the first
+    # A graph's totals in one solution of the dual program.
+    Sum total           # The sum of its edges' values.
+    int64_t owed        # The steps that spare time could usefully spend on it.
+    int64_t unvisited   # The steps that remain until each vertex has had a first visit.
+    int64_t credit      # The steps that changes have earned for visits.
+    uint32_t cursor     # The vertex to visit next, or 0 for the first.
 
 
 cdef struct Graph:
@@ -215,63 +223,63 @@ cdef struct Graph:
     Label label
     uint32_t vertices
     uint32_t edges
-    uint32_t members
+    uint32_t members    # The first vertex in the ring of all its vertices.
     uint64_t pins
-    uint32_t declared       # vertices with that flag
-    uint32_t nonunit_edges      # those whose demand is not 1
+    uint32_t declared   # The number of DECLARED vertices.
+    uint32_t nonunit_edges  # The number of edges whose demand is not 1.
     uint8_t flags
     # cover
     Sum cost
-    Sum advised_cost
-    int128 copies           # those that are needed, as in `cost`
-    int128 undeclared_copies    # those of them whose vertices are not DECLARED
+    Sum advised_cost    # The cost of the levels' cover.
+    int128 copies       # The needed copies. Like `cost`, this leaves out idle ones.
+    int128 undeclared_copies    # Those of `copies` whose vertices are not DECLARED.
     Sum idle_cost
     int128 idle_copies
     # limits
-    int128 excess           # copies above their vertices' limits
-    uint32_t limited        # vertices with that mark
-    uint32_t stuck          # likewise
-    uint32_t binding        # vertices whose limit the levels' cover passes
-    int64_t limit_debt      # steps that searches for room have taken beyond what events earned
-    uint8_t inexact_cut           # the STUCK marks may not be a minimum cut
-    uint8_t unfinished      # a search for room was cut short, so a full one is due
-    uint8_t left_advice         # with no search: a limit may have kept edges from the levels' choice
+    int128 excess       # The number of excess copies.
+    uint32_t limited    # The number of LIMITED vertices.
+    uint32_t stuck      # The number of STUCK vertices.
+    uint32_t binding    # The number of vertices that exceed their limit in the levels' cover.
+    int64_t limit_debt  # The debt that searches for room have run up.
+    uint8_t inexact_cut     # The STUCK marks may not be a minimum cut.
+    uint8_t unfinished  # A search for room was cut short, so a full one is due.
+    uint8_t left_advice     # With `effort = off`: a limit may have kept edges from their advice.
     # levels
-    Sum psi             # its large terms
-    int128 small_psi    # the others, in fixed point
+    Sum psi             # The large terms of the paper's psi, which is part of the potential.
+    int128 small_psi    # Its other terms, in fixed point.
     double mass
-    double least_cost
+    double least_cost   # The lowest positive cost seen since the graph last had no edges.
     int64_t level_sum
-    int64_t priced_edges    # those with no free endpoint; a split one counts for each unit
-    uint32_t uneven_edges   # those whose demand is above their cluster's
-    uint32_t frequency
-    uint8_t narrowed        # a loaded entry has lowered `frequency`, which has yet to be checked
-    int16_t top
+    int64_t priced_edges    # Edges with no free endpoint. A split edge counts once for each unit.
+    uint32_t uneven_edges   # Edges whose demand is above their cluster's power of two.
+    uint32_t frequency  # The paper's f.
+    uint8_t narrowed    # Loading has lowered `frequency`, which must be checked on resuming.
+    int16_t top         # The paper's L.
     uint8_t cluster_count
     Cluster* clusters
-    Buffer watched          # hubs whose terms have changed of late
-    uint32_t watch_for      # changes until the levels catch up with them
+    Buffer watched      # The hubs whose terms have changed recently (see scheme/hubs.pyx).
+    uint32_t watch_for  # The number of changes until the levels catch up with those hubs.
     # bound
-    Ledger ledgers[2]   # the one that ignores limits, and the one that knows them
-    uint32_t changes    # it counts them, and may wrap
-    Sum premiums        # each vertex's premium times its limit
+    Ledger ledgers[2]   # The first ignores limits, and the second takes them into account.
+    uint32_t changes    # A count of changes, which may wrap around.
+    Sum premiums        # The sum of each vertex's premium times its limit.
     # packing
-    uint32_t queue
-    uint32_t due        # the vertices that wait for a review, the urgent ones first
-    uint8_t in_burst    # its latest change was to a vertex with edges
-    uint8_t taken_over  # it came with a cover of its own, and the guard has not run since
-    uint8_t has_gaps      # it has gaps among its numbered copies that spare time should close
-    uint8_t repriced    # while resuming: new defaults have changed a vertex that has edges
-    uint32_t generation     # it rises when the prices that reviews found may have fallen
-    int64_t review_debt     # steps that reviews have taken beyond what events earned
-    int64_t credit      # search steps earned and not yet spent
-    int64_t guard_debt  # edges that the guard looked at in vain, and has not yet paid for
-    uint64_t random
-    double allowance    # moves earned and not yet made
+    uint32_t queue      # The first of the vertices that wait for a search.
+    uint32_t due        # The first of those that wait for a review. Urgent ones come first.
+    uint8_t in_burst    # Its latest change was to a vertex, so more such changes may follow.
+    uint8_t taken_over  # Its edges came with owners, and the guard has not run since.
+    uint8_t has_gaps    # It has gaps among its numbered copies that spare time should close.
+    uint8_t repriced    # While resuming: new settings have changed a vertex that has edges.
+    uint32_t generation     # This rises whenever the prices that reviews found may have fallen.
+    int64_t review_debt     # The debt that reviews have run up.
+    int64_t credit      # The search steps that it has earned and not yet spent.
+    int64_t guard_debt  # The edges that the guard read without moving them, not yet paid for.
+    uint64_t random     # The state of its random number generator.
+    double allowance    # The moves that it has earned and not yet made.
 
 
 cdef struct TouchedVertex:
-    # The figures are those of the last flush.
+    # A vertex that the batch has touched, with its figures as of the last flush.
     uint32_t vertex
     uint32_t overloaded
     int128 copies
@@ -280,11 +288,12 @@ cdef struct TouchedVertex:
 
 cdef struct TouchedEdge:
     uint32_t edge
-    uint32_t owner      # the vertex at the last flush, or 0
+    uint32_t owner      # The vertex that served it at the last flush, or 0.
 
 
 cdef struct TouchedSeat:
-    # It goes with a TouchedEdge, in a store that has seats.
+    # An edge's copy number and demand at the last flush. A store with seats has one of these for
+    # each TouchedEdge.
     int64_t number
     int64_t demand
 
@@ -293,38 +302,38 @@ cdef struct Store:
     Pool graph_pool
     Pool vertex_pool
     Pool edge_pool
-    Pool copy_pool      # it is opened together with `seats` and `fleets`
-    # Columns by edge slot, NULL until an edge needs them.
-    int64_t* demands    # less UNIT, so that a new column of zeros is right
+    Pool copy_pool      # This is opened together with `seats` and `fleets`.
+    # These columns are indexed by edge slot. Each is NULL until an edge needs it.
+    int64_t* demands    # Each demand minus UNIT, so that a new column of zeros is correct.
     Label* names
-    uint32_t* timers    # places in the expiry heap
+    uint32_t* timers    # Each edge's index in the expiry heap.
     double* limited_duals
     Seat* seats
-    # Columns by vertex slot. All but the first are NULL until a vertex needs them.
+    # These are indexed by vertex slot. All but the first are NULL until a vertex needs them.
     Rings* rings
     int64_t* limits
     LimitedAccount* limited_accounts
     ReviewState* reviews
     Fleet* fleets
     Hold* holds
-    uint32_t* hold_timers   # places in the delay's heap
+    uint32_t* hold_timers   # Each vertex's index in the delay's heap.
     Blocks blocks
     HashKey key
     uint32_t graphs
     uint32_t vertices
     uint32_t edges
-    bint numbered          # each edge lies whole in one numbered copy
-    bint logged_numbered   # the journal says so
-    bint loading        # what changes now is already published
+    bint numbered       # Each edge lies whole in one numbered copy.
+    bint logged_numbered    # The value of `numbered` that the journal last recorded.
+    bint loading        # Stored state is being loaded, so changes need not be published.
     Buffer touched_graphs
     Buffer touched_vertices
     Buffer touched_edges
     Buffer touched_seats
-    Buffer added_up     # by graph slot, a byte: whether the totals have it as it is
-    # Vertices that the change under way has yet to attend to. They may repeat.
-    bint has_deferred_work        # some graph may have work that its events have not paid for
-    Buffer strained     # it went over its limit, or it is STUCK and has gained room
-    Buffer recounted    # with `holds`: it needs another number of copies
+    Buffer added_up     # A byte for each graph slot, set if the totals are current for it.
+    bint has_deferred_work  # Some graph may have work that waits for spare time.
+    # These list the vertices that the current change must still deal with. They may have repeats.
+    Buffer strained     # Those that went over their limit, or are STUCK and have gained room.
+    Buffer recounted    # Under a delay, those whose number of needed copies has changed.
 
 
 cdef inline Graph* graph_at(const Store* store, uint32_t g) noexcept nogil:
@@ -333,7 +342,7 @@ cdef inline Graph* graph_at(const Store* store, uint32_t g) noexcept nogil:
 
 
 cdef inline void outdate_totals(Store* store, uint32_t g) noexcept nogil:
-    """Call it when any of a graph's figures changes."""
+    """Note that one of the graph's figures has changed, so totals.pyx must read it again."""
     if g < store.added_up.size:
         store.added_up.data[g] = False
 
@@ -354,7 +363,7 @@ cdef inline Copy* copy_at(const Store* store, uint32_t c) noexcept nogil:
 
 
 cdef inline int64_t number_of(const Store* store, uint32_t e) noexcept nogil:
-    """The number of the copy in which the edge lies, or -1."""
+    """Return the number of the copy in which the edge lies, or -1."""
     if not store.seats or not store.seats[e].copy:
         return -1
     return copy_at(store, store.seats[e].copy).number
@@ -378,7 +387,7 @@ cdef inline Graph* graph_of(const Store* store, uint32_t e) noexcept nogil:
 
 
 cdef inline uint32_t next_pin(const Store* store, uint32_t pin) noexcept nogil:
-    """The edge's next pin, or 0. Edge e's first is 2e."""
+    """Return the edge's next pin, or 0 after the last. The first pin of edge e is 2e."""
     cdef Edge* slot = edge_at(store, pin >> 1)
     if pin & 1:
         return 2 * slot.more
@@ -386,7 +395,7 @@ cdef inline uint32_t next_pin(const Store* store, uint32_t pin) noexcept nogil:
 
 
 cdef inline uint32_t pin_on(const Store* store, uint32_t e, uint32_t v) noexcept nogil:
-    """The edge's pin at that vertex, or 0."""
+    """Return the edge's pin at the vertex, or 0 if the vertex is not an endpoint."""
     cdef uint32_t pin = 2 * e
     while pin and pin_at(store, pin).vertex != v:
         pin = next_pin(store, pin)
@@ -414,7 +423,7 @@ cdef inline Text name_of(const Store* store, uint32_t e) noexcept nogil:
 
 
 cdef inline Ring* links_of(const Vertex* vertex) noexcept nogil:
-    """For each of a LINKED vertex's pins, its neighbours in its bucket."""
+    """Return a LINKED vertex's array of bucket links, which runs parallel to its pins."""
     return <Ring*>(vertex.pins + vertex.room)
 
 
@@ -458,7 +467,7 @@ cdef inline uint32_t overloaded_copies(const Store* store, uint32_t v) noexcept 
 
 
 cdef inline int128 copies_of(const Store* store, uint32_t v) noexcept nogil:
-    """What is published: the copies that it needs, and those that stay idle."""
+    """Return the published number of copies, which includes the idle ones."""
     cdef int128 needed = needed_copies(store, v)
     return max(needed, store.holds[v].copies) if store.holds else needed
 
@@ -468,12 +477,12 @@ cdef inline uint32_t slot_of(const Store* store, const Vertex* vertex) noexcept 
 
 
 cdef inline int64_t limit_of(const Store* store, const Vertex* vertex) noexcept nogil:
-    """INT64_MAX if it has none."""
+    """Return the vertex's `max_copies`, or INT64_MAX if it has none."""
     return store.limits[slot_of(store, vertex)] if vertex.marks & LIMITED else INT64_MAX
 
 
 cdef inline int64_t lap_of(const Graph* graph) noexcept nogil:
-    """The steps that it takes to look at each vertex, and at each edge from each endpoint."""
+    """Return the steps that it takes to look at each vertex and each pin once."""
     return graph.pins + graph.vertices
 
 
@@ -482,7 +491,7 @@ cdef inline int128 excess_over(int128 copies, int64_t limit) noexcept nogil:
 
 
 cdef inline int128 excess_of(const Store* store, uint32_t v) noexcept nogil:
-    """Its copies that are above its limit, or too small for the one edge that they hold."""
+    """Count the copies that are above the limit, or too small for the one edge that they hold."""
     cdef int64_t limit = limit_of(store, vertex_at(store, v))
     return excess_over(needed_copies(store, v), limit) + overloaded_copies(store, v)
 
@@ -526,6 +535,7 @@ cdef inline void ring_remove(
 
 
 cdef inline void leave_members(Store* store, Graph* graph, uint32_t v) noexcept nogil:
+    """Take a vertex out of its graph's ring, and move the bound's cursors off it."""
     cdef int i
     for i in range(2):
         if graph.ledgers[i].cursor == v:
@@ -534,6 +544,6 @@ cdef inline void leave_members(Store* store, Graph* graph, uint32_t v) noexcept 
 
 
 cdef inline uint32_t next_member(const Store* store, const Graph* graph, uint32_t v) noexcept nogil:
-    """The graph's next vertex, or 0. Its first is `graph.members`."""
+    """Return the graph's next vertex, or 0 after the last. The first is `graph.members`."""
     v = store.rings[v].members.next
     return 0 if v == graph.members else v

@@ -13,6 +13,7 @@ cdef int count_anew(Store* store, bint numbered) except -1 nogil
 
 
 cdef inline void take_pin(Store* store, Vertex* vertex, uint32_t pin) noexcept nogil:
+    """Move the pin into the front part of the vertex's array, which lists the edges it serves."""
     expect(vertex.owned <= pin_at(store, pin).position < vertex.degree)
     swap_pins(store, vertex, pin_at(store, pin).position, vertex.owned)
     vertex.owned += 1
@@ -25,7 +26,7 @@ cdef inline void drop_pin(Store* store, Vertex* vertex, uint32_t pin) noexcept n
 
 
 cdef inline bint above_advice(const Vertex* vertex) noexcept nogil:
-    """Whether it has more copies than the level scheme would give it."""
+    """Whether the vertex needs more copies than it does in the levels' cover."""
     if not vertex.owned:
         return False
     if not vertex.capacity:

@@ -1,7 +1,12 @@
-"""Loads, copies and costs of two covers: the published one, and the one that the levels advise.
+"""Keeps the loads, copies and costs of two covers: the published one, and the levels' cover.
 
-A vertex that rises above the advice moves to the front of its graph's ring, where the guard looks.
-One whose limit or idle copies need attention is noted in the store.
+Every lasting change of an owner, an advice or a vertex's terms goes through this module, so a
+graph's totals always match its vertices.
+
+It also tells the other packages where to look, so that they need not scan the graph. A vertex that
+needs more copies than in the levels' cover moves to the front of its graph's ring, where the guard
+starts. One whose limit needs attention is listed in `store.strained`, and one whose idle copies
+need recounting in `store.recounted`.
 """
 
 from libc.stdint cimport INT64_MAX
@@ -18,7 +23,7 @@ from streamcover.engine.store.room cimport headroom
 
 
 cdef int assign(Store* store, uint32_t e, uint32_t pin) except -1 nogil:
-    """Have `pin` serve the edge; 0 leaves it unserved."""
+    """Make `pin` the edge's owner. A pin of 0 leaves the edge unserved."""
     cdef Edge* edge = edge_at(store, e)
     cdef int64_t demand = demand_of(store, e)
     cdef uint32_t v
@@ -41,7 +46,7 @@ cdef inline int _add_load(Store* store, uint32_t v, int64_t demand) except -1 no
     cdef Vertex* vertex = vertex_at(store, v)
     cdef int64_t slack = vertex.slack - demand if vertex.capacity else 0
     cdef int64_t opened = 0
-    if store.numbered:     # its copies then follow its fleet, through `set_count`
+    if store.numbered:  # `set_count` then counts the copies, from the vertex's fleet.
         vertex.load += demand
         return 0
     if not vertex.capacity:
@@ -70,7 +75,7 @@ cdef inline int _add_load(Store* store, uint32_t v, int64_t demand) except -1 no
 
 
 cdef int _watch_limit(Store* store, uint32_t v, int64_t demand, int64_t opened) except -1 nogil:
-    """The vertex has just gained `demand`, and with it `opened` copies."""
+    """Update the excess of a limited vertex that has just gained `demand` and `opened` copies."""
     cdef Vertex* vertex = vertex_at(store, v)
     cdef int64_t room = headroom(store, vertex), limit = store.limits[v]
     cdef int128 copies
@@ -87,7 +92,7 @@ cdef int _watch_limit(Store* store, uint32_t v, int64_t demand, int64_t opened) 
 
 
 cdef void advise(Store* store, uint32_t e, uint32_t pin) noexcept nogil:
-    """Have `pin` serve the edge in the levels' cover; 0 leaves it unserved."""
+    """Make `pin` serve the edge in the levels' cover. A pin of 0 leaves it unserved there."""
     cdef Edge* edge = edge_at(store, e)
     if edge.advice:
         _add_advised_load(store, pin_at(store, edge.advice).vertex, -demand_of(store, e))
@@ -131,7 +136,7 @@ cdef inline void _find_slack(Vertex* vertex) noexcept nogil:
 
 
 cdef int set_count(Store* store, uint32_t v, uint32_t copies, uint32_t overloaded) except -1 nogil:
-    """For a vertex whose numbered copies have changed."""
+    """Record a vertex's new number of numbered copies, and how many of them are overloaded."""
     touch_vertex(store, v, 0)
     _count_copies(store, v, -1)
     store.fleets[v].counted, store.fleets[v].counted_overloaded = copies, overloaded
@@ -140,7 +145,7 @@ cdef int set_count(Store* store, uint32_t v, uint32_t copies, uint32_t overloade
 
 
 cdef int count_anew(Store* store, bint numbered) except -1 nogil:
-    """Count copies by the vertices' fleets from now on, or by their loads. Fleets start empty."""
+    """Switch between counting copies from fleets and from loads. All fleets are emptied."""
     cdef uint32_t v
     for v in range(1, store.vertex_pool.top):
         if vertex_at(store, v).flags & LIVE:
@@ -165,7 +170,7 @@ cdef void set_flags(Store* store, uint32_t v, int flags) noexcept nogil:
 
 
 cdef int set_limit(Store* store, uint32_t v, int64_t limit) except -1 nogil:
-    """INT64_MAX lifts it."""
+    """Set the vertex's `max_copies`. INT64_MAX means that it has none."""
     cdef Vertex* vertex = vertex_at(store, v)
     if limit == limit_of(store, vertex):
         return 0
@@ -179,6 +184,7 @@ cdef int set_limit(Store* store, uint32_t v, int64_t limit) except -1 nogil:
 
 
 cdef inline int _note(Store* store, uint32_t v) except -1 nogil:
+    """List a changed vertex for the checks of its limit and of its idle copies."""
     if store.loading:
         return 0
     if vertex_at(store, v).marks & (LIMITED | STUCK) and not store.numbered:
@@ -187,6 +193,7 @@ cdef inline int _note(Store* store, uint32_t v) except -1 nogil:
 
 
 cdef void _count_copies(Store* store, uint32_t v, int sign) noexcept nogil:
+    """Add the vertex's share to its graph's totals, or with a `sign` of -1 take it out."""
     cdef Vertex* vertex = vertex_at(store, v)
     cdef Graph* graph = graph_at(store, vertex.graph)
     cdef int128 copies = sign * needed_copies(store, v)

@@ -1,4 +1,4 @@
-"""Fetches what is about to be read together, so that the waits for memory overlap."""
+"""Prefetches records that are about to be read together, so that the cache misses overlap."""
 
 from libc.stdint cimport uint32_t
 
@@ -10,10 +10,10 @@ from streamcover.engine.store.layout cimport (
 
 cdef enum:
     MOST_FETCHED = 24
-    AHEAD = 8   # how many items before its use each one of a list is fetched
+    AHEAD = 8           # In a list, each item is prefetched this many items before its use.
 
 
-# Each of these is for the vertex's pins from `start` to `end`, or the first of them.
+# The next two work on the vertex's pins from `start` to `end`, up to MOST_FETCHED of them.
 
 cdef inline void prefetch_edges(
     const Store* store, const Vertex* vertex, uint32_t start, uint32_t end
@@ -26,7 +26,7 @@ cdef inline void prefetch_edges(
 cdef inline void prefetch_neighbours(
     const Store* store, const Vertex* vertex, uint32_t start, uint32_t end, bint loads
 ) noexcept nogil:
-    """It reads the edges. With `loads` it fetches each neighbour's load and prices as well."""
+    """Prefetch the far ends, and with `loads` also their loads and prices. This reads the edges."""
     cdef uint32_t i
     for i in range(start, min(end, start + MOST_FETCHED)):
         prefetch(vertex_of(store, vertex.pins[i] ^ 1))
@@ -35,13 +35,13 @@ cdef inline void prefetch_neighbours(
 
 
 cdef inline void prefetch_exits(const Store* store, const Vertex* vertex) noexcept nogil:
-    """In a large store: the edges that the vertex serves, and who else could."""
+    """In a large store, prefetch the edges that the vertex serves and their far ends."""
     if store.vertices > CACHED_VERTICES and vertex.owned <= MOST_FETCHED:
         prefetch_edges(store, vertex, 0, vertex.owned)
         prefetch_neighbours(store, vertex, 0, vertex.owned, False)
 
 
-# For a walk through what a batch has touched. Each returns the slot that it fetches, or 0.
+# These serve a walk through what a batch has touched. Each returns the slot fetched, or 0.
 
 cdef inline uint32_t prefetch_touched_edge(const Store* store, size_t i) noexcept nogil:
     if i >= store.touched_edges.size // sizeof(TouchedEdge):

@@ -7,7 +7,10 @@ from streamcover.engine.store.layout cimport LIMITED, Graph, Store, Vertex, limi
 
 
 cdef inline int64_t room_within(const Vertex* vertex, int128 copies) noexcept nogil:
-    """Negative if its load needs more copies. It is cut off at what no demand can reach."""
+    """Return the load that still fits in this many copies. It is negative if they are too few.
+
+    The result is clamped to half the range of an int64, which is more than any demand.
+    """
     cdef int128 room = -vertex.load
     if copies and (not vertex.capacity or copies >> 63):
         return INT64_MAX // 2
@@ -30,11 +33,11 @@ cdef inline bint is_drained(const Store* store, const Vertex* vertex) noexcept n
 
 
 cdef inline double most_served(const Vertex* vertex, int64_t demand) noexcept nogil:
-    """The load of one copy that is as full as the vertex's edges can make it, if all are alike."""
+    """Estimate the most load that one copy could get, if all the vertex's edges had this demand."""
     cdef double served = <double>demand * vertex.degree
     return min(served, <double>vertex.capacity) if vertex.capacity else served
 
 
 cdef inline bint has_exact_cut(const Graph* graph) noexcept nogil:
-    """Whether its STUCK vertices are a minimum cut (see packing/limits.pyx)."""
+    """Whether the graph's STUCK vertices are a minimum cut (see packing/limits.pyx)."""
     return not graph.nonunit_edges and not graph.inexact_cut

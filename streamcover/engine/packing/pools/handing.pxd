@@ -8,13 +8,13 @@ cdef enum:
 
 
 cdef struct WantedRoom:
-    # The room that a chain may end in.
-    double below        # its price per unit of demand must be below this
-    bint planned        # it must be within the copies that the run has planned for its vertex
-    # While only planned room will do, the search notes where one more copy would help most cheaply.
-    double lack         # the demand that has yet to find room
+    # The kind of room in which a chain may end.
+    double below        # Its price per unit of demand must be below this.
+    bint planned        # It must lie within the copies that are planned for its vertex.
+    # If `planned` is set, the search also notes where one more copy would help most cheaply.
+    double lack         # The demand that has yet to find room.
     double best_price
-    uint32_t best
+    uint32_t best       # The vertex that should get that copy, or 0.
 
 
 cdef inline WantedRoom room_below(double price) noexcept nogil:

@@ -1,9 +1,12 @@
-"""Makes room at a vertex by handing its edges on, along chains that end in the room that is wanted.
+"""Makes room at a vertex by passing its edges on, along chains that end in suitable room.
 
-It reads all of a vertex's edges before it gives up, since the ones with a way out may be a few
-among thousands. To keep that affordable, a vertex from which no chain leads to cheap enough room
-remembers the price that it refused. It is not searched for room at a lower one until its own
-review, or until its graph's generation rises.
+It reads all of a vertex's edges before it gives up, since those that can move may be a few among
+thousands. To keep that affordable, a vertex from which no chain leads to cheap enough room
+remembers the price at which it failed, which is its "refused" price. It is not searched again for
+room at that price or less until its own review, or until its graph's `generation` rises.
+
+A plan fixes the number of copies that a vertex may use while rounding.pyx tries something out. A
+vertex with no plan may then use only the copies that its load needs at the moment.
 """
 
 from streamcover.engine.memory.buffer cimport pop_slot, push_slot
@@ -17,15 +20,13 @@ from streamcover.engine.store.layout cimport (
 from streamcover.engine.store.room cimport headroom, most_served, room_within
 
 cdef enum:
-    WIDTH = 32  # edges that are tried for room next door, before longer chains from them
+    WIDTH = 32  # This many edges are tried for a direct move, before longer chains from them.
 
-cdef double NOISE = 0.5     # how far chance may sway the choice of a copy to add
+cdef double NOISE = 0.5  # How far chance may sway the choice of a copy to add.
 
-
-# A vertex with no plan may use the copies that its load needs at the moment.
 
 cdef int plan_copies(Tally* tally, uint32_t v, int64_t more) except -1 nogil:
-    """Let the vertex have so many copies more than it was to have, until `drop_plans`."""
+    """Add `more` to the vertex's planned copies, until `drop_plans`. It may be negative."""
     cdef ReviewState* state = tally.store.reviews + v
     cdef Vertex* vertex = vertex_at(tally.store, v)
     if not state.has_plan:
@@ -52,7 +53,7 @@ cdef int64_t room_at(const Tally* tally, const WantedRoom* want, uint32_t v) noe
 
 
 cdef double refused_price(Tally* tally, uint32_t v) except -1 nogil:
-    """A price of an earlier generation is dropped, and a review then finds the present one."""
+    """Return the vertex's refused price. If that is out of date, clear it and ask for a review."""
     cdef ReviewState* state = tally.store.reviews + v
     if state.refused and state.generation != tally.search.graph.generation:
         state.refused = 0
@@ -61,7 +62,7 @@ cdef double refused_price(Tally* tally, uint32_t v) except -1 nogil:
 
 
 cdef uint32_t cheapest_room(Tally* tally, WantedRoom* want, uint32_t own) noexcept nogil:
-    """The pin of the cheapest other endpoint with the wanted room for this pin's edge, or 0."""
+    """Return the cheapest other pin that has the wanted room for the edge of `own`, or 0."""
     cdef Store* store = tally.store
     cdef uint32_t v, e = edge_of(store, own), pin = 2 * e, best = 0
     cdef int64_t demand = demand_of(store, e)
@@ -95,7 +96,7 @@ cdef inline void _consider_copy(
 cdef bint make_room(
     Tally* tally, WantedRoom* want, uint32_t v, int64_t room, int depth
 ) except -1 nogil:
-    """Like `hand_on`, but if it fails no edge has moved."""
+    """Do what `hand_on` does, but take all its moves back if it fails."""
     cdef Vertex* vertex = vertex_at(tally.store, v)
     cdef ReviewState* state = tally.store.reviews + v
     cdef size_t count = move_count(tally.search)
@@ -116,9 +117,9 @@ cdef bint make_room(
 cdef bint hand_on(
     Tally* tally, WantedRoom* want, uint32_t v, int64_t room, int depth
 ) except -1 nogil:
-    """Move edges off the vertex until it has the room, by chains of at most `depth` moves.
+    """Move edges off the vertex until it has `room`, by chains of at most `depth` moves.
 
-    Chains pass over vertices with the current stamp, and a vertex that fails keeps it.
+    Chains skip the vertices that have the current stamp. A vertex that fails keeps that stamp.
     """
     cdef Vertex* vertex = vertex_at(tally.store, v)
     cdef uint32_t width, left = vertex.owned, place = draw(tally.search, vertex.owned)
@@ -139,7 +140,7 @@ cdef bint _try_edges(
     Tally* tally, WantedRoom* want, uint32_t v, uint32_t place, uint32_t width, int64_t room,
     int depth,
 ) except -1 nogil:
-    """Try so many of the vertex's edges from a place on, and say if it then has the room."""
+    """Try to move `width` of the vertex's edges from `place` on. Say whether it then has `room`."""
     cdef Vertex* vertex = vertex_at(tally.store, v)
     cdef uint32_t own, pin, i = place
     while i < place + min(width, vertex.owned):
@@ -148,7 +149,7 @@ cdef bint _try_edges(
         if not pin:
             i += 1
             continue
-        make_move(tally, pin)   # another edge takes its place
+        make_move(tally, pin)  # Another edge now has this index, so `i` stays.
         if room_at(tally, want, v) >= room:
             return True
     return False

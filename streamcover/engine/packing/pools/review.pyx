@@ -1,14 +1,15 @@
-"""A review moves edges in bulk, from where they are dear to where they are cheap.
+"""Reviews one vertex: moves its edges from where they are expensive to where they are cheap.
 
-The search closes one copy at a time, by sampling a few edges. That is blind to a pool: a vertex
-with many edges, where what matters is the price per unit of demand, and where the edges that should
-move may be a few among thousands. A review reads all the edges of one vertex, in runs of moves that
-are each kept only as far as they gain (see tally.pxd):
+A review has three stages. Each consists of runs of moves that are kept only as far as they gain
+(see tally.pxd).
 
-    scatter   Each edge that the vertex serves goes to its cheapest endpoint with room.
-    gather    The vertex takes edges from dearer owners, the dearest first. If its limit is in the
-              way, it hands edges on to room that is still cheaper than that owner.
-    round     If one of its copies is a large part of the cost, it tries one less and one more.
+    _scatter       Each edge that the vertex serves goes to its cheapest endpoint with room, if
+                   that is cheaper.
+    _gather        The vertex takes edges from more expensive owners, the most expensive first. If
+                   its limit is in the way, it passes edges on to room that is still cheaper than
+                   that owner.
+    round_copies   If one of its copies is a major part of the cover's cost, it tries one copy
+                   fewer and one more.
 """
 
 from libc.stdint cimport UINT64_MAX
@@ -41,10 +42,10 @@ cdef enum:
 
 cdef struct Candidate:
     # An edge that the vertex under review could take.
-    double price        # that its owner pays per unit of demand
-    Text owner
+    double price        # What its owner pays per unit of demand.
+    Text owner          # The owner's id. Ties go by id, since slots depend on where batches end.
     int64_t demand
-    uint32_t place      # among the vertex's pins
+    uint32_t place      # Its index among the vertex's pins.
     uint32_t pin
 
 
@@ -63,15 +64,18 @@ cdef int64_t review(Search* search, uint32_t v) except -1 nogil:
     _scatter(&tally, v)
     _gather(&tally, v)
     if had_refused and not state.refused and move_count(search):
-        search.graph.generation += 1    # it has room to spare, which others may be able to reach
+        # The vertex has room again, which others may be able to reach.
+        search.graph.generation += 1
     if is_major(search, vertex):
         round_copies(&tally, v, search.effort.review_min_gain * value(&search.graph.cost))
-    search.store.strained.size = strained   # by moves that were taken back, and with repeats
+    # The moves have listed vertices repeatedly, and some moves were taken back. `_queue_changed`
+    # lists those that really need it.
+    search.store.strained.size = strained
     return _queue_changed(&tally)
 
 
 cdef int64_t _queue_changed(Tally* tally) except -1 nogil:
-    """Have the vertices that lost or gained edges looked at again. Return the number of moves."""
+    """Queue the vertices that lost or gained edges for more work. Return the number of moves."""
     cdef Store* store = tally.store
     cdef Search* search = tally.search
     cdef int64_t i, moves = move_count(search)
@@ -146,7 +150,8 @@ cdef int64_t _list_candidates(Tally* tally, const Vertex* vertex) except -1 nogi
     cdef double paid, price = full_price(vertex)
     cdef uint32_t i, e, u
     cdef Vertex* owner
-    cdef uint32_t paid_at[PRICES_KEPT]  # many edges share an owner, whose price is worked out once
+    # This caches each owner's price, because many edges share an owner.
+    cdef uint32_t paid_at[PRICES_KEPT]
     cdef double prices[PRICES_KEPT]
     search.candidates.size = 0
     memset(paid_at, 0, sizeof(paid_at))
@@ -157,7 +162,8 @@ cdef int64_t _list_candidates(Tally* tally, const Vertex* vertex) except -1 nogi
         if paid_at[u % PRICES_KEPT] != u:
             paid_at[u % PRICES_KEPT], prices[u % PRICES_KEPT] = u, _price_paid(search, owner)
             if owner.marks & LIMITED:
-                refused_price(tally, u)     # if that is outdated, the owner becomes due
+                # This asks for a review of the owner if its refused price is out of date.
+                refused_price(tally, u)
         paid = prices[u % PRICES_KEPT]
         if (paid - price) * demand_of(store, e) > search.trial.move_price:
             (<Candidate*>extend(&search.candidates, sizeof(Candidate)))[0] = Candidate(
@@ -171,7 +177,7 @@ cdef int64_t _list_candidates(Tally* tally, const Vertex* vertex) except -1 nogi
 
 
 cdef int _costliest_first(const void* first, const void* second) noexcept nogil:
-    """One owner's edges stay together, the largest first."""
+    """Sort by falling price. One owner's edges stay together, with the largest first."""
     cdef const Candidate* a = <const Candidate*>first
     cdef const Candidate* b = <const Candidate*>second
     if a.price != b.price:
@@ -186,7 +192,7 @@ cdef int _costliest_first(const void* first, const void* second) noexcept nogil:
 cdef int64_t _worth_taking(
     const Tally* tally, const Candidate* candidates, int64_t count, double price
 ) noexcept nogil:
-    """How many of one owner's edges it is best to take, if the taker pays this price for them."""
+    """Return how many of one owner's edges it is best to take, at this price per unit of demand."""
     cdef Vertex* owner = _owner_at(tally.store, candidates[0].pin)
     cdef double gain, best_gain = 0
     cdef int128 load = 0

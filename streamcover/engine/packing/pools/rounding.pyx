@@ -1,8 +1,8 @@
-"""Looks for a better number of copies, for a vertex where one copy is a large part of the cost.
+"""Looks for a better number of copies, for a vertex whose single copy is a major cost.
 
-Prices per unit say little there. So it tries the vertex with one copy less, adding copies elsewhere
-for whatever finds no room, and then with one copy more. After either, it closes as many copies
-nearby as can empty into the room that is left.
+Prices per unit of demand say little about such a vertex. So it is first tried with one copy fewer,
+and copies are added elsewhere for the edges that find no room. Then it is tried with one copy more.
+After either change, as many copies nearby are closed as can empty into the remaining room.
 """
 
 from streamcover.engine.packing.paths cimport draw, new_epoch, out_of_steps
@@ -18,16 +18,16 @@ from streamcover.engine.store.room cimport is_over
 
 cdef enum:
     MOST_NEARBY = 32
-    LEAST_STEPS = 30000     # for one run
-    EDGE_STEPS = 50         # and so many more for each of the vertex's edges
-    MOST_ADDED = 64         # copies that are added for one that closes
+    LEAST_STEPS = 30000     # The steps for one run.
+    EDGE_STEPS = 50     # A run gets this many more for each of the vertex's edges.
+    MOST_ADDED = 64     # The most copies that are added for one that closes.
 
-cdef double LARGEST_LOSS = 2    # on the way, as a multiple of the cost of the copy that closes
-cdef double NOISE = 0.5         # how far chance may sway the order of the copies to close
+cdef double LARGEST_LOSS = 2  # The added copies may cost this many times as much as the closed one.
+cdef double NOISE = 0.5  # How far chance may sway the order in which copies are closed.
 
 
 cdef struct Nearby:
-    # Vertices with copies that could give way to one vertex, by chains of moves.
+    # The vertices whose edges could move toward one vertex, directly or by chains of moves.
     uint32_t vertices[MOST_NEARBY]
     int count
 
@@ -49,7 +49,10 @@ cdef int round_copies(Tally* tally, uint32_t v, double least_gain) except -1 nog
 
 
 cdef bint _close(Tally* tally, uint32_t v, int most_added) except -1 nogil:
-    """Empty one of the vertex's copies, adding at most so many elsewhere. It may fail halfway."""
+    """Empty one of the vertex's copies, adding at most `most_added` elsewhere.
+
+    If it fails, the caller must take back the moves that it has made.
+    """
     cdef Vertex* vertex = vertex_at(tally.store, v)
     cdef double added = 0
     cdef WantedRoom want = planned_room(0)
@@ -80,7 +83,9 @@ cdef int _close_nearby(Tally* tally, uint32_t v) except -1 nogil:
         u = _take_costliest(tally, &nearby)
         vertex = vertex_at(tally.store, u)
         while vertex.owned and vertex.cost and (not vertex.capacity or vertex.capacity <= room):
-            tally.search.steps += 1     # one edge can fill any number of copies
+            # One edge can fill any number of copies, so even a try that moves nothing must cost a
+            # step.
+            tally.search.steps += 1
             if out_of_steps(tally.search):
                 break
             count = move_count(tally.search)
@@ -125,7 +130,7 @@ cdef inline void _add(Tally* tally, Nearby* nearby, uint32_t v) noexcept nogil:
 
 
 cdef uint32_t _take_costliest(Tally* tally, Nearby* nearby) noexcept nogil:
-    """Take a vertex off the list, other than the first."""
+    """Remove and return the vertex with about the highest price. The list's first one stays."""
     cdef double price, highest = -1
     cdef int i, best = 1
     for i in range(1, nearby.count):

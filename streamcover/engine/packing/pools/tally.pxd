@@ -1,9 +1,11 @@
-"""Moves that are made one after another, and then taken back as far as the best point.
+"""A run is a series of moves that is taken back to its best point. The tally tracks that point.
 
-The best point is where the lasting cost (see prices.pxd), with the price of the moves, was lowest
-and the real cost no higher than at the start. So a run of moves can open a large copy at a loss and
-win that back, and it never makes the cover dearer. Unlike the search's trials, these moves go
-through the store, so loads, copies and limits are always as they stand.
+The best point is where the lasting cost (see prices.pxd) plus the price of the moves was lowest,
+among the points at which the real cost was no higher than at the start. So a run can open a large
+copy at a loss and win that back later, but it never makes the cover more expensive.
+
+Unlike a trial's moves, these go through `assign`. Loads, copies and limits are therefore up to date
+throughout a run.
 """
 
 from libc.stdint cimport int64_t, uint32_t
@@ -21,18 +23,18 @@ cdef enum:
 
 cdef struct LoggedMove:
     uint32_t edge
-    uint32_t source     # the pin that served it
-    double gain         # the tally's, before
+    uint32_t source     # The pin that served the edge before.
+    double gain         # The tally's gain before this move.
 
 
 cdef struct Tally:
     Search* search
     Store* store
-    double gain         # in lasting cost, less the price of the moves
+    double gain         # The run's saving in lasting cost, minus the price of its moves.
     double best_gain
-    size_t best         # the number of moves at that point, with those that earlier runs kept
-    Sum cost            # the real cost at the start
-    bint urgent         # so is the review that this run is part of
+    size_t best         # The number of moves at the best point, including those of earlier runs.
+    Sum cost            # The real cost at the start of the run.
+    bint urgent         # The run is part of an urgent review.
 
 
 cdef inline size_t move_count(const Search* search) noexcept nogil:
@@ -55,7 +57,7 @@ cdef inline void begin_run(Tally* tally, double least_gain) noexcept nogil:
 cdef inline double saving_from(
     const Search* search, const Vertex* vertex, int128 load
 ) noexcept nogil:
-    """What the vertex would save in the long run if it served that much less."""
+    """Return what the vertex would save in the long run if it served `load` less."""
     cdef double now = lasting_cost(search, vertex, vertex.load)
     return now - lasting_cost(search, vertex, vertex.load - load)
 
@@ -74,7 +76,7 @@ cdef inline int make_move(Tally* tally, uint32_t pin) except -1 nogil:
 
 
 cdef inline void note_gain(Tally* tally, double scale) noexcept nogil:
-    """The run may end here. A gain that is tiny beside `scale` is only an error of rounding."""
+    """Record this point if it is the best so far. A tiny gain beside `scale` is only rounding."""
     cdef Search* search = tally.search
     if tally.gain > tally.best_gain + 1e-9 * scale and move_count(search) <= search.allowance:
         if not exceeds(&search.graph.cost, &tally.cost):
@@ -82,7 +84,7 @@ cdef inline void note_gain(Tally* tally, double scale) noexcept nogil:
 
 
 cdef inline int take_back(Tally* tally, size_t count) except -1 nogil:
-    """Keep only so many moves."""
+    """Undo all but the first `count` moves."""
     cdef LoggedMove* made
     while move_count(tally.search) > count:
         tally.search.made.size -= sizeof(LoggedMove)

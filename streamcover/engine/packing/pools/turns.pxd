@@ -4,8 +4,8 @@ from streamcover.engine.packing.guard cimport Packing
 from streamcover.engine.store.layout cimport Graph, Store, lap_of
 
 cdef enum:
-    # A graph may start a long search while its debt of steps is within an overdraft. A change to a
-    # vertex is rare and calls for much, so it gets a far larger one.
+    # A graph may start a long search while its debt is within an overdraft. A change to a vertex is
+    # rare and can need much work, so it gets a far larger overdraft.
     OVERDRAFT = 4000
     LARGE_OVERDRAFT = 200000
     OVERDRAFT_LAPS = 16

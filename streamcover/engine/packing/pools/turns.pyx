@@ -1,12 +1,12 @@
-"""When vertices are reviewed.
+"""Decides when vertices are reviewed.
 
-Reviews run up a debt of steps, and each edge that comes or goes pays some of it off for each of its
-pools. So the pools are reviewed in turn, all of them whenever about a quarter of their edges has
-changed, and the work for each event does not grow with the graph.
+Reviews run up a debt of steps. Each edge that comes or goes pays some of it off, for each of its
+endpoints that is a pool. So the pools are reviewed in turn, and all have had a review by the time
+that about a quarter of their edges have changed. The work per event does not grow with the graph.
 
-A change to a vertex makes its review urgent, and that is done at once, on an overdraft. Prices
-often change many at a time, though, and edges should move only once. So while one such change
-follows another, the reviews wait: for the next change to an edge, or for spare time.
+A change to a vertex makes its review urgent, and an urgent review runs at once, on an overdraft.
+But many prices often change together, and edges should move only once. So while one change to a
+vertex follows another, the reviews wait for the next change to an edge, or for spare time.
 """
 
 from streamcover.engine.memory.sums cimport exceeds
@@ -19,13 +19,13 @@ from streamcover.engine.packing.worth cimport price_moves, price_reviews
 from streamcover.engine.store.layout cimport graph_at, next_pin, pin_at, vertex_at, vertex_of
 
 cdef enum:
-    POOL_STEPS = 8      # that an edge pays off for each of its pools
-    VERTEX_STEPS = 200  # that a change to a vertex pays off
-    MOVE_REFUND = 50    # steps that are free for each move of an urgent review
+    POOL_STEPS = 8      # The debt that an edge pays off for each of its pools.
+    VERTEX_STEPS = 200  # The debt that a change to a vertex pays off.
+    MOVE_REFUND = 50    # The steps that are not charged, for each move of an urgent review.
 
 
 cdef int note_edge(Store* store, Graph* graph, uint32_t e) except -1 nogil:
-    """For an edge that has come, or is about to go."""
+    """Ask for reviews of the pools of an edge that has just come, or is about to go."""
     cdef uint32_t pin = 2 * e
     while pin:
         if is_pool(graph, vertex_of(store, pin)):
@@ -36,7 +36,7 @@ cdef int note_edge(Store* store, Graph* graph, uint32_t e) except -1 nogil:
 
 
 cdef int note_terms(Store* store, uint32_t v) except -1 nogil:
-    """For a vertex whose cost, capacity or limit has changed."""
+    """Ask for an urgent review of a vertex whose terms have changed."""
     cdef Graph* graph = graph_at(store, vertex_at(store, v).graph)
     graph.generation += 1
     graph.review_debt = max(graph.review_debt - VERTEX_STEPS, 0)
@@ -49,7 +49,7 @@ cdef bint has_pressing_review(const Store* store, const Graph* graph) noexcept n
 
 
 cdef int take_turns(Packing* packing, Graph* graph, uint64_t end) except -1 nogil:
-    """Review what the graph can afford, and stop once the count of steps has come to `end`."""
+    """Make the reviews that the graph can afford, until the step count reaches `end`."""
     cdef Search* search = &packing.search
     cdef uint64_t start
     cdef int64_t refund, moves
@@ -72,5 +72,6 @@ cdef inline bint _may_review(const Packing* packing, const Graph* graph) noexcep
     if not packing.store.reviews[graph.due].urgent:
         return packing.may_start and not graph.review_debt
     if packing.waiting and (graph.binding or not exceeds(&graph.cost, &graph.advised_cost)):
-        return False    # otherwise the guard would move the edges now, and to worse places
+        # Waiting is safe only while the guard is idle. It would move the edges to worse places.
+        return False
     return graph.review_debt <= large_overdraft(graph)
