@@ -26,7 +26,7 @@ CHOSEN = f'{JOB}, partition=~"$partition"'
 
 
 def each(name: str, by: str = "partition") -> str:
-    """A gauge. Two replicas may report a partition for a moment as it moves, hence `max`."""
+    """Query a gauge. It takes `max` because two replicas may both report a moving partition."""
     return f"max by ({by}) (streamcover_{name}{{{CHOSEN}}})"
 
 
@@ -48,18 +48,18 @@ def ratio(above: str, below: str) -> str:
 
 
 def best_bound(by: str = "partition") -> str:
-    """The bound that knows limits. Releases before 0.2.0 export only the other."""
+    """Query the bound that respects limits, or the plain one from a release before 0.2.0."""
     return f"({each('limited_bound', by)} or {each('lower_bound', by)})"
 
 
 def whole_bound() -> str:
-    """Where graphs are spread, the parts' bounds add up to more than the whole graphs'."""
+    """Query a bound for the whole graphs. With a spread, the parts' sum is too high for that."""
     parts = f"max(streamcover_graph_parts{{{JOB}}})"
     return f"max(sum({best_bound()}) / {parts} or {each('whole_lower_bound')})"
 
 
 def input_rate() -> str:
-    """With a router, the engines count the same records again."""
+    """Query the router's rate if there is one, since the engines count its records again."""
     router = rate("records_total", where=f'{CHOSEN}, partition="router"')
     return f"{router} or {rate('records_total')}"
 
@@ -80,7 +80,8 @@ def health(alerts: Alerts) -> Iterator[stat.Panel]:
     panels = [
         figure(
             "Not running",
-            "Partitions of the whole job that have no owner, or are restoring or recovering.",
+            "This many of the deployment's partitions have no owner, or are restoring or "
+            "recovering. They publish nothing meanwhile.",
             "short",
             f"max(streamcover_input_partitions{{{JOB}}}) - (sum({running}) or vector(0))",
             warn=1,
@@ -88,7 +89,7 @@ def health(alerts: Alerts) -> Iterator[stat.Panel]:
         ),
         figure(
             "Oldest waiting",
-            "How long the oldest input that the cover does not yet reflect has waited.",
+            "The oldest input that the cover does not yet reflect has waited this long.",
             "s",
             f"max({each('oldest_waiting_seconds')})",
             warn=alerts["oldInput"]["threshold"],
@@ -96,7 +97,7 @@ def health(alerts: Alerts) -> Iterator[stat.Panel]:
         ),
         figure(
             "Rejected",
-            "Records sent to the dead-letter topic in the chosen time range.",
+            "This many records went to the dead-letter topic in the chosen time range.",
             "short",
             f"round(sum(({new}) or increase({rejected}[$__range]))) and count({rejected})",
             warn=1,
@@ -107,19 +108,25 @@ def health(alerts: Alerts) -> Iterator[stat.Panel]:
 
 
 def headlines(alerts: Alerts) -> Iterator[stat.Panel]:
-    yield figure("Cover cost", "Total cost of the published copies.", "short", total("cover_cost"))
+    yield figure(
+        "Cover cost", "The published copies cost this much in total.", "short", total("cover_cost")
+    )
     yield figure(
         "Certified ratio",
-        "Cost over lower bound. The cover costs at most this many times the best within limits.",
+        "This is the cost divided by the lower bound. The cover costs at most this many times as "
+        "much as the cheapest one that keeps the limits.",
         "none",
         ratio(total("cover_cost"), whole_bound()),
         warn=alerts["highCertifiedRatio"]["threshold"],
     ).decimals(3)
-    yield figure("Copies", "Copies of vertices in the published cover.", "short", total("copies"))
-    yield figure("Live edges", "Edges that the cover serves.", "short", total("edges"))
-    yield figure("Input", "Input records committed per second.", "cps", input_rate())
+    yield figure("Copies", "The published cover has this many copies.", "short", total("copies"))
+    yield figure("Live edges", "The cover serves this many edges.", "short", total("edges"))
+    yield figure("Input", "This many input records are committed per second.", "cps", input_rate())
     yield figure(
-        "Waiting", "Lag: input that the cover does not yet reflect.", "short", total("lag_records")
+        "Waiting",
+        "The cover does not yet reflect this many input records.",
+        "short",
+        total("lag_records"),
     )
 
 
@@ -132,14 +139,16 @@ def cover(alerts: Alerts) -> Iterator[timeseries.Panel]:
     )
     yield graph(
         "Certified ratio by partition",
-        "Cost over lower bound, of each partition's own edges. The alert is at the dashed line.",
+        "This is each partition's cost divided by the lower bound for its own edges. The dashed "
+        "line is the alert's threshold.",
         "none",
         {"partition {{partition}}": ratio(each("cover_cost"), best_bound())},
         warn=alerts["highCertifiedRatio"]["threshold"],
     ).axis_soft_min(1)
     yield graph(
         "Churn",
-        "What subscribers have to do: copies to start and to stop, and the records that say so.",
+        "Subscribers have to start and stop this many copies per second. The other lines count "
+        "the records that tell them to.",
         "cps",
         {
             "copies {{direction}}": rate("copies_changed_total", "direction"),
@@ -149,13 +158,16 @@ def cover(alerts: Alerts) -> Iterator[timeseries.Panel]:
     )
     yield graph(
         "Excess and idle copies",
-        "Copies above max_copies, and copies that only scale_down_delay keeps.",
+        "Excess copies are above their vertex's max_copies, or too small for their edge. Idle "
+        "copies are no longer needed, and are kept only by scale_down_delay.",
         "short",
         {"excess": total("excess_copies"), "idle": total("idle_copies")},
     ).span(12)
     yield graph(
         "Moves",
-        "Edges that changed owner, by the reason. max_moves bounds the search's.",
+        "This many edges move per second: to make the cover cheaper (search), to keep within "
+        "max_copies (limits), or to keep the worst-case guarantee. max_moves limits the first "
+        "kind.",
         "cps",
         {
             "search": rate("search_moves_total"),
@@ -168,7 +180,8 @@ def cover(alerts: Alerts) -> Iterator[timeseries.Panel]:
 def flow(alerts: Alerts) -> Iterator[timeseries.Panel]:
     yield graph(
         "Throughput",
-        "Events applied per second, edges that expired, and records that reached the router late.",
+        "This many events of each op are applied per second. It also shows the edges that expire, "
+        "and the records that reach the router too late to be put in order.",
         "cps",
         {
             "{{op}}": rate("events_total", "op"),
@@ -178,32 +191,33 @@ def flow(alerts: Alerts) -> Iterator[timeseries.Panel]:
     )
     yield graph(
         "Lag",
-        "Input records not yet committed. It is 0 when only transaction markers are left.",
+        "This many input records are not yet committed. Transaction markers do not count.",
         "short",
         {"partition {{partition}}": each("lag_records")},
     )
     yield graph(
         "Oldest waiting input",
-        "How far out of date the cover is. The alert is at the dashed line.",
+        "Each partition's cover is this far out of date. The dashed line is the alert's threshold.",
         "s",
         {"partition {{partition}}": each("oldest_waiting_seconds")},
         warn=alerts["oldInput"]["threshold"],
     )
     yield graph(
         "Why input waits",
-        "Partitions that have input waiting, by the reason. Their owners' logs say more.",
+        "This many partitions have input waiting for each reason. Their owners' logs say more.",
         "short",
         {"{{reason}}": f"sum by (reason) ({each('waiting_reason', 'partition, reason')})"},
     ).decimals(0)
     yield graph(
         "Throttling",
-        "Seconds of waiting that the brokers ask for per second, over all connections.",
+        "To enforce a quota, the brokers ask for this many seconds of waiting per second, added "
+        "up over all connections.",
         "none",
         {"{{request}}": rate("throttle_seconds_total", "request", JOB)},
     )
     yield graph(
         "Batch and commit time",
-        "Time to apply a batch, and to commit its transaction. A delta waits for both.",
+        "It takes this long to apply a batch and to commit it. A delta waits for both.",
         "s",
         {
             f"{step} p{share}": quantile(share / 100, f"{step}_seconds")
@@ -213,7 +227,8 @@ def flow(alerts: Alerts) -> Iterator[timeseries.Panel]:
     )
     yield graph(
         "Rejections",
-        "Records sent to the dead-letter topic per second. A reason is listed once it occurs.",
+        "This many records go to the dead-letter topic per second. A reason appears in the legend "
+        "only when it has occurred.",
         "cps",
         {
             "all": rate("rejected_events_total"),
@@ -222,7 +237,8 @@ def flow(alerts: Alerts) -> Iterator[timeseries.Panel]:
     )
     yield graph(
         "Deletes of unknown edges",
-        "Share of deletes that find no edge. A steady share points to wrong keying.",
+        "This share of the deletes finds no edge. If it stays above 0, producers are probably "
+        "sending an edge's insert and its delete to different partitions.",
         "percentunit",
         {
             "unknown": ratio(
@@ -233,7 +249,8 @@ def flow(alerts: Alerts) -> Iterator[timeseries.Panel]:
     )
     yield graph(
         "Limits",
-        "How full the fullest partition is. Past a limit, inserts are dead-lettered.",
+        "The fullest partition has used this share of each limit. At 100%, events that would add "
+        "more go to the dead-letter topic.",
         "percentunit",
         {f"max_{limit}": f"max({used(limit)})" for limit in ("edges", "vertices", "graphs")},
         warn=alerts["limitNearlyReached"]["threshold"],
@@ -241,7 +258,8 @@ def flow(alerts: Alerts) -> Iterator[timeseries.Panel]:
     problems = f"sum by (problem) ({each('table_problems', 'partition, problem')})"
     panel = graph(
         "Problems of tables",
-        "Lasting problems of any tables that are followed. `streamcover doctor` gives the remedy.",
+        "If the input comes from tables, this many tables, jobs or copies have each problem. "
+        "`streamcover doctor` gives the remedy.",
         "short",
         {"{{problem}}": problems},
     )
@@ -251,19 +269,22 @@ def flow(alerts: Alerts) -> Iterator[timeseries.Panel]:
 def engine() -> Iterator[timeseries.Panel]:
     yield graph(
         "Potential B",
-        "Work paid for in advance. Events add to it, and level changes draw on it.",
+        "This bounds the work on levels that past events can still cause. Events raise it, and "
+        "level changes lower it. It says nothing of the cover's cost.",
         "short",
         {"partition {{partition}}": each("potential")},
     )
     yield graph(
         "Level changes",
-        "Vertices that move up or down a level, per second. Subscribers do not see these.",
+        "This many vertices per second move up or down one of the algorithm's levels. Subscribers "
+        "do not see these changes.",
         "cps",
         {"{{direction}}": rate("level_changes_total", "direction")},
     )
     yield graph(
         "Update cost",
-        "Edge updates that one event causes. The guarantee bounds the mean, not the tail.",
+        "One event changes the levels of this many edges. The algorithm bounds the mean, but a "
+        "single event can cause far more.",
         "short",
         {
             "mean": ratio(rate("update_cost_sum"), rate("update_cost_count")),
@@ -278,25 +299,27 @@ def recovery(alerts: Alerts) -> Iterator[timeseries.Panel]:
     states = f"sum by (state) ({each('partition_state', 'partition, state')})"
     yield graph(
         "Partitions by state",
-        "Only a running partition publishes. One recovers after a failed transaction.",
+        "Only a running partition publishes. A partition is restoring when a replica has just "
+        "been given it, and recovering after a failure.",
         "short",
         {"{{state}}": states},
     ).decimals(0)
     yield graph(
         "Restore progress",
-        "Share of the current restore that is done. It rests at 100%.",
+        "This share of the current restore is done. It stays at 100% between restores.",
         "percentunit",
         {"partition {{partition}}": each("restore_progress_ratio")},
     ).max(1)
     yield graph(
         "Restore time",
-        "Length of the current restore so far, or of the last one.",
+        "The current restore has taken this long so far. Between restores, it shows the last one.",
         "s",
         {"partition {{partition}}": each("restore_duration_seconds")},
     )
     yield graph(
         "Interruptions",
-        "Rebalances, as seen by all replicas together, and failed transactions, per minute.",
+        "This many rebalances and failed transactions occur per minute. A rebalance counts once "
+        "for each replica.",
         "cpm",
         {
             "rebalances": f"60 * {rate('rebalances_total', where=JOB)}",
@@ -305,13 +328,14 @@ def recovery(alerts: Alerts) -> Iterator[timeseries.Panel]:
     ).span(12)
     yield graph(
         "State size",
-        "Bytes that a restore would load. The journal falls at each snapshot.",
+        "A restore would load this many bytes. Each new snapshot empties the journal.",
         "bytes",
         {"{{part}}": f"sum by (part) ({each('state_bytes', 'partition, part')})"},
     ).span(12)
     yield graph(
         "Memory",
-        "Resident memory of each replica. Standbys go at 75% of the limit, and inserts at 90%.",
+        "This is each replica's resident memory. It drops its standbys at 75% of the limit, and "
+        "rejects events that need more memory at 90%.",
         "bytes",
         {
             "{{instance}}": f"max by (instance) (process_resident_memory_bytes{{{JOB}}})",
@@ -321,7 +345,8 @@ def recovery(alerts: Alerts) -> Iterator[timeseries.Panel]:
     running = each("partition_state")
     yield graph(
         "Standby lag",
-        "How far each partition's best standby is behind. Under 2 s it is warm, and 0 is none.",
+        "Each partition's most current standby is this far behind. It is warm below 2 seconds. A "
+        "value of 0 means that the partition has no standby.",
         "s",
         {
             "partition {{partition}}": "min by (partition) "
@@ -336,7 +361,8 @@ def tables() -> Iterator[table.Panel]:
     cost, bound = each("cover_cost", owner), best_bound(owner)
     yield listing(
         "Partitions",
-        "Each partition with its owner. The ratio is certified, and the guarantee the worst case.",
+        "Each row is a partition with the replica that owns it. Ratio is the cost divided by the "
+        "lower bound, and Guarantee is the worst case for the cost divided by the optimum.",
         ["partition", "instance"],
         [
             Column("Lag", "short", each("lag_records", owner)),
@@ -361,7 +387,8 @@ def tables() -> Iterator[table.Panel]:
     processor = f"rate(process_cpu_seconds_total{{{JOB}}}[$__rate_interval])"
     yield listing(
         "Replicas",
-        "A replica uses one core. Near 100% processor, it needs fewer partitions.",
+        "Each row is a replica. One that is near 100% of a processor needs fewer partitions, so "
+        "add replicas.",
         ["instance", "version"],
         [
             Column("Partitions", "short", replica(f"streamcover_owned_partitions{{{JOB}}}")),

@@ -26,7 +26,7 @@ from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 SOURCE = DataSourceRef(type_val="prometheus", uid="${datasource}")
 
 _COLUMN_PIXELS = 70
-"""Grafana's own least width, 150, pushes the last columns off the screen."""
+"""Grafana's default minimum width of 150 would push the last columns off the screen."""
 _OWNER_PIXELS = 190
 
 
@@ -45,7 +45,7 @@ def figure(
     *,
     absent: str = "text",
 ) -> stat.Panel:
-    """One number as of now, so that a figure whose series has gone is not shown as current.
+    """Show one number as of now, so that a series that has gone is not shown as current.
 
     `absent` is the colour for that case.
     """
@@ -69,7 +69,7 @@ def figure(
 def graph(
     title: str, text: str, unit: str, queries: Mapping[str, str], warn: float | None = None
 ) -> timeseries.Panel:
-    """`queries` go from legend to PromQL. A dashed line marks `warn`."""
+    """Plot `queries`, which map each legend to its PromQL. A dashed line marks `warn`."""
     legend = common.VizLegendOptions().show_legend(True).display_mode(LegendDisplayMode.LIST)
     tooltip = common.VizTooltipOptions().mode(TooltipDisplayMode.MULTI).sort(SortOrder.DESCENDING)
     line = GraphThresholdsStyleMode.OFF if warn is None else GraphThresholdsStyleMode.DASHED

@@ -19,7 +19,8 @@ LIST: Schema = {"type": "array", "items": MAP}
 LABELS: Schema = {"type": "object", "additionalProperties": TEXT}
 PORT: Schema = {"type": "integer", "minimum": 1, "maximum": 65535}
 DURATION: Schema = {"type": "string", "pattern": "^([0-9]+(ms|[smhdw]))+$"}
-# `--set` passes 0.1 as a string. A pattern binds only strings, and a range only numbers.
+# `--set` passes 0.1 as a string, so both types are allowed. The pattern checks only strings, and a
+# minimum or maximum only numbers.
 NUMBER: Schema = {"type": ["number", "string"], "pattern": r"^-?[0-9]*\.?[0-9]+([eE][-+]?[0-9]+)?$"}
 
 RELEASED = sorted((DEPLOY / "released_values").glob("*.yaml"))
@@ -61,7 +62,8 @@ def _settings() -> Schema:
     model = ServiceSettings.model_json_schema()["properties"]
     plain = [name for name, field in ServiceSettings.model_fields.items() if not is_secret(field)]
     own = {"http_port": PORT, "max_memory": {"type": ["integer", "string", "null"]}}
-    own["instance_id"] = {"type": "null"}  # Each pod has its own.
+    # The chart sets it to each pod's name.
+    own["instance_id"] = {"type": "null"}
     properties = {name: own.get(name) or _setting(model[name]) for name in plain}
     return fields("bootstrap_servers", "http_port", "shutdown_timeout", **properties)
 

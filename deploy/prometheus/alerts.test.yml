@@ -110,7 +110,7 @@ tests:
           - exp_labels: {job: streamcover, severity: critical}
             exp_annotations:
               summary: An input partition has no owner.
-              description: No replica of streamcover reports on 1 of its partitions.
+              description: The replicas of streamcover leave 1 of its partitions without an owner.
               runbook: docs/runbook.md#streamcoverpartitionwithoutowner
 
   - name: no replica owns anything, as when the brokers are away
@@ -201,8 +201,8 @@ tests:
         exp_alerts:
           - exp_labels: {job: streamcover, severity: warning}
             exp_annotations:
-              summary: Deletes name edges that are not live.
-              description: 50% of the deletes of streamcover find no edge. Check the producers' keys.
+              summary: Many deletes name edges that do not exist.
+              description: 50% of the deletes of streamcover find no edge. Check that producers key each event by its graph.
               runbook: docs/runbook.md#streamcoverunknowndeletes
 
   - name: the keys turn out to be endpoints, until that is mended
@@ -218,7 +218,7 @@ tests:
           - exp_labels: {job: streamcover, sign: keyed_by_endpoint, severity: critical}
             exp_annotations:
               summary: The input is not keyed by graph, so the cover is wrong or costs more than it needs to.
-              description: The input of streamcover shows the sign keyed_by_endpoint. Set repartition.
+              description: The input of streamcover seems to have the wrong keys (keyed_by_endpoint). Set repartition.
               runbook: docs/runbook.md#streamcovermiskeyedinput
       - {alertname: StreamcoverMiskeyedInput, eval_time: 20m, exp_alerts: []}
 
@@ -360,7 +360,7 @@ tests:
         exp_alerts:
           - exp_labels: {job: streamcover, severity: warning}
             exp_annotations:
-              summary: A failover would need a restore.
+              summary: A partition has no warm standby, so a failover would be slow.
               description: A standby of streamcover is far behind, or a replica cannot hold a partition that it was given.
               runbook: docs/runbook.md#streamcoverstandbynotwarm
 
@@ -375,7 +375,7 @@ tests:
         exp_alerts:
           - exp_labels: {job: streamcover, severity: warning}
             exp_annotations:
-              summary: A failover would need a restore.
+              summary: A partition has no warm standby, so a failover would be slow.
               description: A standby of streamcover is far behind, or a replica cannot hold a partition that it was given.
               runbook: docs/runbook.md#streamcoverstandbynotwarm
 

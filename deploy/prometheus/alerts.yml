@@ -80,7 +80,7 @@ groups:
           severity: critical
         annotations:
           summary: "The input is not keyed by graph, so the cover is wrong or costs more than it needs to."
-          description: "The input of {{ $labels.job }} shows the sign {{ $labels.sign }}. Set repartition."
+          description: "The input of {{ $labels.job }} seems to have the wrong keys ({{ $labels.sign }}). Set repartition."
           runbook: docs/runbook.md#streamcovermiskeyedinput
       - alert: StreamcoverNoProgress
         expr: |-
@@ -131,7 +131,7 @@ groups:
           severity: critical
         annotations:
           summary: "An input partition has no owner."
-          description: "No replica of {{ $labels.job }} reports on {{ $value }} of its partitions."
+          description: "The replicas of {{ $labels.job }} leave {{ $value }} of its partitions without an owner."
           runbook: docs/runbook.md#streamcoverpartitionwithoutowner
       - alert: StreamcoverRejections
         expr: |-
@@ -185,7 +185,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "A failover would need a restore."
+          summary: "A partition has no warm standby, so a failover would be slow."
           description: "A standby of {{ $labels.job }} is far behind, or a replica cannot hold a partition that it was given."
           runbook: docs/runbook.md#streamcoverstandbynotwarm
       - alert: StreamcoverTableProblem
@@ -207,6 +207,6 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "Deletes name edges that are not live."
-          description: "{{ $value | humanizePercentage }} of the deletes of {{ $labels.job }} find no edge. Check the producers' keys."
+          summary: "Many deletes name edges that do not exist."
+          description: "{{ $value | humanizePercentage }} of the deletes of {{ $labels.job }} find no edge. Check that producers key each event by its graph."
           runbook: docs/runbook.md#streamcoverunknowndeletes

@@ -34,7 +34,7 @@ _GAUGES: Final[dict[str, tuple[str, Callable[[Applier], float]]]] = {
 
 
 class ApplyStatus(Collector):
-    """It is ready while nothing is wrong, and live unless a fault has lasted `stall_timeout`."""
+    """Any fault makes `apply` unready. Liveness fails once one has lasted `stall_timeout`."""
 
     def __init__(self, applier: Applier, stall_timeout: float) -> None:
         self._applier, self._stall_timeout = applier, stall_timeout
@@ -74,13 +74,14 @@ class ApplyStatus(Collector):
         return monitoring_app(registry, self.why_not_live, self.why_not_ready)
 
     def _faults(self, older_than: float) -> list[str]:
-        """They name no vertex, because the probes need no token."""
+        """Describe the faults without naming a vertex, because the probes need no token."""
         faults = []
         away = time.monotonic() - self._caught_up_at
         if not self._applier.caught_up and away >= older_than:
             faults.append(f"the current cover has not been known for {away:.0f} s")
         if ages := [age for age in self._applier.failing.values() if age >= older_than]:
             faults.append(
-                f"the command fails for {len(ages)} of the vertices, and has for {max(ages):.0f} s"
+                f"the command fails for {len(ages)} of the vertices, and has failed for "
+                f"{max(ages):.0f} s"
             )
         return faults

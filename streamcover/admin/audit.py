@@ -1,7 +1,7 @@
-"""Holds a partition's state against what has been published, at the moment of one commit.
+"""Compares a partition's state with what has been published, at the moment of one commit.
 
-A head is written with the deltas that lead to it, and says where they end in each topic. So the
-topics are read to just there, whatever the service has added since.
+A head is committed with the deltas that lead to it, and says where they end in each topic. So the
+topics are read exactly that far, whatever the service has added since.
 """
 
 import asyncio
@@ -16,9 +16,13 @@ from streamcover.admin import stored
 from streamcover.admin.audit_spread import compare_spread
 from streamcover.admin.deployment import Deployment
 from streamcover.admin.inspection import Wanted, inspect
-from streamcover.admin.published import Held, Published, called_for, reaches
+from streamcover.admin.published import (
+    Published,
+    PublishedValue,
+    expected_records,
+    output_is_intact,
+)
 from streamcover.engine.core import Core
-from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.reader import LogReader
 from streamcover.service.errors import ServiceError
 from streamcover.service.stage import ROUTER
@@ -29,17 +33,17 @@ from streamcover.wire.connect import Kind, plain_key
 _MARKER_SECONDS: Final = 3
 """How much later than its deltas a transaction's head may become readable."""
 
-Differing = dict[bytes, tuple[Held | None, Held | None]]
-"""By key, what the state says and what the topic says."""
+Differing = dict[bytes, tuple[PublishedValue | None, PublishedValue | None]]
+"""For each key that differs, the value in the state and the value in the topic."""
 
 
 class Difference(BaseModel):
     type: Kind
     graph: str
     subject: object
-    """A vertex's id. Or an edge's id, else its endpoints."""
-    state: Held | None
-    topic: Held | None
+    """A vertex's id or an edge's id. An edge that has no id is given by its endpoints."""
+    state: PublishedValue | None
+    topic: PublishedValue | None
 
 
 class Audit(BaseModel):
@@ -57,20 +61,14 @@ class Audit(BaseModel):
 
 
 async def audit(deployment: Deployment, partition: int, limit: int) -> Audit:
-    """Lists at most `limit` of the differences."""
+    """Audit one partition or the router, and list at most `limit` of the differences."""
     if partition == ROUTER:
         return await audit_router(deployment, limit)
-    auditor = _Auditor(deployment, partition, limit)
-    for _ in range(stored.ATTEMPTS - 1):
-        try:
-            return await auditor.run()
-        except LogMoved:
-            continue
-    return await auditor.run()
+    return await stored.with_retries(_Auditor(deployment, partition, limit).run)
 
 
 async def audit_router(deployment: Deployment, limit: int) -> Audit:
-    """Its state must load, and each engine must be able to read all that it has been sent.
+    """Check that the router's state loads, and that no engine has lost what it was sent.
 
     With a spread, the engines must also have exactly the edges that the router has given them.
     """
@@ -81,7 +79,7 @@ async def audit_router(deployment: Deployment, limit: int) -> Audit:
         report.seq = head.seq
         for log in head.outputs:
             place = deployment.stage(ROUTER).place(log)
-            if not await reaches(deployment, log, head):
+            if not await output_is_intact(deployment, log, head):
                 report.problems.append(f"{place} has been deleted or recreated, or lost its end")
             elif reader := deployment.reader(*place):
                 # An engine deletes only what it has committed, so the start is read first.
@@ -114,7 +112,8 @@ class _Auditor:
         """After LogMoved it may be called again, and keeps what it has read of the topics."""
         self._report = Audit(partition=self._partition)
         try:
-            # The second round is short, which leaves compaction no time to reach what it reads.
+            # Catch up twice. The second read is short, so compaction has no time to remove a record
+            # that the head still needs.
             await self._catch_up()
             if point := await self._catch_up():
                 await self._compare(point)
@@ -125,27 +124,30 @@ class _Auditor:
             self._report.problems.append(str(error))
         return self._report
 
-    async def _catch_up(self) -> stored.Point | None:
+    async def _catch_up(self) -> stored.StoredHead | None:
         if point := await stored.latest(self._deployment, self._partition):
             check_owner(self._deployment.stage(self._partition), point.head)
-            for topic, published in self._audited(point.head).items():
-                if await reaches(self._deployment, topic, point.head):
+            for topic, published in self._audited_topics(point.head).items():
+                if await output_is_intact(self._deployment, topic, point.head):
                     await published.read_to(point.head.outputs[topic].offset)
                 else:
                     await published.read_to()
         return point
 
-    def _audited(self, head: Head | None) -> dict[str, Published]:
-        """An assignment topic that has just been turned on is not up to date yet."""
+    def _audited_topics(self, head: Head | None) -> dict[str, Published]:
+        """Leave out an assignment topic that has just been turned on, and is not up to date."""
         current = (head.output_topic, head.assignment_topic) if head else self._topics
         return {topic: each for topic, each in self._topics.items() if topic in current}
 
-    async def _compare(self, point: stored.Point) -> None:
+    async def _compare(self, point: stored.StoredHead) -> None:
         report, head = self._report, point.head
         report.seq = head.seq
-        audited = self._audited(head)
+        audited = self._audited_topics(head)
         for topic in {*self._topics, head.assignment_topic} - {*audited, None}:
-            report.notes.append(f"{topic} is not audited: it is set either here or in the service")
+            report.notes.append(
+                f"{topic} is not audited, because this command and the service do not both have "
+                "it as their assignment_topic"
+            )
         results, as_stored = await stored.examine(
             self._deployment,
             point,
@@ -156,26 +158,28 @@ class _Auditor:
             return
         for (topic, published), (count, differing) in zip(audited.items(), results, strict=True):
             report.compared[published.kind] = count
-            if not await reaches(self._deployment, topic, head):
+            if not await output_is_intact(self._deployment, topic, head):
                 report.problems.append(f"{topic} has been deleted or recreated, or lost its end")
             elif differing and published.reader:
-                await self._excuse_rewritten(published.reader, published.position, differing)
+                await self._ignore_republished(published.reader, published.position, differing)
             report.difference_count += len(differing)
             listed = sorted(differing)[: self._limit - len(report.differences)]
             report.differences += [_difference(published.kind, key, differing) for key in listed]
 
     def _differing(self, core: Core, published: Published) -> tuple[int, Differing]:
-        """Runs in the engine's thread. Also counts what the state holds."""
+        """Return the number of records that the state calls for, and those that differ."""
         unmatched, count = dict(published.held), 0
         differing: Differing = {}
-        for key, held in called_for(core, self._partition, published.kind):
+        for key, held in expected_records(core, self._partition, published.kind):
             count += 1
             if (said := unmatched.pop(key, None)) != held:
                 differing[key] = held, said
         return count, differing | {key: (None, said) for key, said in unmatched.items()}
 
-    async def _excuse_rewritten(self, reader: LogReader, start: int, differing: Differing) -> None:
-        """Compaction may drop a record once a later commit has replaced it."""
+    async def _ignore_republished(
+        self, reader: LogReader, start: int, differing: Differing
+    ) -> None:
+        """Drop differences in keys that a later commit wrote, which compaction may explain."""
         point = await stored.latest(self._deployment, self._partition)
         before = len(differing)
         end = point.head.outputs[reader.topic].offset if point else start
@@ -183,18 +187,18 @@ class _Auditor:
             for record in records:
                 with suppress(ValueError, TypeError, KeyError):
                     differing.pop(plain_key(record.key or b""), None)
-        if excused := before - len(differing):
-            note = f"keys of {reader} that differed, but have been published again since: {excused}"
+        if ignored := before - len(differing):
+            note = f"keys of {reader} that differed, but have been published again since: {ignored}"
             self._report.notes.append(note)
 
     async def _check_ends(self, head: Head | None) -> None:
-        for published in self._audited(head).values():
+        for published in self._audited_topics(head).values():
             if (reader := published.reader) is None:
                 continue
-            if published.junk:
+            if published.foreign:
                 self._report.problems.append(
                     f"{reader} has records that are not {published.kind} records: "
-                    f"{published.junk}, the first at offset {published.first_junk}"
+                    f"{published.foreign}, the first at offset {published.first_foreign}"
                 )
             if (offset := await self._unaccounted(reader, published.position)) is not None:
                 self._report.problems.append(
@@ -203,7 +207,7 @@ class _Auditor:
                 )
 
     async def _unaccounted(self, reader: LogReader, start: int) -> int | None:
-        """The last record after `start`, unless a later head turns out to lie beyond it."""
+        """Return the last record's offset after `start`, unless some head accounts for it."""
         last = None
         async for records in reader.scan(
             max(start, await reader.start()), await reader.stable_end()

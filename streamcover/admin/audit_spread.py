@@ -1,4 +1,4 @@
-"""Holds the router's record of spread graphs against what the engines really have.
+"""Compares the router's record of spread graphs with what the engines really have.
 
 The router runs ahead of the engines, so their stored states are from different moments, and an edge
 that has just moved can be on two of them. To compare like with like, each engine is loaded and then
@@ -15,7 +15,6 @@ from streamcover.admin.deployment import Deployment
 from streamcover.engine.core import Core
 from streamcover.engine.events import EventBatch
 from streamcover.engine.settings import UNLIMITED
-from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.records import KafkaRecord
 from streamcover.pipeline import Pipeline, every
 from streamcover.routing.directory import Directory
@@ -24,10 +23,10 @@ from streamcover.service.stage import ROUTER
 from streamcover.wire.ticks import ttl_of
 
 _MOST_WAITING: Final = 1_000_000
-"""Records that the engines have not read yet. They are all held in memory."""
+"""The most records that the engines may have left to read, since all are held in memory."""
 _REMEDY: Final = (
     "Remedy: send `remove_vertex` for an endpoint of each, or `clear` for the graph, and then send "
-    "the events that should stand again."
+    "again the events that you want to keep."
 )
 
 
@@ -37,13 +36,8 @@ class _Edge(NamedTuple):
 
 
 async def compare_spread(deployment: Deployment, limit: int) -> list[str]:
-    """The problems, with up to `limit` examples of each. Raises ServiceError for damaged state."""
-    for _ in range(stored.ATTEMPTS - 1):
-        try:
-            return await _compare(deployment, limit)
-        except LogMoved:
-            continue
-    return await _compare(deployment, limit)
+    """Return the problems, with up to `limit` examples each. Damaged state raises ServiceError."""
+    return await stored.with_retries(partial(_compare, deployment, limit))
 
 
 async def _compare(deployment: Deployment, limit: int) -> list[str]:
@@ -77,7 +71,7 @@ async def _read(deployment: Deployment, partition: int, span: range) -> list[Kaf
     reader = deployment.reader(deployment.settings.repartition_topic, partition)
     if reader is None:
         return []
-    return [record async for lot in reader.scan(span.start, span.stop) for record in lot]
+    return [record async for fetched in reader.scan(span.start, span.stop) for record in fetched]
 
 
 class _Findings:
@@ -86,7 +80,7 @@ class _Findings:
         if router.clock is not None:
             router.advance(router.clock)  # Release 0.1.0 did not store when expiry started.
         self._confirmed = 0
-        self._strays: dict[_Edge, set[int]] = defaultdict(set)
+        self._misplaced: dict[_Edge, set[int]] = defaultdict(set)
         """Edges that an engine should not have, with the partitions that have them."""
         self._altered: list[str] = []
 
@@ -97,13 +91,13 @@ class _Findings:
             self._add_vertices(partition, pipeline.core, graph.name)
 
     def problems(self, limit: int) -> Iterator[str]:
-        strays = [(len(at), _describe(edge, at)) for edge, at in self._strays.items()]
+        misplaced = [(len(at), _describe(edge, at)) for edge, at in self._misplaced.items()]
         kinds = {
-            "edges that are served more than once": [text for n, text in strays if n > 1],
+            "edges that are served more than once": [text for n, text in misplaced if n > 1],
             "edges that the router does not know, so that no delete would find them": [
-                text for n, text in strays if n == 1
+                text for n, text in misplaced if n == 1
             ],
-            "edges and vertices whose terms differ from the router's": self._altered,
+            "edges and vertices that differ from the router's record of them": self._altered,
         }
         for kind, found in kinds.items():
             if found:
@@ -112,7 +106,7 @@ class _Findings:
         if missing := self._router.count_certain() - self._confirmed:
             yield (
                 f"edges that the router counts in its lower bound, but no engine has: {missing:,}. "
-                "Remedy: send a `delete` for each insert that an engine made a dead letter."
+                "Remedy: send a `delete` for each insert that an engine has rejected."
             )
 
     def _add_edges(self, partition: int, core: Core, graph: str) -> None:
@@ -129,7 +123,10 @@ class _Findings:
                 if routed_to == partition:
                     self._altered.append(_describe(key, {partition}))
                 else:
-                    self._strays[key] |= {partition, partition if routed_to is None else routed_to}
+                    self._misplaced[key] |= {
+                        partition,
+                        partition if routed_to is None else routed_to,
+                    }
 
     def _add_vertices(self, partition: int, core: Core, graph: str) -> None:
         vertices = list(every(partial(core.vertices, graph)))

@@ -30,7 +30,7 @@ async def bootstrap_faults(
 
 
 async def log_faults(deployment: Deployment) -> AsyncIterator[str]:
-    """Hanging transactions on the logs that we write, and input that cannot be read on."""
+    """Yield hanging transactions on the service's own logs, and gaps in the input."""
     settings = deployment.settings
     for name in deployment.facts:
         # The records on the other topics do not carry the time at which they were written.

@@ -15,15 +15,24 @@ from streamcover.service.settings import ServiceSettings
 from streamcover.service.topics.catalog import existing
 
 Status = Literal["new", "returned", "resent", "repeat", "cut", "unsendable"]
+"""What can be done with a dead letter.
+
+- `new`: it has never been sent again.
+- `returned`: it is the result of sending a letter again, which was rejected once more.
+- `resent`: it has been sent again already.
+- `repeat`: an earlier letter is for the same input record.
+- `cut`: it was truncated, so the original record cannot be rebuilt.
+- `unsendable`: the service did not write it, or its input partition cannot take it.
+"""
 SENDABLE: Final[tuple[Status, ...]] = ("new", "returned", "resent")
 RESENT_HEADER: Final = "streamcover-resent"
-"""It lacks the prefix of the service's headers, so it survives a second rejection."""
+"""Marks a resent record. It lacks `PREFIX`, so that a second rejection keeps it."""
 _RECORD_OVERHEAD: Final = 96
 _HEADER_OVERHEAD: Final = 10
 
 
 class Origin(NamedTuple):
-    """The rejected record. The timestamp tells it from one in a topic that was recreated."""
+    """Identifies the rejected record. The timestamp tells it from one in a recreated topic."""
 
     topic: str
     partition: int
@@ -51,7 +60,7 @@ class DeadLetter(NamedTuple):
 
 @dataclass(frozen=True)
 class Selection:
-    """Each empty field matches all. Topics, partitions and offsets are the rejected record's."""
+    """A filter on reasons and on where the rejected record was. An empty field matches all."""
 
     reasons: Collection[str] = ()
     topics: Collection[str] = ()
@@ -84,7 +93,7 @@ async def describe_receipts(deployment: Deployment) -> Topic | None:
 
 @dataclass(frozen=True)
 class DeadLetterLog:
-    """The letters below fixed ends, so that one that is rejected again is not met in this run."""
+    """The letters below fixed offsets, so that a run does not meet those that it causes."""
 
     deployment: Deployment
     ends: tuple[int, ...]
@@ -127,7 +136,7 @@ class DeadLetterLog:
 
 
 def size_of(letter: DeadLetter) -> int:
-    """At most this many bytes, when it is sent again."""
+    """Return the most bytes that the letter takes when it is sent again."""
     record = letter.record
     headers = (
         len(name.encode()) + len(value or b"") + _HEADER_OVERHEAD

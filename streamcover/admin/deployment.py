@@ -32,7 +32,7 @@ class Deployment:
     async def open(
         cls, settings: ServiceSettings, *, may_be_new: bool = False
     ) -> AsyncIterator[Self]:
-        """Kafka's failures inside the block come out as errors that name their cause."""
+        """Connect, and turn Kafka's failures inside the block into errors that name their cause."""
         try:
             async with connect(settings) as cluster:
                 topics = Topics(settings, cluster)
@@ -52,20 +52,20 @@ class Deployment:
 
     @property
     def partitions(self) -> int:
-        """Those of the engines' input."""
+        """The number of partitions of the engines' input."""
         return input_partitions(self.settings, self.facts)
 
     def count(self, topic: str) -> int:
-        """The topic's partitions. 0 if it does not exist."""
+        """Return the topic's number of partitions, or 0 if it does not exist."""
         return self.facts[topic].partitions if topic in self.facts else 0
 
     def reader(self, topic: str, partition: int) -> LogReader | None:
-        """None if there is no such partition, for which a reader would wait for ever."""
+        """Return None if the partition does not exist, since a reader of it would wait for ever."""
         return LogReader(self.cluster, topic, partition) if partition < self.count(topic) else None
 
     @property
     def router(self) -> list[int]:
-        """The router's number, if there is one."""
+        """A list that holds the router's stage number, or is empty if there is no router."""
         return [ROUTER] * self.settings.repartition
 
     def stage(self, number: int) -> Stage:
@@ -82,13 +82,13 @@ class Deployment:
             raise StreamcoverError(f"there is no partition {max(wanted)}: the last is {count - 1}")
         return sorted(set(wanted)) or [*self.router, *range(count)]
 
-    async def workers(self) -> list[str]:
+    async def replica_hosts(self) -> list[str]:
         """The host of each member of the consumer group."""
         async with asyncio.timeout(self.settings.request_timeout):
             return await member_hosts(self.cluster, self.settings.group_id)
 
     async def require_stopped(self) -> None:
-        if hosts := await self.workers():
+        if hosts := await self.replica_hosts():
             raise StreamcoverError(
                 f"the service is running: the group {self.settings.group_id} has members on "
                 f"{', '.join(sorted(hosts))}. Stop every replica first. One that was killed stays "
@@ -96,7 +96,7 @@ class Deployment:
             )
 
     async def require_write(self, topics: Collection[str]) -> None:
-        """So that a command does not find out halfway."""
+        """Raise if a right to write is missing, so that a command does not fail halfway."""
         described = await self.cluster.describe(topics, rights=True)
         for name, topic in sorted(described.items()):
             if topic.leaders and not topic.allows("Write"):

@@ -1,4 +1,8 @@
-"""Checks, from outside, whether the service can run with its settings."""
+"""Checks from outside whether the service can run with its settings.
+
+The checks go from the connection to rights, topics, state, input and the brokers' limits. One that
+depends on an earlier check is skipped if that has failed, so that a fault is reported once.
+"""
 
 import asyncio
 from collections.abc import AsyncIterator, Iterator
@@ -48,9 +52,9 @@ class Result(NamedTuple):
 
 async def examine(settings: ServiceSettings) -> AsyncIterator[Result]:
     """Every result, as it is found."""
-    for result in _exposure(settings):
+    for result in _insecure_settings(settings):
         yield result
-    for result in _own_files(settings):
+    for result in _token_file(settings):
         yield result
     if settings.schema_registry_url:
         yield await _registry(settings)
@@ -73,7 +77,7 @@ async def examine(settings: ServiceSettings) -> AsyncIterator[Result]:
         cluster.close()
 
 
-def _exposure(settings: ServiceSettings) -> Iterator[Result]:
+def _insecure_settings(settings: ServiceSettings) -> Iterator[Result]:
     if not settings.uses_tls and settings.sasl_mechanism in ("PLAIN", "OAUTHBEARER"):
         message = f"{settings.sasl_mechanism} sends its secret unencrypted: use SASL_SSL"
         yield Result("warning", "connection", message)
@@ -82,7 +86,7 @@ def _exposure(settings: ServiceSettings) -> Iterator[Result]:
         yield Result("warning", "connection", message)
 
 
-def _own_files(settings: ServiceSettings) -> Iterator[Result]:
+def _token_file(settings: ServiceSettings) -> Iterator[Result]:
     try:
         if settings.api_enabled and settings.api_token_file:
             read_secret(settings.api_token_file, "api_token_file")
@@ -130,18 +134,25 @@ async def _deployment(cluster: Cluster, settings: ServiceSettings) -> list[Resul
         results.append(Result("warning", "rights", "these brokers do not report rights on topics"))
     if visible:
         readable = not (lacking or any(_leaderless(topics)))
-        results += (state := await _state(cluster, settings, facts) if readable else [])
-        results += await _topics(cluster, settings, facts)
-        if readable and all(result.status == "ok" for result in state):
-            results += await _logs(cluster, settings, facts)
-        if readable and not settings.repartition:
-            results += await _keys(cluster, settings, facts)
-        if readable and all(result.status == "ok" for result in state):
-            results += await _tables(cluster, settings, facts)
+        results += await (_contents if readable else _topics)(cluster, settings, facts)
     else:
         results.append(Result("warning", "topics", "not checked until those rights are granted"))
     results += [Result("problem", "topics", fault) for fault in _leaderless(topics)]
     return results + await _broker_limits(cluster, settings)
+
+
+async def _contents(cluster: Cluster, settings: ServiceSettings, facts: Facts) -> list[Result]:
+    """Check the topics and what they hold. Checks that need the state run only if it is sound."""
+    results = await _state(cluster, settings, facts)
+    state_is_sound = all(result.status == "ok" for result in results)
+    results += await _topics(cluster, settings, facts)
+    if state_is_sound:
+        results += await _logs(cluster, settings, facts)
+    if not settings.repartition:
+        results += await _keys(cluster, settings, facts)
+    if state_is_sound:
+        results += await _tables(cluster, settings, facts)
+    return results
 
 
 async def _topics(cluster: Cluster, settings: ServiceSettings, facts: Facts) -> list[Result]:
@@ -160,7 +171,7 @@ async def _topics(cluster: Cluster, settings: ServiceSettings, facts: Facts) -> 
 
 
 async def _state(cluster: Cluster, settings: ServiceSettings, facts: Facts) -> list[Result]:
-    """What a replica checks before it joins the group."""
+    """Make the checks that a replica makes before it joins the group."""
     try:
         if settings.state_topic in facts:
             async with asyncio.timeout(2 * settings.request_timeout):
@@ -224,7 +235,7 @@ def _leaderless(topics: dict[str, Topic]) -> Iterator[str]:
 
 
 async def _broker_limits(cluster: Cluster, settings: ServiceSettings) -> list[Result]:
-    """The service does not need to read a broker's configuration, and we may not be allowed to."""
+    """Check the brokers' limits. If their configs may not be read, test only the session."""
     configs = await broker_configs(cluster)
     if not configs:
         return await _session_timeout(cluster, settings)

@@ -1,6 +1,7 @@
-"""States an engine's graphs as events: first every declared vertex, and then every edge.
+"""Writes an engine's graphs as events: first every declared vertex, and then every edge.
 
-A vertex states only the terms that it was given, so the others go on following the settings.
+A vertex's event has a cost, capacity or limit only if one was declared, so the others keep
+following the defaults in the settings.
 """
 
 from collections.abc import Callable, Iterator
@@ -24,7 +25,7 @@ _EPOCH: Final = datetime.fromtimestamp(0, UTC)
 
 
 class Vertex(NamedTuple):
-    """A declared vertex. A term that it has not been given is None."""
+    """A declared vertex. A field that was not declared is None."""
 
     graph: str
     id: str
@@ -71,7 +72,10 @@ class Edge(NamedTuple):
 
 
 def contents(core: Core) -> Iterator[Vertex | Edge]:
-    """With a delay and no `ttl`, an edge has no time of its own, and gets the engine's."""
+    """Yield the vertices and then the edges.
+
+    With a delay and no `ttl`, an edge has no time of its own, and gets the engine's.
+    """
     for graph, vertex, own_cost, own_capacity in every(core.all_vertices):
         if vertex.declared:
             cost = vertex.cost if own_cost else None
@@ -102,7 +106,8 @@ async def export(
             )
         try:
             return (await stored.examine(deployment, point, write_events))[1]
-        except LogMoved:  # The owner replaced the state while it was loading, before any write.
+        # The owner replaced the state during the load. Nothing has been written yet.
+        except LogMoved:
             if not (attempts := attempts - 1):
                 raise
     return True

@@ -1,4 +1,4 @@
-"""Finds where the input no longer goes on from a head."""
+"""Finds the input logs that can no longer be read on from where a head left off."""
 
 from typing import NamedTuple
 
@@ -37,7 +37,7 @@ async def _gap(deployment: Deployment, stage: Stage, log: str, position: Positio
         lost = f"offsets {lost_at} to {position.offset - 1} of {topic}"
         return Gap(log, max(start, lost_at), f"{lost} were read, and then truncated")
     if position.offset > end:
-        # Without ids, a shorter log is more likely a new topic than one that lost its end.
+        # With no topic id to go by, a shorter log is more likely a new topic than a truncated one.
         resume = start if position.id is None else end
         return Gap(log, resume, f"{topic} ends at {end}, but was read up to {position.offset}")
     if damage := await reader.damage_at(position.offset):

@@ -27,7 +27,7 @@ from streamcover.service.state.log import RESTORE_OR_RESET
 class Wanted(NamedTuple):
     load: bool
     graphs: Sequence[str]
-    """Empty for those with the widest gap between cost and lower bound."""
+    """If it is empty, the graphs with the widest gap between cost and bound are listed."""
     limit: int
 
 
@@ -82,24 +82,21 @@ class Log(BaseModel):
 class Inspection(BaseModel):
     partition: int
     head: Head | None = None
-    """The last that can be read."""
+    """The last head that can be read."""
     inputs: list[Input] = []
     contents: Contents | None = None
     routed_edges: list[int] | None = None
     """How many edges the router remembers on each partition, if it spreads graphs."""
     log: Log | None = None
-    """Only when the state cannot be loaded."""
+    """It is set only if the state cannot be loaded."""
     problems: list[Problem] = []
     notes: list[str] = []
 
 
 async def inspect(deployment: Deployment, partition: int, wanted: Wanted) -> Inspection:
-    for _ in range(stored.ATTEMPTS - 1):
-        try:
-            return await _Inspector(deployment, wanted, Inspection(partition=partition)).run()
-        except LogMoved:
-            continue
-    return await _Inspector(deployment, wanted, Inspection(partition=partition)).run()
+    return await stored.with_retries(
+        lambda: _Inspector(deployment, wanted, Inspection(partition=partition)).run()
+    )
 
 
 @dataclass
@@ -151,13 +148,13 @@ class _Inspector:
         with self._noting():
             check_owner(stage, head)
             check_layout(stage, head, deployment.facts)
-            # An older head's offsets say nothing of what the service has read.
+            # If the state is damaged, this may be an older head, whose offsets are out of date.
             if self.readable and (gaps := await find_gaps(deployment, stage, head)):
                 cause = "; ".join(gap.description for gap in gaps)
                 raise ServiceError("input_gap", cause, ACCEPT_OR_RESET)
 
     async def _check_unused(self) -> None:
-        """No state is right only where nothing has been published."""
+        """With no state, check that nothing has been published. Otherwise the state was lost."""
         stage = self.deployment.stage(self.report.partition)
         for log in stage.outputs(self.deployment.facts)[: None if stage.is_router else 1]:
             if not self.report.problems and (reader := self.deployment.reader(*stage.place(log))):

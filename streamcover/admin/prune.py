@@ -1,7 +1,8 @@
 """Drops the rows that a new snapshot of their table has left out. The other edges stay served.
 
-It only notes that in the state. The service deletes the edges with its first batch. The same path
-lets an operator dismiss a problem of the tables that the records cannot settle.
+The command only records that decision in the state, and the service deletes the edges with its
+first batch. In the same way, an operator can dismiss a problem of the tables that no later record
+would clear.
 """
 
 from collections.abc import Collection, Iterator
@@ -23,23 +24,25 @@ from streamcover.service.state.identity import check_owner
 from streamcover.text import printable
 
 _MUST_BE_WHOLE: Final = (
-    "A snapshot with a filter looks like that of a table which has lost rows. Go on only if the "
+    "Rows that a snapshot's filter left out look the same as deleted rows. Go on only if the "
     "snapshot was of the whole table."
 )
 
 
-class Step(NamedTuple):
+class StagePrune(NamedTuple):
+    """What will be committed to one stage's state, if its head is still this one."""
+
     stage: Stage
     head: Head
     changes: list[str]
-    """Each says what is to be done."""
+    """A description of each change, for the operator."""
     journal: list[bytes]
 
 
 @dataclass(frozen=True)
 class Plan:
     settings: ServiceSettings
-    stages: list[Step]
+    stages: list[StagePrune]
     warnings: list[str]
 
     def steps(self) -> list[str]:
@@ -71,14 +74,18 @@ async def plan(
             chosen = [t for t in store.tables if not only or _names(t) & {*only}]
             changes = list(_dismiss(store, chosen, dismissed, settings))
             if before or not dismissed:
-                changes += _cut(store, [t for t in chosen if t.rows], before, planned.warnings)
+                changes += _drop_old_rows(
+                    store, [t for t in chosen if t.rows], before, planned.warnings
+                )
             return changes, [*store.flush()]
 
         for number in deployment.router or range(deployment.count(settings.state_topic)):
             if point := await stored.latest(deployment, number):
                 check_owner(stage := deployment.stage(number), point.head)
                 changes, journal = await stored.load(deployment, point, examine)
-                planned.stages.extend([Step(stage, point.head, changes, journal)] * bool(changes))
+                planned.stages.extend(
+                    [StagePrune(stage, point.head, changes, journal)] * bool(changes)
+                )
         planned.warnings.extend(f"No table or topic is called {name}." for name in {*only} - names)
         return planned
 
@@ -102,12 +109,14 @@ def _dismiss(
             yield from (f"dismiss the problem that {printable(p.cause)}" for p in found)
 
 
-def _cut(store: Store, tables: list[Table], before: int | None, warn: list[str]) -> Iterator[str]:
+def _drop_old_rows(
+    store: Store, tables: list[Table], before: int | None, warn: list[str]
+) -> Iterator[str]:
     for table in tables:
         moment, title = before or _snapshot_of(table, store), printable(_title(table))
         if moment is None:
             state = "has not been read to its end" if table.snapshot else "has not been seen"
-            warn.append(f"A snapshot of {title} {state}, so it needs --before.")
+            warn.append(f"A snapshot of {title} {state}, so that table needs --before.")
         elif not (dropped := store.count_before(table, moment)):
             continue
         elif table.notes.on_demand and not before:
@@ -127,7 +136,10 @@ def _cut(store: Store, tables: list[Table], before: int | None, warn: list[str])
 
 
 def _snapshot_of(table: Table, store: Store) -> int | None:
-    """When it began. Rows whose table or topic is not read any more go by the others'."""
+    """Return when the table's latest snapshot began, or None if it is not complete.
+
+    A table that is no longer read has none of its own, and takes the earliest of the other tables'.
+    """
     if not table.retired:
         return table.began if table.finished else None
     others = [t for t in store.tables if t.vertices == table.vertices and t.rows and not t.retired]

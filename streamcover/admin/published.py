@@ -1,4 +1,4 @@
-"""What a subscriber makes of one partition of the output topic, or of the assignment topic."""
+"""Reads one partition of the output or the assignment topic, as a subscriber would."""
 
 from collections.abc import Iterable, Iterator
 
@@ -22,29 +22,29 @@ from streamcover.wire.connect import (
     read_value,
 )
 
-Held = int | str
-"""A vertex's copies, or an edge's owner. On numbered copies, that has the copy and the demand."""
+PublishedValue = int | str
+"""A vertex's copies, or an edge's owner. With `placement = copy`, also the copy and demand."""
 
 
 class Published:
     def __init__(self, kind: Kind, reader: LogReader | None) -> None:
-        """With no reader it stays empty."""
+        """With no reader, it stays empty."""
         self.kind = kind
         self.reader = reader
-        self.held: dict[bytes, Held] = {}
-        """By plain key. Vertices with no copies and edges that are gone are left out."""
+        self.held: dict[bytes, PublishedValue] = {}
+        """The value of each plain key, leaving out vertices with no copies and deleted edges."""
         self.format: OutputFormat = "plain"
-        """That of the last record."""
+        """The format of the last record."""
         self.is_numbered = False
         """Whether any assignment has named a copy."""
         self.seq = 0
         self.position = 0
-        self.junk = 0
-        """Records that the service cannot have written."""
-        self.first_junk: int | None = None
+        self.foreign = 0
+        """The number of records that the service cannot have written."""
+        self.first_foreign: int | None = None
 
     async def read_to(self, end: int | None = None) -> None:
-        """Go on to `end`, or else as far as no transaction is open."""
+        """Read on to `end`, or else to the first open transaction."""
         if self.reader is None:
             return
         end = await self.reader.stable_end() if end is None else end
@@ -54,7 +54,7 @@ class Published:
         self.position = max(self.position, end)
 
     def taken_back(self, seq: int, tombstones: bool) -> Iterable[Pair]:
-        """One batch that takes back all that is held, in the form in which it was published."""
+        """Return one batch that retracts all that is held, in the format that was published."""
         return in_format(self.format, self.kind, self._zeroes(seq, tombstones))
 
     def _zeroes(self, seq: int, tombstones: bool) -> Iterator[Pair]:
@@ -74,8 +74,8 @@ class Published:
         try:
             key, held, seq = self._decode(record)
         except (ValueError, TypeError, KeyError):
-            self.junk += 1
-            self.first_junk = record.offset if self.first_junk is None else self.first_junk
+            self.foreign += 1
+            self.first_foreign = record.offset if self.first_foreign is None else self.first_foreign
             return
         self.seq, self.format = max(self.seq, seq), format_of(record.key or b"")
         if held:
@@ -83,7 +83,7 @@ class Published:
         else:
             self.held.pop(key, None)
 
-    def _decode(self, record: KafkaRecord) -> tuple[bytes, Held | None, int]:
+    def _decode(self, record: KafkaRecord) -> tuple[bytes, PublishedValue | None, int]:
         key = plain_key(record.key or b"")
         graph, partition, _ = orjson.loads(key)
         held, seq, fields = None, 0, {}
@@ -99,8 +99,8 @@ class Published:
         return key, held, seq
 
 
-async def reaches(deployment: Deployment, log: str, head: Head) -> bool:
-    """Whether it is still the topic that the head was written with, and as long as it was then."""
+async def output_is_intact(deployment: Deployment, log: str, head: Head) -> bool:
+    """Whether the log has been neither recreated nor shortened since the head was written."""
     place, position = deployment.stage(head.partition).place(log), head.outputs[log]
     reader = deployment.reader(*place)
     if reader is None or deployment.facts[place.topic].replaces(position.id):
@@ -108,8 +108,10 @@ async def reaches(deployment: Deployment, log: str, head: Head) -> bool:
     return await reader.end() >= position.offset
 
 
-def called_for(core: Core, partition: int, kind: Kind) -> Iterator[tuple[bytes, Held]]:
-    """What `Published.held` should have, by the engine's account."""
+def expected_records(
+    core: Core, partition: int, kind: Kind
+) -> Iterator[tuple[bytes, PublishedValue]]:
+    """Yield what `Published.held` should contain, according to the engine."""
     if kind == "cover":
         for graph, vertex, *_ in every(core.all_vertices):
             if vertex.copies:

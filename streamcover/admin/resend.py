@@ -1,4 +1,8 @@
-"""Sends dead letters back to the input, each in one transaction with a receipt for it."""
+"""Sends dead letters back to the input.
+
+Each letter is committed together with a receipt for it in another topic, so an interrupted run can
+be repeated without sending any twice. The letters of one transaction are called a lot.
+"""
 
 import asyncio
 import time
@@ -32,7 +36,7 @@ class Plan:
     ends: tuple[int, ...]
     receipts: int
     sending: Counter[tuple[str, int, str]]
-    """By topic, partition and reason."""
+    """The number of letters to send, by topic, partition and reason."""
     skipped: Counter[Status]
     creates_topic: bool
 
@@ -68,13 +72,13 @@ async def plan(
 
 
 async def apply(planned: Plan, sent: Callable[[int], None]) -> None:
-    """`sent` is told the size of each lot, once it is committed."""
+    """Send the letters, and call `sent` with the size of each lot once it is committed."""
     async with Deployment.open(planned.settings) as deployment:
         if planned.creates_topic:
             await _create_receipts(deployment)
         receipts = dead_letters.receipts_topic(deployment.settings)
         await deployment.require_write({receipts, *(topic for topic, _, _ in planned.sending)})
-        # Starting the producer shuts out any other run, so only then are the receipts final.
+        # Starting the producer fences any other run, so only then are the receipts final.
         async with _producer(deployment) as producer:
             log = await DeadLetterLog.open(deployment, planned.ends)
             if len(log.receipts) != planned.receipts:
@@ -87,7 +91,7 @@ async def apply(planned: Plan, sent: Callable[[int], None]) -> None:
 async def send_lot(
     deployment: Deployment, producer: TransactionalProducer, lot: list[DeadLetter]
 ) -> None:
-    """The records get a new timestamp: with their old one, retention could take them unread."""
+    """The records get a new timestamp, since retention could delete old ones unread."""
     receipts = Place(dead_letters.receipts_topic(deployment.settings), 0)
     size = min(_BATCH_BYTES, *(topic.record_limit for topic in deployment.facts.values()))
     batches: dict[Place, OutgoingBatch] = {}

@@ -1,7 +1,8 @@
-"""Starts a deployment afresh.
+"""Discards a deployment's graphs, so that it starts again from the input.
 
-Each partition gets one transaction, with the deltas that take every copy back, and an empty state.
-The deltas come from the published topics, so the old state need not be readable.
+Each partition gets one transaction, with an empty state and the deltas that take every vertex to
+zero copies. The deltas are worked out from the published topics, so the old state need not be
+readable.
 
 The transaction also tells subscribers that a rebuild has begun, and the partition's next owner
 tells them when it has ended. A partition that the input no longer has gets no owner. Its rebuild is
@@ -17,7 +18,7 @@ from typing import Literal, NamedTuple
 
 from streamcover.admin import stored
 from streamcover.admin.deployment import Deployment
-from streamcover.admin.published import Published, called_for, reaches
+from streamcover.admin.published import Published, expected_records, output_is_intact
 from streamcover.admin.takeover import Outdated, taken_over
 from streamcover.admin.topic_plan import TopicPlan
 from streamcover.kafka.fetch import Cursor, Place
@@ -35,66 +36,71 @@ from streamcover.wire.records import signal_record
 Origin = Literal["start", "end"]
 
 
-class Stock(NamedTuple):
-    """What a reset takes back from one partition's subscribers."""
+class Retractions(NamedTuple):
+    """How much a reset takes back from one partition's subscribers."""
 
     vertices: int
     copies: int
     assignments: int
 
 
-class Remains(NamedTuple):
+class Existing(NamedTuple):
     """What one partition has published and stored."""
 
     covers: Published
     assignments: Published
     state: stored.Survey
     head: Head | None
-    """The last that can be read, if it is this partition's own."""
+    """The last head that can be read, if it belongs to this group and partition."""
 
     @property
-    def stock(self) -> Stock:
+    def retractions(self) -> Retractions:
         copies = self.covers.held.values()
-        return Stock(len(copies), sum(map(int, copies)), len(self.assignments.held))
+        return Retractions(len(copies), sum(map(int, copies)), len(self.assignments.held))
 
     @property
     def seq(self) -> int:
-        """It goes on from here, so that no subscriber sees it fall."""
+        """The `seq` to go on from, so that no subscriber sees it fall."""
         return max(self.covers.seq, self.assignments.seq, self.head.seq if self.head else 0)
 
 
-class Step(NamedTuple):
+class PartitionReset(NamedTuple):
+    """What the reset does to one partition or to the router."""
+
     partition: int
-    stock: Stock
+    retractions: Retractions
     offsets: dict[str, int]
+    """The offset from which each input log will be read."""
 
 
 @dataclass(frozen=True)
 class Plan:
     settings: ServiceSettings
     topics: TopicPlan
-    partitions: list[Step]
+    partitions: list[PartitionReset]
     warnings: list[str]
     rebuild: Rebuild
 
     def steps(self) -> list[str]:
         return [*self.topics.steps(), *map(self._describe, self.partitions)]
 
-    def _describe(self, step: Step) -> str:
-        stock, settings = step.stock, self.settings
+    def _describe(self, step: PartitionReset) -> str:
+        retractions, settings = step.retractions, self.settings
         if step.partition == ROUTER:
             place = Stage(settings, ROUTER).place
             reads = [f"read {place(log)} from offset {at}" for log, at in step.offsets.items()]
             return f"The router: {'; '.join(['discard its state', *reads])}."
         actions = [
             "discard its state",
-            f"take {stock.copies:,} copies of {stock.vertices:,} vertices to zero on "
+            f"take {retractions.copies:,} copies of {retractions.vertices:,} vertices to zero on "
             f"{settings.output_topic}",
         ]
         if settings.assignment_topic:
-            actions.append(f"retract {stock.assignments:,} edges on {settings.assignment_topic}")
+            actions.append(
+                f"retract {retractions.assignments:,} edges on {settings.assignment_topic}"
+            )
         if settings.repartition:
-            actions.append("pass over all that the router has sent it")
+            actions.append("skip all that the router has sent it")
         else:
             actions += [f"read {topic} from offset {at}" for topic, at in step.offsets.items()]
         return f"Partition {step.partition}: {'; '.join(actions)}."
@@ -108,17 +114,25 @@ async def plan(settings: ServiceSettings, origin: Origin, wait: float) -> Plan:
         warnings: list[str] = []
         widest = max(map(deployment.count, (settings.state_topic, *settings.published_topics)))
         for partition in range(max(widest, deployment.partitions)):
-            remains = await _remains(deployment, partition, {})
+            existing = await _read_existing(deployment, partition, {})
             if partition < deployment.partitions:
                 steps.append(
-                    Step(partition, remains.stock, await _offsets(deployment, partition, origin))
+                    PartitionReset(
+                        partition,
+                        existing.retractions,
+                        await _offsets(deployment, partition, origin),
+                    )
                 )
-            elif any(remains.stock) or remains.state.end:
-                steps.append(Step(partition, remains.stock, {}))
-            warnings += _warnings(deployment, remains, origin)
+            elif any(existing.retractions) or existing.state.end:
+                steps.append(PartitionReset(partition, existing.retractions, {}))
+            warnings += _warnings(deployment, existing, origin)
         topics = TopicPlan.plan(deployment, steps[-1].partition + 1)
         for number in deployment.router:
-            steps.append(Step(number, Stock(0, 0, 0), await _offsets(deployment, number, origin)))
+            steps.append(
+                PartitionReset(
+                    number, Retractions(0, 0, 0), await _offsets(deployment, number, origin)
+                )
+            )
         rebuild = Rebuild(wait=wait, replaying=origin == "start")
         return Plan(settings, topics, steps, list(dict.fromkeys(warnings)), rebuild)
 
@@ -129,8 +143,8 @@ async def apply(planned: Plan, done: Callable[[int], None]) -> None:
         if TopicPlan.plan(deployment, planned.topics.width) != planned.topics:
             raise Outdated("the topics")
         await planned.topics.apply(deployment)
-        # Workers check partition 0 before they join, so it is best left to the last. The router
-        # goes first, since the engines then start from the end of what it has written.
+        # Replicas check partition 0 before they join, so it is reset last. The router goes first,
+        # since the engines then start from the end of what it has written.
         for step in reversed(planned.partitions):
             async with taken_over(deployment, step.partition) as takeover:
                 if planned.settings.repartition and 0 <= step.partition < deployment.partitions:
@@ -144,14 +158,18 @@ async def apply(planned: Plan, done: Callable[[int], None]) -> None:
         for step in planned.partitions:
             if step.partition >= deployment.partitions:
                 async with taken_over(deployment, step.partition) as takeover:
-                    await _reset(deployment, takeover, step._replace(stock=Stock(0, 0, 0)), None)
+                    await _reset(
+                        deployment, takeover, step._replace(retractions=Retractions(0, 0, 0)), None
+                    )
 
 
-async def _remains(deployment: Deployment, partition: int, ends: Mapping[str, int]) -> Remains:
+async def _read_existing(
+    deployment: Deployment, partition: int, ends: Mapping[str, int]
+) -> Existing:
     settings = deployment.settings
     if partition == ROUTER:
         state = await stored.survey(deployment, ROUTER, ends.get(settings.router_state_topic))
-        return Remains(Published("cover", None), Published("assignment", None), state, None)
+        return Existing(Published("cover", None), Published("assignment", None), state, None)
     covers = Published("cover", deployment.reader(settings.output_topic, partition))
     await covers.read_to(ends.get(settings.output_topic))
     topic = settings.assignment_topic or ""
@@ -162,17 +180,19 @@ async def _remains(deployment: Deployment, partition: int, ends: Mapping[str, in
     own = head and (head.group, head.partition) == (settings.group_id, partition)
     if head and own:
         for name, published in ((settings.output_topic, covers), (topic, assignments)):
-            await _recall(deployment, head, name, published)
-    return Remains(covers, assignments, state, head if own else None)
+            await _add_lost_records(deployment, head, name, published)
+    return Existing(covers, assignments, state, head if own else None)
 
 
-async def _recall(deployment: Deployment, head: Head, topic: str, published: Published) -> None:
-    """Subscribers may still hold what the topic has lost. The state knows it, if that loads."""
+async def _add_lost_records(
+    deployment: Deployment, head: Head, topic: str, published: Published
+) -> None:
+    """If the topic has lost records that subscribers may hold, add them from the state."""
     if topic not in published_by(head):
         return
     if (
         published.reader
-        and await reaches(deployment, topic, head)
+        and await output_is_intact(deployment, topic, head)
         and not await published.reader.start()
     ):
         return
@@ -181,7 +201,7 @@ async def _recall(deployment: Deployment, head: Head, topic: str, published: Pub
             held, _ = await stored.examine(
                 deployment,
                 point,
-                lambda core: dict(called_for(core, head.partition, published.kind)),
+                lambda core: dict(expected_records(core, head.partition, published.kind)),
             )
             published.held, published.format = held | published.held, head.output_format
 
@@ -195,8 +215,8 @@ async def _offsets(deployment: Deployment, partition: int, origin: Origin) -> di
     return offsets
 
 
-def _warnings(deployment: Deployment, remains: Remains, origin: Origin) -> Iterator[str]:
-    settings, head = deployment.settings, remains.head
+def _warnings(deployment: Deployment, existing: Existing, origin: Origin) -> Iterator[str]:
+    settings, head = deployment.settings, existing.head
     gained = head and head.partitions < deployment.partitions and not settings.repartition
     if gained and origin == "start":
         yield (
@@ -204,40 +224,43 @@ def _warnings(deployment: Deployment, remains: Remains, origin: Origin) -> Itera
             "edges. `streamcover move` keeps the graphs instead. To discard them, use --from end, "
             "and send them again."
         )
-    if any(remains.stock) and not (head and head.output_topic == settings.output_topic):
+    if any(existing.retractions) and not (head and head.output_topic == settings.output_topic):
         yield (
             f"No state of the group {settings.group_id} accounts for what {settings.output_topic} "
             "holds. If another deployment writes there, this takes its cover away."
         )
     for topic in (head.output_topic, head.assignment_topic) if head else ():
         if topic and topic not in settings.published_topics:
-            yield f"The service last wrote to {topic}, which keeps its records: it is not set here."
+            yield f"The service last wrote to {topic}. These settings omit it, so it is left as is."
 
 
 async def _reset(
-    deployment: Deployment, takeover: Takeover, step: Step, rebuild: Rebuild | None
+    deployment: Deployment, takeover: Takeover, step: PartitionReset, rebuild: Rebuild | None
 ) -> None:
     settings = deployment.settings
-    remains = await _remains(deployment, step.partition, takeover.writer.positions)
-    if remains.stock != step.stock:
+    existing = await _read_existing(deployment, step.partition, takeover.writer.positions)
+    if existing.retractions != step.retractions:
         raise Outdated(f"partition {step.partition}")
-    batch = partial(_batch, settings, step.partition, remains.seq, rebuild)
+    batch = partial(_batch, settings, step.partition, existing.seq, rebuild)
     transaction = Transaction(
         head={"rebuild": rebuild},
         cursors={topic: Cursor(offset) for topic, offset in step.offsets.items()},
-        covers=batch(remains.covers),
-        assignments=batch(remains.assignments),
-        records=2 * (step.stock.vertices + step.stock.assignments) + len(remains.state.chunk_keys),
+        covers=batch(existing.covers),
+        assignments=batch(existing.assignments),
+        records=2 * (step.retractions.vertices + step.retractions.assignments)
+        + len(existing.state.chunk_keys),
     )
     committer = _Eraser(
-        takeover.stage, takeover.writer, _empty_head(deployment, takeover, step, remains)
+        takeover.stage, takeover.writer, _empty_head(deployment, takeover, step, existing)
     )
-    committer.chunk_keys = remains.state.chunk_keys
+    committer.chunk_keys = existing.state.chunk_keys
     await committer.commit(transaction)
 
 
-def _empty_head(deployment: Deployment, takeover: Takeover, step: Step, remains: Remains) -> Head:
-    """A former assignment topic stays listed, so that the service can put it right later."""
+def _empty_head(
+    deployment: Deployment, takeover: Takeover, step: PartitionReset, existing: Existing
+) -> Head:
+    """A former assignment topic stays listed, so that the service can clean it up later."""
     settings = deployment.settings
 
     def positions(offsets: Mapping[str, int]) -> dict[str, Position]:
@@ -252,12 +275,12 @@ def _empty_head(deployment: Deployment, takeover: Takeover, step: Step, remains:
         partition=takeover.stage.partition,
         spread=settings.spread,
         partitions=deployment.partitions,
-        seq=remains.seq,
+        seq=existing.seq,
         inputs=positions(step.offsets),
         output_topic=settings.output_topic,
         output_format=settings.output_format,
         assignment_topic=settings.assignment_topic,
-        outputs=(remains.head.outputs if remains.head else {}) | positions(ends),
+        outputs=(existing.head.outputs if existing.head else {}) | positions(ends),
         start=takeover.state_end,
     )
 
@@ -269,9 +292,9 @@ def _batch(
     rebuild: Rebuild | None,
     published: Published,
 ) -> Iterator[Pair]:
-    """The signals, and then what takes each record back.
+    """Yield the signals, and then a retraction of each published record.
 
-    A record is taken back in its own form, which may not be that of the settings.
+    A record is retracted in its own format, which may differ from `output_format`.
     """
     kind, tombstones = published.kind, settings.tombstones
     where = settings.output_format, kind, partition, seq
@@ -283,7 +306,7 @@ def _batch(
 
 
 class _Eraser(Committer):
-    """Also deletes the old state's chunks, which the new head knows nothing of."""
+    """A committer that also deletes the old state's chunks, which the new head does not list."""
 
     chunk_keys: Iterable[bytes] = ()
 

@@ -1,12 +1,14 @@
-"""Reads what a partition of the state topic holds, be it whole or damaged."""
+"""Reads what a partition of the state topic holds, whether it is sound or damaged."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Final, NamedTuple, TypeVar
 
 from streamcover.admin.deployment import Deployment
 from streamcover.engine.core import Core
+from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.records import KafkaRecord
 from streamcover.pipeline import Pipeline
 from streamcover.service.state.engine_thread import new_engine
@@ -26,13 +28,13 @@ T = TypeVar("T")
 ATTEMPTS: Final = 5
 """How often to start again when the owner replaces the state that is being read."""
 OTHER_SETTINGS: Final = (
-    "these settings give another cover than the stored one: use the service's own, or start the "
-    "service if they are new"
+    "these settings give a cover that differs from the stored one. Give this command the service's "
+    "own settings, such as its placement. If the settings are new, start the service with them"
 )
 _LISTED: Final = 20
 
 
-class Point(NamedTuple):
+class StoredHead(NamedTuple):
     """A head, and the offset below which it was found."""
 
     log: StateLog
@@ -41,17 +43,25 @@ class Point(NamedTuple):
     end: int
 
 
-async def latest(deployment: Deployment, partition: int) -> Point | None:
-    """None if nothing is stored. Raises ServiceError if the log's end is damaged."""
+async def with_retries(attempt: Callable[[], Awaitable[T]]) -> T:
+    """Start a read again if the owner has replaced the state meanwhile, up to `ATTEMPTS` times."""
+    for _ in range(ATTEMPTS - 1):
+        with suppress(LogMoved):
+            return await attempt()
+    return await attempt()
+
+
+async def latest(deployment: Deployment, partition: int) -> StoredHead | None:
+    """Return the last head, or None if nothing is stored. Raise ServiceError if it is damaged."""
     if (reader := deployment.state_reader(partition)) is None:
         return None
     log = StateLog(reader)
     head, end = await log.latest_head()
-    return Point(log, partition, head, end) if head else None
+    return StoredHead(log, partition, head, end) if head else None
 
 
 async def examine(
-    deployment: Deployment, point: Point, query: Callable[[Core], T]
+    deployment: Deployment, point: StoredHead, query: Callable[[Core], T]
 ) -> tuple[T, bool]:
     """Load an engine and query it. Also say whether its cover is the stored one.
 
@@ -65,7 +75,7 @@ async def examine(
     return await load(deployment, point, run)
 
 
-async def load(deployment: Deployment, point: Point, query: Callable[[Any], T]) -> T:
+async def load(deployment: Deployment, point: StoredHead, query: Callable[[Any], T]) -> T:
     """Load an engine's pipeline or the router, and query it."""
     engine = new_engine(deployment.stage(point.partition), point.head)
     try:
@@ -73,7 +83,8 @@ async def load(deployment: Deployment, point: Point, query: Callable[[Any], T]) 
         await point.log.resume(engine)
         return await engine.call(query)
     finally:
-        await asyncio.wrap_future(engine.close())  # The next is not loaded beside this one.
+        # Wait until it is freed, so that only one engine is in memory at a time.
+        await asyncio.wrap_future(engine.close())
 
 
 class Damage(NamedTuple):
@@ -84,7 +95,7 @@ class Damage(NamedTuple):
 
 @dataclass
 class Survey:
-    """Every record of the log, taken on its own."""
+    """What a scan of the whole log finds. Each record is checked alone, and nothing is loaded."""
 
     start: int = 0
     end: int = 0
@@ -94,7 +105,7 @@ class Survey:
     first_damaged: list[Damage] = field(default_factory=list)
     last_good_head: Head | None = None
     chunk_keys: set[bytes] = field(default_factory=set)
-    """Those that no tombstone has ended."""
+    """The keys of the chunks that have not been deleted."""
 
     def add(self, record: KafkaRecord) -> None:
         self.records += 1
@@ -116,7 +127,7 @@ class Survey:
 
 
 async def survey(deployment: Deployment, partition: int, end: int | None = None) -> Survey:
-    """Up to `end`, or else as far as no transaction is open."""
+    """Scan the log up to `end`, or else up to the first open transaction."""
     if (reader := deployment.state_reader(partition)) is None:
         return Survey()
     found = Survey(await reader.start(), await reader.stable_end() if end is None else end)

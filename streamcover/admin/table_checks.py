@@ -12,7 +12,7 @@ from streamcover.service.stage import ROUTER
 
 
 async def examine_tables(deployment: Deployment) -> tuple[list[Problem], int]:
-    """The problems, and the number of stale rows. It loads one partition's state at a time."""
+    """Return the problems and the number of stale rows, loading one partition at a time."""
     settings = deployment.settings
     numbers = [*deployment.router]
     if settings.vertex_topics or not settings.repartition:

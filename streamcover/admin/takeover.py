@@ -1,4 +1,4 @@
-"""Lets a command write to a partition in the service's stead."""
+"""Lets a command write to a partition in place of the service."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -15,7 +15,11 @@ class Outdated(StreamcoverError):
 
 @asynccontextmanager
 async def taken_over(deployment: Deployment, partition: int) -> AsyncIterator[Takeover]:
-    """A worker that starts meanwhile fences the command, whose transaction then fails whole."""
+    """Fence the partition's previous owner, after checking that the service is stopped.
+
+    A replica that starts meanwhile fences the command in turn, and nothing of the command's open
+    transaction is committed.
+    """
     await deployment.require_stopped()
     async with Takeover(
         deployment.stage(partition), deployment.cluster, deployment.facts

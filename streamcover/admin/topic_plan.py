@@ -16,18 +16,18 @@ from streamcover.service.topics.checks import per_engine, require_sound
 @dataclass(frozen=True)
 class TopicPlan:
     inputs: int
-    """The partitions of the engines' input."""
+    """The number of partitions of the engines' input."""
     width: int
-    """The partitions that the state topic and the published ones need."""
+    """The number of partitions that the state topic and the published topics need."""
     missing: tuple[str, ...]
     short: tuple[tuple[str, int, int], ...]
     """Each topic that must grow, with the partitions that it has and that it needs."""
 
     @classmethod
     def plan(cls, deployment: Deployment, width: int, engines: int = 0) -> Self:
-        """Raises if the service would refuse the topics even then.
+        """Plan the changes. Raise if the service would refuse the topics even after them.
 
-        The repartition topic grows only to `engines`, since its size is their number.
+        The repartition topic grows only to `engines`, since its size sets the number of engines.
         """
         settings, facts = deployment.settings, deployment.facts
         inputs = max(engines, deployment.partitions)

@@ -27,7 +27,7 @@ def command(settings: ServiceSettings, yes: bool) -> None:
         console.say("There is no gap to accept.")
         return
     title = f"For the group {settings.group_id} on {settings.bootstrap_servers}:"
-    lossy = any(mend.gaps for mend in plan.mends)
+    lossy = any(repair.gaps for repair in plan.repairs)
     console.confirm(title, plan.steps(), [_WARNING] * lossy, yes=yes)
     run(accept_gap.apply(plan))
     console.say("Done. Start the service.")

@@ -70,7 +70,7 @@ async def _inspect(
     settings: ServiceSettings, chosen: tuple[int, ...], wanted: Wanted
 ) -> tuple[list[str], list[Inspection]]:
     async with Deployment.open(settings) as deployment:
-        return await deployment.workers(), [
+        return await deployment.replica_hosts(), [
             await inspect(deployment, n, wanted) for n in deployment.choose(chosen)
         ]
 

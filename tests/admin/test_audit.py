@@ -127,7 +127,7 @@ def test_it_finds_wrong_counts_and_copies_that_the_state_lacks(deployment):
 def test_what_cannot_be_compared_does_not_pass(used):
     assert "is not audited" in command(used, "audit", assignment_topic=None).stdout
     other = command(used, "audit", "--default-capacity", "0.5", status=1).stdout
-    assert "these settings give another cover" in other
+    assert "these settings give a cover that differs" in other
     recreate(used, used.assignment_topic)
     assert "deleted or recreated" in command(used, "audit", status=1).stdout
     flip_a_chunk(used)

@@ -140,7 +140,7 @@ def test_a_new_output_topic_and_a_former_assignment_topic(used):
     cover, moved = subscribed(used), {"output_topic": f"{used.group}-new", "assignment_topic": None}
     assert_stops(used, "topics_changed", MOVE, **moved)
     said = command(used, "reset", "--yes", **moved).stdout
-    assert f"last wrote to {used.output_topic}, which keeps its records" in said
+    assert f"last wrote to {used.output_topic}. These settings omit it" in said
     with serving(used, **moved) as running:
         running.consumed(600)
         assert subscribed(used, moved["output_topic"]) == subscribed(used) == cover

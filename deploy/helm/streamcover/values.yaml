@@ -3,7 +3,7 @@
 # under this name, set pullPolicy to Never.
 image:
   repository: streamcover
-  # The chart's appVersion, if empty.
+  # If this is empty, the chart's appVersion is used.
   tag: ""
   digest: ""
   pullPolicy: IfNotPresent
@@ -30,7 +30,8 @@ settings:
 #   api_token_file: {name: streamcover-api, key: token}
 secrets: {}
 
-# Replicas beyond the number of input partitions, or of engines plus the router, stand by.
+# There is work for one replica for each input partition or, with repartition, for each engine and
+# the router. Further replicas only keep standbys.
 replicaCount: 2
 
 # A replica uses one core, and holds its partitions' and standbys' graphs within the memory limit.
@@ -107,7 +108,7 @@ extraVolumeMounts: []
 serviceMonitor:
   enabled: false
   interval: 15s
-  # What your Prometheus selects ServiceMonitors by.
+  # Give the labels by which your Prometheus selects ServiceMonitors.
   labels: {}
 
 # The label matchers by which alerts and KEDA find this release's series, such as job="covers".
@@ -117,11 +118,11 @@ metricsSelector: ""
 # Needs the Prometheus Operator.
 prometheusRule:
   enabled: false
-  # What your Prometheus selects PrometheusRules by.
+  # Give the labels by which your Prometheus selects PrometheusRules.
   labels: {}
-  # Added to every alert, for routing.
+  # These labels are added to every alert, for routing.
   alertLabels: {}
-  # Where your people can read docs/runbook.md.
+  # The alerts link to docs/runbook.md at this address.
   runbookUrl: ""
 
 # Each is explained in docs/runbook.md. `python -m deploy` carries these defaults over to the
@@ -142,13 +143,14 @@ alerts:
   excessCopies: {enabled: true, severity: critical, for: 1m, threshold: 0}
   # The threshold is a share of max_edges, max_vertices or max_graphs.
   limitNearlyReached: {enabled: true, severity: warning, for: 5m, threshold: 0.9}
-  # The threshold is a share of max_memory. Standbys go at 0.75, and inserts are refused at 0.9.
+  # The threshold is a share of max_memory. Standbys are dropped at 0.75, and inserts are rejected
+  # at 0.9.
   memoryNearlyFull: {enabled: true, severity: warning, for: 5m, threshold: 0.7}
   partitionDoesNotFit: {enabled: true, severity: critical, for: 1m}
   # The threshold is the seconds by which a standby is behind.
   standbyNotWarm: {enabled: true, severity: warning, for: 15m, threshold: 30}
   staleRows: {enabled: true, severity: warning, for: 5m}
-  # The label `problem` says which, and the runbook has each remedy.
+  # The label `problem` names the problem, and the runbook has each remedy.
   tableProblem: {enabled: true, severity: warning, for: 10m}
   # The threshold is cost over lower bound. Edges of more than two endpoints need a higher one.
   highCertifiedRatio: {enabled: true, severity: warning, for: 1h, threshold: 2.5}
@@ -156,7 +158,7 @@ alerts:
 # A ConfigMap for Grafana's dashboard sidecar.
 dashboard:
   enabled: false
-  # The release's namespace, if empty.
+  # If this is empty, the release's namespace is used.
   namespace: ""
   labels:
     grafana_dashboard: "1"
@@ -187,12 +189,12 @@ keda:
   # Merged into the trigger's metadata, for example authModes or customHeaders.
   triggerMetadata: {}
   authenticationRef: {}
-  # The fewest replicas must have the memory for all partitions.
+  # Even this few replicas must together have the memory for all partitions.
   minReplicas: 2
   maxReplicas: 8
-  # Records of lag that call for one replica.
+  # KEDA divides the number of waiting records by this, to get the number of replicas.
   lagPerReplica: 100000
-  # Every change moves partitions, and each move loads a partition's state: change seldom.
+  # Scale seldom, because every change moves partitions, and each move loads a partition's state.
   behavior:
     scaleUp:
       stabilizationWindowSeconds: 180
@@ -209,13 +211,14 @@ apply:
   enabled: false
   # What the shell runs for each vertex, with GRAPH, VERTEX and COPIES in its environment.
   command: ""
-  # Every graph, if empty.
+  # If this is empty, every graph is followed.
   graph: ""
   concurrency: 4
   # The seconds that one command may take.
   timeout: 60
   dryRun: false
-  # The service's image, if empty. That has no kubectl, so build one from it that has your tools.
+  # If this is empty, the service's image is used. That has no kubectl, so build an image from it
+  # that has your tools.
   image: ""
   # A PersistentVolumeClaim of yours for the state file. If empty, there is no state file.
   stateClaim: ""
@@ -243,5 +246,5 @@ job:
   # The command refuses to run until the service's pods have gone, so it is tried this many more
   # times. Kubernetes waits 10 seconds before the first of those, and then twice as long each time.
   backoffLimit: 5
-  # The service's resources, if empty.
+  # If this is empty, the service's resources are used.
   resources: {}

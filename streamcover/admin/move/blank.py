@@ -26,7 +26,7 @@ def blank_head(stage: Stage) -> Head:
 
 
 async def blank_state(stage: Stage) -> Any:
-    """An empty pipeline or router, for the caller's own thread."""
+    """Return an empty pipeline or router, which the caller uses from its own thread."""
     engine = new_engine(stage, blank_head(stage))
     try:
         held = await engine.call(lambda held: held)

@@ -1,4 +1,4 @@
-"""Builds the new engines, one at a time, and spills their state and their output."""
+"""Builds the new engines one at a time, and puts their state and their output in the spill."""
 
 from collections.abc import Iterator, Mapping
 from typing import Final, NamedTuple
@@ -31,7 +31,7 @@ _KINDS: Final[tuple[Kind, ...]] = "cover", "assignment"
 
 
 class _Packed(NamedTuple):
-    """An event as a record of the router."""
+    """A packed event, in the shape of a record from the router."""
 
     value: bytes
     key: None = None
@@ -46,11 +46,11 @@ class Built(NamedTuple):
 
     number: int
     head: Head
-    """It lacks the chain and the places in the logs."""
+    """The new head, without its chain and its positions in the logs."""
     items: int
     """The edges, vertices and rows in its snapshot."""
     records: int
-    """How many are to be published."""
+    """The number of records to publish."""
     replaces: dict[str, int]
     """For each published topic, the offset up to which its records are taken back."""
 
@@ -62,10 +62,11 @@ class Builder:
         """`unread` counts the input records that the spill has for each engine."""
         self.totals = Totals()
         self.edges: list[int] = []
-        """Of each new engine."""
+        """The number of edges of each new engine."""
         self.expired = 0
         self.merged = division.totals.edges
-        """Once all are built, the edges that were on two partitions, and have become one."""
+        """After the last `build`, the number of edges that were on two partitions and are now one.
+        """
         self._target, self._division, self._unread, self._spill = target, division, unread, spill
         self._settings = target.settings
 
@@ -103,9 +104,10 @@ class Builder:
         return blank_head(self._target.stage(number)).model_copy(update=fields)
 
     async def _take_back(self, number: int, seq: int) -> tuple[int, int, dict[str, int]]:
-        """Spill the records that take back what the partition has published.
+        """Spill the records that retract what the partition has published.
 
-        Return a seq that is below none of those, their number, and how far each topic was read.
+        Return a `seq` that is at least any published one, the number of records, and how far each
+        topic was read.
         """
         published = {}
         for topic, kind in zip(self._settings.published_topics, _KINDS, strict=False):
@@ -169,7 +171,7 @@ class Builder:
 
 
 def _whole_cover(core: Core, partition: int, seq: int) -> Iterator[Pair]:
-    """As one batch that starts from no copies."""
+    """Yield the cover's deltas, as one batch that starts from no copies."""
     covering = ((graph, vertex) for graph, vertex, *_ in every(core.all_vertices) if vertex.copies)
     following = next(covering, None)
     while following:

@@ -1,6 +1,6 @@
 """Divides the old engines' graphs and rows among the new engines.
 
-Each vertex and edge is stated as an event, as `export` does, and goes where the running service
+Each vertex and edge is turned into an event, as in `export`, and goes where the running service
 would send that event. With a router, the router itself decides, and so learns where each edge is.
 Without one, a graph goes where Java's partitioner sends its name.
 """
@@ -34,7 +34,7 @@ _USE_A_ROUTER = "set repartition, which works with any keys"
 
 class DoesNotFit(StreamcoverError):
     def __init__(self, subject: str, cause: str) -> None:
-        super().__init__(f"{subject} would not be whole under these settings: {cause}")
+        super().__init__(f"{subject} cannot be moved intact with these settings: {cause}")
 
 
 @dataclass
@@ -51,7 +51,7 @@ class Totals:
 
 
 class Division:
-    """It fills the spill's queues `("events", new engine)` and `("rows", old holder)`."""
+    """Fills the spill's queues `("events", new engine)` and `("rows", old stage)`."""
 
     def __init__(self, settings: ServiceSettings, source: Source, spill: Spill) -> None:
         self.totals = Totals()
@@ -59,17 +59,19 @@ class Division:
         self.graphs: set[str] = set()
         self.router: Router | None = None
         self.clocks: dict[int, int] = {}
-        """For each new engine and the router, the latest event time of those that it takes from."""
+        """For each new stage, the latest event time of the old engines that it takes from."""
         self.anchors: dict[int, tuple[int, int]] = {}
-        """Likewise, the `clock` of their heads."""
+        """For each new stage, the latest `clock` in those engines' heads."""
         self.rows: dict[int, list[int]] = defaultdict(list)
-        """For each new engine and the router, the old ones whose rows it takes."""
+        """For each new stage, the old stages whose rows it takes."""
         self._settings, self._source, self._spill = settings, source, spill
         self._engines = settings.partitions
         is_direct = not (settings.repartition or source.router)
-        self._stays = is_direct and self._engines == len(source.engines)
+        self._keeps_partitions = is_direct and self._engines == len(source.engines)
         """Each graph keeps its partition, so it does not matter how producers chose that."""
-        self.goes_by_key = not (settings.repartition or self._stays) and self._engines > 1
+        self.goes_by_key = (
+            not (settings.repartition or self._keeps_partitions) and self._engines > 1
+        )
         self._screen = Screen(settings, settings.repartition_spread)
 
     async def run(self, *, lenient: bool) -> None:
@@ -93,10 +95,14 @@ class Division:
         self._keep_rows(old, pipeline.intake.tables.store)
         # Behind a router, all engines follow one clock.
         reached = (
-            {ROUTER, *range(self._engines)} if self.router else {old} if self._stays else set()
+            {ROUTER, *range(self._engines)}
+            if self.router
+            else {old}
+            if self._keeps_partitions
+            else set()
         )
         for lot in in_lots(contents(core), _LOT_EVENTS):
-            for number, events in self._sorted(old, lot).items():
+            for number, events in self._events_by_engine(old, lot).items():
                 self._spill.add(("events", number), events)
                 reached.add(number)
         if (clock := core.clock) is not None:
@@ -105,16 +111,16 @@ class Division:
                 if head.clock:
                     self.anchors[number] = max(head.clock, self.anchors.get(number, head.clock))
 
-    def _sorted(self, old: int, lot: list[Vertex | Edge]) -> dict[int, list[bytes]]:
-        """The packed events of each new engine."""
+    def _events_by_engine(self, old: int, lot: list[Vertex | Edge]) -> dict[int, list[bytes]]:
+        """Return the packed events for each new engine."""
         batch, queues = EventBatch(), defaultdict(list)
         for item in lot:
             item.add_to(batch)
             self.graphs.add(item.graph)
         for place, problem in self._screen.ruled_out(batch).items():
             raise DoesNotFit(f"the graph {quoted(lot[place].graph)}", problem.message)
-        homes = ([self._home(old, item.graph)] for item in lot)
-        places = self._routed(self.router, batch) if self.router else homes
+        direct = ([self._new_partition(old, item.graph)] for item in lot)
+        places = self._routed(self.router, batch) if self.router else direct
         for numbers, (event, _) in zip(places, pack(batch), strict=True):
             for number in numbers:
                 queues[number].append(event)
@@ -129,7 +135,7 @@ class Division:
             parts = 1 if place < EVERY_PART else self._settings.spread
             yield [(place % EVERY_PART + part) % self._engines for part in range(parts)]
 
-    def _home(self, old: int, graph: str) -> int:
+    def _new_partition(self, old: int, graph: str) -> int:
         source = self._source
         if self.goes_by_key and not source.router and key_hash(graph) % len(source.engines) != old:
             raise StreamcoverError(
@@ -137,11 +143,11 @@ class Division:
                 "partitioner sends its name, so there is no telling where its events will go now: "
                 f"{_USE_A_ROUTER}"
             )
-        return old if self._stays else key_hash(graph) % self._engines
+        return old if self._keeps_partitions else key_hash(graph) % self._engines
 
     def _keep_rows(self, old: int, store: Store) -> None:
         if store.tables and not self.goes_by_key:
-            self.rows[ROUTER if self.router else old if self._stays else 0].append(old)
+            self.rows[ROUTER if self.router else old if self._keeps_partitions else 0].append(old)
             for chunks in store.slices():
                 self._spill.add(("rows", old), chunks)
         self.totals.rows += sum(table.rows for table in store.tables)

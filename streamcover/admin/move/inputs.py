@@ -13,32 +13,32 @@ Origin = Literal["start", "end", "committed"]
 
 
 class Inputs(NamedTuple):
-    """A partition that is in neither is new, and is read from its start."""
+    """Where each input partition goes on. One that is in neither mapping is read from its start."""
 
     kept: dict[Place, Position]
-    """These go on at exactly the next record."""
+    """The partitions that go on at exactly the next record."""
     chosen: dict[Place, Position]
-    """The stored offsets say nothing about these, so `--from` has decided."""
+    """The partitions whose stored offsets do not apply, so that `--from` has decided."""
     warnings: list[str]
 
 
 async def find_inputs(target: Deployment, source: Source, origin: Origin | None) -> Inputs:
     stored, topics = source.positions, target.settings.source_topics
-    # Without topic ids, nothing shows that a topic is a copy. The operator has to say so.
-    may_be_copy = origin is not None or source.deployment.cluster is not target.cluster
+    # Without topic ids, nothing shows that a topic is a mirror. The operator has to say so.
+    may_be_mirror = origin is not None or source.deployment.cluster is not target.cluster
     kept = {
         place: position
         for place, position in stored.items()
         if place.topic in topics
-        and (position.id or not may_be_copy)
+        and (position.id or not may_be_mirror)
         and await _holds(target, place, position)
     }
     lost = [place for place in stored if place not in kept]
     if lost and origin is None:
         raise StreamcoverError(
-            f"the input cannot go on at the stored offset of {lost[0]}: that topic is another one "
-            "here, has lost records, or is no longer in the settings. Say where to go on with "
-            "--from start, --from end or --from committed"
+            f"the input cannot go on at the stored offset of {lost[0]}: that topic has been "
+            "replaced, has lost records, or is no longer in the settings. Say where to go on "
+            "with --from start, --from end or --from committed"
         )
     continued = {place.topic for place in kept}
     undecided = [
@@ -57,7 +57,7 @@ async def find_inputs(target: Deployment, source: Source, origin: Origin | None)
 
 
 async def _holds(deployment: Deployment, place: Place, position: Position) -> bool:
-    """Whether the log still goes on from the position."""
+    """Whether the log can still be read on from the position."""
     reader = deployment.reader(*place)
     if reader is None or deployment.facts[place.topic].replaces(position.id):
         return False

@@ -25,13 +25,13 @@ from streamcover.service.topics.checks import input_partitions
 @dataclass(frozen=True)
 class Plan:
     settings: ServiceSettings
-    """Their `partitions` is the number of engines."""
+    """In these settings, `partitions` is the number of engines."""
     topics: TopicPlan
     inputs: Inputs
     old: dict[int, Head | None]
     """The heads that are to be replaced."""
     built: list[Built]
-    """Workers check partition 0 before they join, so it is the first to be marked as moving."""
+    """Replicas check partition 0 before they join, so it is the first to be marked as moving."""
     rebuild: Rebuild
     spill: Spill
     steps: list[str]
@@ -71,7 +71,8 @@ async def plan(
                         "own, which this would discard: leave out --source to move that state, "
                         "choose another group_id, or delete that topic"
                     )
-            origin = None  # An earlier run got past its switch, and has decided that.
+            # An earlier run has already switched over, and has chosen the input's offsets.
+            origin = None
         planned = await _plan(target, await Source.read(target), origin, spill)
         return replace(planned, moved_from=moved_from)
 
@@ -91,7 +92,10 @@ async def _plan(target: Deployment, source: Source, origin: Origin | None, spill
     named = division.graphs - {settings.default_graph}
     if named and settings.repartition and not source.router and settings.input_format == "events":
         await require_graph_fields(target, inputs, named)
-        division.warnings.append("With repartition keys name no graph, so events need the field.")
+        division.warnings.append(
+            "With repartition, a record's key no longer names its graph, so every event needs a "
+            "`graph` field."
+        )
 
     points = {number: await stored.latest(target, number) for number in (*numbers, *target.router)}
     old = {number: point.head if point else None for number, point in points.items()}
@@ -161,7 +165,7 @@ def _warnings(settings: ServiceSettings, source: Source, builder: Builder) -> It
         yield "The state has event times, which are dropped: these settings have no ttl or delay."
     for topic in (old.output_topic, old.assignment_topic):
         if topic and topic not in settings.published_topics:
-            yield f"The service last wrote to {topic}, which keeps its records: it is not set here."
+            yield f"The service last wrote to {topic}. These settings omit it, so it is left as is."
     if old.output_topic != settings.output_topic:
         yield f"If another deployment writes to {settings.output_topic}, this takes its cover away."
     if old.spread and not settings.repartition:

@@ -1,4 +1,4 @@
-"""The state that a move starts from. Its heads say how it was divided, whatever the settings do."""
+"""The state that a move starts from. Its heads, and not the settings, say how it was divided."""
 
 import hashlib
 from dataclasses import dataclass, replace
@@ -23,8 +23,8 @@ _CATCH_UP: Final = "run the service with its old settings until it has caught up
 class Source:
     deployment: Deployment
     """Its settings have the stored routing, and no limits on size."""
-    engines: list[stored.Point]
-    router: stored.Point | None
+    engines: list[stored.StoredHead]
+    router: stored.StoredHead | None
 
     @classmethod
     async def read(cls, deployment: Deployment) -> Self:
@@ -44,7 +44,7 @@ class Source:
 
     @property
     def fingerprint(self) -> str:
-        """It changes whenever the service applies input or alters its state."""
+        """A digest of the heads, which changes whenever the service alters its state."""
         marks = [(head.chain, head.chunks, head.seq) for head in self.heads]
         return hashlib.sha256(repr(marks).encode()).hexdigest()[:16]
 
@@ -59,7 +59,7 @@ class Source:
 
     @property
     def seq(self) -> int:
-        """The input records that have been read."""
+        """The number of input records that have been read."""
         return self.router.head.seq if self.router else sum(head.seq for head in self.heads)
 
     async def router_rows(self) -> Store:
@@ -67,10 +67,12 @@ class Source:
         router: Router = await stored.load(self.deployment, self.router, lambda held: held)
         return router.intake.tables.store
 
-    async def load(self, point: stored.Point, warnings: list[str], *, lenient: bool) -> Pipeline:
-        """An engine, with all that the router had sent it applied. Nothing is written.
+    async def load(
+        self, point: stored.StoredHead, warnings: list[str], *, lenient: bool
+    ) -> Pipeline:
+        """Return an engine with all that the router had sent it applied. Nothing is written.
 
-        With `lenient`, the repartition topic may be a copy, or be missing.
+        With `lenient`, the repartition topic may be a mirror of the original, or be missing.
         """
         pipeline: Pipeline = await stored.load(self.deployment, point, lambda held: held)
         pipeline.process([], 0)
@@ -88,14 +90,15 @@ class Source:
         if is_same and start <= read.offset and sent.offset <= end and (sent.id or not lenient):
             start, end = read.offset, sent.offset
         else:
-            # A copy has other offsets. Events that are applied twice, in order, end the same.
+            # A mirror has other offsets, so all of it is read. Applying events twice in the same
+            # order gives the same graphs.
             unread = f"partition {point.partition} had not read all that the router sent it"
             if not lenient:
                 raise StreamcoverError(
                     f"{unread}, and {topic} has been cut or replaced since: give --from to go on "
                     "with what that topic holds now"
                 )
-            warnings.append(f"The old {unread}. Any of that which {topic} now lacks is lost.")
+            warnings.append(f"The old {unread}. Whatever {topic} no longer holds is lost.")
         if reader:
             async for records in reader.scan(start, end):
                 for rejection in pipeline.process(records, 0).rejections:
@@ -106,7 +109,7 @@ class Source:
         return pipeline
 
 
-async def _point(deployment: Deployment, number: int, first: Head | None) -> stored.Point:
+async def _point(deployment: Deployment, number: int, first: Head | None) -> stored.StoredHead:
     stage = deployment.stage(number)
     where = f"partition {stage.partition} of {stage.state_topic}"
     point = await stored.latest(deployment, number)

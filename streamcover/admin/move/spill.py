@@ -16,7 +16,10 @@ _LOT_ITEMS: Final = 1000
 
 
 class Spill:
-    """Any number of named queues in one file. The file has no name, so a kill leaves nothing."""
+    """Any number of named queues in one file. The file has no name, so a kill leaves nothing.
+
+    Items are stored and read back in lists, which are called lots.
+    """
 
     def __init__(self) -> None:
         try:
@@ -32,7 +35,7 @@ class Spill:
         self._file.raw.close()  # Closing the buffer would try a failed write again.
 
     def add(self, queue: Hashable, items: Iterable[Any]) -> int:
-        """Return their number."""
+        """Append the items to the queue, and return how many there were."""
         count = 0
         for lot in in_lots(items, _LOT_ITEMS):
             try:
@@ -45,7 +48,7 @@ class Spill:
         return count
 
     def lots(self, queue: Hashable) -> Iterator[list[Any]]:
-        """No lot holds items of two calls of `add`."""
+        """Yield the queue's lots. No lot holds items from two calls of `add`."""
         for offset in self._offsets.get(queue, ()):
             self._file.seek(offset)
             yield pickle.load(self._file)

@@ -5,8 +5,8 @@ Its head keeps the old state, and says `moving`, since the published topics no l
 The service refuses such a head. Subscribers are told of a rebuild before any record changes, and
 the service ends that once it runs with the new heads.
 
-Everything goes through one producer, whose id is the group's for moves. That makes the last
-transaction possible, and lets a second move fence the first before either overwrites the other.
+Everything goes through one producer, with the transactional id `<group>-move`. So one transaction
+can cover all partitions, and a second move fences the first before either overwrites the other.
 """
 
 import asyncio
@@ -34,7 +34,7 @@ _SECONDS_PER_HEAD: Final = 0.5
 
 
 async def switch(plan: Plan, written: Callable[[int], None]) -> None:
-    """`written` is told the number of each partition that is ready for the last transaction."""
+    """Carry out the plan. Call `written` with each stage that is ready for the last transaction."""
     if plan.elsewhere:
         async with stopped_source(plan.elsewhere) as source:
             if source.fingerprint != plan.moved_from:
@@ -48,32 +48,32 @@ async def switch(plan: Plan, written: Callable[[int], None]) -> None:
         producer.before_renewal = deployment.require_stopped
         async with asyncio.timeout(2 * settings.request_timeout):
             await producer.start()
-        renewal = await _plan_renewal(deployment)
+        recreation = await _plan_recreation(deployment)
         parts = []
         for built in plan.built:
             takeover = await stack.enter_async_context(taken_over(deployment, built.number))
             takeover.writer.producer = producer
-            parts.append(_Part(plan, built, takeover, renews=bool(renewal)))
+            parts.append(_MovingStage(plan, built, takeover, recreates=bool(recreation)))
             await parts[-1].require_unchanged()
         for part in parts:
             await part.write()
             written(part.built.number)
         await _replace_heads(plan, parts, producer)
-        if renewal:
+        if recreation:
             await delete_topic(deployment.cluster, settings.repartition_topic)
-            await create_topics(deployment.cluster, settings, renewal)
+            await create_topics(deployment.cluster, settings, recreation)
         for part in parts:
             if part.is_retired:  # No owner will come to sweep its old state away.
                 await part.committer.sweep(lambda: None)
 
 
-class _Part:
+class _MovingStage:
     """One partition of the state, or the router's, while the move is its only writer."""
 
-    def __init__(self, plan: Plan, built: Built, takeover: Takeover, *, renews: bool) -> None:
+    def __init__(self, plan: Plan, built: Built, takeover: Takeover, *, recreates: bool) -> None:
         self.built = built
         self.is_retired = built.number >= plan.settings.partitions
-        self._plan, self.takeover, self._renews = plan, takeover, renews
+        self._plan, self.takeover, self._recreates = plan, takeover, recreates
         self._inputs: dict[str, Position] = {}
         stage, positions = takeover.stage, takeover.writer.positions
         self._ends = {log: positions[log] for log in stage.outputs(takeover.facts)}
@@ -108,7 +108,7 @@ class _Part:
         await self.committer.commit(output)
 
     async def send_new_head(self) -> None:
-        """Inside the last transaction."""
+        """Send the new head, inside the last transaction."""
         committer = self.committer
         if self.is_retired:
             covers, edges = self._signal("rebuilt", "cover"), self._signal("rebuilt", "assignment")
@@ -131,7 +131,7 @@ class _Part:
     def _new_head(self, old: Head, draft: Draft) -> Head:
         is_router = self.built.number == ROUTER
         outputs = {log: self._at(log, end) for log, end in self._ends.items()}
-        if is_router and self._renews:
+        if is_router and self._recreates:
             outputs = {}
         update = {
             "inputs": self._inputs,
@@ -143,14 +143,14 @@ class _Part:
         return self.built.head.model_copy(update=update)
 
     async def _find_inputs(self) -> dict[str, Position]:
-        """An engine behind a router passes over what the old router sent, which it now holds."""
+        """An engine behind a router skips what the old router sent, which it already holds."""
         takeover, known = self.takeover, self._plan.inputs.kept | self._plan.inputs.chosen
         inputs = {}
         for log in takeover.stage.inputs(takeover.facts):
             place, reader = takeover.stage.place(log), takeover.reader(log)
             if place.topic != self._plan.settings.repartition_topic:
                 inputs[log] = known.get(place) or self._at(log, await reader.start())
-            elif self._renews:
+            elif self._recreates:
                 inputs[log] = Position(id=None, offset=0)
             else:
                 inputs[log] = self._at(log, await reader.end())
@@ -161,7 +161,9 @@ class _Part:
         return Position(id=takeover.facts[takeover.stage.place(log).topic].id, offset=offset)
 
 
-async def _replace_heads(plan: Plan, parts: list[_Part], producer: TransactionalProducer) -> None:
+async def _replace_heads(
+    plan: Plan, parts: list[_MovingStage], producer: TransactionalProducer
+) -> None:
     first = parts[0]
     room = first.takeover.writer.room(plan.settings.dead_letters)
     letters = (dead_letter(rejected, room) for rejected in plan.spill.items("rejected"))
@@ -174,11 +176,11 @@ async def _replace_heads(plan: Plan, parts: list[_Part], producer: Transactional
         await producer.commit()
 
 
-async def _plan_renewal(deployment: Deployment) -> list[NewTopic]:
-    """A topic cannot lose partitions, so fewer engines take a new repartition topic.
+async def _plan_recreation(deployment: Deployment) -> list[NewTopic]:
+    """Plan a new repartition topic if there will be fewer engines, since a topic cannot shrink.
 
-    The old one is needed until the switch, for what waits in it. From then until it is replaced,
-    the heads do not fit it, so the service asks for the move to be run again.
+    The old one is needed until the switch, for the records that wait in it. From then until it is
+    replaced, the heads do not fit it, so the service asks for the move to be run again.
     """
     cluster, settings = deployment.cluster, deployment.settings
     name = settings.repartition_topic

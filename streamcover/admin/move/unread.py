@@ -17,10 +17,11 @@ from streamcover.wire.reasons import Rejected
 
 
 async def divide_unread(target: Deployment, inputs: Inputs, spill: Spill) -> Counter[int]:
-    """Spill it for the new engines, and move `inputs.kept` past it. Count each engine's records.
+    """Spill the unread input for the new engines, and return how many records each gets.
 
     Adding partitions moves keys, so an unread event can lie in a partition that its graph is
-    leaving. No engine could read it later, and so the move has to apply it.
+    leaving. No engine could read it later, so the move applies it, and advances `inputs.kept` past
+    it.
     """
     decoder, engines = Decoder(target.settings), target.settings.partitions
     counts: Counter[int] = Counter()
@@ -37,13 +38,16 @@ async def divide_unread(target: Deployment, inputs: Inputs, spill: Spill) -> Cou
 
 
 def unread_lots(spill: Spill, number: int) -> Iterator[list[Original]]:
-    """A graph's events in its old partition were written before those in its new one."""
+    """Yield an engine's unread records. Those from other partitions are older, so go first."""
     for is_own in (False, True):
         yield from spill.lots(("unread", number, is_own))
 
 
 async def require_graph_fields(target: Deployment, inputs: Inputs, graphs: Container[str]) -> None:
-    """Behind a router, keys name no graph. Events that rely on them would join the default one."""
+    """Raise if an unread event names its graph only by its key.
+
+    A router ignores keys, so such an event would go to the default graph.
+    """
     old = Decoder(target.settings.model_copy(update={"graph_from_key": True}))
     new = Decoder(target.settings)
     for place, position in (inputs.kept | inputs.chosen).items():

@@ -28,7 +28,7 @@ noProgress:
   summary: A partition has work waiting and commits nothing.
   description: "{{ $where }} is stuck, so its cover is out of date."
 
-{{- /* The window bridges a move, during which the partition has no series. */}}
+{{- /* The window covers a change of owner, during which the partition has no series. */}}
 oldInput:
   expr: |
     max {{ $partition }} (max_over_time(streamcover_oldest_waiting_seconds{ {{- $ours -}} }[2m]))
@@ -44,7 +44,7 @@ partitionWithoutOwner:
       or 0 * max {{ $job }} (streamcover_input_partitions{ {{- $ours -}} })
     ) > 0
   summary: An input partition has no owner.
-  description: "No replica of {{ "{{ $labels.job }}" }} reports on {{ "{{ $value }}" }} of its partitions."
+  description: "The replicas of {{ "{{ $labels.job }}" }} leave {{ "{{ $value }}" }} of its partitions without an owner."
 
 slowRestore:
   expr: |
@@ -80,14 +80,14 @@ unknownDeletes:
     sum {{ $job }} (rate(streamcover_unknown_deletes_total{ {{- $ours -}} }[10m]))
     / sum {{ $job }} (rate(streamcover_events_total{ {{- $ours }}, op="delete"}[10m]))
     > {{ include "streamcover.text" .Values.alerts.unknownDeletes.threshold }}
-  summary: Deletes name edges that are not live.
-  description: "{{ $share }} of the deletes of {{ "{{ $labels.job }}" }} find no edge. Check the producers' keys."
+  summary: Many deletes name edges that do not exist.
+  description: "{{ $share }} of the deletes of {{ "{{ $labels.job }}" }} find no edge. Check that producers key each event by its graph."
 
 miskeyedInput:
   expr: |
     max by (namespace, job, sign) (max_over_time(streamcover_miskeyed_input{ {{- $ours -}} }[5m])) == 1
   summary: The input is not keyed by graph, so the cover is wrong or costs more than it needs to.
-  description: "The input of {{ "{{ $labels.job }} shows the sign {{ $labels.sign }}" }}. Set repartition."
+  description: "The input of {{ "{{ $labels.job }} seems to have the wrong keys ({{ $labels.sign }})" }}. Set repartition."
 
 excessCopies:
   expr: |
@@ -128,7 +128,7 @@ standbyNotWarm:
     max {{ $job }} (streamcover_standby_lag_seconds{ {{- $ours -}} })
     > {{ include "streamcover.text" .Values.alerts.standbyNotWarm.threshold }}
     or max {{ $job }} (max_over_time(streamcover_declined_partitions{ {{- $ours -}} }[5m])) > 0
-  summary: A failover would need a restore.
+  summary: A partition has no warm standby, so a failover would be slow.
   description: "A standby of {{ "{{ $labels.job }}" }} is far behind, or a replica cannot hold a partition that it was given."
 
 staleRows:
@@ -143,7 +143,7 @@ tableProblem:
   summary: The cover may not match the tables.
   description: "The tables of {{ "{{ $labels.job }} have the problem {{ $labels.problem }}" }}. Run streamcover doctor for the remedy."
 
-{{- /* A part of a spread graph can be too small for a tight bound, so the parts must agree. */}}
+{{- /* One part of a spread graph can be too small for a tight bound, so their total must be high too. */}}
 {{- $cost := printf "streamcover_cover_cost{%s}" $ours }}
 {{- $bound := printf "(streamcover_limited_bound{%s} or streamcover_lower_bound{%s})" $ours $ours }}
 {{- $ratio := include "streamcover.text" .Values.alerts.highCertifiedRatio.threshold }}

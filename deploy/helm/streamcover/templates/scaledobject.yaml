@@ -27,7 +27,7 @@ spec:
         serverAddress: {{ required "keda.prometheusAddress is needed when keda.enabled is true" $keda.prometheusAddress | quote }}
         # The service's own lag is 0 when only transaction markers and aborted records are left.
         # A partition can use one replica at most, and a new replica cannot hasten its restore.
-        # While partitions that are far behind share a replica, more are called for than there are.
+        # If lagging partitions share a replica, the query asks for more replicas than there are.
         {{- $waiting := printf "streamcover_lag_records{%s} * ignoring (state) streamcover_partition_state{%s, state=\"running\"}" $ours $ours }}
         query: |-
           {{ $lag }} * (
@@ -36,7 +36,7 @@ spec:
           )
           or sum(max by (partition) (clamp_max({{ $waiting }}, {{ $lag }})))
         threshold: {{ quote $lag }}
-        # No data holds the number of replicas. It does not mean no lag.
+        # Missing data does not mean that there is no lag, so it keeps the number of replicas.
         ignoreNullValues: "false"
         {{- with $keda.triggerMetadata }}
         {{- toYaml . | nindent 8 }}
