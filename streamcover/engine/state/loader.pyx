@@ -13,7 +13,7 @@ to do on resuming, so a standby can take over quickly.
 """
 
 from libc.stdint cimport INT16_MAX, INT32_MAX, INT64_MAX, INT8_MAX, int64_t, uint64_t, uint8_t
-from libc.string cimport memcpy, memmove
+from libc.string cimport memcpy
 
 from streamcover.engine.bound.duals cimport refit_limit, refit_terms, unprice_edge
 from streamcover.engine.bound.sweep cimport (
@@ -23,15 +23,15 @@ from streamcover.engine.copies.fleet cimport (
     classify_copies, fits_copy, put_in_copy, set_placement, unseat,
 )
 from streamcover.engine.events cimport NO_TIME
-from streamcover.engine.memory.buffer cimport (
-    Text, extend, int128, order_of, put_bytes, release, to_str,
-)
+from streamcover.engine.memory.buffer cimport Text, extend, int128, order_of, release, to_str
 from streamcover.engine.memory.labels cimport label_text
 from streamcover.engine.memory.pool cimport Pool, claim_slot
 from streamcover.engine.scheme.levels cimport (
     Hint, change_vertex, delete_edge, insert_edge, take_hints,
 )
-from streamcover.engine.state.cursor cimport Cursor, from_zigzag, read_byte, read_number
+from streamcover.engine.state.cursor cimport (
+    Cursor, append_chunk, from_zigzag, keep_unread, read_byte, read_number,
+)
 from streamcover.engine.state.journal cimport (
     CLOCK, CLOCK_GONE, DELAY_CLOCK, DEMANDING, EDGE, EDGE_GONE, GRAPH, GRAPH_GONE, IDLE,
     IS_DECLARED, LEVELS, LIMIT, NAMED, PLACEMENT, SEATED_EDGE, SEEN, STATES_CAPACITY, STATES_COST,
@@ -75,9 +75,8 @@ cdef int load_chunk(Loader* loader, const char* data, size_t size) except -1 nog
     set_placement(loader.store, loader.store.logged_numbered)
     if not size:
         return 0
-    put_bytes(&loader.pending, data, size)
-    entry = prefetched = cursor.at = loader.pending.data
-    cursor.end, cursor.cut = cursor.at + loader.pending.size, False
+    cursor = append_chunk(&loader.pending, data, size)
+    entry = prefetched = cursor.at
     while cursor.at < cursor.end:
         if cursor.at >= prefetched:
             prefetched = prefetch_entries(loader.store, cursor)
@@ -85,8 +84,7 @@ cdef int load_chunk(Loader* loader, const char* data, size_t size) except -1 nog
         if cursor.cut:
             break
         entry = cursor.at
-    loader.pending.size = cursor.end - entry
-    memmove(loader.pending.data, entry, loader.pending.size)
+    keep_unread(&loader.pending, entry)
     # The engine that wrote the entries has already counted these updates.
     loader.levels.updates = updates
     return 0
