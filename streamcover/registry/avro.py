@@ -12,7 +12,7 @@ from uuid import UUID
 import fastavro
 import orjson
 
-from streamcover.registry.formats import Source
+from streamcover.registry.formats import SchemaSource
 
 _LOGICAL_TYPES: Final = {
     "io.debezium.time.Date": "date",
@@ -61,7 +61,7 @@ fastavro.read.LOGICAL_READERS.update(
 
 
 class Avro:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SchemaSource) -> None:
         self._schema = _parsed(source, {})
 
     def read(self, body: bytes) -> tuple[Any, frozenset[str]]:
@@ -72,7 +72,7 @@ class Avro:
         return _as_json(value), frozenset()
 
 
-def _parsed(source: Source, named: dict[str, Any]) -> Any:
+def _parsed(source: SchemaSource, named: dict[str, Any]) -> Any:
     for reference in source.references.values():
         with suppress(fastavro.schema.SchemaParseException):  # Two references can share a third.
             _parsed(reference, named)
@@ -80,7 +80,11 @@ def _parsed(source: Source, named: dict[str, Any]) -> Any:
 
 
 def _typed(schema: Any) -> Any:
-    """Debezium names its types in an attribute of its own. Defaults play no part in reading."""
+    """Give each type in a schema the logical type that our readers are registered under.
+
+    Debezium names its types in an attribute of its own. Defaults are dropped, since they play no
+    part in reading.
+    """
     if isinstance(schema, list):
         return list(map(_typed, schema))
     if not isinstance(schema, dict):

@@ -21,7 +21,7 @@ import orjson
 from streamcover.errors import StreamcoverError
 from streamcover.kafka.credentials import read_secret, trusting
 from streamcover.registry.avro import Avro
-from streamcover.registry.formats import Format, Source, Unusable
+from streamcover.registry.formats import Format, SchemaSource, Unusable
 from streamcover.registry.frames import SchemaId
 from streamcover.registry.protobuf import Protobuf
 from streamcover.registry.settings import RegistrySettings
@@ -42,7 +42,7 @@ class RegistryDown(StreamcoverError):
     """There is no answer yet, and a later try may get one."""
 
 
-class _Refused(RegistryDown):
+class _ErrorStatus(RegistryDown):
     def __init__(self, status: int, answer: object) -> None:
         advice = (
             "its user and password, or token" if status in _FORBIDDEN else "schema_registry_url"
@@ -53,7 +53,7 @@ class _Refused(RegistryDown):
 
 
 class _BrokenReferences(Exception):
-    """The message says what is wrong with them."""
+    """A schema's references cannot be followed. The message says why."""
 
 
 async def check(settings: RegistrySettings) -> None:
@@ -65,7 +65,7 @@ async def check(settings: RegistrySettings) -> None:
 async def look_up(
     settings: RegistrySettings, schema: SchemaId, subject: str
 ) -> Format | Unusable | None:
-    """The schema's format, or None for a JSON schema, whose records can be read without it."""
+    """Return a reader for the schema, or None for a JSON schema, whose records need none."""
     async with _Client(settings) as client:
         try:
             found = await client.schema(schema, subject)
@@ -112,25 +112,31 @@ class _Client:
     async def check(self) -> None:
         try:
             await self._get(f"schemas/ids/{_UNUSED_ID}")
-        except _Refused as refusal:
-            if refusal.code != _NO_SUCH_SCHEMA:
+        except _ErrorStatus as answer:
+            if answer.code != _NO_SUCH_SCHEMA:
                 raise
 
     async def schema(self, schema: SchemaId, subject: str) -> dict[str, Any] | None:
-        """Each context of a registry has its own ids, and the subject says which context is meant.
+        """Fetch a schema, or return None if the registry does not have it.
 
+        Each context of a registry has its own ids, and the subject says which context is meant.
         Producers can name their subjects in other ways, so the id alone is tried next.
         """
         if not isinstance(schema, int):
             return await self._find(f"schemas/guids/{schema}")
         if schema < 0:
             return None
-        with suppress(_Refused):
+        with suppress(_ErrorStatus):
             return await self._get(f"schemas/ids/{schema}", subject=subject)
         return await self._find(f"schemas/ids/{schema}")
 
-    async def with_references(self, schema: dict[str, Any], context: str, depth: int) -> Source:
-        """A reference that names no context is in that of the schema which holds it."""
+    async def with_references(
+        self, schema: dict[str, Any], context: str, depth: int
+    ) -> SchemaSource:
+        """Fetch all that a schema refers to.
+
+        A reference that names no context is in the context of the schema that holds it.
+        """
         if not depth:
             raise _BrokenReferences(f"its references nest more than {_MAX_DEPTH} deep")
         context = _context_of(str(schema.get("subject"))) or context
@@ -142,16 +148,19 @@ class _Client:
                 gone = f"version {version} of the subject {quoted(subject)}"
                 raise _BrokenReferences(f"it refers to {gone}, which the registry does not have")
             references[name] = await self.with_references(found, context, depth - 1)
-        return Source(_kind_of(schema), schema["schema"], references)
+        return SchemaSource(_kind_of(schema), schema["schema"], references)
 
     async def _find(self, path: str, **query: str) -> dict[str, Any] | None:
-        """None if the registry works and has no such thing. A wrong address also gives a 404."""
+        """Return None if the registry works and has no such thing.
+
+        A wrong address also gives a 404, so any such answer but the registry's own code is checked.
+        """
         try:
             return await self._get(path, **query)
-        except _Refused as refusal:
-            if refusal.status not in _NOT_FOUND:
+        except _ErrorStatus as answer:
+            if answer.status not in _NOT_FOUND:
                 raise
-            if refusal.code != _NO_SUCH_SCHEMA:
+            if answer.code != _NO_SUCH_SCHEMA:
                 await self.check()
             return None
 
@@ -161,13 +170,14 @@ class _Client:
             try:
                 return await self._get_from(f"{url}/{path}", query)
             except RegistryDown as error:
-                if isinstance(error, _Refused) and error.status in (*_NOT_FOUND, *_FORBIDDEN):
+                if isinstance(error, _ErrorStatus) and error.status in (*_NOT_FOUND, *_FORBIDDEN):
                     raise
         return await self._get_from(f"{self._urls[-1]}/{path}", query)
 
     async def _get_from(self, url: str, query: dict[str, str]) -> dict[str, Any]:
-        """A message quotes only what cannot hold a secret."""
-        query = query | {"format": "serialized"}  # A registry that can gives Protobuf compiled.
+        """Make one request. An error's message quotes only what cannot hold a secret."""
+        # This asks for Protobuf in compiled form, which some registries can give.
+        query = query | {"format": "serialized"}
         try:
             async with self._session.get(
                 url, params=query, proxy=_proxy_for(url), allow_redirects=False
@@ -183,7 +193,7 @@ class _Client:
         with suppress(orjson.JSONDecodeError):
             answer = orjson.loads(body)
         if status != 200:
-            raise _Refused(status, answer)
+            raise _ErrorStatus(status, answer)
         if not (isinstance(answer, dict) and isinstance(answer.get("schema"), str)):
             raise _not_a_registry()
         return answer

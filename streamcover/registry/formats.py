@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, Protocol
 
 
 @dataclass(frozen=True)
-class Source:
+class SchemaSource:
     """A schema as the registry gives it."""
 
     kind: str
     text: str
-    references: Mapping[str, "Source"] = field(default_factory=dict)
+    references: Mapping[str, "SchemaSource"] = field(default_factory=dict)
 
 
 class Unusable(NamedTuple):
@@ -23,10 +23,14 @@ class Unusable(NamedTuple):
 
 
 class Format(Protocol):
-    """Making one from a Source that it cannot use, and reading damaged bytes, raise anything."""
+    """Reads the records of one schema.
+
+    A schema that cannot be used, or damaged bytes, may raise any exception, so callers catch all.
+    """
 
     def read(self, body: bytes) -> tuple[Any, frozenset[str]]:
-        """The record as `document.parse` would give it, had Kafka Connect written it as JSON.
+        """Return the record as `document.parse` would, had Kafka Connect written it as JSON.
 
-        Also its fields that were not written. They hold None, or a default that may be meant.
+        Also return the names of the fields that were not written. Each of those holds None, or a
+        default that the producer may or may not have meant.
         """

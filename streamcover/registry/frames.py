@@ -1,4 +1,4 @@
-"""Where a record says which schema it was written with: before its bytes, or in a header."""
+"""Finds the id of the schema that a record was written with, before its bytes or in a header."""
 
 from typing import Final, Literal, NamedTuple
 from uuid import UUID
@@ -22,7 +22,7 @@ _APICURIO_HEADERS: Final = ("apicurio.value.globalId", "apicurio.value.contentId
 class Frame(NamedTuple):
     schema: SchemaId
     body: bytes
-    """For Protobuf it starts with the message's indexes."""
+    """The encoded record. For Protobuf, it starts with the path to its message type."""
 
 
 def frame_of(record: Record, side: Side) -> Frame | None:

@@ -20,7 +20,7 @@ from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.descriptor_pb2 import FileDescriptorProto, FileDescriptorSet
 from google.protobuf.message import DecodeError
 
-from streamcover.registry.formats import Source
+from streamcover.registry.formats import SchemaSource
 
 _MAIN: Final = "streamcover-record.proto"
 _PROTOC_SECONDS: Final = 60
@@ -28,15 +28,15 @@ _BUILT_IN: Final = {
     "confluent/meta.proto": "confluent_kafka.schema_registry.confluent.meta_pb2",
     "confluent/type/decimal.proto": "confluent_kafka.schema_registry.confluent.types.decimal_pb2",
 }
-_GOOGLES: Final = re.compile(r"google/(?:protobuf|type)/\w+\.proto")
-"""A registry knows these, and the two above, without references."""
+_GOOGLE_FILES: Final = re.compile(r"google/(?:protobuf|type)/\w+\.proto")
+"""A schema may import these files, and the two above, without listing them as references."""
 _IMPORT: Final = re.compile(r"""\bimport\s+(?:public\s+|weak\s+)?["']([^"']+)["']""")
 
 Files = dict[str, FileDescriptorProto]
 
 
 class Protobuf:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SchemaSource) -> None:
         files: Files = {}
         _collect(_MAIN, source, files)
         self._pool = descriptor_pool.DescriptorPool()
@@ -64,7 +64,10 @@ class Protobuf:
 
 
 def _indexes(body: bytes) -> tuple[tuple[int, ...], int]:
-    """A count and then the way to the message in its file, as zigzag varints. And their end."""
+    """Read the path to the record's message type within its file, and return where that ends.
+
+    It is written as a count and then that many indexes, all as zigzag varints.
+    """
     numbers: list[int] = []
     at = 0
     while not numbers or len(numbers) <= numbers[0]:
@@ -76,7 +79,7 @@ def _indexes(body: bytes) -> tuple[tuple[int, ...], int]:
     return tuple(numbers[1:]) or (0,), at
 
 
-def _collect(name: str, source: Source, files: Files) -> None:
+def _collect(name: str, source: SchemaSource, files: Files) -> None:
     """Add a file after all that it imports."""
     if name in files or _add_built_in(name, files):
         return
@@ -96,7 +99,7 @@ def _collect(name: str, source: Source, files: Files) -> None:
 
 def _add_built_in(name: str, files: Files) -> bool:
     module = _BUILT_IN.get(name)
-    if _GOOGLES.fullmatch(name):
+    if _GOOGLE_FILES.fullmatch(name):
         module = name.removesuffix(".proto").replace("/", ".") + "_pb2"
     if not module or not find_spec(module):
         return False
@@ -110,7 +113,7 @@ def _add_built_in(name: str, files: Files) -> bool:
 
 
 def _compiled(text: str, files: Files) -> FileDescriptorProto:
-    """For a registry that gives a schema as text. It needs a folder for temporary files."""
+    """Compile a schema that the registry gave as text. This needs a folder for temporary files."""
     with TemporaryDirectory() as folder:
         Path(folder, _MAIN).write_text(text, encoding="utf-8")
         Path(folder, "in").write_bytes(FileDescriptorSet(file=files.values()).SerializeToString())

@@ -1,4 +1,4 @@
-"""The schemas that a stage's records need.
+"""Keeps the schemas that an engine's or the router's records need, and rewrites those as JSON.
 
 The engine's thread must not wait for the network. So `learn` looks schemas up when records are
 fetched, and `readable` later turns those records into JSON with no I/O.
@@ -31,11 +31,11 @@ from streamcover.wire.reasons import Rejected
 log = logging.getLogger(__name__)
 
 _MAX_PAUSE: Final = 5
-_SAY_SECONDS: Final = 60
+_LOG_EVERY_SECONDS: Final = 60
 _LATE_SECONDS: Final = 20
 _LOOK_AGAIN_SECONDS: Final = 0.5
 _AS_FRAMED: Final = b"\0\0\0\0\1"
-"""Marks a key as JSON, where plain text would name a graph."""
+"""This header marks a key as JSON. Without it, the key's whole text would name a graph."""
 _NULL_IS_A_VALUE: Final = {n for f in fields.FIELDS if f.unlimited is not None for n in f.names}
 _ZERO_IS_A_VALUE: Final = {"op", *(n for f in fields.FIELDS if f.zero_is_stated for n in f.names)}
 
@@ -43,7 +43,10 @@ _Found = Format | Unusable | None
 
 
 class _Name(NamedTuple):
-    """An id is unique only within a context of the registry, which goes by topic and side."""
+    """What identifies a schema.
+
+    An id is unique only in one context, which topic and side choose.
+    """
 
     topic: str
     side: Side
@@ -101,11 +104,11 @@ class Schemas:
         return asked
 
     def readable(self, records: Sequence[Record], topic_of: Callable[[int], str]) -> list[Record]:
-        """The records with JSON for keys and values. Any thread may call it."""
+        """Return the records with JSON for their keys and values. Any thread may call it."""
         return [self._readable(record, topic_of(n)) for n, record in enumerate(records)]
 
     def _deadlines(self, records: Iterable[tuple[str, Record]]) -> dict[_Name, float]:
-        """The records' schemas, each with the time until which it is worth waiting for."""
+        """Return the records' schemas, each with the time until which it is worth waiting for."""
         now, deadlines = time.time(), dict[_Name, float]()
         for topic, record in records:
             for side in self._sides:
@@ -117,6 +120,7 @@ class Schemas:
         return deadlines
 
     async def _look_up(self, name: _Name, deadline: float) -> _Found:
+        """Ask until the registry answers. If it lacks the schema, keep asking until `deadline`."""
         pause, said = 0.1, -inf
         subject = f"{name.topic}-{name.side}"
         try:
@@ -129,7 +133,7 @@ class Schemas:
                     if not _may_come(found) or time.time() >= deadline:
                         return found
                     problem, pause = "it does not have the schema yet", _LOOK_AGAIN_SECONDS
-                if problem != self.problem or time.monotonic() - said > _SAY_SECONDS:
+                if problem != self.problem or time.monotonic() - said > _LOG_EVERY_SECONDS:
                     facts, said = {"schema": str(name.schema)}, time.monotonic()
                     log.warning("input waits for the Schema Registry: %s", problem, extra=facts)
                 self.problem = problem
@@ -156,7 +160,7 @@ class Schemas:
         return Readable(key, value, record.timestamp, record.headers)
 
     def _read(self, record: Record, topic: str, side: Side) -> tuple[Any, frozenset[str]] | None:
-        """None leaves that side of the record as it is."""
+        """Decode a record's key or value. Return None if that side is to stay as it is."""
         frame = frame_of(record, side)
         if frame is None:
             if side == "value" and (other := other_framing(record)):
@@ -191,7 +195,10 @@ def _is_readable_without_schema(frame: Frame, side: Side) -> bool:
 
 
 def _as_event(values: dict[str, Any], blank: frozenset[str]) -> dict[str, Any]:
-    """These formats cannot leave a field out, so they say null, or in Protobuf its default."""
+    """Drop the fields that only stand for an omission.
+
+    These formats cannot leave a field out, so they write null or, in Protobuf, the field's default.
+    """
     limit = fields.COPY_LIMIT.name
     if op_of(values) is fields.VERTEX and limit in blank and values[limit] == 0:
         raise Rejected(

@@ -14,7 +14,7 @@ Pair = tuple[bytes, bytes | None]
 _START: Final = b'{"schema":'
 _PAYLOAD: Final = b',"payload":'
 KEY_STARTS: Final = (b"[", _START)
-"""How any deployment's keys start."""
+"""An output record's key starts with one of these, whichever format it has."""
 
 _PLACE: Final = {"graph": "string", "partition": "int32"}
 _BATCH: Final = {"type": "string", **_PLACE, "seq": "int64"}
@@ -40,7 +40,7 @@ _NUMBERED: Final = _opening("Assignment", _BATCH | _EDGE | _PLACED, optional=_PL
 
 
 def in_format(form: OutputFormat, kind: Kind, records: Iterable[Pair]) -> Iterable[Pair]:
-    """From records in the plain form."""
+    """Convert records from the plain form to the given one."""
     if form == "plain":
         return records
     return _covers(records) if kind == "cover" else _assignments(records)
@@ -51,7 +51,10 @@ def format_of(key: bytes) -> OutputFormat:
 
 
 def read_key(key: bytes) -> Any:
-    """The plain form's array, from either form. Raises ValueError, TypeError or KeyError."""
+    """Read a key of either form as the plain form's array.
+
+    Raises ValueError, TypeError or KeyError if it is not an output record's key.
+    """
     parts = orjson.loads(key)
     if isinstance(parts, list):
         return parts
@@ -65,7 +68,7 @@ def plain_key(key: bytes) -> bytes:
 
 
 def read_value(value: bytes) -> Any:
-    """The plain form's fields, from either form. It raises as `read_key` does."""
+    """Read a value of either form as the plain form's fields. It raises as `read_key` does."""
     if not value.startswith(_START):
         return read_output(value)
     fields = read_output(value.partition(_PAYLOAD)[2][:-1])

@@ -1,4 +1,4 @@
-"""From an input record to the event that it asks of the engine."""
+"""Turns an input record into an event, and decides which graph and which time the event has."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -6,7 +6,7 @@ from typing import Final, Protocol
 
 from streamcover.engine.events import EventBatch
 from streamcover.wire.document import is_framed, parse
-from streamcover.wire.events import Step, read_event
+from streamcover.wire.events import DecodedEvent, read_event
 from streamcover.wire.fields import GRAPH, INSERT
 from streamcover.wire.misspellings import Misspellings
 from streamcover.wire.reasons import Rejected
@@ -46,7 +46,7 @@ class Decoder:
     ) -> int:
         """Add a short run of the records before `end` to `batch`; return the position after it.
 
-        If that is `start`, the record there is for `read`.
+        If that is `start`, the scanner cannot read the record there, so give it to `read`.
         """
         reached = self._scanner.scan(records, start, len(records) if end is None else end, batch)
         if names := self._scanner.unknown_names:
@@ -54,8 +54,8 @@ class Decoder:
             names.clear()
         return reached
 
-    def read(self, record: Record) -> Step | None:
-        """None for a tombstone. Raises Rejected."""
+    def read(self, record: Record) -> DecodedEvent | None:
+        """Return the record's event, or None for a tombstone. Raises Rejected."""
         if record.value is None:
             return None
         settings = self._settings
@@ -67,7 +67,9 @@ class Decoder:
             None if stated is None else read_time(stated, settings.time_field, settings.time_unit)
         )
         graph, needed = event.get(GRAPH) or self._graph_of(record), event.op is INSERT
-        return Step(event, graph, settled_time(time, record.timestamp, settings, needed=needed))
+        return DecodedEvent(
+            event, graph, settled_time(time, record.timestamp, settings, needed=needed)
+        )
 
     def _graph_of(self, record: Record) -> str:
         settings, key = self._settings, record.key
@@ -91,7 +93,10 @@ class Decoder:
 def settled_time(
     stated: int | None, timestamp: int | None, settings: WireSettings, *, needed: bool
 ) -> int | None:
-    """The time that an event states, else its record's. None if no setting reads times."""
+    """Return the time that an event states, or else its record's timestamp.
+
+    Return None if no setting uses times, or if there is no time and none is `needed`.
+    """
     if not settings.timed_by:
         return None
     # Kafka gives -1 for a record with no timestamp.
@@ -114,7 +119,7 @@ def settled_time(
 
 
 def _connect_key(key: bytes, settings: WireSettings) -> dict[str, object] | None:
-    """The key, if Kafka Connect's JSON converter has wrapped it with its schema."""
+    """Return the parsed key if Kafka Connect's JSON converter has wrapped it with its schema."""
     if key.startswith(b"{"):
         with suppress(Rejected):
             document: dict[str, object] = parse(key, settings)
@@ -123,7 +128,7 @@ def _connect_key(key: bytes, settings: WireSettings) -> dict[str, object] | None
 
 
 def _text_of(key: bytes) -> str:
-    """Control characters are the mark of a binary key, such as a serialized integer."""
+    """Decode a key as text. Control characters show that it is binary, such as an integer."""
     try:
         if min(key) >= 0x20:
             return key.decode()

@@ -1,4 +1,4 @@
-"""From a record's bytes to JSON values, with every number exactly as it was written."""
+"""Parses a record's bytes as JSON, and keeps every number exactly as it was written."""
 
 import json
 import re
@@ -40,7 +40,7 @@ def _constant(name: str) -> NoReturn:
     raise Rejected("bad_json", f"the record holds {name}, which is not a JSON number")
 
 
-# orjson rounds long numbers and hides repeated names, so it cannot have the last word.
+# orjson rounds long numbers and hides repeated names, so the standard library's parser is used.
 _EXACT: Final = json.JSONDecoder(
     parse_int=exact_number,
     parse_float=exact_number,
@@ -50,12 +50,15 @@ _EXACT: Final = json.JSONDecoder(
 
 
 def is_framed(data: bytes) -> bool:
-    """No JSON text starts with a zero byte, and no registry gives out schema id 0."""
+    """Whether the data starts with a Schema Registry's header.
+
+    No JSON text starts with a zero byte, and no registry gives out the schema id 0.
+    """
     return len(data) > _FRAME_SIZE and data[0] == 0 and any(data[1:_FRAME_SIZE])
 
 
 def parse(data: bytes, settings: WireSettings) -> Any:
-    """Numbers come out as int or Decimal."""
+    """Parse JSON within the settings' limits. Numbers become int or Decimal. Raises Rejected."""
     body = _body(data, settings)
     try:
         return _EXACT.decode(body.decode())
@@ -91,7 +94,7 @@ def parse_quickly(data: bytes, settings: WireSettings) -> Any:
 
 
 def to_json(document: object) -> bytes:
-    """The opposite of `parse`. Raises TypeError for what JSON cannot hold."""
+    """Write what `parse` gave as JSON again. Raises TypeError for what JSON cannot hold."""
     return orjson.dumps(document, default=_digits)
 
 

@@ -5,15 +5,15 @@ from streamcover.engine.changes import Changes
 def covers(
     changes: Changes, partition: int, seq: int, tombstones: bool
 ) -> Iterator[tuple[bytes, bytes | None]]:
-    """Keys and values. With `tombstones`, one follows each record of zero copies."""
+    """Yield cover records as keys and values. With `tombstones`, one follows each count of 0."""
 
 def assignments(
     changes: Changes, partition: int, seq: int, tombstones: bool
 ) -> Iterator[tuple[bytes, bytes | None]]:
-    """Keys and values. With `tombstones`, one follows the record of each edge that is gone."""
+    """Yield assignments as keys and values. With `tombstones`, one follows each removed edge."""
 
 def lines(changes: Changes, partition: int, seq: int) -> Iterator[bytes]:
-    """The cover records, then the assignments, as chunks of whole JSON lines."""
+    """Yield the cover records and then the assignments, as chunks of whole JSON lines."""
 
 def churn(changes: Changes) -> tuple[int, int]:
-    """The copies added and the copies removed."""
+    """Return the number of copies added and the number removed."""

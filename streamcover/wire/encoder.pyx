@@ -1,4 +1,8 @@
-"""Writes the records of records.py, byte for byte as orjson would, as they are asked for."""
+"""Writes the records that records.py describes, byte for byte as orjson would.
+
+The engine hands over a batch's changes in packed form. Each is encoded only when it is asked for,
+so a large batch is never in memory as JSON all at once.
+"""
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
@@ -165,7 +169,7 @@ cdef class _Writer:
 
 
 cdef inline void pause() noexcept:
-    """Give other threads their turn, which they get by themselves only between bytecodes."""
+    """Let other threads run. Python switches threads only between bytecodes, and here are none."""
     with nogil:
         pass
 
@@ -205,7 +209,7 @@ cdef int put_integer(Buffer* out, int128 value) except -1:
 
 
 cdef int put_amount(Buffer* out, uint64_t millionths) except -1:
-    """As an exact decimal, with no zeros at the end."""
+    """Write an amount as an exact decimal, with no zeros at the end."""
     cdef uint64_t place = 1_000_000, rest = millionths % place
     put_integer(out, millionths // place)
     if rest:

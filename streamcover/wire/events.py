@@ -33,7 +33,7 @@ class Event(NamedTuple):
     op: Op
     values: dict[Field[Any], Any]
     endpoints: tuple[str, ...]
-    """Empty unless it inserts an edge, or deletes one that has no id."""
+    """They are empty unless the event inserts an edge, or deletes one that has no id."""
 
     def get(self, field: Field[T]) -> T | None:
         return self.values.get(field)
@@ -56,8 +56,8 @@ class Event(NamedTuple):
             batch.clear(record, graph, time)
 
 
-class Step(NamedTuple):
-    """A valid event with its graph and its time settled."""
+class DecodedEvent(NamedTuple):
+    """A valid event, with the graph and the time that it has from its fields or its record."""
 
     event: Event
     graph: str
@@ -85,7 +85,7 @@ def read_event(document: object, settings: WireSettings) -> Event:
 
 
 def with_graph(value: bytes, graph: str, settings: WireSettings) -> bytes:
-    """The event with a `graph` field, unless it names a graph already. Raises Rejected.
+    """Add a `graph` field to the event, unless it names a graph already. Raises Rejected.
 
     A record's key would not do, since a service may be set to ignore keys.
     """
@@ -107,13 +107,13 @@ def is_event(document: dict[str, Any]) -> bool:
 
 
 def op_of(document: dict[str, Any]) -> Op | None:
-    """Letter case and spaces do not count."""
+    """Return the op that the document names, if any. Letter case and spaces are ignored."""
     given = document.get("op")
     return _OPS.get("".join(given.lower().split())) if isinstance(given, str) else None
 
 
 def check_edge_size(endpoints: tuple[str, ...], settings: WireSettings) -> None:
-    """An edge with no id is published under its endpoints."""
+    """Reject an edge with no id whose endpoints are too long to serve as its name in output."""
     if len(orjson.dumps(endpoints)) > (limit := settings.max_edge_bytes):
         raise Rejected(
             "edge_too_large",
@@ -153,7 +153,8 @@ def _stated(
                 try:
                     yield field, name, field.read(document[name], name, settings)
                 except Rejected:
-                    # One who has asked for numbered copies means these fields as we do.
+                    # With numbered copies, these fields are surely meant for us, so a bad one
+                    # counts.
                     if not field.is_hint or settings.placement == "copy":
                         raise
 
@@ -177,7 +178,7 @@ def _read_fields(op: Op, document: dict[str, Any], settings: WireSettings) -> di
 
 
 def _endpoints(values: dict[Field[Any], Any]) -> tuple[str, ...]:
-    """Raises Rejected unless the event states them in exactly one way."""
+    """Return the endpoints. Raises Rejected if they are missing, or if two fields disagree."""
     u, v = values.get(fields.U), values.get(fields.V)
     listed: tuple[str, ...] = values.get(fields.VERTICES, ())
     if listed:

@@ -1,4 +1,4 @@
-"""The one declaration of events: each op, and each field with its range and its spellings.
+"""Declares events: each op, and each field with its range and its spellings.
 
 Events arrive as JSON, as cells of files, as rows of tables and as arguments of Python calls. Each
 of those readers only finds a value. `Field.read` then judges it and converts it to the engine's
@@ -91,12 +91,12 @@ class Field(Generic[T]):
     values: Range[T]
     description: str
     aliases: tuple[str, ...] = ()
-    """Its other names in an event."""
+    """These are the field's other names in an event."""
     columns: tuple[str, ...] = ()
     """The names of a table's column for it, best first, in small letters with no separators."""
     required: bool = False
     null_is_omitted: bool = False
-    """Numbers do not allow this, since many JSON writers spell NaN as null."""
+    """A null counts as leaving the field out. Amounts forbid that, as some write NaN as null."""
     unlimited: T | None = None
     """What null stands for, if it lifts a limit. A table's cell says it with `UNLIMITED_WORDS`."""
     zero_is_stated: bool = False
@@ -109,7 +109,7 @@ class Field(Generic[T]):
         return self.name, *self.aliases
 
     def read(self, value: object, label: str = "", limits: IdLimits = DEFAULT_LIMITS) -> T:
-        """The value in the engine's units. Raises Rejected, whose message calls it `label`.
+        """Convert a value to the engine's units. Raises Rejected, which calls it `label`.
 
         Numbers are given as int, Decimal or text, since a float may have lost digits already.
         """
@@ -181,7 +181,7 @@ KEEP_EDGES: Final = Field(
 )
 
 TERMS: Final[tuple[Field[Any], ...]] = (COST, CAPACITY, COPY_LIMIT)
-"""What a vertex offers."""
+"""A vertex's terms are the fields that say what it costs and how much it can serve."""
 
 
 class Op(NamedTuple):
@@ -231,7 +231,7 @@ OP_WORDS: Final = {
     **dict.fromkeys((DELETE.name, *DELETE.aliases), DELETE.name),
     **dict.fromkeys(("deleted", "del", "removed"), DELETE.name),
 }
-"""What a cell, in small letters, can say of its row, and the op that this means."""
+"""The words, in small letters, that a table's cell may use for an op, each with that op."""
 TIME_COLUMNS: Final = ("time", "timestamp", "ts", "datetime", "date")
 ENDPOINT_PAIRS: Final = (("source", "target"), ("from", "to"), ("u", "v"), ("src", "dst"))
 """Names of two columns or attributes that can only be an edge's endpoints."""

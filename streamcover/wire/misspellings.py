@@ -30,12 +30,12 @@ def meant_field(name: str) -> str | None:
 
 @lru_cache(_MOST_NAMES)
 def warn_once(name: str, meant: str) -> None:
-    """Once in a process, though each of its partitions has a decoder of its own."""
+    """Warn only once in a process, although each partition has a decoder of its own."""
     log.warning("Events have the field %s, which is ignored. Did you mean %s?", quoted(name), meant)
 
 
 class Misspellings:
-    """Each name is looked at once. A stream that keeps bringing new names is given up on."""
+    """Checks each name once. It stops checking if a stream keeps bringing new names."""
 
     def __init__(self) -> None:
         self._seen = set(EVENT_FIELDS)

@@ -1,4 +1,7 @@
-"""The common spellings of the numbers and times in values.py. Any other gives UNSURE."""
+"""Reads the common spellings of numbers and times, for the scanners.
+
+values.py defines what they mean. For any other spelling, these functions return UNSURE.
+"""
 
 from libc.stdint cimport int64_t
 
@@ -15,7 +18,10 @@ cdef extern from "Python.h":
 cdef inline int64_t checked_time(
     int64_t stated, int64_t written, int64_t end_of_time, int64_t max_ahead
 ) noexcept nogil:
-    """An event's own time, if it is in range and not too far ahead of its record's (-1 if none)."""
+    """Return the stated time if it is in range, and not too far ahead of the record's.
+
+    `written` is the record's timestamp, or -1 if it has none.
+    """
     if not 0 <= stated < end_of_time or (written >= 0 and stated - written > max_ahead):
         return UNSURE
     return stated
@@ -26,7 +32,10 @@ cdef inline bint is_unsigned(const Token* token) noexcept nogil:
 
 
 cdef inline int64_t scaled(const Token* token, int shift, bint nearest) noexcept nogil:
-    """The number times 10**shift, rounded down or else half up, if it has at most 18 digits."""
+    """Return the number times 10**shift, if that has at most 18 digits.
+
+    It is rounded down or, with `nearest`, half up.
+    """
     cdef Text text = token.text
     cdef int64_t i, place, point = 0, result = 0
     cdef int digit = 0
@@ -57,7 +66,7 @@ cdef inline double cost_of(const Token* token, double least, double most) except
 
 
 cdef inline bint fits(const char* at, const char* pattern) noexcept nogil:
-    """In the pattern, 0 stands for any digit."""
+    """Whether the text starts with the pattern, in which 0 stands for any digit."""
     while pattern[0]:
         if not (is_digit(at[0]) if pattern[0] == c'0' else at[0] == pattern[0]):
             return False
@@ -71,14 +80,20 @@ cdef inline int64_t two_digits(const char* at) noexcept nogil:
 
 
 cdef inline int64_t days_before(int64_t year, int64_t month) noexcept nogil:
-    """Days from 1970 to the first of the month. Years start in March, so leap days come last."""
+    """Count the days from 1970 to the first of the month.
+
+    The years are taken to start in March, so that leap days come last.
+    """
     year -= month < 3
     month += 9 if month < 3 else -3
     return 365 * year + year // 4 - year // 100 + year // 400 + (153 * month + 2) // 5 - 719468
 
 
 cdef inline int64_t date_of(Text text) noexcept nogil:
-    """Milliseconds, from YYYY-MM-DDThh:mm:ss, maybe a fraction, and Z or an offset as hh:mm."""
+    """Convert a time in ISO 8601 to milliseconds.
+
+    It must be YYYY-MM-DDThh:mm:ss, then perhaps a fraction, and then Z or an offset as hh:mm.
+    """
     cdef const char* at = text.data
     cdef int64_t year, month, day, days, minutes, milliseconds, weight = 100
     if not fits(at, "0000-00-00T00:00:00"):

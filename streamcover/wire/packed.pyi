@@ -4,10 +4,13 @@ from streamcover.engine.events import EventBatch
 from streamcover.wire.decoder import Record
 
 def pack(batch: EventBatch) -> list[tuple[bytes, bool]]:
-    """Each event's bytes, and whether an engine could refuse it."""
+    """Return each event's bytes, and whether an engine could refuse it."""
 
 def packed_size(value: bytes) -> int:
-    """That of the packed event which starts the value, or 0 if none does."""
+    """Return the size of the packed event that starts the value, or 0 if none does."""
 
 def unpack(records: Sequence[Record], start: int, batch: EventBatch) -> int:
-    """Add records from `start` on, as long as they hold sound packed events; return where."""
+    """Add the packed events of a run of records, and return the position after that run.
+
+    The run begins at `start`, and ends early at a record that holds no valid packed event.
+    """

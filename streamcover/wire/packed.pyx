@@ -1,4 +1,7 @@
-"""Events that are already decoded, as the router sends them where an engine could not decode them.
+"""The binary form in which the router sends an engine an event that it has already decoded.
+
+The router uses it with a spread, and wherever the engine could not decode the input record in the
+same way, as with a table's row or an Avro record. No JSON starts with its first byte.
 
     0xFF, the size of the rest, op, cost, amount, time, limit, endpoints, then the texts
 
@@ -115,6 +118,7 @@ cdef int _add(Text body, uint32_t position, EventBatch batch, Buffer* endpoints)
 
 
 cdef bint _is_sound(const Event* event, bint named) noexcept:
+    """Check the event's numbers, since the engine does not check what a batch holds."""
     if event.op >= ADVANCE or not (event.time == NO_TIME or -MAX_TIME <= event.time <= MAX_TIME):
         return False
     if event.op == INSERT:

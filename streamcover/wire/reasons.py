@@ -38,7 +38,7 @@ SPREAD_KEEP_EDGES: Final = (
 
 
 class Rejected(StreamcoverError):
-    """A record that is no valid event."""
+    """A record cannot be applied, and becomes a dead letter with this reason and message."""
 
     def __init__(self, reason: Reason, message: str) -> None:
         super().__init__(reason, message)

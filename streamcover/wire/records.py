@@ -23,10 +23,12 @@ from streamcover.wire.connect import Kind, OutputFormat, Pair, in_format
 
 SIGNAL_GRAPH: Final = ""
 Signal = Literal["reset", "rebuilding", "replaying", "rebuilt"]
-"""It stands in the key in the place of a vertex or an edge. `reset` says that the state has just
-been discarded. The others say where the partition stands, and the latest one counts. `replaying` is
-a rebuild that reads old input again, so that the cover can also have copies that are long out of
-date."""
+"""A signal stands in the key, in the place of a vertex or an edge.
+
+`reset` says that the state has just been discarded. The others say where the partition stands, and
+the latest one counts. `replaying` is a rebuild that reads old input again, so that the cover can
+also have copies that are long out of date.
+"""
 
 
 class _BatchRecord(BaseModel):
@@ -115,7 +117,7 @@ class SummaryRecord(BaseModel):
 
 
 OMITTED_AT_ZERO: Final = ("excess_copies", "idle_copies")
-"""The summary's fields that only those who use limits or a delay ever see."""
+"""The summary leaves these out when they are 0, as they are without limits or a delay."""
 
 
 CoverKey = tuple[str, int, str]

@@ -7,11 +7,14 @@ from streamcover.wire.settings import WireSettings
 class Scanner:
     @property
     def unknown_names(self) -> list[str]:
-        """Some names of fields that it has passed over, each once. The caller may empty it."""
+        """Some names of fields that it has ignored, each listed once. The caller may empty it."""
 
     def __init__(self, settings: WireSettings, time_shift: int, end_of_time: int) -> None: ...
     def scan(self, records: Sequence[Record], start: int, end: int, batch: EventBatch) -> int:
-        """Add records up to `end`, until one is unusual or a slice is done; return where."""
+        """Add records from `start` towards `end`, and return the position of the first one left.
+
+        It stops at a record that it cannot read, and after about a millisecond.
+        """
 
 def nesting(data: bytes) -> int:
-    """How deep the objects and arrays of a JSON text go, found without parsing it."""
+    """Return how deep the objects and arrays of a JSON text go, without parsing it."""

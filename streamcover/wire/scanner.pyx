@@ -1,6 +1,8 @@
-"""The fast path: common, well-formed events go from bytes to an EventBatch with no objects.
+"""The fast path: common, well-formed events go from bytes to an EventBatch with no Python objects.
 
-It never rejects. Whatever it is not sure of, it leaves to events.py.
+It never rejects a record. `split` checks the JSON and notes where each known field is, and the
+`read_` methods then convert those fields. Each returns False if it is not sure of something, and
+the record is then left to events.py, whose results this module must match.
 """
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
@@ -18,7 +20,7 @@ from streamcover.wire.tokens cimport (
 
 from streamcover.engine.settings import MAX_COST, MIN_COST, UNIT, UNLIMITED
 
-cdef enum Field:
+cdef enum FieldName:
     OP, GRAPH, ID, U, V, VERTICES, COST, CAPACITY, MAX_COPIES, DEMAND, OWNER, COPY, TIME, IGNORED
 
 cdef enum:
@@ -28,7 +30,7 @@ cdef enum:
 
 
 cdef class Scanner:
-    cdef object settings  # owns the two texts
+    cdef object settings  # owns the bytes of the next two texts
     cdef Text default_graph, time_field
     cdef bint graph_from_key, timed
     cdef int time_shift, max_nesting
@@ -37,12 +39,13 @@ cdef class Scanner:
     cdef double min_cost, max_cost
 
     cdef readonly list unknown_names
-    cdef uint8_t met[NAME_BYTES]    # a bit for each hash of those names, which bounds the list
+    cdef uint8_t met[NAME_BYTES]    # a bit for each hash of those names, to keep the list short
 
-    # The record in hand.
+    # These describe the record that is being read.
     cdef Token fields[<int>IGNORED + 1]
     cdef Buffer endpoints
-    cdef Buffer unescaped   # has room for the whole record, so that it never moves under a Text
+    # This is given room for the whole record, so it never moves while a Text points into it.
+    cdef Buffer unescaped
     cdef size_t edge_bytes  # no less than the size of the endpoints in an output record
 
     def __cinit__(self, settings, time_shift, end_of_time):
@@ -105,7 +108,7 @@ cdef class Scanner:
         cdef const char* at = PyBytes_AS_STRING(value)
         cdef const char* end = at + size
         cdef Token name
-        cdef Field field
+        cdef FieldName field
         if size > self.max_record_bytes:
             return False
         for i in range(<size_t>IGNORED):
@@ -139,7 +142,7 @@ cdef class Scanner:
             self.unknown_names.append(name.data[:min(name.size, 100)].decode(errors="replace"))
         return 0
 
-    cdef inline Field field_named(self, Text name) noexcept:
+    cdef inline FieldName field_named(self, Text name) noexcept:
         if spells(name, "op", 2):
             return OP
         if spells(name, "u", 1) or spells(name, "source", 6):
@@ -166,10 +169,10 @@ cdef class Scanner:
             return COPY
         return TIME if self.timed and same_text(name, self.time_field) else IGNORED
 
-    cdef inline Token* token(self, Field field) noexcept:
+    cdef inline Token* token(self, FieldName field) noexcept:
         return &self.fields[<int>field]
 
-    cdef inline bint has(self, Field field) noexcept:
+    cdef inline bint has(self, FieldName field) noexcept:
         return self.token(field).kind != ABSENT and self.token(field).kind != NOTHING
 
     cdef inline bint read_op(self, Event* event) noexcept:
@@ -189,7 +192,7 @@ cdef class Scanner:
     cdef inline bint read_id(self, const Token* token, Text* text) noexcept:
         return id_of(token, &self.unescaped, text) and text.size <= self.max_id_bytes
 
-    cdef inline bint optional_id(self, Field field, Text* text) noexcept:
+    cdef inline bint optional_id(self, FieldName field, Text* text) noexcept:
         return not self.has(field) or self.read_id(self.token(field), text)
 
     cdef bint read_key(self, bytes key, Text* graph) noexcept:
@@ -250,6 +253,7 @@ cdef class Scanner:
         return event.amount > 0 and (named or self.edge_bytes <= self.max_edge_bytes)
 
     cdef bint read_start(self, Event* event) noexcept:
+        """Read an insert's `owner` and `copy`. An owner that is not an endpoint is ignored."""
         cdef Text owner
         cdef uint32_t i
         cdef int64_t copy = KEEP
@@ -302,7 +306,7 @@ cdef class Scanner:
 
 
 cdef inline bint folds_to(Text text, const char* word, size_t size) noexcept nogil:
-    """Like `spells`, in any case. `word` holds only small letters."""
+    """Like `spells`, but it ignores letter case. `word` must hold only small letters."""
     cdef size_t i
     if text.size != size:
         return False

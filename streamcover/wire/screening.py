@@ -16,7 +16,7 @@ class Screen:
         self._is_spread = spread > 1
 
     def ruled_out(self, batch: EventBatch) -> dict[int, Rejected]:
-        """By the events' places in the batch."""
+        """Return the reason for each event that is ruled out, by its place in the batch."""
         found = {
             place: Rejected(refusal.reason, refusal.message)
             for place, refusal in self._engine.screen(batch).items()

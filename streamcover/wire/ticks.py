@@ -1,4 +1,4 @@
-"""Ticks: the router's records that tell an engine the event time, which other engines' events move.
+"""A tick is a record by which the router tells an engine how far event time has moved.
 
 A tick has no value. Its key is the time in milliseconds, if there is one yet. With a spread it also
 has a header with the router's `ttl`, for the reason that routing/expiry.py gives.
@@ -15,7 +15,7 @@ _TTL: Final = "ttl"
 
 
 def write_tick(time: int | None, ttl: int | None) -> tuple[bytes | None, None, Headers]:
-    """Its key, value and headers. A `ttl` of 0 says that edges do not expire."""
+    """Return a tick's key, value and headers. A `ttl` of 0 says that edges do not expire."""
     key = None if time is None else b"%d" % time
     return key, None, [] if ttl is None else [(_TTL, b"%d" % ttl)]
 

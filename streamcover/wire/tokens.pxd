@@ -1,7 +1,8 @@
-"""Strict JSON tokens, read in place.
+"""Reads strict JSON tokens in place.
 
-The text is a bytes object's, so it ends in a zero byte, which is valid nowhere in JSON: no
-function needs the end. Each returns the position after what it read, or NULL to give up.
+The text belongs to a bytes object, so it ends in a zero byte. That byte is valid nowhere in JSON,
+so no function needs to be told where the text ends. Each `skip_` and `take_` function returns the
+position after what it has read, or NULL if it gives up.
 """
 
 from libc.stdint cimport uint8_t
@@ -9,7 +10,7 @@ from libc.string cimport memcmp, strchr, strncmp
 
 from streamcover.engine.memory.buffer cimport Buffer, Text
 
-cdef enum Kind:
+cdef enum TokenKind:
     ABSENT
     NOTHING   # null
     STRING    # with no escapes; its text leaves the quotes out
@@ -21,7 +22,7 @@ cdef enum Kind:
 
 
 cdef struct Token:
-    Kind kind
+    TokenKind kind
     Text text
 
 
@@ -34,7 +35,7 @@ cdef inline bint spells(Text text, const char* word, size_t size) noexcept nogil
 
 
 cdef inline const char* skip_frame(const char* at, size_t size) noexcept nogil:
-    """The Schema Registry's header, if there is one."""
+    """Skip the Schema Registry's header, if there is one."""
     return at + 5 if size > 5 and at[0] == 0 and (at[1] or at[2] or at[3] or at[4]) else at
 
 
@@ -45,7 +46,7 @@ cdef inline const char* skip_space(const char* at) noexcept nogil:
 
 
 cdef inline const char* skip_digits(const char* at) noexcept nogil:
-    """One or more."""
+    """Skip one digit or more."""
     if not is_digit(at[0]):
         return NULL
     while is_digit(at[0]):
@@ -54,7 +55,7 @@ cdef inline const char* skip_digits(const char* at) noexcept nogil:
 
 
 cdef inline const char* skip_multibyte(const char* at) noexcept nogil:
-    """One character above ASCII. Overlong forms and surrogates are not UTF-8."""
+    """Skip one character above ASCII. Overlong forms and surrogates are not UTF-8."""
     cdef uint8_t first = <uint8_t>at[0]
     cdef uint8_t low = 0xA0 if first == 0xE0 else 0x90 if first == 0xF0 else 0x80
     cdef uint8_t high = 0x9F if first == 0xED else 0x8F if first == 0xF4 else 0xBF
@@ -114,7 +115,10 @@ cdef inline char* write_utf8(char* out, int code) noexcept nogil:
 
 
 cdef inline char* unescape(Text text, char* out) noexcept nogil:
-    """Write an ESCAPED string's UTF-8, which is never longer. NULL for half a surrogate pair."""
+    """Write an ESCAPED string as UTF-8, which is never longer, and return where it ends.
+
+    Return NULL if the string has half a surrogate pair.
+    """
     cdef const char* at = text.data
     cdef const char* letters = '"\\/bfnrt'
     cdef const char* meanings = '"\\/\b\f\n\r\t'
@@ -137,7 +141,10 @@ cdef inline char* unescape(Text text, char* out) noexcept nogil:
 
 
 cdef inline bint id_of(const Token* token, Buffer* room, Text* text) noexcept nogil:
-    """A string that is not empty, or a whole number. `room` must have space for the token."""
+    """Read an id, which is a string that is not empty, or a whole number.
+
+    A string with escapes is written to `room`, which must already have space for it.
+    """
     cdef char* start = room.data + room.size
     cdef char* end
     if token.kind == STRING or (token.kind == INTEGER and not spells(token.text, "-0", 2)):
@@ -170,7 +177,7 @@ cdef inline const char* take_number(const char* at, Token* token) noexcept nogil
 
 
 cdef inline const char* take_name(const char* at, Token* name) noexcept nogil:
-    """A member's name, its colon, and the space up to its value."""
+    """Read a member's name, its colon, and the space up to its value."""
     if at[0] != c'"':
         return NULL
     at = take_string(at, name)
@@ -181,7 +188,7 @@ cdef inline const char* take_name(const char* at, Token* name) noexcept nogil:
 
 
 cdef inline const char* take_value(const char* at, Token* token, int levels) noexcept nogil:
-    """Any value with at most `levels` of objects and arrays."""
+    """Read any value that has at most `levels` of objects and arrays."""
     if at[0] == c'"':
         return take_string(at, token)
     if at[0] == c'-' or is_digit(at[0]):

@@ -38,7 +38,7 @@ def shown(value: object) -> str:
 
 
 def read_id(value: object, field: str, max_bytes: int) -> str:
-    """A string as it is, or the digits of a whole number however it was spelled."""
+    """Return a string as it is, or the digits of a whole number however it was spelled."""
     text = value if isinstance(value, str) else _digits(value, field, max_bytes)
     if not text:
         raise Rejected("bad_id", f"{field} is empty")
@@ -70,7 +70,10 @@ def _too_long(value: object, field: str, max_bytes: int) -> Rejected:
 
 
 def exact_number(text: str) -> int | Decimal:
-    """An exponent that even a Decimal cannot hold gives NaN, which no field accepts."""
+    """Parse a number exactly.
+
+    An exponent too large for a Decimal gives NaN, which is never valid.
+    """
     if len(text) < 20 and text.isdigit():
         return int(text)
     try:
@@ -98,7 +101,7 @@ def read_cost(value: object, field: str) -> float:
 
 
 def read_amount(value: object, field: str) -> int:
-    """A demand or a capacity, to the nearest millionth. What would round to 0 is rejected."""
+    """Read a demand or a capacity in whole millionths. What would round to 0 is rejected."""
     number = as_number(value)
     amount = _scaled(number, 6, ROUND_HALF_UP) if number and 0 < number <= MAX_AMOUNT else 0
     if amount:
@@ -118,13 +121,16 @@ def _bad_number(value: object, field: str, rule: str) -> Rejected:
 
 
 def _scaled(number: Decimal, shift: int, rounding: str) -> int:
-    """number * 10**shift, rounded once, however many digits it has."""
+    """Return number * 10**shift. It is rounded only once, however many digits it has."""
     step = Decimal((0, (1,), -shift))
     return int(number.quantize(step, rounding, _CONTEXT).scaleb(shift, _CONTEXT))
 
 
 def read_time(value: object, field: str, unit: TimeUnit) -> int:
-    """Milliseconds since 1970, from a count of `unit` or from ISO 8601 (UTC if it has no zone)."""
+    """Convert a count of `unit`, or a time in ISO 8601, to milliseconds since 1970.
+
+    A time with no zone is in UTC.
+    """
     number = as_number(value)
     if number is None:
         return _read_date(value, field)
