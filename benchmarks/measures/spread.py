@@ -15,7 +15,7 @@ from benchmarks.workloads import PROFILES, SOURCES, Contact, windowed
 from streamcover.kafka.partitioner import key_hash
 from streamcover.pipeline import Pipeline, PipelineSettings
 from streamcover.routing.router import Router, source_of
-from streamcover.rows.tables import Origin
+from streamcover.rows.tables import InputTopics
 
 _BATCH: Final = 1000
 _PROFILES: Final = ("plain", "weighted", "cap8", "mixed")
@@ -83,7 +83,9 @@ def _new_router(settings: PipelineSettings, parts: int) -> Router:
 
 def _replay(settings: PipelineSettings, records: list[_Record], parts: int) -> _Outcome:
     router, samples, events = _new_router(settings, parts), [], [0] * parts
-    pipelines = [Pipeline(settings, number, origin=Origin(routed=True)) for number in range(parts)]
+    pipelines = [
+        Pipeline(settings, number, origin=InputTopics(routed=True)) for number in range(parts)
+    ]
     for at in range(0, len(records), _BATCH):
         batch = records[at : at + _BATCH]
         queues = router.process(batch, [source_of("edges", 0)] * len(batch), 2**20).queues

@@ -15,7 +15,7 @@ from streamcover.admin.deployment import Deployment
 from streamcover.admin.takeover import Outdated, taken_over
 from streamcover.pipeline.stateful import Stateful
 from streamcover.rows.problems import dismiss, problems_of
-from streamcover.rows.store import Store, Table
+from streamcover.rows.store import RowStore, Table
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.stage import Stage
 from streamcover.service.state.commit import Committer, Transaction
@@ -101,7 +101,7 @@ async def apply(planned: Plan) -> None:
 
 
 def _dismiss(
-    store: Store, tables: list[Table], kinds: Collection[str], settings: ServiceSettings
+    store: RowStore, tables: list[Table], kinds: Collection[str], settings: ServiceSettings
 ) -> Iterator[str]:
     for table in tables:
         if found := [p for p in problems_of(table, store, settings) if p.kind in kinds]:
@@ -110,7 +110,7 @@ def _dismiss(
 
 
 def _drop_old_rows(
-    store: Store, tables: list[Table], before: int | None, warn: list[str]
+    store: RowStore, tables: list[Table], before: int | None, warn: list[str]
 ) -> Iterator[str]:
     for table in tables:
         moment, title = before or _snapshot_of(table, store), printable(_title(table))
@@ -135,7 +135,7 @@ def _drop_old_rows(
             )
 
 
-def _snapshot_of(table: Table, store: Store) -> int | None:
+def _snapshot_of(table: Table, store: RowStore) -> int | None:
     """Return when the table's latest snapshot began, or None if it is not complete.
 
     A table that is no longer read has none of its own, and takes the earliest of the other tables'.

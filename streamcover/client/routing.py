@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from streamcover.engine.events import EventBatch
 from streamcover.kafka.partitioner import key_hash, spread_partition
-from streamcover.rows.change import Change, Op
+from streamcover.rows.change import RowChange, RowOp
 from streamcover.rows.columns import unwrap
 from streamcover.rows.job_reader import reader_for
 from streamcover.rows.reader import PlainEvent
@@ -71,20 +71,20 @@ class Partitioner:
             raise rejection
         return list(self._placed(records, batch))
 
-    def _route_row(self, record: Record, change: Change) -> list[PlacedRecord]:
+    def _route_row(self, record: Record, change: RowChange) -> list[PlacedRecord]:
         if change.problem:
             raise change.problem
-        if change.op == Op.TRUNCATE:
+        if change.op == RowOp.TRUNCATE:
             return [
                 (number, b"every partition", record.value) for number in range(self._partitions)
             ]
         old, new = change.old, change.new
-        if change.op == Op.UPDATE and not old.name:
+        if change.op == RowOp.UPDATE and not old.name:
             old = old._replace(name=new.name)
-        rows = [new] if change.op < Op.DELETE else []
-        rows += [old] if change.op in (Op.UPDATE, Op.DELETE, Op.TOMBSTONE) else []
+        rows = [new] if change.op < RowOp.DELETE else []
+        rows += [old] if change.op in (RowOp.UPDATE, RowOp.DELETE, RowOp.TOMBSTONE) else []
         if not all(row.graph and (row.name or row.endpoints) for row in rows):
-            if change.op == Op.TOMBSTONE:
+            if change.op == RowOp.TOMBSTONE:
                 return []
             raise Rejected(
                 "bad_change",

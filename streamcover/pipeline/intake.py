@@ -8,7 +8,7 @@ from streamcover.engine.events import EventBatch
 from streamcover.engine.views import Refusal
 from streamcover.rows.change import Topic
 from streamcover.rows.reader import PlainEvent
-from streamcover.rows.tables import Origin, Tables
+from streamcover.rows.tables import InputTopics, Tables
 from streamcover.text import printable
 from streamcover.wire.decoder import Decoder, Record
 from streamcover.wire.packed import unpack
@@ -21,7 +21,11 @@ Runs = Sequence[tuple[int, str]]
 
 
 class Rejection(NamedTuple):
-    """`record` is a position in the batch, `reason` one of REASONS, `message` a printable line."""
+    """A record that becomes a dead letter.
+
+    `record` is its position in the batch, `reason` is one of REASONS, and `message` is a printable
+    line.
+    """
 
     record: int
     reason: str
@@ -46,16 +50,19 @@ class Decoded:
         self._records = records
         self.batch = EventBatch()
         self.skipped = 0
-        """Records that ask for nothing, such as tombstones."""
+        """The number of records that ask for nothing, such as tombstones."""
         self._rejections: dict[int, Rejection] = {}
 
     @property
     def rejections(self) -> list[Rejection]:
-        """In record order, at most one per record."""
+        """The rejections in record order, with at most one for each record."""
         return sorted(self._rejections.values())
 
     def reject(self, position: int, reason: str, message: str) -> None:
-        """Pruning a table makes events even in a batch of no records, which has none to reject."""
+        """Reject the record at this position, if there is one.
+
+        Pruning a table makes events even in a batch of no records, and those can be refused too.
+        """
         if position < self._records:
             self._rejections.setdefault(position, Rejection(position, reason, printable(message)))
 
@@ -65,19 +72,24 @@ class Decoded:
 
 
 class Intake:
-    """It keeps the tables' rows, which are stored with the state of what it feeds."""
+    """Decodes records. It holds the tables' rows, which are stored with the engine or router."""
 
     def __init__(
-        self, settings: WireSettings, origin: Origin | None = None, *, packed: bool = False
+        self, settings: WireSettings, origin: InputTopics | None = None, *, packed: bool = False
     ) -> None:
         """With `packed`, the records are the router's, and those with no value are its ticks."""
-        self.tables = Tables(settings, origin or Origin())
+        self.tables = Tables(settings, origin or InputTopics())
         self._decoder = Decoder(settings)
         self._packed = packed
         self._timed = settings.timed_by is not None
-        self._mixed = self.tables.scans_events
+        self._scans_events = self.tables.scans_events
 
     def decode(self, records: Sequence[Record], runs: Runs = ((0, ""),)) -> Decoded:
+        """Turn a batch into events, in the records' order.
+
+        The compiled scanners take as many records as they can. Where they stop, one record is read
+        in Python, and then they go on.
+        """
         decoded = Decoded(len(records))
         self.tables.begin((), None)
         self.tables.prune(decoded.batch)
@@ -97,6 +109,7 @@ class Intake:
     def _scan(
         self, topic: Topic | None, records: Sequence[Record], start: int, end: int, out: Decoded
     ) -> int:
+        """Add a run of records by a fast path, and return the position after that run."""
         reached = unpack(records, start, out.batch) if self._packed else start
         if topic is not None:
             reached, outcomes = self.tables.scan(topic, records, start, end, out.batch)
@@ -105,7 +118,7 @@ class Intake:
                     out.reject(position, problem.reason, problem.message)
                 else:
                     out.skipped += 1
-        if reached == start and (topic is None or (self._mixed and not topic.vertices)):
+        if reached == start and (topic is None or (self._scans_events and not topic.vertices)):
             return self._decoder.scan(records, start, out.batch, end)
         return reached
 
@@ -124,9 +137,10 @@ class Intake:
             batch.advance(time)
 
     def _add(self, topic: Topic | None, record: Record, position: int, batch: EventBatch) -> bool:
+        """Read one record as a row or as an event. Return False if it asks for nothing."""
         if topic is not None:
             with suppress(PlainEvent):
                 return self.tables.read(topic, record, position, batch)
-        if step := self._decoder.read(record):
-            step.add_to(batch, position)
-        return step is not None
+        if event := self._decoder.read(record):
+            event.add_to(batch, position)
+        return event is not None

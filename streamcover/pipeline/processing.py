@@ -12,7 +12,7 @@ from streamcover.engine.core import Core
 from streamcover.engine.views import EdgeView
 from streamcover.pipeline.intake import Intake, Rejection, Runs
 from streamcover.pipeline.stateful import Slices, Stateful
-from streamcover.rows.tables import Origin
+from streamcover.rows.tables import InputTopics
 from streamcover.wire import encoder, sampler
 from streamcover.wire.decoder import Record
 from streamcover.wire.settings import WireSettings
@@ -39,9 +39,9 @@ class Output:
     """One batch's results. It stays valid while the pipeline works on later batches."""
 
     rejections: list[Rejection]
-    """In record order, at most one per record."""
+    """The rejections in record order, with at most one for each record."""
     skipped: int
-    """Tombstones in the input, and Debezium records that change no row."""
+    """The number of tombstones in the input, and of Debezium records that change no row."""
     journal: list[bytes]
     _changes: Changes
     _partition: int
@@ -54,7 +54,7 @@ class Output:
 
     @property
     def cover_count(self) -> int:
-        """Tombstones are not counted, here or in `assignment_count`."""
+        """The number of cover records. Like `assignment_count`, it leaves out tombstones."""
         return self._changes.cover_count
 
     @property
@@ -70,24 +70,27 @@ class Output:
         return encoder.churn(self._changes)[1]
 
     def covers(self) -> Iterator[tuple[bytes, bytes | None]]:
-        """Keys and values in publishing order, tombstones included, encoded as they are read."""
+        """Yield the cover records' keys and values in publishing order, with their tombstones."""
         return encoder.covers(self._changes, self._partition, self._seq, self._tombstones)
 
     def deltas_by_graph(self, each: int, graphs: int) -> dict[str, list[tuple[str, int, int]]]:
-        """Vertex, copies and delta, for the first `each` changes of the first `graphs` graphs."""
+        """Sample the first `each` changes of the first `graphs` graphs.
+
+        Each is given as its vertex, its copies and its delta.
+        """
         return sampler.deltas_by_graph(self._changes, each, graphs)
 
     def assignments(self) -> Iterator[tuple[bytes, bytes | None]]:
-        """As `covers`, for the assignment topic."""
+        """Like `covers`, but for the assignment topic."""
         return encoder.assignments(self._changes, self._partition, self._seq, self._tombstones)
 
     def lines(self) -> Iterator[bytes]:
-        """The values of both, with no tombstones, as chunks of whole JSON lines."""
+        """Yield the values of both kinds of record, as chunks of whole JSON lines."""
         return encoder.lines(self._changes, self._partition, self._seq)
 
 
 class Pipeline(Stateful):
-    """One partition's decoder, engine and encoder. One call at a time, from any thread."""
+    """One partition's decoder, engine and encoder. Any thread may call it, but one at a time."""
 
     core: Core
 
@@ -99,7 +102,7 @@ class Pipeline(Stateful):
         assignments: bool = False,
         journal: bool = False,
         chunk_size: int = 524288,
-        origin: Origin | None = None,
+        origin: InputTopics | None = None,
     ) -> None:
         self.core = Core(settings)
         self._settings = settings
@@ -156,7 +159,7 @@ def _edges(core: Core) -> Iterator[tuple[str, EdgeView]]:
 
 
 def every(read: Callable[[int], tuple[list[Item], int | None]]) -> Iterator[Item]:
-    """All the items of one of the engine's paged reads."""
+    """Yield all the items of one of the engine's paged reads."""
     cursor: int | None = 0
     while cursor is not None:
         page, cursor = read(cursor)

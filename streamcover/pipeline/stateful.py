@@ -1,4 +1,13 @@
-"""What an engine's pipeline and the router have in common: stored state, and a limit on memory."""
+"""What an engine's pipeline and the router have in common: stored state, and a limit on memory.
+
+Each has two things to store. One is its core, which is the engine or the router's directory. The
+other is the rows of the tables that it follows. The two must match, so every journal and snapshot
+holds both, and a chunk's type says which of them it belongs to.
+
+A large state takes long to write, so a snapshot is read in slices while batches go on. What those
+batches change is added to the snapshot too. It therefore holds the state as it is after its last
+slice, and not as it was at its first.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -8,7 +17,7 @@ from streamcover.pipeline.intake import Intake
 from streamcover.rows.store import RowData
 
 
-class Stored(Protocol):
+class StoredCore(Protocol):
     """An engine's core, or the router's."""
 
     @property
@@ -25,7 +34,7 @@ class Slices(Protocol):
         """Whether the chunks so far hold the whole state, as it was at the last `read`."""
 
     def read(self, size: int, /) -> list[bytes]:
-        """What batches have changed since the last call, and about `size` bytes more."""
+        """Return what batches have changed since the last call, and about `size` bytes more."""
 
 
 class Interleaved:
@@ -34,7 +43,7 @@ class Interleaved:
     def __init__(self, slices: Iterator[Sequence[bytes]]) -> None:
         self.complete = False
         self.waiting = list(next(slices, ()))
-        """Add each journal to it."""
+        """The chunks for the next `read`. The owner adds each batch's journal to them."""
         self._slices = slices
 
     def read(self, size: int) -> list[bytes]:
@@ -48,12 +57,12 @@ class Interleaved:
 
 
 class Stateful(ABC):
-    """An intake with what it feeds."""
+    """An intake and the core that it feeds, which are stored and loaded together."""
 
-    core: Stored
+    core: StoredCore
     intake: Intake
     _snapshot: tuple[Slices, Interleaved] | None = None
-    """Of the core and of the tables' rows, while one is being read."""
+    """The snapshots of the core and of the tables' rows, while they are being read."""
 
     @abstractmethod
     def _slice_core(self) -> Slices: ...
@@ -67,7 +76,10 @@ class Stateful(ABC):
         return self.core.memory + self.intake.tables.store.memory
 
     def limit_growth(self, headroom: int) -> None:
-        """Refuse what would take more bytes than that. It is negative if there are too many."""
+        """Refuse growth beyond `headroom` more bytes.
+
+        It is negative if memory is over its limit.
+        """
         store = self.intake.tables.store
         store.ceiling = ceiling(store.ceiling, len(store), headroom)
         self._limit_core(headroom)
@@ -99,7 +111,7 @@ class Stateful(ABC):
         return chunks, complete
 
     def _journal(self, of_core: Sequence[bytes]) -> list[bytes]:
-        """A batch's whole journal."""
+        """Return a batch's whole journal, and add it to the snapshot that is being read, if any."""
         of_rows = self.intake.tables.store.flush()
         if self._snapshot:
             core, rows = self._snapshot
@@ -110,7 +122,11 @@ class Stateful(ABC):
 
 
 def ceiling(before: int, items: int, headroom: int) -> int:
-    """With no headroom it stays where it first was, so that deletes make room. -1 is none."""
+    """Return the most items that may be held, or -1 for no limit.
+
+    When headroom runs out, the ceiling is the number of items held then. It stays there while there
+    is no headroom, so that deletes make room for inserts.
+    """
     if headroom > 0:
         return -1
     return items if before < 0 else before

@@ -1,14 +1,21 @@
-"""The router's counterpart of a pipeline: from input records to each engine's records.
+"""The router's counterpart of a pipeline, which turns input records into each engine's records.
 
-An event that is rejected must change nothing anywhere, so each event has one judge.
+Who may reject an event. A rejected event must change nothing anywhere, so it must be rejected
+before anything has recorded it. With one engine to a graph, the router remembers only the clock. It
+rejects what is malformed or ruled out by the settings, and the engine keeps its own limits on size
+and memory.
 
-With one engine to a graph, the router remembers only the clock. It rejects what is malformed or
-ruled out by the settings, and the engine keeps its own limits on size and memory.
+With a spread, the router remembers where each edge is, and sends some events to several engines. So
+it alone decides, and the engines refuse nothing. It forwards each event already decoded, so that an
+engine with other settings cannot read it in another way. See limits.pyx and expiry.py here, and
+service/partition/routed_loop.py.
 
-With a spread, the router remembers where each edge is, and sends some events to several engines.
-So it alone decides. It forwards each event decoded, which leaves an engine with other settings
-nothing to read in another way, and the engines refuse nothing: see limits.pyx and expiry.py here,
-and service/partition/routed_loop.py.
+The clock. `ttl` and `scale_down_delay` go by event time. An engine sees only its own events, so its
+time would stand still while the input goes to other engines. The router's clock is the latest time
+of any event that it has accepted, and it tells the engines that time in ticks, which wire/ticks.py
+describes. A tick is a record among the events, so an engine that reads its input again expires the
+same edges at the same places. The service decides when most ticks are sent. With a spread, this
+module adds one when a router takes over, and one when edges begin to expire.
 """
 
 import struct
@@ -24,7 +31,7 @@ from streamcover.pipeline.stateful import Interleaved, Slices, Stateful, ceiling
 from streamcover.routing.directory import EVERY_PART, REFUSED, SHORTAGES, Directory
 from streamcover.routing.expiry import Expiry
 from streamcover.routing.origin import ORIGIN, stamp
-from streamcover.rows.tables import Origin
+from streamcover.rows.tables import InputTopics
 from streamcover.wire.decoder import Record
 from streamcover.wire.packed import pack, packed_size
 from streamcover.wire.reasons import Rejected
@@ -42,7 +49,7 @@ _ORIGIN: Final = struct.Struct(">IIqq")
 _PACKING_BYTES: Final = 64
 """How much larger than its JSON a packed event can be."""
 _ORIGIN_BYTES: Final = 40
-"""More than the header with a record's origin takes."""
+"""The header with a record's origin takes fewer bytes than this."""
 _TOO_LARGE: Final = Rejected(
     "record_too_large", "the record does not fit the repartition topic: raise its max.message.bytes"
 )
@@ -56,6 +63,7 @@ _NO_ROOM: Final = {
 
 
 def source_of(topic: str, partition: int) -> bytes:
+    """Return the eight bytes that stand for an input partition in a forwarded record's header."""
     return _SOURCE.pack(zlib.crc32(topic.encode()), partition)
 
 
@@ -72,7 +80,10 @@ class Original(NamedTuple):
 
 
 def original(record: Any, topics: Iterable[str]) -> Original | None:
-    """None if the router did not write the record, or its topic is no longer among `topics`."""
+    """Return the input record that a forwarded record was made from.
+
+    Return None if the router did not write it, or if its topic is no longer among `topics`.
+    """
     name, origin = next(iter(record.headers), ("", None))
     if name != ORIGIN or len(origin or b"") != _ORIGIN.size:
         return None
@@ -93,14 +104,14 @@ def is_decided(value: bytes) -> bool:
 @dataclass
 class Routed:
     queues: list[list[Forwarded]]
-    """By partition."""
+    """The records to forward to each partition."""
     rejections: list[Rejection]
     skipped: int
     journal: list[bytes]
 
 
 class Router(Stateful):
-    """One call at a time, from any thread."""
+    """Routes batches of records. Any thread may call it, but only one at a time."""
 
     core: Directory
 
@@ -110,25 +121,28 @@ class Router(Stateful):
         partitions: int,
         parts: int,
         home: Callable[[str], int],
-        origin: Origin | None = None,
+        origin: InputTopics | None = None,
     ) -> None:
         self.core = Directory(settings, partitions, parts, home)
-        origin = origin or Origin(engines=partitions, routed=True)
+        origin = origin or InputTopics(engines=partitions, routed=True)
         self.intake = Intake(settings, replace(origin, parts=parts))
         self._partitions, self._parts = partitions, parts
         self._screen = Screen(settings, parts)
         self._timed = settings.timed_by is not None
-        self._news: list[Forwarded] = []
+        self._pending_ticks: list[Forwarded] = []
         """Ticks that go to every engine before the next event."""
         self._start_told = False
 
     def take_over(self, stored: Expiry | None) -> None:
-        """The head's `stored` has held until now, and the `ttl` of the settings holds next."""
+        """Start routing.
+
+        The `stored` expiry has held until now, and the settings' `ttl` follows.
+        """
         if stored:
             self.core.expiry = stored
         clock = self.core.clock
         self.core.adopt_settings()
-        self._news, self._start_told = [self.tick(clock)] if self._parts > 1 else [], False
+        self._pending_ticks, self._start_told = [self.tick(clock)] if self._parts > 1 else [], False
 
     def tick(self, clock: int | None) -> Forwarded:
         ttl = self.core.expiry.ttl if self._parts > 1 else None
@@ -143,15 +157,16 @@ class Router(Stateful):
         readable: Sequence[Record] | None = None,
         runs: Runs = ((0, ""),),
     ) -> Routed:
-        """`sources` has each record's `source_of`, and `room` is the most bytes to forward.
+        """Route one batch. `room` is the most bytes that a forwarded record may have.
 
-        `readable` has the same records as JSON, if some are not.
+        `sources` has each record's `source_of`. If some records are Avro or Protobuf, `readable`
+        has the same records as JSON.
         """
         now = round(time.time() * 1000)
-        forward = self._decide if self._parts > 1 else self._pass_on
+        forward = self._forward_decoded if self._parts > 1 else self._forward_whole
         decoded, places, forwarded = forward(records, sources, readable, runs, room, now)
-        news = self._take_news()
-        queues = [list(news) for _ in range(self._partitions)]
+        ticks = self._take_ticks()
+        queues = [list(ticks) for _ in range(self._partitions)]
         for (record, partition), each in zip(places, forwarded, strict=True):
             if partition < EVERY_PART:
                 queues[partition].append(each)
@@ -163,7 +178,7 @@ class Router(Stateful):
         journal = self._journal(list(filter(None, [self.core.flush()])))
         return Routed(queues, decoded.rejections, decoded.skipped, journal)
 
-    def _decide(
+    def _forward_decoded(
         self,
         records: list[Any],
         sources: list[bytes],
@@ -187,7 +202,7 @@ class Router(Stateful):
         ]
         return decoded, places, forwarded
 
-    def _pass_on(
+    def _forward_whole(
         self,
         records: list[Any],
         sources: list[bytes],
@@ -196,7 +211,11 @@ class Router(Stateful):
         room: int,
         now: int,
     ) -> tuple[Decoded, Places, list[Forwarded]]:
-        """With no spread, an engine gets the whole record, since it may make it a dead letter."""
+        """With no spread, an engine gets the whole record, since it may make it a dead letter.
+
+        If the engine could not decode that record in the same way, the decoded event goes before
+        it.
+        """
         tables = self.intake.tables
         packs = readable is not None or tables.wanted or bool(tables.store.tables)
         stamped: list[Any] = stamp(records, sources, now, room - _PACKING_BYTES * packs)
@@ -219,13 +238,16 @@ class Router(Stateful):
             decoded.reject(places[number][0], problem.reason, problem.message)
         return places
 
-    def _take_news(self) -> list[Forwarded]:
-        """An engine starts its timers at the first time that it sees, so all get the same one."""
-        news, self._news = self._news, []
+    def _take_ticks(self) -> list[Forwarded]:
+        """Return the ticks that every engine must get before this batch's events.
+
+        An engine starts its timers at the first time that it sees, so all are told the same start.
+        """
+        ticks, self._pending_ticks = self._pending_ticks, []
         if self._parts > 1 and not self._start_told and self.core.expiry.started is not None:
-            news.append(self.tick(self.core.expiry.started))
+            ticks.append(self.tick(self.core.expiry.started))
             self._start_told = True
-        return news
+        return ticks
 
     def _slice_core(self) -> Slices:
         return Interleaved(self.core.slices())
@@ -241,7 +263,11 @@ def _packed(
     room: int,
     now: int,
 ) -> list[Forwarded]:
-    """One record for each event. Its input record follows it, if an engine could refuse it."""
+    """Make one record for each decoded event.
+
+    If an engine could refuse the event, the input record follows it for the dead letter, as long as
+    there is room.
+    """
     records: list[Forwarded] = []
     for (position, _), (event, refusable) in zip(places, pack(decoded.batch), strict=True):
         if refusable and stamped and (first := stamped[position]):

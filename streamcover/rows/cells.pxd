@@ -1,4 +1,7 @@
-"""The common spellings of the values in columns.py. Any other gives UNSURE or False."""
+"""Reads the common spellings of column values, for the scanner.
+
+columns.py defines what they mean. For any other spelling, these functions return UNSURE or False.
+"""
 
 from libc.stdint cimport int64_t, uint32_t
 from libc.stdio cimport snprintf
@@ -11,15 +14,16 @@ from streamcover.wire.tokens cimport (
 )
 
 cdef enum:
-    # In place of a column's scale.
+    # These stand in place of a column's scale, if it holds no decimals or only Python can read
+    # them.
     NO_DECIMAL = -1
     UNUSUAL = -2
-    # What `number_of` can add to its buffer.
+    # This is the most that `number_of` can add to its buffer.
     NUMBER_BYTES = 48
 
 
 cdef inline int64_t _unpacked(Text text) noexcept nogil:
-    """A number of up to seven bytes in base64, unless it is negative."""
+    """Decode a number of up to seven bytes from base64. A negative one gives UNSURE."""
     cdef const char* digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
     cdef const char* found
     cdef uint32_t i, size = text.size
@@ -37,7 +41,10 @@ cdef inline int64_t _unpacked(Text text) noexcept nogil:
 
 
 cdef inline bint _open_variable(Token* token, int* scale) noexcept nogil:
-    """A decimal that brings its own scale: {"scale":2,"value":"BBo="}."""
+    """Open a decimal that has its own scale, such as {"scale":2,"value":"BBo="}.
+
+    The token becomes the string in `value`. Return False if the object has another form.
+    """
     cdef Token name, places
     cdef const char* at = take_name(token.text.data + 1, &name)
     if at == NULL or not spells(name.text, "scale", 5):
@@ -54,7 +61,7 @@ cdef inline bint _open_variable(Token* token, int* scale) noexcept nogil:
 
 
 cdef inline bint decimal_of(Token* token, int scale, Buffer* room) noexcept nogil:
-    """If the token is a Connect decimal, make it the number's digits. False if that fails."""
+    """If the token is a Connect decimal, replace it by its digits. Return False if that fails."""
     cdef char* start = room.data + room.size
     cdef int64_t digits, power = 1
     cdef int _, size
@@ -88,7 +95,7 @@ cdef inline bint number_of(Token* token, int scale, Buffer* room) noexcept nogil
 
 
 cdef inline int truth_of(const Token* token, int scale) noexcept nogil:
-    """The opposite of `means_no`."""
+    """Return 1, 0 or UNSURE. It is 0 for the values that `means_no` in columns.py accepts."""
     cdef const char* text = token.text.data
     if token.kind == NOTHING or (token.kind == INTEGER and spells(token.text, "0", 1)):
         return 0

@@ -18,7 +18,7 @@ TIME_UNITS: Final[dict[str, TimeUnit]] = {
     "io.debezium.time.NanoTimestamp": "ns",
 }
 DATES: Final = ("org.apache.kafka.connect.data.Date", "io.debezium.time.Date")
-_NO_MOMENTS: Final = ("Time", "MicroTime", "NanoTime", "Year", "MicroDuration")
+_NOT_MOMENTS: Final = ("Time", "MicroTime", "NanoTime", "Year", "MicroDuration")
 DAY: Final = 86_400_000
 YEAR: Final = 365 * DAY
 _LONGEST_PACKED: Final = 12
@@ -28,7 +28,7 @@ _NEVER: Final = ("0000-00-00", "0001-01-01", "1000-01-01", "1900-01-01", "1970-0
 
 
 class Inexact(Exception):
-    """A column that matters was read as a float."""
+    """A column that matters was read as a float, so the record must be parsed again exactly."""
 
 
 class Columns(NamedTuple):
@@ -47,21 +47,30 @@ class Columns(NamedTuple):
     def field(self, column: str) -> dict[str, Any]:
         return field_of(self.schema, column)
 
-    def time(self, column: str, unit: TimeUnit, *, real: bool) -> int | None:
-        """Milliseconds. If the change is a `real` database's, 1970 is a sign of a wrong unit."""
+    def time(self, column: str, unit: TimeUnit, *, from_connector: bool) -> int | None:
+        """Read a time in milliseconds.
+
+        A database's rows are not from 1970, so with `from_connector` such a time shows a wrong
+        unit.
+        """
         value, kind = self.get(column), str(self.field(column).get("name"))
         if value is None:
             return None
         if kind in DATES and type(value) is int and 0 <= value * DAY < END_OF_TIME:
             return value * DAY
-        if kind in DATES or (kind.rpartition(".")[2] in _NO_MOMENTS):
+        if kind in DATES or (kind.rpartition(".")[2] in _NOT_MOMENTS):
             raise Rejected(
                 "bad_time",
                 f"{label(column)} is {shown(value)}, of the type {shown(kind)}, which is no moment "
                 "in the years 1970 to 9999; see time_field",
             )
         time = read_time(value, label(column), TIME_UNITS.get(kind, unit))
-        if real and 0 < time < YEAR and kind not in TIME_UNITS and as_number(value) is not None:
+        if (
+            from_connector
+            and 0 < time < YEAR
+            and kind not in TIME_UNITS
+            and as_number(value) is not None
+        ):
             raise Rejected(
                 "bad_time",
                 f"{label(column)} is {shown(value)}, which is in 1970 when time_unit is {unit}; "
@@ -83,13 +92,13 @@ def field_of(schema: object, name: str) -> dict[str, Any]:
 
 
 def scale_of(field: object) -> int | None:
-    """That of a decimal column with a fixed scale."""
+    """Return the number of decimal places, if the schema's field is a decimal that fixes it."""
     parameters = field.get("parameters") if isinstance(field, dict) else None
     return _places(parameters.get("scale")) if isinstance(parameters, dict) else None
 
 
 def unwrap(document: Any) -> tuple[Any, dict[str, Any] | None]:
-    """The payload and its schema."""
+    """Return the payload, and the schema if Kafka Connect has wrapped it with one."""
     if isinstance(document, dict) and "payload" in document and "schema" in document:
         schema = document["schema"]
         return document["payload"], schema if isinstance(schema, dict) else None
@@ -108,14 +117,14 @@ def means_no(value: object) -> bool:
     if not isinstance(value, str):
         return value is None or value == 0
     text = value.strip()
-    if looks_packed(text):  # A decimal or a bit field, with no schema.
+    if looks_packed(text):  # It is a decimal or a bit field that came with no schema.
         return not any(_bytes(text))
     return text.lower() in _NO or as_number(text) == 0 or text.startswith(_NEVER)
 
 
 @cache
-def stand_ins(placeholder: str) -> tuple[object, ...]:
-    """What Debezium writes for a large value that has not changed, in each type of column."""
+def placeholders(placeholder: str) -> tuple[object, ...]:
+    """List what Debezium writes for a large value that has not changed, in each type of column."""
     data = placeholder.encode()
     if placeholder.startswith("hex:"):
         data = bytes.fromhex(placeholder[4:])

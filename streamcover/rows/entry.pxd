@@ -14,15 +14,28 @@ from streamcover.engine.state.cursor cimport Cursor, read_byte, read_number
 from streamcover.wire.texts cimport read_text
 
 cdef enum:
-    LIVE = 1      # the engine has been given its edge or its terms, or it is part of a job
-    SPARED = 2    # the next tombstone of its key follows the delete of another table's row
-    TWIN = 4      # a second row with no key has had the same endpoints
-    KEY_IS_NAME = 8  # so the key is left out
-    MEMBER = 16   # a row of a junction table. Its name is its job's, and a demand of 0 is none
-    JOB = 32      # a job's own row, likewise. With no key, it marks a row that has been deleted
-    PART = 48     # either of those two
-    KEEPS_NAME = 64  # its name is the key that it had before the key's columns changed
-    # Starts the name of an edge that has none, which is its sorted endpoints. No UTF-8 holds it.
+    # These are a row's flags.
+    # The row is valid and not marked as deleted. A whole row has given the engine an edge or terms.
+    LIVE = 1
+    # The next tombstone with the row's key belongs to a deleted row of another table.
+    SKIPS_TOMBSTONE = 2
+    # The table has no key, and a second row has had the same endpoints.
+    TWIN = 4
+    # The key is the same text as the name, so it is not stored a second time.
+    KEY_IS_NAME = 8
+    # The row is from a junction table. Its name is its job's, and a demand of 0 means that it gives
+    # none.
+    MEMBER = 16
+    # The row is a job's own, and its name and demand are read in the same way. If it has no key, it
+    # is the marker of a row that has been deleted.
+    JOB = 32
+    # This is the mask for a job row of either kind.
+    OF_JOB = 48
+    # The row's name is the key that it had before the key's columns changed, and it keeps that
+    # name.
+    KEEPS_NAME = 64
+    # This is no flag, but the first byte in the name of an edge that has no id. The sorted
+    # endpoints follow it. UTF-8 never has this byte, so no id can look like such a name.
     NAMELESS = 0xFF
 
 
@@ -33,12 +46,12 @@ cdef struct Row:
     int64_t time    # the event time that its edge expires by, or -1
     Text key, graph, name
     int64_t demand
-    uint32_t count
+    uint32_t count  # of endpoints
     Text endpoints  # in the columns' order, as `put_text` wrote them
 
 
 cdef inline bint read_row(Text data, Row* row) noexcept nogil:
-    """False if it is cut short."""
+    """Decode a stored row, whose texts then point into `data`. Return False if it is cut short."""
     cdef Cursor cursor = Cursor(data.data, data.data + data.size, False)
     row.flags = read_byte(&cursor)
     row.table = <uint32_t>read_number(&cursor)

@@ -1,13 +1,19 @@
-"""A table's record taken apart: a Debezium change event, a flattened row or a tombstone."""
+"""Takes a table's record apart. It is a Debezium envelope, a flattened row or a tombstone."""
 
 from typing import Any, Final, NamedTuple
 
-from streamcover.rows.change import Change, Op
+from streamcover.rows.change import RowChange, RowOp
 from streamcover.rows.columns import Columns, field_of, means_no, unwrap
 from streamcover.wire.reasons import Rejected
 from streamcover.wire.values import END_OF_TIME, shown
 
-_OPS: Final = {"c": Op.CREATE, "r": Op.READ, "u": Op.UPDATE, "d": Op.DELETE, "t": Op.TRUNCATE}
+_OPS: Final = {
+    "c": RowOp.CREATE,
+    "r": RowOp.READ,
+    "u": RowOp.UPDATE,
+    "d": RowOp.DELETE,
+    "t": RowOp.TRUNCATE,
+}
 _LETTERS: Final = (*_OPS, "m")
 _FIRST: Final = ("first", "first_in_data_collection")
 _LAST: Final = ("last", "last_in_data_collection")
@@ -15,16 +21,20 @@ MAX_TABLE_PART: Final = 256
 
 
 class Envelope(NamedTuple):
-    change: Change
-    """With all that the rows themselves do not say."""
+    change: RowChange
+    """Only what the envelope itself says is filled in. The reader adds what the rows say."""
     before: Columns
     after: Columns
-    real: bool = False
-    """It names its database connector."""
+    from_connector: bool = False
+    """The record seems to be from a connector: it is flattened, or it names its database."""
 
 
 def is_change(payload: object, *, strictly: bool) -> bool:
-    """Debezium's ops are single letters. Among flattened rows, one may have such a column."""
+    """Whether the payload is an envelope, which has a single letter for its `op`.
+
+    A flattened row may have such a column too, so `strictly` also asks for an envelope's other
+    fields.
+    """
     if not isinstance(payload, dict) or payload.get("op") not in _LETTERS:
         return False
     sided = "after" in payload or "before" in payload or isinstance(payload.get("source"), dict)
@@ -32,11 +42,11 @@ def is_change(payload: object, *, strictly: bool) -> bool:
 
 
 def open_envelope(document: Any, timestamp: int | None, *, flattened: bool) -> Envelope | None:
-    """None if the record is about no row. A `document` of None is a tombstone."""
+    """Return None if the record is about no row. A `document` of None is a tombstone."""
     payload, schema = unwrap(document)
     seen = _moment(timestamp, 1000) or 0
     if payload is None:
-        return Envelope(Change(Op.TOMBSTONE, seen=seen), Columns({}), Columns({}))
+        return Envelope(RowChange(RowOp.TOMBSTONE, seen=seen), Columns({}), Columns({}))
     if is_change(payload, strictly=flattened):
         return None if payload["op"] == "m" else _open_change(payload, schema, seen)
     if flattened and isinstance(payload, dict):
@@ -59,10 +69,10 @@ def not_an_envelope() -> Rejected:
 
 def _open_row(row: Columns, seen: int) -> Envelope:
     letter = row.values.get("__op")
-    op = _OPS[letter] if letter in ("c", "r", "u", "d") else Op.UPSERT
-    if op == Op.DELETE or not means_no(row.values.get("__deleted")):
-        return Envelope(Change(Op.DELETE, seen=seen), row, Columns({}), real=True)
-    return Envelope(Change(op, seen=seen), Columns({}), row, real=True)
+    op = _OPS[letter] if letter in ("c", "r", "u", "d") else RowOp.UPSERT
+    if op == RowOp.DELETE or not means_no(row.values.get("__deleted")):
+        return Envelope(RowChange(RowOp.DELETE, seen=seen), row, Columns({}), from_connector=True)
+    return Envelope(RowChange(op, seen=seen), Columns({}), row, from_connector=True)
 
 
 def _open_change(payload: dict[str, Any], schema: dict[str, Any] | None, seen: int) -> Envelope:
@@ -71,11 +81,11 @@ def _open_change(payload: dict[str, Any], schema: dict[str, Any] | None, seen: i
     parts = (source.get(name) for name in ("db", "schema", "table"))
     table = ".".join(part[:MAX_TABLE_PART] for part in parts if part and isinstance(part, str))
     seen = _moment(payload.get("ts_us"), 1) or _moment(payload.get("ts_ms"), 1000) or seen
-    change = Change(_OPS[payload["op"]], table.encode(errors="replace").decode(), seen=seen)
+    change = RowChange(_OPS[payload["op"]], table.encode(errors="replace").decode(), seen=seen)
     if table and isinstance(server := source.get("name"), str):
         change.server = server[:MAX_TABLE_PART].encode(errors="replace").decode()
     marker = source.get("snapshot")
-    if change.op == Op.READ and marker in ("true", *_FIRST, *_LAST):
+    if change.op == RowOp.READ and marker in ("true", *_FIRST, *_LAST):
         change.snapshot = _moment(source.get("ts_ms"), 1000) or 0
         change.first, change.last = marker in _FIRST, marker in _LAST
 
@@ -87,11 +97,14 @@ def _open_change(payload: dict[str, Any], schema: dict[str, Any] | None, seen: i
             raise Rejected("bad_change", f"{name} must be a row, not {shown(values)}")
         return Columns({})
 
-    after = side("after", needed=change.op < Op.DELETE)
-    return Envelope(change, side("before", needed=False), after, real="db" in source)
+    after = side("after", needed=change.op < RowOp.DELETE)
+    return Envelope(change, side("before", needed=False), after, from_connector="db" in source)
 
 
 def _moment(value: object, factor: int) -> int | None:
-    """In microseconds."""
+    """Multiply a time by `factor` to make it microseconds.
+
+    Return None if it is not a valid time.
+    """
     in_range = type(value) is int and 0 <= value * factor < 1000 * END_OF_TIME
     return value * factor if in_range and isinstance(value, int) else None

@@ -1,4 +1,4 @@
-"""Holds each record against what its table has looked like so far.
+"""Compares each record with what its table has looked like so far.
 
 One record cannot show that a column has been renamed, or that the key has gained a column. So each
 table's `Notes` remember its columns, and this module compares.
@@ -12,8 +12,8 @@ former key, the change is noted as unsettled, and problems.py reports it.
 from collections.abc import Collection, Iterable
 from typing import Final
 
-from streamcover.rows.notes import KeyChange, KeyColumns, Sighting
-from streamcover.rows.store import Store, Table
+from streamcover.rows.notes import FirstRow, KeyChange, KeyColumns
+from streamcover.rows.store import RowStore, Table
 
 _MOST_KEYS: Final = 16
 _MOST_KEY_CHARACTERS: Final = 4096
@@ -21,7 +21,10 @@ _MOST_KEY_CHARACTERS: Final = 4096
 
 
 def is_changing_key(table: Table) -> bool:
-    """Whether rows may be held under old keys. A later snapshot that sent every row ends that."""
+    """Whether rows may still be stored under old keys.
+
+    That ends when a later snapshot has sent every row, which moves each to its new key.
+    """
     change = table.notes.key_change
     if change is None:
         return False
@@ -29,16 +32,16 @@ def is_changing_key(table: Table) -> bool:
 
 
 class History:
-    """The table that one record is from."""
+    """Compares one record with the notes on its table, and brings those notes up to date."""
 
-    def __init__(self, store: Store, table: Table) -> None:
+    def __init__(self, store: RowStore, table: Table) -> None:
         self._store, self._table, self._notes = store, table, table.notes
         self._root = store.tables[table.root]
         self._is_usual = True
         """Nothing in the record has needed the table's history so far."""
 
     def key_columns(self, names: list[str], row: Collection[str], *, tombstone: bool) -> KeyColumns:
-        """How to write a key that has these columns. It notes a set that is new."""
+        """Return how to write a key that has these columns, and note them if they are new."""
         if tombstone and not self._notes.keys:
             # A tombstone does not say which of its topic's tables it is from.
             siblings = (t for t in self._store.tables if t.root == self._root.number)
@@ -53,7 +56,7 @@ class History:
         return _find(names, self._notes.keys) or KeyColumns(names=names)
 
     def former_key_columns(self, present: KeyColumns) -> KeyColumns | None:
-        """The columns of the keys under which the table's rows may still be held."""
+        """Return the columns of an earlier key, if rows may still be stored under it."""
         if self._notes.key_change and not is_changing_key(self._table):
             self._notes.key_change = None
             self._store.touch(self._table)
@@ -70,7 +73,7 @@ class History:
     def lost_columns(
         self, wanted: Collection[str], row: Collection[str], seen: int, *, sparse: bool
     ) -> list[str]:
-        """The wanted columns that earlier rows of the table had, and that this row lacks.
+        """Return the wanted columns that earlier rows of the table had, and that this row lacks.
 
         A row that was sent before a column was added can come late, from another partition. And
         `sparse` rows, which have no schema, may leave out what is not set. Neither has lost it.
@@ -78,7 +81,7 @@ class History:
         known, lost = self._notes.columns, []
         for column in wanted:
             if column in row and column not in known:
-                known[column] = Sighting(seen=seen, width=len(row))
+                known[column] = FirstRow(seen=seen, width=len(row))
                 self._forget_usual()
             elif column not in row and (first := known.get(column)):
                 self._is_usual = False
@@ -96,7 +99,10 @@ class History:
         return any(t.root == self._root.number and t.name == name for t in self._store.tables)
 
     def note_deletion_mark(self, mark: str) -> None:
-        """Take what `deleted_column` holds if the row counts as deleted, and else ""."""
+        """Note whether a row counts as deleted, until the table has had one that does not.
+
+        `mark` is the value of `deleted_column` in a row that counts as deleted, and else is empty.
+        """
         notes = self._notes
         if notes.has_had_live_row:
             return
@@ -117,7 +123,12 @@ class History:
             table.usual_key = usual_key
 
     def _add_key(self, names: list[str], row: Collection[str]) -> KeyColumns | None:
-        """If the row lacks an old key's column, that was renamed, and the values stay the same."""
+        """Note a new set of key columns, and return None if it cannot be stored.
+
+        If an earlier key had as many columns and the row still has them, old and new keys could be
+        the same text for different rows. The new keys are then labelled with their columns' names.
+        If the row lacks those columns, they were only renamed, and the keys stay as they are.
+        """
         notes = self._notes
         if len(notes.keys) >= _MOST_KEYS or not _can_be_stored(names):
             self._is_usual = False
@@ -133,6 +144,7 @@ class History:
         return added
 
     def _forget_usual(self) -> None:
+        """Make the scanner leave the table's records to the reader, until `allow_scanning`."""
         self._table.usual_key, self._table.usual_columns = None, -1
         self._store.touch(self._table)
 
@@ -143,7 +155,7 @@ def _find(names: list[str], known: Iterable[KeyColumns]) -> KeyColumns | None:
 
 
 def _signature(names: Iterable[str]) -> bytes:
-    """A key's columns, as the scanner compares them."""
+    """Write a key's column names in the form in which the scanner compares them."""
     return b"".join(name.encode(errors="surrogatepass") + b"\0" for name in names)
 
 

@@ -2,39 +2,39 @@ from libc.stdint cimport int64_t, uint32_t
 
 from streamcover.engine.events cimport EventBatch
 from streamcover.engine.memory.buffer cimport Buffer, Text
-from streamcover.rows.store cimport Store
+from streamcover.rows.store cimport RowStore
 
-cdef enum Standing:
+cdef enum JobStatus:
     ABSENT      # it has no rows, or its own row is marked as deleted or is not valid
     SERVED
     NO_WORKER   # it has its own row, and no row in the junction table
     NO_ROW      # it has rows in the junction table, but its own has gone or has yet to come
 
 
-cdef struct Job:
-    Standing standing
-    uint32_t members    # its rows in the junction table
+cdef struct JobSummary:
+    JobStatus status
+    uint32_t members    # the number of its rows in the junction table
     int64_t size        # the bytes of their endpoints
     uint32_t marker     # the slot of a marker that is no longer needed, or 0
     int64_t demand
     int64_t time
 
 
-cdef class Changed:
-    cdef Standing before
+cdef class ChangedJob:
+    cdef JobStatus before
     cdef uint32_t position
     cdef int64_t time
     cdef int64_t members, size
 
 
 cdef class Junction:
-    cdef Store store
+    cdef RowStore store
     cdef dict changed
     cdef bint expires
     cdef Buffer ends, sorting
 
-    cdef Changed touch(self, Text graph, Text name, uint32_t position, int64_t time)
+    cdef ChangedJob touch(self, Text graph, Text name, uint32_t position, int64_t time)
     cdef int finish(self, EventBatch batch) except -1
-    cdef Job _gather(self, Text graph, Text name) except *
-    cdef int _publish(self, Text graph, Text name, Changed changed, EventBatch batch) except -1
-    cdef int _count(self, Standing standing, int step) except -1
+    cdef JobSummary _gather(self, Text graph, Text name) except *
+    cdef int _publish(self, Text graph, Text name, ChangedJob changed, EventBatch batch) except -1
+    cdef int _count(self, JobStatus status, int step) except -1

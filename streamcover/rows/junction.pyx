@@ -25,7 +25,7 @@ from streamcover.engine cimport events
 from streamcover.engine.events cimport KEEP, NO_TIME, Event
 from streamcover.engine.memory.buffer cimport Reader, extend, release, take_text, to_str
 from streamcover.engine.memory.sorting cimport sort_ids
-from streamcover.rows.entry cimport LIVE, MEMBER, PART, Row
+from streamcover.rows.entry cimport LIVE, MEMBER, OF_JOB, Row
 from streamcover.rows.slots cimport top_of
 from streamcover.rows.store cimport ADOPTED, JOB_NAMES, Table
 
@@ -35,13 +35,13 @@ cdef uint32_t MOST_ENDPOINTS = MAX_ENDPOINTS
 
 
 @cython.final
-cdef class Changed:
-    """A job whose rows have changed in this batch: how it stood before, and its latest record."""
+cdef class ChangedJob:
+    """A job whose rows this batch has changed, with its earlier status and its latest record."""
 
 
 @cython.final
 cdef class Junction:
-    def __cinit__(self, Store store not None, *, expires):
+    def __cinit__(self, RowStore store not None, *, expires):
         self.store, self.expires, self.changed = store, expires, {}
 
     def __dealloc__(self):
@@ -49,25 +49,28 @@ cdef class Junction:
         release(&self.sorting)
 
     def waiting(self, *, for_worker):
-        cdef Standing wanted = NO_WORKER if for_worker else NO_ROW
+        cdef JobStatus wanted = NO_WORKER if for_worker else NO_ROW
         cdef uint32_t slot = 0
         cdef Row row
         while slot < top_of(&self.store.slots):
-            if self.store.read(slot, &row) and row.flags & PART:
+            if self.store.read(slot, &row) and row.flags & OF_JOB:
                 if slot == self.store.with_name(JOB_NAMES, row.graph, row.name, 0):
-                    if self._gather(row.graph, row.name).standing == wanted:
+                    if self._gather(row.graph, row.name).status == wanted:
                         yield to_str(row.graph), to_str(row.name)
             slot += 1
 
-    cdef Changed touch(self, Text graph, Text name, uint32_t position, int64_t time):
-        """Call it before any of the job's rows changes. The caller updates `members` and `size`."""
-        cdef Job job
+    cdef ChangedJob touch(self, Text graph, Text name, uint32_t position, int64_t time):
+        """Call this before any of the job's rows changes.
+
+        The caller keeps the result's `members` and `size` up to date.
+        """
+        cdef JobSummary job
         key = graph.data[:graph.size], name.data[:name.size]
-        cdef Changed changed = self.changed.get(key)
+        cdef ChangedJob changed = self.changed.get(key)
         if changed is None:
             job = self._gather(graph, name)
-            changed = self.changed[key] = Changed()
-            changed.before, changed.time = job.standing, NO_TIME
+            changed = self.changed[key] = ChangedJob()
+            changed.before, changed.time = job.status, NO_TIME
             changed.members, changed.size = job.members, job.size
         changed.position, changed.time = position, max(changed.time, time)
         return changed
@@ -80,29 +83,30 @@ cdef class Junction:
             self._publish(Text(graph, len(graph)), Text(name, len(name)), changed, batch)
         return 0
 
-    cdef int _publish(self, Text graph, Text name, Changed changed, EventBatch batch) except -1:
-        cdef Job job = self._gather(graph, name)
+    cdef int _publish(self, Text graph, Text name, ChangedJob changed, EventBatch batch) except -1:
+        """Add the job's insert or delete, and drop the markers that it no longer needs."""
+        cdef JobSummary job = self._gather(graph, name)
         cdef Event event = Event(events.DELETE, changed.position, 0, KEEP, KEEP, changed.time, KEEP)
         cdef Text* ends = <Text*>self.ends.data
-        if job.standing == SERVED:
+        if job.status == SERVED:
             event.op, event.amount = events.INSERT, job.demand
             event.endpoints = sort_ids(ends, job.members, &self.sorting)
             event.endpoints = min(event.endpoints, MOST_ENDPOINTS)
             if self.expires and job.time >= 0:
                 event.time = job.time
-        if SERVED in (job.standing, changed.before):
+        if SERVED in (job.status, changed.before):
             batch.add(&event, graph, name, ends)
-        if job.standing != changed.before:
+        if job.status != changed.before:
             self._count(changed.before, -1)
-            self._count(job.standing, 1)
+            self._count(job.status, 1)
         while job.marker:
             self.store.drop(job.marker)
             job = self._gather(graph, name)
         return 0
 
-    cdef Job _gather(self, Text graph, Text name) except *:
+    cdef JobSummary _gather(self, Text graph, Text name) except *:
         """Read all of a job's rows. Its members' endpoints are left in `self.ends`."""
-        cdef Job job = Job(ABSENT, 0, 0, 0, 0, -1)
+        cdef JobSummary job = JobSummary(ABSENT, 0, 0, 0, 0, -1)
         cdef Row row, own
         cdef bint has_own = False
         own.seen = -1
@@ -124,26 +128,32 @@ cdef class Junction:
             if (<Table>self.store.tables[row.table]).dated:
                 dated_time = max(dated_time, row.time)
             slot = self.store.with_name(JOB_NAMES, graph, name, slot)
-        # A time from a column comes before the timestamp of a record, which is on another clock.
+        # A column's time is preferred to a record's timestamp, which is on another clock.
         job.time = job.time if dated_time < 0 else dated_time
         job.marker = marker if has_own or not job.members else 0
-        if has_own and not own.flags & LIVE:
-            return job
-        if has_own and own.demand:
-            job.demand = own.demand
-        if job.members:
-            job.standing = SERVED if job.demand and (has_own or not marker) else NO_ROW
-        elif has_own:
-            job.standing = NO_WORKER
+        _decide_status(&job, &own if has_own else NULL, marker != 0)
         return job
 
-    cdef int _count(self, Standing standing, int step) except -1:
+    cdef int _count(self, JobStatus status, int step) except -1:
+        """Keep the counts of waiting jobs, which problems.py reports."""
         cdef Table table = self.store.tables[ADOPTED]
         notes = table.notes
-        if standing == NO_WORKER:
+        if status == NO_WORKER:
             notes.jobs_without_workers = max(0, notes.jobs_without_workers + step)
-        elif standing == NO_ROW:
+        elif status == NO_ROW:
             notes.jobs_without_rows = max(0, notes.jobs_without_rows + step)
         else:
             return 0
         return self.store.touch(table)
+
+
+cdef inline void _decide_status(JobSummary* job, const Row* own, bint was_deleted) noexcept:
+    """Follow the table at the top of this file. `own` is the job's own row, or NULL."""
+    if own != NULL and not own.flags & LIVE:
+        return
+    if own != NULL and own.demand:
+        job.demand = own.demand
+    if job.members:
+        job.status = SERVED if job.demand and (own != NULL or not was_deleted) else NO_ROW
+    elif own != NULL:
+        job.status = NO_WORKER

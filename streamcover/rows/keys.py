@@ -9,7 +9,7 @@ from decimal import Decimal
 
 import orjson
 
-from streamcover.rows.change import Op
+from streamcover.rows.change import RowOp
 from streamcover.rows.columns import Columns, label, unwrap
 from streamcover.rows.envelope import Envelope
 from streamcover.rows.history import History
@@ -25,7 +25,7 @@ class Keys:
         self._settings = settings
 
     def read(self, key: bytes | None, *, needed: bool) -> Columns:
-        """A key that is no JSON object counts as one column with no name."""
+        """Parse a record's key. One that is not a JSON object counts as one column with no name."""
         if not key:
             return Columns({})
         try:
@@ -43,31 +43,34 @@ class Keys:
         return Columns(payload, schema) if isinstance(payload, dict) else Columns({"": payload})
 
     def identify(self, envelope: Envelope, key: Columns, history: History) -> None:
-        """Set the change's `key`, and its `former` key if the key's columns have changed."""
+        """Set the change's `key`, and its `former_key` if the key's columns have changed."""
         change, names = envelope.change, list(key.values)
         if not any(names):
             change.key = self.joined([self.part(key, name) for name in names])
             return
-        row = envelope.after if change.op < Op.DELETE else envelope.before
-        columns = history.key_columns(names, row.values, tombstone=change.op == Op.TOMBSTONE)
+        row = envelope.after if change.op < RowOp.DELETE else envelope.before
+        columns = history.key_columns(names, row.values, tombstone=change.op == RowOp.TOMBSTONE)
         change.key = self._text(columns, [self.part(key, name) for name in columns.names])
         former = history.former_key_columns(columns)
-        if former is None or change.op == Op.CREATE:
+        if former is None or change.op == RowOp.CREATE:
             return
         # A flattened row with no op may be a new one that shares the former key with another.
-        if change.op in (Op.READ, Op.UPDATE, Op.DELETE):
-            change.former = self._former(former, envelope, key)
-        if not change.former:
+        if change.op in (RowOp.READ, RowOp.UPDATE, RowOp.DELETE):
+            change.former_key = self._former(former, envelope, key)
+        if not change.former_key:
             history.note_unsettled_key()
 
-    def like(self, key: Columns, history: History) -> str:
-        """The text of a second key in the record, which a header holds."""
+    def text_of_other(self, key: Columns, history: History) -> str:
+        """Return the text of a second key, which one of the record's headers holds."""
         names = list(key.values)
         known = history.known_key_columns(names)
         return self._text(known, [self.part(key, name) for name in known.names])
 
     def part(self, key: Columns, column: str) -> str:
-        """A primary key may hold what an id may not: a boolean, a fraction or an empty string."""
+        """Return one column of the key as text.
+
+        A primary key may hold what an id may not: a boolean, a fraction or an empty string.
+        """
         value = key.get(column)
         if isinstance(value, bool) or value == "":
             return str(value).lower()
@@ -89,7 +92,7 @@ class Keys:
         return fields.EDGE_ID.read(text, "the row's id", self._settings)
 
     def _former(self, columns: KeyColumns, envelope: Envelope, key: Columns) -> str:
-        """It is empty if the record lacks one of the columns.
+        """Return the row's key in these earlier columns, or "" if the record lacks one of them.
 
         PostgreSQL puts NULL, 0 or nothing in the columns of an old row that it does not log.
         """

@@ -9,7 +9,7 @@ from streamcover.wire.settings import WireSettings
 from streamcover.wire.values import MILLISECOND_SHIFT
 
 DATA_ROLES: Final = 10
-"""The first so many roles are a row's own columns. Debezium's marks and the id follow."""
+"""This many roles are a row's own columns. The transform's two columns and the id follow them."""
 TERM_SETTINGS: Final = ("vertex_cost_column", "vertex_capacity_column", "vertex_max_copies_column")
 JUNCTION_TABLE, JOBS_TABLE = "junction", "jobs"
 """Names for the two tables of jobs, where records do not say which table they are from."""
@@ -19,7 +19,7 @@ _ZONED: Final = ("io.debezium.time.ZonedTimestamp", "io.debezium.time.IsoTimesta
 
 
 def role_columns(settings: WireSettings, *, vertices: bool) -> list[str | None]:
-    """In the order of the scanner's roles. The columns of the row's id come last."""
+    """List the column for each role in the order of parts.pxd, with None for an unused role."""
     listed = settings.debezium_vertices_column
     edge = [
         settings.edge_column or (None if listed else settings.debezium_u_column),
@@ -40,24 +40,26 @@ def term_columns(settings: WireSettings) -> list[str]:
 
 
 def settings_naming(column: str, settings: WireSettings) -> str:
-    """The settings that name the column, for a message. It is empty if none does."""
+    """List the settings that name the column, for a message. The text is empty if none does."""
     names = (name for name in WireSettings.model_fields if name.endswith(("_column", "_field")))
     return " or ".join(name for name in names if getattr(settings, name) == column)
 
 
-class Types(NamedTuple):
+class ColumnTypes(NamedTuple):
+    """What the scanner needs to know of one Kafka Connect schema."""
+
     scales: list[int]
-    """For each role: its decimals' scale, NO_DECIMAL or UNUSUAL."""
+    """Each role has the scale of its decimals here, or NO_DECIMAL or UNUSUAL."""
     time_shift: int | None
-    """The power of ten that makes the time milliseconds. None leaves it to the reader."""
+    """The power of ten that makes the time milliseconds, or None if only the reader can read it."""
     time_has_unit: bool
     has_decimals: bool
     fits_rows: bool
     fits_envelopes: bool
 
 
-def types_of(text: bytes, columns: list[str | None], settings: WireSettings) -> Types | None:
-    """None if the schema is one for the reader."""
+def types_of(text: bytes, columns: list[str | None], settings: WireSettings) -> ColumnTypes | None:
+    """Return None if records with this schema must be left to the reader."""
     try:
         schema = orjson.loads(text)
     except orjson.JSONDecodeError:
@@ -71,7 +73,7 @@ def types_of(text: bytes, columns: list[str | None], settings: WireSettings) -> 
     unit = TIME_UNITS.get(str(kind), settings.time_unit if kind in _ZONED else None)
     shift = None if unit is None else MILLISECOND_SHIFT[unit]
     fits = not after, bool(after) or not schema
-    return Types(scales, shift, str(kind) in TIME_UNITS, DECIMAL in str(schema), *fits)
+    return ColumnTypes(scales, shift, str(kind) in TIME_UNITS, DECIMAL in str(schema), *fits)
 
 
 def _scale(field: dict[str, object]) -> int:

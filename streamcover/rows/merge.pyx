@@ -1,21 +1,21 @@
 """Joins the rows that several engines have mirrored, for one engine or a router to go on from.
 
-Each engine has seen one partition of each table's topic. The result is what a mirror would hold
-that had seen them all: every row, and for each table the latest that any engine knew about it.
+Each engine has seen one partition of each table's topic. The result is what one mirror would hold
+if it had seen them all: every row, and for each table the latest that any engine knew about it.
 """
 
 from libc.stdint cimport uint32_t
 
 from streamcover.engine.memory.buffer cimport empty, to_str
-from streamcover.rows.entry cimport PART, TWIN, Row, is_nameless
+from streamcover.rows.entry cimport OF_JOB, TWIN, Row, is_nameless
 from streamcover.rows.slots cimport top_of
-from streamcover.rows.store cimport ADOPTED, EDGE_NAMES, VERTEX_NAMES, Store, Table
+from streamcover.rows.store cimport ADOPTED, EDGE_NAMES, VERTEX_NAMES, RowStore, Table
 
 from streamcover.engine.views import StateError
 from streamcover.text import quoted
 
 
-def merge(Store target not None, Store source not None):
+def merge(RowStore target not None, RowStore source not None):
     cdef Table table
     cdef Row row
     cdef uint32_t slot
@@ -30,12 +30,12 @@ def merge(Store target not None, Store source not None):
     target.flush()
 
 
-cdef int _add(Store store, Row* row) except -1:
-    """Of two rows with one name the later stays, as it would have in one mirror."""
+cdef int _add(RowStore store, Row* row) except -1:
+    """Store the row. If another has its name, the later one stays, as it would in one mirror."""
     cdef Table table = store.tables[row.table]
     cdef uint32_t slot = 0
     cdef Row held
-    if not row.flags & PART:
+    if not row.flags & OF_JOB:
         kind = VERTEX_NAMES if table.vertices else EDGE_NAMES
         slot = store.with_name(kind, row.graph, row.name, 0)
     if not slot and store.slots.used >= store.max_rows:
@@ -53,8 +53,8 @@ cdef int _add(Store store, Row* row) except -1:
     return 0
 
 
-cdef object _merge_table(Store store, Table other):
-    """Return the table's number in the store."""
+cdef object _merge_table(RowStore store, Table other):
+    """Merge what is known of a table into the store, and return the table's number there."""
     cdef size_t known = len(store.tables)
     cdef Table table
     if other.number == ADOPTED:
@@ -73,9 +73,9 @@ cdef object _merge_table(Store store, Table other):
         table.snapshot, table.began, table.finished = other.snapshot, other.began, other.finished
         table.notes.snapshot_run = other.notes.snapshot_run
         table.notes.on_demand = other.notes.on_demand
-    table.doubled |= other.doubled
-    table.shared |= other.shared
-    table.qualifies |= other.qualifies
+    table.key_seen_twice |= other.key_seen_twice
+    table.keys_repeat |= other.keys_repeat
+    table.prefixes_ids |= other.prefixes_ids
     table.dated |= other.dated
     table.truncated = max(table.truncated, other.truncated)
     table.prune = max(table.prune, other.prune)
@@ -84,7 +84,11 @@ cdef object _merge_table(Store store, Table other):
 
 
 cdef int _merge_notes(Table table, other) except -1:
-    """Rows are stored under keys that `keys` explains, so one history must continue the other."""
+    """Merge two sets of notes on one table.
+
+    The stored keys can be understood only with the list of key columns, so one of the two lists
+    must continue the other.
+    """
     notes = table.notes
     shorter, longer = sorted([notes.keys, other.keys], key=len)
     if shorter != longer[:len(shorter)]:

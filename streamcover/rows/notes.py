@@ -12,20 +12,20 @@ class KeyColumns(_Stored):
 
     names: list[str]
     labelled: bool = False
-    """Its keys are written with their columns' names, as an earlier set had as many columns."""
+    """Its keys include their columns' names, to tell them from those of an earlier set."""
 
 
 class KeyChange(_Stored):
     """The key's columns have changed, and some rows may still be held under the old ones."""
 
     snapshot: int
-    """The mark of the table's latest snapshot at that time."""
+    """The id of the table's latest snapshot at that time."""
     unsettled: bool = False
     """A record has come that did not show which key its row had before."""
 
 
-class Sighting(_Stored):
-    """The first row that had a column."""
+class FirstRow(_Stored):
+    """The first row that had a certain column."""
 
     seen: int
     width: int
@@ -33,26 +33,26 @@ class Sighting(_Stored):
 
 
 class Notes(_Stored):
-    """Moments are in microseconds since 1970."""
+    """All that Python code remembers of one table. Moments are in microseconds since 1970."""
 
     keys: list[KeyColumns] = []
     key_change: KeyChange | None = None
-    columns: dict[str, Sighting] = {}
+    columns: dict[str, FirstRow] = {}
     """The columns that settings name, and that the table has had."""
     lost_columns: list[str] = []
-    """Those of them that its latest row lacks."""
+    """Those of these columns that the table's latest row lacks."""
     has_had_live_row: bool = False
     deletion_mark: str = ""
-    """Until it has had one, what `deleted_column` held in a row that counted as deleted."""
+    """What `deleted_column` held in a deleted row. It is cleared once the table has a live row."""
     snapshot_run: str = ""
     """The run of the connector that took the latest snapshot. Each restart begins a new run."""
     on_demand: bool = False
     """That snapshot was asked for while the connector was running, so it may be filtered."""
 
-    # These are kept on the table that stands for a whole topic.
+    # These are kept only on a topic's root.
     run: str = ""
     run_since: int = 0
-    """The run that last sent a change, and the timestamp of its first, in milliseconds."""
+    """The run that last sent a change, and the timestamp of its first change, in milliseconds."""
 
     # These are kept on the store's first table, for all tables together.
     jobs_without_workers: NonNegativeInt = 0

@@ -1,4 +1,12 @@
-"""Checks that a record is JSON, and notes where the parts that matter are. Nothing is copied."""
+"""Checks that a table's record is JSON, and notes where the parts that the scanner needs are.
+
+The tokens point into the record's own bytes. Where a function gives up, it returns False or NULL,
+and the record is left to the reader. `levels` is how much deeper the JSON may still nest.
+
+Most of a record's bytes are the same as in the record before, so two shortcuts skip them. A schema
+is parsed once and then recognised by its bytes. A `source` object is compared with the last one,
+and is not parsed if only its digits differ.
+"""
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
@@ -6,7 +14,7 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcmp, memcpy
 
 from streamcover.engine.memory.buffer cimport from_str, same_text
-from streamcover.rows.members cimport Walk, end_of, next_member, walk_from
+from streamcover.rows.json_walk cimport Walk, end_of, next_member, walk_from
 from streamcover.wire.tokens cimport (
     ABSENT, STRING, is_digit, skip_frame, skip_space, spells, take_name, take_value,
 )
@@ -20,12 +28,12 @@ cdef enum:
 
 
 @cython.final
-cdef class Schema:
-    """All that comes before the payload, which a table's records repeat byte for byte."""
+cdef class CachedSchema:
+    """A schema, known by all the bytes before the payload, which a table's records repeat."""
 
 
 @cython.final
-cdef class Parts:
+cdef class RecordParts:
     def __cinit__(self, settings, vertices):
         self.settings, self.columns = settings, role_columns(settings, vertices=vertices)
         self.levels, self.schemas, self.recent = settings.max_nesting, {}, [None, None]
@@ -36,6 +44,7 @@ cdef class Parts:
                 self.role_count += 1
 
     cdef int split_value(self, bytes value, bint flattened) except -1:
+        """Find the envelope's fields and the rows' columns in a record's value."""
         cdef const char* at = PyBytes_AS_STRING(value)
         cdef const char* end = at + PyBytes_GET_SIZE(value)
         cdef const char* start = skip_space(skip_frame(at, end - at))
@@ -61,6 +70,7 @@ cdef class Parts:
         return _ends(at, end, payload != start)
 
     cdef int split_key(self, bytes key) except -1:
+        """Find the columns of a record's key. A bare value or plain text is one nameless column."""
         cdef const char* at = PyBytes_AS_STRING(key)
         cdef const char* end = at + PyBytes_GET_SIZE(key)
         cdef const char* start = skip_space(skip_frame(at, end - at))
@@ -68,7 +78,7 @@ cdef class Parts:
         cdef Token* part = &self.key_parts[0]
         cdef uint32_t i
         self.key_is_typed = payload != start
-        if payload == NULL or (self.key_is_typed and (<Schema>self.recent[KEY]).has_decimals):
+        if payload == NULL or (self.key_is_typed and (<CachedSchema>self.recent[KEY]).has_decimals):
             return False
         if payload[0] != c'{':
             self.key_count, self.key_names[0] = 1, Text(NULL, 0)
@@ -90,7 +100,7 @@ cdef class Parts:
         return _ends(end_of(&walk), end, self.key_is_typed)
 
     cdef bint has_other_columns(self, const Cells* row) noexcept:
-        """Beyond those that name the row, and Debezium's own."""
+        """Whether the row has a column other than its key, graph and id, and Debezium's own."""
         cdef Walk walk = walk_from(row.start)
         cdef Token token
         cdef uint32_t i
@@ -108,8 +118,8 @@ cdef class Parts:
         return False
 
     cdef const char* _unwrap(self, const char* at, const char* end, int side) except? NULL:
-        """Where the payload starts, or NULL to give up. Its schema is then the recent one."""
-        cdef Schema schema = self.recent[side]
+        """Return where the payload starts. If a schema comes first, it becomes `recent[side]`."""
+        cdef CachedSchema schema = self.recent[side]
         cdef const char* payload
         cdef size_t size = 0 if schema is None else PyBytes_GET_SIZE(schema.prefix)
         cdef Token token
@@ -127,13 +137,13 @@ cdef class Parts:
         schema = self.recent[side] = self._learn(at[:payload - at])
         return payload if schema.usable else NULL
 
-    cdef Schema _learn(self, bytes prefix):
-        cdef Schema schema = self.schemas.get(prefix)
+    cdef CachedSchema _learn(self, bytes prefix):
+        cdef CachedSchema schema = self.schemas.get(prefix)
         if schema is not None:
             return schema
         if len(self.schemas) == MOST_SCHEMAS:
             self.schemas.clear()
-        schema = self.schemas[prefix] = Schema()
+        schema = self.schemas[prefix] = CachedSchema()
         text = prefix[prefix.index(b":") + 1:prefix.rindex(b",")]
         schema.prefix, types = prefix, types_of(text, self.columns, self.settings)
         if types is not None:
@@ -180,7 +190,7 @@ cdef class Parts:
         return end_of(&walk) if sourced or self.before.start or self.after.start else NULL
 
     cdef const char* _split_source(self, const char* at, int levels) noexcept:
-        """It is most of a record, and as a rule differs from the last one only in its digits."""
+        """Split an envelope's `source`, or reuse the last one's places if only digits differ."""
         cdef Walk walk = walk_from(at)
         cdef Token other
         cdef Token* token
@@ -197,8 +207,8 @@ cdef class Parts:
             token = &self.source[<int>SCHEMA] if spells(walk.name, "schema", 6) else token
             token = &self.source[<int>TABLE] if spells(walk.name, "table", 5) else token
             token = &self.source[<int>SERVER] if spells(walk.name, "name", 4) else token
-            token = &self.source[<int>MARK] if spells(walk.name, "ts_ms", 5) else token
-            token = &self.source[<int>MARKER] if spells(walk.name, "snapshot", 8) else token
+            token = &self.source[<int>SOURCE_TIME] if spells(walk.name, "ts_ms", 5) else token
+            token = &self.source[<int>SNAPSHOT] if spells(walk.name, "snapshot", 8) else token
             walk.at = take_value(walk.at, token, levels - 1)
         if levels <= 0 or walk.failed:
             return NULL
@@ -211,7 +221,7 @@ cdef class Parts:
         return walk.at
 
     cdef const char* _split_row(self, const char* at, Cells* row, int levels) noexcept:
-        """A flattened row that has an `op` may be something else."""
+        """Find a row's columns. Give up on a flattened row that may be an envelope or an event."""
         cdef Walk walk = walk_from(at)
         cdef Token token
         cdef bint outermost = not self.is_envelope and self.names[<int>OP_MARK].size
@@ -237,7 +247,10 @@ cdef class Parts:
 
 
 cdef inline bint _differs_in_digits(const char* text, const char* model, size_t size) noexcept:
-    """If so, it is JSON just as the model is, with each part in the same place."""
+    """Whether the text differs from the model only in digits, and has no new leading zero.
+
+    It is then valid JSON, as the model is, and each part is in the same place.
+    """
     cdef uint64_t ours, theirs
     cdef size_t i, start
     for start in range(0, size, 8):
@@ -261,6 +274,7 @@ cdef inline bint _is_wrapper(Text name) noexcept:
 
 
 cdef inline bint _ends(const char* at, const char* end, bint wrapped) noexcept:
+    """Whether only space follows `at`, and the closing brace if the payload is `wrapped`."""
     if at == NULL:
         return False
     at = skip_space(at)

@@ -1,4 +1,4 @@
-"""What is wrong with the tables that no single record is to blame for.
+"""Finds the problems of tables for which no single record is to blame.
 
 A dead letter can only speak of its own record, and is soon forgotten. These problems last until
 they are mended, and each of them can make the cover wrong in silence. They are worked out from the
@@ -11,7 +11,7 @@ from typing import Final, Literal, NamedTuple
 
 from streamcover.rows.history import is_changing_key
 from streamcover.rows.layout import settings_naming
-from streamcover.rows.store import Store, Table
+from streamcover.rows.store import RowStore, Table
 from streamcover.text import printable, quoted
 from streamcover.wire.settings import WireSettings
 
@@ -26,7 +26,7 @@ Kind = Literal[
 ]
 DISMISSIBLE: Final = ("beginning_gone", "key_changed", "column_gone")
 PASSING: Final = ("job_without_worker", "job_without_row", "vertex_without_row")
-"""These also arise for a moment while the rows of several tables arrive."""
+"""These kinds also arise for a moment in sound tables, while the rows of several arrive."""
 
 STALE_ROWS: Final = (
     "a new snapshot has left out rows that are still covered: if it was of the whole table, run "
@@ -47,7 +47,7 @@ class Problem(NamedTuple):
         return printable(f"{self.cause}. Remedy: {self.remedy}")
 
 
-def find_problems(store: Store, settings: WireSettings) -> list[Problem]:
+def find_problems(store: RowStore, settings: WireSettings) -> list[Problem]:
     tables = [table for table in store.tables if not table.retired]
     problems = [problem for table in tables for problem in _of_table(table, tables, settings)]
     if settings.edge_column and store.tables:
@@ -64,8 +64,8 @@ def beginning_gone(topic: str) -> Problem:
     )
 
 
-def dismiss(store: Store, table: Table, kinds: Collection[str]) -> None:
-    """Take the table as it now is. An operator has looked, and knows better than the records."""
+def dismiss(store: RowStore, table: Table, kinds: Collection[str]) -> None:
+    """Forget these kinds of problem, because an operator has checked that the table is right."""
     notes = table.notes
     if "beginning_gone" in kinds:
         table.missing_before = 0
@@ -77,7 +77,7 @@ def dismiss(store: Store, table: Table, kinds: Collection[str]) -> None:
     store.touch(table)
 
 
-def problems_of(table: Table, store: Store, settings: WireSettings) -> list[Problem]:
+def problems_of(table: Table, store: RowStore, settings: WireSettings) -> list[Problem]:
     return list(_of_table(table, store.tables, settings))
 
 
@@ -139,6 +139,6 @@ def _of_jobs(first: Table, tables: list[Table], settings: WireSettings) -> Itera
 
 
 def _keys(table: Table) -> tuple[str, str]:
-    """The columns of the table's last two keys."""
+    """Name the columns of the table's last two keys, for a message."""
     *_, old, new = "", "", *(f"({', '.join(key.names)})" for key in table.notes.keys)
     return old, new

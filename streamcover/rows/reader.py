@@ -2,7 +2,7 @@
 
 A record is read in three steps: envelope.py takes it apart, `_identify` works out which row it is
 about, and `_read_row` reads what the row now holds. A fault in the last step does not stop the
-change, because the row's old edge has to go all the same. The fault is kept in `Change.problem`.
+change, because the row's old edge has to go all the same. The fault is kept in `RowChange.problem`.
 """
 
 from collections.abc import Callable
@@ -10,14 +10,14 @@ from contextlib import suppress
 from typing import Any, Final, TypeVar
 
 from streamcover.engine.settings import UNIT
-from streamcover.rows.change import KEEP, UNSTATED, Change, Identity, Op, Shape
+from streamcover.rows.change import KEEP, UNSTATED, Identity, RowChange, RowOp, RowShape
 from streamcover.rows.columns import (
     Columns,
     Inexact,
     label,
     looks_packed,
     means_no,
-    stand_ins,
+    placeholders,
     unwrap,
 )
 from streamcover.rows.envelope import Envelope, is_change, not_an_envelope, open_envelope
@@ -30,7 +30,7 @@ from streamcover.rows.layout import (
     settings_naming,
     term_columns,
 )
-from streamcover.rows.store import Store
+from streamcover.rows.store import RowStore
 from streamcover.wire import fields
 from streamcover.wire.decoder import Record, header_of, settled_time
 from streamcover.wire.document import parse, parse_quickly
@@ -41,7 +41,7 @@ from streamcover.wire.values import as_number, shown
 
 T = TypeVar("T")
 
-RELATIVES: Final = {Op.CREATE: "__debezium.oldkey", Op.DELETE: "__debezium.newkey"}
+OTHER_KEY_HEADERS: Final = {RowOp.CREATE: "__debezium.oldkey", RowOp.DELETE: "__debezium.newkey"}
 """The headers of the two records that a change of a row's key becomes."""
 _DECIMALS: Final = "for a decimal column, set the connector's decimal.handling.mode to string"
 
@@ -54,16 +54,16 @@ class RowReader:
     """Reads the topics of edges, or those of vertices."""
 
     def __init__(
-        self, settings: WireSettings, *, vertices: bool, store: Store | None = None
+        self, settings: WireSettings, *, vertices: bool, store: RowStore | None = None
     ) -> None:
         """The tables' histories are kept in `store`, or else only for as long as the reader."""
         self._settings, self._vertices = settings, vertices
-        self._store = Store(0, ()) if store is None else store
+        self._store = RowStore(0, ()) if store is None else store
         self._keys = Keys(settings)
         self.flattened = vertices or settings.input_format == "rows"
         self.id_columns = (settings.vertex_id_column,) if vertices else settings.debezium_id_columns
         self.end_columns: dict[str, str] = {}
-        """By the settings that name them."""
+        """The columns that hold endpoints, each under the name of the setting that gives it."""
         if settings.debezium_vertices_column and not vertices:
             self.end_columns = {"debezium_vertices_column": settings.debezium_vertices_column}
         elif not vertices:
@@ -71,10 +71,14 @@ class RowReader:
             self.end_columns = {name: getattr(settings, name) for name in names}
         self._roles = role_columns(settings, vertices=vertices)[:DATA_ROLES]
         self._wanted = list(dict.fromkeys(filter(None, self._roles)))
-        self._stand_ins = stand_ins(settings.debezium_unavailable_value)
+        self._placeholders = placeholders(settings.debezium_unavailable_value)
 
-    def read(self, record: Record, topic: str = "") -> Change | None:
-        """None if it is about no row. Raises Rejected if it does not say which, or PlainEvent."""
+    def read(self, record: Record, topic: str = "") -> RowChange | None:
+        """Return the record's change, or None if it is about no row.
+
+        Raises Rejected if the record does not say which row it is about, and PlainEvent if it is an
+        ordinary event.
+        """
         if record.value is None:
             return self._read(None, record, topic)
         try:
@@ -82,27 +86,24 @@ class RowReader:
         except Inexact:
             return self._read(parse(record.value, self._settings), record, topic)
 
-    def _read(self, document: object, record: Record, topic: str) -> Change | None:
-        self._pass_events(document)
+    def _read(self, document: object, record: Record, topic: str) -> RowChange | None:
+        self._raise_if_event(document)
         envelope = open_envelope(document, record.timestamp, flattened=self.flattened)
         if envelope is None:
             return None
         change = envelope.change
         sparse = not change.table and envelope.after.schema is None
         key = Columns({})
-        if change.op != Op.TRUNCATE:
+        if change.op != RowOp.TRUNCATE:
             key = self._keys.read(record.key, needed=not self.id_columns)
         change.keyed_by_graph = list(key.values) == [self._settings.debezium_graph_column]
         history = self._history(envelope, key, topic)
         self._identify(envelope, key, history)
-        if change.op in RELATIVES and change.unique and self._settings.debezium_vertices_column:
-            with suppress(Rejected):
-                other = header_of(record, RELATIVES[change.op])
-                change.relative = self._keys.like(self._keys.read(other, needed=True), history)
-        if change.op in (Op.UPDATE, Op.DELETE, Op.TOMBSTONE):
+        self._read_other_key(change, record, history)
+        if change.op in (RowOp.UPDATE, RowOp.DELETE, RowOp.TOMBSTONE):
             change.old = self._old(change, envelope.before, key)
         columns = None
-        if change.op < Op.DELETE:
+        if change.op < RowOp.DELETE:
             row = envelope.after.values
             lost = history.lost_columns(self._wanted, row, change.seen, sparse=sparse)
             self._read_row(envelope, key, record.timestamp, lost, history)
@@ -110,12 +111,14 @@ class RowReader:
         else:
             change.shape = self._shape(change, envelope.before, key)
             change.time = settled_time(None, record.timestamp, self._settings, needed=False)
-        is_sound = change.op in (Op.DELETE, Op.TOMBSTONE) or (change.live and not change.problem)
+        is_sound = change.op in (RowOp.DELETE, RowOp.TOMBSTONE) or (
+            change.live and not change.problem
+        )
         if is_sound and not change.by_value:
             history.allow_scanning(key.values, columns)
         return change
 
-    def _pass_events(self, document: object) -> None:
+    def _raise_if_event(self, document: object) -> None:
         if not isinstance(document, dict) or unwrap(document)[0] is not document:
             return
         if not self.flattened and not is_change(document, strictly=False):
@@ -134,9 +137,10 @@ class RowReader:
         return History(self._store, table)
 
     def _identify(self, envelope: Envelope, key: Columns, history: History) -> None:
+        """Set the change's key, and say whether that key alone identifies the row."""
         change, graph = envelope.change, self._settings.debezium_graph_column
         if change.keyed_by_graph:
-            if not self.id_columns and change.op != Op.TOMBSTONE:
+            if not self.id_columns and change.op != RowOp.TOMBSTONE:
                 raise Rejected("bad_key", "the key holds only the graph; set debezium_id_columns")
         elif self.id_columns:
             with suppress(Rejected):
@@ -144,23 +148,31 @@ class RowReader:
         else:
             self._keys.identify(envelope, key, history)
         change.unique = bool(change.key) and all(name in key.values for name in self.id_columns)
-        change.roams = change.unique and bool(graph) and graph not in key.values
+        change.may_change_graph = change.unique and bool(graph) and graph not in key.values
 
-    def _old(self, change: Change, row: Columns, key: Columns) -> Identity:
-        """As far as the record says. A database need not log more of an old row than its key."""
+    def _read_other_key(self, change: RowChange, record: Record, history: History) -> None:
+        """Link the two records of a changed key, since the second may lack an unchanged list."""
+        has_lists = self._settings.debezium_vertices_column
+        if has_lists and change.unique and change.op in OTHER_KEY_HEADERS:
+            with suppress(Rejected):
+                key = self._keys.read(header_of(record, OTHER_KEY_HEADERS[change.op]), needed=True)
+                change.other_key = self._keys.text_of_other(key, history)
+
+    def _old(self, change: RowChange, row: Columns, key: Columns) -> Identity:
+        """Return what the record says of the old row. A database may log nothing but its key."""
         name = or_else(lambda: self._name(change, row, key), "")
         nameless = not (self.id_columns or change.key)
         ends = or_else(lambda: self._endpoints(row, key), UNSTATED.endpoints) if nameless else ()
         return Identity(or_else(lambda: self._graph(row, key), ""), name, ends if all(ends) else ())
 
-    def _shape(self, change: Change, row: Columns, key: Columns) -> Shape:
-        if change.op == Op.TOMBSTONE:
-            return Shape.OWN if self.flattened and not self._vertices else Shape.UNKNOWN
+    def _shape(self, change: RowChange, row: Columns, key: Columns) -> RowShape:
+        if change.op == RowOp.TOMBSTONE:
+            return RowShape.OWN if self.flattened and not self._vertices else RowShape.UNKNOWN
         if all(column in row.values for column in self.end_columns.values() or self.id_columns):
-            return Shape.OWN
+            return RowShape.OWN
         naming = {*key.values, *self.id_columns, self._settings.debezium_graph_column}
         others = any(name not in naming and not name.startswith("__") for name in row.values)
-        return Shape.FOREIGN if others and change.table else Shape.UNKNOWN
+        return RowShape.FOREIGN if others and change.table else RowShape.UNKNOWN
 
     # What it holds
 
@@ -172,7 +184,7 @@ class RowReader:
         lost: list[str],
         history: History,
     ) -> None:
-        """Each part is read even if another is at fault, since the mirror uses what it can."""
+        """Read the new row. Each part is read even if another is bad, as the mirror can use it."""
         change, row = envelope.change, envelope.after
 
         def attempt(read: Callable[[], T], instead: T) -> T:
@@ -197,14 +209,14 @@ class RowReader:
             change.needs_old = set(lost) != {self._settings.time_field}
             change.problem = change.problem or _lost(lost[0], self._settings)
 
-    def _read_ends(self, change: Change, row: Columns, key: Columns) -> tuple[str, ...]:
+    def _read_ends(self, change: RowChange, row: Columns, key: Columns) -> tuple[str, ...]:
         return self._endpoints(row, key)
 
-    def _needs_no_ends(self, change: Change) -> bool:
+    def _needs_no_ends(self, change: RowChange) -> bool:
         return self._vertices
 
     def _is_deleted(self, row: Columns, history: History) -> bool:
-        """The tables of vertices and of jobs need not have the column."""
+        """Read `deleted_column`, which the tables of vertices and of jobs need not have."""
         column = self._settings.deleted_column
         if column not in row.values:
             if column and not (self._vertices or self._settings.edge_column):
@@ -222,19 +234,21 @@ class RowReader:
             check_edge_size(change.new.endpoints, settings)
         change.amount = self._demand(change, row, lost)
         if settings.timed_by:
-            stated = row.time(settings.time_field, settings.time_unit, real=envelope.real)
+            stated = row.time(
+                settings.time_field, settings.time_unit, from_connector=envelope.from_connector
+            )
             change.time = settled_time(stated, timestamp, settings, needed=True)
             change.dated = stated is not None
 
-    def _demand(self, change: Change, row: Columns, lost: list[str]) -> int:
+    def _demand(self, change: RowChange, row: Columns, lost: list[str]) -> int:
         column = self._settings.debezium_demand_column
         if column and column not in row.values:
             raise _missing(column, "debezium_demand_column")
         value = _number(row, column) if column else None
         return UNIT if value is None else fields.DEMAND.read(value, label(column or ""))
 
-    def _read_terms(self, change: Change, row: Columns, lost: list[str]) -> None:
-        """A term whose column the table has lost keeps its value, and is not reset to none."""
+    def _read_terms(self, change: RowChange, row: Columns, lost: list[str]) -> None:
+        """Read a vertex's terms. One whose column the table has lost keeps its last value."""
         columns = cost, capacity, limit = term_columns(self._settings)
         required = required_terms(self._settings)
         for setting, column, named in zip(TERM_SETTINGS, columns, required, strict=True):
@@ -254,8 +268,8 @@ class RowReader:
             change.amount = KEEP
 
     def _value(self, row: Columns, key: Columns, column: str, setting: str) -> Any:
-        """None if it is a large value that has not changed."""
-        if row.values.get(column) in self._stand_ins:
+        """Return a column of the row or else of the key, or None if Debezium left its value out."""
+        if row.values.get(column) in self._placeholders:
             return None
         value = row.get(column)
         if value is None and (value := key.get(column)) is None:
@@ -273,7 +287,7 @@ class RowReader:
             _refuse_packed([value], column)
         return fields.VERTEX_ID.read(value, label(column), self._settings)
 
-    def _name(self, change: Change, row: Columns, key: Columns) -> str:
+    def _name(self, change: RowChange, row: Columns, key: Columns) -> str:
         if not self.id_columns:
             return change.key
         setting = "vertex_id_column" if self._vertices else "debezium_id_columns"
@@ -305,7 +319,7 @@ class RowReader:
 
 
 def required_terms(settings: WireSettings) -> list[bool]:
-    """A vertex table need not have a column of terms, unless a setting gives it another name."""
+    """Say for each term whether its column must exist, which it must if a setting renames it."""
     known = WireSettings.model_fields
     return [getattr(settings, name) != known[name].default for name in TERM_SETTINGS]
 

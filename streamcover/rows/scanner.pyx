@@ -1,8 +1,9 @@
-"""The fast path: common records of a table go from bytes to the mirror with no objects.
+"""The fast path: common records of a table go from bytes to the mirror with no Python objects.
 
-It never rejects. Whatever it is not sure of, it leaves to reader.py. That includes each record
-whose key or columns differ from those that the reader last found usual for its table, and the start
-of a snapshot. So only the reader has to know a table's history.
+It never rejects a record. Each `read` method returns False if it is not sure of something, and the
+record is then left to reader.py, whose results this module must match. The reader also gets the
+start of a snapshot, and each record whose key or columns differ from those that it last found usual
+for the table. So only the reader has to know a table's history.
 """
 
 cimport cython
@@ -16,13 +17,14 @@ from streamcover.engine.memory.buffer cimport (
 )
 from streamcover.rows.cells cimport NO_DECIMAL, NUMBER_BYTES, decimal_of, number_of, truth_of
 from streamcover.rows.entry cimport JOB, MEMBER
-from streamcover.rows.mirror cimport (
-    APPLIED, CREATE, DELETE, FOREIGN, OWN, READ, TOMBSTONE, UNKNOWN, UPDATE, UPSERT, Change,
-    Identity, Mirror,
+from streamcover.rows.mirror.core cimport Mirror
+from streamcover.rows.mirror.state cimport (
+    APPLIED, CREATE, DELETE, FOREIGN, OWN, READ, TOMBSTONE, UNKNOWN, UPDATE, UPSERT, Identity,
+    RawChange,
 )
 from streamcover.rows.parts cimport (
-    CAPACITY, COST, DB, DELETED, DELETED_MARK, DEMAND, GRAPH, ID, LIMIT, LIST, MARK, MARKER,
-    MOST_PARTS, OP_MARK, ROLES, SERVER, TIME, U, V, Cells, Parts,
+    CAPACITY, COST, DB, DELETED, DELETED_MARK, DEMAND, GRAPH, ID, LIMIT, LIST, MOST_PARTS, OP_MARK,
+    ROLES, SERVER, SNAPSHOT, SOURCE_TIME, TIME, U, V, Cells, RecordParts,
 )
 from streamcover.rows.store cimport Table
 from streamcover.wire.numbers cimport UNSURE, checked_time, cost_of, date_of, scaled
@@ -31,10 +33,10 @@ from streamcover.wire.tokens cimport (
 )
 
 from streamcover.engine.settings import MAX_COST, MIN_COST, UNIT, UNLIMITED
-from streamcover.rows.columns import YEAR, stand_ins
+from streamcover.rows.columns import YEAR, placeholders
 from streamcover.rows.envelope import MAX_TABLE_PART
 from streamcover.rows.layout import JOBS_TABLE, JUNCTION_TABLE
-from streamcover.rows.reader import RELATIVES, required_terms
+from streamcover.rows.reader import OTHER_KEY_HEADERS, required_terms
 from streamcover.wire.values import END_OF_TIME, MILLISECOND_SHIFT
 
 cdef enum:
@@ -53,25 +55,28 @@ cdef class RowScanner:
     cdef readonly int64_t streamed
     cdef object settings  # owns `default_graph`
     cdef Mirror mirror
-    cdef Parts parts
+    cdef RecordParts parts
     cdef Text default_graph
-    cdef list stand_ins
+    cdef list placeholders
     cdef bint vertices, flattened, timed, joins
     cdef bint required[3]
     cdef int id_count, time_shift
     cdef int64_t max_ahead
-    cdef size_t max_record_bytes, max_id_bytes, max_endpoints, max_edge_bytes, stand_in_count
+    cdef size_t max_record_bytes, max_id_bytes, max_endpoints, max_edge_bytes, placeholder_size
 
-    cdef Table table        # the last record's
-    cdef Buffer table_name, last_name  # each is followed by the server's name
+    cdef Table table        # the table of the last record
+    # These hold the table's name in this record and in the last, each followed by the server's
+    # name. The two sizes are those of the table's name alone.
+    cdef Buffer table_name, last_name
     cdef size_t name_size, last_size
     cdef Buffer key_names
     cdef Buffer old_ends, new_ends
-    cdef Buffer texts       # has room for all that a record adds, so it never moves under a Text
+    # This is given room for all that a record adds, so it never moves while a Text points into it.
+    cdef Buffer texts
 
     def __cinit__(self, settings, Mirror mirror not None, *, vertices):
         self.settings, self.mirror, self.vertices, self.verdicts = settings, mirror, vertices, []
-        self.parts = Parts(settings, vertices)
+        self.parts = RecordParts(settings, vertices)
         self.default_graph = from_str(settings.default_graph)
         self.flattened = self.has_role(OP_MARK)
         self.joins = bool(settings.edge_column) and not vertices
@@ -81,9 +86,9 @@ cdef class RowScanner:
         self.max_record_bytes, self.max_id_bytes = settings.max_record_bytes, settings.max_id_bytes
         self.max_endpoints, self.max_edge_bytes = settings.max_endpoints, settings.max_edge_bytes
         self.required = required_terms(settings)
-        *words, numbers = stand_ins(settings.debezium_unavailable_value)
-        self.stand_ins = [word[0].encode() for word in words if isinstance(word, list)]
-        self.stand_in_count = len(numbers)
+        *words, numbers = placeholders(settings.debezium_unavailable_value)
+        self.placeholders = [word[0].encode() for word in words if isinstance(word, list)]
+        self.placeholder_size = len(numbers)
 
     def __dealloc__(self):
         release(&self.table_name)
@@ -95,7 +100,7 @@ cdef class RowScanner:
 
     def scan(self, str topic, records, uint32_t start, uint32_t end, EventBatch batch not None):
         cdef uint32_t position = start
-        cdef Change change
+        cdef RawChange change
         cdef Table table
         cdef int verdict
         self.streamed = -1
@@ -119,6 +124,7 @@ cdef class RowScanner:
         return self.parts.names[role].size
 
     cdef Table table_of(self, str topic):
+        """Return the record's table. The store is asked only if the name differs from the last."""
         cdef Text both = Text(self.table_name.data, self.table_name.size)
         cdef Text last = Text(self.last_name.data, self.last_name.size)
         if not both.size and self.table is not None:
@@ -131,13 +137,13 @@ cdef class RowScanner:
             put_bytes(&self.last_name, both.data, both.size)
         return self.table
 
-    cdef int is_usual(self, Table table, const Change* change) except -1:
+    cdef int is_usual(self, Table table, const RawChange* change) except -1:
         """Whether the record is like the one that `History.allow_scanning` was last told of."""
-        cdef Parts parts = self.parts
+        cdef RecordParts parts = self.parts
         cdef bytes usual = table.usual_key
         cdef int role, columns = 0
         cdef uint32_t i
-        if change.part == JOB and table.usual_columns >> V & 1:
+        if change.job_row == JOB and table.usual_columns >> V & 1:
             return False
         if usual is None or (change.snapshot and change.snapshot != table.snapshot):
             return False
@@ -153,25 +159,27 @@ cdef class RowScanner:
             columns |= (self.has_role(role) and parts.after.tokens[role].kind != ABSENT) << role
         return columns == table.usual_columns
 
-    cdef int read(self, record, Change* change) except -1:
-        cdef Parts parts = self.parts
+    cdef int read(self, record, RawChange* change) except -1:
+        """Fill in `change` from the record, as `RowReader.read` would."""
+        cdef RecordParts parts = self.parts
         cdef int64_t written = -1
         key, value, timestamp = record.key, record.value, record.timestamp
         if timestamp is not None and 0 <= timestamp < LAST_MOMENT:
             written = timestamp
-        memset(change, 0, sizeof(Change))
+        memset(change, 0, sizeof(RawChange))
         change.seen, change.time = 1000 * max(written, 0), NO_TIME
         change.cost, change.amount, change.limit = DEFAULT, DEFAULT, INT64_MAX
         if not self.split(key, value) or not self.read_op(change) or not self.read_key(change):
             return False
         if change.unique and self.has_role(LIST) and change.op in (CREATE, DELETE):
-            if any([name == RELATIVES[change.op] for name, _ in getattr(record, "headers", ())]):
+            header = OTHER_KEY_HEADERS[change.op]
+            if any([name == header for name, _ in getattr(record, "headers", ())]):
                 return False
         cdef Cells* before = &parts.before if parts.is_envelope else &parts.after
         if self.joins:
-            change.unique, change.roams = True, False
+            change.unique, change.may_change_graph = True, False
             if change.op == DELETE:
-                return self.read_part_deletion(change, before, written)
+                return self.read_job_delete(change, before, written)
             if change.op == TOMBSTONE and self.flattened and not self.has_whole_key():
                 return False
         elif change.op in (UPDATE, DELETE, TOMBSTONE):
@@ -185,7 +193,7 @@ cdef class RowScanner:
         return parts.after.start != NULL and self.read_new(change, &parts.after, written)
 
     cdef int split(self, key, value) except -1:
-        cdef Parts parts = self.parts
+        cdef RecordParts parts = self.parts
         cdef size_t size = 0
         for data in (key, value):
             if data is None:
@@ -202,8 +210,8 @@ cdef class RowScanner:
 
     # The envelope
 
-    cdef int read_op(self, Change* change) except -1:
-        cdef Parts parts = self.parts
+    cdef int read_op(self, RawChange* change) except -1:
+        cdef RecordParts parts = self.parts
         cdef Token* op = &parts.op if parts.is_envelope else &parts.after.tokens[<int>OP_MARK]
         cdef int deleted = 0
         if parts.is_null:
@@ -220,10 +228,10 @@ cdef class RowScanner:
         )
         return self.read_source(change) if parts.is_envelope else deleted != UNSURE
 
-    cdef int read_source(self, Change* change) except -1:
-        cdef Parts parts = self.parts
+    cdef int read_source(self, RawChange* change) except -1:
+        cdef RecordParts parts = self.parts
         cdef Token* part
-        cdef Text word = parts.source[<int>MARKER].text
+        cdef Text word = parts.source[<int>SNAPSHOT].text
         cdef int i
         for i in range(3):
             part = &parts.source[DB + i]
@@ -239,17 +247,17 @@ cdef class RowScanner:
         if part.kind == STRING and self.name_size:
             put_bytes(&self.table_name, part.text.data, part.text.size)
         change.seen = _moment(&parts.micros, 1) or _moment(&parts.millis, 1000) or change.seen
-        if change.op == READ and parts.source[<int>MARKER].kind == STRING:
+        if change.op == READ and parts.source[<int>SNAPSHOT].kind == STRING:
             change.first = spells(word, "first", 5) or spells(word, "first_in_data_collection", 24)
             change.last = spells(word, "last", 4) or spells(word, "last_in_data_collection", 23)
             if change.first or change.last or spells(word, "true", 4):
-                change.snapshot = _moment(&parts.source[<int>MARK], 1000)
-        return parts.source[<int>MARKER].kind != ESCAPED
+                change.snapshot = _moment(&parts.source[<int>SOURCE_TIME], 1000)
+        return parts.source[<int>SNAPSHOT].kind != ESCAPED
 
     # Which row it is
 
-    cdef int read_key(self, Change* change) except -1:
-        cdef Parts parts = self.parts
+    cdef int read_key(self, RawChange* change) except -1:
+        cdef RecordParts parts = self.parts
         cdef Text texts[<int>MOST_PARTS]
         cdef uint32_t i
         cdef bint has_graph = self.has_role(GRAPH) and parts.key.tokens[<int>GRAPH].kind != ABSENT
@@ -261,11 +269,11 @@ cdef class RowScanner:
         change.unique = True
         for i in range(<uint32_t>self.id_count):
             change.unique &= parts.key.tokens[ID + i].kind != ABSENT
-        change.roams = change.unique and self.has_role(GRAPH) and not has_graph
+        change.may_change_graph = change.unique and self.has_role(GRAPH) and not has_graph
         return self.join(texts, parts.key_count, &change.key)
 
     cdef bint join(self, const Text* texts, uint32_t count, Text* out) noexcept:
-        """Several parts make a JSON array."""
+        """Make one key or id of its columns' texts. Several texts become a JSON array."""
         cdef char* start = self.texts.data + self.texts.size
         cdef char* at = start
         cdef uint32_t i, j
@@ -287,6 +295,7 @@ cdef class RowScanner:
         return NO_DECIMAL if self.parts.schema is None else self.parts.schema.scales[role]
 
     cdef int read_id(self, Token token, int scale, Text* text) except -1:
+        """Read an id, unless it might be a decimal in base64 or a value that Debezium left out."""
         if not decimal_of(&token, scale, &self.texts) or not id_of(&token, &self.texts, text):
             return False
         if text.size > self.max_id_bytes:
@@ -294,13 +303,13 @@ cdef class RowScanner:
         if self.parts.schema is None and text.data[text.size - 1] == c'=' and text.size <= 12:
             return False
         if token.kind != INTEGER:
-            for word in self.stand_ins:
+            for word in self.placeholders:
                 if spells(text[0], <const char*><bytes>word, PyBytes_GET_SIZE(word)):
                     return False
         return True
 
     cdef int read_column(self, const Cells* row, int role, bint old, Text* text) except -1:
-        """What an `old` row does not state is taken from the key, or stays empty."""
+        """Read an id from a column. If an `old` row lacks it, use the key's, or leave it empty."""
         cdef Token token = row.tokens[role]
         text[0] = EMPTY
         if token.kind != ABSENT and token.kind != NOTHING:
@@ -312,7 +321,7 @@ cdef class RowScanner:
         return self.read_id(token, NO_DECIMAL, text) and text.data[text.size - 1] != c'='
 
     cdef int read_identity(
-        self, const Change* change, const Cells* row, bint old, Identity* out
+        self, const RawChange* change, const Cells* row, bint old, Identity* out
     ) except -1:
         cdef Text texts[<int>MOST_PARTS]
         cdef bint whole = True
@@ -328,14 +337,14 @@ cdef class RowScanner:
             whole &= texts[i].size > 0
         return not (self.id_count and whole) or self.join(texts, self.id_count, &out.name)
 
-    cdef int read_old(self, Change* change, const Cells* row) except -1:
+    cdef int read_old(self, RawChange* change, const Cells* row) except -1:
         if not self.read_identity(change, row, True, &change.old):
             return False
         if self.id_count or change.key.size or change.op == TOMBSTONE:
             return True
         return self.read_ends(row, &self.old_ends, &change.old)
 
-    cdef void read_shape(self, Change* change, const Cells* row) noexcept:
+    cdef void read_shape(self, RawChange* change, const Cells* row) noexcept:
         cdef int first = ID if self.vertices else LIST if self.has_role(LIST) else U
         cdef int second = V if first == U else first
         if change.op == TOMBSTONE:
@@ -345,12 +354,12 @@ cdef class RowScanner:
         elif row.start != NULL and self.table_name.size and self.parts.has_other_columns(row):
             change.shape = FOREIGN
 
-    # A part of a job
+    # Job rows
 
-    cdef int read_part_deletion(self, Change* change, const Cells* row, int64_t written) except -1:
+    cdef int read_job_delete(self, RawChange* change, const Cells* row, int64_t written) except -1:
         change.shape, change.time = OWN, written if self.timed and written >= 0 else NO_TIME
-        self.choose_part(change, row)
-        if row.start == NULL or change.part == MEMBER:
+        self.choose_job_table(change, row)
+        if row.start == NULL or change.job_row == MEMBER:
             return row.start != NULL
         # The reader takes it for a job's own row if it has any column beyond its key.
         cdef Token* key = self.parts.key.tokens
@@ -364,19 +373,22 @@ cdef class RowScanner:
         shared += self.has_role(GRAPH) and key[<int>GRAPH].kind != ABSENT
         return <int>self.parts.key_count > shared
 
-    cdef int choose_part(self, Change* change, const Cells* row) except -1:
-        change.part = MEMBER if row.tokens[<int>V].kind != ABSENT else JOB
+    cdef int choose_job_table(self, RawChange* change, const Cells* row) except -1:
+        change.job_row = MEMBER if row.tokens[<int>V].kind != ABSENT else JOB
         if not self.name_size:
-            name = (JUNCTION_TABLE if change.part == MEMBER else JOBS_TABLE).encode()
+            name = (JUNCTION_TABLE if change.job_row == MEMBER else JOBS_TABLE).encode()
             put_bytes(&self.table_name, <const char*>name, len(name))
             self.name_size = self.table_name.size
         return 0
 
-    cdef int read_part(self, Change* change, const Cells* row) except -1:
-        """A job's own row already has its name, if that comes from id columns or from the key."""
+    cdef int read_job_row(self, RawChange* change, const Cells* row) except -1:
+        """Read a job row's job and worker.
+
+        A job's own row already has its name, if that comes from id columns or from the key.
+        """
         cdef bint has_job = row.tokens[<int>U].kind != ABSENT
-        self.choose_part(change, row)
-        if change.part == MEMBER:
+        self.choose_job_table(change, row)
+        if change.job_row == MEMBER:
             self.new_ends.size = 0
             change.new.endpoints, change.new.count = <Text*>extend(&self.new_ends, sizeof(Text)), 1
             if not self.read_column(row, V, False, <Text*>self.new_ends.data):
@@ -404,7 +416,7 @@ cdef class RowScanner:
         return True
 
     cdef int read_list(self, Token listed, Buffer* ends) except -1:
-        """An array, or a JSON column's text that holds one."""
+        """Read endpoints from an array, or from a JSON column's text that holds one."""
         cdef Text text = listed.text
         cdef const char* end = NULL
         cdef Token item
@@ -424,17 +436,16 @@ cdef class RowScanner:
             if not self.read_id(item, NO_DECIMAL, <Text*>extend(ends, sizeof(Text))):
                 return False
             at = skip_space(at)
-        # An array of numbers that has not changed is the placeholder's bytes.
-        return item.kind != INTEGER or ends.size != self.stand_in_count * sizeof(Text)
+        # For an unchanged array of numbers, Debezium writes the placeholder's bytes as numbers.
+        return item.kind != INTEGER or ends.size != self.placeholder_size * sizeof(Text)
 
-    cdef int read_new(self, Change* change, const Cells* row, int64_t written) except -1:
+    cdef int read_new(self, RawChange* change, const Cells* row, int64_t written) except -1:
         cdef Token token = row.tokens[<int>DELETED]
         cdef int deleted = 0
-        cdef size_t i, size = 1
         if not self.read_identity(change, row, False, &change.new):
             return False
         if self.joins:
-            if not self.read_part(change, row):
+            if not self.read_job_row(change, row):
                 return False
         elif not self.vertices and not self.read_ends(row, &self.new_ends, &change.new):
             return False
@@ -447,18 +458,27 @@ cdef class RowScanner:
         change.live = True
         if self.vertices:
             return self.read_terms(change, row)
-        if not change.new.name.size:
-            for i in range(change.new.count):
-                size += 6 * change.new.endpoints[i].size + 3
-        if not self.has_role(DEMAND):
-            change.amount = 0 if change.part == JOB else ONE
-        elif self.joins and row.tokens[<int>DEMAND].kind == ABSENT:
-            change.amount = 0
-        else:
-            change.amount = self.read_amount(row, DEMAND, ONE)
-        if size > self.max_edge_bytes or change.amount == UNSURE:
+        if not change.new.name.size and not self.surely_fits(&change.new):
+            return False
+        change.amount = self.read_demand(change, row)
+        if change.amount == UNSURE:
             return False
         return not self.timed or self.read_time(change, row.tokens[<int>TIME], written)
+
+    cdef inline bint surely_fits(self, const Identity* edge) noexcept:
+        """Whether the endpoints are within `max_edge_bytes` as JSON, even if all needs escaping."""
+        cdef size_t i, size = 1
+        for i in range(edge.count):
+            size += 6 * edge.endpoints[i].size + 3
+        return size <= self.max_edge_bytes
+
+    cdef inline int64_t read_demand(self, const RawChange* change, const Cells* row) noexcept:
+        """Return UNSURE, the demand, or 0 if a job row leaves it to the job's other rows."""
+        if not self.has_role(DEMAND):
+            return 0 if change.job_row == JOB else ONE
+        if self.joins and row.tokens[<int>DEMAND].kind == ABSENT:
+            return 0
+        return self.read_amount(row, DEMAND, ONE)
 
     cdef int64_t read_amount(self, const Cells* row, int role, int64_t if_null) noexcept:
         cdef Token token = row.tokens[role]
@@ -468,7 +488,8 @@ cdef class RowScanner:
             return UNSURE
         return scaled(&token, 6, True) or UNSURE
 
-    cdef int read_terms(self, Change* change, const Cells* row) except -1:
+    cdef int read_terms(self, RawChange* change, const Cells* row) except -1:
+        """Read a vertex's terms. The reader gets a row that lacks all three, or a required one."""
         cdef Token cost = row.tokens[<int>COST], limit = row.tokens[<int>LIMIT]
         cdef int i, absent = 0
         for i in range(3):
@@ -488,7 +509,7 @@ cdef class RowScanner:
             change.limit = scaled(&limit, 0, False)
         return change.cost != UNSURE and change.amount != UNSURE and change.limit != UNSURE
 
-    cdef bint read_time(self, Change* change, Token token, int64_t written) noexcept:
+    cdef bint read_time(self, RawChange* change, Token token, int64_t written) noexcept:
         cdef int shift = self.time_shift
         cdef bint has_unit = False
         if token.kind == ABSENT or token.kind == NOTHING:
@@ -507,6 +528,6 @@ cdef class RowScanner:
 
 
 cdef inline int64_t _moment(const Token* token, int64_t factor) noexcept:
-    """In microseconds, or 0."""
+    """Multiply a time by `factor` to make it microseconds. Return 0 if it is not a valid time."""
     cdef int64_t number = scaled(token, 0, False) if token.kind == INTEGER else 0
     return number * factor if 0 <= number < 1000 * LAST_MOMENT // factor else 0

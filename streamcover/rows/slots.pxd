@@ -1,6 +1,11 @@
 """Byte strings in numbered slots, each in up to two hash indexes. Slot 0 means "none".
 
-An index grows by one bucket at a time (linear hashing), so no insert waits for a rebuild.
+An index is a table of chains, which run through the slots. It grows by one bucket at a time (linear
+hashing), so no insert waits for a rebuild. It knows only hashes, so the caller compares the texts.
+
+Neither of the project's other two hash tables can take its place. The engine's pool has one index,
+and a row is in two. The router's table moves its entries and has one for each key, but a row's slot
+number is in stored state, and many rows can have the same key or name.
 """
 
 from libc.stdint cimport uint32_t
@@ -20,7 +25,7 @@ cdef struct Slot:
     char* data          # NULL in a free slot
     uint32_t size
     uint32_t next[2]
-    uint32_t hash[2]    # 0 unless it is in that index
+    uint32_t hash[2]    # 0 if the slot is not in that index
 
 
 cdef struct Index:
@@ -29,7 +34,7 @@ cdef struct Index:
 
 
 cdef struct Slots:
-    # All zeros, until `reach` is first called.
+    # It starts as all zeros.
     Buffer slots, free
     Index indexes[2]
     uint32_t used
@@ -58,7 +63,7 @@ cdef inline uint32_t* _bucket(const Index* index, uint32_t hash) noexcept nogil:
 cdef inline uint32_t next_with(
     const Slots* slots, int which, uint32_t hash, uint32_t after
 ) noexcept nogil:
-    """The next slot with this hash, or the first if `after` is 0."""
+    """Return the next slot with this hash, or the first if `after` is 0."""
     cdef const Index* index = &slots.indexes[which]
     if not index.size:
         return 0
@@ -74,6 +79,7 @@ cdef inline void _link(Slots* slots, int which, uint32_t slot) noexcept nogil:
 
 
 cdef inline int _add_bucket(Slots* slots, int which) except -1 nogil:
+    """Add a bucket, and share out between it and one older bucket the chain which that had."""
     cdef Index* index = &slots.indexes[which]
     cdef uint32_t slot, after, added = index.heads.size // sizeof(uint32_t)
     push_slot(&index.heads, 0)
@@ -110,6 +116,7 @@ cdef inline int _set_hash(Slots* slots, int which, uint32_t slot, uint32_t hash)
 
 
 cdef inline int reach(Slots* slots, uint32_t slot) except -1 nogil:
+    """Make the array long enough to have this slot."""
     cdef size_t size
     if slot >= top_of(slots):
         size = (<size_t>slot + 1 - top_of(slots)) * sizeof(Slot)
@@ -118,7 +125,7 @@ cdef inline int reach(Slots* slots, uint32_t slot) except -1 nogil:
 
 
 cdef inline uint32_t take_free(Slots* slots) except 0 nogil:
-    """The list of free slots may name some that have since been filled by number."""
+    """Return a free slot. The list may name slots that loading has filled, which are skipped."""
     cdef uint32_t slot
     while slots.free.size:
         slot = pop_slot(&slots.free)
@@ -132,6 +139,7 @@ cdef inline uint32_t take_free(Slots* slots) except 0 nogil:
 cdef inline int fill(
     Slots* slots, uint32_t slot, Text data, uint32_t key_hash, uint32_t name_hash
 ) except -1 nogil:
+    """Copy `data` into the slot, and index it. A hash of 0 keeps it out of that index."""
     cdef Slot* item = slot_at(slots, slot)
     cdef bint is_new = item.data == NULL
     if is_new or item.size != data.size:
@@ -145,6 +153,7 @@ cdef inline int fill(
 
 
 cdef inline int vacate(Slots* slots, uint32_t slot) except -1 nogil:
+    """Free the slot. When the last one is freed, all memory is given back."""
     cdef Slot* item = slot_at(slots, slot)
     _set_hash(slots, BY_KEY, slot, 0)
     _set_hash(slots, BY_NAME, slot, 0)
@@ -158,6 +167,7 @@ cdef inline int vacate(Slots* slots, uint32_t slot) except -1 nogil:
 
 
 cdef inline int list_free(Slots* slots) except -1 nogil:
+    """Make the list of free slots anew, so that the lowest is taken first."""
     cdef uint32_t slot
     slots.free.size = 0
     for slot in range(top_of(slots), 1, -1):

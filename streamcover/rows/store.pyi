@@ -30,9 +30,9 @@ class Table:
     usual_columns: int
 
 @final
-class Store:
+class RowStore:
     tables: list[Table]
-    """The first is that of the edges which were there before the mirror. Empty until it begins."""
+    """The first table holds the adopted edges. The list is empty until the mirror begins."""
     ceiling: int
     """The most rows that there is memory for, or -1."""
 
@@ -45,25 +45,33 @@ class Store:
         """About how many bytes it holds."""
 
     def table(self, topic: str, name: str, vertices: bool, server: str = "") -> Table:
-        """It is added if it is new. A second server's table has that server before its name."""
+        """Return the table, and add it if it is new.
+
+        If a second server has a table of the same name, that one gets the server's name as a
+        prefix.
+        """
 
     def touch(self, table: Table) -> int:
         """Note that the table has changed, so that it is stored again."""
 
     def count_before(self, table: Table, moment: int) -> int:
-        """The table's rows that were last sent before `moment`."""
+        """Count the table's live rows that were last sent before `moment`."""
 
     def prune_later(self, table: Table, moment: int) -> None:
-        """Note that those are to be dropped with the next batch."""
+        """Have the next batch remove the table's rows that were last sent before `moment`."""
 
     def flush(self) -> list[RowData]:
-        """What has changed since the last call."""
+        """Return the journal, which holds what has changed since the last call."""
 
     def slices(self) -> Iterator[list[RowData]]:
-        """A snapshot. Rows may change between its slices, if the journals go between them too."""
+        """Yield a snapshot of the store, a slice at a time.
+
+        Rows may change between two slices, as long as the journal of those changes is put between
+        them too.
+        """
 
     def load(self, chunk: bytes) -> None:
-        """Chunks can be cut anywhere. Raises StateError."""
+        """Apply the next chunk of stored state, which may be cut anywhere. Raises StateError."""
 
     def resume(self) -> None:
         """Call it between `load` and the next change. Raises StateError."""

@@ -1,26 +1,40 @@
-"""The rows that have been read, found by key or by name, and their stored form.
+"""The mirror's memory: the rows that have been read, and what is known of their tables.
 
-The stored form is a stream of entries: a tag (a byte), a size (a varint), and that many bytes.
+Each row lies in a numbered slot, as the bytes that entry.pxd describes, so it takes no Python
+object. Two indexes find it: one by its topic and key, and one by its graph and name. The store
+allows several rows with one key or name, and leaves it to the mirror to say what that means.
+
+The rows must always match the engine's edges, also after a crash. So each change of a row is
+written to a journal at once, and that journal is committed with the engine's. A table is written
+when it is added, and again at the next `flush` after `touch` is called for it.
+
+Journals and snapshots have the same form. It is a stream of entries, each of which is a tag (a
+byte), a size (a varint), and that many bytes:
 
     1 TABLE     a JSON array of the values that `_STORED` names, and then the table's notes
     2 ROW       a slot (a varint), then a row as entry.pxd lays it out
     3 ROW_GONE  a slot
 
-Each entry replaces what its table's number or its slot held. In format 2 of the state, a table's
-array ends after `prune`, and no row has a flag above KEY_IS_NAME.
+Each entry replaces what its table's number or its slot held, which is why journals can go between
+the slices of a snapshot. In format 2 of the state, a table's array ends after `prune`, and no row
+has a flag above KEY_IS_NAME. The engine and the router have entries of other forms, so their
+loaders share only engine/state/cursor.pxd with this one.
+
+store.pyi documents the methods that Python calls.
 """
 
 cimport cython
 from libc.stdint cimport uint8_t, uint64_t
-from libc.string cimport memmove
 
 from streamcover.engine.memory.buffer cimport (
     empty, put_byte, put_bytes, put_varint, release, same_text,
 )
 from streamcover.engine.memory.pool cimport finish_hash, hash_text, mix
-from streamcover.engine.state.cursor cimport Cursor, read_byte, read_number
+from streamcover.engine.state.cursor cimport (
+    Cursor, append_chunk, keep_unread, read_byte, read_number,
+)
 from streamcover.rows.entry cimport (
-    JOB, KEEPS_NAME, LIVE, MEMBER, PART, is_nameless, read_row, write_row,
+    JOB, KEEPS_NAME, LIVE, MEMBER, OF_JOB, is_nameless, read_row, write_row,
 )
 from streamcover.rows.slots cimport (
     BY_KEY, BY_NAME, Slot, data_at, fill, list_free, next_with, reach, release_slots, slot_at,
@@ -41,8 +55,8 @@ cdef enum Tag:
     ROW_GONE = 3
 
 _STORED = (
-    "number", "topic", "name", "vertices", "root", "doubled", "shared", "qualifies", "dated",
-    "finished", "snapshot", "began", "stale", "truncated", "prune", "server", "holds_all",
+    "number", "topic", "name", "vertices", "root", "key_seen_twice", "keys_repeat", "prefixes_ids",
+    "dated", "finished", "snapshot", "began", "stale", "truncated", "prune", "server", "holds_all",
     "missing_before",
 )
 _ADDED_IN_FORMAT_3 = ["", False, 0, {}]
@@ -76,11 +90,11 @@ cdef inline uint32_t _name_hash(Names kind, Text graph, Text name) noexcept nogi
 
 
 cdef inline Names _kind_of(const Row* row, Table table) noexcept:
-    return JOB_NAMES if row.flags & PART else VERTEX_NAMES if table.vertices else EDGE_NAMES
+    return JOB_NAMES if row.flags & OF_JOB else VERTEX_NAMES if table.vertices else EDGE_NAMES
 
 
 @cython.final
-cdef class Store:
+cdef class RowStore:
     def __cinit__(self, max_rows, topics):
         self.max_rows, self.topics = min(max_rows, 2**31 - 1), topics
         self.ceiling = -1
@@ -109,7 +123,7 @@ cdef class Store:
             table.root = self.table(topic, "", vertices).number if name else len(self.tables)
             table.number, table.topic, table.name = len(self.tables), topic, name
             table.vertices, table.holds_all = vertices, not name
-            self._enlist(table)
+            self._register(table)
             _write_table(&self.journal, table)
         if name and server and not table.server:
             table.server = server
@@ -118,7 +132,7 @@ cdef class Store:
             return self.table(topic, f"{server}.{name}", vertices, server)
         return table
 
-    cdef int _enlist(self, Table table) except -1:
+    cdef int _register(self, Table table) except -1:
         self.tables.append(table)
         unlisted = self.topics and table.topic not in self.topics
         table.retired = table.number == ADOPTED or unlisted
@@ -131,13 +145,19 @@ cdef class Store:
         return 0
 
     cdef bint read(self, uint32_t slot, Row* row) noexcept:
-        """False if the slot is free. The row's texts last until the slot changes."""
+        """Decode the row in a slot, or return False if it is free.
+
+        The row's texts are valid until the slot changes.
+        """
         if slot >= top_of(&self.slots) or slot_at(&self.slots, slot).data == NULL:
             return False
         return read_row(data_at(&self.slots, slot), row)
 
     cdef uint32_t with_key(self, uint32_t root, Text key, uint32_t after) noexcept:
-        """Tables that share a topic can each have a row with the key."""
+        """Return the topic's next row with this key after the slot `after`, or 0 if there is none.
+
+        Pass 0 to get the first. Tables that share a topic can each have a row with the key.
+        """
         cdef uint32_t hash = slot_at(&self.slots, after).hash[0] if after else _key_hash(root, key)
         cdef uint32_t slot = next_with(&self.slots, BY_KEY, hash, after) if hash else 0
         cdef Row row
@@ -148,7 +168,7 @@ cdef class Store:
         return slot
 
     cdef uint32_t with_name(self, Names kind, Text graph, Text name, uint32_t after) noexcept:
-        """Only the rows of a job share a name."""
+        """Like `with_key`, but by name. Only the rows of one job share a name."""
         cdef uint32_t hash = (
             slot_at(&self.slots, after).hash[1] if after else _name_hash(kind, graph, name)
         )
@@ -162,7 +182,10 @@ cdef class Store:
         return slot
 
     cdef uint32_t put(self, uint32_t slot, const Row* row) except 0:
-        """Into a free slot if `slot` is 0. The row's texts may be those of any stored row."""
+        """Store and journal a row, and return its slot. A `slot` of 0 asks for a free one.
+
+        The row is encoded before anything changes, so its texts may point into any stored row.
+        """
         self.scratch.size = 0
         write_row(&self.scratch, row)
         cdef Text data = Text(self.scratch.data, self.scratch.size)
@@ -176,6 +199,7 @@ cdef class Store:
         return _write_slot(&self.journal, ROW_GONE, slot, Text(NULL, 0))
 
     cdef int _fill(self, uint32_t slot, Text data) except -1:
+        """Put an encoded row in a slot. A key or a name that is unchanged is not hashed again."""
         cdef Row old, row
         cdef Slot* item = slot_at(&self.slots, slot)
         cdef uint32_t key_hash = item.hash[0], name_hash = item.hash[1]
@@ -184,7 +208,7 @@ cdef class Store:
         cdef Table table = self.tables[row.table]
         if known:
             self._count(&old, -1)
-            known = old.table == row.table and old.flags & PART == row.flags & PART
+            known = old.table == row.table and old.flags & OF_JOB == row.flags & OF_JOB
         if not (known and same_text(old.key, row.key)):
             key_hash = _key_hash(table.root, row.key)
         if not (known and same_text(old.name, row.name) and same_text(old.graph, row.graph)):
@@ -200,10 +224,14 @@ cdef class Store:
         return 0
 
     cdef int _count(self, const Row* row, int step) except -1:
+        """Count a row that comes (1) or goes (-1).
+
+        A table that is loaded brings its own `stale`.
+        """
         cdef Table table = self.tables[row.table]
         if row.flags & LIVE:
             table.rows += step
-            if row.seen < table.began and not self.loaded:
+            if row.seen < table.began and not self.loading:
                 table.stale = max(0, table.stale + step)
                 self.touch(table)
         return 0
@@ -247,10 +275,9 @@ cdef class Store:
         cdef const char* data = <bytes>chunk
         cdef uint8_t tag
         cdef Text entry
-        self.loaded = True
-        put_bytes(&self.pending, data, len(chunk))
-        cdef const char* start = self.pending.data
-        cdef Cursor cursor = Cursor(start, start + self.pending.size, False)
+        self.loading = True
+        cdef Cursor cursor = append_chunk(&self.pending, data, len(chunk))
+        cdef const char* unread = cursor.at
         while cursor.at < cursor.end:
             tag = read_byte(&cursor)
             _require(TABLE <= tag <= ROW_GONE, "an entry has an unknown tag")
@@ -261,51 +288,32 @@ cdef class Store:
                 self._load_table(entry)
             else:
                 self._load_row(entry)
-            start = cursor.at
-        self.pending.size = cursor.end - start
-        if self.pending.size:
-            memmove(self.pending.data, start, self.pending.size)
+            unread = cursor.at
+        keep_unread(&self.pending, unread)
 
     def resume(self):
         _require(not self.pending.size, "it ends in the middle of an entry")
-        if self.loaded:
+        if self.loading:
             list_free(&self.slots)
-        self.loaded = False
+        self.loading = False
         empty(&self.pending)
 
     cdef int _load_table(self, Text data) except -1:
-        cdef Table table = Table(), known
-        try:
-            values = orjson.loads(data.data[:data.size])
-            if len(values) == len(_STORED) + 1 - len(_ADDED_IN_FORMAT_3):
-                values += _ADDED_IN_FORMAT_3
-            (
-                table.number, table.topic, table.name, table.vertices, table.root, table.doubled,
-                table.shared, table.qualifies, table.dated, table.finished, table.snapshot,
-                table.began, table.stale, table.truncated, table.prune, table.server,
-                table.holds_all, table.missing_before, notes,
-            ) = values
-            table.notes = Notes.model_validate(notes)
-        except (ValueError, TypeError, OverflowError):
-            _require(False, "a table cannot be read")
-        _require(None not in (table.topic, table.name, table.server), "a table has no name")
+        """Add a table, or bring a known one up to date. Others may refer to the known object."""
+        cdef Table table = _read_table(data), known
         _require(table.root <= table.number <= len(self.tables), "a table is out of place")
         if table.number == len(self.tables):
-            return self._enlist(table)
+            return self._register(table)
         known = self.tables[table.number]
         same = all([getattr(known, name) == getattr(table, name) for name in _STORED[:5]])
         _require(same, "two tables collide")
-        known.doubled, known.shared = table.doubled, table.shared
-        known.qualifies, known.dated = table.qualifies, table.dated
-        known.finished, known.snapshot, known.began = table.finished, table.snapshot, table.began
-        known.stale, known.truncated, known.prune = table.stale, table.truncated, table.prune
-        known.server, known.notes = table.server, table.notes
-        known.holds_all, known.missing_before = table.holds_all, table.missing_before
+        _copy_changing_fields(known, table)
         known.usual_key = (<Table>self.tables[known.root]).usual_key = None
         known.usual_columns = -1
         return 0
 
     cdef int _load_row(self, Text data) except -1:
+        """Apply a ROW entry, or a ROW_GONE entry, which has nothing after its slot."""
         cdef Cursor cursor = Cursor(data.data, data.data + data.size, False)
         cdef uint64_t slot = read_number(&cursor)
         cdef Row row
@@ -321,8 +329,37 @@ cdef class Store:
         return self._fill(slot, data)
 
 
+cdef Table _read_table(Text data):
+    cdef Table table = Table()
+    try:
+        values = orjson.loads(data.data[:data.size])
+        if len(values) == len(_STORED) + 1 - len(_ADDED_IN_FORMAT_3):
+            values += _ADDED_IN_FORMAT_3
+        (
+            table.number, table.topic, table.name, table.vertices, table.root, table.key_seen_twice,
+            table.keys_repeat, table.prefixes_ids, table.dated, table.finished, table.snapshot,
+            table.began, table.stale, table.truncated, table.prune, table.server, table.holds_all,
+            table.missing_before, notes,
+        ) = values
+        table.notes = Notes.model_validate(notes)
+    except (ValueError, TypeError, OverflowError):
+        _require(False, "a table cannot be read")
+    _require(None not in (table.topic, table.name, table.server), "a table has no name")
+    return table
+
+
+cdef int _copy_changing_fields(Table to, Table table) except -1:
+    to.key_seen_twice, to.keys_repeat = table.key_seen_twice, table.keys_repeat
+    to.prefixes_ids, to.dated = table.prefixes_ids, table.dated
+    to.finished, to.snapshot, to.began = table.finished, table.snapshot, table.began
+    to.stale, to.truncated, to.prune = table.stale, table.truncated, table.prune
+    to.server, to.notes = table.server, table.notes
+    to.holds_all, to.missing_before = table.holds_all, table.missing_before
+    return 0
+
+
 cdef bint _is_sound(const Row* row, bint vertex) noexcept:
-    """The engine takes what a row gives it on trust."""
+    """Check a loaded row, since the engine does not check the events that are made from it."""
     cdef Cursor cursor = Cursor(row.endpoints.data, row.endpoints.data + row.endpoints.size, False)
     cdef uint32_t _
     if row.count > MOST_ENDPOINTS or not -1 <= row.time <= LATEST or row.seen < 0:
@@ -332,8 +369,8 @@ cdef bint _is_sound(const Row* row, bint vertex) noexcept:
             return False
     if cursor.at != cursor.end or not _is_id(row.graph):
         return False
-    if row.flags & PART:
-        if row.count > 1 or row.flags & PART != (MEMBER if row.count else JOB):
+    if row.flags & OF_JOB:
+        if row.count > 1 or row.flags & OF_JOB != (MEMBER if row.count else JOB):
             return False
         return not vertex and _is_id(row.name) and 0 <= row.demand <= MOST_DEMAND
     if is_nameless(row.name):
@@ -362,6 +399,7 @@ cdef int _write_table(Buffer* out, Table table) except -1:
 
 
 cdef int _write_slot(Buffer* out, Tag tag, uint32_t slot, Text data) except -1:
+    """Write a row's entry. Its size counts the bytes of the slot's varint too."""
     cdef uint32_t rest = slot >> 7, size = data.size + 1
     while rest:
         rest, size = rest >> 7, size + 1

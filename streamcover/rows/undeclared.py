@@ -21,7 +21,7 @@ class UndeclaredSearch:
     """One pass over an engine's graphs, which ends as soon as it has enough names."""
 
     def __init__(self, copies: int) -> None:
-        """`copies` is the engine's count of them."""
+        """`copies` is the engine's count of the copies that such vertices run."""
         self._copies, self._unnamed = copies, copies
         self._examples: list[str] = []
         self._graphs: list[str] = []

@@ -7,7 +7,7 @@ from streamcover.engine.events import EventBatch
 from streamcover.engine.views import StateError
 from streamcover.pipeline import Pipeline, PipelineSettings
 from streamcover.rows.merge import merge
-from streamcover.rows.tables import Origin
+from streamcover.rows.tables import InputTopics
 from tests.admin.moves import ROUTED
 from tests.admin.support import command, serving
 from tests.admin.test_export import exported
@@ -47,7 +47,7 @@ def test_tombstones_and_a_truncate_find_rows_that_other_engines_read(deploy):
 def test_merged_rows_go_on_following_the_tables(kind, seed):
     """One engine has read the table of vertices, and another the rest."""
     database = kind(seed, lists=True, graphs=True)
-    settings, origin = PipelineSettings(**database.settings), Origin(kind.TOPICS, ("sites",))
+    settings, origin = PipelineSettings(**database.settings), InputTopics(kind.TOPICS, ("sites",))
     *old, new = (Pipeline(settings, origin=origin) for _ in range(3))
     records = database.work(300)
     for has_sites, pipeline in enumerate(old):

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from streamcover.kafka.partitioner import key_hash
 from streamcover.pipeline import Pipeline, PipelineSettings
 from streamcover.routing.router import Router
-from streamcover.rows.tables import Origin
+from streamcover.rows.tables import InputTopics
 from tests.fuzz.mutation import mutate
 from tests.rows.support import Database, runs_of
 from tests.rows.test_following import compare_the_paths, load_damaged_rows, stored_rows
@@ -20,7 +20,7 @@ def case(rng, seen):
     database = Database(rng.random(), lists=True)
     settings, origin = (
         PipelineSettings(**database.settings),
-        Origin(Database.TOPICS, ("sites",), 1, True),
+        InputTopics(Database.TOPICS, ("sites",), 1, True),
     )
     router, records = Router(settings, 1, 1, key_hash, origin), database.work(40)
     router.resume()

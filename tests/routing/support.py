@@ -8,7 +8,7 @@ from streamcover.kafka.partitioner import key_hash
 from streamcover.pipeline import Pipeline, PipelineSettings
 from streamcover.routing.expiry import Expiry, behind_spread, milliseconds
 from streamcover.routing.router import Router, source_of
-from streamcover.rows.tables import Origin
+from streamcover.rows.tables import InputTopics
 from streamcover.wire.ticks import ttl_of
 from tests.service.support import every
 
@@ -87,7 +87,7 @@ class Engines:
         settings = self.settings
         if self.shape[1] > 1:
             settings = behind_spread(settings, Expiry(self.ttls[number]))
-        pipeline = Pipeline(settings, number, journal=True, origin=Origin(routed=True))
+        pipeline = Pipeline(settings, number, journal=True, origin=InputTopics(routed=True))
         return loaded(pipeline, self.journals[number])
 
     def _process(self, number, records):

@@ -15,13 +15,13 @@ from streamcover.kafka.partitioner import key_hash
 from streamcover.pipeline import Pipeline, PipelineSettings
 from streamcover.routing.router import Router
 from streamcover.rows.store import RowData
-from streamcover.rows.tables import Origin, Tables
+from streamcover.rows.tables import InputTopics, Tables
 from tests.fuzz.mutation import mutate
 from tests.routing.support import whole_snapshot
 from tests.rows.jobs import JobDatabase
 from tests.rows.support import DELETED_AT, Database, graphs_of, runs_of
 
-ORIGIN = Origin((*Database.TOPICS, *JobDatabase.TOPICS), ("sites",))
+ORIGIN = InputTopics((*Database.TOPICS, *JobDatabase.TOPICS), ("sites",))
 BOTH = pytest.mark.parametrize("tables", [Database, JobDatabase])
 NAMES = ("flattened", "schemas", "lists", "graphs")
 KINDS = [dict(zip(NAMES, each, strict=True)) for each in itertools.product([False, True], repeat=4)]
@@ -115,7 +115,7 @@ def interleaved(records, rng):
 def test_behind_a_router_partitions_may_come_in_any_order(tables, parts, graphs):
     database, rng, log = tables(parts, graphs=graphs), random.Random(1), []
     settings = PipelineSettings(**database.settings)
-    origin = Origin(tables.TOPICS, ("sites",), 4, routed=True, parts=parts)
+    origin = InputTopics(tables.TOPICS, ("sites",), 4, routed=True, parts=parts)
     router = reloaded(Router(settings, 4, parts, key_hash, origin), [])
     engines = [Pipeline(settings, n, origin=origin) for n in range(4)]
     for turn in range(150):

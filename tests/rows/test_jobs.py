@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from streamcover.kafka.partitioner import key_hash
 from streamcover.pipeline import Pipeline, PipelineSettings
 from streamcover.routing.router import Router
-from streamcover.rows.tables import Origin
+from streamcover.rows.tables import InputTopics
 from tests.rows.support import change, table_of
 from tests.rows.test_following import reloaded
 from tests.rows.test_setups import NOW, messages
@@ -24,7 +24,7 @@ class Jobs(Feed):
     """Each record goes to the topic that has its table's name."""
 
     def __init__(self, engines=1, **settings):
-        origin = Origin(("jobs", "takes"), ("workers",), engines)
+        origin = InputTopics(("jobs", "takes"), ("workers",), engines)
         super().__init__(origin=origin, **JUNCTION | settings)
         self.tables = self.pipeline.intake.tables
 
@@ -192,7 +192,7 @@ def test_a_jobs_workers_must_fit_in_one_record_together():
 
 @pytest.mark.parametrize("parts", [1, 2])
 def test_behind_a_router_a_tombstone_and_a_prune_each_take_a_worker_away(parts):
-    settings, origin = PipelineSettings(**JUNCTION), Origin(("takes",), (), 2, routed=True)
+    settings, origin = PipelineSettings(**JUNCTION), InputTopics(("takes",), (), 2, routed=True)
     router = reloaded(Router(settings, 2, parts, key_hash, origin), [])
     engines = [Pipeline(settings, n, origin=origin) for n in range(2)]
 

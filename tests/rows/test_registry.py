@@ -11,7 +11,7 @@ import trustme
 from pydantic import ValidationError
 
 from streamcover.pipeline import Pipeline
-from streamcover.rows.tables import Origin
+from streamcover.rows.tables import InputTopics
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.stage import Stage
 from tests.harness.judge import letter_headers
@@ -40,7 +40,7 @@ async def read(url, records, **options):
     schemas = Stage(settings, 0).schemas()
     await schemas.learn((record.topic, record) for record in records)
     readable = schemas.readable(records, lambda n: records[n].topic)
-    pipeline = Pipeline(settings, origin=Origin(settings.input_topics, settings.vertex_topics))
+    pipeline = Pipeline(settings, origin=InputTopics(settings.input_topics, settings.vertex_topics))
     return pipeline, pipeline.process(readable, 0, runs=runs_of(records)).rejections
 
 

@@ -4,14 +4,14 @@ import pytest
 
 from streamcover.pipeline import Pipeline, PipelineSettings
 from streamcover.rows.problems import dismiss
-from streamcover.rows.tables import Origin
+from streamcover.rows.tables import InputTopics
 from streamcover.rows.undeclared import UndeclaredSearch
 from tests.rows.support import DECIMAL, change, debezium, packed, table_of, wrapped
 from tests.rows.test_following import reloaded
 from tests.rows.test_setups import NOW, deletion, link, messages, site, snapshot
 from tests.wire.support import Feed, Record, encoded, record
 
-SITES = Origin(("links",), ("sites",))
+SITES = InputTopics(("links",), ("sites",))
 
 
 def problems(feed):
@@ -170,7 +170,7 @@ def test_rows_written_by_hand_may_leave_a_term_out():
 )
 def test_a_workers_row_that_is_gone_or_not_valid_drains_it(had_row, row, rejected):
     """A limit of 2 is not valid here, because the graph is spread."""
-    feed = Feed(origin=Origin(("links",), ("sites",), parts=2), deleted_column="off")
+    feed = Feed(origin=InputTopics(("links",), ("sites",), parts=2), deleted_column="off")
     if had_row or b'"after": null' in row.value:
         feed.send(site("dear", cost=50, capacity=1, off=False), topic="sites")
     assert bool(feed.send(row, topic="sites").rejections) == rejected

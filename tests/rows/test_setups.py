@@ -3,7 +3,7 @@
 import pytest
 
 from streamcover.pipeline import Pipeline, PipelineSettings
-from streamcover.rows.tables import Origin
+from streamcover.rows.tables import InputTopics
 from tests.rows.support import UNAVAILABLE, change, debezium, packed, table_of, wrapped
 from tests.wire.support import Feed, Record, encoded, record
 
@@ -55,7 +55,7 @@ def test_a_change_under_the_root_tables_name_finds_the_row_of_a_partition():
 
 
 def test_two_tables_may_use_the_same_ids():
-    feed = debezium(origin=Origin(("one", "two")))
+    feed = debezium(origin=InputTopics(("one", "two")))
     feed.send(link(5), topic="one")
     feed.send(link(5, "x", table="tunnels"), topic="two")
     assert feed.edges() == {"5", "two/tunnels/5"}
@@ -200,7 +200,7 @@ def test_a_soft_delete(value, deleted):
 
 
 def test_a_vertex_row_gives_terms():
-    feed = Feed(origin=Origin(("edges",), ("sites",)), default_cost=7, default_capacity=2)
+    feed = Feed(origin=InputTopics(("edges",), ("sites",)), default_cost=7, default_capacity=2)
     feed.send({"op": "insert", "u": 1, "v": 1, "demand": 6}, topic="edges")
     for records, cost in [
         ([site(1, cost=3, capacity=1)], 18),
@@ -213,7 +213,7 @@ def test_a_vertex_row_gives_terms():
 
 
 def test_what_reaches_one_partition_of_several_names_repartition():
-    feed = debezium(origin=Origin(("links",), ("sites",), 3), debezium_graph_column="g")
+    feed = debezium(origin=InputTopics(("links",), ("sites",), 3), debezium_graph_column="g")
     assert "repartition" in messages(feed.send(change("t"), topic="links"))
     row = site(1, cost=2, g="eu")
     assert "repartition" in messages(feed.send(row, topic="sites"))
@@ -266,6 +266,6 @@ def test_edges_from_before_the_mirror_follow_their_rows():
 
 
 def test_a_truncate_that_may_be_another_tables_leaves_such_edges_and_says_so():
-    feed = upgraded([{"op": "insert", "id": 1, "u": 1, "v": 2}], Origin(("links", "sites")))
+    feed = upgraded([{"op": "insert", "id": 1, "u": 1, "v": 2}], InputTopics(("links", "sites")))
     assert "prune" in messages(feed.send(change("t", table="sites"), topic="sites"))
     assert feed.edges() == {"1"}

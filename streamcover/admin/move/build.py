@@ -18,7 +18,7 @@ from streamcover.exact_json import dumps
 from streamcover.pipeline import Pipeline, every
 from streamcover.pipeline.stateful import Stateful
 from streamcover.rows.merge import merge
-from streamcover.rows.store import Store
+from streamcover.rows.store import RowStore
 from streamcover.service.partition.dead_letters import RejectedRecord
 from streamcover.service.stage import ROUTER, title
 from streamcover.service.state.format import Head
@@ -123,7 +123,7 @@ class Builder:
     def _take_rows(self, number: int, held: Stateful) -> None:
         store = held.intake.tables.store
         for old in self._division.rows[number]:
-            rows = Store(_ANY_NUMBER, ())
+            rows = RowStore(_ANY_NUMBER, ())
             for chunk in self._spill.items(("rows", old)):
                 rows.load(chunk)
             rows.resume()

@@ -20,7 +20,7 @@ from streamcover.kafka.partitioner import key_hash
 from streamcover.pipeline import Pipeline
 from streamcover.routing.directory import EVERY_PART, SHORTAGES
 from streamcover.routing.router import Router
-from streamcover.rows.store import Store
+from streamcover.rows.store import RowStore
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.stage import ROUTER, Stage
 from streamcover.service.state.format import Head
@@ -145,7 +145,7 @@ class Division:
             )
         return old if self._keeps_partitions else key_hash(graph) % self._engines
 
-    def _keep_rows(self, old: int, store: Store) -> None:
+    def _keep_rows(self, old: int, store: RowStore) -> None:
         if store.tables and not self.goes_by_key:
             self.rows[ROUTER if self.router else old if self._keeps_partitions else 0].append(old)
             for chunks in store.slices():

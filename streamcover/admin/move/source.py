@@ -11,7 +11,7 @@ from streamcover.kafka.fetch import Place
 from streamcover.pipeline import Pipeline
 from streamcover.routing.expiry import without_limits
 from streamcover.routing.router import Router
-from streamcover.rows.store import Store
+from streamcover.rows.store import RowStore
 from streamcover.service.stage import ROUTER
 from streamcover.service.state.format import Head, Position
 from streamcover.service.topics.catalog import Topics
@@ -62,7 +62,7 @@ class Source:
         """The number of input records that have been read."""
         return self.router.head.seq if self.router else sum(head.seq for head in self.heads)
 
-    async def router_rows(self) -> Store:
+    async def router_rows(self) -> RowStore:
         assert self.router is not None
         router: Router = await stored.load(self.deployment, self.router, lambda held: held)
         return router.intake.tables.store

@@ -20,7 +20,7 @@ from streamcover.pipeline import Pipeline
 from streamcover.pipeline.stateful import Stateful
 from streamcover.routing.expiry import behind_spread, ttl_in_force
 from streamcover.routing.router import Router
-from streamcover.rows.tables import Origin
+from streamcover.rows.tables import InputTopics
 from streamcover.service.memory import note_freed
 from streamcover.service.stage import Stage
 from streamcover.service.state.format import Head
@@ -67,7 +67,7 @@ class _CallQueue:
 def new_engine(stage: Stage, head: Head) -> "EngineThread[Any]":
     """Return an empty pipeline or router, ready to load the chain that `head` names."""
     settings = stage.settings
-    origin = Origin(
+    origin = InputTopics(
         settings.input_topics, settings.vertex_topics, head.partitions, bool(head.spread)
     )
     if stage.is_router:

@@ -1,11 +1,12 @@
-"""Walks over the members of a JSON object, checking all that it passes."""
+"""Walks over the members of a JSON object, and checks the syntax between their values."""
 
 from streamcover.engine.memory.buffer cimport Text
 from streamcover.wire.tokens cimport STRING, Token, skip_space, take_name
 
 
 cdef struct Walk:
-    const char* at      # after `next_member`, its value. The caller moves it past that
+    # `next_member` leaves this at the member's value, and the caller moves it past the value.
+    const char* at
     Text name
     bint started, failed
 
@@ -15,7 +16,10 @@ cdef inline Walk walk_from(const char* at) noexcept nogil:
 
 
 cdef inline bint next_member(Walk* walk) noexcept nogil:
-    """False at the end, with `at` after it, or if the object is empty or a name has an escape."""
+    """Move to the next member. At the object's end, return False and leave `at` after it.
+
+    The walk fails on bad syntax, and also on an empty object or a name with an escape.
+    """
     cdef Token name
     if walk.failed or walk.at == NULL:
         walk.failed = True
@@ -34,6 +38,7 @@ cdef inline bint next_member(Walk* walk) noexcept nogil:
 
 
 cdef inline const char* end_of(const Walk* walk) noexcept nogil:
+    """Return the position after the object, or NULL if the walk has failed."""
     if walk.failed:
         return NULL
     return walk.at

@@ -1,0 +1,4 @@
+from streamcover.rows.mirror.state cimport MirrorState, RawChange
+
+cdef int put_row(MirrorState m, RawChange* change) except -1
+cdef int delete_row(MirrorState m, const RawChange* change) except -1
