@@ -1,3 +1,3 @@
-from streamcover.routing.registry cimport Registry
+from streamcover.routing.route_table cimport RouteTable
 
-cdef double lower_bound(Registry* r) except -1 nogil
+cdef double lower_bound(RouteTable* r) except -1 nogil

@@ -8,15 +8,15 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint32_t
 from libc.stdlib cimport calloc, free
 
-from streamcover.routing.registry cimport (
+from streamcover.routing.hash_table cimport SHARDS, Entry, Shard
+from streamcover.routing.route_table cimport (
     Node, capacity_of, cost_of, least_demand, may_be_gone, node_at, node_count,
 )
-from streamcover.routing.table cimport SHARDS, Entry, Shard
 
 cdef double MARGIN = 1 - 1e-6  # takes off more than rounding can add
 
 
-cdef double lower_bound(Registry* r) except -1 nogil:
+cdef double lower_bound(RouteTable* r) except -1 nogil:
     cdef float* demands = <float*>calloc(node_count(r), sizeof(float))
     if demands == NULL:
         with gil:
@@ -28,8 +28,11 @@ cdef double lower_bound(Registry* r) except -1 nogil:
         free(demands)
 
 
-cdef double _visit(Registry* r, float* demands, bint pricing) except -1 nogil:
-    """Add up each vertex's demands or, once that is done, the edges' prices."""
+cdef double _visit(RouteTable* r, float* demands, bint pricing) except -1 nogil:
+    """Add up each vertex's demands. With `pricing`, use those to add up the edges' prices.
+
+    `may_be_gone` leaves each edge's endpoints in `r.ends`.
+    """
     cdef const Shard* shard
     cdef const Entry* edge
     cdef uint32_t number, place, i, v
@@ -52,9 +55,13 @@ cdef double _visit(Registry* r, float* demands, bint pricing) except -1 nogil:
 
 
 cdef inline double _price(
-    const Registry* r, const Node* vertex, double demand, double all_demands
+    const RouteTable* r, const Node* vertex, double demand, double all_demands
 ) noexcept nogil:
-    """By its share of a copy if the vertex's edges fill one, and else by equal shares."""
+    """Return the price that a vertex puts on one of its edges.
+
+    If its edges fill a copy, each pays for the share of a copy that it takes. If they do not, they
+    share the cost of one copy equally.
+    """
     cdef int64_t capacity = capacity_of(r, vertex)
     if 0 < capacity <= all_demands:
         return cost_of(r, vertex) * demand / capacity

@@ -6,11 +6,11 @@ from streamcover.engine.views import RefusalReason
 from streamcover.routing.expiry import Expiry
 
 EVERY_PART: int
-"""Added to the partition of a graph's first part, for an event that all its parts need."""
+"""This is added to the partition of a graph's first part, for an event that all its parts need."""
 REFUSED: int
-"""In place of a partition: the caller has ruled the event out."""
+"""This stands in place of a partition, for an event that the caller has ruled out."""
 SHORTAGES: dict[int, RefusalReason]
-"""Higher numbers in place of a partition, for an event that there is no room for."""
+"""These higher numbers stand in place of a partition, for an event that there is no room for."""
 
 class Directory:
     """Knows which engine each event belongs to. With one part, the graph's name alone says that.
@@ -34,7 +34,7 @@ class Directory:
 
     @property
     def items(self) -> int:
-        """The edges, vertices and graphs that it remembers, some of which may be gone."""
+        """The number of edges, vertices and graphs that it remembers. Some may be gone."""
 
     @property
     def memory(self) -> int:
@@ -42,50 +42,56 @@ class Directory:
 
     @property
     def sizes(self) -> list[int]:
-        """Of those edges, how many each partition has."""
+        """The number of remembered edges on each partition."""
 
     def adopt_settings(self) -> None:
-        """Change from the `ttl` in `expiry` to that of the settings. The clock stops if unused."""
+        """Change from the `ttl` in `expiry` to that of the settings.
+
+        If no setting uses event time any more, the clock is cleared.
+        """
 
     def note_short_of_memory(self, partitions: Collection[int]) -> None:
-        """These engines, and no others, get nothing new from now on."""
+        """From now on, send nothing new to these engines. It replaces the earlier list."""
 
     def place(self, batch: EventBatch, ruled_out: Container[int]) -> list[tuple[int, int]]:
-        """Each event's record, and its partition. `ruled_out` holds places in the batch.
+        """Return each event's record and partition. `ruled_out` holds places in the batch.
 
         An event that is refused changes nothing, except that edges which are due by its time
         expire before it is refused for lack of room.
         """
 
     def compare(self, batch: EventBatch, partition: int) -> tuple[dict[int, int | None], int]:
-        """Hold an engine's edges and vertices, stated as events, against what the router knows.
+        """Compare an engine's edges and vertices, stated as events, with what the router knows.
 
         Return the records of those that differ, each with the partition on which the router has an
         edge of that identity, if any. A vertex that it does not know is passed over.
-        Also count the edges that are among `count_certain`.
+        Also return how many of the engine's edges are among those that `count_certain` counts.
         """
 
     def count_certain(self) -> int:
-        """The edges that the engines must have. Those within a second of expiry are left out."""
+        """Count the edges that the engines must have, without those within a second of expiry."""
 
     def advance(self, time: int) -> None: ...
     def sweep(self, steps: int) -> None:
         """Forget some of what is gone. `place` does a few steps for each event."""
 
     def lower_bound(self) -> float:
-        """No covers of the whole graphs cost less in all. It looks at every edge."""
+        """Return a figure that no cover of the whole graphs is below. It looks at every edge."""
 
     def flush(self) -> bytes:
-        """The journal since the last call."""
+        """Return the journal, which holds what has changed since the last call."""
 
     def slices(self) -> Iterator[list[bytes]]:
-        """A snapshot. Events may come between its slices, if their journals go between them too."""
+        """Yield a snapshot, a slice at a time.
+
+        Events may come between two slices, as long as their journal is put between them too.
+        """
 
     def copy(self) -> Directory:
-        """One that is good only for `lower_bound`, which another thread can then work out."""
+        """Return a copy that is good only for `lower_bound`, which another thread can work out."""
 
     def load(self, data: bytes) -> None:
-        """Raises StateError."""
+        """Apply the next chunk of stored state, which may be cut anywhere. Raises StateError."""
 
     def resume(self) -> None:
         """Raises StateError if the state has been cut short."""

@@ -1,4 +1,20 @@
-"""The router's record of spread graphs, as Python uses it. directory.pyi documents each method."""
+"""Gives each event its partition, and applies it to the route table as its engine will apply it.
+
+A graph's name gives its home, which is the partition of its first part. If graphs have only one
+part, that is the whole answer, and nothing is remembered but the clock. With a spread:
+
+- An insert goes to the part that has the edge. placement.pyx chooses the part for a new one.
+- A delete goes to the part that has the edge. If none has, it goes to the home, whose engine counts
+  it as an unknown delete.
+- A `vertex`, `remove_vertex` or `clear` event goes to every part.
+
+The invariant is that each edge which an engine holds is in the route table, with that engine's
+part. Otherwise a later delete would miss it, or a later insert would put it on a second engine. The
+table may also hold edges that the engines have dropped, which is harmless. To keep the two in step,
+an event is tested against the limits before it is recorded, and the engines refuse nothing.
+
+directory.pyi documents the methods that Python calls.
+"""
 
 from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport qsort
@@ -8,24 +24,24 @@ from streamcover.engine.events cimport (
     EventBatch,
 )
 from streamcover.engine.memory.buffer cimport (
-    Buffer, Reader, Text, empty, extend, put_bytes, read_from, release, same_text,
-    take_chunks, take_text, to_str,
+    Buffer, Reader, Text, empty, extend, read_from, release, same_text, take_chunks, take_text,
+    to_str,
 )
 from streamcover.routing.bound cimport lower_bound
 from streamcover.routing.departures cimport former_part
+from streamcover.routing.hash_table cimport SHARDS, Entry, find
 from streamcover.routing.keys cimport Key, Secret, key_of, nonzero, same_key
-from streamcover.routing.limits cimport NONE, Limits, Need, Shortage, is_roomy, reclaim, shortage
+from streamcover.routing.limits cimport NONE, Limits, Need, Shortage, reclaim, shortage, surely_fits
 from streamcover.routing.placement cimport choose_part, put_best_first
-from streamcover.routing.registry cimport (
-    WIDE, Node, Registry, add_node, capacity_of, change_ttl, copy_graphs, cost_of, demand_code,
-    drop_edge, find_node, is_gone, kill_node, may_be_gone, node_at, open_registry, partition_of,
-    put_edge, release_registry, set_clock, set_declared, sighting, survey_nodes, sweep,
-    takes_edges, write_edge, write_node,
+from streamcover.routing.route_table cimport (
+    MANY_ENDS, Node, RouteTable, add_node, capacity_of, change_ttl, copy_graphs, cost_of,
+    demand_code, drop_edge, find_node, is_gone, mark_dead, may_be_gone, node_at, open_routes,
+    partition_of, put_edge, recount_nodes, release_routes, seen_at_insert, set_clock, set_declared,
+    sweep, takes_edges, write_edge, write_node,
 )
 from streamcover.routing.storage cimport (
     load_entries, write_clock, write_nodes, write_secret, write_shard,
 )
-from streamcover.routing.table cimport SHARDS, Entry, find
 
 import secrets
 
@@ -39,7 +55,8 @@ cdef enum:
     SWEEP_STEPS = 2
     RECLAIM_BUDGET = 1 << 22  # steps for one batch: about a tenth of a second
     CHUNK_BYTES = 1 << 19
-    # Added to a graph's scope. Graphs' own names are in scope 0.
+    # These are added to a graph's scope, so that a vertex and an edge with one id have different
+    # keys. The names of graphs are in scope 0.
     VERTICES = 0
     EDGES = 1
 
@@ -64,16 +81,17 @@ cdef int _by_key(const void* a, const void* b) noexcept nogil:
 
 
 cdef class Directory:
-    cdef Registry r
+    cdef RouteTable r
     cdef object settings, home
     cdef Limits limits
     cdef int64_t journaled_clock
-    cdef Buffer keys, slots, pending
+    cdef Buffer keys, slots     # of the endpoints of the event that is being placed
+    cdef Buffer pending         # the start of a stored entry whose rest is in the next chunk
 
     def __cinit__(self, settings, partitions, parts, home):
         if not 0 < parts <= min(partitions, 256) or partitions > 65_535:
             raise ValueError(f"a graph cannot have {parts} parts on {partitions} partitions")
-        open_registry(&self.r, partitions, parts)
+        open_routes(&self.r, partitions, parts)
         self.settings, self.home = settings, home
         self.r.ttl = milliseconds(settings.ttl)
         self.r.departures.delay = milliseconds(settings.scale_down_delay)
@@ -85,7 +103,7 @@ cdef class Directory:
         self.limits.ceiling, self.limits.swept_second = -1, NO_TIME
 
     def __dealloc__(self):
-        release_registry(&self.r)
+        release_routes(&self.r)
         release(&self.keys)
         release(&self.slots)
         release(&self.pending)
@@ -104,14 +122,14 @@ cdef class Directory:
 
     @property
     def expiry(self):
-        times = self.r.expired_until, self.r.started, self.r.doubtful_until
+        times = self.r.expired_until, self.r.started, self.r.uncertain_until
         return Expiry(self.r.ttl, *[_time(time) for time in times])
 
     @expiry.setter
     def expiry(self, expiry):
         times = [NO_TIME if time is None else time for time in expiry[1:]]
         self.r.ttl = expiry.ttl
-        self.r.expired_until, self.r.started, self.r.doubtful_until = times
+        self.r.expired_until, self.r.started, self.r.uncertain_until = times
 
     def adopt_settings(self):
         change_ttl(&self.r, milliseconds(self.settings.ttl))
@@ -134,7 +152,7 @@ cdef class Directory:
         for number in range(SHARDS):
             places += self.r.edges.shards[number].room + self.r.index.shards[number].room
             places += self.r.departures.table.shards[number].room
-        return places * sizeof(Entry) + self.r.nodes.size + self.r.pins.size
+        return places * sizeof(Entry) + self.r.nodes.size + self.r.extra_ends.size
 
     @property
     def sizes(self):
@@ -246,20 +264,19 @@ cdef class Directory:
             release(&out)
 
     def copy(self):
-        cdef Directory twin = Directory(self.settings, self.r.partitions, self.r.parts, self.home)
+        cdef Directory other = Directory(self.settings, self.r.partitions, self.r.parts, self.home)
         with nogil:
-            copy_graphs(&twin.r, &self.r)
-        return twin
+            copy_graphs(&other.r, &self.r)
+        return other
 
     def load(self, bytes data not None):
         self.r.journaling = False
-        put_bytes(&self.pending, <const char*>data, len(data))
-        load_entries(&self.r, &self.pending)
+        load_entries(&self.r, &self.pending, data)
 
     def resume(self):
         if self.pending.size:
             raise StateError("the router's state ends in the middle of an entry")
-        survey_nodes(&self.r)
+        recount_nodes(&self.r)
         self.r.journaling, self.journaled_clock = True, self.r.clock
         if not (self.r.secret.first or self.r.secret.second):
             self.r.secret = Secret(secrets.randbits(64) | 1, secrets.randbits(64))
@@ -273,46 +290,41 @@ cdef class Directory:
     cdef int _place(
         self, const Event* event, Text graph_name, uint32_t home, Text name, Reader endpoints
     ) except -1:
-        cdef Registry* r = &self.r
+        """Record one event of a spread graph, and return what `place` gives as its partition."""
+        cdef RouteTable* r = &self.r
         cdef Key key = key_of(r.secret, 0, graph_name)
         cdef bint adds = event.op == INSERT or (event.op == VERTEX and event.limit != UNDECLARE)
         cdef Shortage lack = NONE
-        if adds and not is_roomy(&self.limits, r, home, event.endpoints):
+        if adds and not surely_fits(&self.limits, r, home, event.endpoints):
             lack = <Shortage>self._find_room(event, key, home, name, endpoints)
         if lack != NONE:
             return _REFUSED + <int>lack
         cdef uint32_t graph = find_node(r, key), vertex
-        cdef Entry* edge
         if adds and not graph:
             graph = self._add_graph(key, home)
         if event.op == INSERT:
             return self._insert(event, graph, name, endpoints)
         if event.op == DELETE:
-            edge = find(&r.edges, self._edge_key(event, graph, name, endpoints)) if graph else NULL
-            if edge != NULL:
-                home = partition_of(r, graph, edge.part)
-                set_clock(r, event.time)
-                drop_edge(r, edge)
-            return home
+            return self._delete(event, graph, home, name, endpoints) if graph else home
         if graph and event.op == VERTEX:
             self._declare(event, graph, name)
         elif graph and event.op == CLEAR:
-            kill_node(r, graph)
+            mark_dead(r, graph)
         elif graph and event.op == REMOVE_VERTEX:
             vertex = self._find_vertex(graph, name)
             if vertex:
-                kill_node(r, vertex)
+                mark_dead(r, vertex)
         return home + _EVERY_PART
 
     cdef int _find_room(
         self, const Event* event, Key graph_key, uint32_t home, Text name, Reader endpoints
     ) except -1:
-        """Return a Shortage.
+        """Sweep until there is room for the event, and return the Shortage that remains, if any.
 
         As in an engine, edges that are due by the event's time expire before it is refused, or a
         full graph would stay full. If none goes, a refused event leaves even the clock alone.
         """
-        cdef Registry* r = &self.r
+        cdef RouteTable* r = &self.r
         cdef int64_t clock = r.clock
         cdef uint64_t edges = r.edges.size
         cdef Shortage lack
@@ -329,7 +341,8 @@ cdef class Directory:
     cdef Need _need(
         self, const Event* event, Key graph_key, uint32_t home, Text name, Reader endpoints
     ) except *:
-        cdef Registry* r = &self.r
+        """Work out what an insert or a declaration would add to the table."""
+        cdef RouteTable* r = &self.r
         cdef Need need = Need(home, find_node(r, graph_key), 0, event.op == VERTEX, NULL)
         cdef size_t i
         cdef Key key
@@ -343,15 +356,15 @@ cdef class Directory:
         return need
 
     cdef uint32_t _add_graph(self, Key key, uint32_t home) except 0:
-        """A new scope keeps its keys apart from those of a cleared graph of the same name."""
+        """Add a graph with a new scope, so that it shares no keys with one that was cleared."""
         cdef uint32_t slot = add_node(&self.r, key, 0, 0)
         self.r.scopes += 2
-        node_at(&self.r, slot).capacity, node_at(&self.r, slot).home = self.r.scopes, home
+        node_at(&self.r, slot).by_kind.scope, node_at(&self.r, slot).home = self.r.scopes, home
         write_node(&self.r, &self.r.journal, slot)
         return slot
 
     cdef inline Key _key(self, uint32_t graph, int kind, Text name) noexcept:
-        return key_of(self.r.secret, node_at(&self.r, graph).capacity + kind, name)
+        return key_of(self.r.secret, node_at(&self.r, graph).by_kind.scope + kind, name)
 
     cdef inline uint32_t _find_vertex(self, uint32_t graph, Text name) noexcept:
         return find_node(&self.r, self._key(graph, VERTICES, name))
@@ -364,7 +377,11 @@ cdef class Directory:
         )
 
     cdef bint _is_same(self, const Event* event, const Entry* edge) noexcept:
-        """After `_edge_key` for the event, and `ends_of` for the edge."""
+        """Whether the event has the edge's endpoints and demand.
+
+        Call `_edge_key` for the event and `ends_of` for the edge first. The endpoints are compared
+        by the sum of their keys, so their order does not matter.
+        """
         cdef size_t i, count = self.keys.size // sizeof(Key)
         cdef uint64_t balance = 0
         if count != self.r.ends.size // sizeof(uint32_t):
@@ -372,9 +389,10 @@ cdef class Directory:
         for i in range(count):
             balance += (<Key*>self.keys.data)[i].high
             balance -= node_at(&self.r, (<uint32_t*>self.r.ends.data)[i]).key.high
-        return not balance and edge.demand & ~WIDE == demand_code(event.amount)
+        return not balance and edge.demand & ~MANY_ENDS == demand_code(event.amount)
 
     cdef int _declare(self, const Event* event, uint32_t graph, Text name) except -1:
+        """Record a vertex's cost and capacity, or that it is no longer declared."""
         cdef Key key = self._key(graph, VERTICES, name)
         cdef uint32_t slot = find_node(&self.r, key)
         if not slot and event.limit == UNDECLARE:
@@ -382,17 +400,20 @@ cdef class Directory:
         slot = slot or add_node(&self.r, key, graph, 0)
         cdef Node* vertex = node_at(&self.r, slot)
         set_declared(&self.r, vertex, event.limit != UNDECLARE)
-        self.r.littered |= event.limit == UNDECLARE
+        self.r.has_garbage |= event.limit == UNDECLARE
         if event.cost != KEEP:
             vertex.cost = KEEP if event.cost == DEFAULT else event.cost
         if event.amount != KEEP:
-            vertex.capacity = KEEP if event.amount == DEFAULT else event.amount
+            vertex.by_kind.capacity = KEEP if event.amount == DEFAULT else event.amount
         return write_node(&self.r, &self.r.journal, slot)
 
     cdef Key _edge_key(
         self, const Event* event, uint32_t graph, Text name, Reader endpoints
     ) except *:
-        """It leaves the distinct endpoints' keys in `self.keys`."""
+        """Return an edge's key, and leave its distinct endpoints' keys in `self.keys`.
+
+        The key of an edge with no id is the sum of those keys, which is the same in any order.
+        """
         self.keys.size = 0
         cdef Key* keys = <Key*>extend(&self.keys, event.endpoints * sizeof(Key))
         cdef uint64_t high = 0
@@ -409,46 +430,74 @@ cdef class Directory:
         self.keys.size = count * sizeof(Key)
         return self._key(graph, EDGES, name) if name.size else nonzero(high, low)
 
+    cdef int _delete(
+        self, const Event* event, uint32_t graph, uint32_t home, Text name, Reader ends
+    ) except -1:
+        """Forget the edge, and return its partition. An unknown edge's delete goes to `home`."""
+        cdef RouteTable* r = &self.r
+        cdef Entry* edge = find(&r.edges, self._edge_key(event, graph, name, ends))
+        if edge == NULL:
+            return home
+        cdef uint32_t partition = partition_of(r, graph, edge.part)
+        set_clock(r, event.time)
+        drop_edge(r, edge)
+        return partition
+
     cdef int _insert(self, const Event* event, uint32_t graph, Text name, Reader ends) except -1:
-        """A live edge stays on its engine, whatever has changed. One that just went returns."""
-        cdef Registry* r = &self.r
+        """Record the edge, and return its partition.
+
+        An edge that is in the table stays on its engine, whatever has changed. Otherwise that
+        engine would keep the old edge, since only one engine is sent the insert.
+        """
+        cdef RouteTable* r = &self.r
         cdef Key key = self._edge_key(event, graph, name, ends)
         cdef Entry* known = find(&r.edges, key)
-        cdef uint32_t seen = sighting(r, event.time)
+        cdef uint32_t seen = seen_at_insert(r, event.time)
         cdef Entry edge = Entry(key.high, key.low, 0, demand_code(event.amount), seen, 0, 0)
-        cdef uint32_t i, count = self.keys.size // sizeof(Key)
-        cdef int part = former_part(&r.departures, key) if known == NULL else known.part
-        if known == NULL and part >= 0 and not takes_edges(r, partition_of(r, graph, part)):
-            part = -1
-        edge.part = max(part, 0)
+        cdef int part = self._part_to_return_to(graph, key) if known == NULL else known.part
         if known != NULL and not is_gone(r, known):
             edge.seen = max(known.seen, edge.seen)
-            if not name.size and known.demand & ~WIDE == edge.demand:
+            # An edge with no id has the same endpoints by its key, so only its time can be new.
+            if not name.size and known.demand & ~MANY_ENDS == edge.demand:
                 if edge.seen > known.seen:
                     known.seen = edge.seen
                     write_edge(r, &r.journal, known)
-                return partition_of(r, graph, edge.part)
+                return partition_of(r, graph, part)
+        cdef uint32_t count = self._find_or_add_endpoints(graph)
+        cdef uint32_t* slots = <uint32_t*>self.slots.data
+        put_best_first(r, slots, count, event.amount)
+        if event.cost >= 0:  # In an insert, this field holds the owner's place among the endpoints.
+            self._put_owner_first(event, graph, ends)
+        if part < 0:
+            part = choose_part(r, slots, count)
+        elif not node_at(r, slots[0]).anchored:
+            node_at(r, slots[0]).home = part
+            write_node(r, &r.journal, slots[0])
+        edge.part = part
+        put_edge(r, edge, slots, count)
+        return partition_of(r, graph, part)
+
+    cdef inline int _part_to_return_to(self, uint32_t graph, Key key) noexcept:
+        """Return the part that the edge has lately left, if that still takes edges, or else -1."""
+        cdef const RouteTable* r = &self.r
+        cdef int part = former_part(&r.departures, key)
+        return part if part >= 0 and takes_edges(r, partition_of(r, graph, part)) else -1
+
+    cdef inline uint32_t _find_or_add_endpoints(self, uint32_t graph) except? 0:
+        """Put the slots of the vertices in `self.keys` in `self.slots`, and return their number."""
+        cdef const Key* keys = <Key*>self.keys.data
+        cdef uint32_t i, count = self.keys.size // sizeof(Key)
         self.slots.size = 0
         cdef uint32_t* slots = <uint32_t*>extend(&self.slots, count * sizeof(uint32_t))
         for i in range(count):
-            key = (<Key*>self.keys.data)[i]
-            slots[i] = find_node(r, key)
+            slots[i] = find_node(&self.r, keys[i])
             if not slots[i]:
-                slots[i] = add_node(r, key, graph, 0)
-                write_node(r, &r.journal, slots[i])
-        put_best_first(r, slots, count, event.amount)
-        if event.cost >= 0:
-            self._put_owner_first(event, graph, ends)
-        if part < 0:
-            edge.part = choose_part(r, slots, count)
-        elif not node_at(r, slots[0]).load:
-            node_at(r, slots[0]).home = edge.part
-            write_node(r, &r.journal, slots[0])
-        put_edge(r, edge, slots, count)
-        return partition_of(r, graph, edge.part)
+                slots[i] = add_node(&self.r, keys[i], graph, 0)
+                write_node(&self.r, &self.r.journal, slots[i])
+        return count
 
     cdef void _put_owner_first(self, const Event* event, uint32_t graph, Reader ends) noexcept:
-        """The edges that a vertex serves already should meet on one engine."""
+        """Make the stated owner the anchor, so that the edges it serves meet on one engine."""
         cdef uint32_t* slots = <uint32_t*>self.slots.data
         cdef size_t i
         for _ in range(<size_t>event.cost):

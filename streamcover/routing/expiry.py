@@ -3,7 +3,8 @@
 The router forgets an edge once its engine has let it expire, so the two must agree on every edge.
 They would not if each followed its own settings: during a rolling restart replicas differ, and an
 engine may read under a new `ttl` what was routed under the old one. So the router states its `ttl`
-in every tick, and an engine changes over at that very record. Both keep it in their heads.
+in every tick, and an engine changes over at that very record. Each stores it in its head,
+which is the record that describes its committed state.
 """
 
 from typing import Final, NamedTuple, TypeVar
@@ -16,25 +17,28 @@ _NO_LIMITS: Final = dict.fromkeys(("max_edges", "max_vertices", "max_graphs"), 1
 
 
 class Expiry(NamedTuple):
-    """Times are in milliseconds. An engine needs only `ttl`."""
+    """What the router stores about expiry.
+
+    Times are in milliseconds. An engine needs only `ttl`.
+    """
 
     ttl: int
-    """0 if edges do not expire."""
+    """It is 0 if edges do not expire."""
     expired_until: int | None = None
     """Edges that were last seen by this time have expired under an earlier `ttl`."""
     started: int | None = None
     """When edges began to expire. An edge from before then counts as seen at this time."""
-    doubtful_until: int | None = None
+    uncertain_until: int | None = None
     """Edges last seen by this time may have expired too, so the lower bound leaves them out."""
 
 
 def milliseconds(seconds: float | None) -> int:
-    """A setting that is a duration, with 0 for one that is unset."""
+    """Convert a setting that is a duration. One that is unset gives 0."""
     return round((seconds or 0) * 1000)
 
 
 def ttl_in_force(settings: EngineSettings, stored: Expiry | None) -> int:
-    """The settings count only until a head has a `ttl`."""
+    """Return the stored `ttl`. The setting counts only until one has been stored."""
     return stored.ttl if stored else milliseconds(settings.ttl)
 
 
@@ -43,6 +47,6 @@ def without_limits(settings: Settings) -> Settings:
 
 
 def behind_spread(settings: Settings, stored: Expiry | None) -> Settings:
-    """An engine's settings, with the router's `ttl` and without the limits that it keeps."""
+    """Return an engine's settings with the router's `ttl`, and with no limits of their own."""
     ttl = ttl_in_force(settings, stored) / 1000 or None
     return without_limits(settings).model_copy(update={"ttl": ttl})

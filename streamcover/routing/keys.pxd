@@ -22,7 +22,7 @@ cdef inline uint64_t _rotated(uint64_t word, int bits) noexcept nogil:
     return word << bits | word >> (64 - bits)
 
 
-cdef inline void _stir(uint64_t* v, int rounds) noexcept nogil:
+cdef inline void _sip_rounds(uint64_t* v, int rounds) noexcept nogil:
     cdef int _
     for _ in range(rounds):
         v[0] += v[1]
@@ -38,7 +38,7 @@ cdef inline void _stir(uint64_t* v, int rounds) noexcept nogil:
 
 cdef inline void _absorb(uint64_t* v, uint64_t word) noexcept nogil:
     v[3] ^= word
-    _stir(v, 1)
+    _sip_rounds(v, 1)
     v[0] ^= word
 
 
@@ -63,10 +63,10 @@ cdef inline Key key_of(Secret secret, uint64_t scope, Text text) noexcept nogil:
             word = 0
     _absorb(v, word | <uint64_t>(text.size + 8) << 56)
     v[2] ^= 0xEE
-    _stir(v, 3)
+    _sip_rounds(v, 3)
     high = v[0] ^ v[1] ^ v[2] ^ v[3]
     v[1] ^= 0xDD
-    _stir(v, 3)
+    _sip_rounds(v, 3)
     return nonzero(high, <uint16_t>(v[0] ^ v[1] ^ v[2] ^ v[3]))
 
 

@@ -1,10 +1,10 @@
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
-from streamcover.routing.registry cimport Registry
-from streamcover.routing.table cimport Entry
+from streamcover.routing.hash_table cimport Entry
+from streamcover.routing.route_table cimport RouteTable
 
 cdef enum Shortage:
-    # What an event finds no room in. directory.pyx names them in this order.
+    # The limit that leaves no room for an event. directory.pyx names them in this order.
     NONE, OF_GRAPHS, OF_VERTICES, OF_EDGES, OF_MEMORY
 
 
@@ -12,8 +12,8 @@ cdef struct Limits:
     uint64_t max_graphs, max_vertices   # for all engines together
     int64_t ceiling                     # the most items that the router has memory for, or -1
     bint any_short                      # whether an engine is short of memory
-    uint64_t owed, budget               # steps of the sweep: see `reclaim`
-    int64_t swept_second                # the latest second of expiry that `owed` has allowed for
+    uint64_t steps_left, budget         # steps of the sweep, as `reclaim` describes
+    int64_t swept_second                # the latest second of expiry that `steps_left` allows for
 
 
 cdef struct Need:
@@ -25,6 +25,8 @@ cdef struct Need:
     const Entry* replaced   # the edge that has the insert's identity, or NULL
 
 
-cdef bint is_roomy(const Limits* limits, const Registry* r, uint32_t home, uint32_t ends) noexcept
-cdef Shortage shortage(const Limits* limits, const Registry* r, Need need) noexcept
-cdef bint reclaim(Limits* limits, Registry* r) except -1
+cdef bint surely_fits(
+    const Limits* limits, const RouteTable* r, uint32_t home, uint32_t ends
+) noexcept
+cdef Shortage shortage(const Limits* limits, const RouteTable* r, Need need) noexcept
+cdef bint reclaim(Limits* limits, RouteTable* r) except -1

@@ -10,20 +10,23 @@ would already have changed the router and the other engines. So the router keeps
 """
 
 from streamcover.engine.events cimport NO_TIME
-from streamcover.routing.registry cimport is_short, node_count, partition_of, sweep, takes_edges
-from streamcover.routing.table cimport SHARDS
+from streamcover.routing.hash_table cimport SHARDS
+from streamcover.routing.route_table cimport is_short, node_count, partition_of, sweep, takes_edges
 
 cdef enum:
     MOST_NODES = 1 << 30
     RECLAIM_STEPS = 256
 
 
-cdef inline uint64_t _vertices(const Registry* r) noexcept:
+cdef inline uint64_t _vertices(const RouteTable* r) noexcept:
+    """Count the vertices of all engines. A declared one is on every engine of its graph."""
     return r.index.size - r.graphs + r.declared * (r.parts - 1)
 
 
-cdef bint is_roomy(const Limits* limits, const Registry* r, uint32_t home, uint32_t ends) noexcept:
-    """A quick test that any event with so many endpoints fits."""
+cdef bint surely_fits(
+    const Limits* limits, const RouteTable* r, uint32_t home, uint32_t ends
+) noexcept:
+    """Test quickly whether any event with this many endpoints fits. If not, ask `shortage`."""
     return (
         limits.ceiling < 0
         and not limits.any_short
@@ -33,8 +36,8 @@ cdef bint is_roomy(const Limits* limits, const Registry* r, uint32_t home, uint3
     )
 
 
-cdef Shortage shortage(const Limits* limits, const Registry* r, Need need) noexcept:
-    """The limits are tried in the order in which a single engine tries them."""
+cdef Shortage shortage(const Limits* limits, const RouteTable* r, Need need) noexcept:
+    """Return the first limit that the need would exceed, in the order that an engine tests them."""
     cdef uint64_t vertices = need.vertices * (r.parts if need.declares else 1)
     if not need.graph and r.graphs >= limits.max_graphs:
         return OF_GRAPHS
@@ -49,41 +52,46 @@ cdef Shortage shortage(const Limits* limits, const Registry* r, Need need) noexc
     return _shortage_of_engines(r, need)
 
 
-cdef Shortage _shortage_of_engines(const Registry* r, Need need) noexcept:
+cdef Shortage _shortage_of_engines(const RouteTable* r, Need need) noexcept:
     """A new vertex needs room on every engine of its graph, and a new edge on one."""
-    cdef uint32_t part, partition, lacking = 0, takers = 0
+    cdef uint32_t part, partition, lacking = 0, accepting = 0
     for part in range(r.parts):
         partition = (need.home + part) % r.partitions
         lacking += is_short(r, partition)
-        takers += takes_edges(r, partition)
+        accepting += takes_edges(r, partition)
     if need.declares:
         return OF_MEMORY if lacking else NONE
-    if takers:
+    if accepting:
         return NONE
     return OF_MEMORY if lacking else OF_EDGES
 
 
-cdef bint reclaim(Limits* limits, Registry* r) except -1:
-    """Sweep a little, unless nothing is left to find. Say whether it did.
+cdef bint reclaim(Limits* limits, RouteTable* r) except -1:
+    """Sweep a little, unless nothing is left to find. Return whether it did.
 
     What is gone still counts until the sweep meets it, and that must not get an event refused.
-    `owed` is how many steps will surely have met all of it. `budget` keeps one batch from taking
-    long, so a very large router that is full can refuse a few events that would just have fitted.
+    After `steps_left` more steps, the sweep will surely have met all of it. `budget` keeps one
+    batch from taking long, so a very large router that is full can refuse a few events that would
+    just have fitted.
     """
     cdef int64_t second = (r.clock - r.ttl) // 1000 if r.started != NO_TIME else NO_TIME
-    if r.littered or second > limits.swept_second:
-        r.littered, limits.swept_second = False, max(second, limits.swept_second)
-        limits.owed = _whole_sweep(r)
-    if not (limits.owed and limits.budget):
+    if r.has_garbage or second > limits.swept_second:
+        r.has_garbage, limits.swept_second = False, max(second, limits.swept_second)
+        limits.steps_left = _whole_sweep(r)
+    if not (limits.steps_left and limits.budget):
         return False
     sweep(r, RECLAIM_STEPS)
-    limits.owed -= min(limits.owed, RECLAIM_STEPS)
+    limits.steps_left -= min(limits.steps_left, RECLAIM_STEPS)
     limits.budget -= min(limits.budget, RECLAIM_STEPS)
     return True
 
 
-cdef uint64_t _whole_sweep(const Registry* r) noexcept:
-    """Twice over the edges, which move as others go. Then over vertices, and then over graphs."""
+cdef uint64_t _whole_sweep(const RouteTable* r) noexcept:
+    """Return a number of steps in which the sweep meets all that is gone.
+
+    It must go twice over the edges, because they move as others are removed. Only then can it free
+    the vertices, and after them the graphs.
+    """
     cdef uint64_t places = SHARDS + r.edges.size
     cdef uint32_t shard
     for shard in range(<uint32_t>SHARDS):

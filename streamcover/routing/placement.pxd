@@ -1,8 +1,8 @@
 from libc.stdint cimport int64_t, uint32_t
 
-from streamcover.routing.registry cimport Registry
+from streamcover.routing.route_table cimport RouteTable
 
 cdef void put_best_first(
-    const Registry* r, uint32_t* ends, uint32_t count, int64_t demand
+    const RouteTable* r, uint32_t* ends, uint32_t count, int64_t demand
 ) noexcept nogil
-cdef int choose_part(Registry* r, const uint32_t* ends, uint32_t count) except -1 nogil
+cdef int choose_part(RouteTable* r, const uint32_t* ends, uint32_t count) except -1 nogil

@@ -1,4 +1,8 @@
-"""Signs that input is keyed by something else than its graph, from a sample of each partition."""
+"""Looks for signs that the input is keyed by something other than its graph.
+
+With no router, such input gives a wrong or dear cover without any error. So a sample of each
+partition's last records is searched for the usual patterns, and the result becomes a warning.
+"""
 
 import re
 from collections import defaultdict
@@ -13,7 +17,7 @@ from streamcover.wire.settings import WireSettings
 
 Sign = Literal["keyed_by_endpoint", "keyed_by_row", "split_graph", "partly_declared"]
 Spread = Callable[[str, str | None, Sequence[str], int], int]
-"""From a graph, an edge's id and endpoints, and a client's `spread`, to the edge's partition."""
+"""A function that gives an edge's partition from its graph, id and endpoints, and a spread."""
 
 REMEDY: Final = (
     "set repartition. If there is state, run `streamcover move`, or `streamcover reset` if keys "
@@ -34,7 +38,7 @@ class Sample(NamedTuple):
     whole: bool
 
 
-class _Event(NamedTuple):
+class _SampledEvent(NamedTuple):
     partition: int
     key: str | None
     time: int
@@ -47,18 +51,18 @@ class _Event(NamedTuple):
 @dataclass
 class Survey:
     signs: dict[Sign, str] = field(default_factory=dict)
-    """Each with a sentence that says what was seen."""
+    """Each sign that was found, with a sentence that says what was seen."""
     parts: int = 1
     """The most partitions that one graph is on."""
     unproven: set[Sign] = field(default_factory=set)
-    """Signs that input which is rightly keyed can show too."""
+    """Those of the signs that correctly keyed input can show too."""
 
 
 def survey(
     settings: WireSettings, samples: Sequence[Sample], partitions: int, spread: Spread, now: int
 ) -> Survey:
     found = Survey()
-    events = [event for sample in samples for event in _events(settings, sample)]
+    events = [event for sample in samples for event in _decode(settings, sample)]
     named_by_key = settings.keys_name_graphs
     inserts = [e for e in events if e.op == "insert" and named_by_key and e.key == e.graph]
     _check_keys(inserts, found)
@@ -72,16 +76,18 @@ def survey(
     return found
 
 
-def _events(settings: WireSettings, sample: Sample) -> Iterator[_Event]:
+def _decode(settings: WireSettings, sample: Sample) -> Iterator[_SampledEvent]:
     batch = Intake(settings).decode(sample.records).batch
     for index, op, graph, name, endpoints, *_ in batch.events_as_tuples():
         record = sample.records[index]
         key = record.key.decode(errors="replace") if record.key else None
-        yield _Event(sample.partition, key, record.timestamp or 0, op, graph, name, endpoints)
+        yield _SampledEvent(
+            sample.partition, key, record.timestamp or 0, op, graph, name, endpoints
+        )
 
 
-def _check_keys(inserts: list[_Event], found: Survey) -> None:
-    """Each key makes a graph of its own, so a vertex gets copies in each."""
+def _check_keys(inserts: list[_SampledEvent], found: Survey) -> None:
+    """Look for keys that name endpoints or single edges. Each would become a graph of its own."""
     keys = {event.graph for event in inserts}
     if len(keys) < _ENOUGH_KEYS:
         return
@@ -96,8 +102,8 @@ def _check_keys(inserts: list[_Event], found: Survey) -> None:
         found.unproven.add("keyed_by_row")
 
 
-def _names_its_edge(event: _Event) -> bool:
-    """As `17`, `{"id":17}` and `a->b` do."""
+def _names_its_edge(event: _SampledEvent) -> bool:
+    """Whether the key spells the edge's id or endpoints, as `17`, `{"id":17}` and `a->b` do."""
     words = set(_WORDS.findall(event.graph))
     wanted = ({event.name} if event.name else set(), set(event.endpoints))
     parts = ({word for text in texts for word in _WORDS.findall(text)} for texts in wanted)
@@ -105,9 +111,9 @@ def _names_its_edge(event: _Event) -> bool:
 
 
 def _check_parts(
-    graph: str, events: list[_Event], partitions: int, spread: Spread, found: Survey
+    graph: str, events: list[_SampledEvent], partitions: int, spread: Spread, found: Survey
 ) -> None:
-    """A client's `spread` divides a graph on purpose."""
+    """Look for a graph on several partitions, unless a client's `spread` explains its layout."""
     edges = [event for event in events if event.op in ("insert", "delete")]
     seen = len({event.partition for event in edges})
     for parts in range(max(seen, 2), partitions + 1) if seen > 1 else ():
@@ -124,9 +130,13 @@ def _check_parts(
 
 
 def _check_declarations(
-    graph: str, events: list[_Event], samples: Sequence[Sample], now: int, found: Survey
+    graph: str, events: list[_SampledEvent], samples: Sequence[Sample], now: int, found: Survey
 ) -> None:
-    """A producer that sends a vertex to every part does so within moments."""
+    """Look for a vertex that has edges on a partition where it has not been declared.
+
+    A producer that sends a vertex to every part does so within moments. So a declaration counts
+    only if the other partition's sample reaches well before and after it.
+    """
     since: dict[int, int] = defaultdict(int)
     for partition, records, whole in samples:
         if records and not whole:

@@ -1,4 +1,4 @@
-"""The router's state as a stream of entries, version 1. A snapshot is a journal from nothing.
+"""The router's state as a stream of entries, version 1. Journals and snapshots both use it.
 
 Each entry is a byte for its kind, then its fields. A number is a varint, a word is eight bytes with
 the lowest first, and a key is a word and two more bytes.
@@ -14,40 +14,48 @@ the lowest first, and a key is a word and two more bytes.
 
 A snapshot states the edges a shard at a time, with journals in between. So an edge can be stated
 twice, or dropped before it has been stated.
+
+An entry does not state its size, as those of rows/store.pyx do. So each is read to its end, and is
+applied only if the cursor has not been cut.
 """
 
 from libc.math cimport isfinite
 from libc.stdint cimport INT32_MAX, UINT32_MAX, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
-from libc.string cimport memcpy, memmove
+from libc.string cimport memcpy
 
 from streamcover.engine.events cimport KEEP
 from streamcover.engine.memory.buffer cimport extend, put_byte, release
-from streamcover.engine.state.cursor cimport Cursor, read_byte, read_number
+from streamcover.engine.state.cursor cimport (
+    Cursor, append_chunk, keep_unread, read_byte, read_number,
+)
+from streamcover.routing.hash_table cimport SHARDS, Entry, Shard, find
 from streamcover.routing.keys cimport Key, Secret, same_key
-from streamcover.routing.registry cimport (
+from streamcover.routing.route_table cimport (
     CLOCK, DEAD, DECLARED, DROP, EDGE, FORGET_TIMES, FREE, LIVE, NODE, SECRET, Node, add_node,
-    drop_edge, find_node, free_node, kill_node, node_at, node_count, put_edge, write_edge,
+    drop_edge, find_node, free_node, mark_dead, node_at, node_count, put_edge, write_edge,
     write_node, write_word,
 )
-from streamcover.routing.table cimport SHARDS, Entry, Shard, find
 
 from streamcover.engine.settings import MAX_ENDPOINTS
 from streamcover.engine.views import StateError
 
 
-cdef int write_secret(const Registry* r, Buffer* out) except -1 nogil:
+cdef int write_secret(const RouteTable* r, Buffer* out) except -1 nogil:
     put_byte(out, SECRET)
     write_word(out, r.secret.first)
     return write_word(out, r.secret.second)
 
 
-cdef int write_clock(const Registry* r, Buffer* out) except -1 nogil:
+cdef int write_clock(const RouteTable* r, Buffer* out) except -1 nogil:
     put_byte(out, CLOCK)
     return write_word(out, <uint64_t>r.clock)
 
 
-cdef int write_nodes(Registry* r, Buffer* out) except -1 nogil:
-    """Dead nodes go before live ones, which may have the same keys, and graphs before vertices."""
+cdef int write_nodes(RouteTable* r, Buffer* out) except -1 nogil:
+    """Write all nodes, in an order in which they can be loaded.
+
+    Graphs go before vertices, and dead nodes before live ones, which may have the same keys.
+    """
     cdef const Node* node
     cdef uint32_t turn, slot
     write_secret(r, out)
@@ -60,7 +68,7 @@ cdef int write_nodes(Registry* r, Buffer* out) except -1 nogil:
     return 0
 
 
-cdef int write_shard(Registry* r, Buffer* out, uint32_t number) except -1 nogil:
+cdef int write_shard(RouteTable* r, Buffer* out, uint32_t number) except -1 nogil:
     cdef const Shard* shard = &r.edges.shards[number]
     cdef uint32_t place
     for place in range(shard.room):
@@ -69,7 +77,7 @@ cdef int write_shard(Registry* r, Buffer* out, uint32_t number) except -1 nogil:
     return 0
 
 
-cdef int _forget_times(Registry* r) noexcept:
+cdef int _forget_times(RouteTable* r) noexcept:
     cdef uint32_t number, place
     for number in range(<uint32_t>SHARDS):
         for place in range(r.edges.shards[number].room):
@@ -77,22 +85,20 @@ cdef int _forget_times(Registry* r) noexcept:
     return 0
 
 
-cdef int load_entries(Registry* r, Buffer* pending) except -1:
-    """Apply the whole entries, and leave the rest in `pending`. It trusts none of them."""
-    cdef Cursor cursor = Cursor(pending.data, pending.data + pending.size, False)
-    cdef const char* entry = cursor.at
+cdef int load_entries(RouteTable* r, Buffer* pending, bytes chunk) except -1:
+    """Check and apply the entries that the chunk completes, and leave the rest in `pending`."""
+    cdef Cursor cursor = append_chunk(pending, chunk, len(chunk))
+    cdef const char* unread = cursor.at
     cdef Buffer ends = Buffer(NULL, 0, 0)
     try:
         while cursor.at < cursor.end:
             _load_entry(r, &cursor, &ends)
             if cursor.cut:
                 break
-            entry = cursor.at
+            unread = cursor.at
     finally:
         release(&ends)
-    pending.size = cursor.end - entry
-    if pending.size:
-        memmove(pending.data, entry, pending.size)
+    keep_unread(pending, unread)
     return 0
 
 
@@ -116,11 +122,11 @@ cdef Key _read_key(Cursor* cursor) noexcept:
     return Key(high, low | read_byte(cursor) << 8)
 
 
-cdef bint _in_use(const Registry* r, uint64_t slot) noexcept:
+cdef bint _in_use(const RouteTable* r, uint64_t slot) noexcept:
     return 0 < slot < node_count(r) and node_at(r, slot).flags
 
 
-cdef int _load_entry(Registry* r, Cursor* cursor, Buffer* ends) except -1:
+cdef int _load_entry(RouteTable* r, Cursor* cursor, Buffer* ends) except -1:
     cdef uint8_t kind = read_byte(cursor)
     cdef uint64_t first, second
     cdef Key key
@@ -152,13 +158,13 @@ cdef int _load_entry(Registry* r, Cursor* cursor, Buffer* ends) except -1:
     return 0
 
 
-cdef int _load_node(Registry* r, Cursor* cursor) except -1:
+cdef int _load_node(RouteTable* r, Cursor* cursor) except -1:
     cdef uint64_t slot = read_number(cursor)
     cdef Key key = _read_key(cursor)
     cdef uint64_t graph = read_number(cursor)
     cdef uint8_t flags = read_byte(cursor)
     cdef uint64_t home = read_number(cursor)
-    cdef int64_t capacity = <int64_t>(read_number(cursor) - 1)
+    cdef int64_t capacity_or_scope = <int64_t>(read_number(cursor) - 1)
     cdef double cost = KEEP
     cdef uint64_t bits
     cdef Node* node
@@ -171,7 +177,7 @@ cdef int _load_node(Registry* r, Cursor* cursor) except -1:
     _require(flags in (LIVE, DEAD) or (flags == LIVE | DECLARED and graph), "a node's bad flags")
     _require(not graph or (_in_use(r, graph) and not node_at(r, graph).graph), "an unknown graph")
     _require(home < (r.parts if graph else r.partitions), "a home on no engine")
-    _require(capacity >= KEEP and isfinite(cost), "terms out of range")
+    _require(capacity_or_scope >= KEEP and isfinite(cost), "terms out of range")
     if _in_use(r, slot):
         node = node_at(r, slot)
         _require(same_key(node.key, key) and node.graph == graph, "a slot that is used twice")
@@ -180,15 +186,18 @@ cdef int _load_node(Registry* r, Cursor* cursor) except -1:
         _require(not find_node(r, key), "a key that is used twice")
         add_node(r, key, graph, slot)
     if flags == DEAD:
-        kill_node(r, slot)
+        mark_dead(r, slot)
     node = node_at(r, slot)
-    node.flags, node.home, node.capacity, node.cost = flags, home, capacity, cost
-    if not graph:
-        r.scopes = max(r.scopes, <uint64_t>capacity)
+    node.flags, node.home, node.cost = flags, home, cost
+    if graph:
+        node.by_kind.capacity = capacity_or_scope
+    else:
+        node.by_kind.scope = capacity_or_scope
+        r.scopes = max(r.scopes, <uint64_t>capacity_or_scope)
     return 0
 
 
-cdef int _load_edge(Registry* r, Cursor* cursor, Buffer* ends) except -1:
+cdef int _load_edge(RouteTable* r, Cursor* cursor, Buffer* ends) except -1:
     cdef Key key = _read_key(cursor)
     cdef uint8_t part = read_byte(cursor)
     cdef uint8_t demand = read_byte(cursor)

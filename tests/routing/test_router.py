@@ -208,7 +208,7 @@ def test_state_of_version_1_opens_and_knows_where_each_edge_is():
 def test_a_head_keeps_the_routers_expiry_and_may_lack_it():
     fields = '"group":"g","partition":0,"partitions":2,"inputs":{},"output_topic":"o","outputs":{}'
     head = Head.model_validate_json(f'{{{fields},"expiry":[60000,null,5000,7000]}}')
-    assert head.expiry == Expiry(ttl=60_000, started=5000, doubtful_until=7000)
+    assert head.expiry == Expiry(ttl=60_000, started=5000, uncertain_until=7000)
     assert decode_head(encode_head(head)) == head
     assert Head.model_validate_json(f"{{{fields}}}").expiry is None
 

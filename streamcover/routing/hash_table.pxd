@@ -1,4 +1,10 @@
-"""A hash table of entries by key. It is in shards, so that growing never stops it for long."""
+"""A hash table of fixed-size entries, which the router uses for edges, nodes and departures.
+
+The key's top byte chooses one of 256 shards. Each shard grows by itself, so that growing never
+stops the router for long. Within a shard, entries lie directly in an array (linear probing). That
+spares the links which the engine's pool and rows/slots.pxd keep for each item, but an entry can
+move at any `add` or `remove`.
+"""
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
@@ -11,13 +17,13 @@ cdef enum:
 
 
 cdef struct Entry:
-    uint64_t high       # with `low`, the key. 0 in an empty place
+    uint64_t high       # with `low`, this is the key. It is 0 in an empty place
     uint16_t low
     uint8_t part        # which of its graph's engines has the edge
-    uint8_t demand      # see `demand_code`, and WIDE
+    uint8_t demand      # see `demand_code`, and MANY_ENDS
     uint32_t seen       # see `seen_code`
-    uint32_t first      # the endpoint that chose the part. In the index of nodes, the node
-    uint32_t second     # the other endpoint or 0. For a WIDE edge, the first pin of the others
+    uint32_t first      # the slot of the edge's anchor or, in the index of nodes, of the node
+    uint32_t second     # the other endpoint or 0. With MANY_ENDS, the first ExtraEnd
 
 
 cdef struct Shard:
@@ -25,7 +31,7 @@ cdef struct Shard:
     uint32_t size, room
 
 
-cdef struct Table:
+cdef struct HashTable:
     # All zeros is an empty table.
     Shard shards[<int>SHARDS]
     uint64_t size
@@ -44,7 +50,7 @@ cdef inline uint32_t _next(const Shard* shard, uint32_t place) noexcept nogil:
 
 
 cdef inline Entry* _probe(const Shard* shard, Key key) noexcept nogil:
-    """The entry with this key, or the empty place where it belongs."""
+    """Return the entry with this key, or the empty place where it belongs."""
     cdef uint32_t place = _start(shard, key.high)
     cdef Entry* entry = shard.entries + place
     while entry.high and not (entry.high == key.high and entry.low == key.low):
@@ -53,8 +59,8 @@ cdef inline Entry* _probe(const Shard* shard, Key key) noexcept nogil:
     return entry
 
 
-cdef inline Entry* find(const Table* table, Key key) noexcept nogil:
-    """NULL if there is none. Any `add` or `remove` may move it."""
+cdef inline Entry* find(const HashTable* table, Key key) noexcept nogil:
+    """Return the entry with this key, or NULL. Any `add` or `remove` may move it."""
     cdef const Shard* shard = &table.shards[key.high >> 56]
     cdef Entry* entry = _probe(shard, key) if shard.room else NULL
     return entry if entry != NULL and entry.high else NULL
@@ -75,8 +81,8 @@ cdef inline int _resize(Shard* shard, uint32_t room) except -1 nogil:
     return 0
 
 
-cdef inline Entry* add(Table* table, Key key) except NULL nogil:
-    """A new entry, for a key that has none."""
+cdef inline Entry* add(HashTable* table, Key key) except NULL nogil:
+    """Add and return an entry for a key that has none."""
     cdef Shard* shard = &table.shards[key.high >> 56]
     cdef Entry* entry
     if 5 * <uint64_t>(shard.size + 1) > 4 * <uint64_t>shard.room:
@@ -88,8 +94,8 @@ cdef inline Entry* add(Table* table, Key key) except NULL nogil:
     return entry
 
 
-cdef inline int remove(Table* table, Entry* entry) except -1 nogil:
-    """Later entries move up, so that no probe has to pass over a gap."""
+cdef inline int remove(HashTable* table, Entry* entry) except -1 nogil:
+    """Remove an entry. Later entries move up, so that no probe has to pass over a gap."""
     cdef Shard* shard = &table.shards[entry.high >> 56]
     cdef uint32_t gap = entry - shard.entries, start
     cdef uint32_t place = _next(shard, gap)
@@ -109,7 +115,7 @@ cdef inline int remove(Table* table, Entry* entry) except -1 nogil:
     return 0
 
 
-cdef inline int copy_table(Table* empty, const Table* table) except -1 nogil:
+cdef inline int copy_table(HashTable* empty, const HashTable* table) except -1 nogil:
     cdef const Shard* shard
     cdef int i
     for i in range(<int>SHARDS):
@@ -122,7 +128,7 @@ cdef inline int copy_table(Table* empty, const Table* table) except -1 nogil:
     return 0
 
 
-cdef inline void release_table(Table* table) noexcept nogil:
+cdef inline void release_table(HashTable* table) noexcept nogil:
     cdef int i
     for i in range(<int>SHARDS):
         free(table.shards[i].entries)
