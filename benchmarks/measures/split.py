@@ -41,7 +41,7 @@ def _batches(
     partitioner = Partitioner(settings, spread, spread)
     pipelines = [Pipeline(settings, number) for number in range(spread)]
     for at in range(0, len(records), _BATCH):
-        parcels = partitioner.route(records[at : at + _BATCH]).parcels
+        parcels = partitioner.route(records[at : at + _BATCH]).placed
         for number, pipeline in enumerate(pipelines):
             own = [Record(key, value) for place, key, value in parcels if place == number]
             expect("rejections", pipeline.process(own, at).rejections, [])

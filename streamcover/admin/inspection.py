@@ -13,7 +13,7 @@ from streamcover.admin import stored
 from streamcover.admin.deployment import Deployment
 from streamcover.admin.gaps import find_gaps
 from streamcover.engine.core import Core
-from streamcover.engine.views import GraphView, Stats
+from streamcover.engine.views import GraphView, Stats, best_bound
 from streamcover.kafka.errors import LogMoved
 from streamcover.kafka.reader import LogReader
 from streamcover.pipeline import every
@@ -53,6 +53,7 @@ class Totals(BaseModel):
     lower_bound: float
     limited_bound: float
     guarantee: float
+    excess_copies: int
 
 
 class Graph(Totals):
@@ -195,4 +196,4 @@ def _totals(view: GraphView | Stats) -> Totals:
 
 
 def _widest_gap_first(view: GraphView) -> tuple[float, float, str]:
-    return view.limited_bound - view.cost, -view.cost, view.name
+    return best_bound(view) - view.cost, -view.cost, view.name

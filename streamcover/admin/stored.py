@@ -69,10 +69,16 @@ async def examine(
     """
 
     def run(pipeline: Pipeline) -> tuple[T, bool]:
-        changes = pipeline.core.flush(assignments=True)
-        return query(pipeline.core), not (changes.cover_count or changes.assignment_count)
+        same = has_stored_cover(pipeline.core)
+        return query(pipeline.core), same
 
     return await load(deployment, point, run)
+
+
+def has_stored_cover(core: Core) -> bool:
+    """Flush an engine that has just been loaded, and say whether its settings changed nothing."""
+    changes = core.flush(assignments=True)
+    return not (changes.cover_count or changes.assignment_count)
 
 
 async def load(deployment: Deployment, point: StoredHead, query: Callable[[Any], T]) -> T:

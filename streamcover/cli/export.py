@@ -6,7 +6,7 @@ from streamcover.admin import stored
 from streamcover.admin.deployment import Deployment
 from streamcover.admin.export import export
 from streamcover.cli import console
-from streamcover.cli.clients import note, run
+from streamcover.cli.clients import run
 from streamcover.cli.output import standard_output, write_json
 from streamcover.engine.settings import EngineSettings
 from streamcover.errors import StreamcoverError
@@ -27,7 +27,7 @@ def command(settings: ServiceSettings, chosen: tuple[int, ...], graph: str | Non
     with standard_output():
         same_cover = run(_export(settings, chosen, graph))
     if not same_cover:
-        note(f"The export may differ from what is stored: {stored.OTHER_SETTINGS}.")
+        raise StreamcoverError(f"the export differs from what is stored: {stored.OTHER_SETTINGS}")
 
 
 async def _export(settings: ServiceSettings, chosen: tuple[int, ...], graph: str | None) -> bool:

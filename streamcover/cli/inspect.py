@@ -10,6 +10,7 @@ from streamcover.admin.inspection import Contents, Inspection, Log, Totals, Want
 from streamcover.cli import console
 from streamcover.cli.clients import count, run
 from streamcover.engine.settings import EngineSettings
+from streamcover.engine.views import best_bound
 from streamcover.service.settings import ServiceSettings
 from streamcover.service.stage import ROUTER, title
 from streamcover.service.state.format import Head
@@ -116,11 +117,13 @@ def _head(head: Head, report: Inspection) -> Iterator[str]:
 
 
 def _contents(contents: Contents) -> Iterator[str]:
-    yield f"{'vertices':>12} {'edges':>12} {'copies':>12} {'cost':>12} {'lower bound':>12}  graph"
+    headings = "vertices", "edges", "copies", "excess", "cost", "lower bound"
+    yield " ".join(f"{heading:>12}" for heading in headings) + "  graph"
     yield _row(contents, f"({count(contents.graphs, 'graph', 'graphs')} in all)")
     yield from (_row(graph, graph.graph) for graph in contents.listed)
 
 
 def _row(totals: Totals, name: str) -> str:
-    sizes = (f"{size:12,}" for size in (totals.vertices, totals.edges, totals.copies))
-    return f"{' '.join(sizes)} {totals.cost:12.8g} {totals.limited_bound:12.8g}  {name}"
+    counts = totals.vertices, totals.edges, totals.copies, totals.excess_copies
+    sizes = (f"{size:12,}" for size in counts)
+    return f"{' '.join(sizes)} {totals.cost:12.8g} {best_bound(totals):12.8g}  {name}"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Final
 from streamcover.api.sketch import Ranking, Sketch, sketch
 from streamcover.cli.plot import check_can_save, save_figure
 from streamcover.engine.core import Core
-from streamcover.engine.views import EdgeView, GraphView, VertexView
+from streamcover.engine.views import EdgeView, GraphView, VertexView, best_bound
 from streamcover.library.readout import pages
 from streamcover.text import printable
 
@@ -69,7 +69,7 @@ class CoverPicture:
 
 
 def _caption(graph: GraphView, drawn: Sketch) -> str:
-    totals = f"Cost {graph.cost:,.8g}, lower bound {graph.limited_bound:,.6g}."
+    totals = f"Cost {graph.cost:,.8g}, lower bound {best_bound(graph):,.6g}."
     if drawn.whole:
         return totals
     share = f"{len(drawn.edges):,} of {graph.edges:,} edges"

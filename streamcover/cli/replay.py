@@ -15,7 +15,7 @@ from streamcover import exact_json
 from streamcover.cli.options import with_settings
 from streamcover.cli.output import standard_output, write_json
 from streamcover.cli.plot import CostPlot
-from streamcover.engine.views import stray_copies_notice
+from streamcover.engine.views import best_bound, stray_copies_notice
 from streamcover.errors import StreamcoverError
 from streamcover.files import FileError, FileOptions, FileRecord, open_records
 from streamcover.files.options import file_options
@@ -81,7 +81,7 @@ class Replay:
         sys.stdout.buffer.write(exact_json.dumps(summary) + b"\n")
         sys.stdout.buffer.flush()
         if self._plot:
-            self._plot.record(self._seq, stats.cost, stats.limited_bound)
+            self._plot.record(self._seq, stats.cost, best_bound(stats))
             self._plot.save()
 
     def _add(self, record: FileRecord) -> None:
@@ -115,7 +115,7 @@ class Replay:
             self._size = self._next_size()
             if self._plot.due(self._seq):
                 stats = self._pipeline.core.stats()
-                self._plot.record(self._seq, stats.cost, stats.limited_bound)
+                self._plot.record(self._seq, stats.cost, best_bound(stats))
 
     def _catch_up(self) -> None:
         """Do what the engine has put off, as the service does when its input pauses."""

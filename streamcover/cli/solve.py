@@ -26,14 +26,14 @@ from streamcover.cli.spreadsheet import (
 )
 from streamcover.engine.core import Core
 from streamcover.engine.settings import MAX_ENDPOINTS, Effort
-from streamcover.engine.views import Stats
+from streamcover.engine.views import Stats, best_bound
 from streamcover.exact_json import dumps
 from streamcover.files import FileError, FileOptions, FileRecord, open_records
 from streamcover.files.options import file_options
 from streamcover.files.report import print_note
 from streamcover.files.source.progress import Meter
 from streamcover.library.certificate import certified_gap
-from streamcover.library.search import DEFAULT_TIME_LIMIT, SEARCH_SHARE, Stop, best_bound, search
+from streamcover.library.search import DEFAULT_TIME_LIMIT, SEARCH_SHARE, Stop, search
 from streamcover.pipeline.intake import Intake
 from streamcover.text import printable, quoted, some
 from streamcover.wire.settings import WireSettings

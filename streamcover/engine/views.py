@@ -1,7 +1,7 @@
 """The values that an engine's read-only calls return, and its errors."""
 
 from dataclasses import dataclass, field
-from typing import Final, Literal, NamedTuple
+from typing import Final, Literal, NamedTuple, Protocol
 
 from streamcover.errors import StreamcoverError
 
@@ -112,6 +112,20 @@ class GraphView:
     """The paper's f: the most endpoints that an edge has had since the graph last had none."""
     limited_bound: float = 0
     """It is 0 in the answer of a replica of an earlier release, and else at least `lower_bound`."""
+
+
+class _Bounded(Protocol):
+    @property
+    def lower_bound(self) -> float: ...
+    @property
+    def limited_bound(self) -> float: ...
+    @property
+    def excess_copies(self) -> int: ...
+
+
+def best_bound(totals: _Bounded) -> float:
+    """The bound to compare the cost with. The limited one does not apply to a cover with excess."""
+    return totals.lower_bound if totals.excess_copies else totals.limited_bound
 
 
 class LevelView(NamedTuple):

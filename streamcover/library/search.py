@@ -12,7 +12,7 @@ from typing import Literal
 
 from streamcover.engine.core import Core
 from streamcover.engine.settings import TIGHTEN_SLICE, Effort
-from streamcover.engine.views import Stats
+from streamcover.engine.views import Stats, best_bound
 from streamcover.library.certificate import certified_gap
 
 Stop = Literal["optimal", "effort_off", "stalled", "time_limit", "interrupted"]
@@ -25,11 +25,6 @@ _BOUND_SHARE = 0.3
 """The part of the time left that the lower bound may take."""
 _PATIENCE: dict[Effort, int] = {"default": 20_000, "thorough": 200_000}
 """Steps without a gain, for each edge and vertex, after which the search gives up."""
-
-
-def best_bound(stats: Stats) -> float:
-    """The bound to compare the cost with. The limited one does not apply to a cover with excess."""
-    return stats.lower_bound if stats.excess_copies else stats.limited_bound
 
 
 def search(

@@ -70,10 +70,10 @@ def test_terms_and_times_are_exact_and_come_back_through_send(deploy, tmp_path):
     assert json.loads(command(d, "replay", path).stdout.splitlines()[-1])["edges"] == 2
 
 
-def test_a_wrong_group_is_no_empty_backup_and_other_settings_are_noted(deployment):
+def test_a_wrong_group_is_no_empty_backup_and_other_settings_are_an_error(deployment):
     work_off(deployment, [insert("a", "b"), insert("a", "c")])
     assert (
         "nobody-state does not" in command(deployment, "export", group_id="nobody", status=1).stderr
     )
     assert not command(deployment, "export").stderr
-    assert "may differ" in command(deployment, "export", default_capacity=1).stderr
+    assert "differs" in command(deployment, "export", default_capacity=1, status=1).stderr

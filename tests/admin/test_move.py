@@ -15,6 +15,7 @@ from tests.admin.support import (
     report,
     serving,
     subscribed,
+    work_off,
 )
 from tests.admin.test_export import exported
 from tests.admin.test_rebuild import JOBS, connection, cover_topic, until_rebuilt
@@ -90,9 +91,18 @@ def test_edges_stay_on_their_numbered_copies(deploy, form):
 
     before = placed()
     assert any('"copy": 2' in event for event in before)
-    command(d, "move", "--yes", "--partitions", 3)
+    assert "change the stored cover" in command(d, "move", placement="vertex", status=1).stdout
+    said = command(d, "move", "--yes", "--partitions", 3).stdout
+    assert "change the stored cover" not in said
+    assert "is ignored" not in said
     assert placed() == before
     command(d, "audit")
+
+
+def test_a_number_of_engines_that_the_input_overrules_is_pointed_out(deployment):
+    work_off(deployment, [insert("a", "b")])
+    said = command(deployment, "move", "--yes", "--partitions", 3).stdout
+    assert "partitions is ignored. The number of engines follows the input" in said
 
 
 def test_later_repairs_keep_a_smaller_number_of_engines(deploy):

@@ -10,6 +10,7 @@ from functools import partial
 
 from streamcover.local.ports import free_port
 from streamcover.local.process import Child
+from tests.admin.support import command
 from tests.client.output import Output
 from tests.harness.events import EventStream
 from tests.harness.model import Graphs
@@ -135,11 +136,15 @@ def test_watch_follows_one_graph_and_keeps_ids_inert(deployment, tmp_path):
     ]
 
 
-def test_watch_says_when_a_limit_is_exceeded_and_when_that_ends(deployment, tmp_path):
+def test_watch_inspect_and_the_log_say_that_a_limit_is_exceeded(deployment, tmp_path):
     deployment.send([{"op": "vertex", "id": "a", "capacity": 1, "max_copies": 1}])
     deployment.send([{"op": "insert", "id": n, "vertices": ["a"]} for n in range(3)])
-    deployment.start()
+    replica = deployment.start()
     deployment.judge.check()
+    wait_until(lambda: "has excess copies (2 in all)" in replica.output(), "a warning")
+    assert ["1", "3", "3", "2", "3", "3", "default"] in [
+        line.split() for line in command(deployment, "inspect").stdout.splitlines()
+    ]
     watch = Child([*STREAMCOVER, "watch"], tmp_path / "watch.log", env=deployment.env())
     try:
         wait_for_text(watch, "has 2 excess copies")

@@ -78,7 +78,7 @@ async def plan(
 
 
 async def _plan(target: Deployment, source: Source, origin: Origin | None, spill: Spill) -> Plan:
-    settings = _with_engines(target, source)
+    asked, settings = target.settings, _with_engines(target, source)
     target = replace(target, settings=settings)
     widths = map(target.count, (settings.state_topic, *settings.published_topics))
     numbers = range(max(settings.partitions, *widths))
@@ -99,6 +99,11 @@ async def _plan(target: Deployment, source: Source, origin: Origin | None, spill
 
     points = {number: await stored.latest(target, number) for number in (*numbers, *target.router)}
     old = {number: point.head if point else None for number, point in points.items()}
+    if "partitions" in asked.model_fields_set and asked.partitions != settings.partitions:
+        decider = "the spread" if asked.repartition else "the input, since repartition is off"
+        division.warnings.append(
+            f"The setting partitions is ignored. The number of engines follows {decider}."
+        )
     builder = Builder(target, division, unread, spill)
     router = [builder.build_router(source.seq)] if settings.repartition else []
     engines = [await builder.build(number, old[number]) for number in numbers]

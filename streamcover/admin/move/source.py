@@ -17,6 +17,11 @@ from streamcover.service.state.format import Head, Position
 from streamcover.service.topics.catalog import Topics
 
 _CATCH_UP: Final = "run the service with its old settings until it has caught up"
+_OTHER_COVER: Final = (
+    "These settings change the stored cover, so edges will move, and even the figures after "
+    '"From" are of the changed cover. If you did not mean that, give this command all of the '
+    "service's settings, such as its placement."
+)
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,8 @@ class Source:
         With `lenient`, the repartition topic may be a mirror of the original, or be missing.
         """
         pipeline: Pipeline = await stored.load(self.deployment, point, lambda held: held)
+        if not stored.has_stored_cover(pipeline.core) and _OTHER_COVER not in warnings:
+            warnings.append(_OTHER_COVER)
         pipeline.process([], 0)
         topic = self.deployment.settings.repartition_topic
         sent = self.router and self.router.head.outputs.get(f"{topic}/{point.partition}")

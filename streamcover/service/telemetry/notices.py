@@ -3,6 +3,7 @@
 import logging
 import time
 from collections import Counter
+from collections.abc import Callable
 from math import inf
 from typing import Any, Final
 
@@ -18,6 +19,14 @@ _REPEAT_SECONDS: Final = 60
 _PROBLEM_SECONDS: Final = 600
 
 
+def _excess_notice(copies: int) -> str:
+    return (
+        f"The cover has excess copies ({copies:,} in all), which are above a limit or too small "
+        "for their edge. `streamcover inspect` shows their graphs. Raise the limits or the "
+        "capacities, or give the edges more endpoints."
+    )
+
+
 class Notices:
     """Call `tick` about once a second."""
 
@@ -25,7 +34,8 @@ class Notices:
         self._partition = partition
         self._waiting_since = inf
         self._stale = False
-        self._strays_due = inf
+        self._copies_due: dict[Callable[[int], str], float] = {}
+        """When each notice about copies that now applies is to be logged next."""
         self._problems_due: dict[str, float] = {}
         """When each kind of problem that the tables now have is to be logged next."""
         self._reason: Reason | None = None
@@ -41,7 +51,7 @@ class Notices:
             log.warning(STALE_ROWS, extra=facts)
         self._stale = bool(status.stale_rows)
         self._say_problems(status, now)
-        self._say_strays(status, now)
+        self._say_copies(status, now)
         if now - self._rejections_said >= _QUIET_SECONDS:
             self.say_rejections()
 
@@ -69,18 +79,19 @@ class Notices:
             log.warning("%s.", problem, extra=facts)
             due[problem.kind] = now + _PROBLEM_SECONDS
 
-    def _say_strays(self, status: PartitionStatus, now: float) -> None:
-        """Log copies on undeclared vertices after a pause, since a declaration may follow."""
-        stats = status.stats
-        # With a table of vertices, these copies are already logged as a problem of the table.
-        if not stats or not stats.stray_copies or status.undeclared:
-            self._strays_due = inf
-        elif self._strays_due == inf:
-            self._strays_due = now + _WAIT_SECONDS
-        elif self._strays_due <= now:
-            facts = {"partition": self._partition, "copies": stats.stray_copies}
-            log.warning("%s", stray_copies_notice(stats.stray_copies), extra=facts)
-            self._strays_due = now + _PROBLEM_SECONDS
+    def _say_copies(self, status: PartitionStatus, now: float) -> None:
+        """Log unwanted copies only after a pause, since the events that remove them may follow."""
+        stats, due = status.stats, self._copies_due
+        # With a table of vertices, stray copies are already logged as a problem of the table.
+        strays = stats.stray_copies if stats and not status.undeclared else 0
+        excess = stats.excess_copies if stats else 0
+        for notice, copies in ((stray_copies_notice, strays), (_excess_notice, excess)):
+            if not copies:
+                due.pop(notice, None)
+            elif due.setdefault(notice, now + _WAIT_SECONDS) <= now:
+                facts = {"partition": self._partition, "copies": copies}
+                log.warning("%s", notice(copies), extra=facts)
+                due[notice] = now + _PROBLEM_SECONDS
 
     def _say_why(self, status: PartitionStatus, now: float) -> None:
         reason, seconds = status.reason, status.backlog.seconds
