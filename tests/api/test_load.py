@@ -35,14 +35,14 @@ def site(broker, tmp_path_factory):
 @pytest.fixture
 def copying(monkeypatch):
     """Holds each copy's thread, after the snapshot has been taken."""
-    write, reached, gate = certificate._write_from_copy, threading.Event(), threading.Event()
+    write, reached, gate = certificate._write_from_snapshot, threading.Event(), threading.Event()
 
     def held(*arguments):
         reached.set()
         gate.wait(PATIENCE)
         return write(*arguments)
 
-    monkeypatch.setattr(certificate, "_write_from_copy", held)
+    monkeypatch.setattr(certificate, "_write_from_snapshot", held)
     yield reached, gate
     gate.set()
 

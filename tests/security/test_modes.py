@@ -13,6 +13,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from streamcover.client import ConnectionSettings, Producer, Subscriber
 from streamcover.kafka.cluster import Cluster
 from streamcover.kafka.diagnosis import ConnectionProblem, diagnose
+from streamcover.kafka.session import REDIAL_SECONDS
 from tests.harness.events import EventStream
 from tests.harness.waiting import PATIENCE
 from tests.security.secured import (
@@ -167,6 +168,7 @@ async def test_a_client_that_already_exists_signs_in_with_a_renewed_file(secured
             await cluster.describe([])
         secured.by_certificate("renewed")
         secured.write("jwt", token())
+        await asyncio.sleep(2 * REDIAL_SECONDS)
         await cluster.describe([])
         assert cluster.brokers
     finally:

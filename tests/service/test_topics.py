@@ -36,7 +36,7 @@ SOUND = {name: topic(DELETE) for name in ("in", "more", "g-dead-letters")} | {
         ("out", topic({}), "warning", "cannot be read"),
         ("out", topic(COMPACT | {"min.insync.replicas": "1"}, 2, 3), "warning", "one lost disk"),
         ("out", topic(COMPACT | {"unclean.leader.election.enable": "true"}), "warning", "unclean"),
-        ("owners", topic(COMPACT | {"max.message.bytes": "5000"}), "warning", "large edge"),
+        ("owners", topic(COMPACT | {"max.message.bytes": "5000"}), "warning", "need more"),
     ],
 )
 def test_each_fault_is_found(name, facts, severity, words):
